@@ -1,0 +1,1 @@
+"""Stage 2: generated kernels, and ensembles run with them."""

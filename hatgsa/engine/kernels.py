@@ -1,0 +1,154 @@
+"""The two integration kernels: one follows runs to their long-run state, one records their course."""
+
+from collections.abc import Sequence
+from functools import reduce
+from operator import and_
+
+from hatgsa.engine import rosenbrock
+from hatgsa.engine.lanes import LANES, Code, Value, add_up, dot
+from hatgsa.engine.stepper import Layout, Stepper
+from hatgsa.engine.system import System
+from hatgsa.model.expression import Expr, Program
+
+PEAK_POINTS = (0.0, 0.25, 0.5, 0.75, 1.0)
+
+
+def settling_layout(system: System) -> Layout:
+    n, groups = system.size, len(system.groups)
+    return Layout(
+        system,
+        {
+            # A run rests once a long step after `earliest` changes it by less than `calm`.
+            **{"calm": 1, "earliest": 1},
+            # An estimate of the error so far, and the largest share of the state it has been.
+            **{"error": n, "doubt": 1},
+            **{"lowest": n, "highest": n},
+            # A return crosses the plane through `anchor` along `normal`, nearer than 1/`closeness`.
+            **{"normal": n, "plane": 1, "anchor": n + groups, "closeness": n + groups},
+            **{"returns": 1, "first_return": 1, "last_return": 1},
+        },
+    )
+
+
+def write_settling(layout: Layout) -> Code:
+    stepper = Stepper(layout)
+    field = stepper.field
+    with stepper.stepping():
+        stepper.attempt()
+        accepted, t = stepper.accepted, field["t"][0]
+
+        carried = rosenbrock.carry(list(field["error"]), stepper.h, stepper.lu.solve)
+        error = [e + stages[-1] for e, stages in zip(carried, stepper.stages, strict=True)]
+        field["error"].write(map(accepted.select, error, field["error"]))
+        shares = (abs(e) * weight for e, weight in zip(error, stepper.per_size, strict=True))
+        doubt = reduce(Value.at_least, shares).at_most(1e30)
+        field["doubt"][0] = (accepted & (doubt > field["doubt"][0])).select(doubt, field["doubt"][0])
+
+        for i, before in enumerate(stepper.y):
+            field["lowest"][i] = before.at_most(field["lowest"][i])
+            field["highest"][i] = before.at_least(field["highest"][i])
+        _count_returns(stepper)
+
+        changes = [
+            abs(after - before) * weight
+            for before, after, weight in zip(stepper.y, stepper.new, stepper.per_size, strict=True)
+        ]
+        for g, group in enumerate(layout.system.groups):
+            for i in group:  # in a trough, only the direction matters
+                falling = (stepper.growth[g] < 0).select(0, 1)
+                changes[i] = stepper.hidden[g].select(falling, changes[i])
+        calm = reduce(Value.at_least, changes) <= field["calm"][0]
+        late = (stepper.h > 0.3 * t) & (t > field["earliest"][0])
+        stepper.advance(reduce(and_, (accepted, calm, late)), [field["error"]])
+    return stepper.code
+
+
+def _count_returns(stepper: Stepper) -> None:
+    field = stepper.field
+    before, after = (dot(field["normal"], y) - field["plane"][0] for y in (stepper.y, stepper.new))
+    crosses = stepper.accepted & (before < 0) & (after >= 0) & (field["t"][0] > 0)
+    with stepper.code.when(crosses.any()):
+        curves = stepper.curves()
+        height = [before, after, *(dot(field["normal"], (c[k] for c in curves)) for k in (2, 3, 4))]
+        theta = before / (before - after)
+        for _ in range(4):
+            value = rosenbrock.along(height, theta)
+            slope = (rosenbrock.along(height, theta + 1e-5) - value) * 1e5
+            theta = (theta - value / slope).at_least(0).at_most(1)
+        point = [rosenbrock.along(curve, theta) for curve in curves]
+        for total, depth in zip(stepper.totals(point), stepper.depths(theta), strict=True):
+            point.append(depth + (abs(total) + 1e-300).apply("log"))
+        gaps = zip(point, field["anchor"], field["closeness"], strict=True)
+        returned = crosses & (add_up(abs(x - anchor) * weight for x, anchor, weight in gaps) < 1)
+        time, count = field["t"][0] + theta * stepper.h, field["returns"][0]
+        first = returned & count.equals(0)
+        field["first_return"][0] = first.select(time, field["first_return"][0])
+        field["last_return"][0] = returned.select(time, field["last_return"][0])
+        field["returns"][0] = returned.select(count + 1, count)
+
+
+def course_layout(system: System, peaks: Sequence[Expr] = ()) -> Layout:
+    return Layout(
+        system,
+        {
+            # The run is recorded at `stretch` * times[i]; `next` is the first such time to come.
+            **{"stretch": 1, "index": 1, "next": 1, "end": 1},
+            # For each formula, its highest step: the height, t, h, and the values at PEAK_POINTS.
+            "peaks": len(peaks) * (3 + len(PEAK_POINTS)),
+        },
+        peaks,
+    )
+
+
+def write_course(layout: Layout) -> Code:
+    """Fills `out` (runs, times, compartments). Inputs take row i of `table` after times[i]."""
+    stepper = Stepper(layout, ("times", "count", "out", "table"))
+    code, field, system = stepper.code, stepper.field, layout.system
+    n, count, times = system.size, code.argument["count"], code.array("times")
+    curves, span = code.reserve(5 * n), code.reserve(3 + 2 * len(system.groups))
+    with stepper.stepping():
+        t, stop = field["t"][0], field["next" if system.inputs else "end"][0]
+        stepper.attempt(stop - t)
+        reached = (stepper.h >= stop - t).select(stop, t + stepper.h)
+        reached = stepper.accepted.select(reached, -1)
+        if layout.extra:
+            _track_peaks(stepper)
+        with code.when((reached >= field["next"][0]).any()):
+            curves.write(c for curve in stepper.curves() for c in curve)
+            pairs = zip(stepper.depths(0), stepper.growth, strict=True)
+            span.write([reached, t, 1 / stepper.h, *(x for pair in pairs for x in pair)])
+            with code.count(0, LANES) as lane, code.repeat() as only_while:
+                own, step = {name: x.lane(lane) for name, x in field.items()}, span.lane(lane)
+                only_while(step[0] >= own["next"][0])
+                index, elapsed = own["index"][0].to_index(), own["next"][0] - step[1]
+                out = code.array("out").part((stepper.run.lane(lane)[0].to_index() * count + index) * n)
+                path, theta = curves.lane(lane), elapsed * step[2]
+                for i in range(n):
+                    value = rosenbrock.along([path[5 * i + k] for k in range(5)], theta)
+                    out[i] = value if system.signed else value.at_least(0)
+                for g, group in enumerate(system.groups):
+                    with code.when(step[3 + 2 * g] < 0):
+                        scale = (step[3 + 2 * g] + step[4 + 2 * g] * elapsed).apply("exp")
+                        for i in group:
+                            out[i] = out[i] * scale
+                for i in range(len(system.inputs)):
+                    own["inputs"][i] = code.array("table")[index * len(system.inputs) + i]
+                own["index"][0] = (index + 1).to_real()
+                own["next"][0] = times[index + 1] * own["stretch"][0]  # `times` ends with infinity
+        stepper.advance(reached >= field["end"][0])
+        field["t"][0] = stepper.accepted.select(reached, t)
+    return stepper.code
+
+
+def _track_peaks(stepper: Stepper) -> None:
+    program, curves, peaks = Program(stepper.layout.extra), stepper.curves(), stepper.field["peaks"]
+    samples = [
+        stepper.evaluate(program, [rosenbrock.along(curve, theta) for curve in curves])
+        for theta in PEAK_POINTS
+    ]
+    width = 3 + len(PEAK_POINTS)
+    for q, values in enumerate(zip(*samples, strict=True)):
+        height = reduce(Value.at_least, values)
+        higher = stepper.accepted & (height > peaks[q * width])
+        for k, value in enumerate([height, stepper.field["t"][0], stepper.h, *values]):
+            peaks[q * width + k] = higher.select(value, peaks[q * width + k])

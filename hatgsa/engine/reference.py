@@ -1,0 +1,174 @@
+"""SciPy's LSODA, as the fallback and the auditor.
+
+It shares only the rates with the compiled engine: not its Jacobian, its steps or its polish.
+Infected compartments are integrated in logarithms, as plain LSODA is lost in a deep trough.
+"""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.integrate import ODEintWarning, odeint
+
+from hatgsa.engine.batch import fill_sizes
+from hatgsa.engine.cycles import Readings
+from hatgsa.engine.system import System, Values
+
+_RTOL = 1e-10
+_SAME = 1e-8
+_SAMPLES = 65
+
+
+@dataclass
+class Answer:
+    """`readings` are given for a cycle, where they and `state` are means over time."""
+
+    state: np.ndarray
+    readings: np.ndarray | None = None
+    failure: str = ""
+
+
+class _GaveUp(Exception):
+    pass
+
+
+class _Run:
+    """One run in solver coordinates z: logarithms where `logged`, else shares of `sizes`."""
+
+    def __init__(self, system: System, values: Values, start: np.ndarray, budget: int) -> None:
+        self.system, self.values, self.budget = system, dict(values), budget
+        slowest, fastest = system.paces(values, start[:, None])
+        self.slowest, self.fastest = float(slowest[0]), float(fastest[0])
+        sizes = system.sizes(values, start[:, None], fastest)
+        self.entered, self.sizes = sizes[:, 0] > 0, fill_sizes(sizes)[:, 0]
+        self.logged = np.zeros(system.size, dtype=bool)
+        self.groups: list[np.ndarray] = []
+        self.z = start / self.sizes
+
+    def take_logarithms(self) -> None:
+        groups = (np.array([i for i in group if self.entered[i]]) for group in self.system.groups)
+        self.groups = [group for group in groups if len(group)]
+        for group in self.groups:
+            self.logged[group] = True
+            self.z[group] = np.log(np.maximum(self.z[group], 1e-30))
+
+    def state(self, z: np.ndarray) -> np.ndarray:
+        return np.where(self.logged, np.exp(np.minimum(z, 300)), z) * self.sizes
+
+    def slope(self, z: np.ndarray, _: float = 0.0) -> np.ndarray:
+        self.budget -= 1
+        if self.budget < 0:
+            raise _GaveUp("did not settle within SciPy's budget of steps")
+        y = z * self.sizes
+        for group in self.groups:
+            # Far down, the group's equations are linear, so only its proportions matter.
+            top = z[group].max()
+            lifted = np.maximum(z[group] - top, -300) + min(max(top, -200), 300)
+            y[group] = np.exp(lifted) * self.sizes[group]
+        self.values.update(zip(self.system.states, y, strict=True))
+        return np.array(self.system.rate_program(self.values)) / np.where(self.logged, y, self.sizes)
+
+    def solve(
+        self, slope: Callable[..., np.ndarray], z: np.ndarray, times: np.ndarray, rtol: float = _RTOL
+    ) -> np.ndarray:
+        atol = np.full(len(z), 1e-6 * rtol)
+        atol[: self.system.size][self.logged] = rtol
+        with warnings.catch_warnings():
+            warnings.simplefilter("error", ODEintWarning)
+            try:
+                path = odeint(slope, z, times, rtol=rtol, atol=atol, mxstep=10**8)
+            except ODEintWarning:
+                raise _GaveUp("the integration broke down") from None
+        if not np.isfinite(path).all():
+            raise _GaveUp("a rate became undefined")
+        return path
+
+    def check(self, states: np.ndarray) -> None:
+        for name, column, size in zip(self.system.states, states.T, self.sizes, strict=True):
+            if column.min() < -1e-6 * max(size, column.max()):
+                raise _GaveUp(f"{name} goes negative")
+            if column.max() > 1e15 * self.sizes.max() + 1e15:
+                raise _GaveUp(f"{name} grows without bound")
+
+
+def trajectory(
+    system: System, values: Values, start: np.ndarray, times: np.ndarray, rtol: float = _RTOL
+) -> np.ndarray:
+    """States (times, compartments); all NaN if SciPy fails."""
+    run = _Run(system, values, start, 1_000_000)
+    switch = min(0.1 / run.fastest, times[-1])
+    early, late = times[times <= switch], times[times > switch]
+    try:
+        path = run.solve(run.slope, run.z, np.r_[0, early, switch], rtol)
+        states, run.z = run.state(path[1:-1]), path[-1]
+        run.take_logarithms()
+        path = run.solve(run.slope, run.z, np.r_[switch, late], rtol)
+        states = np.concatenate([states, run.state(path[1:])])
+        run.check(states)
+    except _GaveUp:
+        return np.full((len(times), system.size), np.nan)
+    return np.maximum(states, 0)
+
+
+def long_run(
+    system: System, values: Values, start: np.ndarray, readings: Readings, budget: int = 400_000
+) -> Answer:
+    """Integrate over ever longer spans, until the state or its mean over a span repeats."""
+    run = _Run(system, values, start, budget)
+    span, before = 0.1 / run.fastest, None
+    try:
+        run.z = run.solve(run.slope, run.z, np.array([0, span]))[-1]
+        run.take_logarithms()
+        swinging = False
+        for _ in range(200):
+            path, means = _span(run, span, readings if swinging else None)
+            states, run.z = run.state(path), path[-1]
+            run.check(states)
+            dead = run.logged & (run.z < -80) & (run.slope(run.z) < 0)
+            spread = np.ptp(path, axis=0) / np.where(run.logged, 1, np.abs(run.z) + 1e-6)
+            if span * run.slowest > 1 and (dead | (spread < _SAME)).all():
+                return Answer(np.where(dead, 0, np.maximum(states[-1], 0)))
+            turns = (np.diff(np.sign(np.diff(path, axis=0)), axis=0) != 0).sum(axis=0)
+            swinging = bool(((turns >= 6) & (spread > 1e-4) & ~dead).any())
+            if swinging and means is not None and before is not None and _repeats(means, before):
+                n = system.size
+                return Answer(np.where(dead, 0, means[:n]), means[n:-1])
+            span, before = span * (1.5 if swinging else 2), means
+    except _GaveUp as reason:
+        return Answer(start, failure=str(reason))
+    return Answer(start, failure="did not settle")
+
+
+def _repeats(means: np.ndarray, before: np.ndarray) -> bool:
+    tolerance = np.r_[np.full(len(means) - 1, 1e-6), 1e-4]
+    return not np.any(np.abs(means - before) > tolerance * np.abs(means) + 1e-30)
+
+
+def _span(
+    run: _Run, span: float, readings: Readings | None
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """The path over a span and, if asked, means of the state, the readings and the squared speed.
+
+    Under a smooth window the mean converges fast without knowing the period. A damped spiral has
+    steady means too, but loses speed.
+    """
+    times = span * np.linspace(0, 1, _SAMPLES) ** 1.5  # uneven, so that no period hides
+    if readings is None:
+        return run.solve(run.slope, run.z, times), None
+    n = run.system.size
+
+    def observe(z: np.ndarray, slope: np.ndarray) -> np.ndarray:
+        state = run.state(z)
+        return np.concatenate([state, readings(run.values, state), [slope @ slope]])
+
+    first = observe(run.z, run.slope(run.z))
+    defined, unit = np.isfinite(first), np.abs(np.nan_to_num(first)) + 1e-12
+
+    def slope_and_sums(extended: np.ndarray, t: float) -> np.ndarray:
+        slope = run.slope(extended[:n])
+        window = np.sin(np.pi * t / span) ** 8 * 128 / 35 / span
+        return np.concatenate([slope, window * np.nan_to_num(observe(extended[:n], slope)) / unit])
+
+    path = run.solve(slope_and_sums, np.r_[run.z, np.ones(len(first))], times)
+    return path[:, :n], np.where(defined, (path[-1, n:] - 1) * unit, np.nan)

@@ -1,0 +1,71 @@
+"""The one error type for bad input, which carries every mistake found."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from difflib import get_close_matches
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One mistake or warning, with as much of its place as is known."""
+
+    message: str
+    hint: str = ""
+    file: str = ""
+    line: int | None = None
+    key: str = ""
+    text: str = ""
+
+    def __str__(self) -> str:
+        place = f"{self.file}:{self.line}" if self.line else self.file
+        lines = [": ".join(part for part in (place, self.key, self.message) if part)]
+        if self.text:
+            lines.append(f"    | {shorten(self.text, 160)}")
+        if self.hint:
+            lines.append(f"    hint: {self.hint}")
+        return "\n".join(lines)
+
+
+class InputError(ValueError):
+    """A model, config or table that cannot be used. `problems` lists the causes."""
+
+    def __init__(self, problems: Problem | Iterable[Problem]) -> None:
+        found = [problems] if isinstance(problems, Problem) else list(dict.fromkeys(problems))
+        super().__init__(found)
+        self.problems = sorted(found, key=lambda p: (p.file, p.line or 0))
+
+    def __str__(self) -> str:
+        shown = [str(problem) for problem in self.problems[:50]]
+        if len(self.problems) > 50:
+            shown.append(f"... and {len(self.problems) - 50} more")
+        return "\n".join(shown)
+
+
+class Mistake(ValueError):
+    """A problem whose place the caller knows."""
+
+    def __init__(self, message: str, hint: str = "") -> None:
+        super().__init__(message)
+        self.hint = hint
+
+
+def shorten(text: str, length: int = 60) -> str:
+    """One printable line of at most `length` characters."""
+    line = "".join(c if c.isprintable() else " " for c in text.strip()[: length + 1])
+    return line if len(line) <= length else line[: length - 1] + "…"
+
+
+def closest(word: str, known: Iterable[str]) -> str | None:
+    """The known word that `word` is most likely a misspelling of."""
+    names = list(known)
+    same_letters = [name for name in names if name.casefold() == word.casefold()]
+    return next(iter(same_letters or get_close_matches(word[:100], names, n=1)), None)
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """A hint for an unknown word: its likely spelling, or else the choices."""
+    names = list(known)
+    match = closest(word, names)
+    if match:
+        return f"did you mean '{match}'?"
+    return f"choose from: {shorten(', '.join(names), 240)}" if names else ""

@@ -1,0 +1,187 @@
+"""From a model's entries to its equations."""
+
+import re
+from pathlib import Path
+
+from hatgsa import limits
+from hatgsa.errors import InputError, Mistake, Problem, shorten, suggest
+from hatgsa.model.core import Flow, Model
+from hatgsa.model.document import Document, Key, read_document
+from hatgsa.model.expression import ZERO, Expr, substitute, total
+from hatgsa.model.formula import tidy
+from hatgsa.model.parameter import Parameter, resolve_parameter
+from hatgsa.model.schema import ModelSpec
+from hatgsa.model.scope import Scope
+from hatgsa.model.validation import validate
+
+CATALOGUE = Path(__file__).parent.parent / "catalogue"
+
+_STAND_INS = dict.fromkeys(
+    ("compartments", "parameters", "define", "equations", "flows", "new_infections", "outputs"), "1"
+) | {"controls": {"max": 1, "weight": 1}}
+
+
+def built_in_names() -> list[str]:
+    return sorted(path.stem for path in CATALOGUE.glob("*.yaml"))
+
+
+def find_model(name: str | Path, folder: Path = Path()) -> Path:
+    """The file of a built-in name, or of a path relative to `folder`."""
+    if isinstance(name, str) and name in built_in_names():
+        return CATALOGUE / f"{name}.yaml"
+    return folder / name
+
+
+def read_model(name: str | Path) -> Model:
+    """Read a built-in model or a model file, and check its names and formulas."""
+    path = find_model(name)
+    if not path.suffix and not path.is_file():
+        hint = suggest(str(name), built_in_names())
+        raise InputError(Problem("is neither a file nor a built-in model", hint, str(name)))
+    document = read_document(path)
+    if "studies" in document.data:
+        hint = "give a model file here; `hatgsa run` takes a config"
+        raise InputError(document.locate(("studies",), "this is a config, not a model", hint))
+    return build_model(validate(ModelSpec, document, document.data, (), _STAND_INS), document)
+
+
+def build_model(spec: ModelSpec, document: Document | None = None) -> Model:
+    """Raises InputError with every mistake found, those already in `document` included."""
+    document = document or Document()
+    _check_size(spec, document)
+    scope = Scope(spec, document)
+    no_control = dict.fromkeys(spec.controls, ZERO)
+
+    def formulas(section: str, forbid: tuple[str, ...] = ("outputs",)) -> dict[str, Expr]:
+        texts = getattr(spec, section)
+        parsed = [scope.formula((section, name), text, forbid) for name, text in texts.items()]
+        return dict(zip(texts, substitute(parsed, no_control), strict=True))
+
+    _check_keys(spec, document)
+    flows = _flows(spec, document, scope)
+    stated = formulas("disease_free")
+    printed = spec.published.formula if spec.published else None
+    model = Model(
+        spec=spec,
+        document=document,
+        parameters=_parameters(spec, document),
+        initial=list(formulas("compartments", ("compartments", "outputs")).values()),
+        flows=flows,
+        controlled_rates=_rates(spec, scope, flows),
+        new_infections=formulas("new_infections") or _infection_flows(spec, flows),
+        stated_disease_free=[stated.get(c, ZERO) for c in spec.compartments] if stated else None,
+        outputs=formulas("outputs", ()),
+        burden=scope.formula(("burden",), spec.burden) if spec.burden else None,
+        published_formula=scope.formula(("published", "formula"), printed) if printed else None,
+    )
+    document.stop_on_problems()
+    for section in ("parameters", "controls"):
+        for name in getattr(spec, section):
+            if name not in scope.used:
+                document.warn((section, name), "is unused: no rate or output depends on it")
+    return model
+
+
+def _check_size(spec: ModelSpec, document: Document) -> None:
+    sizes = {
+        "compartments": limits.COMPARTMENTS,
+        "parameters": limits.PARAMETERS,
+        "define": limits.PARAMETERS,
+        "outputs": limits.OUTPUTS,
+    }
+    for section, most in sizes.items():
+        if (count := len(getattr(spec, section))) > most:
+            document.error((section,), f"has {count:,} entries, more than the limit of {most:,}")
+            document.stop_on_problems()
+
+
+def _check_keys(spec: ModelSpec, document: Document) -> None:
+    def known(key: Key, name: str, names: list[str], what: str, hint: str = "") -> None:
+        if name not in names:
+            document.error(key, f"'{shorten(name)}' is not {what}", hint or suggest(name, names))
+
+    compartments = list(spec.compartments)
+    for position, name in enumerate(spec.infected):
+        hint = f"write a list: [{name}]" if "," in name else ""
+        known(("infected", position), name, compartments, "a compartment", hint)
+    if not spec.infected:
+        document.error(("infected",), "lists no compartment")
+    for section in ("equations", "disease_free"):
+        for name in getattr(spec, section):
+            known((section, name), name, compartments, "a compartment")
+    for name in spec.new_infections:
+        known(("new_infections", name), name, spec.infected, "listed under `infected`")
+    if spec.published:
+        quantities = ["R0", *spec.outputs, *compartments]
+        for name in spec.published.values:
+            known(("published", "values", name), name, quantities, "an output or a compartment")
+        for section in ("elasticities", "signs"):
+            for name in getattr(spec.published, section):
+                known(("published", section, name), name, list(spec.parameters), "a parameter")
+
+    if spec.flows and spec.equations:
+        document.error(("equations",), "a model has `flows` or `equations`, not both")
+    elif not spec.flows and not spec.equations:
+        document.error(("flows",), "a model needs `flows` or `equations`")
+    elif spec.equations:
+        for name in compartments:
+            if name not in spec.equations:
+                hint = f"add its derivative, or `{name}: 0` if it is constant"
+                document.error(("equations",), f"the equation for '{name}' is missing", hint)
+        if not spec.new_infections:
+            hint = "R0 needs them, as in `new_infections: {I: beta * S * I / N}`"
+            document.error(("equations",), "`new_infections` is missing", hint)
+    if spec.controls and not spec.burden:
+        document.error(("controls",), "controls need a `burden` to reduce", "such as `burden: I`")
+
+
+def _parameters(spec: ModelSpec, document: Document) -> dict[str, Parameter]:
+    parameters = {}
+    for name, entry in spec.parameters.items():
+        try:
+            parameters[name] = resolve_parameter(entry)
+        except Mistake as mistake:
+            document.error(("parameters", name), str(mistake), mistake.hint)
+        else:
+            for warning in parameters[name].warnings:
+                document.warn(("parameters", name), warning)
+    return parameters
+
+
+def _flows(spec: ModelSpec, document: Document, scope: Scope) -> list[Flow]:
+    flows = []
+    seen: set[tuple[str, ...]] = set()
+    for arrow, texts in spec.flows.items():
+        key = ("flows", arrow)
+        ends = tuple(end.strip() for end in re.split("-?->|→", tidy(arrow)))
+        rates = [scope.formula(key, text) for text in texts]
+        if len(ends) != 2 or ends[0] == ends[1]:
+            document.error(key, "is not an arrow between two places", "write S -> I, -> S or S ->")
+            continue
+        if ends in seen:
+            document.error(key, "duplicate arrow", "put several flows on one arrow in a list")
+        seen.add(ends)
+        for end in ends:
+            if end and end not in spec.compartments:
+                message = f"'{shorten(end)}' is not a compartment"
+                document.error(key, message, suggest(end, spec.compartments))
+        source, target = (end or None for end in ends)
+        flows += [Flow(source, target, *flow) for flow in zip(texts, rates, strict=True)]
+    return flows
+
+
+def _rates(spec: ModelSpec, scope: Scope, flows: list[Flow]) -> list[Expr]:
+    rates = {name: scope.formula(("equations", name), eq) for name, eq in spec.equations.items()}
+    for flow in flows:
+        if flow.source:
+            rates[flow.source] = rates.get(flow.source, ZERO) - flow.rate
+        if flow.target:
+            rates[flow.target] = rates.get(flow.target, ZERO) + flow.rate
+    return [rates.get(name, ZERO) for name in spec.compartments]
+
+
+def _infection_flows(spec: ModelSpec, flows: list[Flow]) -> dict[str, Expr]:
+    entering = [f for f in flows if f.target in spec.infected and f.source not in spec.infected]
+    targets = [name for name in spec.compartments if any(f.target == name for f in entering)]
+    rates = [total(flow.rate for flow in entering if flow.target == name) for name in targets]
+    return dict(zip(targets, substitute(rates, dict.fromkeys(spec.controls, ZERO)), strict=True))

@@ -1,0 +1,121 @@
+"""Mistakes in a model's dynamics that show without solving it.
+
+A1 to A5 are the conditions of van den Driessche and Watmough (2002) under which R0 is a threshold.
+Those that need the disease-free state are checked by the engine.
+"""
+
+import numpy as np
+
+from hatgsa.model.core import Model
+from hatgsa.model.document import Key
+from hatgsa.model.expression import ZERO, Expr, Program, allow_empty, names_in, substitute, walk
+from hatgsa.model.polynomial import expand
+from hatgsa.model.structure import connected, transfers
+
+_POINTS = 256
+
+
+def check_dynamics(model: Model) -> None:
+    """Raises InputError with every mistake found; warnings go to the model's document."""
+    start = dict(zip(model.compartments, Program(model.initial)(model.baseline), strict=True))
+    for name, value in start.items():
+        if not 0 <= value < np.inf:
+            message = f"the initial value is {value:g}"
+            model.document.error(("compartments", name), message, "it must be 0 or more")
+    model.document.stop_on_problems()
+    if not any(start[name] for name in model.infected):
+        hint = f"give one of {', '.join(model.infected[:5])} an initial value above 0"
+        model.document.error(("compartments", model.infected[0]), "nobody starts infected", hint)
+    if not model.new_infections:
+        hint = "add a flow into an infected compartment from an uninfected one"
+        model.document.error(("infected",), "no flow counts as a new infection", hint)
+    states = _possible_states(model, start)
+    _check_nothing_else_infects(model, start, states)
+    _check_nothing_goes_negative(model, states)
+    _check_new_infections(model, states)
+    model.document.stop_on_problems()
+
+
+def rate_key(model: Model, name: str) -> Key:
+    """Where the file says how a compartment changes."""
+    return ("equations", name) if model.spec.equations else ("compartments", name)
+
+
+def _possible_states(model: Model, start: dict[str, float]) -> dict[str, np.ndarray]:
+    """Random ways to spread each population's initial size over its compartments."""
+    rng = np.random.default_rng(0)
+    smallest = min((value for value in start.values() if value), default=1.0)
+    states = {}
+    for members in connected(model.compartments, transfers(model)):
+        size = sum(start[name] for name in members) or smallest
+        shares = 10 ** rng.uniform(-4, 0, (len(members), _POINTS))
+        states.update(zip(members, size * shares / shares.sum(axis=0), strict=True))
+    return states
+
+
+def _at(model: Model, formula: Expr, states: dict[str, np.ndarray]) -> np.ndarray:
+    controls = dict.fromkeys(model.spec.controls, np.float64(0))
+    guarded = allow_empty([formula], model.compartments)
+    return Program(guarded).array(model.baseline | controls | states, _POINTS)[0]
+
+
+def _check_nothing_else_infects(
+    model: Model, start: dict[str, float], states: dict[str, np.ndarray]
+) -> None:
+    healthy = states | dict.fromkeys(model.infected, np.zeros(_POINTS))
+    for name in model.infected:
+        rate = model.rates[name]
+        divisors = [node.args[0] for node in walk([rate]) if node.op == "inv"]
+        if ZERO in model.without_infection(divisors):
+            message = f"the rate of '{name}' divides by zero when nobody is infected"
+            model.document.error(rate_key(model, name), message, "R0 needs a smooth rate there")
+        elif np.any(_at(model, rate, healthy) > 0):
+            _blame_source(model, name, start)
+
+
+def _blame_source(model: Model, name: str, start: dict[str, float]) -> None:
+    (terms,) = expand(model.without_infection([model.rates[name]]))
+    for term in terms:
+        factors = [factor for factor in term if factor.op != "inv"]
+        candidates = [other for other in model.uninfected if other in names_in(*factors)]
+        source = min(candidates, key=start.__getitem__, default=None)
+        if source and start[source] < max(start.values()):
+            message = f"'{source}' feeds infection in '{name}' but is not listed as infected"
+            model.document.error(("infected",), message, f"add {source} to `infected`")
+        else:
+            message = f"'{name}' fills when nobody is infected, so there is no disease-free state"
+            hint = "R0 needs one (condition A4): remove imported cases, or add to `infected`"
+            model.document.error(rate_key(model, name), message, hint)
+
+
+def _check_nothing_goes_negative(model: Model, states: dict[str, np.ndarray]) -> None:
+    def drains(rate: Expr, scale: float) -> bool:
+        scaled = {name: scale * values for name, values in states.items()}
+        change = _at(model, rate, scaled)
+        return bool(np.any(change < -1e-9 * scale * max(map(np.max, states.values()))))
+
+    for name, rate in model.rates.items():
+        (when_empty,) = substitute([rate], {name: ZERO})
+        if not drains(when_empty, 1.0):
+            continue
+        key = rate_key(model, name)
+        for flow in model.flows:
+            if flow.source == name and drains(-substitute([flow.rate], {name: ZERO})[0], 1.0):
+                arrow = next(a for a, texts in model.spec.flows.items() if flow.text in texts)
+                key = ("flows", arrow)
+        # A drain only at full size may be a birth rate that falls with crowding.
+        report = model.document.error if drains(when_empty, 0.01) else model.document.warn
+        message = f"'{name}' can go negative: it still loses members when it is empty"
+        report(key, message, f"a rate is the whole flow, so it needs {name} as a factor (A2)")
+
+
+def _check_new_infections(model: Model, states: dict[str, np.ndarray]) -> None:
+    """Stated new infections must be part of the compartment's own rate."""
+    if model.document.problems:
+        return
+    for name in model.spec.new_infections:
+        (rest,) = substitute([model.rates[name] - model.new_infections[name]], {name: ZERO})
+        incidence = _at(model, model.new_infections[name], states)
+        if np.all(_at(model, rest, states) < -1e-9 * np.abs(incidence)):
+            message = f"is more than the rate of '{name}' gains (condition A2)"
+            model.document.error(("new_infections", name), message, "copy the term from its rate")

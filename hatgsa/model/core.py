@@ -1,0 +1,77 @@
+"""The checked model that every later stage works from."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hatgsa.model.document import Document
+from hatgsa.model.expression import ZERO, Expr, substitute
+from hatgsa.model.parameter import Parameter
+from hatgsa.model.schema import ModelSpec
+
+
+@dataclass(frozen=True)
+class Flow:
+    """`source` or `target` is None for a flow from or to the outside."""
+
+    source: str | None
+    target: str | None
+    text: str
+    rate: Expr
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """Formulas here have every `define` written out; lists run in the order of `compartments`."""
+
+    spec: ModelSpec
+    document: Document
+    parameters: dict[str, Parameter]
+    initial: list[Expr]
+    flows: list[Flow]
+    controlled_rates: list[Expr]
+    new_infections: dict[str, Expr]
+    stated_disease_free: list[Expr] | None
+    outputs: dict[str, Expr]
+    burden: Expr | None
+    published_formula: Expr | None
+
+    @property
+    def compartments(self) -> list[str]:
+        return list(self.spec.compartments)
+
+    @cached_property
+    def infected(self) -> list[str]:
+        return [name for name in self.compartments if name in self.spec.infected]
+
+    @cached_property
+    def uninfected(self) -> list[str]:
+        return [name for name in self.compartments if name not in self.spec.infected]
+
+    @property
+    def varied(self) -> list[str]:
+        return [name for name, parameter in self.parameters.items() if parameter.distribution]
+
+    @property
+    def baseline(self) -> dict[str, np.float64]:
+        return {name: np.float64(parameter.value) for name, parameter in self.parameters.items()}
+
+    @cached_property
+    def rates(self) -> dict[str, Expr]:
+        """The derivative of each compartment, with every control at 0."""
+        rates = substitute(self.controlled_rates, dict.fromkeys(self.spec.controls, ZERO))
+        return dict(zip(self.compartments, rates, strict=True))
+
+    def without_infection(self, formulas: list[Expr]) -> list[Expr]:
+        return substitute(formulas, dict.fromkeys(self.infected, ZERO))
+
+    def new_infection_texts(self) -> list[str]:
+        """What R0 counts as new infections, as the file writes it."""
+        if self.spec.new_infections:
+            return [f"into {name}: {text}" for name, text in self.spec.new_infections.items()]
+        return [
+            f"{flow.source or ''} -> {flow.target}: {flow.text}".strip()
+            for flow in self.flows
+            if flow.target in self.infected and flow.source not in self.infected
+        ]

@@ -1,0 +1,189 @@
+"""Formulas as a graph in which equal subexpressions are one node.
+
+SymPy's trees repeat shared parts, so a force of infection over many groups is differentiated once
+for every place it appears. Here it is done once. One program then runs on NumPy arrays or, given
+other operations, writes machine code.
+"""
+
+import itertools
+import math
+import operator
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+from weakref import WeakValueDictionary
+
+import numpy as np
+
+Operations = Mapping[str, Callable[..., Any]]
+
+NUMPY: Operations = {
+    "const": np.float64,
+    "add": operator.add,
+    "sub": operator.sub,
+    "mul": operator.mul,
+    "neg": operator.neg,
+    "inv": lambda x: 1.0 / x,
+    # For a population in a denominator: where there is nobody, there is no flow.
+    "inv0": lambda x: (x != 0) / (x + (x == 0)),
+    "pow": np.power,
+    "exp": np.exp,
+    "log": np.log,
+    "sqrt": np.sqrt,
+    "abs": np.abs,
+    "min": np.minimum,
+    "max": np.maximum,
+    "xlog": lambda x, y: x * np.log(y + (x == 0)),
+    "by_sign": lambda x, below, at, above: np.where(x > 0, above, np.where(x < 0, below, at)),
+}
+
+_nodes: WeakValueDictionary[tuple[Any, ...], "Expr"] = WeakValueDictionary()
+_serials = itertools.count()
+
+
+class Expr:
+    """A constant, a symbol, or an operation on other nodes. Equal nodes are the same object."""
+
+    __slots__ = ("__weakref__", "args", "name", "op", "serial", "value")
+
+    def __init__(self, op: str, args: tuple["Expr", ...], name: str, value: float) -> None:
+        self.op, self.args, self.name, self.value = op, args, name, value
+        self.serial = next(_serials)
+
+    def __add__(self, other: "Expr | float") -> "Expr":
+        return apply("add", self, other)
+
+    def __sub__(self, other: "Expr | float") -> "Expr":
+        return apply("sub", self, other)
+
+    def __mul__(self, other: "Expr | float") -> "Expr":
+        return apply("mul", self, other)
+
+    def __truediv__(self, other: "Expr") -> "Expr":
+        if self.op == other.op == "const" and other.value:
+            return constant(self.value / other.value)
+        return self * apply("inv", other)
+
+    def __neg__(self) -> "Expr":
+        return apply("neg", self)
+
+
+def _node(op: str, args: tuple[Expr, ...] = (), name: str = "", value: float = 0.0) -> Expr:
+    key = (op, name, value, *(arg.serial for arg in args))
+    return _nodes.get(key) or _nodes.setdefault(key, Expr(op, args, name, value))
+
+
+def constant(value: float) -> Expr:
+    return _node("const", value=float(value) + 0.0)
+
+
+def symbol(name: str) -> Expr:
+    return _node("symbol", name=name)
+
+
+ZERO, ONE = constant(0), constant(1)
+
+
+def apply(op: str, *operands: Expr | float) -> Expr:
+    """The node for an operation, with constants folded and zeros and ones removed."""
+    args = tuple(x if isinstance(x, Expr) else constant(x) for x in operands)
+    if all(arg.op == "const" for arg in args):
+        with np.errstate(all="ignore"):
+            return constant(NUMPY[op](*(np.float64(arg.value) for arg in args)))
+    a, b = args[0], args[-1]
+    if op == "add" and ZERO in args:
+        return b if a is ZERO else a
+    if op == "sub" and (ZERO in args or a is b):
+        return ZERO if a is b else a if b is ZERO else -b
+    if op == "mul" and (ZERO in args or ONE in args):
+        return ZERO if ZERO in args else b if a is ONE else a
+    if op == "neg" and a.op == "neg":
+        return a.args[0]
+    if op == "pow" and b.op == "const" and b.value in (0, 1, 2, 3):
+        return math.prod([a] * int(b.value), start=ONE)
+    if op == "by_sign" and args[1] is args[2] is args[3]:
+        return b
+    return _node(op, args)
+
+
+def total(terms: Iterable[Expr]) -> Expr:
+    return sum(terms, ZERO)
+
+
+def walk(roots: Iterable[Expr]) -> list[Expr]:
+    """Every node under `roots` once, arguments first."""
+    order: dict[Expr, None] = {}
+    stack = [(root, False) for root in reversed(list(roots))]
+    while stack:
+        node, ready = stack.pop()
+        if ready:
+            order[node] = None
+        elif node not in order:
+            stack.append((node, True))
+            stack.extend((arg, False) for arg in reversed(node.args))
+    return list(order)
+
+
+def names_in(*roots: Expr) -> set[str]:
+    return {node.name for node in walk(roots) if node.op == "symbol"}
+
+
+def depending_on(roots: Iterable[Expr], names: Iterable[str]) -> set[Expr]:
+    """The nodes under `roots` whose value depends on any of `names`."""
+    found = {symbol(name) for name in names}
+    for node in walk(roots):
+        if any(arg in found for arg in node.args):
+            found.add(node)
+    return found
+
+
+def substitute(roots: Sequence[Expr], values: Mapping[str, Expr]) -> list[Expr]:
+    new: dict[Expr, Expr] = {}
+    for node in walk(roots):
+        if node.args:
+            new[node] = apply(node.op, *(new[arg] for arg in node.args))
+        else:
+            new[node] = values.get(node.name, node)
+    return [new[root] for root in roots]
+
+
+def allow_empty(roots: Sequence[Expr], states: Iterable[str]) -> list[Expr]:
+    """The same rates, in which division by an empty population gives no flow."""
+    moving = depending_on(roots, states)
+    new: dict[Expr, Expr] = {}
+    for node in walk(roots):
+        op = "inv0" if node.op == "inv" and node in moving else node.op
+        new[node] = apply(op, *(new[arg] for arg in node.args)) if node.args else node
+    return [new[root] for root in roots]
+
+
+class Program:
+    """Several formulas as one list of operations."""
+
+    def __init__(self, roots: Iterable[Expr]) -> None:
+        roots = list(roots)
+        nodes = walk(roots)
+        slot = {node: i for i, node in enumerate(nodes)}
+        self.steps = [(n.op, n.name or n.value, tuple(slot[a] for a in n.args)) for n in nodes]
+        self.results = [slot[root] for root in roots]
+
+    def __call__(self, values: Mapping[Any, Any], operations: Operations = NUMPY) -> list[Any]:
+        """Evaluate with NumPy scalars or arrays, or with whatever `operations` work on."""
+        slots: list[Any] = []
+        with np.errstate(all="ignore"):
+            for op, leaf, args in self.steps:
+                if len(args) == 2:
+                    slots.append(operations[op](slots[args[0]], slots[args[1]]))
+                elif args:
+                    slots.append(operations[op](*[slots[i] for i in args]))
+                else:
+                    slots.append(values[leaf] if op == "symbol" else operations[op](leaf))
+        return [slots[i] for i in self.results]
+
+    def array(
+        self, values: Mapping[str, Any], *shape: int, operations: Operations = NUMPY
+    ) -> np.ndarray:
+        """The results as one array of shape (formulas, *shape)."""
+        out = np.empty((len(self.results), *shape))
+        for i, result in enumerate(self(values, operations)):
+            out[i] = result
+        return out

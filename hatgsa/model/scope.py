@@ -1,0 +1,113 @@
+"""The names of a model, and its formulas with every `define` written out."""
+
+import math
+import unicodedata
+from collections.abc import Iterable
+from graphlib import CycleError, TopologicalSorter
+
+from hatgsa.errors import Mistake, shorten, suggest
+from hatgsa.model.document import Document, Key
+from hatgsa.model.expression import ONE, Expr, names_in, substitute, symbol, walk
+from hatgsa.model.formula import FUNCTIONS, TOKEN, parse_formula, tidy
+from hatgsa.model.schema import ModelSpec
+
+RESERVED = ("R0", "status", "t", *FUNCTIONS)
+_SECTIONS = ("compartments", "parameters", "define", "controls", "outputs")
+
+
+class Scope:
+    """Parses formulas, and notes in the document each name that is unknown or out of place."""
+
+    def __init__(self, spec: ModelSpec, document: Document) -> None:
+        self.document = document
+        self.sections: dict[str, str] = {}
+        self.used: set[str] = set()
+        for section in _SECTIONS:
+            for name in getattr(spec, section):
+                self._declare(name, section)
+        self.lookalikes = {unicodedata.normalize("NFKC", name): name for name in self.sections}
+        self.sections["R0"] = "outputs"
+        self.definitions = self._write_out(spec)
+
+    def formula(self, key: Key, text: str, forbid: Iterable[str] = ("outputs",)) -> Expr:
+        """The formula at `key`, which may use no name from the sections in `forbid`."""
+        parsed = self._parse(key, text)
+        direct = names_in(parsed)
+        (result,) = substitute([parsed], self.definitions)
+        reached = names_in(result)
+        for name in sorted(reached | direct):
+            section = self.sections.get(name)
+            if section in forbid:
+                through = "" if name in direct else ", through a definition,"
+                hint = "move the output's formula under `define`" if name != "R0" else ""
+                message = f"cannot use{through} '{name}', which is one of the {section}"
+                self.document.error(key, message, hint if section == "outputs" else "")
+        if any(not math.isfinite(node.value) for node in walk([result])):
+            self.document.error(key, "the formula has no finite value")
+        if key[0] != "published":
+            self.used |= reached
+        return result
+
+    def _declare(self, name: str, section: str) -> None:
+        token = TOKEN.fullmatch(tidy(name))
+        if name in RESERVED:
+            hint = "R0 is derived from the equations; to check a formula, use `published.formula`"
+            hint = hint if name == "R0" else "choose another name"
+            self.document.error((section, name), f"the name '{name}' is reserved", hint)
+        elif token is None or token.lastgroup != "name" or len(name) > 64:
+            hint = "use up to 64 letters, digits and _, starting with a letter"
+            self.document.error((section, name), f"'{shorten(name)}' is not a valid name", hint)
+        elif name in self.sections:
+            message = f"the name '{name}' is already used under `{self.sections[name]}`"
+            self.document.error((section, name), message, "names are unique across sections")
+        else:
+            self.sections[name] = section
+
+    def _parse(self, key: Key, text: str) -> Expr:
+        def resolve(word: str) -> Expr:
+            if word in self.sections:
+                return symbol(word)
+            if match := self.lookalikes.get(unicodedata.normalize("NFKC", word)):
+                return symbol(match)
+            if word == "t":
+                message = "time `t` cannot appear in a formula: R0 needs an autonomous model"
+                raise Mistake(message, "use the average of the rate over time")
+            hint = suggest(word, self.sections) if len(self.document.problems) < 50 else ""
+            raise Mistake(f"unknown name '{shorten(word)}'", hint)
+
+        try:
+            return parse_formula(text, resolve)
+        except Mistake as mistake:
+            self.document.error(key, str(mistake), mistake.hint)
+        # Parsing stops at one mistake, but other misspelt names are mistakes of their own.
+        for token in TOKEN.finditer(tidy(text[:2000])):
+            if token.lastgroup == "name" and token.string[token.end() : token.end() + 1] != "(":
+                try:
+                    if token[0] not in (*FUNCTIONS, "t"):
+                        resolve(token[0])
+                except Mistake as mistake:
+                    self.document.error(key, str(mistake), mistake.hint)
+        return ONE
+
+    def _write_out(self, spec: ModelSpec) -> dict[str, Expr]:
+        """Definitions, and outputs so that one output can use another."""
+        parsed = {
+            name: self._parse((section, name), text)
+            for section in ("define", "outputs")
+            for name, text in getattr(spec, section).items()
+            if self.sections.get(name) == section and name != "R0"
+        }
+        needs = {name: sorted(names_in(body) & parsed.keys()) for name, body in parsed.items()}
+        while True:
+            try:
+                order = list(TopologicalSorter(needs).static_order())
+                break
+            except CycleError as error:
+                loop = error.args[1][::-1]
+                message = f"circular definition: {shorten(' needs '.join(loop), 200)}"
+                self.document.error((self.sections[loop[0]], loop[0]), message, "break the circle")
+                parsed[loop[0]], needs[loop[0]] = ONE, []
+        written: dict[str, Expr] = {}
+        for name in order:
+            (written[name],) = substitute([parsed[name]], written)
+        return written

@@ -1,0 +1,129 @@
+"""Who moves where: the graph of a model, whether it was given as flows or as equations."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable
+
+import numpy as np
+
+from hatgsa.model.core import Model
+from hatgsa.model.derivative import jacobian
+from hatgsa.model.expression import (
+    ZERO,
+    Program,
+    allow_empty,
+    depending_on,
+    substitute,
+    symbol,
+    total,
+)
+from hatgsa.model.polynomial import Monomial, expand
+
+Edges = set[tuple[str, str]]
+
+
+def transfers(model: Model) -> Edges:
+    """Pairs (source, target). In equations, a transfer is a term that one loses and one gains."""
+    if model.flows:
+        return {(f.source, f.target) for f in model.flows if f.source and f.target}
+    rates = list(model.rates.values())
+    moving = depending_on(rates, model.compartments)
+    terms: dict[Monomial, dict[str, float]] = defaultdict(dict)
+    for name, polynomial in zip(model.compartments, expand(rates), strict=True):
+        for term, weight in polynomial.items():
+            if any(factor in moving for factor in term):
+                terms[term][name] = float(np.clip(weight, -1e300, 1e300))
+    edges = set()
+    for weights in terms.values():
+        # Where more arrives than leaves, the surplus is made (shedding, births), not moved.
+        balanced = sum(weights.values()) <= 1e-12
+        for source, loss in weights.items():
+            for target, gain in weights.items():
+                if loss < 0 < gain and (balanced or gain == -loss):
+                    edges.add((source, target))
+    return edges
+
+
+def reachable(starts: Iterable[str], edges: Edges, stop: Collection[str] = ()) -> set[str]:
+    """Everything the edges lead to from `starts`, which count too, without passing `stop`."""
+    onward = defaultdict(list)
+    for source, target in edges:
+        onward[source].append(target)
+    found = set(starts)
+    queue = list(found)
+    while queue:
+        for target in onward[queue.pop()]:
+            if target not in found:
+                found.add(target)
+                if target not in stop:
+                    queue.append(target)
+    return found
+
+
+def connected(names: list[str], edges: Edges) -> list[list[str]]:
+    """The parts of the graph that no edge joins."""
+    both_ways = edges | {(target, source) for source, target in edges}
+    parts: list[list[str]] = []
+    for name in names:
+        if not any(name in part for part in parts):
+            members = reachable([name], both_ways)
+            parts.append([other for other in names if other in members])
+    return parts
+
+
+def transmission_cycles(model: Model) -> list[list[str]]:
+    """Groups of infected compartments that can each die out alone, such as two strains."""
+    names = model.infected
+    rates = dict(zip(names, allow_empty([model.rates[n] for n in names], names), strict=True))
+
+    def can_be_empty(group: list[str]) -> bool:
+        inflows = substitute([rates[name] for name in group], dict.fromkeys(group, ZERO))
+        return not any(expand(inflows))
+
+    slopes = jacobian(list(rates.values()), names)
+    linear = model.without_infection(list(slopes.values()))
+    edges = {(names[j], names[i]) for (i, j), x in zip(slopes, linear, strict=True) if x is not ZERO}
+    groups = connected(names, edges)
+    if all(map(can_be_empty, groups)):
+        return groups
+    return [names] if can_be_empty(names) else []
+
+
+def susceptible_homes(model: Model) -> dict[str, list[str]]:
+    """For each infected or recovered compartment, where its members would be without infection.
+
+    More than one home means that the structure alone cannot tell.
+    """
+    edges = transfers(model)
+    backwards = {(target, source) for source, target in edges}
+    starts = dict(zip(model.compartments, model.initial, strict=True))
+    after_infection = reachable(model.infected, edges)
+    homes = {}
+    for name in model.infected:
+        upstream = reachable([name], backwards, stop=model.uninfected)
+        sources = [source for source in model.uninfected if source in upstream]
+        sources = [source for source in sources if starts[source] is not ZERO] or sources
+        naive = [source for source in sources if source not in after_infection]
+        if naive and len(naive) < len(sources):
+            # Those who can be reinfected, but less readily than the naive, are the recovered.
+            risk = _infection_risk(model, sources)
+            most = max(risk[source] for source in naive)
+            sources = [source for source in sources if source in naive or risk[source] >= most]
+        homes[name] = sources
+    susceptible = {home for sources in homes.values() for home in sources}
+    for name in model.infected:
+        for later in reachable([name], edges, stop=susceptible) - susceptible:
+            if later in model.uninfected:
+                merged = {*homes.get(later, ()), *homes[name]}
+                homes[later] = [home for home in model.uninfected if home in merged]
+    return {name: homes[name] for name in model.compartments if homes.get(name)}
+
+
+def _infection_risk(model: Model, sources: list[str]) -> dict[str, float]:
+    """New infections for one person in each source, all else being equal."""
+    incidence = total(model.new_infections.values())
+    alone = [
+        substitute([incidence], dict.fromkeys(sources, ZERO) | {name: symbol(name)})[0]
+        for name in sources
+    ]
+    values = model.baseline | dict.fromkeys(model.compartments, np.float64(1))
+    return dict(zip(sources, Program(alone)(values), strict=True))

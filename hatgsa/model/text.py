@@ -1,0 +1,62 @@
+"""Reading a user's file as text, whatever saved it."""
+
+import codecs
+from pathlib import Path
+
+from hatgsa import limits
+from hatgsa.errors import InputError, Problem
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_INVISIBLE = str.maketrans(
+    dict.fromkeys("\u00a0\u2007\u2009\u202f", " ") | dict.fromkeys("\ufeff\u200b\u2060", "")
+)
+
+
+def read_bytes(path: Path) -> bytes:
+    """The content of a file of acceptable size."""
+    try:
+        with path.open("rb") as stream:
+            raw = stream.read(limits.FILE_BYTES + 1)
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or str(error)
+        raise InputError(Problem(f"cannot be read: {cause}", file=str(path))) from None
+    if len(raw) > limits.FILE_BYTES:
+        message = f"is larger than the limit of {limits.FILE_BYTES:,} bytes"
+        raise InputError(Problem(message, file=str(path)))
+    return raw
+
+
+def decode(raw: bytes, file: str) -> str:
+    """Text with Unix line ends and ordinary spaces."""
+    if raw.startswith(b"{\\rtf"):
+        hint = "save it as plain text (in TextEdit: Format, Make Plain Text)"
+        raise InputError(Problem("is a rich text (RTF) document", hint, file))
+    for encoding in _encodings(raw):
+        try:
+            text = raw.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        if "\0" not in text:
+            return plain(text.replace("\r\n", "\n").replace("\r", "\n")).rstrip("\x1a")
+    raise InputError(Problem("is not a text file", "save it as UTF-8 text", file))
+
+
+def plain(text: str) -> str:
+    """Text without the invisible characters that come with pasting."""
+    return text.translate(_INVISIBLE)
+
+
+def _encodings(raw: bytes) -> list[str]:
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return [encoding]
+    even, odd = raw[0::2].count(0), raw[1::2].count(0)
+    if max(even, odd) > len(raw) / 4:
+        return ["utf-16-le" if odd > even else "utf-16-be"]
+    # A wrong code page can only garble prose: a garbled name or number is refused later.
+    return ["utf-8", "cp1252", "latin-1"]
