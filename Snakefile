@@ -1,0 +1,19 @@
+# hatgsa: R0, long-run states and global sensitivity, in four stages.
+#
+#   snakemake --cores 2                              the shipped studies, into results/
+#   snakemake --cores 2 --configfile my-config.yaml  your own
+
+
+include: "workflow/rules/common.smk"
+include: "workflow/rules/sample.smk"
+include: "workflow/rules/simulate.smk"
+include: "workflow/rules/analyse.smk"
+include: "workflow/rules/report.smk"
+
+
+rule all:
+    default_target: True
+    input:
+        rules.index.output,
+        # Asking for every receipt is what gets a damaged or outdated step redone.
+        [plan.receipts(*plan.stages) for plan in PLANS.values()],

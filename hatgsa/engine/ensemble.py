@@ -43,6 +43,7 @@ class Outcomes:
     reasons: dict[int, str]
     state: np.ndarray
     period: np.ndarray
+    steps: np.ndarray
 
 
 class Engine:
@@ -51,7 +52,7 @@ class Engine:
     def __init__(self, model: Model) -> None:
         self.model = model
         self.output_names = ["R0", *model.outputs]
-        self.system = System(model.rates, transmission_cycles(model))
+        self.system = System(model.rates, transmission_cycles(model, model.rates))
         self.settler = Settler(self.system)
         self.next_generation = NextGeneration(model)
         self.initial = Program(model.initial)
@@ -87,6 +88,7 @@ class Engine:
             reasons={},
             state=np.empty((self.system.size, runs)),
             period=np.empty(runs),
+            steps=np.empty(runs),
         )
 
         def work(part: Values, rows: slice) -> dict[int, str]:
@@ -100,6 +102,7 @@ class Engine:
                     readings[:, run] = means
             result.outputs[0, rows], result.outputs[1:, rows] = invasion.r0, readings
             result.state[:, rows], result.period[rows] = fate.state, fate.period
+            result.steps[rows] = fate.steps
             result.status[rows] = np.select(
                 [fate.kind == FAILS, fate.kind == CYCLES, fate.state[self._infected].any(axis=0)],
                 [FAILED, CYCLE, ENDEMIC],
@@ -143,7 +146,10 @@ class Engine:
             valid = ((start >= 0) & np.isfinite(start)).all(axis=0)
             start[:, ~valid] = np.nan
             found = trace(integrator, part, start, times, rtol, out=states[rows])
-            result.peak_sizes[:, rows], result.peak_times[:, rows] = found.peak_sizes, found.peak_times
+            result.peak_sizes[:, rows], result.peak_times[:, rows] = (
+                found.peak_sizes,
+                found.peak_times,
+            )
             for run in np.flatnonzero(np.isnan(found.states[:, -1, 0]) & valid).tolist():
                 from hatgsa.engine.reference import trajectory  # slow to import, seldom needed
 

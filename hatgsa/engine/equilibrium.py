@@ -48,7 +48,12 @@ def examine(
         verdict[np.flatnonzero(near)[matrices.surely_stable(found)]] = STABLE
     if thorough and len(rest := np.flatnonzero(verdict == ELSEWHERE)):
         verdict[rest] = _by_eigenvalues(
-            system, approach.only(rest), state[:, rest], empty[:, rest], near[rest], matrix[..., rest]
+            system,
+            approach.only(rest),
+            state[:, rest],
+            empty[:, rest],
+            near[rest],
+            matrix[..., rest],
         )
     return verdict, np.where(verdict == STABLE, polished, state)
 

@@ -42,7 +42,9 @@ def write_settling(layout: Layout) -> Code:
         field["error"].write(map(accepted.select, error, field["error"]))
         shares = (abs(e) * weight for e, weight in zip(error, stepper.per_size, strict=True))
         doubt = reduce(Value.at_least, shares).at_most(1e30)
-        field["doubt"][0] = (accepted & (doubt > field["doubt"][0])).select(doubt, field["doubt"][0])
+        field["doubt"][0] = (accepted & (doubt > field["doubt"][0])).select(
+            doubt, field["doubt"][0]
+        )
 
         for i, before in enumerate(stepper.y):
             field["lowest"][i] = before.at_most(field["lowest"][i])
@@ -121,7 +123,9 @@ def write_course(layout: Layout) -> Code:
                 own, step = {name: x.lane(lane) for name, x in field.items()}, span.lane(lane)
                 only_while(step[0] >= own["next"][0])
                 index, elapsed = own["index"][0].to_index(), own["next"][0] - step[1]
-                out = code.array("out").part((stepper.run.lane(lane)[0].to_index() * count + index) * n)
+                out = code.array("out").part(
+                    (stepper.run.lane(lane)[0].to_index() * count + index) * n
+                )
                 path, theta = curves.lane(lane), elapsed * step[2]
                 for i in range(n):
                     value = rosenbrock.along([path[5 * i + k] for k in range(5)], theta)

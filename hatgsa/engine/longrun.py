@@ -52,6 +52,7 @@ class LongRun:
         self.kind = np.full(runs, OPEN)
         self.state = np.full((size, runs), np.nan)
         self.period = np.full(runs, np.nan)
+        self.steps = np.zeros(runs)
         self.readings: dict[int, np.ndarray] = {}
         self.reasons: dict[int, str] = {}
 
@@ -92,7 +93,9 @@ class Settler:
         result = LongRun(*start.shape)
         for i, name in enumerate(self.system.states):
             bad = ~((start[i] >= 0) & np.isfinite(start[i]))
-            result.fail(np.flatnonzero(bad), f"the initial value of {name} is negative or undefined")
+            result.fail(
+                np.flatnonzero(bad), f"the initial value of {name} is negative or undefined"
+            )
         bad = ~np.isfinite(self.system.rates(values, start)).all(axis=0) & (result.kind == OPEN)
         result.fail(np.flatnonzero(bad), "a rate is undefined at the initial values")
         if may_be_at_rest:
@@ -129,6 +132,7 @@ class Settler:
             batch["earliest"] = np.maximum(1 / batch.slowest, 10 * elapsed[batch.runs])
             batch.advance(tier.steps << stretch)
             elapsed[batch.runs] += batch["t"][0]
+            result.steps[batch.runs] += (tier.steps << stretch) - batch["steps"][0]
             status = batch["status"][0]
 
             approach = self._approach(batch, elapsed[batch.runs])
@@ -164,7 +168,9 @@ class Settler:
             fading = self.system.rates(batch.values, y) * elapsed < -0.1 * y
             vanishing |= old & fading & (y < 1e-4 * y.max(axis=0))
             floors = np.maximum(floors, 2 * y * vanishing * old)
-        return Approach(batch.values, y, batch.start, floors, vanishing, (batch.sizes == 0) & (y == 0))
+        return Approach(
+            batch.values, y, batch.start, floors, vanishing, (batch.sizes == 0) & (y == 0)
+        )
 
     def _accept(
         self, batch: Batch, state: np.ndarray, found: np.ndarray, tier: Tier, result: LongRun
@@ -209,7 +215,12 @@ class Settler:
         self._fail_running_tallies(part.runs, drift * (np.abs(drift) > 1e-6 * part["y"]), result)
 
     def _ask_scipy(
-        self, values: Values, start: np.ndarray, readings: cycles.Readings, result: LongRun, run: int
+        self,
+        values: Values,
+        start: np.ndarray,
+        readings: cycles.Readings,
+        result: LongRun,
+        run: int,
     ) -> None:
         from hatgsa.engine import reference  # SciPy takes a second to import, and is seldom needed
 

@@ -62,8 +62,10 @@ def surely_stable(matrix: np.ndarray) -> np.ndarray:
 
 def _padded(array: np.ndarray) -> np.ndarray:
     if array.shape[2] < LANES:
-        array = array[:, :, np.arange(LANES) % array.shape[2]] if array.shape[2] else np.ones(
-            (*array.shape[:2], LANES)
+        array = (
+            array[:, :, np.arange(LANES) % array.shape[2]]
+            if array.shape[2]
+            else np.ones((*array.shape[:2], LANES))
         )
     return np.ascontiguousarray(array, dtype=float)
 
@@ -116,7 +118,9 @@ def _write_solve() -> Code:
     return code
 
 
-def _subtract_row(code: Code, row: Memory, pivot: Memory, k: Value, start: Value, stop: Value) -> None:
+def _subtract_row(
+    code: Code, row: Memory, pivot: Memory, k: Value, start: Value, stop: Value
+) -> None:
     factor = row[k]
     zero = factor.equals(0)
     with code.when((~zero).any()), code.count(start, stop) as j:

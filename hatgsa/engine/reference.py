@@ -67,10 +67,16 @@ class _Run:
             lifted = np.maximum(z[group] - top, -300) + min(max(top, -200), 300)
             y[group] = np.exp(lifted) * self.sizes[group]
         self.values.update(zip(self.system.states, y, strict=True))
-        return np.array(self.system.rate_program(self.values)) / np.where(self.logged, y, self.sizes)
+        return np.array(self.system.rate_program(self.values)) / np.where(
+            self.logged, y, self.sizes
+        )
 
     def solve(
-        self, slope: Callable[..., np.ndarray], z: np.ndarray, times: np.ndarray, rtol: float = _RTOL
+        self,
+        slope: Callable[..., np.ndarray],
+        z: np.ndarray,
+        times: np.ndarray,
+        rtol: float = _RTOL,
     ) -> np.ndarray:
         atol = np.full(len(z), 1e-6 * rtol)
         atol[: self.system.size][self.logged] = rtol

@@ -72,7 +72,9 @@ class NextGeneration:
         if len(start):
             if quick:
                 tiers = tuple(tier.shortened() for tier in tiers)
-            fate = self.settler.settle(values, start, tiers, may_be_at_rest=True, fallback=not quick)
+            fate = self.settler.settle(
+                values, start, tiers, may_be_at_rest=True, fallback=not quick
+            )
             state = np.where(fate.kind == RESTS, fate.state, np.nan)
             causes = dict.fromkeys(np.flatnonzero(fate.kind == CYCLES).tolist(), "it oscillates")
             reasons = {
@@ -81,7 +83,9 @@ class NextGeneration:
             }
         return Invasion(state, self._radius(values, state, runs, reasons), reasons)
 
-    def matrices(self, values: Values, state: np.ndarray, runs: int) -> tuple[np.ndarray, np.ndarray]:
+    def matrices(
+        self, values: Values, state: np.ndarray, runs: int
+    ) -> tuple[np.ndarray, np.ndarray]:
         """F and V, each (infected, infected, runs)."""
         n = len(self.model.infected)
         entries = iter(self._entries(self.settler.system.bind(values, state)))
@@ -105,7 +109,9 @@ class NextGeneration:
         refuse(imports.any(axis=0), "infection arises when nobody is infected (condition A4)")
         for i, j in dict.fromkeys([*self.F, *self.V]):
             pair = f"{names[i]} from {names[j]}"
-            refuse(~np.isfinite(F[i, j] + V[i, j]), f"the flow into {pair} has no finite slope at 0")
+            refuse(
+                ~np.isfinite(F[i, j] + V[i, j]), f"the flow into {pair} has no finite slope at 0"
+            )
             refuse(F[i, j] < 0, f"new infections of {pair} are negative (condition A1)")
             if i != j:
                 wrong = V[i, j] > 1e-12 * F[i, j]

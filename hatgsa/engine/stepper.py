@@ -28,7 +28,9 @@ class Layout:
     Whatever depends on parameters alone is taken out as `constants`, computed once for each run.
     """
 
-    def __init__(self, system: System, fields: Mapping[str, int], extra: Sequence[Expr] = ()) -> None:
+    def __init__(
+        self, system: System, fields: Mapping[str, int], extra: Sequence[Expr] = ()
+    ) -> None:
         self.system = system
         roots = [*system.formulas, *(-slope for slope in system.slopes.values()), *extra]
         moving = depending_on(roots, [*system.states, *system.inputs])
@@ -108,7 +110,9 @@ class Stepper:
                 for i, value in zip(formulas, results, strict=True):
                     out[i] = value
 
-            return code.routine(body, self.point, self.field["constants"], self.field["inputs"], target)
+            return code.routine(
+                body, self.point, self.field["constants"], self.field["inputs"], target
+            )
 
         entries = [(lu.slot[place], x) for place, x in self.layout.minus_slopes.items()]
         pieces = (dict(entries[i : i + _PIECE]) for i in range(0, len(entries), _PIECE))

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable
+from decimal import Decimal
 from functools import reduce
 from typing import Any
 
@@ -30,7 +31,9 @@ def tidy(text: str) -> str:
 def parse_formula(text: str, resolve: Callable[[str], Expr]) -> Expr:
     """Parse a formula; `resolve` gives the meaning of each name or raises Mistake."""
     if len(text) > limits.FORMULA_CHARACTERS:
-        message = f"the formula is longer than the limit of {limits.FORMULA_CHARACTERS:,} characters"
+        message = (
+            f"the formula is longer than the limit of {limits.FORMULA_CHARACTERS:,} characters"
+        )
         raise Mistake(message, "name its parts under `define`")
     return _Parser(tidy(text), resolve).whole()
 
@@ -50,8 +53,11 @@ def parse_number(value: Any) -> float:
     text = value.strip()
     if re.fullmatch(r"[-+0-9.e/]+ +[^\W\d].*", text):
         raise Mistake(f"'{shorten(text)}' is not a number", "a unit goes under `unit`")
+    # Shift the decimal point rather than multiply, so that 3 × 10⁻¹ is the same number as 0.3.
     if text.endswith("%"):
-        return parse_formula(text[:-1], refuse).value / 100
+        return float(Decimal(repr(parse_formula(text[:-1], refuse).value)).scaleb(-2))
+    if power := re.fullmatch(r"([-+]?[0-9.]+) ?\* ?10 ?\^ ?(\()?([-+]?[0-9]+)(?(2)\))", tidy(text)):
+        text = f"{power[1]}e{power[3]}"
     return parse_formula(text, refuse).value
 
 

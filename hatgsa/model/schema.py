@@ -14,7 +14,7 @@ Distribution = Literal[
 ]
 
 
-def _spread(value: Any) -> float:
+def parse_spread(value: Any) -> float:
     text = re.sub(r"^\s*(±|\+/?-)", "", value) if isinstance(value, str) else value
     share = parse_number(text)
     if share < 0:
@@ -24,7 +24,9 @@ def _spread(value: Any) -> float:
     return share
 
 
-Spread = Annotated[float, BeforeValidator(_spread), WithJsonSchema({"type": ["number", "string"]})]
+Spread = Annotated[
+    float, BeforeValidator(parse_spread), WithJsonSchema({"type": ["number", "string"]})
+]
 
 
 class ParameterSpec(Section):
@@ -63,7 +65,7 @@ class ParameterSpec(Section):
     source: Text | None = None
 
 
-def _bare_value(value: Any) -> Any:
+def bare_value(value: Any) -> Any:
     if isinstance(value, list):
         raise Mistake("expected a number or a mapping", "write {value: ..., range: [low, high]}")
     if isinstance(value, dict | ParameterSpec):
@@ -72,7 +74,7 @@ def _bare_value(value: Any) -> Any:
 
 
 ParameterEntry = Annotated[
-    ParameterSpec, BeforeValidator(_bare_value, json_schema_input_type=ParameterSpec | float | str)
+    ParameterSpec, BeforeValidator(bare_value, json_schema_input_type=ParameterSpec | float | str)
 ]
 
 

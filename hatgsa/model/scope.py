@@ -26,7 +26,7 @@ class Scope:
             for name in getattr(spec, section):
                 self._declare(name, section)
         self.lookalikes = {unicodedata.normalize("NFKC", name): name for name in self.sections}
-        self.sections["R0"] = "outputs"
+        self.sections.setdefault("R0", "outputs")
         self.definitions = self._write_out(spec)
 
     def formula(self, key: Key, text: str, forbid: Iterable[str] = ("outputs",)) -> Expr:
@@ -51,8 +51,10 @@ class Scope:
     def _declare(self, name: str, section: str) -> None:
         token = TOKEN.fullmatch(tidy(name))
         if name in RESERVED:
-            hint = "R0 is derived from the equations; to check a formula, use `published.formula`"
-            hint = hint if name == "R0" else "choose another name"
+            hint = "choose another name"
+            if name == "R0":
+                hint += ", such as R_0; a formula for R0 can be checked under `published.formula`"
+            self.sections[name] = section  # so that each use is not reported too
             self.document.error((section, name), f"the name '{name}' is reserved", hint)
         elif token is None or token.lastgroup != "name" or len(name) > 64:
             hint = "use up to 64 letters, digits and _, starting with a letter"

@@ -1,7 +1,7 @@
 """Who moves where: the graph of a model, whether it was given as flows or as equations."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from hatgsa.model.core import Model
 from hatgsa.model.derivative import jacobian
 from hatgsa.model.expression import (
     ZERO,
+    Expr,
     Program,
     allow_empty,
     depending_on,
@@ -70,10 +71,10 @@ def connected(names: list[str], edges: Edges) -> list[list[str]]:
     return parts
 
 
-def transmission_cycles(model: Model) -> list[list[str]]:
+def transmission_cycles(model: Model, rates: Mapping[str, Expr]) -> list[list[str]]:
     """Groups of infected compartments that can each die out alone, such as two strains."""
     names = model.infected
-    rates = dict(zip(names, allow_empty([model.rates[n] for n in names], names), strict=True))
+    rates = dict(zip(names, allow_empty([rates[n] for n in names], names), strict=True))
 
     def can_be_empty(group: list[str]) -> bool:
         inflows = substitute([rates[name] for name in group], dict.fromkeys(group, ZERO))
@@ -81,7 +82,9 @@ def transmission_cycles(model: Model) -> list[list[str]]:
 
     slopes = jacobian(list(rates.values()), names)
     linear = model.without_infection(list(slopes.values()))
-    edges = {(names[j], names[i]) for (i, j), x in zip(slopes, linear, strict=True) if x is not ZERO}
+    edges = {
+        (names[j], names[i]) for (i, j), x in zip(slopes, linear, strict=True) if x is not ZERO
+    }
     groups = connected(names, edges)
     if all(map(can_be_empty, groups)):
         return groups

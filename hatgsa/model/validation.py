@@ -28,7 +28,7 @@ def _whole(value: Any) -> int:
     return round(number)
 
 
-def _listed(value: Any) -> Any:
+def listed(value: Any) -> Any:
     return [value] if isinstance(value, str) else value
 
 
@@ -50,10 +50,12 @@ _SEVERAL = {"anyOf": [_SCALAR, {"type": "array", "items": _SCALAR}]}
 Number = Annotated[float, BeforeValidator(parse_number), WithJsonSchema(_SCALAR)]
 Whole = Annotated[int, BeforeValidator(_whole), WithJsonSchema({"type": ["integer", "string"]})]
 Text = Annotated[str, WithJsonSchema(_SCALAR)]
-Texts = Annotated[list[str], BeforeValidator(_listed), WithJsonSchema(_SEVERAL)]
+Texts = Annotated[list[str], BeforeValidator(listed), WithJsonSchema(_SEVERAL)]
 Interval = Annotated[  # None is an open end
     tuple[float | None, float | None], BeforeValidator(_pair), WithJsonSchema(_TWO)
 ]
+
+BRANCH = "\0"  # starts the tag of a union's branch, which pydantic puts among the keys
 
 S = TypeVar("S", bound=Section)
 
@@ -89,7 +91,8 @@ def validate(
         # An unknown key goes first: it may be the missing one, misspelt.
         unknown = [error for error in found if error["type"] == "extra_forbidden"]
         for error in reversed(unknown or found):
-            key = _existing(data, error["loc"], error["type"] == "missing")
+            location = tuple(part for part in error["loc"] if not str(part).startswith(BRANCH))
+            key = _existing(data, location, error["type"] == "missing")
             if not any(key[:end] in faulted for end in range(len(key) + 1)):
                 document.error(at + key, *_explain(schema, key, error))
             if not unknown:

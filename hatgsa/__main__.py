@@ -1,0 +1,3 @@
+from hatgsa.cli import main
+
+main()

@@ -1,0 +1,155 @@
+"""The Python interface."""
+
+import warnings
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from hatgsa.engine.baseline import check_baseline
+from hatgsa.engine.ensemble import STATUSES, Engine
+from hatgsa.errors import InputError, Problem, suggest
+from hatgsa.indices.prcc import prcc_table
+from hatgsa.model.build import build_model, read_model
+from hatgsa.model.core import Model
+from hatgsa.model.schema import ModelSpec
+
+
+class LoadedModel:
+    """A checked model. Parameters missing from `samples` take their baseline."""
+
+    def __init__(self, model: Model) -> None:
+        self._model, self._engine = model, Engine(model)
+
+    def __repr__(self) -> str:
+        return f"<hatgsa model {self._model.spec.title or self._model.document.file!r}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _restore, (self._model.spec.model_dump(exclude_defaults=True),)
+
+    @property
+    def compartments(self) -> list[str]:
+        """In the order of the last axis of `simulate`."""
+        return self._model.compartments
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The baseline."""
+        return {name: parameter.value for name, parameter in self._model.parameters.items()}
+
+    def evaluate(
+        self, samples: pd.DataFrame, n_jobs: int = 1, *, reasons: bool = False
+    ) -> pd.DataFrame:
+        """R0, each output at the long-run state, and `status`, for each row of `samples`.
+
+        What is undefined is NaN. With `reasons`, the column `status.reason` says why a run failed
+        or has no R0.
+        """
+        samples = _frame(samples)
+        found = self._engine.evaluate(self._values(samples), len(samples), n_jobs)
+        table = pd.DataFrame(found.outputs.T, samples.index, self._engine.output_names)
+        table["status"] = np.array(STATUSES, dtype=object)[found.status]
+        if reasons:
+            table["status.reason"] = [found.reasons.get(run, "") for run in range(len(table))]
+        return table
+
+    def simulate(
+        self, samples: pd.DataFrame, times: ArrayLike, rtol: float = 1e-6, n_jobs: int = 1
+    ) -> np.ndarray:
+        """Trajectories from the initial values at time 0, of shape (runs, times, compartments).
+
+        A run that cannot be integrated is NaN from there on, with a warning.
+        """
+        samples, grid = _frame(samples), _numbers(times, "times")
+        if (
+            grid.ndim != 1
+            or not len(grid)
+            or not np.all(np.isfinite(grid) & (grid >= 0))
+            or np.any(np.diff(grid) < 0)
+        ):
+            raise InputError(
+                Problem("must be a list of numbers that rises from 0 or later", key="times")
+            )
+        if not 1e-13 <= rtol <= 0.1:
+            raise InputError(Problem("must lie between 1e-13 and 0.1", key="rtol"))
+        states = self._engine.simulate(
+            self._values(samples), len(samples), grid, rtol, n_jobs
+        ).states
+        if failed := int(np.isnan(states[:, -1, 0]).sum()):
+            warnings.warn(
+                f"{failed} of {len(samples)} runs could not be integrated",
+                RuntimeWarning,
+                stacklevel=2,
+            )
+        return states
+
+    def _values(self, samples: pd.DataFrame) -> dict[str, np.ndarray]:
+        known = list(self._model.parameters)
+        unknown = [
+            Problem(
+                f"'{name}' is not a parameter of the model",
+                suggest(str(name), known),
+                key="samples",
+            )
+            for name in samples.columns
+            if name not in known
+        ]
+        if unknown:
+            raise InputError(unknown)
+        return {name: _column(samples, name) for name in samples.columns}
+
+
+def _restore(entries: dict[str, Any]) -> LoadedModel:
+    return LoadedModel(build_model(ModelSpec.model_validate(entries)))
+
+
+def _frame(samples: Any) -> pd.DataFrame:
+    frame = samples if isinstance(samples, pd.DataFrame) else pd.DataFrame(samples)
+    if frame.columns.has_duplicates:
+        twice = frame.columns[frame.columns.duplicated()][0]
+        raise InputError(Problem(f"has two columns named '{twice}'", key="samples"))
+    return frame
+
+
+def _numbers(values: Any, name: str) -> np.ndarray:
+    try:
+        return np.ascontiguousarray(values, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(Problem("holds something that is not a number", key=name)) from None
+
+
+def _column(samples: pd.DataFrame, name: Any) -> np.ndarray:
+    values = _numbers(samples[name], f"samples[{name!r}]")
+    if not np.isfinite(values).all():
+        row = samples.index[np.isfinite(values).argmin()]
+        raise InputError(Problem(f"is missing or infinite in row {row}", key=f"samples[{name!r}]"))
+    return values
+
+
+def load_model(source: str | PathLike[str]) -> LoadedModel:
+    """A built-in model by name, or a model file. Raises InputError with every mistake found."""
+    model = read_model(source if isinstance(source, str) else Path(source))
+    loaded = LoadedModel(model)
+    check_baseline(loaded._engine)
+    for warning in model.document.warnings:
+        warnings.warn(str(warning), stacklevel=2)
+    return loaded
+
+
+def prcc(samples: pd.DataFrame, y: ArrayLike, *, drop_undefined: bool = False) -> pd.DataFrame:
+    """The partial rank correlation of `y` with each column of `samples`, matched by position.
+
+    The columns are parameter, prcc, low, high (the 95% interval), p_value, p_adjusted (Holm) and
+    note. If `y` is constant, or has a NaN and `drop_undefined` is off, `note` says so instead.
+    """
+    samples, values = _frame(samples), _numbers(y, "y")
+    if values.shape not in ((len(samples),), (len(samples), 1)):
+        raise InputError(
+            Problem(f"needs one value for each of the {len(samples)} samples", key="y")
+        )
+    for name in samples.columns:
+        _column(samples, name)
+    return prcc_table(samples, values.ravel(), drop_undefined=drop_undefined)

@@ -1,0 +1,97 @@
+"""The `hatgsa` command."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hatgsa.errors import InputError
+
+app = typer.Typer(
+    help="R0, long-run states and global sensitivity analysis for compartmental models.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+)
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"hatgsa {version('hatgsa')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def init(
+    folder: Annotated[
+        Path, typer.Argument(metavar="DIR", help="Where to write; nothing is overwritten.")
+    ],
+    source: Annotated[
+        str | None, typer.Option("--from", metavar="NAME", help="Start from a built-in model.")
+    ] = None,
+) -> None:
+    """Write a commented model and config to start from."""
+    from hatgsa.commands.init import write_project
+
+    write_project(folder, source)
+
+
+@app.command()
+def check(
+    model: Annotated[
+        str, typer.Argument(metavar="MODEL", help="A model file, or ndondo, adama or muia.")
+    ],
+    parameters: Annotated[
+        Path | None, typer.Option(metavar="TABLE", help="A CSV, TSV or XLSX table to apply.")
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+) -> None:
+    """Validate a model and print its baseline."""
+    from hatgsa.commands.check import check_model
+
+    check_model(model, parameters, as_json)
+
+
+@app.command()
+def run(
+    file: Annotated[
+        str, typer.Argument(metavar="FILE", help="A config, a model file or a built-in name.")
+    ],
+    flags: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[-- SNAKEMAKE FLAGS]", help="Passed on as they are.", show_default=False
+        ),
+    ] = None,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The results folder.")] = Path("results"),
+    cores: Annotated[int | None, typer.Option(metavar="N", min=1, help="All by default.")] = None,
+    slurm: Annotated[bool, typer.Option("--slurm", help="Send the jobs to SLURM.")] = False,
+) -> None:
+    """Run the whole analysis and write its report. Repeat it to resume."""
+    from hatgsa.commands.run import run_workflow
+
+    raise typer.Exit(run_workflow(file, out, cores, slurm, flags or []))
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    try:
+        app(prog_name="hatgsa")
+    except InputError as error:
+        print(error, file=sys.stderr)
+        sys.exit(2)
+    except OSError as error:
+        sys.exit(f"hatgsa: {error}")

@@ -1,0 +1,39 @@
+"""`hatgsa init`."""
+
+import json
+import shlex
+from pathlib import Path
+
+from hatgsa.errors import InputError, Problem, suggest
+from hatgsa.files import PACKAGE, write_text
+from hatgsa.model.build import built_in_names, find_model
+from hatgsa.model.schema import ModelSpec
+from hatgsa.study.schema import ConfigSpec
+
+STARTER = PACKAGE / "starter"
+
+
+def write_project(folder: Path, source: str | None) -> None:
+    if source is not None and source not in built_in_names():
+        raise InputError(
+            Problem(f"'{source}' is not a built-in model", suggest(source, built_in_names()))
+        )
+    files = {}
+    for name, schema, template in (
+        ("model", ModelSpec, find_model(source) if source else STARTER / "model.yaml"),
+        ("config", ConfigSpec, STARTER / "config.yaml"),
+    ):
+        # Editors with YAML support read this first line, and then complete and check the keys.
+        header = f"# yaml-language-server: $schema=schemas/{name}.schema.json\n"
+        files[folder / f"{name}.yaml"] = header + template.read_text(encoding="utf-8")
+        described = {
+            "$schema": "https://json-schema.org/draft/2020-12/schema"
+        } | schema.model_json_schema()
+        files[folder / f"schemas/{name}.schema.json"] = json.dumps(described, indent=1) + "\n"
+    hint = "choose a new folder; nothing was written"
+    if taken := [path for path in files if path.exists()] or ([folder] if folder.is_file() else []):
+        raise InputError(Problem("already exists", hint, str(path)) for path in taken)
+    for path, text in files.items():
+        write_text(path, text)
+    print(f"Wrote model.yaml and config.yaml in {folder}. Edit the model, then:\n")
+    print(f"  cd {shlex.quote(str(folder))}\n  hatgsa check model.yaml\n  hatgsa run config.yaml")

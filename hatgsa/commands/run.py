@@ -1,0 +1,141 @@
+"""`hatgsa run`: the workflow that ships with the package, in a folder of its own."""
+
+import contextlib
+import errno
+import fcntl
+import importlib.util
+import json
+import os
+import signal
+import subprocess
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+from hatgsa.errors import InputError, Problem
+from hatgsa.files import PACKAGE, write_text
+from hatgsa.model.build import find_model
+from hatgsa.stages.workspace import SOURCE_KEY, checked_plans
+
+_PATH_FLAGS = ("--report", "--profile", "--workflow-profile")
+
+
+def workflow_folder() -> Path:
+    """Inside the package when installed from a wheel, and beside it in a checkout."""
+    return PACKAGE / "_workflow" if (PACKAGE / "_workflow").is_dir() else PACKAGE.parent
+
+
+def run_workflow(source: str, out: Path, cores: int | None, slurm: bool, flags: list[str]) -> int:
+    if out.exists() and not out.is_dir():
+        raise InputError(Problem("is a file, not a folder", "choose another --out", str(out)))
+    if slurm and importlib.util.find_spec("snakemake_executor_plugin_slurm") is None:
+        raise InputError(
+            Problem(
+                "--slurm needs Snakemake's SLURM plugin", "install hatgsa with its extra `slurm`"
+            )
+        )
+    checked_plans(source, out)
+    own = out.absolute() / ".hatgsa"
+    own.mkdir(parents=True, exist_ok=True)
+
+    command = [
+        sys.executable,
+        "-P",
+        "-m",
+        "snakemake",
+        "--snakefile",
+        str(workflow_folder() / "Snakefile"),
+    ]
+    command += ["--configfile", str(own / "request.json"), "--directory", str(out.absolute())]
+    if not flags:
+        command += ["--quiet", "rules", "progress", "host"]
+    if slurm:
+        command += ["--profile", str(workflow_folder() / "workflow/profiles/slurm")]
+    elsewhere = slurm or any(
+        flag.startswith(("--profile", "--executor", "--workflow-profile")) for flag in flags
+    )
+    if cores or not elsewhere:
+        command += ["--cores", str(cores or "all")]
+    # Our own lock ends with its process, so unlike Snakemake's it never needs unlocking by hand.
+    command += ["--nolock", "--rerun-incomplete", "--keep-going", *_with_absolute_paths(flags)]
+
+    index = out / "index.html"
+    before = index.exists() and index.stat().st_mtime_ns
+    with _locked(own / "lock") as lock:
+        write_text(
+            own / "request.json", json.dumps({SOURCE_KEY: str(find_model(source).absolute())})
+        )
+        status = _wait(subprocess.Popen(command, env=_environment(own), pass_fds=[lock]))
+    if status:
+        print(
+            "hatgsa: the run did not finish. Finished work is kept: repeat the command to go on.",
+            file=sys.stderr,
+        )
+    elif index.exists() and index.stat().st_mtime_ns != before:
+        print(f"Done. Open {index}")
+    elif not flags:
+        print(f"Nothing to be done: {index} is up to date.")
+    return status
+
+
+def _with_absolute_paths(flags: list[str]) -> list[str]:
+    """Snakemake works in the results folder, but a path that the user typed starts where they are."""
+    fixed = list(flags)
+    for i, (flag, value) in enumerate(zip(flags, flags[1:], strict=False)):
+        if (
+            flag in _PATH_FLAGS
+            and not value.startswith("-")
+            and (flag == "--report" or Path(value).exists())
+        ):
+            fixed[i + 1] = str(Path(value).absolute())
+    return fixed
+
+
+@contextlib.contextmanager
+def _locked(path: Path) -> Iterator[int]:
+    with path.open("a") as file:
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            if error.errno in (errno.EAGAIN, errno.EACCES):
+                message = "is locked: another hatgsa run is working in this folder"
+                raise InputError(
+                    Problem(
+                        message, "wait for it, or choose another --out", str(path.parent.parent)
+                    )
+                ) from None
+            print(
+                "warning: this file system has no locks, so do not start a second run here",
+                file=sys.stderr,
+            )
+        yield file.fileno()
+
+
+def _environment(own: Path) -> dict[str, str]:
+    """Where the home folder is read-only, the caches of all our libraries go with the results."""
+    environment = dict(os.environ)
+    usual = Path(environment.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
+    with contextlib.suppress(OSError):
+        usual.mkdir(parents=True, exist_ok=True)
+    if not (usual.is_dir() and os.access(usual, os.W_OK)):
+        environment["XDG_CACHE_HOME"] = str(own / "cache")
+        environment.setdefault("MPLCONFIGDIR", str(own / "cache/matplotlib"))
+    return environment
+
+
+def _wait(process: subprocess.Popen[bytes]) -> int:
+    """Let Snakemake stop its own jobs on Ctrl-C or a request to end."""
+    signal.signal(signal.SIGTERM, lambda *_: process.send_signal(signal.SIGINT))
+    interrupted = False
+    while True:
+        try:
+            status = process.wait()
+        except KeyboardInterrupt:
+            if not interrupted:
+                # From a terminal it has had the signal too; if sent to us alone, it has not.
+                with contextlib.suppress(subprocess.TimeoutExpired, KeyboardInterrupt):
+                    process.wait(3)
+                process.send_signal(signal.SIGINT)
+            interrupted = True
+        else:
+            return 130 if interrupted else 128 - status if status < 0 else status

@@ -1,0 +1,40 @@
+"""Runs solved again by SciPy, to show that the compiled engine has them right."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hatgsa.engine import reference
+from hatgsa.engine.ensemble import Engine
+from hatgsa.engine.system import Values
+
+
+@dataclass(frozen=True)
+class SecondOpinion:
+    """`difference` is the largest relative one, over outputs and compartments; NaN if SciPy failed."""
+
+    status: str
+    difference: float
+    note: str = ""
+
+
+def second_opinion(engine: Engine, values: Values, outputs: np.ndarray) -> SecondOpinion:
+    """`values` are one run's parameters, and `outputs` its results, R0 first."""
+    ours = engine.evaluate(values, 1).state[:, 0]
+    values = {**engine.complete(values), "R0": outputs[0]}
+    start = engine.initial.array(values)
+    with np.errstate(all="ignore"):
+        answer = reference.long_run(engine.system, values, start, engine.readings)
+        if answer.failure:
+            return SecondOpinion("failed", np.nan, answer.failure)
+        # SciPy's state is not polished, so what should be 0 in it is only very small.
+        slack = 1e-9 * np.maximum(start.max(), ours.max())
+        state = np.where((ours == 0) & (answer.state < slack), 0, answer.state)
+        readings = engine.readings(values, state) if answer.readings is None else answer.readings
+        pairs = np.array([np.r_[ours, outputs[1:]], np.r_[state, readings]])
+        floors = np.r_[np.where(ours < 1e-3 * slack, slack, 0), np.full(len(readings), 1e-15)]
+        gaps = np.abs(pairs[0] - pairs[1]) / (np.abs(pairs).max(axis=0) + floors + 1e-300)
+    gaps = np.where(np.isnan(gaps), np.isnan(pairs[0]) != np.isnan(pairs[1]), gaps)
+    infected = any(state[engine.model.compartments.index(name)] for name in engine.model.infected)
+    status = "cycle" if answer.readings is not None else "endemic" if infected else "disease_free"
+    return SecondOpinion(status, float(gaps.max()))

@@ -1,0 +1,1 @@
+"""Stage 3: sensitivity indices, and what they support."""

@@ -1,0 +1,94 @@
+"""The next-generation matrix and R0 as formulas, where they are short.
+
+Run as a program it reads a model's entries as JSON and prints one JSON line for each result, so
+that the caller can stop SymPy at a time limit and keep what is done.
+"""
+
+import json
+import sys
+from collections.abc import Iterator
+from typing import Any
+
+import sympy
+
+from hatgsa.model.build import build_model
+from hatgsa.model.core import Model
+from hatgsa.model.expression import Expr, Program, symbol
+from hatgsa.model.schema import ModelSpec
+
+_LONGEST = 400  # characters
+_OPERATIONS = {
+    "const": lambda value: sympy.Rational(value).limit_denominator(10**12) or sympy.Rational(value),
+    "add": lambda a, b: a + b,
+    "sub": lambda a, b: a - b,
+    "mul": lambda a, b: a * b,
+    "neg": lambda a: -a,
+    "inv": lambda a: 1 / a,
+    "pow": sympy.Pow,
+    "exp": sympy.exp,
+    "log": sympy.log,
+    "sqrt": sympy.sqrt,
+    "abs": sympy.Abs,
+    "min": sympy.Min,
+    "max": sympy.Max,
+}
+
+
+def to_sympy(formulas: list[Expr], symbols: dict[str, Any]) -> list[Any]:
+    return Program(formulas)(symbols, _OPERATIONS)
+
+
+def _text(formula: Any) -> str:
+    text = str(formula).replace("**", "^")
+    return text.replace("Max(", "max(").replace("Min(", "min(").replace("Abs(", "abs(")
+
+
+def derive(model: Model) -> Iterator[tuple[str, str]]:
+    """Pairs of a quantity and its formula. An uninfected compartment means its disease-free size."""
+    symbols = {n: sympy.Symbol(n, positive=True) for n in (*model.parameters, *model.compartments)}
+    infected = [symbols[name] for name in model.infected]
+    new = [model.new_infections.get(name, symbol("#none")) for name in model.infected]
+    rates = sympy.Matrix(to_sympy([model.rates[name] for name in model.infected], symbols))
+    incidence = sympy.Matrix(to_sympy(new, symbols | {"#none": 0}))
+    healthy = dict.fromkeys(infected, 0)
+    F = incidence.jacobian(infected).subs(healthy)
+    V = (incidence - rates).jacobian(infected).subs(healthy)
+    entry = [i for i in range(len(infected)) if any(F.row(i))]
+    K = (F * V.inv(method="LU")).extract(entry, entry).applyfunc(sympy.factor)
+    for (i, j), formula in sorted(K.todok().items()):
+        yield f"K[{infected[entry[i]]}, {infected[entry[j]]}]", _text(formula)
+
+    radii = [_radius(K.extract(part, part)) for part in K.strongly_connected_components()]
+    if None not in radii and (radii := [radius for radius in radii if radius != 0]):
+        texts = [_text(radius) for radius in radii]
+        yield "R0", texts[0] if len(texts) == 1 else f"max({', '.join(texts)})"
+
+
+def _radius(K: Any) -> Any:
+    """The spectral radius of an irreducible matrix, if it has rank two or less, or is one loop."""
+    size = K.shape[0]
+    if size > 2 and len(K.todok()) == size:
+        return sympy.Pow(
+            sympy.factor(sympy.prod(K.todok().values())), sympy.Rational(1, size), evaluate=False
+        )
+    names = {place: sympy.Dummy() for place in K.todok()}
+    shape = sympy.Matrix(size, size, lambda i, j: names.get((i, j), 0))
+    coefficients = [
+        c.subs({name: K[place] for place, name in names.items()})
+        for c in shape.charpoly().all_coeffs()
+    ]
+    if any(sympy.factor(c) != 0 for c in coefficients[3:]):
+        return None
+    trace, product = -coefficients[1], -coefficients[2] if size > 1 else 0
+    if sympy.factor(product) == 0:
+        return trace
+    root = sympy.Pow(
+        product if trace == 0 else trace**2 + 4 * product, sympy.S.Half, evaluate=False
+    )
+    return root if trace == 0 else (trace + root) / 2
+
+
+if __name__ == "__main__":
+    for quantity, text in derive(build_model(ModelSpec.model_validate(json.load(sys.stdin)))):
+        if len(text) <= _LONGEST:
+            print(json.dumps([quantity, text]), flush=True)

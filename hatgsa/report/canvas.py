@@ -1,0 +1,132 @@
+"""What all figures share: style, panels, labels and files."""
+
+import io
+import math
+import textwrap
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib
+import numpy as np
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+
+from hatgsa.indices.phrases import number
+
+# Okabe and Ito's palette, which people with any common colour blindness can tell apart.
+BLUE, ORANGE, GREEN, PINK, SKY, GOLD = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#CC79A7",
+    "#56B4E9",
+    "#E69F00",
+)
+COLOURS = (BLUE, ORANGE, GREEN, PINK, SKY, GOLD)
+DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2)))
+INK, GREY = "#222222", "#8a8a8a"
+
+
+@contextmanager
+def house_style() -> Iterator[None]:
+    style = {
+        **sns.axes_style("ticks"),
+        **sns.plotting_context("paper", font_scale=1.05),
+        **{"axes.spines.top": False, "axes.spines.right": False, "axes.titlelocation": "left"},
+        **{"font.family": "DejaVu Sans", "pdf.fonttype": 42, "legend.frameon": False},
+        # A user's $, _ and ^ are text, not mathematics.
+        **{"text.parse_math": False, "text.usetex": False},
+    }
+    with matplotlib.rc_context(style), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout not applied")
+        yield
+
+
+def label(text: str, width: int = 26) -> str:
+    printable = "".join(c if c.isprintable() else " " for c in text)
+    return textwrap.fill(printable, width, max_lines=3, placeholder="…")
+
+
+def single(width: float, height: float) -> tuple[Figure, Axes]:
+    figure = Figure((width, height), layout="constrained")
+    return figure, figure.subplots()
+
+
+def panels(
+    count: int, most_columns: int = 3, height: float = 2.0, **shared: Any
+) -> tuple[Figure, list[Axes]]:
+    columns = 2 if count == 4 and most_columns == 3 else min(count, most_columns)
+    rows = math.ceil(count / columns)
+    figure = Figure((max(4.4, 2.35 * columns), height * rows + 0.45), layout="constrained")
+    axes = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
+    for spare in axes[count:]:
+        spare.remove()
+    for ax in axes[:count]:
+        ax.xaxis.set_major_locator(MaxNLocator(4))
+        ax.yaxis.set_major_locator(MaxNLocator(4))
+        plain_ticks(ax)
+    return figure, axes[:count]
+
+
+class _Ticks(FuncFormatter):
+    """Short labels with no offset, and digits enough to tell neighbours apart."""
+
+    def __init__(self) -> None:
+        super().__init__(lambda value, _: number(value))
+
+    def format_ticks(self, values: Any) -> list[str]:
+        values = (
+            np.where(np.abs(values) < 1e-14 * np.ptp(values), 0, values) if len(values) else values
+        )
+        for digits in range(3, 13):
+            texts = [number(value, digits).replace("-", "−") for value in values]
+            if len(set(texts)) == len(texts):
+                break
+        return texts
+
+
+def plain_ticks(ax: Axes) -> None:
+    ax.xaxis.set_major_formatter(_Ticks())
+    ax.yaxis.set_major_formatter(_Ticks())
+
+
+def spans_decades(values: np.ndarray) -> bool:
+    """Whether values are so skewed that only a log scale shows them."""
+    values = values[np.isfinite(values)]
+    if not len(values) or values.min() <= 0 or values.max() < 10 * values.min():
+        return False
+    return bool(
+        np.median(values) - values.min() < 0.25 * np.ptp(values)
+        and values.max() < 1e12 * values.min()
+    )
+
+
+def log_axis(ax: Axes, which: str, values: np.ndarray) -> None:
+    getattr(ax, f"set_{which}scale")("log")
+    axis = getattr(ax, f"{which}axis")
+    narrow = np.nanmax(values) < 50 * np.nanmin(values)
+    axis.set_major_locator(LogLocator(subs=(1, 3) if narrow else (1,), numticks=5))
+    axis.set_minor_locator(NullLocator())
+    axis.set_major_formatter(FuncFormatter(lambda value, _: number(value)))
+
+
+def threshold_line(ax: Axes, which: str) -> None:
+    """Mark R0 = 1 if it is in view."""
+    low, high = getattr(ax, f"get_{which}lim")()
+    if low <= 1 <= high:
+        (ax.axvline if which == "x" else ax.axhline)(1, color=ORANGE, linestyle="--", linewidth=1.1)
+
+
+def render(figure: Figure, dpi: int) -> dict[str, bytes]:
+    """The figure as PNG and PDF, with no date inside, so that equal figures are equal bytes."""
+    files = {}
+    figure.get_layout_engine().execute(figure)  # type: ignore[union-attr]
+    figure.set_layout_engine(None)  # else every file would draw it twice
+    for suffix, metadata in (("png", None), ("pdf", {"CreationDate": None})):
+        figure.savefig(buffer := io.BytesIO(), format=suffix, dpi=dpi, metadata=metadata)
+        files[suffix] = buffer.getvalue()
+    return files

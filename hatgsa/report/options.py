@@ -1,0 +1,152 @@
+"""The report's sections on the optional parts of a study."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from hatgsa.indices.phrases import number, percent
+from hatgsa.report.blocks import Cell, Part, Picture, Prose, Table, estimate
+from hatgsa.report.names import figure_name
+from hatgsa.report.sections import spread_table
+from hatgsa.tables import Tables
+
+
+def time_courses(tables: Tables, pictures: Iterable[str]) -> Part:
+    peaks = tables["peak_uncertainty"]
+    peaked = [name.removeprefix("peak of ") for name in peaks["output"][::2]]
+    pages = [name for name in pictures if name.startswith("courses-compartments")]
+    over_time = [
+        Picture(
+            figure_name("over-time", name, peaked),
+            f"What drives {name} at each time, with 95% intervals. A gap is a time with no index.",
+        )
+        for name in peaked
+    ]
+    about_peaks = [
+        Prose(
+            "A peak is the highest value up to the end time, found between the recorded times too. What is still rising, or has levelled off, peaks at the end."
+        ),
+        spread_table(peaks, peaks.set_index("output")["baseline"], "Peaks", "peak_uncertainty"),
+        Picture("peaks", "Total Sobol indices of each peak's size and time."),
+    ]
+    return Part(
+        "Time courses",
+        [
+            Picture("courses-outputs", "The outputs over time, across the Latin hypercube."),
+            *over_time,
+            Part(
+                "Every compartment",
+                [Picture(name, "Compartments over time.") for name in pages],
+                folded=True,
+            ),
+            Part("Peaks", about_peaks, folded=True),
+        ],
+    )
+
+
+def sweeps(tables: Tables) -> Part:
+    swept = tables["sweeps"]["parameter"].unique().tolist()
+    blocks: list[Any] = [
+        Picture(
+            figure_name("sweep", name, swept),
+            f"Outputs along {name}; the bands come from the other parameters. The dashed line, where in view, is R0 = 1.",
+        )
+        for name in swept
+    ]
+    rows = [
+        (row.output, row.extreme, number(row.level, 4), row.parameter, number(row.value, 4))
+        for row in tables["sweep_extremes"].itertuples()
+    ]
+    headers = ("Output", "Turning point", "Level", "Parameter", "At")
+    blocks += [
+        Table(
+            "Turning points, with the other parameters at the baseline",
+            "sweep_extremes",
+            headers,
+            "nlrnr",
+            rows,
+        ),
+        Picture("map", "Outputs over two parameters, with the others at the baseline."),
+    ]
+    return Part("Sweeps", blocks)
+
+
+def control(tables: Tables, controls: dict[str, Any], burden: str) -> Part:
+    described = [
+        (name, number(c.max), number(c.weight), c.description or "") for name, c in controls.items()
+    ]
+    costs = [
+        (
+            row.strategy,
+            number(row.burden, 4),
+            number(row.effort, 4),
+            number(row.cost, 4),
+            Cell(row.note, style="warn" * (not row.converged)),
+        )
+        for row in tables["control"].itertuples()
+    ]
+    spread = tables["control_uncertainty"].set_index(["strategy", "quantity"])
+
+    def band(strategy: str, quantity: str) -> Cell:
+        return estimate(*spread.loc[(strategy, quantity), ["median", "q025", "q975"]])
+
+    ranking = [
+        (
+            row.strategy,
+            band(row.strategy, "burden_averted"),
+            number(row.effort),
+            band(row.strategy, "cost"),
+            estimate(row.p_least_cost, row.p_low, row.p_high, percent),
+            Cell(number(row.icer), f"against {row.compared_with}")
+            if row.compared_with
+            else row.standing.replace("efficient", ""),
+            row.note,
+        )
+        for row in tables["control_ranking"].itertuples()
+    ]
+    headers = (
+        "Strategy",
+        "Burden averted",
+        "Effort",
+        "Cost",
+        "Costs least",
+        "Effort per extra burden averted",
+        "Note",
+    )
+    holding_up = [
+        Prose(
+            "Each schedule is fixed at its baseline optimum and run across the Latin hypercube. A strategy is dominated if another, or a mix of two, averts as much on average for no more effort."
+        ),
+        Table(
+            "Strategies by effort: medians with 95% of runs",
+            "control_uncertainty control_ranking",
+            headers,
+            "nrrrrrp",
+            ranking,
+        ),
+        Picture("control-costs", "The total cost of each strategy."),
+        Picture(
+            "control-effectiveness",
+            "Burden averted against effort. Labels that share a place are in order of effort.",
+        ),
+        Picture("control-prcc", "What drives the burden that each strategy averts."),
+    ]
+    return Part(
+        "Interventions",
+        [
+            Prose(tables["control_findings"]["finding"].iloc[0]),
+            Prose(
+                f"The cost is the burden, `{burden}`, plus the effort, half of each weight times its control squared, both summed over time."
+            ),
+            Table("Controls", "", ("Control", "Limit", "Weight", "Description"), "nrrp", described),
+            Table(
+                "Least costs at the baseline",
+                "control",
+                ("Strategy", "Burden", "Effort", "Cost", "Note"),
+                "nrrrp",
+                costs,
+                "control",
+            ),
+            Picture("control-schedules", "The best schedule for each strategy."),
+            Part("Does the strategy hold up?", holding_up),
+        ],
+    )

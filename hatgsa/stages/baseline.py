@@ -1,0 +1,90 @@
+"""Stage 3 at the baseline: values, elasticities, thresholds and formulas."""
+
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+
+from hatgsa.engine.baseline import Baseline, growth_rate, solve_baseline
+from hatgsa.engine.ensemble import Engine
+from hatgsa.stages.job import Job, log
+
+_SYMBOLIC_SECONDS = 15
+_MOST_SYMBOLIC_COMPARTMENTS = 16
+
+
+def analyse_baseline(job: Job) -> None:
+    from hatgsa.indices.elasticity import elasticities
+    from hatgsa.indices.thresholds import thresholds
+
+    engine, outputs = job.engine, job.settings["outputs"]
+    baseline = solve_baseline(engine)
+    found = elasticities(engine, baseline)
+    elasticity = [
+        (output, name, found.values[i, j], found.notes[i, j])
+        for output in outputs
+        for i in [engine.output_names.index(output)]
+        for j, name in enumerate(job.model.parameters)
+    ]
+    values = {name: baseline.outputs[name] for name in outputs} | baseline.outputs | baseline.state
+    job.write_tables(
+        baseline=pd.DataFrame(values.items(), columns=["quantity", "value"]),
+        disease_free=pd.DataFrame(baseline.disease_free.items(), columns=["quantity", "value"]),
+        elasticity=pd.DataFrame(elasticity, columns=["output", "parameter", "elasticity", "note"]),
+        thresholds=thresholds(engine, baseline.outputs["R0"]),
+        equilibria=_equilibria(engine, baseline),
+        next_generation=_next_generation(engine, baseline),
+    )
+
+
+def _equilibria(engine: Engine, baseline: Baseline) -> pd.DataFrame:
+    rows = []
+    for name, status, state in (
+        ("disease-free state", "disease_free", baseline.disease_free),
+        ("long-run state", baseline.status, baseline.state),
+    ):
+        rate = np.nan if status == "cycle" else growth_rate(engine, state)
+        stability = {-1: "stable", 0: "neutral", 1: "unstable"}.get(np.sign(rate), "")
+        period = baseline.period if status == "cycle" else np.nan
+        rows.append(
+            (name, status, "stable cycle" if status == "cycle" else stability, rate, period)
+        )
+    table = pd.DataFrame(
+        rows, columns=["equilibrium", "status", "stability", "growth_rate", "period"]
+    )
+    return table.assign(note=["", baseline.reason])
+
+
+def _next_generation(engine: Engine, baseline: Baseline) -> pd.DataFrame:
+    """F, V and K = F·V⁻¹, by their entries that are not 0."""
+    model = engine.model
+    state = np.array([[baseline.disease_free[name]] for name in model.uninfected])
+    rows = []
+    if np.isfinite(baseline.outputs["R0"]):
+        F, V = (x[..., 0] for x in engine.next_generation.matrices(model.baseline, state, 1))
+        K = F @ np.linalg.inv(V)
+        K[np.abs(K) < 1e-14 * np.abs(K).max(axis=1, keepdims=True)] = 0
+        for i, j in np.argwhere((F != 0) | (V != 0) | (K != 0)):
+            rows.append((model.infected[i], model.infected[j], F[i, j], V[i, j], K[i, j]))
+    return pd.DataFrame(rows, columns=["into", "from", "F", "V", "K"])
+
+
+def derive_formulas(job: Job) -> None:
+    """SymPy cannot be interrupted safely, so it runs in a process that can be stopped."""
+    printed = b""
+    if len(job.model.infected) <= _MOST_SYMBOLIC_COMPARTMENTS:
+        command = [sys.executable, "-P", "-m", "hatgsa.model.symbolic"]
+        entries = json.dumps(job.settings["model"]).encode()
+        try:
+            done = subprocess.run(
+                command, input=entries, capture_output=True, timeout=_SYMBOLIC_SECONDS
+            )
+            printed = done.stdout
+            log.info("SymPy: %s", done.stderr.decode(errors="replace") or "done")
+        except subprocess.TimeoutExpired as late:
+            printed = late.stdout or b""
+            log.info("SymPy was stopped after %d s", _SYMBOLIC_SECONDS)
+    rows = [json.loads(line) for line in printed.split(b"\n")[:-1]]
+    job.write_tables(formulas=pd.DataFrame(rows, columns=["quantity", "formula"]))

@@ -1,0 +1,54 @@
+"""A study's changes to its model's parameters."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+from hatgsa.errors import InputError, Mistake, Problem, shorten, suggest
+from hatgsa.model.core import Model
+from hatgsa.model.parameter import ALL_ARGUMENTS, ARGUMENTS, resolve_parameter
+from hatgsa.model.schema import ParameterSpec
+
+Locate = Callable[[str, str, str], Problem]
+"""Given a parameter's name, a message and a hint, the problem at the place of its override."""
+
+
+def override(model: Model, changes: Mapping[str, ParameterSpec], locate: Locate) -> Model:
+    entries, parameters = dict(model.spec.parameters), dict(model.parameters)
+    replaced = {f"parameters.{name}" for name in changes}
+    warnings = [
+        w for w in model.document.warnings if w.key not in replaced or "unused" in w.message
+    ]
+    problems = []
+    for name, change in changes.items():
+        if name not in entries:
+            message = f"'{shorten(name)}' is not a parameter of the model"
+            problems.append(locate(name, message, suggest(name, entries)))
+            continue
+        entries[name] = _merge(entries[name], change, model.parameters[name].value)
+        try:
+            parameters[name] = resolve_parameter(entries[name])
+        except Mistake as mistake:
+            problems.append(locate(name, str(mistake), mistake.hint))
+        else:
+            warnings += [locate(name, warning, "") for warning in parameters[name].warnings]
+    if problems:
+        raise InputError(problems)
+    return replace(
+        model,
+        spec=model.spec.model_copy(update={"parameters": entries}),
+        parameters=parameters,
+        document=replace(model.document, problems=[], warnings=warnings),
+    )
+
+
+def _merge(entry: ParameterSpec, change: ParameterSpec, baseline: float) -> ParameterSpec:
+    new = change.model_dump(exclude_unset=True)
+    kept = entry.model_dump(exclude_none=True) | {"value": baseline}
+    dropped = {"range", "spread"} if new.keys() & {"range", "spread"} else set()
+    if change.spread == 0 or (change.range and change.range[0] == change.range[1]):
+        dropped |= {"distribution", *ALL_ARGUMENTS}
+    elif change.distribution and change.distribution != entry.distribution:
+        dropped |= set(ALL_ARGUMENTS) - set(ARGUMENTS[change.distribution])
+    if new.keys() - {"unit", "description", "domain"}:
+        kept["source"] = "; ".join(filter(None, (entry.source, "changed in this study")))
+    return ParameterSpec.model_validate({k: v for k, v in kept.items() if k not in dropped} | new)

@@ -1,0 +1,76 @@
+"""Result tables on disk: tidy CSV in which text stays text."""
+
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from hatgsa.files import atomic
+
+TEXT_COLUMNS = frozenset(
+    "output parameter partner quantity note method other event status scipy_status reason design "
+    "scenario check verdict detail remedy topic finding kind printed unit description source "
+    "distribution arguments strategy control standing compared_with equilibrium stability into "
+    "from formula extreme study model leaders warnings x_parameter y_parameter".split()
+)
+_FLAGS = frozenset(("varied", "monotone", "same_leader", "converged"))
+_RUNS_IN_A_SPREADSHEET = re.compile(r"'*\s*[-=+@]")
+_NUMBER = re.compile(r"[-+]?[0-9.]+([eE][-+]?[0-9]+)?")
+
+
+def _as_text(cell: object) -> object:
+    """A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first."""
+    if isinstance(cell, str) and _RUNS_IN_A_SPREADSHEET.match(cell) and not _NUMBER.fullmatch(cell):
+        return "'" + cell
+    return cell
+
+
+def _as_typed(cell: str) -> str:
+    return cell[1:] if cell[:1] == "'" and _RUNS_IN_A_SPREADSHEET.match(cell) else cell
+
+
+def write_table(path: Path, table: pd.DataFrame) -> None:
+    texts = {name: table[name].map(_as_text) for name in table.columns if name in TEXT_COLUMNS}
+    with atomic(path) as draft:
+        table.assign(**texts).to_csv(draft, index=False, float_format="%.12g", lineterminator="\n")
+
+
+def read_table(path: Path) -> pd.DataFrame:
+    """An empty cell is NaN among numbers and "" in text, where even "NA" is just a name."""
+    table = pd.read_csv(path, dtype=str, keep_default_na=False)
+    for name in table.columns:
+        if name in TEXT_COLUMNS:
+            table[name] = table[name].map(_as_typed).astype(object)
+        elif name in _FLAGS:
+            table[name] = (table[name] == "True").astype(bool)
+        else:
+            table[name] = pd.to_numeric(table[name].replace("", None))
+    return table
+
+
+class Tables(dict[str, pd.DataFrame]):
+    """A study's tables by name, each read when first used."""
+
+    def __init__(self, study_folder: Path) -> None:
+        self.folder = study_folder / "tables"
+
+    def __missing__(self, name: str) -> pd.DataFrame:
+        return self.setdefault(name, read_table(self.folder / f"{name}.csv"))
+
+
+def stack(key: str, parts: Mapping[Any, pd.DataFrame], columns: Sequence[str] = ()) -> pd.DataFrame:
+    """The parts one below another, told apart by a first column; `columns` serve if there are none."""
+    filled = [part.assign(**{key: name}) for name, part in parts.items() if len(part)]
+    columns = [key, *(columns or next(iter(parts.values())).columns)]
+    return (
+        pd.concat(filled, ignore_index=True)[columns] if filled else pd.DataFrame(columns=columns)
+    )
+
+
+def rows_of(table: pd.DataFrame, **wanted: object) -> pd.DataFrame:
+    """The rows with these values in these columns."""
+    for column, value in wanted.items():
+        table = table[table[column] == value]
+    return table
