@@ -9,7 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.integrate import ODEintWarning, odeint
+from scipy.integrate import LSODA
 
 from hatgsa.engine.batch import fill_sizes
 from hatgsa.engine.cycles import Readings
@@ -71,24 +71,11 @@ class _Run:
             self.logged, y, self.sizes
         )
 
-    def solve(
-        self,
-        slope: Callable[..., np.ndarray],
-        z: np.ndarray,
-        times: np.ndarray,
-        rtol: float = _RTOL,
-    ) -> np.ndarray:
+    def solver(self, slope: Callable[..., np.ndarray], z: np.ndarray, rtol: float = _RTOL) -> LSODA:
         atol = np.full(len(z), 1e-6 * rtol)
         atol[: self.system.size][self.logged] = rtol
-        with warnings.catch_warnings():
-            warnings.simplefilter("error", ODEintWarning)
-            try:
-                path = odeint(slope, z, times, rtol=rtol, atol=atol, mxstep=10**8)
-            except ODEintWarning:
-                raise _GaveUp("the integration broke down") from None
-        if not np.isfinite(path).all():
-            raise _GaveUp("a rate became undefined")
-        return path
+        first = 1e-4 / self.fastest
+        return LSODA(lambda t, z: slope(z, t), 0, z, 1e300, first, rtol=rtol, atol=atol)
 
     def check(self, states: np.ndarray) -> None:
         for name, column, size in zip(self.system.states, states.T, self.sizes, strict=True):
@@ -96,6 +83,20 @@ class _Run:
                 raise _GaveUp(f"{name} goes negative")
             if column.max() > 1e15 * self.sizes.max() + 1e15:
                 raise _GaveUp(f"{name} grows without bound")
+
+
+def _follow(solver: LSODA, times: np.ndarray) -> np.ndarray:
+    """The solution at rising times that the solver has not yet left behind."""
+    path = np.empty((len(times), solver.n))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # its status says the same
+        for i, time in enumerate(times):
+            while solver.t < time:
+                solver.step()
+                if solver.status != "running" or not np.isfinite(solver.y).all():
+                    raise _GaveUp("the integration broke down")
+            path[i] = solver.y if solver.t == time else solver.dense_output()(time)
+    return path
 
 
 def trajectory(
@@ -106,11 +107,11 @@ def trajectory(
     switch = min(0.1 / run.fastest, times[-1])
     early, late = times[times <= switch], times[times > switch]
     try:
-        path = run.solve(run.slope, run.z, np.r_[0, early, switch], rtol)
-        states, run.z = run.state(path[1:-1]), path[-1]
+        path = _follow(run.solver(run.slope, run.z, rtol), np.r_[early, switch])
+        states, run.z = run.state(path[:-1]), path[-1]
         run.take_logarithms()
-        path = run.solve(run.slope, run.z, np.r_[switch, late], rtol)
-        states = np.concatenate([states, run.state(path[1:])])
+        path = _follow(run.solver(run.slope, run.z, rtol), late - switch)
+        states = np.concatenate([states, run.state(path)])
         run.check(states)
     except _GaveUp:
         return np.full((len(times), system.size), np.nan)
@@ -124,11 +125,17 @@ def long_run(
     run = _Run(system, values, start, budget)
     span, before = 0.1 / run.fastest, None
     try:
-        run.z = run.solve(run.slope, run.z, np.array([0, span]))[-1]
+        run.z = _follow(run.solver(run.slope, run.z), np.array([span]))[0]
         run.take_logarithms()
-        swinging = False
+        # One solver goes on across spans: started afresh near rest, LSODA misses the stiffness.
+        solver, now, swinging = run.solver(run.slope, run.z), 0.0, False
         for _ in range(200):
-            path, means = _span(run, span, readings if swinging else None)
+            times = span * np.linspace(0, 1, _SAMPLES) ** 1.5  # uneven, so that no period hides
+            if swinging:
+                path, means = _averaged(run, times, readings)
+                solver, now = run.solver(run.slope, path[-1]), 0.0
+            else:
+                path, means, now = _follow(solver, now + times), None, now + span
             states, run.z = run.state(path), path[-1]
             run.check(states)
             dead = run.logged & (run.z < -80) & (run.slope(run.z) < 0)
@@ -151,18 +158,13 @@ def _repeats(means: np.ndarray, before: np.ndarray) -> bool:
     return not np.any(np.abs(means - before) > tolerance * np.abs(means) + 1e-30)
 
 
-def _span(
-    run: _Run, span: float, readings: Readings | None
-) -> tuple[np.ndarray, np.ndarray | None]:
-    """The path over a span and, if asked, means of the state, the readings and the squared speed.
+def _averaged(run: _Run, times: np.ndarray, readings: Readings) -> tuple[np.ndarray, np.ndarray]:
+    """The path over a span, and means of the state, the readings and the squared speed.
 
     Under a smooth window the mean converges fast without knowing the period. A damped spiral has
     steady means too, but loses speed.
     """
-    times = span * np.linspace(0, 1, _SAMPLES) ** 1.5  # uneven, so that no period hides
-    if readings is None:
-        return run.solve(run.slope, run.z, times), None
-    n = run.system.size
+    n, span = run.system.size, times[-1]
 
     def observe(z: np.ndarray, slope: np.ndarray) -> np.ndarray:
         state = run.state(z)
@@ -176,5 +178,5 @@ def _span(
         window = np.sin(np.pi * t / span) ** 8 * 128 / 35 / span
         return np.concatenate([slope, window * np.nan_to_num(observe(extended[:n], slope)) / unit])
 
-    path = run.solve(slope_and_sums, np.r_[run.z, np.ones(len(first))], times)
+    path = _follow(run.solver(slope_and_sums, np.r_[run.z, np.ones(len(first))]), times)
     return path[:, :n], np.where(defined, (path[-1, n:] - 1) * unit, np.nan)

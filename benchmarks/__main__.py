@@ -1,0 +1,23 @@
+"""python -m benchmarks [solvers] [analysis] [study] [scale] [large]; the first three by default."""
+
+import os
+import sys
+import tempfile
+
+# One core for linear algebra, set before NumPy loads, and nothing compiled beforehand.
+os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+if __name__ == "__main__":
+    from benchmarks import large, solvers, studies
+
+    parts = {
+        "solvers": solvers.main,
+        "analysis": studies.analysis,
+        "study": studies.whole_study,
+        "scale": studies.scale,
+        "large": large.main,
+    }
+    with tempfile.TemporaryDirectory() as cache:
+        os.environ["HATGSA_CACHE"] = cache
+        for name in sys.argv[1:] or list(parts)[:3]:
+            parts[name]()

@@ -1,0 +1,108 @@
+"""hatgsa's engine beside other solvers: same samples, one core, matched error."""
+
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+import hatgsa
+from benchmarks import peers
+from benchmarks.equations import Problem, ndondo_r0, problem
+
+RUNS, CHECKED, MOST_ERROR = 8192, 1024, 1e-5
+TOLERANCES = [10 ** (-k / 2) for k in range(6, 23)]
+TIMES = np.linspace(0, 3650, 101)
+TO_REST = np.array([0, 1e8])
+
+
+@dataclass
+class Result:
+    name: str
+    microseconds: float
+    error: float
+    first_call: float
+
+
+def best_time(work: Callable[[], Any], repeats: int = 5) -> float:
+    times = []
+    while len(times) < repeats and sum(times) < 6:
+        started = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - started)
+    return min(times)
+
+
+def error_of(found: np.ndarray, exact: np.ndarray) -> float:
+    found = found.reshape(-1, *exact.shape[1:])[: len(exact)]
+    return float(np.max(np.abs(found - exact) / (np.abs(exact) + 0.01)))
+
+
+def measure(name: str, prepare: Callable[[], Callable[[float], Any]], exact: np.ndarray) -> Result:
+    """At the loosest tolerance that is accurate enough. Compilation is the first call's excess."""
+    started = time.perf_counter()
+    solve = prepare()
+    solve(TOLERANCES[0])
+    setup = time.perf_counter() - started - best_time(partial(solve, TOLERANCES[0]), 1)
+    for tolerance in TOLERANCES:
+        if (error := error_of(solve(tolerance), exact)) <= MOST_ERROR:
+            break
+    return Result(name, 1e6 * best_time(partial(solve, tolerance)) / RUNS, error, max(setup, 0))
+
+
+def compare(title: str, exact: np.ndarray, ours: Callable[[], Any], others: dict[str, Callable[[], Any]]) -> None:
+    print(f"\n{title}\n  {'':24}{'µs a run':>10}{'error':>10}{'compile s':>11}{'ratio':>8}")
+    results = []
+    for name, prepare in ({"hatgsa": ours} | others).items():
+        try:
+            results.append(found := measure(name, prepare, exact))
+        except ImportError as missing:
+            print(f"  {name:24}skipped: {missing.name} is not installed")
+        else:
+            ratio = found.microseconds / results[0].microseconds
+            print(f"  {name:24}{found.microseconds:10.1f}{found.error:10.0e}{found.first_call:11.1f}{ratio:7.1f}×", flush=True)
+
+
+def _trajectories(case: Problem) -> Iterator[tuple[str, Callable[[], Any]]]:
+    yield "numbalsoda LSODA", lambda: partial(peers.numbalsoda(case), TIMES)
+    yield "libRoadRunner CVODE", lambda: partial(peers.roadrunner(case), TIMES)
+    for width in (4, 8, 16) if case.name == "ndondo" else ():  # a Taylor method is not for stiff models
+        yield f"heyoka, batches of {width}", partial(lambda w: partial(peers.heyoka(case, w), TIMES), width)
+
+
+def _readings(case: Problem, states: np.ndarray) -> np.ndarray:
+    y, count = states[:, -1].T, len(states)
+    r0 = ndondo_r0(case.constants[:count], case.start[:count])
+    return np.column_stack([r0, y[5] / 300, y[9] / 50, y[2] / y[:3].sum(axis=0)])
+
+
+def main() -> None:
+    loading = {}
+    for name in ("ndondo", "muia"):
+        started = time.perf_counter()
+        loading[name] = hatgsa.load_model(name), time.perf_counter() - started
+        print(f"hatgsa reads, compiles and checks {name} in {loading[name][1]:.1f} s")
+
+    case, model = problem("ndondo", RUNS), loading["ndondo"][0]
+
+    def to_rest() -> Callable[[float], np.ndarray]:
+        solve = peers.numbalsoda(case)
+        return lambda tolerance: _readings(case, solve(TO_REST, tolerance))
+
+    compare(
+        "ndondo: R0 and checked equilibrium",
+        _readings(case, peers.scipy_lsoda(case, CHECKED)(TO_REST, 1e-12)),
+        lambda: lambda _: model.evaluate(case.samples).iloc[:, :4].to_numpy(),
+        {"numbalsoda LSODA": to_rest},
+    )
+    for name, (loaded, _) in loading.items():
+        each = problem(name, RUNS)
+        exact = peers.scipy_lsoda(each, CHECKED)(TIMES, 1e-12)
+        ours = partial(partial, loaded.simulate, each.samples, TIMES)
+        compare(f"{name}: trajectories, 3,650 days, 101 times", exact, ours, dict(_trajectories(each)))
+
+    many = problem("ndondo", 2**19).samples
+    one, two = (best_time(partial(model.evaluate, many, n_jobs), 3) for n_jobs in (1, 2))
+    print(f"\nTwo cores against one, {len(many):,} runs: {one:.2f} s / {two:.2f} s = {one / two:.2f}×")
