@@ -68,7 +68,18 @@ def muia_rates(y: Any, c: Any) -> tuple[Any, ...]:
 
 
 def muia_setup(x: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
-    names = "beta lambda Lambda_p Lambda_v mu_p mu_v sigma_p sigma_v alpha gamma".split()
+    names = [
+        "beta",
+        "lambda",
+        "Lambda_p",
+        "Lambda_v",
+        "mu_p",
+        "mu_v",
+        "sigma_p",
+        "sigma_v",
+        "alpha",
+        "gamma",
+    ]
     one = 0 * x.beta + 1
     start = [x.Lambda_p / x.mu_p, one, 0 * one, x.Lambda_v / x.mu_v, one]
     return np.ascontiguousarray(x[names]), np.column_stack(start)

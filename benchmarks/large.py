@@ -20,13 +20,18 @@ def age_structured(groups: int) -> dict[str, Any]:
         flows |= {f"{x}_{g} ->": f"mu * {x}_{g}" for x in "SEIR"}
         flows |= {f"{x}_{g} -> {x}_{g + 1}": f"ageing * {x}_{g}" for x in "SEIR" if g + 1 in ages}
     return {
-        "compartments": {f"{x}_{g}": 1000 * (x == "S") + (x == "I" and g == 0) for g in ages for x in "SEIR"},
+        "compartments": {
+            f"{x}_{g}": 1000 * (x == "S") + (x == "I" and g == 0) for g in ages for x in "SEIR"
+        },
         "infected": [f"{x}_{g}" for g in ages for x in "EI"],
         "parameters": {name: {"value": value, "spread": "25%"} for name, value in rates.items()}
         | {"ageing": 1 / (5 * 365)}
         | {f"c_{i}_{j}": 3 / (1 + abs(i - j)) for i in ages for j in ages},
         "define": {f"N_{g}": f"S_{g} + E_{g} + I_{g} + R_{g}" for g in ages}
-        | {f"force_{i}": f"beta * ({' + '.join(f'c_{i}_{j} * I_{j} / N_{j}' for j in ages)})" for i in ages}
+        | {
+            f"force_{i}": f"beta * ({' + '.join(f'c_{i}_{j} * I_{j} / N_{j}' for j in ages)})"
+            for i in ages
+        }
         | {"N": " + ".join(f"N_{g}" for g in ages)},
         "flows": flows,
         "outputs": {"prevalence": f"({' + '.join(f'I_{g}' for g in ages)}) / N"},
@@ -39,7 +44,10 @@ def main() -> None:
         path.write_text(json.dumps(age_structured(15)))
         started = time.perf_counter()
         hatgsa.load_model(path)
-        print(f"\n60 compartments: first result in {time.perf_counter() - started:.0f} s, compilation included")
+        print(
+            f"\n60 compartments: first result in {time.perf_counter() - started:.0f} s, "
+            "compilation included"
+        )
         wall, jobs = run_cold(json.dumps({"model": str(path)}))
         slow = ", ".join(f"{name} {s:.0f} s" for name, (s, _) in sorted(jobs.items()) if s > 5)
         print(f"  a default study in {wall:.0f} s, cold, on two cores ({slow})")

@@ -17,7 +17,9 @@ def scipy_lsoda(problem: Problem, runs: int) -> Solve:
         options = {"rtol": tolerance, "atol": tolerance / 100, "mxstep": 10**6}
         return np.array(
             [
-                odeint(lambda y, _, c: problem.rates(y.tolist(), c), y, times, (c.tolist(),), **options)
+                odeint(
+                    lambda y, _, c: problem.rates(y.tolist(), c), y, times, (c.tolist(),), **options
+                )
                 for c, y in zip(problem.constants[:runs], problem.start, strict=False)
             ]
         )
@@ -41,10 +43,14 @@ def numbalsoda(problem: Problem) -> Solve:
     address = slope.address
 
     @njit
-    def loop(constants: np.ndarray, start: np.ndarray, times: np.ndarray, tolerance: float) -> np.ndarray:
+    def loop(
+        constants: np.ndarray, start: np.ndarray, times: np.ndarray, tolerance: float
+    ) -> np.ndarray:
         states = np.empty((len(start), len(times), size))
         for run in range(len(start)):
-            states[run] = lsoda(address, start[run].copy(), times, constants[run], tolerance, tolerance / 100, 10**6)[0]
+            states[run] = lsoda(
+                address, start[run].copy(), times, constants[run], tolerance, tolerance / 100, 10**6
+            )[0]
         return states
 
     return lambda times, tolerance: loop(problem.constants, problem.start, times, tolerance)
@@ -57,12 +63,17 @@ def heyoka(problem: Problem, width: int) -> Solve:
     runs, size = problem.start.shape
     y = hy.make_vars(*(f"y{i}" for i in range(size)))
     system = list(zip(y, problem.rates(y, hy.par), strict=True))
-    constants, start = (x.reshape(-1, width, x.shape[1]).transpose(0, 2, 1).copy() for x in (problem.constants, problem.start))
+    constants, start = (
+        x.reshape(-1, width, x.shape[1]).transpose(0, 2, 1).copy()
+        for x in (problem.constants, problem.start)
+    )
     integrators: dict[float, Any] = {}
 
     def solve(times: np.ndarray, tolerance: float) -> np.ndarray:
         if tolerance not in integrators:
-            integrators[tolerance] = hy.taylor_adaptive_batch(system, start[0], pars=constants[0], tol=tolerance, fast_math=True)
+            integrators[tolerance] = hy.taylor_adaptive_batch(
+                system, start[0], pars=constants[0], tol=tolerance, fast_math=True
+            )
         integrator, grid = integrators[tolerance], np.repeat(times[:, None], width, axis=1)
         states = np.empty((runs // width, len(times), size, width))
         for batch, (c, first) in enumerate(zip(constants, start, strict=True)):
@@ -81,13 +92,15 @@ def roadrunner(problem: Problem) -> Solve:
 
     size = problem.start.shape[1]
     y, c = sympy.symbols(f"y:{size}"), sympy.symbols(f"c:{problem.constants.shape[1]}")
-    runner = rr.RoadRunner()
+    runner: Any = rr.RoadRunner()
     for name in (*y, *c):
         runner.addParameter(str(name), 1.0, False)
     for i, rate in enumerate(problem.rates(y, c)):
         runner.addRateRule(f"y{i}", str(rate), i == size - 1)
     runner.timeCourseSelections = list(map(str, y))
-    places = np.array([runner.model.getGlobalParameterIds().index(str(x)) for x in (*y, *c)], dtype=np.int32)
+    places = np.array(
+        [runner.model.getGlobalParameterIds().index(str(x)) for x in (*y, *c)], dtype=np.int32
+    )
 
     def solve(times: np.ndarray, tolerance: float) -> np.ndarray:
         runner.integrator.relative_tolerance = tolerance

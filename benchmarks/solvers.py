@@ -27,7 +27,7 @@ class Result:
 
 
 def best_time(work: Callable[[], Any], repeats: int = 5) -> float:
-    times = []
+    times: list[float] = []
     while len(times) < repeats and sum(times) < 6:
         started = time.perf_counter()
         work()
@@ -52,7 +52,9 @@ def measure(name: str, prepare: Callable[[], Callable[[float], Any]], exact: np.
     return Result(name, 1e6 * best_time(partial(solve, tolerance)) / RUNS, error, max(setup, 0))
 
 
-def compare(title: str, exact: np.ndarray, ours: Callable[[], Any], others: dict[str, Callable[[], Any]]) -> None:
+def compare(
+    title: str, exact: np.ndarray, ours: Callable[[], Any], others: dict[str, Callable[[], Any]]
+) -> None:
     print(f"\n{title}\n  {'':24}{'µs a run':>10}{'error':>10}{'compile s':>11}{'ratio':>8}")
     results = []
     for name, prepare in ({"hatgsa": ours} | others).items():
@@ -62,14 +64,23 @@ def compare(title: str, exact: np.ndarray, ours: Callable[[], Any], others: dict
             print(f"  {name:24}skipped: {missing.name} is not installed")
         else:
             ratio = found.microseconds / results[0].microseconds
-            print(f"  {name:24}{found.microseconds:10.1f}{found.error:10.0e}{found.first_call:11.1f}{ratio:7.1f}×", flush=True)
+            print(
+                "  "
+                f"{name:24}{found.microseconds:10.1f}{found.error:10.0e}{found.first_call:11.1f}{ratio:7.1f}×",
+                flush=True,
+            )
 
 
 def _trajectories(case: Problem) -> Iterator[tuple[str, Callable[[], Any]]]:
     yield "numbalsoda LSODA", lambda: partial(peers.numbalsoda(case), TIMES)
     yield "libRoadRunner CVODE", lambda: partial(peers.roadrunner(case), TIMES)
-    for width in (4, 8, 16) if case.name == "ndondo" else ():  # a Taylor method is not for stiff models
-        yield f"heyoka, batches of {width}", partial(lambda w: partial(peers.heyoka(case, w), TIMES), width)
+    for width in (
+        (4, 8, 16) if case.name == "ndondo" else ()
+    ):  # a Taylor method is not for stiff models
+        yield (
+            f"heyoka, batches of {width}",
+            partial(lambda w: partial(peers.heyoka(case, w), TIMES), width),
+        )
 
 
 def _readings(case: Problem, states: np.ndarray) -> np.ndarray:
@@ -101,8 +112,12 @@ def main() -> None:
         each = problem(name, RUNS)
         exact = peers.scipy_lsoda(each, CHECKED)(TIMES, 1e-12)
         ours = partial(partial, loaded.simulate, each.samples, TIMES)
-        compare(f"{name}: trajectories, 3,650 days, 101 times", exact, ours, dict(_trajectories(each)))
+        compare(
+            f"{name}: trajectories, 3,650 days, 101 times", exact, ours, dict(_trajectories(each))
+        )
 
     many = problem("ndondo", 2**19).samples
     one, two = (best_time(partial(model.evaluate, many, n_jobs), 3) for n_jobs in (1, 2))
-    print(f"\nTwo cores against one, {len(many):,} runs: {one:.2f} s / {two:.2f} s = {one / two:.2f}×")
+    print(
+        f"\nTwo cores against one, {len(many):,} runs: {one:.2f} s / {two:.2f} s = {one / two:.2f}×"
+    )

@@ -31,7 +31,9 @@ def _problem() -> dict[str, object]:
 
 
 def _design(samples: int) -> pd.DataFrame:
-    return pd.DataFrame(salib_design.sample(_problem(), samples, seed=1), columns=_problem()["names"])
+    return pd.DataFrame(
+        salib_design.sample(_problem(), samples, seed=1), columns=_problem()["names"]
+    )
 
 
 def analysis() -> None:
@@ -41,14 +43,21 @@ def analysis() -> None:
     slow = time.perf_counter() - started
     fast = best_time(lambda: sobol_indices(y.reshape(-1, 32, 1), 15, 1))
     ours = sobol_indices(y.reshape(-1, 32, 1), 15, 1)[0].estimate[:, 0]
-    gap = np.abs(ours - np.r_[theirs["S1"], theirs["ST"], theirs["S2"][np.triu_indices(15, 1)]]).max()
+    gap = np.abs(
+        ours - np.r_[theirs["S1"], theirs["ST"], theirs["S2"][np.triu_indices(15, 1)]]
+    ).max()
     print("\nSobol with S2 and 200 resamples, N = 32,768, one output")
-    print(f"  SALib {slow:.1f} s, hatgsa {fast:.2f} s: {slow / fast:.0f}× (largest difference {gap:.0e})")
+    print(
+        f"  SALib {slow:.1f} s, hatgsa {fast:.2f} s: {slow / fast:.0f}× (largest difference "
+        f"{gap:.0e})"
+    )
 
 
 def _to_rest(constants: np.ndarray, start: np.ndarray) -> np.ndarray:
     c = constants.tolist()
-    return solve_ivp(lambda _, y: ndondo_rates(y.tolist(), c), (0, 1e8), start, "LSODA", rtol=1e-5, atol=1e-7).y[:, -1]
+    return solve_ivp(
+        lambda _, y: ndondo_rates(y.tolist(), c), (0, 1e8), start, "LSODA", rtol=1e-5, atol=1e-7
+    ).y[:, -1]
 
 
 def run_cold(study: str) -> tuple[float, dict[str, tuple[float, int]]]:
@@ -58,11 +67,19 @@ def run_cold(study: str) -> tuple[float, dict[str, tuple[float, int]]]:
         (folder / "config.yaml").write_text(f"studies:\n  study: {study}\n")
         command = [sys.executable, "-m", "hatgsa", "run", "config.yaml", "--cores", "2"]
         started = time.perf_counter()
-        subprocess.run(command, cwd=folder, env=os.environ | {"HATGSA_CACHE": name}, check=True, capture_output=True)
+        subprocess.run(
+            command,
+            cwd=folder,
+            env=os.environ | {"HATGSA_CACHE": name},
+            check=True,
+            capture_output=True,
+        )
         wall = time.perf_counter() - started
         jobs = {}
         for log in (folder / "results/study/logs").iterdir():
-            if found := re.search(r"finished in (\S+) s(?:, using at most (\d+))?", log.read_text()):
+            if found := re.search(
+                r"finished in (\S+) s(?:, using at most (\d+))?", log.read_text()
+            ):
                 jobs[log.stem] = float(found[1]), int(found[2] or 0)
         return wall, jobs
 
@@ -75,7 +92,9 @@ def whole_study() -> None:
     constants, start = ndondo_setup(with_baseline("ndondo", samples))
     some = np.random.default_rng(1).choice(len(samples), _SLICE, replace=False)
     with Parallel(2) as parallel:
-        parallel(delayed(_to_rest)(constants[run], start[run]) for run in some[:16])  # start the workers
+        parallel(
+            delayed(_to_rest)(constants[run], start[run]) for run in some[:16]
+        )  # start the workers
         started = time.perf_counter()
         states = np.array(parallel(delayed(_to_rest)(constants[run], start[run]) for run in some))
         solving = (time.perf_counter() - started) * (len(samples) + 8192) / _SLICE
@@ -85,20 +104,29 @@ def whole_study() -> None:
     exact = hatgsa.load_model("ndondo").evaluate(samples.iloc[some])["prevalence_humans"].to_numpy()
     theirs = sampling + solving + analysing
     print("\nA whole ndondo study, Sobol N = 16,384 with S2, two cores, cold")
-    print(f"  script: {sampling:.0f} s to sample, {solving:.0f} s to solve (scaled from {_SLICE:,} runs; error {error_of(states[:, 5] / 300, exact):.0e}),")
+    print(
+        f"  script: {sampling:.0f} s to sample, {solving:.0f} s to solve (scaled from {_SLICE:,} "
+        f"runs; error {error_of(states[:, 5] / 300, exact):.0e}),"
+    )
     print(f"          {analysing:.0f} s to analyse (scaled from one output); no figures or report")
     print(f"  script {theirs:.0f} s, hatgsa {ours:.1f} s: {theirs / ours:.0f}×")
-    print("  hatgsa's jobs: " + ", ".join(f"{name} {s:.1f} s" for name, (s, _) in sorted(jobs.items())))
+    print(
+        "  hatgsa's jobs: "
+        + ", ".join(f"{name} {s:.1f} s" for name, (s, _) in sorted(jobs.items()))
+    )
 
 
 def scale() -> None:
     print("\nndondo without S2, two cores, cold")
     for power in (16, 18, 20):
         runs = 17 * 2**power
-        wall, jobs = run_cold(f"{{model: ndondo, sobol: {{samples: {2**power}, second_order: false}}}}")
+        wall, jobs = run_cold(
+            f"{{model: ndondo, sobol: {{samples: {2**power}, second_order: false}}}}"
+        )
         chunks = [seconds for name, (seconds, _) in jobs.items() if name.startswith("run_sobol")]
         print(
-            f"  N = 2^{power}: {runs:,} runs in {wall:.0f} s, {1e6 * wall / runs:.1f} µs a run; {len(chunks)} chunks "
-            f"of up to {max(chunks):.0f} s; largest job {max(mb for _, mb in jobs.values())} MB",
+            f"  N = 2^{power}: {runs:,} runs in {wall:.0f} s, {1e6 * wall / runs:.1f} µs a run; "
+            f"{len(chunks)} chunks of up to {max(chunks):.0f} s; largest job "
+            f"{max(mb for _, mb in jobs.values())} MB",
             flush=True,
         )

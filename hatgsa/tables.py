@@ -9,12 +9,13 @@ import pandas as pd
 
 from hatgsa.files import atomic
 
-TEXT_COLUMNS = frozenset(
-    "output parameter partner quantity note method other event status scipy_status reason design "
-    "scenario check verdict detail remedy topic finding kind printed unit description source "
-    "distribution arguments strategy control standing compared_with equilibrium stability into "
-    "from formula extreme study model leaders warnings x_parameter y_parameter".split()
-)
+_TEXT = """
+output parameter partner quantity note method other event status scipy_status reason design
+scenario check verdict detail remedy topic finding kind printed unit description source
+distribution arguments strategy control standing compared_with equilibrium stability into from
+formula extreme study model leaders warnings x_parameter y_parameter
+"""
+TEXT_COLUMNS = frozenset(_TEXT.split())
 _FLAGS = frozenset(("varied", "monotone", "same_leader", "converged"))
 _RUNS_IN_A_SPREADSHEET = re.compile(r"'*\s*[-=+@]")
 _NUMBER = re.compile(r"[-+]?[0-9.]+([eE][-+]?[0-9]+)?")
@@ -61,7 +62,7 @@ class Tables(dict[str, pd.DataFrame]):
 
 
 def stack(key: str, parts: Mapping[Any, pd.DataFrame], columns: Sequence[str] = ()) -> pd.DataFrame:
-    """The parts one below another, told apart by a first column; `columns` serve if there are none."""
+    """The parts one below another, named in a first column; `columns` serve if there are none."""
     filled = [part.assign(**{key: name}) for name, part in parts.items() if len(part)]
     columns = [key, *(columns or next(iter(parts.values())).columns)]
     return (

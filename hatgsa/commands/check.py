@@ -97,8 +97,9 @@ def _show(model: Model, baseline: Baseline, found: Elasticities, reading: Readin
 
     console.print(shorten(model.spec.title or model.document.file, 300), style="bold")
     console.print(
-        f"{counted(len(model.compartments), 'compartment')} (infected: {', '.join(model.infected)}); "
-        f"{counted(len(model.parameters), 'parameter')}, {len(model.varied)} varied"
+        f"{counted(len(model.compartments), 'compartment')} (infected: "
+        f"{', '.join(model.infected)}); {counted(len(model.parameters), 'parameter')}, "
+        f"{len(model.varied)} varied"
     )
     if reading:
         columns = (

@@ -10,6 +10,7 @@ import signal
 import subprocess
 import sys
 from collections.abc import Iterator
+from itertools import pairwise
 from pathlib import Path
 
 from hatgsa.errors import InputError, Problem
@@ -79,9 +80,9 @@ def run_workflow(source: str, out: Path, cores: int | None, slurm: bool, flags: 
 
 
 def _with_absolute_paths(flags: list[str]) -> list[str]:
-    """Snakemake works in the results folder, but a path that the user typed starts where they are."""
+    """Snakemake works in the results folder, but the user means a path from where they are."""
     fixed = list(flags)
-    for i, (flag, value) in enumerate(zip(flags, flags[1:], strict=False)):
+    for i, (flag, value) in enumerate(pairwise(flags)):
         if (
             flag in _PATH_FLAGS
             and not value.startswith("-")

@@ -11,7 +11,7 @@ from hatgsa.engine.system import Values
 
 @dataclass(frozen=True)
 class SecondOpinion:
-    """`difference` is the largest relative one, over outputs and compartments; NaN if SciPy failed."""
+    """`difference` is the largest relative one in any output or compartment, or NaN."""
 
     status: str
     difference: float

@@ -58,7 +58,7 @@ class Engine:
         self.initial = Program(model.initial)
         self._outputs = Program(model.outputs.values())
         self._infected = [model.compartments.index(name) for name in model.infected]
-        self._block = int(np.clip(2**20 // self.system.size**2, 128, 8192))
+        self._block = int(np.clip(2**19 // self.system.size**2, 128, 8192))
 
     def complete(self, values: Values) -> Values:
         return {**self.model.baseline, **values}
@@ -135,7 +135,7 @@ class Engine:
         n_jobs: int = 1,
         peaks: bool = False,
     ) -> Courses:
-        """`times` rise from 0 or later. With `peaks`, `values` must hold R0 if an output uses it."""
+        """`times` rise from 0 or later. For `peaks`, `values` need R0 if an output uses it."""
         integrator = self._peak_integrator if peaks else self.settler.course
         shape = (len(self.peak_formulas) * peaks, runs)
         states = np.empty((runs, len(times), self.system.size))

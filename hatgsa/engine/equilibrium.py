@@ -161,7 +161,7 @@ def _by_eigenvalues(
         return verdict
     at_state = reduced_jacobian(system, approach.only(runs), state[:, runs])
     stack = np.moveaxis(np.where(near[runs], matrix[..., runs], at_state), 2, 0)
-    finite = np.isfinite(stack).all(axis=(1, 2))
+    finite = np.isfinite(stack.sum(axis=(1, 2)))
     eigenvalues = np.linalg.eigvals(np.where(finite[:, None, None], stack, 0))
     growth = eigenvalues.real.max(axis=1) / (np.abs(eigenvalues).max(axis=1) + 1e-300)
     verdict[runs] = np.select(

@@ -1,11 +1,12 @@
-"""The two integration kernels: one follows runs to their long-run state, one records their course."""
+"""The two kernels: one follows runs to their long-run state, one records their course."""
 
 from collections.abc import Sequence
 from functools import reduce
+from itertools import chain
 from operator import and_
 
 from hatgsa.engine import rosenbrock
-from hatgsa.engine.lanes import LANES, Code, Value, add_up, dot
+from hatgsa.engine.lanes import LANES, Code, Lane, Value, add_up, dot
 from hatgsa.engine.stepper import Layout, Stepper
 from hatgsa.engine.system import System
 from hatgsa.model.expression import Expr, Program
@@ -106,8 +107,7 @@ def write_course(layout: Layout) -> Code:
     """Fills `out` (runs, times, compartments). Inputs take row i of `table` after times[i]."""
     stepper = Stepper(layout, ("times", "count", "out", "table"))
     code, field, system = stepper.code, stepper.field, layout.system
-    n, count, times = system.size, code.argument["count"], code.array("times")
-    curves, span = code.reserve(5 * n), code.reserve(3 + 2 * len(system.groups))
+    curves, span = code.reserve(5 * system.size), code.reserve(3 + 2 * len(system.groups))
     with stepper.stepping():
         t, stop = field["t"][0], field["next" if system.inputs else "end"][0]
         stepper.attempt(stop - t)
@@ -117,31 +117,42 @@ def write_course(layout: Layout) -> Code:
             _track_peaks(stepper)
         with code.when((reached >= field["next"][0]).any()):
             curves.write(c for curve in stepper.curves() for c in curve)
-            pairs = zip(stepper.depths(0), stepper.growth, strict=True)
-            span.write([reached, t, 1 / stepper.h, *(x for pair in pairs for x in pair)])
-            with code.count(0, LANES) as lane, code.repeat() as only_while:
-                own, step = {name: x.lane(lane) for name, x in field.items()}, span.lane(lane)
-                only_while(step[0] >= own["next"][0])
-                index, elapsed = own["index"][0].to_index(), own["next"][0] - step[1]
-                out = code.array("out").part(
-                    (stepper.run.lane(lane)[0].to_index() * count + index) * n
-                )
-                path, theta = curves.lane(lane), elapsed * step[2]
-                for i in range(n):
-                    value = rosenbrock.along([path[5 * i + k] for k in range(5)], theta)
-                    out[i] = value if system.signed else value.at_least(0)
-                for g, group in enumerate(system.groups):
-                    with code.when(step[3 + 2 * g] < 0):
-                        scale = (step[3 + 2 * g] + step[4 + 2 * g] * elapsed).apply("exp")
-                        for i in group:
-                            out[i] = out[i] * scale
-                for i in range(len(system.inputs)):
-                    own["inputs"][i] = code.array("table")[index * len(system.inputs) + i]
-                own["index"][0] = (index + 1).to_real()
-                own["next"][0] = times[index + 1] * own["stretch"][0]  # `times` ends with infinity
+            troughs = chain(*zip(field["depth"], stepper.growth, strict=True))
+            span.write([reached, t, 1 / stepper.h, *troughs])
+            with (
+                code.count(0, LANES) as lane,
+                code.when(span.lane(lane)[0] >= field["next"].lane(lane)[0]),
+            ):
+                _record_lane(stepper, lane, curves.lane(lane), span.lane(lane))
         stepper.advance(reached >= field["end"][0])
         field["t"][0] = stepper.accepted.select(reached, t)
     return stepper.code
+
+
+def _record_lane(stepper: Stepper, lane: Value, curves: Lane, span: Lane) -> None:
+    """Write one run's state at each of the times that its step has passed."""
+    code, system, n = stepper.code, stepper.system, stepper.system.size
+    own = {name: field.lane(lane) for name, field in stepper.field.items()}
+    reached, start, per_time = span[0], span[1], span[2]
+    first_row = stepper.run.lane(lane)[0].to_index() * code.argument["count"]
+    curve = [code.pack([curves[5 * i + k] for i in range(n)]) for k in range(5)]
+    with code.repeat() as only_while:
+        index, elapsed = own["index"][0].to_index(), own["next"][0] - start
+        out = code.array("out").part((first_row + index) * n)
+        state = rosenbrock.along(curve, code.pack([elapsed * per_time] * n))
+        out.part(0, kind=state.ir.type)[0] = state if system.signed else state.at_least(0)
+        for g, group in enumerate(system.groups):
+            depth, growth = span[3 + 2 * g], span[4 + 2 * g]
+            with code.when(depth < 0):
+                scale = (depth + growth * elapsed).apply("exp")
+                for i in group:
+                    out[i] = out[i] * scale
+        for i in range(len(system.inputs)):
+            own["inputs"][i] = code.array("table")[index * len(system.inputs) + i]
+        own["index"][0] = (index + 1).to_real()
+        # `times` ends with infinity.
+        own["next"][0] = following = code.array("times")[index + 1] * own["stretch"][0]
+        only_while(reached >= following)
 
 
 def _track_peaks(stepper: Stepper) -> None:

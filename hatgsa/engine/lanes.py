@@ -184,7 +184,7 @@ class Code:
         self.builder = ir.IRBuilder(function.append_basic_block())
         passed = Memory(self, function.args[0], INTEGER)
         self.argument = {name: passed[i] for i, name in enumerate(["work", *arguments])}
-        self.work = self.array("work", VECTOR)
+        self._work = self.array("work", VECTOR)
         self.cells = 0
         self.operations: Operations = {
             **{op: NUMPY[op] for op in ("add", "sub", "mul", "neg", "inv")},
@@ -202,12 +202,19 @@ class Code:
     def convert(self, value: Any, kind: Any) -> Any:
         if isinstance(value, Value):
             return value.ir
-        if kind == VECTOR:
-            return _Literal(VECTOR, f"splat ({REAL(float(value))})")
+        if isinstance(kind, ir.VectorType):
+            return _Literal(kind, f"splat ({REAL(float(value))})")
         return kind(float(value) if kind == REAL else int(value))
 
     def number(self, value: float) -> Value:
         return Value(self, self.convert(value, VECTOR))
+
+    def pack(self, numbers: Sequence[Value]) -> Value:
+        """Single numbers side by side, such as all the compartments of one run."""
+        packed = self.convert(0, ir.VectorType(REAL, len(numbers)))
+        for i, number in enumerate(numbers):
+            packed = self.builder.insert_element(packed, number.ir, INTEGER(i))
+        return Value(self, packed)
 
     def array(self, argument: str, kind: Any = REAL) -> Memory:
         return Memory(self, self.argument[argument].ir, kind)
@@ -215,7 +222,7 @@ class Code:
     def reserve(self, length: int) -> Memory:
         """Room for `length` values of lanes. Call this outside any branch or loop."""
         self.cells += length
-        return self.work.part(self.cells - length, length)
+        return self._work.part(self.cells - length, length)
 
     def table(self, entries: Sequence[int]) -> Callable[[Value], Value]:
         """A lookup in a constant list of indices."""

@@ -3,38 +3,28 @@
 LAPACK takes them one at a time, which would cost several times more than the integration.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, reduce
 
 import numpy as np
 
-from hatgsa.engine.lanes import LANES, VECTOR, Code, Memory, Value
+from hatgsa.engine.lanes import LANES, VECTOR, Code, Memory, Value, add_up
 from hatgsa.engine.native import Kernel, load_kernel
 
-_EXACT = 56  # squarings after which the bound on a spectral radius is the radius, to rounding
-_TILE = 4  # entries of a product summed side by side
+_EXACT = 56  # squarings after which ‖M^k‖^(1/k) is the spectral radius, to rounding
+_PROOF = 28  # squarings within which rounding cannot make a neutral matrix look stable
+_TILE = 6  # entries of a product summed side by side
 
 
 def solve(matrix: np.ndarray, right: np.ndarray) -> np.ndarray:
     """matrix⁻¹ · right, by Gaussian elimination with row exchanges. Not finite if singular."""
-    n, columns, runs = right.shape
-    out = np.empty((n, columns, max(runs, LANES)))
-    arguments = (_padded(matrix), _padded(right), out, out.shape[2], n, columns)
-    _kernel("solve")(*arguments, extra_cells=n * (n + columns))
-    return out[..., :runs]
+    return _call(_kernel(_write_solve, *right.shape[:2]), right.shape, matrix, right)
 
 
-def spectral_radius(matrix: np.ndarray, squarings: int = _EXACT) -> np.ndarray:
-    """‖M^k‖^(1/k) for k = 2^squarings: never below the spectral radius, and tending to it.
-
-    For a non-negative matrix nothing cancels, so the default gives full precision.
-    """
-    n, _, runs = matrix.shape
-    out = np.empty(max(runs, LANES))
-    cells = 2 * (n + 1) * (n + _TILE) + squarings + 1
-    _kernel("radius")(_padded(matrix), out, len(out), n, squarings, extra_cells=cells)
-    return out[:runs]
+def spectral_radius(matrix: np.ndarray) -> np.ndarray:
+    """Of non-negative matrices, by Gelfand's formula. Nothing cancels, so it is exact."""
+    return _call(_kernel(_write_radius, len(matrix)), matrix.shape[2:], matrix)
 
 
 def surely_stable(matrix: np.ndarray) -> np.ndarray:
@@ -43,118 +33,138 @@ def surely_stable(matrix: np.ndarray) -> np.ndarray:
     The Cayley transform maps the left half plane to the unit disc, and a matrix with a power of
     norm below 1 has all its eigenvalues in that disc.
     """
-    n = len(matrix)
-    diagonal = np.abs(matrix[range(n), range(n)])
-    largest = diagonal.max(axis=0)
-    shift = np.sqrt(largest * np.maximum(diagonal.min(axis=0), 1e-6 * largest))
-    identity = np.eye(n)[:, :, None]
-    shifted = matrix * (-0.5 / shift)
-    shifted[range(n), range(n)] += 0.5
-    cayley = solve(shifted, np.broadcast_to(identity, matrix.shape))
-    cayley[range(n), range(n)] -= 1
-    stable = np.zeros(matrix.shape[2], dtype=bool)
-    for squarings in (7, 12, 28):
-        if not stable.all():
-            rest = np.compress(~stable, cayley, axis=2) if stable.any() else cayley
-            stable[~stable] = spectral_radius(rest, squarings) < 1 - 2.0**-squarings
-    return stable
+    return _call(_kernel(_write_stable, len(matrix)), matrix.shape[2:], matrix) > 0
 
 
-def _padded(array: np.ndarray) -> np.ndarray:
-    if array.shape[2] < LANES:
-        array = (
-            array[:, :, np.arange(LANES) % array.shape[2]]
-            if array.shape[2]
-            else np.ones((*array.shape[:2], LANES))
-        )
-    return np.ascontiguousarray(array, dtype=float)
+def _call(kernel: Kernel, shape: tuple[int, ...], *arrays: np.ndarray) -> np.ndarray:
+    runs = shape[-1]
+    out = np.empty((*shape[:-1], max(runs, LANES)))
+    if runs:
+        full = arrays if runs >= LANES else (x[..., np.arange(LANES) % runs] for x in arrays)
+        kernel(*map(np.ascontiguousarray, full), out, out.shape[-1])
+    return out[..., :runs]
 
 
 @cache
-def _kernel(name: str) -> Kernel:
-    return load_kernel(name, _write_solve if name == "solve" else _write_radius)
+def _kernel(write: Callable[..., Code], *sizes: int) -> Kernel:
+    return load_kernel((write.__name__, sizes), lambda: write(*sizes))
 
 
 @contextmanager
-def _each_group_of_runs(code: Code) -> Iterator[Value]:
-    """The last group overlaps the one before, so that it is full."""
+def _each_group_of_runs(code: Code) -> Iterator[Callable[[str, Value | int], Memory]]:
+    """Yields a way to reach an argument's entries. The last group overlaps the one before."""
     runs = code.argument["runs"]
-    with code.count(0, runs, LANES) as first:
-        yield first.at_most(runs - LANES)
+    with code.count(0, runs, LANES) as start:
+        first = start.at_most(runs - LANES)
+        yield lambda name, index: code.array(name).part(runs * index + first, kind=VECTOR)
 
 
-def _entry(code: Code, name: str, index: Value | int, first: Value) -> Memory:
-    return code.array(name).part(code.argument["runs"] * index + first, kind=VECTOR)
-
-
-def _write_solve() -> Code:
-    code = Code(("matrix", "right", "out", "runs", "n", "columns"))
-    n, columns, a = code.argument["n"], code.argument["columns"], code.work
-    width = n + columns
-    with _each_group_of_runs(code) as first:
+def _write_solve(n: int, columns: int) -> Code:
+    code, width = Code(("matrix", "right", "out", "runs")), n + columns
+    a = code.reserve(n * width)
+    with _each_group_of_runs(code) as entry:
         with code.count(0, n) as i:
-            with code.count(0, n) as j:
-                a[i * width + j] = _entry(code, "matrix", i * n + j, first)[0]
-            with code.count(0, columns) as j:
-                a[i * width + n + j] = _entry(code, "right", i * columns + j, first)[0]
-        with code.count(0, n) as k:
-            top = a.part(k * width)
-            with code.count(k + 1, n) as i:
-                row = a.part(i * width)
-                swap = abs(row[k]) > abs(top[k])
-                with code.when(swap.any()), code.count(k, width) as j:
-                    top[j], row[j] = swap.select(row[j], top[j]), swap.select(top[j], row[j])
-            inverse = 1 / top[k]
-            with code.count(k + 1, width) as j:
-                top[j] = top[j] * inverse
-            with code.count(k + 1, n) as i:
-                _subtract_row(code, a.part(i * width), top, k, k + 1, width)
-        with code.count(0, n) as back:
-            k = n - 1 - back
-            with code.count(0, k) as i:
-                _subtract_row(code, a.part(i * width), a.part(k * width), k, n, width)
-            with code.count(0, columns) as j:
-                _entry(code, "out", k * columns + j, first)[0] = a[k * width + n + j]
+            for j in range(n):
+                a[i * width + j] = entry("matrix", i * n + j)[0]
+            for j in range(columns):
+                a[i * width + n + j] = entry("right", i * columns + j)[0]
+        _eliminate(code, a, n, width)
+        with code.count(0, n) as i:
+            for j in range(columns):
+                entry("out", i * columns + j)[0] = a[i * width + n + j]
     return code
 
 
-def _subtract_row(
-    code: Code, row: Memory, pivot: Memory, k: Value, start: Value, stop: Value
-) -> None:
-    factor = row[k]
-    zero = factor.equals(0)
-    with code.when((~zero).any()), code.count(start, stop) as j:
-        row[j] = zero.select(row[j], row[j] - factor * pivot[j])
+def _eliminate(code: Code, a: Memory, n: int, width: int) -> None:
+    """Solve in place: the columns beyond the first n become the solutions."""
+
+    def subtract(i: Value, k: Value, start: Value | int) -> None:
+        row, pivot = a.part(i * width), a.part(k * width)
+        factor = row[k]
+        zero = factor.equals(0)
+        with code.when((~zero).any()), code.count(start, width) as j:
+            row[j] = zero.select(row[j], row[j] - factor * pivot[j])
+
+    with code.count(0, n) as k:
+        top = a.part(k * width)
+        with code.count(k + 1, n) as i:
+            row = a.part(i * width)
+            swap = abs(row[k]) > abs(top[k])
+            with code.when(swap.any()), code.count(k, width) as j:
+                top[j], row[j] = swap.select(row[j], top[j]), swap.select(top[j], row[j])
+        inverse = 1 / top[k]
+        with code.count(k + 1, width) as j:
+            top[j] = top[j] * inverse
+        with code.count(k + 1, n) as i:
+            subtract(i, k, k + 1)
+    with code.count(0, n) as back, code.count(0, n - 1 - back) as i:
+        subtract(i, n - 1 - back, n)
 
 
-def _write_radius() -> Code:
-    code = Code(("matrix", "out", "runs", "n", "squarings"))
-    n, squarings = code.argument["n"], code.argument["squarings"]
-    sums = code.reserve(_TILE)
-    width = n + _TILE
-    power = code.work.part(_TILE)
-    scaled = power.part((n + 1) * width)  # its spare columns stay 0
-    norms = scaled.part((n + 1) * width)
-    with _each_group_of_runs(code) as first:
-        with code.count(0, n) as i, code.count(0, n) as j:
-            power[i * width + j] = _entry(code, "matrix", i * n + j, first)[0]
-        with code.count(0, squarings + 1) as level:
-            sums[0] = 0
-            with code.count(0, n) as i, code.count(0, n) as j:
-                sums[0] = sums[0] + abs(power[i * width + j])
-            norms[level] = norm = sums[0]
-            scale = norm.equals(0).select(0, 1 / norm)
-            with code.when(level < squarings):
-                with code.count(0, n) as i, code.count(0, n) as j:
-                    scaled[i * width + j] = power[i * width + j] * scale
-                with code.count(0, n) as i, code.count(0, n, _TILE) as j:
-                    sums.write([0] * _TILE)
-                    with code.count(0, n) as k:
-                        left, row = scaled[i * width + k], scaled.part(k * width + j)
-                        sums.write([sums[c] + left * row[c] for c in range(_TILE)])
-                    power.part(i * width + j).write(list(sums))
-        sums[0] = 1
-        with code.count(0, squarings + 1) as back:
-            sums[0] = norms[squarings - back] * sums[0].apply("sqrt")
-        _entry(code, "out", 0, first)[0] = sums[0]
+class _Squaring:
+    """A matrix that is squared again and again, and the sum of its entries' sizes."""
+
+    def __init__(self, code: Code, n: int) -> None:
+        self.code, self.n, self.tile = code, n, -(-n // -(-n // _TILE))
+        self.width = -(-n // self.tile) * self.tile  # spare columns stay 0
+        self.power, self.copy = code.reserve(n * self.width), code.reserve(n * self.width)
+        self.norm = code.reserve(1)
+
+    def load(self, entry: Callable[[Value, int], Value]) -> None:
+        self.norm[0] = 0
+        with self.code.count(0, self.n) as i:
+            row = [entry(i, j) for j in range(self.n)]
+            self.power.part(i * self.width).write(row)
+            self.norm[0] = self.norm[0] + add_up(map(abs, row))
+
+    def square(self, scale: Value | float) -> None:
+        code, n, width = self.code, self.n, self.width
+        with code.count(0, n) as i:
+            self.copy.part(i * width).write(x * scale for x in self.power.part(i * width, n))
+        self.norm[0] = 0
+        with code.count(0, n) as i, code.count(0, n, self.tile) as j:
+            row, block = self.copy.part(i * width), self.copy.part(j)
+            sums = [row[0] * block[c] for c in range(self.tile)]
+            for k in range(1, n):
+                left = row[k]
+                sums = [total + left * block[k * width + c] for c, total in enumerate(sums)]
+            self.power.part(i * width + j).write(sums)
+            self.norm[0] = self.norm[0] + add_up(map(abs, sums))
+
+
+def _write_radius(n: int) -> Code:
+    code = Code(("matrix", "out", "runs"))
+    matrix, norms, radius = _Squaring(code, n), code.reserve(_EXACT), code.reserve(1)
+    with _each_group_of_runs(code) as entry:
+        matrix.load(lambda i, j: entry("matrix", i * n + j)[0])
+        with code.count(0, _EXACT) as level:
+            norms[level] = norm = matrix.norm[0]
+            matrix.square(norm.equals(0).select(0, 1 / norm))
+        radius[0] = matrix.norm[0]
+        with code.count(0, _EXACT) as back:
+            radius[0] = norms[_EXACT - 1 - back] * radius[0].apply("sqrt")
+        entry("out", 0)[0] = radius[0]
+    return code
+
+
+def _write_stable(n: int) -> Code:
+    code = Code(("matrix", "out", "runs"))
+    a, cayley, shown = code.reserve(2 * n * n), _Squaring(code, n), code.reserve(1)
+    with _each_group_of_runs(code) as entry:
+        diagonal = [abs(entry("matrix", i * n + i)[0]) for i in range(n)]
+        largest, least = reduce(Value.at_least, diagonal), reduce(Value.at_most, diagonal)
+        scale = -0.5 / (largest * least.at_least(1e-6 * largest)).apply("sqrt")
+        with code.count(0, n) as i:
+            row = a.part(i * (2 * n))
+            row.write([*(entry("matrix", i * n + j)[0] * scale for j in range(n)), *[0] * n])
+            row[i], row[i + n] = row[i] + 0.5, 1
+        _eliminate(code, a, n, 2 * n)
+        with code.count(0, n) as i:
+            a[i * (2 * n + 1) + n] = a[i * (2 * n + 1) + n] - 1
+        cayley.load(lambda i, j: a[i * (2 * n) + n + j])
+        shown[0] = 0
+        with code.count(0, _PROOF), code.when(shown[0].equals(0).any()):
+            cayley.square(1.0)
+            shown[0] = (cayley.norm[0] < 0.5).select(1, shown[0])
+        entry("out", 0)[0] = shown[0]
     return code

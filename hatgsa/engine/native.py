@@ -31,8 +31,8 @@ class Kernel:
         address = self.engine.get_function_address("kernel")
         self.function = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(address)
 
-    def __call__(self, *arguments: np.ndarray | int, extra_cells: int = 0) -> None:
-        work = np.zeros((self.cells + extra_cells) * LANES + 8)
+    def __call__(self, *arguments: np.ndarray | int) -> None:
+        work = np.zeros(self.cells * LANES + 8)
         words = [work.ctypes.data + -work.ctypes.data % 64]
         for argument in arguments:
             if isinstance(argument, np.ndarray):

@@ -78,7 +78,10 @@ class NextGeneration:
             state = np.where(fate.kind == RESTS, fate.state, np.nan)
             causes = dict.fromkeys(np.flatnonzero(fate.kind == CYCLES).tolist(), "it oscillates")
             reasons = {
-                run: f"there is no stable disease-free state (condition A5): without infection, {why}"
+                run: (
+                    "there is no stable disease-free state (condition A5): without infection, "
+                    f"{why}"
+                )
                 for run, why in (causes | fate.reasons).items()
             }
         return Invasion(state, self._radius(values, state, runs, reasons), reasons)
@@ -106,7 +109,10 @@ class NextGeneration:
                 reasons.setdefault(run, reason)
 
         imports = self._imports.array(self.settler.system.bind(values, state), runs)
-        refuse(imports.any(axis=0), "infection arises when nobody is infected (condition A4)")
+        refuse(
+            np.abs(imports).sum(axis=0) > 0,
+            "infection arises when nobody is infected (condition A4)",
+        )
         for i, j in dict.fromkeys([*self.F, *self.V]):
             pair = f"{names[i]} from {names[j]}"
             refuse(

@@ -5,7 +5,7 @@ are linear. Its values are then held at that level (`shallow`), and how far it h
 kept as a logarithm (`depth`). So a trough of any depth costs few steps and loses no accuracy.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import reduce
 from operator import and_, or_
@@ -103,7 +103,7 @@ class Stepper:
         code = self.code
         self.point, self.result = code.reserve(self.system.size), code.reserve(self.system.size)
 
-        def routine(formulas: Mapping[int, Expr], target: Memory) -> object:
+        def routine(formulas: Mapping[int, Expr], target: Memory) -> Callable[[], None]:
             def body(y: Memory, constants: Memory, inputs: Memory, out: Memory) -> None:
                 symbols = _Symbols(y=y, constants=constants, inputs=inputs)
                 results = Program(formulas.values())(symbols, code.operations)

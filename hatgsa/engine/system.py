@@ -10,7 +10,7 @@ from hatgsa.model.derivative import jacobian
 from hatgsa.model.expression import Expr, Program, allow_empty
 from hatgsa.model.polynomial import conservation_laws
 
-Values = Mapping[str, np.ndarray]
+Values = Mapping[str, Any]
 """Parameters by name: each a NumPy scalar, or an array with one entry for each run."""
 
 

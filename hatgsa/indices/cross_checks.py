@@ -38,7 +38,7 @@ def morris(engine: Engine, outputs: list[str], seed: int) -> pd.DataFrame:
 
 
 def pawn(samples: pd.DataFrame, outputs: dict[str, np.ndarray], drop: bool) -> pd.DataFrame:
-    """The median shift of the output's distribution when a parameter is held to a tenth of its own."""
+    """The median shift of the output's distribution when a parameter is held to one decile."""
     from SALib.analyze import pawn as analyser
 
     names, tables = list(samples.columns), []

@@ -106,7 +106,7 @@ class _Slopes:
 
     def at(self, state: dict[str, float]) -> Values:
         known = self.model.baseline | state | {"R0": self.baseline.outputs["R0"]}
-        return {name: np.float64(value) for name, value in known.items()}  # type: ignore[misc]
+        return {name: np.float64(value) for name, value in known.items()}
 
     def of_outputs(self) -> tuple[np.ndarray, np.ndarray]:
         """The derivatives, and for each output whether the equilibrium conditions fix them."""
@@ -135,7 +135,7 @@ class _Slopes:
     ) -> dict[str, np.ndarray] | None:
         """The implicit function theorem; None where the equilibrium depends on the path.
 
-        The rates stay 0, each conserved total follows its initial value, and what is empty stays so.
+        Rates stay 0, each conserved total follows its initial value, and what is empty stays so.
         """
         at, y = self.at(state), np.array([state[name] for name in system.states])
         free = y != 0
@@ -174,7 +174,7 @@ class _Slopes:
             for (i, j), slope in zip(entries, slopes, strict=True):
                 change += factor * slope[:, None, None] * np.outer(w[i], u[j])
         change = np.linalg.inv(w.T @ V @ u) @ change
-        finite = np.isfinite(change).all(axis=(1, 2))
+        finite = np.isfinite(change.sum(axis=(1, 2)))
         moves = np.linalg.eigvals(np.where(finite[:, None, None], change, 0)).real
         return np.where(finite & (np.ptp(moves, axis=1) < 1e-7 * r0), moves.mean(axis=1), np.nan)
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from hatgsa.indices.drivers import leaders
-from hatgsa.indices.phrases import change, counted, listing, names, near_one, number, percent
+from hatgsa.indices.phrases import apart, change, counted, listing, names, near_one, number, percent
 from hatgsa.indices.verdicts import WARN, overlooked
 from hatgsa.tables import rows_of
 
@@ -40,7 +40,10 @@ def _persistence(tables: Tables) -> str:
         reason = tables["failures"]["reason"].iloc[0].removeprefix("no R0: ")
         return f"R0 is undefined in every run ({reason}); infection persists in {_share(persists)}."
     baseline = near_one(tables["baseline"]["value"].iloc[0]) or "undefined"
-    level = f"R0 is {baseline} at the baseline, and between {near_one(r0.q025)} and {near_one(r0.q975)} in 95% of runs"
+    level = (
+        f"R0 is {baseline} at the baseline, and between {near_one(r0.q025)} and "
+        f"{near_one(r0.q975)} in 95% of runs"
+    )
     settled = not events.loc["failed"].runs
     if not above.runs and not persists.runs and settled:
         return (
@@ -57,7 +60,9 @@ def _persistence(tables: Tables) -> str:
 def _dynamics(tables: Tables) -> str:
     events = tables["outcomes"].set_index("event")
     phrases = {
-        "persists with R0 < 1": "persists although R0 < 1 in {}, so bringing R0 below 1 need not end it",
+        "persists with R0 < 1": (
+            "persists although R0 < 1 in {}, so bringing R0 below 1 need not end it"
+        ),
         "dies out with R0 > 1": "dies out in the end although R0 > 1 in {}",
         "cycle": "keeps oscillating in {}, where outputs are means over a cycle",
     }
@@ -86,13 +91,19 @@ def _driver(tables: Tables, output: str) -> str:
             f"is involved in {top.ST:.0%} of the variance (ST; interval {low:.0%} to {high:.0%})"
         )
     if len(first) > 1:
-        return f"{names(first)} are tied as the leading drivers of `{output}`; `{first[0]}` {evidence}."
+        return (
+            f"{names(first)} are tied as the leading drivers of `{output}`; `{first[0]}` "
+            f"{evidence}."
+        )
     direction = ""
     if "non-monotone" in top.note:
         direction = ", though not always in the same direction"
     elif top.prcc_low * top.prcc_high > 0:
-        direction = f", and raising it {'raises' if top.prcc > 0 else 'lowers'} `{output}`"
-    return f"{_described(tables, first[0])} is the leading driver of `{output}`: it {evidence}{direction}."
+        direction = f", and `{output}` {'rises' if top.prcc > 0 else 'falls'} as it grows"
+    return (
+        f"{_described(tables, first[0])} is the leading driver of `{output}`: it "
+        f"{evidence}{direction}."
+    )
 
 
 def _described(tables: Tables, name: str) -> str:
@@ -109,8 +120,8 @@ def _fixed(tables: Tables) -> str:
         return ""
     top = larger.iloc[0]
     return (
-        f"{_described(tables, top.parameter)} is held fixed, yet R0 is more sensitive to it than to "
-        f"any varied parameter: its elasticity is {number(top.elasticity)}."
+        f"{_described(tables, top.parameter)} is held fixed, yet R0 is more sensitive to it than "
+        f"to any varied parameter: its elasticity is {number(top.elasticity)}."
     )
 
 
@@ -124,9 +135,10 @@ def _other_outputs(tables: Tables) -> str:
             if len(first) == 1
             else f"{names(first)} are tied as its leading drivers"
         )
+        median, low, high = apart(row.median, row.q025, row.q975)
         return (
-            f"In the long run `{row.output}` has median {number(row.median)}, and lies between "
-            f"{number(row.q025)} and {number(row.q975)} in 95% of runs; {lead}."
+            f"In the long run `{row.output}` has median {median}, and lies between "
+            f"{low} and {high} in 95% of runs; {lead}."
         )
     if len(constant := others[others["note"] == "constant"]):
         levels = constant["median"].map(number).unique()
@@ -153,7 +165,10 @@ def _threshold(tables: Tables) -> str:
         how_far = f" ({change(row.change)})" if np.isfinite(row.change) and row.change else ""
         return f"`{row.parameter}` = {number(row.threshold)}{how_far}"
 
-    text = f"With all else at the baseline, R0 = 1 at {' or at '.join(place(table.loc[name]) for name in shown)}"
+    text = (
+        "With all else at the baseline, R0 = 1 at "
+        f"{' or at '.join(place(table.loc[name]) for name in shown)}"
+    )
     needed = tables["elimination"].set_index("parameter")["change"].dropna()
     if len(needed := needed[needed != 0]):
         name = shown[0] if shown[0] in needed else np.log1p(needed).abs().idxmin()
@@ -170,7 +185,10 @@ def _published(table: pd.DataFrame) -> str:
         "squared" in set(table["verdict"])
     )
     if wrong.empty:
-        return f"What the paper prints agrees with its equations, in all {counted(len(table), 'comparison')}{squared}."
+        return (
+            "What the paper prints agrees with its equations, in all "
+            f"{counted(len(table), 'comparison')}{squared}."
+        )
     parts = []
     r0 = wrong[(wrong["quantity"] == "R0") & wrong["kind"].isin(["formula", "value"])]
     if len(r0):
@@ -205,10 +223,13 @@ def control_finding(ranking: pd.DataFrame, control: pd.DataFrame) -> str:
     cheapest = control.loc[control["cost"].fillna(np.inf).round(6).idxmin()]
     tied = ranking.loc[ranking["p_high"] >= best.p_low, "strategy"]
     text = (
-        f"At the baseline `{cheapest.strategy}` has the least cost, {number(cheapest.cost)} against "
-        f"{number(control['cost'].iloc[0])} with no control. "
+        f"At the baseline `{cheapest.strategy}` has the least cost, {number(cheapest.cost)} "
+        f"against {number(control['cost'].iloc[0])} with no control. "
     )
     if len(tied) > 1:
         return text + f"Under uncertainty {names(tied)} are tied as the likeliest to cost least."
-    chance = f"{percent(best.p_least_cost)} of runs (95% interval {percent(best.p_low)} to {percent(best.p_high)})"
+    chance = (
+        f"{percent(best.p_least_cost)} of runs (95% interval {percent(best.p_low)} to "
+        f"{percent(best.p_high)})"
+    )
     return text + f"Under uncertainty `{best.strategy}` costs least in {chance}."

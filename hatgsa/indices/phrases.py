@@ -17,6 +17,13 @@ def number(value: float, digits: int = 3) -> str:
     return f"{float(mantissa):g}e{int(exponent)}"
 
 
+def apart(middle: float, low: float, high: float) -> list[str]:
+    """Three numbers, with digits enough to tell the ends of a narrow interval apart."""
+    width = abs(high - low) / max(abs(low), abs(high), 1e-300)
+    digits = max(3, 2 - math.floor(math.log10(width))) if width > 1e-9 else 3
+    return [number(value, digits) for value in (middle, low, high)]
+
+
 def near_one(value: float) -> str:
     """With digits enough to show on which side of 1 it lies."""
     digits = next((d for d in range(3, 10) if number(value, d) != "1" or abs(value - 1) < 1e-9), 10)

@@ -6,7 +6,7 @@ matrix of resampling counts with the terms, and the sums part way give the small
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import combinations, pairwise
 
 import numpy as np
 import pandas as pd
@@ -50,9 +50,9 @@ def sobol_indices(y: np.ndarray, factors: int, seed: int, nested: int = 1) -> li
 
 
 def _slabs(sizes: list[int], longest: int) -> Iterator[tuple[int, int]]:
-    for start, stop in zip([0, *sizes], sizes, strict=False):
+    for start, stop in pairwise([0, *sizes]):
         edges = np.linspace(start, stop, -((start - stop) // longest) + 1).astype(int).tolist()
-        yield from zip(edges, edges[1:], strict=False)
+        yield from pairwise(edges)
 
 
 def _resampling_counts(rng: np.random.Generator, blocks: int) -> np.ndarray:

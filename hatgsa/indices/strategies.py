@@ -1,6 +1,7 @@
 """How control strategies compare once the parameters are uncertain."""
 
 from collections.abc import Mapping
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -64,6 +65,6 @@ def _frontier(table: pd.DataFrame) -> pd.DataFrame:
             standing[kept.pop()] = "dominated by a mix"
         kept.append(j)
     table = table.assign(standing=standing, icer=np.nan, compared_with="")
-    for i, j in zip(kept, kept[1:], strict=False):
+    for i, j in pairwise(kept):
         table.loc[j, ["icer", "compared_with"]] = ratio(i, j), table.loc[i, "strategy"]
     return table

@@ -71,9 +71,10 @@ def elimination(engine: Engine, samples: Values, r0: np.ndarray) -> pd.DataFrame
     baseline becomes; a parameter fixed at 0 is set to it.
     """
     rows = []
+    already = float(np.mean(r0 < 1))
     for name, parameter in engine.model.parameters.items():
-        if np.mean(r0 < 1) >= SHARE:
-            rows.append((name, 0.0, parameter.value, np.mean(r0 < 1), "no change is needed"))
+        if already >= SHARE:
+            rows.append((name, 0.0, parameter.value, already, "no change is needed"))
         else:
             rows.append((name, *_Search(engine, samples, len(r0), name).least_change()))
     return pd.DataFrame(rows, columns=["parameter", "change", "value", "share_below_1", "note"])

@@ -25,7 +25,8 @@ def summary(y: np.ndarray, noise: float) -> dict[str, object]:
         notes += ["constant"] if is_constant(defined, noise) else []
     if len(defined) < len(y):
         notes.append(
-            f"undefined or failed in {len(y) - len(defined):,} of {len(y):,} runs, which are left out"
+            f"undefined or failed in {len(y) - len(defined):,} of {len(y):,} runs, which are left "
+            "out"
         )
     return row | {"n_defined": len(defined), "note": "; ".join(notes)}
 

@@ -54,7 +54,10 @@ def converged(table: pd.DataFrame) -> Verdict:
         f"`{widest.output}`; the aim is ±{target}."
     )
     if len(moved):
-        detail += f" At half the sample size another parameter leads for {names(moved['output'].unique())}."
+        detail += (
+            " At half the sample size another parameter leads for "
+            f"{names(moved['output'].unique())}."
+        )
     else:
         detail += " The leaders are the same at half the sample size."
     steps = []
@@ -62,7 +65,8 @@ def converged(table: pd.DataFrame) -> Verdict:
         short = table[rows & table.index.isin([*wide.index, *moved.index])]
         if len(short):
             steps.append(
-                f"`{key}.samples` to {max(short['samples_needed'].max(), 2 * short['samples'].max())}"
+                f"`{key}.samples` to "
+                f"{max(short['samples_needed'].max(), 2 * short['samples'].max())}"
             )
     return (WARN, detail, f"Raise {listing(steps)}.") if steps else (PASS, detail, "")
 
@@ -119,7 +123,10 @@ def complete(
         detail += f" Those runs have {listing(sides)}."
     remedy = "Narrow those ranges, or set `drop_undefined: true` for indices from the other runs."
     if dropped:
-        remedy = "The indices describe only the other runs; narrow those ranges for indices of the whole."
+        remedy = (
+            "The indices describe only the other runs; narrow those ranges for indices of the "
+            "whole."
+        )
     return WARN, detail, remedy
 
 
@@ -139,7 +146,10 @@ def audited(audit: pd.DataFrame) -> Verdict:
     ]
     if wrong.empty:
         return PASS, detail, ""
-    remedy = "Do not rely on the long-run outputs until you have looked at those rows of runs/lhs.parquet."
+    remedy = (
+        "Do not rely on the long-run outputs until you have looked at those rows of "
+        "runs/lhs.parquet."
+    )
     return (
         WARN,
         f"{detail} They disagree on {listing(f'run {run}' for run in wrong['run'])}.",

@@ -45,7 +45,7 @@ def _possible_states(model: Model, start: dict[str, float]) -> dict[str, np.ndar
     """Random ways to spread each population's initial size over its compartments."""
     rng = np.random.default_rng(0)
     smallest = min((value for value in start.values() if value), default=1.0)
-    states = {}
+    states: dict[str, np.ndarray] = {}
     for members in connected(model.compartments, transfers(model)):
         size = sum(start[name] for name in members) or smallest
         shares = 10 ** rng.uniform(-4, 0, (len(members), _POINTS))

@@ -2,7 +2,7 @@
 
 import math
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Collection
 from graphlib import CycleError, TopologicalSorter
 
 from hatgsa.errors import Mistake, shorten, suggest
@@ -29,7 +29,7 @@ class Scope:
         self.sections.setdefault("R0", "outputs")
         self.definitions = self._write_out(spec)
 
-    def formula(self, key: Key, text: str, forbid: Iterable[str] = ("outputs",)) -> Expr:
+    def formula(self, key: Key, text: str, forbid: Collection[str] = ("outputs",)) -> Expr:
         """The formula at `key`, which may use no name from the sections in `forbid`."""
         parsed = self._parse(key, text)
         direct = names_in(parsed)

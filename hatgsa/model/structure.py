@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
+from fractions import Fraction
 
 import numpy as np
 
@@ -28,15 +29,15 @@ def transfers(model: Model) -> Edges:
         return {(f.source, f.target) for f in model.flows if f.source and f.target}
     rates = list(model.rates.values())
     moving = depending_on(rates, model.compartments)
-    terms: dict[Monomial, dict[str, float]] = defaultdict(dict)
+    terms: dict[Monomial, dict[str, Fraction]] = defaultdict(dict)
     for name, polynomial in zip(model.compartments, expand(rates), strict=True):
         for term, weight in polynomial.items():
             if any(factor in moving for factor in term):
-                terms[term][name] = float(np.clip(weight, -1e300, 1e300))
+                terms[term][name] = weight
     edges = set()
     for weights in terms.values():
         # Where more arrives than leaves, the surplus is made (shedding, births), not moved.
-        balanced = sum(weights.values()) <= 1e-12
+        balanced = sum(weights.values()) <= 0
         for source, loss in weights.items():
             for target, gain in weights.items():
                 if loss < 0 < gain and (balanced or gain == -loss):

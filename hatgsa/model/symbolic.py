@@ -39,12 +39,15 @@ def to_sympy(formulas: list[Expr], symbols: dict[str, Any]) -> list[Any]:
 
 
 def _text(formula: Any) -> str:
+    """In the model file's notation, with (1 - p) where SymPy prefers -(p - 1)."""
+    shares = (x for x in formula.atoms(sympy.Add) if (x + 1).is_Symbol)
+    formula = formula.xreplace({x: -sympy.Symbol(f"(1 - {x + 1})") for x in shares})
     text = str(formula).replace("**", "^")
     return text.replace("Max(", "max(").replace("Min(", "min(").replace("Abs(", "abs(")
 
 
 def derive(model: Model) -> Iterator[tuple[str, str]]:
-    """Pairs of a quantity and its formula. An uninfected compartment means its disease-free size."""
+    """Pairs of a quantity and its formula. A compartment means its disease-free size."""
     symbols = {n: sympy.Symbol(n, positive=True) for n in (*model.parameters, *model.compartments)}
     infected = [symbols[name] for name in model.infected]
     new = [model.new_infections.get(name, symbol("#none")) for name in model.infected]

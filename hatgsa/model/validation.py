@@ -105,10 +105,10 @@ def validate(
 def _existing(data: Any, location: Key, missing: bool) -> Key:
     """The part of pydantic's location that the file has, and a missing key after it."""
     for depth, part in enumerate(location):
-        try:
-            data = data[part] if isinstance(data, dict | list) else data[None]
-        except (KeyError, IndexError, TypeError):
+        places = range(len(data)) if isinstance(data, list) else data
+        if not isinstance(places, dict | range) or part not in places:
             return location if missing else location[:depth]
+        data = data[part]
     return location
 
 

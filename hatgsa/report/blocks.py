@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from hatgsa.indices.phrases import number
+from hatgsa.indices.phrases import apart, number
 
 
 class Prose(str):
@@ -56,8 +56,11 @@ class Part:
     folded: bool = False
 
 
-def estimate(value: float, low: float, high: float, show: Any = number) -> Cell:
-    return Cell("") if math.isnan(value) else Cell(show(value), f"{show(low)} to {show(high)}")
+def estimate(value: float, low: float, high: float, show: Any = None) -> Cell:
+    if math.isnan(value):
+        return Cell("")
+    middle, *ends = map(show, (value, low, high)) if show else apart(value, low, high)
+    return Cell(middle, " to ".join(ends))
 
 
 def index(value: float) -> str:

@@ -27,7 +27,7 @@ BLUE, ORANGE, GREEN, PINK, SKY, GOLD = (
     "#E69F00",
 )
 COLOURS = (BLUE, ORANGE, GREEN, PINK, SKY, GOLD)
-DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2)))
+DASHES: tuple[Any, ...] = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2)))
 INK, GREY = "#222222", "#8a8a8a"
 
 
@@ -66,8 +66,8 @@ def panels(
     for spare in axes[count:]:
         spare.remove()
     for ax in axes[:count]:
-        ax.xaxis.set_major_locator(MaxNLocator(4))
-        ax.yaxis.set_major_locator(MaxNLocator(4))
+        ax.xaxis.set_major_locator(MaxNLocator(4, steps=(1, 2, 2.5, 5, 10)))
+        ax.yaxis.set_major_locator(MaxNLocator(5, steps=(1, 2, 5, 10)))
         plain_ticks(ax)
     return figure, axes[:count]
 

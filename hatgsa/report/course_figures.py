@@ -1,5 +1,7 @@
 """Figures of time courses, sweeps and control. Each gives None where there is nothing to show."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -28,13 +30,14 @@ def _key(figure: Figure, ax: Axes) -> None:
     figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=columns)
 
 
-def _lines_key(figure: Figure, names: list[str]) -> None:
+def _pen(position: int) -> dict[str, Any]:
+    return {"color": COLOURS[position % 6], "linestyle": DASHES[(position + position // 6) % 6]}
+
+
+def _lines_key(figure: Figure, pens: dict[str, dict[str, Any]]) -> None:
     """Built by hand, as matplotlib would leave out a name that starts with _."""
-    lines = [
-        Line2D([], [], color=COLOURS[i % 6], linestyle=DASHES[(i + i // 6) % 6])
-        for i in range(len(names))
-    ]
-    figure.legend(lines, list(map(label, names)), loc="outside lower center", ncols=3)
+    lines = [Line2D([], [], **pen) for pen in pens.values()]
+    figure.legend(lines, list(map(label, pens)), loc="outside lower center", ncols=3)
 
 
 def courses(table: pd.DataFrame, quantities: list[str], time_label: str) -> Figure | None:
@@ -50,8 +53,9 @@ def courses(table: pd.DataFrame, quantities: list[str], time_label: str) -> Figu
 
 
 def indices_over_time(
-    prcc: pd.DataFrame, sobol: pd.DataFrame, name: str, time_label: str
+    prcc: pd.DataFrame, sobol: pd.DataFrame, name: str, time_label: str, order: list[str]
 ) -> Figure | None:
+    """A parameter's place in `order` picks its line, so that it is the same in every figure."""
     if sobol["ST"].isna().all() and prcc["prcc"].isna().all():
         return None
     by_total = (
@@ -59,23 +63,24 @@ def indices_over_time(
     )
     by_rank = prcc.assign(size=prcc["prcc"].abs()).groupby("parameter", sort=False)["size"].max()
     names = list(dict.fromkeys([*by_total, *by_rank.nlargest(6).index]))[:6]
+    pens = {parameter: _pen(i) for i, parameter in enumerate(order) if parameter in names}
     figure, axes = canvas.panels(2, 1, height=1.9)
     for ax, table, columns in zip(
         axes, (prcc, sobol), (["prcc", "low", "high"], ["ST", "ST_low", "ST_high"]), strict=True
     ):
-        for parameter, colour, dash in zip(names, COLOURS, DASHES, strict=False):
+        for parameter, pen in pens.items():
             time, estimate, low, high = (
                 table.loc[table["parameter"] == parameter, ["time", *columns]]
                 .to_numpy(dtype=float)
                 .T
             )
-            ax.plot(time, estimate, color=colour, linestyle=dash)
-            ax.fill_between(time, low, high, color=colour, alpha=0.15, linewidth=0)
+            ax.plot(time, estimate, **pen)
+            ax.fill_between(time, low, high, color=pen["color"], alpha=0.15, linewidth=0)
         ax.axhline(0, color=GREY, linewidth=0.6)
         ax.set(ylabel=columns[0].upper(), xlim=(0, table["time"].max()))
     axes[0].set(title=label(name, 40), ylim=(-1, 1))
     axes[1].set(xlabel=time_label, ylim=(0, min(1.3, max(1, axes[1].get_ylim()[1]))))
-    _lines_key(figure, names)
+    _lines_key(figure, pens)
     return figure
 
 
@@ -98,7 +103,7 @@ def sweep(table: pd.DataFrame, name: str) -> Figure | None:
     for ax, output in zip(axes, outputs, strict=True):
         part = table[table["output"] == output]
         _bands(ax, part["value"], part)
-        ax.set(title=label(output), xlabel=label(name))
+        ax.set(title=label(output), xlabel=label(name), xlim=part["value"].iloc[[0, -1]])
         if canvas.spans_decades(part["value"].to_numpy()):
             canvas.log_axis(ax, "x", part["value"].to_numpy())
         if output == "R0":
@@ -147,22 +152,14 @@ def schedules(table: pd.DataFrame, time_label: str) -> Figure | None:
     if not len(strategies):
         return None
     figure, axes = canvas.panels(len(strategies), height=1.7, sharey=True)
+    pens = {name: _pen(i) for i, name in enumerate(controls)}
     for ax, strategy in zip(axes, strategies, strict=True):
         for name in strategy.split("+"):
-            part, i = (
-                table[(table["strategy"] == strategy) & (table["control"] == name)],
-                controls.index(name),
-            )
-            ax.step(
-                part["time"],
-                part["level"],
-                where="post",
-                color=COLOURS[i % 6],
-                linestyle=DASHES[(i + i // 6) % 6],
-            )
+            part = table[(table["strategy"] == strategy) & (table["control"] == name)]
+            ax.step(part["time"], part["level"], where="post", **pens[name])
         ax.set(title=label(strategy), xlabel=time_label)
     figure.supylabel("Level of the control", fontsize="medium")
-    _lines_key(figure, controls)
+    _lines_key(figure, pens)
     return figure
 
 

@@ -22,6 +22,7 @@ def draw_all(
 ) -> dict[str, bytes]:
     """Every figure's files, by name."""
     unit = settings["time_unit"]
+    unit = f"{unit}s" if unit in ("hour", "day", "week", "month", "year") else unit
     time_label = canvas.label(f"Time ({unit})" if unit else "Time")
     drawings = _indices(tables, runs, settings["outputs"], settings["parameters"])
     if "time_course" in options:
@@ -111,14 +112,18 @@ def _time_courses(tables: Tables, settings: Mapping[str, Any], time_label: str) 
         ),
     }
     for page, first in enumerate(range(0, len(compartments), _MOST_PANELS), start=1):
-        shown = compartments[first : first + _MOST_PANELS]
+        some = compartments[first : first + _MOST_PANELS]
         drawings[f"courses-compartments-{page}"] = partial(
-            course_figures.courses, course, shown, time_label
+            course_figures.courses, course, some, time_label
         )
-    for name in outputs or peaked[:4]:
+    shown, totals = outputs or peaked[:4], tables["time_sobol"]
+    totals = totals[totals["quantity"].isin(shown)].groupby("parameter", sort=False)["ST"].mean()
+    ranked = totals.sort_values(ascending=False, kind="stable").index
+    order = list(dict.fromkeys([*ranked, *tables["time_prcc"]["parameter"].unique()]))
+    for name in shown:
         prcc, sobol = (
             rows_of(tables[table], quantity=name) for table in ("time_prcc", "time_sobol")
         )
-        drawing = partial(course_figures.indices_over_time, prcc, sobol, name, time_label)
+        drawing = partial(course_figures.indices_over_time, prcc, sobol, name, time_label, order)
         drawings[figure_name("over-time", name, peaked)] = drawing
     return drawings

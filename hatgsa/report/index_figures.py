@@ -122,7 +122,7 @@ def heat_map(
 ) -> Figure:
     rows, columns = values.shape
     margin = 0.075 * min(26, max(len(str(name)) for name in values.index))
-    figure, ax = canvas.single(max(4.4, 1.6 + margin + 0.38 * columns), max(2.6, 1.5 + 0.27 * rows))
+    figure, ax = canvas.single(max(4.6, 1.2 + margin + 0.3 * columns), max(2.6, 1.5 + 0.27 * rows))
     mesh = ax.pcolormesh(
         values,
         cmap="RdBu" if limits[0] < 0 else "Blues",
@@ -168,7 +168,12 @@ def interactions(pairs: pd.DataFrame, sobol: pd.DataFrame, output: str, most: in
     texts = value.map("{:.2f}".format).where((low > 0) & (value >= 0.005), "")
     reach = max(0.05, value.abs().max(axis=None))
     return heat_map(
-        value, f"{output} (numbered where the interval is above 0)", "S2", (-reach, reach), texts
+        value,
+        f"{output} ({'numbered where' if (texts != '').any(axis=None) else 'none is'} beyond "
+        "noise)",
+        "S2",
+        (-reach, reach),
+        texts,
     )
 
 
@@ -177,7 +182,7 @@ def scatter(runs: pd.DataFrame, names: list[str], output: str) -> Figure | None:
         return None
     figure, axes = canvas.panels(len(names), 2, height=1.85, sharey=True)
     shown = runs[:_MOST_POINTS]
-    for ax, name in zip(axes, names, strict=True):
+    for place, (ax, name) in enumerate(zip(axes, names, strict=True)):
         sns.scatterplot(
             x=shown[name],
             y=shown[output],
@@ -193,8 +198,8 @@ def scatter(runs: pd.DataFrame, names: list[str], output: str) -> Figure | None:
                 canvas.log_axis(ax, which, runs[column].to_numpy())
         ax.set(
             xlabel=label(name),
-            ylabel=label(output, 22) if ax.get_subplotspec().is_first_col() else "",
-        )  # type: ignore[union-attr]
+            ylabel="" if place % 2 else label(output, 22),
+        )
         if output == "R0":
             canvas.threshold_line(ax, "y")
     return figure

@@ -57,13 +57,15 @@ def _is_sum(text: str) -> bool:
 def _reproduction(model: Model, tables: Tables) -> list[Any]:
     formulas = list(zip(tables["formulas"]["quantity"], tables["formulas"]["formula"], strict=True))
     text = (
-        "R0 is the spectral radius of the next-generation matrix K = F·V⁻¹ at the disease-free state. It counts "
-        "one generation, so a paper that counts a whole host-vector cycle prints its square. New infections are:"
+        "R0 is the spectral radius of the next-generation matrix K = F·V⁻¹ at the disease-free "
+        "state. It counts one generation, so a paper that counts a whole host-vector cycle "
+        "prints its square. New infections are:"
     )
     blocks: list[Any] = [text, Formulas([("", line) for line in model.new_infection_texts()])]
     if formulas:
         blocks += [
-            "K[i, j] is the new cases in i from one case that enters j. A compartment stands for its disease-free size.",
+            "K[i, j] is the new cases in i from one case that enters j. A compartment stands for "
+            "its disease-free size.",
             Formulas(formulas),
         ]
     if "R0" not in dict(formulas):
@@ -149,17 +151,20 @@ def _parameters(tables: Tables) -> Table:
 
 def _paragraph(model: Model, tables: Tables, provenance: Mapping[str, Any]) -> Prose:
     study, runs = provenance["study"], provenance["runs"]
+    second_order = " and second-order indices" * study["sobol"]["second_order"]
     text = (
-        "The basic reproduction number R0 was computed as the spectral radius of the next-generation matrix "
-        "(van den Driessche and Watmough 2002), and the long-run state by integrating the model from its "
-        "initial values with the Rosenbrock method Rodas5P (Steinebach 2023) and checking the result for "
-        f"stability. Of {counted(len(model.parameters), 'parameter')}, {len(model.varied)} varied independently "
-        f"over the stated distributions. A Latin hypercube of {runs['lhs']:,} runs gave the uncertainty in "
-        "each output and its partial rank correlation coefficients (Marino et al. 2008), with 95% intervals "
-        "by Fisher's transformation and Holm-adjusted p-values. First-order and total Sobol indices (Saltelli "
-        f"et al. 2010; Jansen 1999){' and second-order indices' * study['sobol']['second_order']} came from a "
-        f"scrambled Sobol design of {study['sobol']['samples']:,} samples ({runs['sobol']:,} runs), with 95% "
-        "bootstrap intervals. Elasticities were computed at the baseline for every parameter. "
+        "The basic reproduction number R0 was computed as the spectral radius of the "
+        "next-generation matrix (van den Driessche and Watmough 2002), and the long-run state by "
+        "integrating the model from its initial values with the Rosenbrock method Rodas5P "
+        "(Steinebach 2023) and checking the result for stability. Of "
+        f"{counted(len(model.parameters), 'parameter')}, {len(model.varied)} varied independently "
+        f"over the stated distributions. A Latin hypercube of {runs['lhs']:,} runs gave the "
+        "uncertainty in each output and its partial rank correlation coefficients (Marino et al. "
+        "2008), with 95% intervals by Fisher's transformation and Holm-adjusted p-values. "
+        f"First-order and total Sobol indices (Saltelli et al. 2010; Jansen 1999){second_order} "
+        f"came from a scrambled Sobol design of {study['sobol']['samples']:,} samples "
+        f"({runs['sobol']:,} runs), with 95% bootstrap intervals. Elasticities were computed at "
+        "the baseline for every parameter. "
     )
     if tables["undefined"]["undefined"].any():
         fate = (
@@ -169,9 +174,14 @@ def _paragraph(model: Model, tables: Tables, provenance: Mapping[str, Any]) -> P
         )
         text += f"Runs in which an output was undefined {fate}. "
     if study["control"]:
-        text += "Optimal controls were found at the baseline by Pontryagin's principle, from several starting schedules. "
+        text += (
+            "Optimal controls were found at the baseline by Pontryagin's principle, from several "
+            "starting schedules. "
+        )
     versions = provenance["versions"]
     return Prose(
-        f"{text}The analysis used hatgsa {versions['hatgsa']} with SALib {versions['SALib']} and seed "
-        f"{provenance['seed']}; {counted(tables['audit']['difference'].count(), 'random run')} were solved again with SciPy {versions['scipy']} as a check."
+        f"{text}The analysis used hatgsa {versions['hatgsa']} with SALib {versions['SALib']} and "
+        f"seed {provenance['seed']}; "
+        f"{counted(tables['audit']['difference'].count(), 'random run')} were solved again with "
+        f"SciPy {versions['scipy']} as a check."
     )

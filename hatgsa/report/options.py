@@ -23,7 +23,8 @@ def time_courses(tables: Tables, pictures: Iterable[str]) -> Part:
     ]
     about_peaks = [
         Prose(
-            "A peak is the highest value up to the end time, found between the recorded times too. What is still rising, or has levelled off, peaks at the end."
+            "A peak is the highest value up to the end time, found between the recorded times "
+            "too. What is still rising, or has levelled off, peaks at the end."
         ),
         spread_table(peaks, peaks.set_index("output")["baseline"], "Peaks", "peak_uncertainty"),
         Picture("peaks", "Total Sobol indices of each peak's size and time."),
@@ -48,7 +49,8 @@ def sweeps(tables: Tables) -> Part:
     blocks: list[Any] = [
         Picture(
             figure_name("sweep", name, swept),
-            f"Outputs along {name}; the bands come from the other parameters. The dashed line, where in view, is R0 = 1.",
+            f"Outputs along {name}; the bands come from the other parameters. The dashed line, "
+            "where in view, is R0 = 1.",
         )
         for name in swept
     ]
@@ -114,7 +116,9 @@ def control(tables: Tables, controls: dict[str, Any], burden: str) -> Part:
     )
     holding_up = [
         Prose(
-            "Each schedule is fixed at its baseline optimum and run across the Latin hypercube. A strategy is dominated if another, or a mix of two, averts as much on average for no more effort."
+            "Each schedule is fixed at its baseline optimum and run across the Latin hypercube. "
+            "A strategy is dominated if another, or a mix of two, averts as much on average for "
+            "no more effort."
         ),
         Table(
             "Strategies by effort: medians with 95% of runs",
@@ -135,7 +139,8 @@ def control(tables: Tables, controls: dict[str, Any], burden: str) -> Part:
         [
             Prose(tables["control_findings"]["finding"].iloc[0]),
             Prose(
-                f"The cost is the burden, `{burden}`, plus the effort, half of each weight times its control squared, both summed over time."
+                f"The cost is the burden, `{burden}`, plus the effort, half of each weight times "
+                "its control squared, both summed over time."
             ),
             Table("Controls", "", ("Control", "Limit", "Weight", "Description"), "nrrp", described),
             Table(

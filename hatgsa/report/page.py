@@ -14,6 +14,7 @@ from markupsafe import Markup, escape
 from hatgsa.model.core import Model
 from hatgsa.report import methods, options, sections
 from hatgsa.report.blocks import Cell, Part, Picture, Prose, Table
+from hatgsa.report.drivers import drivers
 from hatgsa.report.latex import to_latex
 from hatgsa.tables import Tables
 
@@ -60,7 +61,7 @@ def render_report(
     parts = [
         sections.findings(tables),
         sections.uncertainty(tables),
-        sections.drivers(tables, provenance["outputs"], "cross_check" in chosen),
+        drivers(tables, provenance["outputs"], "cross_check" in chosen),
         sections.thresholds(tables),
         sections.trust(tables),
         sections.published(tables, (spec.published and spec.published.note) or ""),

@@ -4,12 +4,10 @@ from typing import Any
 
 import pandas as pd
 
-from hatgsa.indices.phrases import change, names, near_one, number, percent
+from hatgsa.indices.phrases import apart, change, names, near_one, number, percent
 from hatgsa.report.blocks import Cell, Items, Part, Picture, Prose, Table, estimate, index, p_value
-from hatgsa.report.names import figure_name
 from hatgsa.tables import Tables, rows_of
 
-_METHODS = {"elasticity": "Elasticity", "prcc": "PRCC", "S1": "S1", "ST": "ST"}
 _EVENTS = {
     "R0 > 1": "R0 > 1",
     "endemic": "Settles with infection (endemic)",
@@ -31,9 +29,9 @@ def spread_table(
     rows = [
         (
             row.output,
-            number(baseline[row.output], 4),
+            apart(baseline[row.output], row.q025, row.q975)[0],
             estimate(row.median, row.q025, row.q975),
-            number(row.mean),
+            apart(row.mean, row.q025, row.q975)[0],
             number(row.sd),
             row.note,
         )
@@ -77,8 +75,8 @@ def uncertainty(tables: Tables) -> Part:
         text = "No single parameter separates them beyond chance."
     else:
         text = (
-            "Distance is the largest gap between a parameter's distributions in the two sets of runs "
-            "(Kolmogorov-Smirnov): 0 if they are alike, 1 if they do not overlap."
+            "Distance is the largest gap between a parameter's distributions in the two sets of "
+            "runs (Kolmogorov-Smirnov): 0 if they are alike, 1 if they do not overlap."
         )
     rows = [
         (
@@ -96,108 +94,6 @@ def uncertainty(tables: Tables) -> Part:
         "Uncertainty",
         [*blocks, Part(f"What separates {second} from {first}", [Prose(text), table])],
     )
-
-
-def drivers(tables: Tables, outputs: list[str], cross_checks: bool) -> Part:
-    guide = Prose(
-        "An elasticity is the per cent change in an output for 1% more of a parameter, at the baseline. "
-        "PRCC measures how steadily the output follows it over the whole ranges. S1 is its share of the "
-        "output's variance alone, and ST its share with interactions. Ranks (#) are among varied "
-        "parameters; one ranks below another only if their intervals do not overlap."
-    )
-    warning = rows_of(tables["verdicts"], check="fixed parameters", verdict="warn")
-    parts = [
-        Part(output, _drivers_of(tables, output, outputs, cross_checks), folded=position > 0)
-        for position, output in enumerate(outputs)
-    ]
-    return Part(
-        "Drivers",
-        [guide, *(Cell(Prose(text), style="warning") for text in warning["detail"]), *parts],
-    )
-
-
-def _drivers_of(tables: Tables, output: str, outputs: list[str], cross_checks: bool) -> list[Any]:
-    table = rows_of(tables["drivers"], output=output)
-    blocks: list[Any] = []
-    for what, name in (
-        ("Elasticities", "elasticity"),
-        ("PRCC", "prcc"),
-        ("Sobol indices", "sobol"),
-    ):
-        notes = rows_of(tables[name], output=output)["note"]
-        if notes.all():
-            blocks.append(f"{what}: {notes.iloc[0]}.")
-    if table[list(_METHODS)].isna().all(axis=None):
-        return blocks
-
-    def cell(row: pd.Series, method: str) -> Cell:
-        rank = "" if pd.isna(row[f"{method}_rank"]) else f"#{row[f'{method}_rank']:.0f}"
-        if method == "elasticity":
-            return Cell(number(row[method]), rank)
-        found = estimate(row[method], row[f"{method}_low"], row[f"{method}_high"], index)
-        return Cell(found.text, f"{rank} · {found.detail}" if rank else "")
-
-    rows = [
-        (row.parameter, *(cell(row, method) for method in _METHODS), row.note)
-        for _, row in table.iterrows()
-    ]
-    headers = ("Parameter", *_METHODS.values(), "Why they differ")
-    blocks += [
-        _agreement(rows_of(tables["agreement"], output=output)),
-        Table(
-            f"Drivers of {output}, with ranks and 95% intervals",
-            "drivers",
-            headers,
-            "nrrrrp",
-            rows,
-            "drivers",
-        ),
-    ]
-    captions = {
-        "sobol": f"Sobol indices of {output}.",
-        "prcc": f"PRCC of {output}.",
-        "elasticity": f"Elasticities of {output}.",
-        "interactions": f"Interactions between pairs of the leading parameters, for {output}.",
-        "scatter": f"{output} against its leading parameters."
-        + " The dashed line, where in view, is R0 = 1." * (output == "R0"),
-    }
-    blocks += [
-        Picture(figure_name(kind, output, outputs), caption) for kind, caption in captions.items()
-    ]
-    if cross_checks:
-        blocks.append(_cross_checks(rows_of(tables["cross_checks"], output=output)))
-    return blocks
-
-
-def _agreement(table: pd.DataFrame) -> Prose:
-    if table.empty:
-        return Prose("")
-    apart = table[~table["same_leader"]]
-    text = "The methods agree on which parameter leads."
-    if len(apart):
-        pairs = (f"{_METHODS[row.method]} and {_METHODS[row.other]}" for row in apart.itertuples())
-        text = f"These methods name different leaders: {'; '.join(pairs)}."
-    if table["correlation"].notna().any():
-        least = table.loc[table["correlation"].idxmin()]
-        text += (
-            f" The two rankings furthest apart, {_METHODS[least.method]} and {_METHODS[least.other]}, have a "
-            f"top-down correlation of {least.correlation:.2f} (1 means the same order)."
-        )
-    return Prose(text)
-
-
-def _cross_checks(table: pd.DataFrame) -> Table:
-    methods = table["method"].unique().tolist()
-    wide = table.pivot(index="parameter", columns="method", values="index")[methods].dropna(
-        how="all"
-    )
-    wide = wide.sort_values(methods[0], ascending=False)
-    headers = [
-        "Parameter",
-        *({"morris": "Morris μ*", "pawn": "PAWN"}[method] for method in methods),
-    ]
-    rows = [(name, *map(index, values)) for name, values in wide.iterrows()]
-    return Table("Cross-checks", "cross_checks", headers, "n" + "r" * len(methods), rows)
 
 
 def thresholds(tables: Tables) -> Part:
@@ -221,10 +117,10 @@ def thresholds(tables: Tables) -> Part:
     rows = [
         (
             row.parameter,
-            number(row.baseline),
+            number(row.baseline, 4),
             Cell("none")
             if pd.isna(row.threshold)
-            else Cell(number(row.threshold), "" if pd.isna(row.change) else change(row.change)),
+            else Cell(number(row.threshold, 4), "" if pd.isna(row.change) else change(row.change)),
             for_all(row),
         )
         for row in table.loc[order.index].itertuples()
@@ -232,13 +128,17 @@ def thresholds(tables: Tables) -> Part:
     r0 = tables["baseline"]["value"].iloc[0]
     text = "One parameter moves at a time, within its domain; the smallest changes come first."
     if r0 < 1:
-        text = f"R0 is already {near_one(r0)} at the baseline, so these thresholds are where infection could take hold. {text}"
+        text = (
+            f"R0 is already {near_one(r0)} at the baseline, so these thresholds are where "
+            f"infection could take hold. {text}"
+        )
     headers = ("Parameter", "Baseline", "Value for R0 = 1", "Change for R0 < 1 in 95% of runs")
     blocks: list[Any] = [Prose(text)] if rows else []
     if rows_of(tables["outcomes"], event="persists with R0 < 1")["runs"].iloc[0]:
         blocks.append(
             Cell(
-                "In this model infection can persist with R0 < 1, so these changes may not be enough.",
+                "In this model infection can persist with R0 < 1, so these changes may not be "
+                "enough.",
                 style="warning",
             )
         )
@@ -248,7 +148,8 @@ def thresholds(tables: Tables) -> Part:
     if not useful.all():
         blocks.append(
             Prose(
-                f"No value of these brings R0 to 1 on its own: {names(table.loc[~useful, 'parameter'], 40)}."
+                "No value of these brings R0 to 1 on its own: "
+                f"{names(table.loc[~useful, 'parameter'], 40)}."
             )
         )
     return Part("What would end it", blocks)
@@ -326,7 +227,10 @@ def published(tables: Tables, note: str) -> Part | None:
         )
         for row in table.itertuples()
     ]
-    text = "A number agrees if it is within one unit of its last printed digit. A formula is shown at the baseline and compared in every sampled run."
+    text = (
+        "Each is recomputed at the model file's own values. A number agrees if it is within one "
+        "unit of its last printed digit. A formula is also compared in every sampled run."
+    )
     headers = ("Quantity", "Kind", "Printed", "Recomputed", "Verdict", "Note")
     return Part(
         "Published against recomputed",

@@ -1,10 +1,16 @@
 """The end of stage 3: what the indices, taken together, support."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
+from hatgsa.engine.baseline import solve_baseline
+from hatgsa.engine.ensemble import Engine
+from hatgsa.engine.system import Values
 from hatgsa.indices import published
 from hatgsa.indices.drivers import agreement, drivers
+from hatgsa.indices.elasticity import elasticities
 from hatgsa.indices.findings import findings
 from hatgsa.indices.verdicts import precision_table, verdict_table
 from hatgsa.model.core import Model
@@ -29,7 +35,7 @@ def conclude(job: Job) -> None:
     add("agreement", agreement(tables["drivers"]))
     history = pd.concat([tables["convergence_sobol"], tables["convergence_prcc"]])
     add("precision", precision_table(history, job.settings["precision"]))
-    add("published", _published(job, tables, runs))
+    add("published", _published(job, runs))
     add("verdicts", verdict_table(tables, job.settings["drop_undefined"]))
     add("findings", findings(tables))
 
@@ -53,25 +59,31 @@ def _parameters(model: Model, runs: dict[str, np.ndarray]) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def _published(job: Job, tables: Tables, runs: dict[str, np.ndarray]) -> pd.DataFrame:
-    model = job.model
-    if model.spec.published is None:
+def _published(job: Job, runs: dict[str, np.ndarray]) -> pd.DataFrame:
+    """The paper is judged at its own values, whatever baseline this study sets."""
+    printed, own = job.model.spec.published, job.settings["own_baseline"]
+    if printed is None:
         return published.published_table([])
-    values = tables["baseline"].set_index("quantity")["value"]
-    elasticities = tables["elasticity"].query("output == 'R0'").set_index("parameter")["elasticity"]
-    rows = published.compare_numbers(model.spec.published, values, elasticities)
-    if model.published_formula is not None:
-        # The baseline goes first. A compartment in the formula means its disease-free size.
-        count = len(runs["R0"]) + 1
-        at = model.baseline | {
-            name: np.r_[model.baseline[name], runs[name]] for name in model.varied
-        }
-        with np.errstate(all="ignore"):
-            state = job.engine.next_generation.evaluate(at, count).disease_free
-        at |= dict(zip(model.uninfected, state, strict=True))
-        formula = substitute(
-            [model.published_formula], dict.fromkeys([*model.infected, *model.spec.controls], ZERO)
+    parameters = {name: replace(p, value=own[name]) for name, p in job.model.parameters.items()}
+    engine = Engine(replace(job.model, parameters=parameters))
+    baseline = solve_baseline(engine)
+    of_r0 = dict(zip(parameters, elasticities(engine, baseline).values[0], strict=True))
+    rows = published.compare_numbers(printed, baseline.outputs | baseline.state, of_r0)
+    if job.model.published_formula is not None:
+        samples = {name: runs[name] for name in job.model.varied}
+        formula = np.r_[_formula(engine, {}, 1), _formula(job.engine, samples, len(runs["R0"]))]
+        rows.insert(
+            0, published.compare_formula(formula, np.r_[baseline.outputs["R0"], runs["R0"]])
         )
-        printed = Program(formula).array(at, count)[0]
-        rows.insert(0, published.compare_formula(printed, np.r_[values["R0"], runs["R0"]]))
     return published.published_table(rows)
+
+
+def _formula(engine: Engine, values: Values, runs: int) -> np.ndarray:
+    """The printed formula for R0. A compartment in it means its disease-free size."""
+    model, values = engine.model, engine.complete(values)
+    assert model.published_formula is not None
+    with np.errstate(all="ignore"):
+        state = engine.next_generation.evaluate(values, runs).disease_free
+    absent = dict.fromkeys([*model.infected, *model.spec.controls], ZERO)
+    at = {**values, **dict(zip(model.uninfected, state, strict=True))}
+    return Program(substitute([model.published_formula], absent)).array(at, runs)[0]

@@ -82,7 +82,7 @@ class Plan:
         return cover
 
     def forget_unsound_work(self, dry_run: bool) -> list[Path]:
-        """Remove the receipts of damaged or outdated work, so that it is redone; name the damage."""
+        """Remove the receipts of damaged or outdated work, so it is redone; name the damage."""
         damaged = []
         for receipt in sorted((self.folder / FOLDER).glob("*.json")):
             stage, key = receipt.stem.split("-")[0], read_receipt(receipt)[0]

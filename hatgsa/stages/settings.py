@@ -66,6 +66,7 @@ def job_settings(study: Study) -> dict[str, dict[str, Any]]:
         | {"model": controlled, "strategies": spec.control and study.strategies},
         "conclude": {
             "model": whole,
+            "own_baseline": study.own_baseline,
             "precision": spec.precision,
             "drop_undefined": spec.drop_undefined,
         },

@@ -30,7 +30,8 @@ class Study:
     name: str
     model: Model
     spec: StudySpec
-    chunk_size: int | None = None
+    chunk_size: int | None
+    own_baseline: dict[str, float]  # the model file's values, which are what its paper used
 
     @property
     def outputs(self) -> list[str]:
@@ -92,11 +93,12 @@ def read_studies(source: str | Path, changes: Mapping[str, Any] | None = None) -
         seed = config.seed if spec.seed is None else spec.seed
         spec = spec.model_copy(update={"seed": seed, "figures": spec.figures or config.figures})
         try:
-            model = _model(spec, path.parent, document, key)
+            own, model = _models(spec, path.parent, document, key)
         except InputError as error:
             document.problems += error.problems
         else:
-            studies.append(Study(name, model, spec, config.chunk_size))
+            values = {name: parameter.value for name, parameter in own.parameters.items()}
+            studies.append(Study(name, model, spec, config.chunk_size, values))
             _check_study(studies[-1], document, key)
     document.stop_on_problems()
     return studies
@@ -110,7 +112,8 @@ def _merge(data: dict[str, Any], changes: Mapping[str, Any]) -> None:
             data[key] = value
 
 
-def _model(spec: StudySpec, folder: Path, document: Document, key: Key) -> Model:
+def _models(spec: StudySpec, folder: Path, document: Document, key: Key) -> tuple[Model, Model]:
+    """The model as its file has it, and with the study's changes."""
     path = find_model(spec.model, folder)
     if len(spec.model) > 1000 or "\0" in spec.model or not _is_file(path):
         message = f"'{shorten(spec.model)}' is neither a built-in model nor a file beside this one"
@@ -118,12 +121,12 @@ def _model(spec: StudySpec, folder: Path, document: Document, key: Key) -> Model
         raise InputError(document.locate((*key, "model"), message, suggest(spec.model, known)))
     model = read_model(path)
     if isinstance(spec.parameters, str):
-        return apply_table(model, folder / spec.parameters)[0]
+        return model, apply_table(model, folder / spec.parameters)[0]
 
     def locate(name: str, message: str, hint: str) -> Problem:
         return document.locate((*key, "parameters", name), message, hint)
 
-    return override(model, spec.parameters, locate)
+    return model, override(model, spec.parameters, locate)
 
 
 def _is_file(path: Path) -> bool:

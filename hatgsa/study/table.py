@@ -210,15 +210,16 @@ def _column_mistakes(table: _Table, columns: dict[int, str]) -> list[tuple[Cell,
     for cell in table.header:
         below = [row[cell.column] for row in table.body if cell.column < len(row)]
         role = columns.get(cell.column)
+        # Numbers before the names only count the rows.
+        unknown = table.roles[cell.column] is None and cell.column > table.name_column
         if role in seen:
             message = f"and '{shorten(seen[role].text)}' both look like the {role}"
             mistakes.append((cell, message, "remove one, or head it 'note'"))
         elif role:
             seen[role] = cell
-        elif table.roles[cell.column] is None and cell.column > table.name_column:
-            if any(_holds_numbers(other, numbers) for other in below if not is_blank(other)):
-                hint = "head it value, low, high or range; or 'note' to have it ignored"
-                mistakes.append((cell, "heads a column of numbers of unknown meaning", hint))
+        elif unknown and any(_holds_numbers(x, numbers) for x in below if not is_blank(x)):
+            hint = "head it value, low, high or range; or 'note' to have it ignored"
+            mistakes.append((cell, "heads a column of numbers of unknown meaning", hint))
     return mistakes
 
 

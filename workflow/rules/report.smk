@@ -6,7 +6,13 @@ rule figures:
     input:
         needs("figures"),
     output:
-        report(directory(STUDY / "figures"), patterns=["{figure}.png"], category="{study}", subcategory="Figures", labels={"figure": "{figure}"}),
+        report(
+            directory(STUDY / "figures"),
+            patterns=["{figure}.png"],
+            category="{study}",
+            subcategory="Figures",
+            labels={"figure": "{figure}"},
+        ),
         receipt=receipt("figures"),
     log:
         STUDY / "logs/figures.log",
