@@ -7,7 +7,7 @@ import numpy as np
 from hatgsa.engine.ensemble import FAILED, STATUSES, Engine
 from hatgsa.engine.equilibrium import Approach, net_flows, reduced_jacobian
 from hatgsa.engine.longrun import TIGHT
-from hatgsa.model.checks import check_dynamics, rate_key
+from hatgsa.model.checks import check_dynamics, drain_key, rate_key
 from hatgsa.model.expression import Program
 
 
@@ -60,7 +60,9 @@ def check_baseline(engine: Engine) -> Baseline:
         key = rate_key(model, name) if name in model.compartments else ("compartments",)
         if what == "goes negative":
             hint = f"whatever leaves {name} needs {name} as a factor (condition A2)"
-            document.error(key, f"'{name}' can go negative, and does at the baseline", hint)
+            document.error(
+                drain_key(model, name), f"'{name}' can go negative, and does at the baseline", hint
+            )
         else:
             document.warn(key, f"the baseline run fails: {baseline.reason}")
     document.stop_on_problems()

@@ -18,6 +18,7 @@ from hatgsa.model.structure import transmission_cycles
 
 _RTOL = 1e-8
 _GAP = 1e-4  # the share of the cost that may be left to gain in a converged schedule
+_RESTARTS = 4
 _NODES = np.linspace(0, 1, 4)  # where the state is known in each interval
 
 
@@ -157,7 +158,7 @@ class ControlProblem:
         curvature, free = self.widths[:, None] * self.weights, top > 0
         levels = start.copy()
         burden, gradient = self.burden_and_gradient(levels)
-        for restarts_left in range(4, -1, -1):
+        for restarts_left in range(_RESTARTS, -1, -1):
             # What the principle's own update of the schedule would gain, to first order.
             aim = np.clip(-gradient / curvature, 0, top)
             gain = np.sum(gradient * (levels - aim)) + self.effort(levels) - self.effort(aim)

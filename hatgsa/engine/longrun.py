@@ -38,7 +38,7 @@ class Tier:
 
 
 LOOSE = Tier(Accuracy(1e-3, 1e-3, 1e-12), 150, 2, calm=1e-4, doubt=0.05, thorough=False)
-FIRM = Tier(Accuracy(1e-7, 1e-6, 1e-16), 1000, 14, calm=1e-7, doubt=0.01)
+FIRM = Tier(Accuracy(2e-8, 1e-6, 1e-16), 1000, 14, calm=1e-7, doubt=0.01)
 TIGHT = Tier(Accuracy(1e-10, 1e-10, 1e-22), 4000, 13, calm=1e-11, doubt=np.inf, exact=True)
 
 _REACH = 1e-3  # how near a run must come to a stable equilibrium to count as caught by it

@@ -168,7 +168,8 @@ def _averaged(run: _Run, times: np.ndarray, readings: Readings) -> tuple[np.ndar
 
     def observe(z: np.ndarray, slope: np.ndarray) -> np.ndarray:
         state = run.state(z)
-        return np.concatenate([state, readings(run.values, state), [slope @ slope]])
+        speed = slope * np.where(run.logged, state / run.sizes, 1)
+        return np.concatenate([state, readings(run.values, state), [speed @ speed]])
 
     first = observe(run.z, run.slope(run.z))
     defined, unit = np.isfinite(first), np.abs(np.nan_to_num(first)) + 1e-12

@@ -101,7 +101,7 @@ def consistent(sobol: pd.DataFrame) -> Verdict:
 def complete(
     gaps: pd.DataFrame, failures: pd.DataFrame, places: pd.DataFrame, dropped: bool
 ) -> Verdict:
-    """`gaps` counts undefined runs by design and output; `places` filters the parameters on them."""
+    """`gaps` counts undefined runs by design and output; `places` says where they lie."""
     gaps = gaps[gaps["undefined"] > 0]
     failed = failures[failures["status"] == "failed"].groupby("reason")["runs"].sum()
     if gaps.empty and failed.empty:

@@ -166,7 +166,7 @@ def _flows(spec: ModelSpec, document: Document, scope: Scope) -> list[Flow]:
                 message = f"'{shorten(end)}' is not a compartment"
                 document.error(key, message, suggest(end, spec.compartments))
         source, target = (end or None for end in ends)
-        flows += [Flow(source, target, *flow) for flow in zip(texts, rates, strict=True)]
+        flows += [Flow(arrow, source, target, *flow) for flow in zip(texts, rates, strict=True)]
     return flows
 
 

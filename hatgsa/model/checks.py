@@ -4,11 +4,24 @@ A1 to A5 are the conditions of van den Driessche and Watmough (2002) under which
 Those that need the disease-free state are checked by the engine.
 """
 
+import math
+
 import numpy as np
 
 from hatgsa.model.core import Model
 from hatgsa.model.document import Key
-from hatgsa.model.expression import ZERO, Expr, Program, allow_empty, names_in, substitute, walk
+from hatgsa.model.expression import (
+    ZERO,
+    Expr,
+    Program,
+    allow_empty,
+    constant,
+    names_in,
+    substitute,
+    symbol,
+    total,
+    walk,
+)
 from hatgsa.model.polynomial import expand
 from hatgsa.model.structure import connected, transfers
 
@@ -39,6 +52,14 @@ def check_dynamics(model: Model) -> None:
 def rate_key(model: Model, name: str) -> Key:
     """Where the file says how a compartment changes."""
     return ("equations", name) if model.spec.equations else ("compartments", name)
+
+
+def drain_key(model: Model, name: str) -> Key:
+    """Where the file lets a compartment lose members that it does not have."""
+    for flow in model.flows:
+        if flow.source == name and substitute([flow.rate], {name: ZERO}) != [ZERO]:
+            return "flows", flow.arrow
+    return rate_key(model, name)
 
 
 def _possible_states(model: Model, start: dict[str, float]) -> dict[str, np.ndarray]:
@@ -98,24 +119,38 @@ def _check_nothing_goes_negative(model: Model, states: dict[str, np.ndarray]) ->
         (when_empty,) = substitute([rate], {name: ZERO})
         if not drains(when_empty, 1.0):
             continue
-        key = rate_key(model, name)
-        for flow in model.flows:
-            if flow.source == name and drains(-substitute([flow.rate], {name: ZERO})[0], 1.0):
-                arrow = next(a for a, texts in model.spec.flows.items() if flow.text in texts)
-                key = ("flows", arrow)
         # A drain only at full size may be a birth rate that falls with crowding.
         report = model.document.error if drains(when_empty, 0.01) else model.document.warn
         message = f"'{name}' can go negative: it still loses members when it is empty"
-        report(key, message, f"a rate is the whole flow, so it needs {name} as a factor (A2)")
+        report(
+            drain_key(model, name),
+            message,
+            f"a rate is the whole flow, so it needs {name} as a factor (A2)",
+        )
 
 
 def _check_new_infections(model: Model, states: dict[str, np.ndarray]) -> None:
-    """Stated new infections must be part of the compartment's own rate."""
-    if model.document.problems:
+    """Stated new infections must be the terms of transmission that the rates really have.
+
+    Any split of a rate gives the right threshold, so a slip here would only show as a wrong R0.
+    """
+    if model.document.problems or not model.spec.new_infections:
         return
-    for name in model.spec.new_infections:
-        (rest,) = substitute([model.rates[name] - model.new_infections[name]], {name: ZERO})
-        incidence = _at(model, model.new_infections[name], states)
-        if np.all(_at(model, rest, states) < -1e-9 * np.abs(incidence)):
-            message = f"is more than the rate of '{name}' gains (condition A2)"
+    healthy = {symbol(name) for name in model.uninfected}
+    for name in model.infected:
+        stated = model.new_infections.get(name, ZERO)
+        own, rest = expand([stated, model.rates[name] - stated])
+        uncounted = total(
+            math.prod(term, start=constant(float(weight)))
+            for term, weight in rest.items()
+            if healthy.intersection(term) and (weight > 0 or term in own)
+        )
+        gap, margin = _at(model, uncounted, states), 1e-9 * np.abs(_at(model, stated, states))
+        if np.all(gap < -margin):
+            message = f"is more than the rate of '{name}' gains"
             model.document.error(("new_infections", name), message, "copy the term from its rate")
+        elif np.all(gap > margin):
+            message = f"'{name}' also gains from the uninfected in a way that R0 does not count"
+            model.document.warn(
+                ("new_infections", name), message, "add the term, if it is new cases"
+            )

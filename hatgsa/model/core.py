@@ -15,6 +15,7 @@ from hatgsa.model.schema import ModelSpec
 class Flow:
     """`source` or `target` is None for a flow from or to the outside."""
 
+    arrow: str
     source: str | None
     target: str | None
     text: str
@@ -71,7 +72,7 @@ class Model:
         if self.spec.new_infections:
             return [f"into {name}: {text}" for name, text in self.spec.new_infections.items()]
         return [
-            f"{flow.source or ''} -> {flow.target}: {flow.text}".strip()
+            f"{flow.arrow}: {flow.text}"
             for flow in self.flows
             if flow.target in self.infected and flow.source not in self.infected
         ]

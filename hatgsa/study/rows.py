@@ -115,7 +115,7 @@ def _read_cell(role: str, cell: Cell, numbers: NumberReader) -> dict[str, Any]:
     if role == "value":
         if _SPREAD.search(cell.text):
             raise Mistake("could give a range or a standard deviation", "use columns low and high")
-        both = re.fullmatch(r"(.*[\d%])\s*([(\[].*[)\]])", cell.text)
+        both = re.fullmatch(r"(.*[\d%$¹²³⁰⁴-⁹])\s*([(\[].*[)\]])", cell.text)
         if both and (ends := numbers.pair(replace(cell, text=both[2]))):
             return {"value": numbers.number(replace(cell, text=both[1])), "range": ends}
         if (ends := numbers.pair(cell)) and ends[0] < ends[1]:

@@ -1,0 +1,38 @@
+"""The pages in a real browser, opened from a file."""
+
+import os
+import shutil
+from pathlib import Path
+from urllib.parse import unquote, urlparse
+
+import pytest
+
+BROWSER = os.environ.get("CHROMIUM") or next(
+    filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
+)
+
+
+@pytest.mark.skipif(not BROWSER, reason="no browser: install Chromium or set CHROMIUM to its path")
+def test_pages_have_no_error_broken_link_outside_request_or_sideways_scroll(shipped):
+    from playwright.sync_api import sync_playwright
+
+    pages = [shipped / "index.html", *shipped.glob("*/report.html")]
+    assert len(pages) == 6
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=BROWSER)
+        page = browser.new_page(viewport={"width": 360, "height": 740})
+        complaints, requests = [], []
+        page.on("console", lambda message: complaints.append(message.text))
+        page.on("pageerror", complaints.append)
+        page.on("request", lambda request: requests.append(request.url))
+        for path in pages:
+            page.goto(path.as_uri())
+            page.evaluate("document.querySelectorAll('details').forEach(d => d.open = true)")
+            assert page.evaluate("document.documentElement.scrollWidth") <= 360
+            assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
+            for link in map(urlparse, page.evaluate("[...document.links].map(a => a.href)")):
+                assert link.scheme == "file" and Path(unquote(link.path)).is_file(), link
+                assert not link.fragment or page.locator(f"#{link.fragment}").count() == 1
+        browser.close()
+    assert complaints == []
+    assert [url for url in requests if not url.startswith("data:")] == [p.as_uri() for p in pages]

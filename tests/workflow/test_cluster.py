@@ -1,0 +1,107 @@
+"""A real SLURM of one node, on loopback. It needs root, and a machine with no SLURM of its own."""
+
+import os
+import shutil
+import socket
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+
+import pytest
+from support import ROOT, SIR, hatgsa_command, snakemake, table_bytes
+
+pytestmark = pytest.mark.cluster
+
+CONFIG = """\
+figures: {dpi: 50}
+chunk_size: 200
+studies:
+  one: {model: model.yaml, lhs: {samples: 128}, sobol: {samples: 64}, time_course: {end: 50, points: 6}}
+"""
+FLAGS = [
+    *("--slurm-no-account", "--slurm-status-command", "squeue"),
+    *("--slurm-init-seconds-before-status-checks", "2", "--seconds-between-status-checks", "2"),
+]
+# A job's own srun only finds the configuration in this place.
+CONF = Path("/etc/slurm/slurm.conf")
+SETTINGS = """\
+ClusterName=test
+SlurmctldHost={node}(127.0.0.1)
+CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
+SlurmUser=root
+AuthInfo=socket={state}/munge.socket
+StateSaveLocation={state}/saved
+SlurmdSpoolDir={state}/spool
+SlurmctldPidFile={state}/slurmctld.pid
+SlurmdPidFile={state}/slurmd.pid
+ProctrackType=proctrack/linuxproc
+TaskPlugin=task/none
+JobAcctGatherType=jobacct_gather/none
+MpiDefault=none
+SelectType=select/cons_tres
+SchedulerParameters=batch_sched_delay=0
+SlurmdParameters=config_overrides
+MinJobAge=600
+NodeName={node} NodeAddr=127.0.0.1 CPUs=2 RealMemory=8000
+PartitionName=main Nodes={node} Default=YES State=UP
+"""
+
+
+def ask(*command):
+    return subprocess.run(command, capture_output=True, text=True, timeout=60).stdout
+
+
+@pytest.fixture(scope="module")
+def slurm():
+    assert os.geteuid() == 0, "the cluster test needs root"
+    assert shutil.which("slurmctld"), "install slurmctld, slurmd, slurm-client and munge"
+    assert not CONF.exists(), f"{CONF} exists: this machine has a SLURM of its own"
+    daemons = []
+    with tempfile.TemporaryDirectory() as state:
+        os.chmod(state, 0o755)
+        Path(state, "key").write_bytes(os.urandom(128))
+        os.chmod(Path(state, "key"), 0o600)
+        files = {
+            "socket": "munge.socket",
+            "key-file": "key",
+            "pid-file": "pid",
+            "seed-file": "seed",
+        }
+        munge = ["munged", "-F", "--force", *(f"--{k}={state}/{v}" for k, v in files.items())]
+        try:
+            CONF.write_text(SETTINGS.format(node=socket.gethostname().split(".")[0], state=state))
+            for command in (munge, ["slurmctld", "-D"], ["slurmd", "-D"]):
+                with Path(state, f"{command[0]}.log").open("w") as log:
+                    daemons.append(subprocess.Popen(command, stdout=log, stderr=log))
+                time.sleep(1)
+            for _ in range(60):
+                if ask("sinfo", "-h", "-o", "%T").strip() == "idle":
+                    break
+                time.sleep(1)
+            else:
+                pytest.fail("".join(log.read_text() for log in Path(state).glob("*.log")))
+            yield
+        finally:
+            for daemon in reversed(daemons):
+                daemon.terminate()
+                daemon.wait(60)
+            CONF.unlink()
+
+
+def test_slurm_gives_the_same_bytes_as_a_local_run(slurm, tmp_path, write):
+    write(SIR)
+    write(CONFIG, "config.yaml")
+    hatgsa_command(tmp_path, "run", "config.yaml", "--out", "local")
+    hatgsa_command(tmp_path, "run", "config.yaml", "--out", "sent", "--slurm", "--", *FLAGS)
+    snakemake(tmp_path, "--profile", ROOT / "workflow/profiles/slurm", *FLAGS)
+    for out in ("sent", "results"):
+        assert table_bytes(tmp_path / out / "one") == table_bytes(tmp_path / "local/one")
+
+    jobs = [
+        line.split() for line in ask("squeue", "-h", "-t", "all", "-o", "%T %k %m %l").splitlines()
+    ]
+    assert {job[0] for job in jobs} == {"COMPLETED"}
+    sent = " ".join(job[1] for job in jobs)
+    assert sent.count("run_sobol") == 4 and "sample_" not in sent and "conclude" not in sent
+    assert all(job[2] != "0" and job[3] != "UNLIMITED" for job in jobs)

@@ -1,0 +1,137 @@
+"""The five shipped studies, run once through the real Snakemake."""
+
+import json
+
+import pandas as pd
+import pytest
+from support import ROOT, snakemake
+
+STUDIES = ["ndondo", "ndondo-fly-ecology", "adama", "adama-wide", "muia"]
+COLUMNS = {
+    "baseline": "quantity value",
+    "elasticity": "output parameter elasticity note",
+    "uncertainty": "output mean sd q025 median q975 n_defined note",
+    "prcc": "output parameter prcc low high p_value p_adjusted note",
+    "sobol": "output parameter S1 S1_low S1_high ST ST_low ST_high note",
+    "sobol_s2": "output parameter partner S2 S2_low S2_high note",
+    "thresholds": "parameter baseline threshold note",
+}
+
+
+@pytest.fixture
+def table(shipped):
+    return lambda study, name: pd.read_csv(shipped / study / f"tables/{name}.csv")
+
+
+@pytest.mark.parametrize("study", STUDIES)
+def test_each_study_has_its_files_no_failed_run_and_a_clean_audit(shipped, table, study):
+    for name, columns in COLUMNS.items():
+        assert set(columns.split()) <= set(table(study, name).columns)
+    runs = pd.read_parquet(shipped / study / "runs/lhs.parquet")
+    assert len(runs) == 8192 and {"R0", "status", *table(study, "prcc")["parameter"]} <= set(runs)
+    assert table(study, "failures").empty
+    assert table(study, "audit")["difference"].lt(1e-6).tolist() == [True] * 8
+    assert 5 <= len(table(study, "findings")) <= 8
+    assert json.loads((shipped / study / "provenance.json").read_text())["format_version"] == 1
+    for kind in ("prcc", "sobol", "interactions", "elasticity", "scatter"):
+        assert (shipped / study / f"figures/{kind}-R0.png").read_bytes()[1:4] == b"PNG"
+        assert (shipped / study / f"figures/{kind}-R0.pdf").read_bytes()[1:4] == b"PDF"
+
+
+@pytest.mark.parametrize("study", STUDIES[:2])
+def test_the_default_sizes_give_the_reference_indices(table, study):
+    exact = pd.read_csv(ROOT / "tests/data/ndondo_indices.csv").query("study == @study")
+    exact = exact.set_index(["output", "parameter"])[["prcc", "S1", "ST"]]
+    ours = table(study, "prcc").merge(table(study, "sobol"), on=["output", "parameter"])
+    ours = ours.set_index(["output", "parameter"]).loc[exact.index, exact.columns]
+    assert ours.to_numpy() == pytest.approx(exact.to_numpy(), abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("study", "chance"), [("ndondo", 0.993), ("ndondo-fly-ecology", 0.714), ("adama-wide", 0.139)]
+)
+def test_the_chance_of_persistence_lies_in_its_interval(table, study, chance):
+    row = table(study, "outcomes").iloc[0]
+    assert row.low < chance < row.high
+
+
+def test_outputs_that_are_undefined_or_constant_have_a_note_and_no_index(table):
+    for study, output, words in (
+        ("ndondo-fly-ecology", "prevalence_flies", "undefined"),
+        ("adama", "prevalence_humans", "constant"),
+    ):
+        for name, column in (("prcc", "prcc"), ("sobol", "ST"), ("sobol_s2", "S2")):
+            rows = table(study, name).query("output == @output")
+            assert rows[column].isna().all() and rows["note"].str.contains(words).all(), output
+    defined = table("ndondo-fly-ecology", "uncertainty").set_index("output")["n_defined"]
+    assert 1 - defined["prevalence_flies"] / 8192 == pytest.approx(0.282, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("study", "phrases"),
+    [
+        (
+            "ndondo",
+            ["(fly biting rate) is the leading driver", "a = 0.0825", "elasticity is -33.7"],
+        ),
+        ("ndondo", ["What the paper prints agrees with its equations"]),
+        ("ndondo-fly-ecology", ["d_F (fly death rate) is the leading driver of R0"]),
+        (
+            "adama",
+            [
+                "never persists",
+                "printed R0 (0.0001 ",
+                "3 signs (gamma_h, rho_h and delta_h) disagree",
+            ],
+        ),
+        ("muia", ["printed R0 (223,709 against 221,538", "9 signs"]),
+    ],
+)
+def test_the_reports_say_what_is_known(shipped, study, phrases):
+    page = (
+        (shipped / study / "report.html").read_text().replace("<code>", "").replace("</code>", "")
+    )
+    assert [phrase for phrase in phrases if phrase not in page] == []
+
+
+def test_the_sweep_of_p_finds_the_least_r0(table):
+    least = table("ndondo", "sweep_extremes").query("parameter == 'p' and output == 'R0'").iloc[0]
+    assert least["value"] == pytest.approx(1.9051**2 / (1.9051**2 + 4.2505**2), abs=1e-5)
+
+
+def test_time_courses_start_constant_and_end_at_the_equilibrium(table):
+    assert table("ndondo", "time_course").query("quantity == 'I_H'")["baseline"].iloc[
+        -1
+    ] == pytest.approx(30.752607)
+    for name, column in (("time_sobol", "ST"), ("time_prcc", "prcc")):
+        rows = table("ndondo", name).query("quantity == 'I_H'")
+        assert (rows[column].isna() == (rows["time"] == 0)).all()
+
+
+def test_the_control_table_is_in_the_files_order(table):
+    control = table("adama", "control")
+    assert control["strategy"].tolist() == [
+        "none",
+        "u1",
+        "u2",
+        "u3",
+        "u1+u2",
+        "u1+u3",
+        "u2+u3",
+        "u1+u2+u3",
+    ]
+    assert control["cost"].tolist() == pytest.approx(
+        (control["burden"] + control["effort"]).tolist()
+    )
+    assert control["cost"].iloc[-1] == pytest.approx(3930, rel=0.005)
+    assert table("adama", "control_ranking")["p_least_cost"].sum() == pytest.approx(1)
+
+
+def test_a_second_run_does_nothing(shipped):
+    assert "Nothing to be done" in snakemake(shipped.parent, config=ROOT / "config/config.yaml")
+
+
+def test_snakemakes_own_report_has_the_figures_and_tables(shipped):
+    snakemake(shipped.parent, "--report", "own.zip", config=ROOT / "config/config.yaml")
+    archive = (shipped.parent / "own.zip").read_bytes()
+    assert b"prcc-R0.png" in archive and b"sobol.csv" in archive
