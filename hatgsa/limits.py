@@ -15,5 +15,6 @@ LHS_RUNS = 2**22
 SOBOL_RUNS = 100_000_000
 CHUNKS = 10_000
 TIME_POINTS = 10_001
+TIME_ROWS = 2_000_000  # points × compartments and outputs × varied parameters
 SWEEP_POINTS = 1_001
 STRATEGIES = 64

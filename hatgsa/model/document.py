@@ -54,8 +54,8 @@ class Document:
 
 def read_document(path: Path) -> Document:
     """Read a YAML file whose top level is a mapping."""
-    text = decode(read_bytes(path), str(path))
-    document = Document(str(path), text=text.split("\n"))
+    text, warnings = decode(read_bytes(path), str(path))
+    document = Document(str(path), text=text.split("\n"), warnings=warnings)
     stream = YAML(typ="safe", pure=True).parse(text)
     try:
         document.data = _Composer(document, stream).compose()

@@ -31,8 +31,8 @@ def read_bytes(path: Path) -> bytes:
     return raw
 
 
-def decode(raw: bytes, file: str) -> str:
-    """Text with Unix line ends and ordinary spaces."""
+def decode(raw: bytes, file: str) -> tuple[str, list[Problem]]:
+    """Text with Unix line ends and ordinary spaces, and a warning if its encoding is a guess."""
     if raw.startswith(b"{\\rtf"):
         hint = "save it as plain text (in TextEdit: Format, Make Plain Text)"
         raise InputError(Problem("is a rich text (RTF) document", hint, file))
@@ -42,7 +42,10 @@ def decode(raw: bytes, file: str) -> str:
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
-            return plain(text.replace("\r\n", "\n").replace("\r", "\n")).rstrip("\x1a")
+            text = plain(text.replace("\r\n", "\n").replace("\r", "\n")).rstrip("\x1a")
+            hint = "if any of its text looks garbled, save it as UTF-8"
+            guess = Problem("is not UTF-8, so it was read as Western European", hint, file)
+            return text, [] if encoding.startswith("utf") else [guess]
     raise InputError(Problem("is not a text file", "save it as UTF-8 text", file))
 
 

@@ -43,17 +43,18 @@ class Sheet:
     separator: str = ""
 
 
-def read_sheets(path: Path) -> list[Sheet]:
+def read_sheets(path: Path) -> tuple[list[Sheet], list[Problem]]:
+    """The sheets, and any warnings."""
     raw = read_bytes(path)
     if raw.startswith(b"PK\x03\x04"):
-        return _worksheets(raw, str(path))
+        return _worksheets(raw, str(path)), []
     if raw.startswith(b"\xd0\xcf\x11\xe0"):
         message = "is an old or password-protected Excel file"
         raise InputError(Problem(message, "save it as XLSX or CSV", str(path)))
-    text = decode(raw, str(path))
+    text, doubts = decode(raw, str(path))
     declared = re.match(r'"?sep=(.)"?\n', text)
     separators = declared[1] if declared else [sign for sign in "\t;,|" if sign in text]
-    return [_split(text, separator, str(path)) for separator in separators]
+    return [_split(text, separator, str(path)) for separator in separators], doubts
 
 
 def _too_large(file: str) -> InputError:

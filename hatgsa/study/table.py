@@ -66,7 +66,8 @@ def apply_table(model: Model, path: Path) -> tuple[Model, Reading]:
         file_name, _, title = path.name.rpartition("#")
         path = path.with_name(file_name or path.name)
     names = _Names(model)
-    table = _choose(read_sheets(path), title, names, str(path))
+    sheets, warnings = read_sheets(path)
+    table = _choose(sheets, title, names, str(path))
     file = f"{path}#{table.sheet.title}" if table.sheet.title else str(path)
     problems: list[Problem] = []
 
@@ -103,7 +104,7 @@ def apply_table(model: Model, path: Path) -> tuple[Model, Reading]:
                 f"could be {' or '.join(found)}" if found else "matches no parameter of the model"
             )
             hint = suggest(symbol_key(label.text), names.parameters)
-            refuse(label, message, f"{hint} To skip a row, start it with #")
+            refuse(label, message, f"{hint} (to skip a row, start it with #)")
         elif found[0] in places:
             refuse(
                 label, f"sets {found[0]} again, after row {places[found[0]].row}", "keep one row"
@@ -128,6 +129,7 @@ def apply_table(model: Model, path: Path) -> tuple[Model, Reading]:
         problems += error.problems
     if problems:
         raise InputError(problems)
+    changed.document.warnings += warnings
     return changed, reading
 
 

@@ -219,7 +219,8 @@ def test_an_ensemble_across_a_hopf_bifurcation_has_no_failure():
             lambda s, i, r: [0, 0.15 * r * i, -0.15 * r * i],
         ),
         (  # vertical transmission
-            "-> S: mu * N", ("-> S: mu * (S + R + 0.6 * I)\n  -> I: 0.4 * mu * I"), "[I]", 0.304 / 0.11,
+            "-> S: mu * N", "-> S: mu * (S + R + 0.6 * I)\n  -> I: 0.4 * mu * I",
+            "[I]", 0.304 / 0.11,
             lambda s, i, r: [-0.004 * i, 0.004 * i, 0],
         ),
         (  # an infectious recovered class
@@ -245,7 +246,7 @@ def test_other_routes_of_infection(write, old, new, infected, r0, rates):
 def test_density_dependent_hosts_persist_or_die_out():
     death = np.linspace(0.015, 0.695, 35)
     found = load("extinction").evaluate(pd.DataFrame({"death": death}))
-    # The infected share x solves x' = x ((1 - death)(1 - x) - b), and N' = N (b - d - cN - death x).
+    # The infected share solves x' = x ((1 - death)(1 - x) - b), and N' = N (b - d - cN - death x).
     share = np.maximum(0, 1 - 0.2 / (1 - death))
     population = np.maximum(0, (0.1 - death * share) / 1e-4)
     assert found["R0"].to_numpy() == pytest.approx(1 / (0.2 + death))

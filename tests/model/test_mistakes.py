@@ -98,6 +98,7 @@ def test_encodings_line_ends_and_pasted_signs_change_nothing(write, encoding):
         text = text.replace("–", "−").replace("I -> R", "I → R")
     path = write(text.encode(encoding))
     assert read_model(path).spec.title == "Déjà vu"
+    assert bool(read_model(path).document.warnings) == (encoding == "cp1252")
     assert solve(path)[0].outputs == solve(write(SIR, "clean.yaml"))[0].outputs
 
 

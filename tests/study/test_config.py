@@ -76,7 +76,7 @@ def test_a_model_alone_is_a_study_named_after_its_file(write):
 
 def test_past_four_controls_the_strategies_must_be_listed(write):
     names = [f"u{i}" for i in range(5)]
-    controls = json.dumps(dict.fromkeys(names, {"max": 1, "weight": 1}))
+    controls = json.dumps({name: {"max": 1, "weight": 1} for name in names})
     write(
         SIR.replace("gamma * I", f"(gamma + {'+'.join(names)}) * I")
         + f"burden: I\ncontrols: {controls}"

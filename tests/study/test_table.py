@@ -34,7 +34,8 @@ def test_the_stated_tables(path):
         "1/7 |\n",
         'name,range,value\nbeta,"[0.2, 0.5]",3e-1\ngamma,1/14 ; 1/7,0.1 per day\n',
         "name\tvalue\nbeta\t0.3 (2e-1–5e-1)\n$\\gamma$\t$\\frac{1}{10}$ [1/14, 1/7]\n",
-        'no,name,value,distribution\n1,beta,0.3,"U(0.2, 0.5)"\n2,gamma,0.1,Uniform(1/14; 1/7)\n3,N,1000,fixed',
+        'no,name,value,distribution\n1,beta,0.3,"U(0.2, 0.5)"\n'
+        "2,gamma,0.1,Uniform(1/14; 1/7)\n3,N,1000,fixed",
     ],
 )
 def test_untidy_tables_mean_the_same(write, text):

@@ -17,7 +17,11 @@ CONFIG = """\
 figures: {dpi: 50}
 chunk_size: 200
 studies:
-  one: {model: model.yaml, lhs: {samples: 128}, sobol: {samples: 64}, time_course: {end: 50, points: 6}}
+  one:
+    model: model.yaml
+    lhs: {samples: 128}
+    sobol: {samples: 64}
+    time_course: {end: 50, points: 6}
 """
 FLAGS = [
     *("--slurm-no-account", "--slurm-status-command", "squeue"),

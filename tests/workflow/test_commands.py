@@ -29,7 +29,7 @@ def test_what_is_undefined_is_null(tmp_path):
     assert set(found["elasticity"]["prevalence_humans"].values()) == {None}
 
 
-@pytest.mark.parametrize("arguments", ["check ndundo", "run ndundo", "init x --from ndundo"])
+@pytest.mark.parametrize("arguments", ["check ndonda", "run ndonda", "init x --from ndonda"])
 def test_bad_input_exits_with_status_two(tmp_path, arguments):
     done = hatgsa_command(tmp_path, *arguments.split(), status=2)
     assert "did you mean 'ndondo'" in done.stderr and not done.stdout
@@ -38,7 +38,7 @@ def test_bad_input_exits_with_status_two(tmp_path, arguments):
 
 def test_init_writes_a_working_project_and_overwrites_nothing(tmp_path):
     hatgsa_command(tmp_path, "init", "a", "--from", "muia")
-    assert "R0 = 221,538" in hatgsa_command(tmp_path, "check", "a/model.yaml").stdout
+    assert "R0 = 221538.46" in hatgsa_command(tmp_path, "check", "a/model.yaml").stdout
     assert "run_sobol" in hatgsa_command(tmp_path, "run", "a/config.yaml", "--", "-n").stdout
     (tmp_path / "a/model.yaml").write_text("mine")
     assert "already exists" in hatgsa_command(tmp_path, "init", "a", status=2).stderr
