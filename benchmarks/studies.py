@@ -54,9 +54,10 @@ def analysis() -> None:
 
 
 def _to_rest(constants: np.ndarray, start: np.ndarray) -> np.ndarray:
+    """SciPy's default rtol is enough, as an equilibrium attracts the errors away."""
     c = constants.tolist()
     return solve_ivp(
-        lambda _, y: ndondo_rates(y.tolist(), c), (0, 1e8), start, "LSODA", rtol=1e-5, atol=1e-7
+        lambda _, y: ndondo_rates(y.tolist(), c), (0, 1e8), start, "LSODA", rtol=1e-3, atol=1e-5
     ).y[:, -1]
 
 

@@ -16,7 +16,7 @@ from pathlib import Path
 from hatgsa.errors import InputError, Problem
 from hatgsa.files import PACKAGE, write_text
 from hatgsa.model.build import find_model
-from hatgsa.stages.workspace import SOURCE_KEY, checked_plans
+from hatgsa.stages.workspace import QUIET_KEY, SOURCE_KEY, checked_plans
 
 _PATH_FLAGS = ("--report", "--profile", "--workflow-profile")
 
@@ -48,8 +48,6 @@ def run_workflow(source: str, out: Path, cores: int | None, slurm: bool, flags: 
         str(workflow_folder() / "Snakefile"),
     ]
     command += ["--configfile", str(own / "request.json"), "--directory", str(out.absolute())]
-    if not flags:
-        command += ["--quiet", "rules", "progress", "host"]
     if slurm:
         command += ["--profile", str(workflow_folder() / "workflow/profiles/slurm")]
     elsewhere = slurm or any(
@@ -58,14 +56,21 @@ def run_workflow(source: str, out: Path, cores: int | None, slurm: bool, flags: 
     if cores or not elsewhere:
         command += ["--cores", str(cores or "all")]
     # Our own lock ends with its process, so unlike Snakemake's it never needs unlocking by hand.
-    command += ["--nolock", "--rerun-incomplete", "--keep-going", *_with_absolute_paths(flags)]
+    command += [
+        "--nolock",
+        "--rerun-incomplete",
+        "--keep-going",
+        "--scheduler",
+        "greedy",
+        *_with_absolute_paths(flags),
+    ]
 
+    # Whoever passes flags to Snakemake, or watches a cluster, wants to hear from it.
+    request = {SOURCE_KEY: str(find_model(source).absolute()), QUIET_KEY: not (flags or slurm)}
     index = out / "index.html"
     before = index.exists() and index.stat().st_mtime_ns
     with _locked(own / "lock") as lock:
-        write_text(
-            own / "request.json", json.dumps({SOURCE_KEY: str(find_model(source).absolute())})
-        )
+        write_text(own / "request.json", json.dumps(request))
         status = _wait(subprocess.Popen(command, env=_environment(own), pass_fds=[lock]))
     if status:
         print(

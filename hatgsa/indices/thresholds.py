@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import brentq
 
 from hatgsa.engine.ensemble import Engine
 from hatgsa.engine.system import Values, take
@@ -117,6 +116,8 @@ class _Search:
         return np.nan if self.from_zero else factor - 1, float(value), share, ""
 
     def _first_along(self, positions: np.ndarray) -> float | None:
+        from scipy.optimize import brentq  # slow to import, and the thresholds do without it
+
         # A few runs rule out most positions, and a few hundred most of the rest.
         places = np.arange(1, len(positions))
         for runs, share in ((8, 0.5), (256, 0.88)):

@@ -1,18 +1,27 @@
 """What all figures share: style, panels, labels and files."""
 
+import atexit
 import io
 import math
+import shutil
+import string
+import tempfile
 import textwrap
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 import matplotlib
 import numpy as np
 import seaborn as sns
+from fontTools.subset import Options, Subsetter
+from fontTools.ttLib import TTFont
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontEntry, fontManager
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from hatgsa.indices.phrases import number
@@ -28,16 +37,37 @@ BLUE, ORANGE, GREEN, PINK, SKY, GOLD = (
 )
 COLOURS = (BLUE, ORANGE, GREEN, PINK, SKY, GOLD)
 DASHES: tuple[Any, ...] = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2)))
+_LIGHT = "DejaVu Sans Cut Down"
 INK, GREY = "#222222", "#8a8a8a"
+
+
+@cache
+def offer_light_font() -> None:
+    """Offer DejaVu Sans cut down to the usual characters, with the whole font as its fallback.
+
+    Every PDF embeds a subset of its font, and cutting that from the whole takes half its time.
+    """
+    source = Path(matplotlib.get_data_path(), "fonts/ttf/DejaVuSans.ttf")
+    subsetter = Subsetter(
+        Options(layout_features=["kern"], hinting=False, drop_tables=["FFTM", "MATH", "GSUB"])
+    )
+    subsetter.populate(text=string.printable + "−…")
+    folder = tempfile.mkdtemp()
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    with TTFont(source, recalcTimestamp=False) as font:
+        subsetter.subset(font)
+        font.save(path := f"{folder}/light.ttf")
+    fontManager.ttflist.append(FontEntry(path, name=_LIGHT))
 
 
 @contextmanager
 def house_style() -> Iterator[None]:
+    light = {_LIGHT} & set(fontManager.get_font_names())  # a worker may not have inherited it
     style = {
         **sns.axes_style("ticks"),
         **sns.plotting_context("paper", font_scale=1.05),
         **{"axes.spines.top": False, "axes.spines.right": False, "axes.titlelocation": "left"},
-        **{"font.family": "DejaVu Sans", "pdf.fonttype": 42, "legend.frameon": False},
+        **{"font.family": [*light, "DejaVu Sans"], "pdf.fonttype": 42, "legend.frameon": False},
         # A user's $, _ and ^ are text, not mathematics.
         **{"text.parse_math": False, "text.usetex": False},
     }

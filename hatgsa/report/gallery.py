@@ -52,6 +52,7 @@ def draw_all(
             ),
         }
     work = (delayed(_draw)(drawing, settings["dpi"]) for drawing in drawings.values())
+    canvas.offer_light_font()
     drawn = Parallel(n_jobs, backend="multiprocessing", max_nbytes=None)(work)
     return {
         f"{name}.{suffix}": content

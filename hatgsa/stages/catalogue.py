@@ -20,7 +20,7 @@ _SAMPLING = ("model", "sampling")
 _ENGINE = (*_SAMPLING, "engine")
 _INDICES = (*_ENGINE, "indices", "tables.py")
 _REPORT = ("report", "indices/phrases.py", "tables.py")
-_ANALYSES = ("analyse_baseline", "analyse_lhs", "analyse_sobol", "probe")
+_ANALYSES = ("analyse_baseline", "analyse_lhs", "analyse_sobol")
 _OPTIONS = ("cross_check", "time_course", "sweeps", "control")
 
 STAGES = {
@@ -106,7 +106,7 @@ STAGES = {
     "conclude": Stage(
         "conclude",
         _INDICES,
-        _ANALYSES,
+        (*_ANALYSES, "probe"),
         ("parameters", "drivers", "agreement", "precision", "published", "verdicts", "findings"),
     ),
     "figures": Stage("present", _REPORT, (*_ANALYSES, *_OPTIONS)),

@@ -1,5 +1,6 @@
 """Running one job: check what it is given, do its work, and leave a receipt."""
 
+import gc
 import importlib
 import json
 import logging
@@ -96,6 +97,7 @@ class Job:
 
 def run_job(receipt: str, order: str, inputs: Sequence[str], threads: int, log_file: str) -> None:
     job, started = Job(Path(receipt), order, inputs, threads), time.monotonic()
+    gc.set_threshold(200_000)  # imports and figures make many objects that are not garbage
     try:
         handler = logging.FileHandler(log_file, "w", encoding="utf-8")
         handler.setFormatter(logging.Formatter("%(asctime)s %(message)s"))
@@ -105,6 +107,7 @@ def run_job(receipt: str, order: str, inputs: Sequence[str], threads: int, log_f
         log.info("%s started on %d threads", job.receipt.stem, threads)
         job.run()
         log.info("finished in %.1f s%s", time.monotonic() - started, _peak_memory())
+        gc.freeze()  # nor is there any point in collecting them on the way out
     except KeyboardInterrupt:
         sys.exit(130)
     except (OSError, UnsoundInput) as error:

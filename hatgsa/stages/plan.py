@@ -6,7 +6,7 @@ import math
 from functools import cached_property
 from pathlib import Path
 
-from hatgsa.files import source_hash
+from hatgsa.files import DRAFT_SUFFIX, source_hash, write_text
 from hatgsa.stages.catalogue import STAGES
 from hatgsa.stages.receipts import FOLDER, damaged_file, read_receipt, receipt_path, row_range
 from hatgsa.stages.settings import job_settings
@@ -18,8 +18,11 @@ _CHUNKED = {"run_lhs": "run_lhs", "run_sobol": "run_sobol", "sample_sobol": "run
 
 
 class Plan:
-    def __init__(self, study: Study, folder: Path, seconds_per_run: float = 1e-5) -> None:
-        self.study, self.folder, self.seconds_per_run = study, folder, seconds_per_run
+    """Without `seconds_per_run` the saved one is used, so a cluster job plans as it was sent."""
+
+    def __init__(self, study: Study, folder: Path, seconds_per_run: float | None = None) -> None:
+        self.study, self.folder = study, folder
+        self.seconds_per_run = seconds_per_run or float((folder / FOLDER / "pace").read_text())
         self.stages = [
             name
             for name, stage in STAGES.items()
@@ -34,6 +37,12 @@ class Plan:
             )
             facts = [self.settings[name], code, [self.keys.get(need) for need in stage.needs]]
             self.keys[name] = hashlib.sha256(json.dumps(facts).encode()).hexdigest()[:24]
+
+    def prepare_folder(self) -> None:
+        """Mark the folder as ours, and clear the half-written files of a run that was killed."""
+        for draft in self.folder.rglob(f".*{DRAFT_SUFFIX}"):
+            draft.unlink(missing_ok=True)
+        write_text(self.folder / FOLDER / "pace", repr(self.seconds_per_run))
 
     def order(self, stage: str) -> str:
         """All that a job is told, as one JSON value, which Snakemake watches for changes."""
@@ -146,11 +155,10 @@ class Plan:
         )
 
     def threads(self, stage: str, rows: str = "") -> int:
-        """More cores only pay where the work outweighs a job's start."""
-        parallel = ("run_lhs", "run_sobol", "time_course", "sweeps")
-        if stage not in parallel or (stage in self.chunks and len(self.chunks[stage]) > 3):
-            return 1
-        return int(min(4, 1 + self.seconds(stage, rows) // 6))
+        """Two where the work outweighs a job's start. More cores take more chunks at once."""
+        parallel = stage in ("run_lhs", "run_sobol", "time_course", "sweeps", "figures")
+        few = len(self.chunks.get(stage, ())) <= 3
+        return 2 if parallel and few and self.seconds(stage, rows) > 8 else 1
 
     def memory_mb(self, stage: str, rows: str = "", attempt: int = 1) -> int:
         held = self._table_values(stage) * 4

@@ -9,13 +9,13 @@ from typing import Any
 from hatgsa.engine.baseline import check_baseline, seconds_per_run
 from hatgsa.engine.ensemble import Engine
 from hatgsa.errors import InputError, Problem
-from hatgsa.files import DRAFT_SUFFIX
 from hatgsa.stages.catalogue import FORMAT_VERSION
 from hatgsa.stages.plan import Plan
 from hatgsa.stages.receipts import FOLDER
 from hatgsa.study.config import read_studies
 
-SOURCE_KEY = "hatgsa_run"  # in the config that `hatgsa run` gives Snakemake: the user's own file
+# The config that `hatgsa run` gives Snakemake: the user's file, and whether to be brief.
+SOURCE_KEY, QUIET_KEY = "hatgsa_run", "hatgsa_quiet"
 
 
 def checked_plans(
@@ -95,11 +95,3 @@ def workflow_plans(
                 f"warning: {file} is damaged or was edited, and will be made again", file=sys.stderr
             )
     return out, plans
-
-
-def prepare_folders(plans: Mapping[str, Plan]) -> None:
-    """Mark each folder as ours, and clear the half-written files of a run that was killed."""
-    for plan in plans.values():
-        (plan.folder / FOLDER).mkdir(parents=True, exist_ok=True)
-        for draft in plan.folder.rglob(f".*{DRAFT_SUFFIX}"):
-            draft.unlink(missing_ok=True)

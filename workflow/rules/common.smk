@@ -4,7 +4,7 @@ from pathlib import Path
 from hatgsa.stages.catalogue import STAGES
 from hatgsa.stages.progress import Progress
 from hatgsa.stages.receipts import receipt_path
-from hatgsa.stages.workspace import SOURCE_KEY, prepare_folders, workflow_plans
+from hatgsa.stages.workspace import QUIET_KEY, workflow_plans
 
 OUT, PLANS = workflow_plans(
     workflow.overwrite_configfiles,
@@ -16,6 +16,9 @@ OUT, PLANS = workflow_plans(
 )
 STUDY = OUT / "{study}"
 WATCHERS = []
+QUIET = config.get(QUIET_KEY, False)
+if QUIET:
+    logger.setLevel("WARNING")  # --quiet would hide Snakemake's errors too
 
 
 wildcard_constraints:
@@ -24,9 +27,10 @@ wildcard_constraints:
 
 
 onstart:
-    prepare_folders(PLANS)
+    for plan in PLANS.values():
+        plan.prepare_folder()
     pending = [file for job in workflow.dag.needrun_jobs() for file in job.output]
-    WATCHERS.append(Progress(PLANS, pending, bar=SOURCE_KEY in config))
+    WATCHERS.append(Progress(PLANS, pending, bar=QUIET))
     WATCHERS[0].start()
 
 
@@ -60,12 +64,9 @@ def order(stage):
 
 
 def cores(stage):
-    def count(wildcards):
-        if stage == "figures":
-            return max(1, min(4, (workflow.resource_settings.cores or 1) // len(PLANS)))
-        return PLANS[wildcards.study].threads(stage, wildcards.get("rows", ""))
-
-    return count
+    if stage == "figures" and len(PLANS) > 1:
+        return 1  # the other studies keep the cores busy
+    return lambda wildcards: PLANS[wildcards.study].threads(stage, wildcards.get("rows", ""))
 
 
 def memory(stage):

@@ -8,6 +8,7 @@ rule sample_lhs:
         receipt=receipt("sample_lhs"),
     log:
         STUDY / "logs/sample_lhs.log",
+    priority: 1
     localrule: True
     threads: cores("sample_lhs")
     resources:
@@ -26,6 +27,7 @@ rule sample_sobol:
         receipt=receipt("sample_sobol", "{rows}"),
     log:
         STUDY / "logs/sample_sobol-{rows}.log",
+    priority: 1
     localrule: True
     threads: cores("sample_sobol")
     resources:

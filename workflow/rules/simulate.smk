@@ -10,6 +10,7 @@ rule run_lhs:
         receipt=receipt("run_lhs", "{rows}"),
     log:
         STUDY / "logs/run_lhs-{rows}.log",
+    priority: 1
     threads: cores("run_lhs")
     resources:
         mem_mb=memory("run_lhs"),
@@ -29,6 +30,7 @@ rule run_sobol:
         receipt=receipt("run_sobol", "{rows}"),
     log:
         STUDY / "logs/run_sobol-{rows}.log",
+    priority: 1
     threads: cores("run_sobol")
     resources:
         mem_mb=memory("run_sobol"),
@@ -48,6 +50,7 @@ rule probe:
         receipt=receipt("probe"),
     log:
         STUDY / "logs/probe.log",
+    priority: 1
     threads: cores("probe")
     resources:
         mem_mb=memory("probe"),
