@@ -15,7 +15,7 @@ def size_interval(table: pd.DataFrame, method: str) -> tuple[pd.Series, pd.Serie
         return table[method].abs() * (1 - 1e-9), table[method].abs() * (1 + 1e-9)
     low, high = table[f"{method}_low"], table[f"{method}_high"]
     if method != "prcc":
-        return low, high
+        return low.round(9), high.round(9)  # an index of 1e-30 is rounding error
     return np.maximum(np.maximum(low, -high), 0), np.maximum(-low, high)
 
 

@@ -165,8 +165,9 @@ def _threshold(tables: Tables) -> str:
         how_far = f" ({change(row.change)})" if np.isfinite(row.change) and row.change else ""
         return f"`{row.parameter}` = {number(row.threshold)}{how_far}"
 
+    reaches = "would rise to 1" if tables["baseline"]["value"].iloc[0] < 1 else "= 1"
     text = (
-        "With all else at the baseline, R0 = 1 at "
+        f"With all else at the baseline, R0 {reaches} at "
         f"{' or at '.join(place(table.loc[name]) for name in shown)}"
     )
     needed = tables["elimination"].set_index("parameter")["change"].dropna()

@@ -118,13 +118,13 @@ class _Search:
     def _first_along(self, positions: np.ndarray) -> float | None:
         from scipy.optimize import brentq  # slow to import, and the thresholds do without it
 
-        # A few runs rule out most positions, and a few hundred most of the rest.
+        # Small samples rule out the positions that fall short of 95% by far more than chance.
         places = np.arange(1, len(positions))
-        for runs, share in ((8, 0.5), (256, 0.88)):
+        for runs, share in ((8, 0.5), (256, 0.88), (2048, 0.93)):
             if len(places):
                 below = self.r0(positions[places], min(runs, self.runs)) < 1
                 places = places[below.mean(axis=1) >= share]
-        for place in places[:8]:
+        for place in places:
             if self.excess(positions[place]) < 0:
                 while place > 1 and self.excess(positions[place - 1]) < 0:
                     place -= 1

@@ -139,7 +139,7 @@ def log_axis(ax: Axes, which: str, values: np.ndarray) -> None:
     getattr(ax, f"set_{which}scale")("log")
     axis = getattr(ax, f"{which}axis")
     narrow = np.nanmax(values) < 50 * np.nanmin(values)
-    axis.set_major_locator(LogLocator(subs=(1, 3) if narrow else (1,), numticks=5))
+    axis.set_major_locator(LogLocator(subs=(1, 3) if narrow else (1,), numticks=4))
     axis.set_minor_locator(NullLocator())
     axis.set_major_formatter(FuncFormatter(lambda value, _: number(value)))
 

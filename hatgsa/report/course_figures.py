@@ -90,7 +90,8 @@ def index_grid(table: pd.DataFrame, rows: str, column: str, title: str, most: in
     values = values.dropna(how="all")[:24]
     if values.empty:
         return None
-    values = values[values.abs().mean().nlargest(min(most, 10)).index]
+    size = values.abs().max()
+    values = values[values.abs().mean()[size >= min(0.1, size.max())].nlargest(min(most, 10)).index]
     texts = values.map("{:.2f}".format).where(values.abs() >= 0.1, "")
     return heat_map(values, title, column.upper(), (0, 1) if column == "ST" else (-1, 1), texts)
 
@@ -207,14 +208,14 @@ def cost_effectiveness(ranking: pd.DataFrame) -> Figure | None:
     while waiting.any():
         near = waiting & (np.abs(places - places[waiting][0]) < [0.16, 0.07]).all(axis=1)
         waiting &= ~near
-        high = places[near, 1].mean() > places[:, 1].min() + 0.5
+        x, y = places[near].mean(axis=0) - places.min(axis=0)
         ax.annotate(
-            "\n".join(map(label, ranking["strategy"][near])),
+            ("\n" if y > 0.5 else ", ").join(map(label, ranking["strategy"][near])),
             tuple(ranking.loc[near, ["effort", "burden_averted"]].mean()),
-            (0, -8 if high else 8),
+            (-8 if x > 0.6 else 8, 4 if y > 0.5 else -3),
             textcoords="offset points",
-            ha="center",
-            va="top" if high else "bottom",
+            ha="right" if x > 0.6 else "left",
+            va="top",
             fontsize="small",
         )
     ax.margins(0.12)

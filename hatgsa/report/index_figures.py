@@ -31,6 +31,8 @@ def distributions(runs: pd.DataFrame, uncertainty: pd.DataFrame) -> Figure | Non
         if logarithmic:
             canvas.log_axis(ax, "x", values)
         ax.set(xlabel=label(row.output), ylabel="% of runs")
+        if np.mean(values <= bins[1]) > 0.5:  # one bar would hide all the others
+            canvas.log_axis(ax, "y", np.array([100 / len(values), 100]))
         if row.output == "R0":
             if 0.05 < values.max() < 1 or 1 < values.min() < 5:
                 ax.set_xlim(min(values.min(), 0.9), max(values.max(), 1.1))
@@ -122,7 +124,10 @@ def heat_map(
 ) -> Figure:
     rows, columns = values.shape
     margin = 0.075 * min(26, max(len(str(name)) for name in values.index))
-    figure, ax = canvas.single(max(4.6, 1.2 + margin + 0.3 * columns), max(2.6, 1.5 + 0.27 * rows))
+    figure, ax = canvas.single(
+        max(4.6, 1.2 + margin + (0.38 if values.notna().all(axis=None) else 0.3) * columns),
+        max(2.6, 1.5 + 0.27 * rows),
+    )
     mesh = ax.pcolormesh(
         values,
         cmap="RdBu" if limits[0] < 0 else "Blues",

@@ -142,7 +142,13 @@ def control(tables: Tables, controls: dict[str, Any], burden: str) -> Part:
                 f"The cost is the burden, `{burden}`, plus the effort, half of each weight times "
                 "its control squared, both summed over time."
             ),
-            Table("Controls", "", ("Control", "Limit", "Weight", "Description"), "nrrp", described),
+            Table(
+                "Controls",
+                "control_limits",
+                ("Control", "Limit", "Weight", "Description"),
+                "nrrp",
+                described,
+            ),
             Table(
                 "Least costs at the baseline",
                 "control",

@@ -206,6 +206,10 @@ def trust(tables: Tables) -> Part:
     )
 
 
+def _printed(kind: str, text: str) -> str:
+    return number(float(text), 6) if kind == "formula" and text != "undefined" else text
+
+
 def published(tables: Tables, note: str) -> Part | None:
     table = tables["published"]
     if table.empty:
@@ -214,13 +218,13 @@ def published(tables: Tables, note: str) -> Part | None:
         "formula": "formula",
         "value": "value",
         "elasticity": "elasticity of R0",
-        "sign": "sign of the elasticity",
+        "sign": "sign",
     }
     rows = [
         (
             row.quantity,
             kinds[row.kind],
-            row.printed,
+            _printed(row.kind, row.printed),
             number(row.recomputed, 6),
             Cell(row.verdict, style="warn" * (row.verdict == "differs")),
             row.note,
@@ -229,7 +233,8 @@ def published(tables: Tables, note: str) -> Part | None:
     ]
     text = (
         "Each is recomputed at the model file's own values. A number agrees if it is within one "
-        "unit of its last printed digit. A formula is also compared in every sampled run."
+        "unit of its last printed digit. A sign is that of the elasticity of R0. A formula is "
+        "also compared in every sampled run."
     )
     headers = ("Quantity", "Kind", "Printed", "Recomputed", "Verdict", "Note")
     return Part(

@@ -95,6 +95,7 @@ STAGES = {
         ("sample_lhs",),
         (
             "control",
+            "control_limits",
             "control_schedules",
             "control_uncertainty",
             "control_ranking",

@@ -40,6 +40,9 @@ def control(job: Job) -> None:
     }
     job.write_tables(
         control=costs,
+        control_limits=pd.DataFrame(
+            {"control": problem.controls, "max": problem.upper, "weight": problem.weights}
+        ),
         control_schedules=stack(
             "strategy", {name: _schedule(problem, x) for name, x in optima.items()}
         ),

@@ -31,6 +31,15 @@ def test_thresholds_have_their_closed_forms(write, factor, entry, exact):
     assert np.isnan(found.loc["N", "threshold"]) and found.loc["N", "note"]
 
 
+def test_a_change_is_found_when_most_runs_are_already_below_one(write):
+    beta = 0.11 * np.exp(np.random.default_rng(0).normal(-3, 2.2, 4000))
+    found = elimination(engine_of(write, "x", "1"), {"beta": beta}, beta / 0.11)
+    assert 0.9 < np.mean(beta < 0.11) < 0.95
+    assert found.set_index("parameter").loc["x", "value"] == pytest.approx(
+        0.11 / np.sort(beta)[3799], rel=2e-4
+    )
+
+
 def test_the_change_that_ends_transmission_in_95_percent_of_runs(write):
     engine = engine_of(write, "(1 - x)", "{value: 0, domain: [0, 1]}")
     samples = uniform(1000, beta=(0.05, 0.5), gamma=(0.075, 0.125))
