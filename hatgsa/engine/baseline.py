@@ -52,9 +52,21 @@ def check_baseline(engine: Engine) -> Baseline:
     for reason in invasion.reasons.values():
         # A population that grows or cycles is a model that may be meant, though it has no R0.
         report = document.warn if np.isnan(invasion.disease_free).any() else document.error
-        report(("infected",), f"R0 is undefined at the baseline: {reason}")
+        stated = bool(model.spec.new_infections)
+        hint = (
+            "check that `new_infections` has every term of transmission, as in the rates" * stated
+        )
+        report(
+            ("new_infections" if stated else "infected",),
+            f"R0 is undefined at the baseline: {reason}",
+            hint,
+        )
     document.stop_on_problems()
     baseline = solve_baseline(engine)
+    if baseline.outputs["R0"] == 0:
+        empty = ", ".join(name for name in model.uninfected if not baseline.disease_free[name])
+        hint = f"at the disease-free state these are empty: {empty}" if empty else ""
+        document.warn(("infected",), "R0 is 0 at the baseline: a first case infects nobody", hint)
     if baseline.status == "failed":
         name, _, what = baseline.reason.partition(" ")
         key = rate_key(model, name) if name in model.compartments else ("compartments",)

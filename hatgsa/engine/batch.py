@@ -16,7 +16,7 @@ from hatgsa.engine.system import Values, take
 class Accuracy:
     """Errors are relative, down to `floor` times a compartment's size.
 
-    A group of infected compartments is in a trough below `shallow` times its initial total.
+    A group of compartments is in a trough below `shallow` times its initial total.
     """
 
     rtol: float

@@ -12,9 +12,10 @@ import numpy as np
 from hatgsa.engine.course import course_integrator, trace
 from hatgsa.engine.ensemble import Engine
 from hatgsa.engine.system import System, Values, take
+from hatgsa.model.conditioning import conditioned
 from hatgsa.model.derivative import jacobian
 from hatgsa.model.expression import ZERO, Program, allow_empty, substitute, symbol, total
-from hatgsa.model.structure import transmission_cycles
+from hatgsa.model.structure import trough_groups
 
 _RTOL = 1e-8
 _GAP = 1e-4  # the share of the cost that may be left to gain in a converged schedule
@@ -57,7 +58,7 @@ class ControlProblem:
         self.weights = np.array([control.weight for control in model.spec.controls.values()])
         names = model.compartments
         rates = dict(zip(names, model.controlled_rates, strict=True))
-        groups = transmission_cycles(model, rates)
+        groups, rates = trough_groups(model, rates), conditioned(model, rates)
         self.forward = course_integrator(
             System(rates | {"#burden": model.burden}, groups, self.controls, signed=True)
         )

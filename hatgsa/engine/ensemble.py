@@ -12,12 +12,14 @@ from hatgsa.engine.course import Courses, course_integrator, trace
 from hatgsa.engine.longrun import CYCLES, FAILS, FIRM, LOOSE, TIGHT, Settler, Tier
 from hatgsa.engine.reproduction import NextGeneration
 from hatgsa.engine.system import System, Values, take
+from hatgsa.model.conditioning import conditioned
 from hatgsa.model.core import Model
 from hatgsa.model.expression import NUMPY, Expr, Program, names_in, symbol
-from hatgsa.model.structure import transmission_cycles
+from hatgsa.model.structure import connected, transfers, trough_groups
 
 STATUSES = ("endemic", "disease_free", "cycle", "failed")
 ENDEMIC, DISEASE_FREE, CYCLE, FAILED = range(4)
+GONE = "dies out"
 
 T = TypeVar("T")
 
@@ -52,12 +54,19 @@ class Engine:
     def __init__(self, model: Model) -> None:
         self.model = model
         self.output_names = ["R0", *model.outputs]
-        self.system = System(model.rates, transmission_cycles(model, model.rates))
+        self.system = System(conditioned(model, model.rates), trough_groups(model, model.rates))
         self.settler = Settler(self.system)
         self.next_generation = NextGeneration(model)
         self.initial = Program(model.initial)
         self._outputs = Program(model.outputs.values())
         self._infected = [model.compartments.index(name) for name in model.infected]
+        self._populations = {
+            next(name for name in members if name in model.uninfected): [
+                model.compartments.index(name) for name in members
+            ]
+            for members in connected(model.compartments, transfers(model))
+            if set(members) & set(model.infected) and set(members) & set(model.uninfected)
+        }
         self._block = int(np.clip(2**19 // self.system.size**2, 128, 8192))
 
     def complete(self, values: Values) -> Values:
@@ -109,7 +118,12 @@ class Engine:
                 DISEASE_FREE,
             )
             no_r0 = {run: f"no R0: {why}" for run, why in invasion.reasons.items()}
-            return {rows.start + run: why for run, why in (no_r0 | fate.reasons).items()}
+            gone = {
+                run: f"the population of {name} {GONE}"
+                for name, members in self._populations.items()
+                for run in np.flatnonzero(~fate.state[members].any(axis=0)).tolist()
+            }
+            return {rows.start + run: why for run, why in (gone | no_r0 | fate.reasons).items()}
 
         for reasons in self._map(work, values, runs, n_jobs):
             result.reasons |= reasons

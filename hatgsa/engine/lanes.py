@@ -91,6 +91,15 @@ class Value:
         declared = module.globals.get(name) or ir.Function(module, signature, name)
         return self.new(self.code.builder.call(declared, [self.ir, *map(self.like, others)]))
 
+    def from_c_library(self, function: str) -> "Value":
+        """A function that LLVM lacks, called for one lane after another."""
+        builder, module = self.code.builder, self.code.module
+        declared = module.globals.get(function) or ir.Function(
+            module, ir.FunctionType(REAL, [REAL]), function
+        )
+        lanes = (builder.extract_element(self.ir, INTEGER(lane)) for lane in range(LANES))
+        return self.code.pack([self.new(builder.call(declared, [x])) for x in lanes])
+
     def select(self, yes: Any, no: Any) -> "Value":
         kinds = [x.ir.type for x in (yes, no) if isinstance(x, Value)] or [VECTOR]
         choices = (self.code.convert(x, kinds[0]) for x in (yes, no))
@@ -189,6 +198,7 @@ class Code:
         self.operations: Operations = {
             **{op: NUMPY[op] for op in ("add", "sub", "mul", "neg", "inv")},
             **{op: lambda x, op=op: x.apply(op) for op in ("exp", "log", "sqrt")},
+            **{op: lambda x, op=op: x.from_c_library(op) for op in ("expm1", "log1p")},
             "const": self.number,
             "abs": abs,
             "min": Value.at_most,

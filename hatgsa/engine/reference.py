@@ -1,7 +1,7 @@
 """SciPy's LSODA, as the fallback and the auditor.
 
 It shares only the rates with the compiled engine: not its Jacobian, its steps or its polish.
-Infected compartments are integrated in logarithms, as plain LSODA is lost in a deep trough.
+Compartments are integrated in logarithms, as plain LSODA is lost in a deep trough.
 """
 
 import warnings
@@ -49,9 +49,10 @@ class _Run:
     def take_logarithms(self) -> None:
         groups = (np.array([i for i in group if self.entered[i]]) for group in self.system.groups)
         self.groups = [group for group in groups if len(group)]
+        self.logged = self.entered & (self.z > 0)
         for group in self.groups:
             self.logged[group] = True
-            self.z[group] = np.log(np.maximum(self.z[group], 1e-30))
+        self.z[self.logged] = np.log(np.maximum(self.z[self.logged], 1e-30))
 
     def state(self, z: np.ndarray) -> np.ndarray:
         return np.where(self.logged, np.exp(np.minimum(z, 300)), z) * self.sizes
@@ -60,7 +61,7 @@ class _Run:
         self.budget -= 1
         if self.budget < 0:
             raise _GaveUp("did not settle within SciPy's budget of steps")
-        y = z * self.sizes
+        y = self.state(np.where(self.logged, np.maximum(z, -250), z))
         for group in self.groups:
             # Far down, the group's equations are linear, so only its proportions matter.
             top = z[group].max()

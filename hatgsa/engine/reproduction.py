@@ -60,7 +60,7 @@ class NextGeneration:
             start = dict(zip(model.compartments, stated, strict=True))
         else:
             for name, home in homes.items():
-                start[home], start[name] = start[home] + start[name], ZERO
+                start[home], start[name] = start.get(home, ZERO) + start[name], ZERO
         return [start[name] for name in model.uninfected]
 
     def evaluate(self, values: Values, runs: int, quick: bool = False) -> Invasion:
@@ -133,6 +133,6 @@ class NextGeneration:
         K = np.zeros((len(self.entry), len(self.entry), runs))
         for i, j in self.F:
             K[self.entry.index(i)] += F[i, j] * np.abs(stays[j, :-1])
-        r0 = K[0, 0] if len(K) == 1 else matrices.spectral_radius(K)
+        r0 = matrices.spectral_radius(K) if len(K) > 1 else K.sum(axis=(0, 1))
         r0[list(reasons)] = np.nan
         return r0

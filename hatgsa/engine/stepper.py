@@ -1,6 +1,6 @@
 """The part that all integration kernels share: lanes that take runs, and one adaptive step.
 
-Deep troughs. When a group of infected compartments falls far below its initial size, its equations
+Deep troughs. When a group, such as the infected, falls far below its initial size, its equations
 are linear. Its values are then held at that level (`shallow`), and how far it has really fallen is
 kept as a logarithm (`depth`). So a trough of any depth costs few steps and loses no accuracy.
 """

@@ -21,7 +21,7 @@ def take(values: Values, runs: np.ndarray | slice | int) -> dict[str, Any]:
 class System:
     """y' = rates(y, parameters). States are arrays of shape (compartments, runs).
 
-    `groups` are sets of infected compartments that can die out together. `inputs` are symbols
+    `groups` are sets of compartments that can sink into a trough together. `inputs` are symbols
     whose value jumps at given times. A `signed` system's states may be negative.
     """
 

@@ -109,11 +109,20 @@ def agreement(table: pd.DataFrame) -> pd.DataFrame:
             if len(both):
                 scores = [_savage_scores(both[method].abs().round(9)) for method in (first, second)]
                 varies = min(map(np.ptp, scores)) > 1e-12
-                shared = bool(set(leaders(both, first)) & set(leaders(both, second)))
+                tops = set(leaders(both, first)), set(leaders(both, second))
                 rows.append(
-                    (output, first, second, np.corrcoef(scores)[0, 1] if varies else np.nan, shared)
+                    (
+                        output,
+                        first,
+                        second,
+                        np.corrcoef(scores)[0, 1] if varies else np.nan,
+                        bool(tops[0] & tops[1]),
+                        max(map(len, tops)),
+                    )
                 )
-    return pd.DataFrame(rows, columns=["output", "method", "other", "correlation", "same_leader"])
+    return pd.DataFrame(
+        rows, columns=["output", "method", "other", "correlation", "same_leader", "tied"]
+    )
 
 
 def _savage_scores(sizes: pd.Series) -> np.ndarray:

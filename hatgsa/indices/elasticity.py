@@ -12,6 +12,7 @@ from hatgsa.engine.system import System, Values
 from hatgsa.model.derivative import jacobian
 from hatgsa.model.expression import Expr, Program, names_in, walk
 
+ALONG_PATH = "taken along the path, by differences of whole integrations"
 _STEPS = 0.02 / 4.0 ** np.arange(5)
 
 
@@ -43,7 +44,7 @@ def elasticities(engine: Engine, baseline: Baseline) -> Elasticities:
             return engine.evaluate(values, runs, tiers=(TIGHT,)).outputs
 
         values[rows] = by_differences(evaluate, model.baseline, outputs[:, 0])[rows]
-        how = "of the mean over a cycle" if baseline.status == "cycle" else "along the path"
+        how = "of the mean over a cycle" if baseline.status == "cycle" else ALONG_PATH
         notes[rows] = np.where(np.isnan(values[rows]), "not differentiable at the baseline", how)
 
     at_zero = np.array([value == 0 for value in model.baseline.values()], dtype=bool)

@@ -29,8 +29,15 @@ def findings(tables: Tables) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["topic", "finding"])
 
 
-def _share(row: pd.Series) -> str:
-    return f"{percent(row.share)} of runs (95% interval {percent(row.low)} to {percent(row.high)})"
+def _share(row: pd.Series, runs: str = "runs") -> str:
+    return (
+        f"{percent(row.share)} of {runs} (95% interval {percent(row.low)} to {percent(row.high)})"
+    )
+
+
+def _runs_of(summary: pd.Series, tables: Tables) -> str:
+    whole = summary.n_defined == tables["outcomes"]["of"].max()
+    return "runs" if whole else f"the {summary.n_defined:,} runs in which it is defined"
 
 
 def _persistence(tables: Tables) -> str:
@@ -42,7 +49,7 @@ def _persistence(tables: Tables) -> str:
     baseline = near_one(tables["baseline"]["value"].iloc[0]) or "undefined"
     level = (
         f"R0 is {baseline} at the baseline, and between {near_one(r0.q025)} and "
-        f"{near_one(r0.q975)} in 95% of runs"
+        f"{near_one(r0.q975)} in 95% of {_runs_of(r0, tables)}"
     )
     settled = not events.loc["failed"].runs
     if not above.runs and not persists.runs and settled:
@@ -52,19 +59,20 @@ def _persistence(tables: Tables) -> str:
         )
     if above.runs == above.of == persists.runs:
         return f"Infection persists in all {persists.of:,.0f} sampled runs: {level}."
-    if above.runs == persists.runs:
+    if above.runs == persists.runs and above.of == persists.of:
         return f"Infection persists, with R0 above 1, in {_share(above)}: {level}."
-    return f"R0 is above 1 in {_share(above)}: {level}."
+    return f"R0 is above 1 in {_share(above, _runs_of(r0, tables))}: {level}."
 
 
 def _dynamics(tables: Tables) -> str:
     events = tables["outcomes"].set_index("event")
     phrases = {
         "persists with R0 < 1": (
-            "persists although R0 < 1 in {}, so bringing R0 below 1 need not end it"
+            "in {}, infection persists although R0 < 1, so bringing R0 below 1 need not end it"
         ),
-        "dies out with R0 > 1": "dies out in the end although R0 > 1 in {}",
-        "cycle": "keeps oscillating in {}, where outputs are means over a cycle",
+        "dies out with R0 > 1": "in {}, infection can spread at first (R0 > 1) but then burns out",
+        "a population dies out": "in {}, a whole population of hosts or vectors dies out",
+        "cycle": "in {}, the model keeps oscillating, and outputs are means over a cycle",
     }
     where = {
         event: f"{percent(events.share[event])} of runs" for event in phrases if events.runs[event]
@@ -73,7 +81,7 @@ def _dynamics(tables: Tables) -> str:
     if lasting and tables["baseline"]["value"].iloc[0] < 1:
         where.setdefault("persists with R0 < 1", "the baseline run")
     found = [phrase.format(where[event]) for event, phrase in phrases.items() if event in where]
-    return f"Infection {'; it '.join(found)}." if found else ""
+    return f"I{'; '.join(found)[1:]}." if found else ""
 
 
 def _driver(tables: Tables, output: str) -> str:
@@ -138,7 +146,7 @@ def _other_outputs(tables: Tables) -> str:
         median, low, high = apart(row.median, row.q025, row.q975)
         return (
             f"In the long run `{row.output}` has median {median}, and lies between "
-            f"{low} and {high} in 95% of runs; {lead}."
+            f"{low} and {high} in 95% of {_runs_of(row, tables)}; {lead}."
         )
     if len(constant := others[others["note"] == "constant"]):
         levels = constant["median"].map(number).unique()
@@ -203,7 +211,10 @@ def _published(table: pd.DataFrame) -> str:
         parts.append(f"R0 ({shown} at the baseline)" if differs_there else "formula for R0")
     for kind, plural in (("sign", "signs"), ("elasticity", "elasticities"), ("value", "values")):
         if len(rows := rows_of(wrong.drop(r0.index), kind=kind)):
-            parts.append(f"{counted(len(rows), kind, plural)} ({names(rows['quantity'], 4)})")
+            which = names(rows["quantity"], 4)
+            parts.append(
+                f"{len(rows)} {plural} ({which})" if len(rows) > 1 else f"{kind} for {which}"
+            )
     verb = "disagrees" if len(wrong) == 1 or (len(parts) == 1 and len(r0)) else "disagree"
     return f"The paper's printed {listing(parts)} {verb} with its own equations{squared}."
 

@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import stats
 from scipy.optimize import isotonic_regression
 
+from hatgsa.engine.ensemble import GONE, STATUSES
 from hatgsa.indices.prcc import Z95, holm, midranks
 from hatgsa.indices.screening import is_constant
 
@@ -76,15 +77,17 @@ def monotonicity(samples: pd.DataFrame, y: np.ndarray) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["parameter", "share_against_trend", "monotone"])
 
 
-def outcomes(status: pd.Series, r0: np.ndarray, statuses: tuple[str, ...]) -> pd.DataFrame:
+def outcomes(status: pd.Series, reason: pd.Series, r0: np.ndarray) -> pd.DataFrame:
     """The share of runs with R0 > 1, of each status, and where the two disagree."""
     defined, persists = np.isfinite(r0), status.isin(["endemic", "cycle"]).to_numpy()
+    gone = reason.str.endswith(GONE).to_numpy(dtype=bool)
     events: Mapping[str, np.ndarray] = {
         "R0 > 1": r0[defined] > 1,
-        **{name: (status == name).to_numpy() for name in statuses},
+        **{name: (status == name).to_numpy() for name in STATUSES},
         "persists": persists,
         "persists with R0 < 1": persists & (r0 < 1),
-        "dies out with R0 > 1": (status == "disease_free").to_numpy() & (r0 > 1 + 1e-9),
+        "dies out with R0 > 1": (status == "disease_free").to_numpy() & (r0 > 1 + 1e-9) & ~gone,
+        "a population dies out": gone,
     }
     return pd.DataFrame(
         [{"event": event, **proportion(int(x.sum()), len(x))} for event, x in events.items()]

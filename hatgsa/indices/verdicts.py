@@ -102,13 +102,16 @@ def complete(
     gaps: pd.DataFrame, failures: pd.DataFrame, places: pd.DataFrame, dropped: bool
 ) -> Verdict:
     """`gaps` counts undefined runs by design and output; `places` says where they lie."""
-    gaps = gaps[gaps["undefined"] > 0]
+    runs, gaps = gaps.groupby("design")["runs"].max().sum(), gaps[gaps["undefined"] > 0]
     failed = failures[failures["status"] == "failed"].groupby("reason")["runs"].sum()
     if gaps.empty and failed.empty:
         return PASS, "No run failed, and every output is defined in every run.", ""
     detail = "No run failed."
     if len(failed):
-        detail = f"{counted(failed.sum(), 'run')} failed; the commonest reason: {failed.idxmax()}."
+        detail = (
+            f"Of the {runs:,} runs in both designs, {failed.sum():,} failed; the commonest "
+            f"reason: {failed.idxmax()}."
+        )
     if len(gaps):
         worst = gaps.sort_values(["design", "share"], ascending=[True, False]).iloc[0]
         affected = gaps["output"].unique()
@@ -122,7 +125,9 @@ def complete(
         )
         detail += f" Those runs have {listing(sides)}."
     remedy = "Narrow those ranges, or set `drop_undefined: true` for indices from the other runs."
-    if dropped:
+    if len(gaps) and gaps["share"].min() == 1:
+        remedy = "Correct the model, or leave that output out; it may divide 0 by 0."
+    elif dropped:
         remedy = (
             "The indices describe only the other runs; narrow those ranges for indices of the "
             "whole."
@@ -144,6 +149,12 @@ def audited(audit: pd.DataFrame) -> Verdict:
     wrong = solved[
         (solved["difference"] > AUDIT_TOLERANCE) | (solved["status"] != solved["scipy_status"])
     ]
+    if wrong.empty and 2 * unsolved >= len(audit):
+        return (
+            WARN,
+            detail,
+            "The audit is thin: see the notes in audit.csv, and check a run with `simulate`.",
+        )
     if wrong.empty:
         return PASS, detail, ""
     remedy = (

@@ -12,6 +12,7 @@ from hatgsa.model.formula import tidy
 from hatgsa.model.parameter import Parameter, resolve_parameter
 from hatgsa.model.schema import ModelSpec
 from hatgsa.model.scope import Scope
+from hatgsa.model.units import time_dimension
 from hatgsa.model.validation import validate
 
 CATALOGUE = Path(__file__).parent.parent / "catalogue"
@@ -42,7 +43,19 @@ def read_model(name: str | Path) -> Model:
     if "studies" in document.data:
         hint = "give a model file here; `hatgsa run` takes a config"
         raise InputError(document.locate(("studies",), "this is a config, not a model", hint))
+    _name_equations_plainly(document)
     return build_model(validate(ModelSpec, document, document.data, (), _STAND_INS), document)
+
+
+def _name_equations_plainly(document: Document) -> None:
+    """The keys dS/dt and S' mean S."""
+    equations = document.data.get("equations")
+    for key in list(equations) if isinstance(equations, dict) else ():
+        if (found := re.fullmatch(r"d ?(\w+) ?/ ?dt|(\w+)['′]", key)) and (
+            name := found[1] or found[2]
+        ) not in equations:
+            equations[name] = equations.pop(key)
+            document.lines["equations", name] = document.lines.get(("equations", key), 0)
 
 
 def build_model(spec: ModelSpec, document: Document | None = None) -> Model:
@@ -145,6 +158,10 @@ def _parameters(spec: ModelSpec, document: Document) -> dict[str, Parameter]:
         else:
             for warning in parameters[name].warnings:
                 document.warn(("parameters", name), warning)
+        unit, clock = time_dimension(entry.unit or ""), time_dimension(spec.time_unit or "")
+        if unit and clock and unit[0] != clock[0]:
+            message = f"is in {unit[0]}s, but the model's time is in {clock[0]}s"
+            document.warn(("parameters", name), message, "units are never converted for you")
     return parameters
 
 

@@ -119,8 +119,10 @@ def _check_nothing_goes_negative(model: Model, states: dict[str, np.ndarray]) ->
         (when_empty,) = substitute([rate], {name: ZERO})
         if not drains(when_empty, 1.0):
             continue
-        # A drain only at full size may be a birth rate that falls with crowding.
-        report = model.document.error if drains(when_empty, 0.01) else model.document.warn
+        # A drain only at full size may be a birth rate that falls with crowding. One from a
+        # compartment that trades with no other, such as a total, may never be reached.
+        sure = drains(when_empty, 0.01) and any(name in edge for edge in transfers(model))
+        report = model.document.error if sure else model.document.warn
         message = f"'{name}' can go negative: it still loses members when it is empty"
         report(
             drain_key(model, name),
@@ -137,17 +139,19 @@ def _check_new_infections(model: Model, states: dict[str, np.ndarray]) -> None:
     if model.document.problems or not model.spec.new_infections:
         return
     healthy = {symbol(name) for name in model.uninfected}
+    outflows = expand([model.rates[name] for name in model.uninfected])
+    lost = {term for terms in outflows for term, weight in terms.items() if weight < 0}
     for name in model.infected:
         stated = model.new_infections.get(name, ZERO)
         own, rest = expand([stated, model.rates[name] - stated])
         uncounted = total(
             math.prod(term, start=constant(float(weight)))
             for term, weight in rest.items()
-            if healthy.intersection(term) and (weight > 0 or term in own)
+            if healthy.intersection(term) and term in (lost if weight > 0 else own)
         )
         gap, margin = _at(model, uncounted, states), 1e-9 * np.abs(_at(model, stated, states))
         if np.all(gap < -margin):
-            message = f"is more than the rate of '{name}' gains"
+            message = f"counts more new infections than the rate of '{name}' has"
             model.document.error(("new_infections", name), message, "copy the term from its rate")
         elif np.all(gap > margin):
             message = f"'{name}' also gains from the uninfected in a way that R0 does not count"

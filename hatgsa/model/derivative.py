@@ -50,6 +50,10 @@ def _chain(node: Expr, inner: list[Expr], from_below: bool) -> Expr:
             return node * da
         case "log":
             return da / a
+        case "expm1":
+            return apply("exp", a) * da
+        case "log1p":
+            return da / (a + 1)
         case "sqrt":
             return da * 0.5 / node
         case "pow":

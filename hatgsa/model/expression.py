@@ -28,6 +28,8 @@ NUMPY: Operations = {
     "pow": np.power,
     "exp": np.exp,
     "log": np.log,
+    "expm1": np.expm1,
+    "log1p": np.log1p,
     "sqrt": np.sqrt,
     "abs": np.abs,
     "min": np.minimum,
@@ -100,6 +102,8 @@ def apply(op: str, *operands: Expr | float) -> Expr:
         return a.args[0]
     if op == "pow" and b.op == "const" and b.value in (0, 1, 2, 3):
         return math.prod([a] * int(b.value), start=ONE)
+    if op == "pow" and a is ONE:
+        return ONE
     if op == "by_sign" and args[1] is args[2] is args[3]:
         return b
     return _node(op, args)

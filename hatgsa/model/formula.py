@@ -25,7 +25,15 @@ TOKEN = re.compile(
 def tidy(text: str) -> str:
     """A formula with pasted minus signs, dots, crosses and superscripts made plain."""
     text = re.sub("[⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺]+", lambda m: f"^({m[0].translate(_RAISED)})", text)
-    return text.translate(_PASTED)
+    return re.sub(r"(?<![\w.])0[·⋅∙](?=[0-9])", "0.", text).translate(_PASTED)
+
+
+def refuse_raised_points(text: str) -> None:
+    """Some journals print 2.5 as 2·5. In a bracketed denominator or before 10^ it is a product."""
+    outside = re.sub(r"/\s*\([^()]*\)", "", text)
+    if found := re.search(r"(?<![\w.])([1-9]\d*)[·⋅∙](?!10[\^⁻⁰¹²³⁴-⁹])(\d+)(?![\d.])", outside):
+        hint = f"write {found[1]}.{found[2]} or {found[1]}*{found[2]}"
+        raise Mistake(f"could mean a decimal or a product by '{found[0]}'", hint)
 
 
 def parse_formula(text: str, resolve: Callable[[str], Expr]) -> Expr:
@@ -35,6 +43,7 @@ def parse_formula(text: str, resolve: Callable[[str], Expr]) -> Expr:
             f"the formula is longer than the limit of {limits.FORMULA_CHARACTERS:,} characters"
         )
         raise Mistake(message, "name its parts under `define`")
+    refuse_raised_points(text)
     return _Parser(tidy(text), resolve).whole()
 
 

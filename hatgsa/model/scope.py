@@ -74,7 +74,14 @@ class Scope:
             if word == "t":
                 message = "time `t` cannot appear in a formula: R0 needs an autonomous model"
                 raise Mistake(message, "use the average of the rate over time")
-            hint = suggest(word, self.sections) if len(self.document.problems) < 50 else ""
+            known = [
+                n for n, where in self.sections.items() if where != "outputs" or key[0] == where
+            ]
+            hint = suggest(word, known) if len(self.document.problems) < 50 else ""
+            if not hint.startswith("did"):
+                hint = (
+                    f"add it under `parameters`, or as a formula under `define`; or {hint}"
+                ).removesuffix("; or ")
             raise Mistake(f"unknown name '{shorten(word)}'", hint)
 
         try:

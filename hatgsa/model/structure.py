@@ -14,11 +14,15 @@ from hatgsa.model.expression import (
     Program,
     allow_empty,
     depending_on,
+    names_in,
     substitute,
     symbol,
     total,
+    walk,
 )
 from hatgsa.model.polynomial import Monomial, expand
+
+UNLISTED = ""
 
 Edges = set[tuple[str, str]]
 
@@ -42,6 +46,15 @@ def transfers(model: Model) -> Edges:
             for target, gain in weights.items():
                 if loss < 0 < gain and (balanced or gain == -loss):
                     edges.add((source, target))
+    # Where the two equations spell one term differently, new cases still come from a factor of it.
+    for target, incidence in model.new_infections.items():
+        if not any((source, target) in edges for source in model.uninfected):
+            edges |= {
+                (source, target)
+                for source in names_in(incidence).intersection(model.uninfected)
+                if substitute([incidence], {source: ZERO}) == [ZERO]
+                and names_in(model.rates[source]).intersection(model.infected)
+            }
     return edges
 
 
@@ -72,7 +85,23 @@ def connected(names: list[str], edges: Edges) -> list[list[str]]:
     return parts
 
 
-def transmission_cycles(model: Model, rates: Mapping[str, Expr]) -> list[list[str]]:
+def trough_groups(model: Model, rates: Mapping[str, Expr]) -> list[list[str]]:
+    """Sets of compartments that can sink towards 0 and come back, with linear rates meanwhile.
+
+    Besides the infected, that is any compartment that only grows from itself, such as a predator.
+    """
+    curved = (x for x in walk(rates.values()) if x.op not in ("add", "sub", "mul", "neg", "symbol"))
+    nonlinear = names_in(*curved)
+    return _transmission_cycles(model, rates) + [
+        [name]
+        for name in model.uninfected
+        if name not in nonlinear
+        and name in names_in(rates[name])
+        and not any(expand(substitute([rates[name]], {name: ZERO})))
+    ]
+
+
+def _transmission_cycles(model: Model, rates: Mapping[str, Expr]) -> list[list[str]]:
     """Groups of infected compartments that can each die out alone, such as two strains."""
     names = model.infected
     rates = dict(zip(names, allow_empty([rates[n] for n in names], names), strict=True))
@@ -95,7 +124,8 @@ def transmission_cycles(model: Model, rates: Mapping[str, Expr]) -> list[list[st
 def susceptible_homes(model: Model) -> dict[str, list[str]]:
     """For each infected or recovered compartment, where its members would be without infection.
 
-    More than one home means that the structure alone cannot tell.
+    More than one home means that the structure alone cannot tell. UNLISTED is the home of those
+    whose susceptibles are only implied, as by 1 - I - R.
     """
     edges = transfers(model)
     backwards = {(target, source) for source, target in edges}
@@ -112,13 +142,14 @@ def susceptible_homes(model: Model) -> dict[str, list[str]]:
             risk = _infection_risk(model, sources)
             most = max(risk[source] for source in naive)
             sources = [source for source in sources if source in naive or risk[source] >= most]
-        homes[name] = sources
+        implied = not sources and any(source in model.new_infections for source in upstream)
+        homes[name] = [UNLISTED] if implied else sources
     susceptible = {home for sources in homes.values() for home in sources}
     for name in model.infected:
         for later in reachable([name], edges, stop=susceptible) - susceptible:
             if later in model.uninfected:
                 merged = {*homes.get(later, ()), *homes[name]}
-                homes[later] = [home for home in model.uninfected if home in merged]
+                homes[later] = [home for home in model.uninfected if home in merged] or [*merged]
     return {name: homes[name] for name in model.compartments if homes.get(name)}
 
 

@@ -16,7 +16,7 @@ from hatgsa.model.core import Model
 from hatgsa.model.expression import Expr, Program, symbol
 from hatgsa.model.schema import ModelSpec
 
-_LONGEST = 400  # characters
+_LONGEST = 480  # characters
 _OPERATIONS = {
     "const": lambda value: sympy.Rational(value).limit_denominator(10**12) or sympy.Rational(value),
     "add": lambda a, b: a + b,
@@ -42,7 +42,7 @@ def _text(formula: Any) -> str:
     """In the model file's notation, with (1 - p) where SymPy prefers -(p - 1)."""
     shares = (x for x in formula.atoms(sympy.Add) if (x + 1).is_Symbol)
     formula = formula.xreplace({x: -sympy.Symbol(f"(1 - {x + 1})") for x in shares})
-    text = str(formula).replace("**", "^")
+    text = str(formula).replace("**", "^").replace("*", " * ")
     return text.replace("Max(", "max(").replace("Min(", "min(").replace("Abs(", "abs(")
 
 

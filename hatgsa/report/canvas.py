@@ -154,6 +154,7 @@ def threshold_line(ax: Axes, which: str) -> None:
 def render(figure: Figure, dpi: int) -> dict[str, bytes]:
     """The figure as PNG and PDF, with no date inside, so that equal figures are equal bytes."""
     files = {}
+    figure.set_dpi(dpi)  # text is measured at this resolution
     figure.get_layout_engine().execute(figure)  # type: ignore[union-attr]
     figure.set_layout_engine(None)  # else every file would draw it twice
     for suffix, metadata in (("png", None), ("pdf", {"CreationDate": None})):

@@ -128,6 +128,7 @@ def sweep_map(table: pd.DataFrame) -> Figure | None:
         mesh = ax.pcolormesh(
             grid.columns, grid.index, grid, cmap="Blues", shading="gouraud", rasterized=True
         )
+        ax.set_facecolor("#bdbdbd")
         figure.colorbar(mesh, ax=ax).outline.set_visible(False)
         if r0 is not None and (crosses := r0.min(axis=None) < 1 < r0.max(axis=None)):
             ax.contour(
@@ -142,6 +143,7 @@ def sweep_map(table: pd.DataFrame) -> Figure | None:
             if canvas.spans_decades(values):
                 canvas.log_axis(ax, which, values)
     text = "R0 = 1" if crosses else "R0 = 1 lies outside this map"
+    text += "; grey is undefined" * bool(table["value"].isna().any())
     figure.legend(
         [Line2D([], [], color=ORANGE, linestyle="--")], [text], loc="outside lower center"
     )

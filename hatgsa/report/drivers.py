@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from hatgsa.indices.phrases import number
+from hatgsa.indices.phrases import listing, number
 from hatgsa.report.blocks import Cell, Part, Picture, Prose, Table, estimate, index
 from hatgsa.report.names import figure_name
 from hatgsa.tables import Tables, rows_of
@@ -12,14 +12,21 @@ from hatgsa.tables import Tables, rows_of
 _METHODS = {"elasticity": "Elasticity", "prcc": "PRCC", "S1": "S1", "ST": "ST"}
 
 
-def drivers(tables: Tables, outputs: list[str], cross_checks: bool) -> Part:
+def drivers(
+    tables: Tables, outputs: list[str], groups: dict[str, list[str]], cross_checks: bool
+) -> Part:
     guide = Prose(
         "An elasticity is the per cent change in an output for 1% more of a parameter, at the "
         "baseline. PRCC measures how steadily the output follows it over the whole ranges. S1 is "
         "its share of the output's variance alone, and ST its share with interactions. Ranks (#) "
         "are among varied parameters; one ranks below another only if their intervals do not "
-        "overlap."
+        "overlap. A range is called narrow or wide, relative to its baseline, beside those of "
+        "the parameters with which it changes places."
     )
+    members = [
+        f"For the Sobol indices, {name} stands for {listing(group, 99)}."
+        for name, group in groups.items()
+    ]
     warning = rows_of(tables["verdicts"], check="fixed parameters", verdict="warn")
     parts = [
         Part(output, _drivers_of(tables, output, outputs, cross_checks), folded=position > 0)
@@ -27,7 +34,12 @@ def drivers(tables: Tables, outputs: list[str], cross_checks: bool) -> Part:
     ]
     return Part(
         "Drivers",
-        [guide, *(Cell(Prose(text), style="warning") for text in warning["detail"]), *parts],
+        [
+            guide,
+            *members,
+            *(Cell(Prose(text), style="warning") for text in warning["detail"]),
+            *parts,
+        ],
     )
 
 
@@ -89,10 +101,12 @@ def _agreement(table: pd.DataFrame) -> Prose:
         return Prose("")
     apart = table[~table["same_leader"]]
     text = "The methods agree on which parameter leads."
+    if table["tied"].max() > 1:
+        text = "The methods do not conflict on which parameter leads, but some find a tie."
     if len(apart):
         pairs = (f"{_METHODS[row.method]} and {_METHODS[row.other]}" for row in apart.itertuples())
         text = f"These methods name different leaders: {'; '.join(pairs)}."
-    if table["correlation"].notna().any():
+    if table["correlation"].min() < 0.995:
         least = table.loc[table["correlation"].idxmin()]
         text += (
             f" The two rankings furthest apart, {_METHODS[least.method]} and "

@@ -151,7 +151,7 @@ def _parameters(tables: Tables) -> Table:
 
 def _paragraph(model: Model, tables: Tables, provenance: Mapping[str, Any]) -> Prose:
     study, runs = provenance["study"], provenance["runs"]
-    second_order = " and second-order indices" * study["sobol"]["second_order"]
+    second_order = " and second-order indices" * bool(len(tables["sobol_s2"]))
     text = (
         "The basic reproduction number R0 was computed as the spectral radius of the "
         "next-generation matrix (van den Driessche and Watmough 2002), and the long-run state by "

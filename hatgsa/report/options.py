@@ -49,8 +49,8 @@ def sweeps(tables: Tables) -> Part:
     blocks: list[Any] = [
         Picture(
             figure_name("sweep", name, swept),
-            f"Outputs along {name}; the bands come from the other parameters. The dashed line, "
-            "where in view, is R0 = 1.",
+            f"Outputs along {name}; any bands come from the other varied parameters. The dashed "
+            "line, where in view, is R0 = 1.",
         )
         for name in swept
     ]

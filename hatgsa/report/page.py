@@ -61,7 +61,12 @@ def render_report(
     parts = [
         sections.findings(tables),
         sections.uncertainty(tables),
-        drivers(tables, provenance["outputs"], "cross_check" in chosen),
+        drivers(
+            tables,
+            provenance["outputs"],
+            provenance["study"]["sobol"]["groups"],
+            "cross_check" in chosen,
+        ),
         sections.thresholds(tables),
         sections.trust(tables),
         sections.published(tables, (spec.published and spec.published.note) or ""),

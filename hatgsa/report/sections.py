@@ -15,8 +15,12 @@ _EVENTS = {
     "cycle": "Keeps oscillating (cycle)",
     "failed": "Failed",
     "persists with R0 < 1": "Persists although R0 < 1",
-    "dies out with R0 > 1": "Dies out although R0 > 1",
+    "dies out with R0 > 1": "Burns out after an outbreak",
+    "a population dies out": "A whole population dies out",
 }
+
+
+_ALWAYS = ("R0 > 1", "endemic", "disease_free", "cycle", "failed")
 
 
 def findings(tables: Tables) -> Part:
@@ -46,7 +50,7 @@ def uncertainty(tables: Tables) -> Part:
     events = [
         (_EVENTS[row.event], f"{row.runs:,}", estimate(row.share, row.low, row.high, percent))
         for row in tables["outcomes"].itertuples()
-        if row.event in _EVENTS and (row.runs or " R0 " not in row.event)
+        if row.event in _EVENTS and (row.runs or row.event in _ALWAYS)
     ]
     blocks: list[Any] = [
         spread_table(
@@ -109,7 +113,7 @@ def thresholds(tables: Tables) -> Part:
 
     def for_all(row: Any) -> str:
         if row.change_all == 0:
-            return "no change needed"
+            return "R0 is already below 1"
         if pd.isna(row.value):
             return "none is enough"
         return f"set to {number(row.value)}" if pd.isna(row.change_all) else change(row.change_all)
@@ -127,14 +131,15 @@ def thresholds(tables: Tables) -> Part:
     ]
     r0 = tables["baseline"]["value"].iloc[0]
     text = "One parameter moves at a time, within its domain; the smallest changes come first."
-    if r0 < 1:
+    lingers = r0 < 1 and tables["equilibria"]["status"].iloc[-1] in ("endemic", "cycle")
+    if r0 < 1 and not lingers:
         text = (
             f"R0 is already {near_one(r0)} at the baseline, so these thresholds are where "
             f"infection could take hold. {text}"
         )
     headers = ("Parameter", "Baseline", "Value for R0 = 1", "Change for R0 < 1 in 95% of runs")
     blocks: list[Any] = [Prose(text)] if rows else []
-    if rows_of(tables["outcomes"], event="persists with R0 < 1")["runs"].iloc[0]:
+    if lingers or rows_of(tables["outcomes"], event="persists with R0 < 1")["runs"].iloc[0]:
         blocks.append(
             Cell(
                 "In this model infection can persist with R0 < 1, so these changes may not be "
@@ -194,7 +199,7 @@ def trust(tables: Tables) -> Part:
         Table("Precision", "precision", headers, "nlrrrl", sizes),
     ]
     failed = Table(
-        "Why runs failed or have no R0",
+        "Runs that failed, have no R0, or lose a population",
         "failures",
         ("Design", "Status", "Runs", "Reason"),
         "llrp",

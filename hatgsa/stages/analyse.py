@@ -18,7 +18,6 @@ from hatgsa.tables import stack
 
 
 def analyse_lhs(job: Job) -> None:
-    from hatgsa.engine.ensemble import STATUSES
     from hatgsa.indices import uncertainty
 
     samples, results = read_lhs(job)
@@ -49,7 +48,7 @@ def analyse_lhs(job: Job) -> None:
             {"output": name, **uncertainty.summary(y, noise)} for name, y in outputs.items()
         ),
         prcc=stack("output", prcc),
-        outcomes=uncertainty.outcomes(results["status"], outputs["R0"], STATUSES),
+        outcomes=uncertainty.outcomes(results["status"], results[REASON], outputs["R0"]),
         filtering=uncertainty.filtering(
             samples[settled], persists[settled], ("persisting", "dying_out")
         ),

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hatgsa.engine.system import Values, take
-from hatgsa.indices.elasticity import by_differences
+from hatgsa.indices.elasticity import ALONG_PATH, by_differences
 from hatgsa.indices.prcc import prcc_table
 from hatgsa.indices.screening import PATH_NOISE
 from hatgsa.indices.series import bands, series_prcc, series_sobol
@@ -130,7 +130,7 @@ def _peak_elasticities(courses: _Courses, peaks: np.ndarray) -> pd.DataFrame:
     tables = {}
     for name, peak, row in zip(courses.peak_names, peaks, found, strict=True):
         why = "not differentiable at the baseline" if peak else "the output is 0 at the baseline"
-        notes = np.where(np.isnan(row), why, "along the path")
+        notes = np.where(np.isnan(row), why, ALONG_PATH)
         tables[name] = pd.DataFrame(
             {"parameter": list(model.parameters), "elasticity": row, "note": notes}
         )

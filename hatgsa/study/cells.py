@@ -1,15 +1,16 @@
 """What one cell of a parameter table says. What could mean two things raises Mistake."""
 
 import re
-import unicodedata
 from collections.abc import Iterable
 from contextlib import suppress
 
 from hatgsa.errors import Mistake
-from hatgsa.model.formula import parse_number, tidy
+from hatgsa.model.formula import parse_number, refuse_raised_points, tidy
 from hatgsa.study.sheets import Cell
 
-_BLANK = re.compile(r"|[-–—−.]+|n\.?/?a\.?|nan|none|null|fixed|const(ant)?", re.IGNORECASE)
+_BLANK = re.compile(
+    r"|[-–—−.]+|n\.?/?a\.?|nan|none|null|fixed|const(ant)?|not varied", re.IGNORECASE
+)
 _MONTH = "(jan|feb|m[aä]r|apr|ma[yi]|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-z]*\\.?"
 _DATE = re.compile(
     rf"\d+[-. /]+{_MONTH}.*|{_MONTH}[-. /]+\d.*|\d{{4}}([-/.])\d\d?\3\d\d?([ T].*)?"
@@ -18,13 +19,6 @@ _DATE = re.compile(
 )
 _NUMERAL = re.compile(r"(?<![\d.,])\d{1,3}(?:[ '’]\d{3})+(?!\d)(?:[.,]\d+)?|[.,]?\d+(?:[.,]\d+)*")
 _BETWEEN = re.compile(r"\bto\b|\band\b|\.\.+|…|[-~;—,]| +")
-_TIME_UNITS = {
-    "hour": "h|hrs?|hours?|hourly",
-    "day": "d|days?|daily",
-    "week": "wks?|weeks?|weekly",
-    "month": "mo|months?|monthly",
-    "year": "y|yrs?|years?|yearly|annum|annual",
-}
 
 
 def is_blank(cell: Cell) -> bool:
@@ -73,7 +67,8 @@ class NumberReader:
         if right.endswith("%") and not left.endswith("%"):  # 5-10%
             return ends[0] / 100, ends[1]
         factor = r"\*\s*10\s*\^"
-        if re.search(factor, right) and not re.search(rf"{factor}|/|e|^0$|^0[.,]0", left):
+        shared = re.search(factor, right) or (re.search(r"\d[eE]", right) and ends[0] > ends[1])
+        if shared and not re.search(rf"{factor}|[/eE]|^0$|^0[.,]0", left):
             raise Mistake("the power of ten could belong to one end or to both")
         return ends
 
@@ -81,6 +76,11 @@ class NumberReader:
         formula = _plain(text).removeprefix("=")
         if not text.startswith("=") and re.search(r"[\d)%]\s*[-+]", formula):
             raise Mistake("could be a range or a sum", "write one number, or 'low to high'")
+        if not text.startswith("="):
+            if re.search(r"/\s*[\d.,]+\s*\*(?!\s*10\s*\^)", formula):
+                raise Mistake("could divide or multiply by its last number", "add brackets")
+            if re.search(r"(?<![\d.,])(?!10\s*\^)[\d.,]+\s*\^", formula):
+                raise Mistake("could be a power or carry a footnote", "write the number alone")
         try:
             return parse_number(_NUMERAL.sub(lambda found: self._numeral(found[0]), formula))
         except Mistake as mistake:
@@ -118,41 +118,10 @@ def _grouped(digits: str, mark: str) -> bool:
 
 def _plain(text: str) -> str:
     """A number without LaTeX, pasted signs, or the apostrophe that marks text in a spreadsheet."""
+    refuse_raised_points(text)
     text = re.sub(r"\\[dt]?frac\{([^{}]*)\}\{([^{}]*)\}", r"((\1)/(\2))", tidy(text))
     text = re.sub(r"\\times|\\cdot|(?<=[\d ])[xX](?= ?\d)", "*", text)
     text = text.replace("{", "(").replace("}", ")").replace("\\%", "%")
     if text.startswith("$") and text.endswith("$"):
         text = text.replace("$", "")
     return re.sub(r" +%", "%", text.lstrip("'").strip())
-
-
-def split_unit(cell: Cell) -> tuple[Cell, str]:
-    """'8.4 days' as a number and a unit."""
-    units = "|".join(_TIME_UNITS.values())
-    found = re.fullmatch(
-        rf"(.*[\d)%\]⁰¹²³⁴-⁹])\s*((?:per |/ ?)?(?:{units})\b[-−^⁻¹1(){{}}]*)", cell.text
-    )
-    return (Cell(cell.row, cell.column, found[1]), found[2]) if found else (cell, "")
-
-
-def time_dimension(unit: str) -> tuple[str, bool] | None:
-    """The unit of time in `unit`, and whether it is divided by it."""
-    text = tidy(unit).lower()
-    for name, spellings in _TIME_UNITS.items():
-        if found := re.search(rf"(?<![a-z])({spellings})(?![a-z])", text):
-            before, after = text[: found.start()], text[found.end() :]
-            per = re.search(r"/|\bper\b", before) or re.match(r"s?[\s$^({]*-\s*1", after)
-            return name, bool(per) or found[0].endswith(("ly", "annual"))
-    return None
-
-
-def symbol_key(name: str) -> str:
-    """What β_h, beta_h and $\\beta_{h}$ have in common."""
-    text = re.sub(r"\\(math\w+|text\w*|rm|it)\b|\\var|</?su[bp]>", "", name)
-    letters = []
-    for letter in unicodedata.normalize("NFKC", text):
-        words = unicodedata.name(letter, "").replace("LAMDA", "LAMBDA").split()
-        if words[:1] == ["GREEK"] and len(words) == 4:
-            letter = words[3].title() if words[1] == "CAPITAL" else words[3].lower()
-        letters.append(letter)
-    return re.sub(r"[\s$\\{}_`]|^\\\(|\\\)$", "", "".join(letters))

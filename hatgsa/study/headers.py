@@ -20,6 +20,7 @@ _ROLES = (
     ("distribution", r".*\b(distributions?|dist|distr|pdf|prior)\b.*"),
     ("sd", r"sd|std|stdev|std dev|standard deviation"),
     ("gsd", r"gsd"),
+    ("mode", r"peak"),
     *((key, rf"{key}( value)?") for key in ("mean", "median", "mode")),
     *((key, key) for key in ("shape", "scale", "alpha", "beta")),
     (
@@ -36,6 +37,9 @@ NUMERIC_ROLES = (
     *("value", "low", "high", "range", "spread"),
     *("sd", "gsd", "mean", "median", "mode", "shape", "scale", "alpha", "beta"),
 )
+
+
+DATA_ROLES = {*NUMERIC_ROLES, "distribution"}
 
 
 def header_role(header: str) -> str | None:

@@ -10,9 +10,10 @@ from hatgsa.errors import Mistake, suggest
 from hatgsa.model.core import Model
 from hatgsa.model.parameter import ALL_ARGUMENTS, ARGUMENTS
 from hatgsa.model.schema import ParameterSpec, parse_spread
-from hatgsa.study.cells import NumberReader, is_blank, split_unit, time_dimension
+from hatgsa.study.cells import NumberReader, is_blank
 from hatgsa.study.headers import NUMERIC_ROLES
 from hatgsa.study.sheets import Cell
+from hatgsa.study.units import check_unit, split_unit, units_in
 
 _SPELLINGS = {
     **{name: name for name in ARGUMENTS},
@@ -51,16 +52,34 @@ def read_row(
     entry: dict[str, Any] = {r: filled[r].text for r in ("description", "source") if r in filled}
     if "unit" in filled:
         with _reading(filled["unit"]):
-            _check_unit(filled["unit"].text, model, name, in_cell=False)
+            check_unit(filled["unit"].text, model, name)
         entry["unit"] = model.spec.parameters[name].unit or filled["unit"].text
+    for role in ("description", "source", "unit"):
+        before = row.get("value")
+        if (
+            role in row
+            and before
+            and before.text == "0"
+            and before.column + 1 == row[role].column
+            and row[role].text.isdigit()
+        ):
+            raise CellMistake(
+                before,
+                f"could be the start of 0,{row[role].text}",
+                "write 0.0, or use a decimal point",
+            )
+    for role in ("name", "description"):
+        for unit in units_in(row[role].text) if role in row else ():
+            with _reading(row[role]):
+                check_unit(unit, model, name)
     for role in NUMERIC_ROLES:
         if role in filled:
             with _reading(headers[role]):
-                for unit in re.findall(r"[(\[](.*?)[)\]]", headers[role].text):
-                    _check_unit(unit, model, name, in_cell=False)
+                if role != "spread":
+                    check_unit(re.sub(r"[\d.]+ ?%", "", headers[role].text), model, name)
             with _reading(filled[role]):
-                cell, unit = split_unit(filled[role])
-                _check_unit(unit, model, name, in_cell=True)
+                cell, unit = split_unit(_without_marks(filled[role]))
+                check_unit(unit, model, name)
                 _add(entry, _read_cell(role, cell, numbers))
     if "distribution" in filled:
         with _reading(filled["distribution"]):
@@ -75,12 +94,18 @@ def read_row(
     if "range" in entry:
         entry["range"] = tuple(sorted(entry["range"]))
     _settle_centre(entry, model, name)
-    if not entry.keys() & {*NUMERIC_ROLES}:
+    if "sd" in filled and not (entry.get("distribution") or model.spec.parameters[name].sd):
+        raise CellMistake(
+            filled["sd"],
+            "is the SD of no stated distribution",
+            "add a column Distribution that says normal",
+        )
+    if not entry.keys() & {*NUMERIC_ROLES, "distribution"}:
         raise CellMistake(row["name"], "has no value or range", "fill the row in, or remove it")
     _check_serial_dates(filled, model.parameters[name].value)
 
     words = (row[role].text.lower() for role in ("distribution", *NUMERIC_ROLES) if role in row)
-    says_fixed = any(word.startswith(("fixed", "const")) for word in words)
+    says_fixed = any(word.startswith(("fixed", "const", "not varied")) for word in words)
     ends = entry.get("range")
     if says_fixed and (entry.get("spread") or (ends and ends[0] != ends[1])):
         raise CellMistake(row["name"], "is called fixed but has a range", "remove one of the two")
@@ -91,6 +116,12 @@ def read_row(
     if ends and ends[0] == ends[1]:
         entry.setdefault("value", ends[0])
     return ParameterSpec.model_validate(entry)
+
+
+def _without_marks(cell: Cell) -> Cell:
+    """Without a footnote's mark, a citation such as [12], or the label of an interval."""
+    text = re.sub(r"(?<=[\d%)]) ?([*†‡§]+|\[\d+\])$", "", cell.text)
+    return replace(cell, text=re.sub(r"(\d\d ?% ?Cr?I|range)[:, ]+", "", text, flags=re.IGNORECASE))
 
 
 def _add(entry: dict[str, Any], found: Mapping[str, Any]) -> None:
@@ -117,7 +148,12 @@ def _read_cell(role: str, cell: Cell, numbers: NumberReader) -> dict[str, Any]:
             raise Mistake("could give a range or a standard deviation", "use columns low and high")
         both = re.fullmatch(r"(.*[\d%$¹²³⁰⁴-⁹])\s*([(\[].*[)\]])", cell.text)
         if both and (ends := numbers.pair(replace(cell, text=both[2]))):
-            return {"value": numbers.number(replace(cell, text=both[1])), "range": ends}
+            value = numbers.number(replace(cell, text=both[1]))
+            if not min(ends) <= value <= max(ends):
+                raise Mistake(
+                    "has brackets that could be a range or citations", "use a column for each"
+                )
+            return {"value": value, "range": ends}
         if (ends := numbers.pair(cell)) and ends[0] < ends[1]:
             return {"range": ends}
     return {role: numbers.number(cell)}
@@ -133,9 +169,15 @@ def _read_distribution(cell: Cell, numbers: NumberReader) -> dict[str, Any]:
         named = re.findall(r"(\w+)\s*=\s*([^=]+?)\s*(?:[,;]\s*(?=\w+\s*=)|$)", rest)
         if named and all(key in ARGUMENTS[_SPELLINGS[word]] for key, _ in named):
             return found | {key: numbers.number(replace(cell, text=x)) for key, x in named}
+        kind, parts = _SPELLINGS[word], re.split("; ?|, ", rest)
+        if kind in ("triangular", "pert") and len(parts) == 3:
+            low, mode, high = sorted(numbers.number(replace(cell, text=x)) for x in parts)
+            return found | {"range": (low, high), "mode": mode}
         ends = numbers.pair(replace(cell, text=f"({rest})"))
-        if ends is None or "uniform" not in _SPELLINGS[word]:
-            hint = "name them, as in normal(mean=0.3, sd=0.05), or give them columns"
+        if ends and kind == "beta":
+            return found | {"alpha": ends[0], "beta": ends[1]}
+        if ends is None or "uniform" not in kind:
+            hint = f"name them, as in {kind}({', '.join(f'{key}=...' for key in ARGUMENTS[kind])})"
             raise Mistake("has arguments that could mean several things", hint)
         found["range"] = ends
     return found
@@ -158,24 +200,3 @@ def _check_serial_dates(filled: Mapping[str, Cell], baseline: float) -> None:
         if cell and abs(baseline) < 10 and re.fullmatch(r"4\d(?!000)\d{3}", cell.text):
             hint = f"type a fraction as =1/10; if the number is meant, write {cell.text}e0"
             raise CellMistake(cell, "looks like a fraction that became a date", hint)
-
-
-def _check_unit(unit: str, model: Model, name: str, in_cell: bool) -> None:
-    """Nothing is converted, so the table's unit must not contradict the model's."""
-    own = model.spec.parameters[name].unit or ""
-    if re.fullmatch(r"%|per ?cent(age)?", unit.strip().lower()) and own.strip() != unit.strip():
-        raise Mistake("leaves open whether 10 means 10 or 0.1", "write 10% in the value's own cell")
-    if not (found := time_dimension(unit)):
-        return
-    if expected := time_dimension(own):
-        if found != expected:
-            raise Mistake(
-                f"is not in the unit of {name}, {own}", "convert it, as in 1/8.4 or 2/365"
-            )
-        return
-    clock = time_dimension(model.spec.time_unit or "")
-    hint = f"convert it, or if it is right, state `unit: {unit}` for {name} in the model"
-    if clock and clock[0] != found[0]:
-        raise Mistake(f"is in {found[0]}s, but the model's time is in {clock[0]}s", hint)
-    if in_cell and not found[1]:
-        raise Mistake(f"is a duration, and {name} could be that or its inverse, a rate", hint)

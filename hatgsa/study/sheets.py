@@ -84,6 +84,7 @@ def _worksheets(raw: bytes, file: str) -> list[Sheet]:
             if sum(member.file_size for member in archive.infolist()) > limits.WORKBOOK_BYTES:
                 message = f"unpacks to more than the limit of {limits.WORKBOOK_BYTES:,} bytes"
                 raise InputError(Problem(message, file=file))
+            raw = _with_raised_text_marked(archive)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of styles and extensions, which do not matter here
             results, formulas = (
@@ -97,6 +98,17 @@ def _worksheets(raw: bytes, file: str) -> list[Sheet]:
     except Exception as error:  # openpyxl lets the errors of zip, XML and its own code through
         message = f"is not a readable XLSX workbook ({type(error).__name__})"
         raise InputError(Problem(message, "save it again as XLSX or CSV", file)) from None
+
+
+def _with_raised_text_marked(archive: zipfile.ZipFile) -> bytes:
+    """The workbook with 10 and a raised 3 as 10^(3); openpyxl's lean reader would give 103."""
+    raised = re.compile(
+        rb'(val="superscript".{0,400}?</(?:\w+:)?rPr>\s*<(?:\w+:)?t\b[^>]*>)([^<]*)'
+    )
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w") as copy:
+        for name in archive.namelist():
+            copy.writestr(name, raised.sub(rb"\1^(\2)", archive.read(name)))
+    return buffer.getvalue()
 
 
 def _worksheet(results: Any, formulas: Any, file: str) -> Sheet:

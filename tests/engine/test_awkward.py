@@ -92,6 +92,36 @@ def test_an_ambiguous_disease_free_state_is_asked_for(write):
     assert "disease_free:" in refusal(hatgsa.load_model, write(model))
 
 
+@pytest.mark.parametrize(
+    ("compartments", "equations", "new"),
+    [
+        ({"I": 0.01, "R": 0.3}, {"I": "3*(1 - I - R)*I - I", "R": "I"}, "3*(1 - I - R)*I"),
+        (
+            {"S": 69, "I": 1, "R": 30},
+            {"S": "-3*S*I/(S + I + R)", "I": "3*S*I/(R + I + S) - I", "R": "I"},
+            "3*S*I/(R + I + S)",
+        ),
+    ],
+    ids=["susceptibles implied", "one term spelt two ways"],
+)
+def test_the_recovered_return_however_the_equations_are_written(
+    write, compartments, equations, new
+):
+    model = {"compartments": compartments, "infected": ["I"], "equations": equations}
+    assert solve(write(model | {"new_infections": {"I": new}}))[0].outputs["R0"] == pytest.approx(3)
+
+
+def test_incidence_of_second_order_has_r0_zero_and_says_so(write):
+    with pytest.warns(UserWarning, match="R0 is 0"):
+        model = hatgsa.load_model(write(SIR.replace("S * I / N", "S * I^2 / N")))
+    exact = max(np.roots([0.3 * 11, -0.3 * 1000, 0.11 * 1000])) / 1000  # beta S I / N = gamma + mu
+    assert model.evaluate(pd.DataFrame(index=[0])).iloc[0].tolist() == [
+        0,
+        pytest.approx(exact),
+        "endemic",
+    ]
+
+
 def endemic_sir(beta, gamma, mu):
     return np.maximum(0, mu / beta * (beta / (gamma + mu) - 1))
 
@@ -245,7 +275,10 @@ def test_other_routes_of_infection(write, old, new, infected, r0, rates):
 
 def test_density_dependent_hosts_persist_or_die_out():
     death = np.linspace(0.015, 0.695, 35)
-    found = load("extinction").evaluate(pd.DataFrame({"death": death}))
+    found = load("extinction").evaluate(pd.DataFrame({"death": death}), reasons=True)
+    assert (found["status.reason"] == "the population of S dies out").equals(
+        found["population"] == 0
+    )
     # The infected share solves x' = x ((1 - death)(1 - x) - b), and N' = N (b - d - cN - death x).
     share = np.maximum(0, 1 - 0.2 / (1 - death))
     population = np.maximum(0, (0.1 - death * share) / 1e-4)
@@ -296,9 +329,11 @@ def test_growth_without_bound_fails_with_that_reason(write, old, new, name):
     assert found["prevalence"].isna().all()
 
 
-@pytest.mark.parametrize("name", ["closed-sir", "backward-high", "cycle", "strains", "reservoir"])
+@pytest.mark.parametrize(
+    "name", ["closed-sir", "backward-high", "cycle", "strains", "reservoir", "extinction"]
+)
 def test_scipy_takes_over_when_the_kernel_gives_no_answer(name):
     engine = Engine(read_model(MODELS / f"{name}.yaml"))
     compiled, fallback = engine.evaluate({}, 1), engine.evaluate({}, 1, tiers=())
     assert fallback.status == compiled.status
-    assert fallback.outputs == pytest.approx(compiled.outputs, rel=1e-5)
+    assert fallback.outputs == pytest.approx(compiled.outputs, rel=1e-5, nan_ok=True)

@@ -62,7 +62,15 @@ def test_failed_runs_are_located():
     def judge(failed):
         count = int(failed.sum())
         gaps = pd.DataFrame(
-            [{"design": "lhs", "output": "y", "undefined": count, "share": failed.mean()}]
+            [
+                {
+                    "design": "lhs",
+                    "output": "y",
+                    "undefined": count,
+                    "runs": 500,
+                    "share": failed.mean(),
+                }
+            ]
         )
         failures = pd.DataFrame([{"status": "failed", "reason": "S goes negative", "runs": count}])
         places = filtering(x, failed.to_numpy(), ("affected", "others"))

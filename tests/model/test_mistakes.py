@@ -48,7 +48,7 @@ EQUATIONS = (MODELS / "closed-sir.yaml").read_text()
             "ions:\n  I: beta * S * I / N",
             "ions:\n  I: beta * S * I",
             17,
-            ["more than the rate"],
+            ["counts more new"],
         ),
     ],
     ids=lambda value: value[0] if isinstance(value, list) else "",
@@ -66,6 +66,11 @@ def test_transmission_left_out_of_new_infections_is_warned_of(write):
     text = EQUATIONS.replace("ions:\n  I: beta", "ions:\n  I: 0.9 * beta")
     with pytest.warns(UserWarning, match="R0 does not count"):
         hatgsa.load_model(write(text))
+
+
+def test_equations_may_be_keyed_as_derivatives(write):
+    text = EQUATIONS.replace("  S: -beta", "  dS/dt: -beta").replace("  R: gamma", "  R': gamma")
+    assert solve(write(text))[0].outputs["attack_rate"] == pytest.approx(0.9412026)
 
 
 def test_independent_mistakes_are_reported_together_and_nothing_else(write):

@@ -27,6 +27,9 @@ def test_the_stated_tables(path):
         CLEAN.replace("name,value,low,high", "PARAMETER,Mid,Lower Bound,Upper Bound"),
         CLEAN.replace("name,value,low,high", ",Baseline (per day),min_value,max_value"),
         CLEAN.replace("beta", "BETA").replace("gamma", "Recovery rate (γ)"),
+        CLEAN.replace("0.3,0.2,0.5", "0·3 [12],0·2*,0·5"),
+        CLEAN.replace("low,high", "Range,\n,,Min,Max"),
+        'Parameter,Distribution\nbeta,"U(0.2, 0.5)"\ngamma,"U(1/14, 1/7)"\n',
         "sep=;\n" + CLEAN.replace(",", ";").replace(".", ",").replace("1000", "1 000"),
         CLEAN.replace("0.3", '"0,3"').replace("1/14", "=1/14").replace("1000", '"1,000.0"'),
         "Table 1: values, ranges\n\n" + CLEAN.replace("gamma", "Recovery\n\ngamma") + "* assumed\n",
@@ -67,6 +70,17 @@ def test_encodings(write, encoding):
         ("0.3", "0.3 ± 0.1", "B2", "standard deviation"),
         ("0.3", "=B3*3", "B2", "not a number"),
         ("0.3", "#REF!", "B2", "not a number"),
+        ("0.3,", "2·5,", "B2", "a decimal or a product"),
+        ("0.3,", "0.3²,", "B2", "a power or carry a footnote"),
+        ("0.3,0.2,0.5", '"0.3 [4,7]",,', "B2", "citations"),
+        ("1/14", "1/70×365", "C3", "add brackets"),
+        ("0.3,0.2,0.5", "3-5e-5,,", "B2", "could"),
+        ("value", "value (×10⁻³)", "B1", "scales the number"),
+        ("value", "log10 value", "B1", "scales the number"),
+        ("gamma", "gamma (days)", "A3", "its inverse"),
+        ("gamma", "1/γ", "A3", "reciprocal"),
+        ("high\nbeta,0.3,0.2,0.5", "high,vary\nbeta,0.3,0.2,0.5,False", "E1", "unknown meaning"),
+        ("low,high\nbeta,0.3,0.2,0.5", "source\nbeta,0,35", "B2", "0,35"),
         ("low", "value 2", "C1", "both look like the value"),
         ("low", "scenario B", "C1", "unknown meaning"),
         ("0.5\n", '"0.5\n', "D2", "quotation mark"),
@@ -89,6 +103,33 @@ def test_a_unit_that_contradicts_the_model_is_refused(write):
         0.2,
         0.1,
         1 / 3,
+    )
+
+
+@pytest.mark.parametrize("unit", ["% per day", "per 1000 per day", "p.a."])
+def test_a_scaled_or_yearly_unit_is_refused(write, unit):
+    assert "cell C2" in refusal(read, write(f"name,value,unit\na,3,{unit}\n", "t.csv"), "ndondo")
+
+
+def test_a_duration_is_taken_where_the_model_divides_by_it(write):
+    model = write((MODELS / "closed-sir.yaml").read_text().replace("gamma * I", "I / gamma"))
+    assert read(write("name,value\ngamma,8.4 days\n", "t.csv"), model)["gamma"][0] == 8.4
+
+
+def test_a_remark_about_other_units_is_warned_of(write):
+    path = write("All rates are per year\nname,value\na,0.2\n", "t.csv")
+    (warning,) = apply_table(read_model("ndondo"), path)[0].document.warnings
+    assert warning.line == 1 and "per year" in warning.message
+
+
+def test_a_power_of_ten_in_excels_raised_type(tmp_path):
+    from openpyxl.cell.rich_text import CellRichText, TextBlock
+    from openpyxl.cell.text import InlineFont
+
+    value = CellRichText("2×10", TextBlock(InlineFont(vertAlign="superscript"), "3"))
+    assert (
+        read(workbook(tmp_path / "a.xlsx", Values=[["name", "value"], ["N", value]]))["N"][0]
+        == 2000
     )
 
 

@@ -29,7 +29,7 @@ def test_each_study_has_its_files_no_failed_run_and_a_clean_audit(shipped, table
         assert set(columns.split()) <= set(table(study, name).columns)
     runs = pd.read_parquet(shipped / study / "runs/lhs.parquet")
     assert len(runs) == 8192 and {"R0", "status", *table(study, "prcc")["parameter"]} <= set(runs)
-    assert table(study, "failures").empty
+    assert "failed" not in set(table(study, "failures")["status"])
     assert table(study, "audit")["difference"].lt(1e-6).tolist() == [True] * 8
     assert 5 <= len(table(study, "findings")) <= 8
     assert json.loads((shipped / study / "provenance.json").read_text())["format_version"] == 1
