@@ -15,6 +15,7 @@ class SecondOpinion:
 
     status: str
     difference: float
+    effort: float  # the share of SciPy's budget for one run that was used
     note: str = ""
 
 
@@ -26,7 +27,7 @@ def second_opinion(engine: Engine, values: Values, outputs: np.ndarray) -> Secon
     with np.errstate(all="ignore"):
         answer = reference.long_run(engine.system, values, start, engine.readings)
         if answer.failure:
-            return SecondOpinion("failed", np.nan, answer.failure)
+            return SecondOpinion("failed", np.nan, answer.effort, answer.failure)
         # SciPy's state is not polished, so what should be 0 in it is only very small.
         slack = 1e-9 * np.maximum(start.max(), ours.max())
         state = np.where((ours == 0) & (answer.state < slack), 0, answer.state)
@@ -37,4 +38,4 @@ def second_opinion(engine: Engine, values: Values, outputs: np.ndarray) -> Secon
     gaps = np.where(np.isnan(gaps), np.isnan(pairs[0]) != np.isnan(pairs[1]), gaps)
     infected = any(state[engine.model.compartments.index(name)] for name in engine.model.infected)
     status = "cycle" if answer.readings is not None else "endemic" if infected else "disease_free"
-    return SecondOpinion(status, float(gaps.max()))
+    return SecondOpinion(status, float(gaps.max()), answer.effort)

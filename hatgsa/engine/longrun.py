@@ -227,14 +227,16 @@ class Settler:
         answer = reference.long_run(self.system, values, start, readings)
         if answer.failure:
             result.fail(np.array([run]), answer.failure)
-        elif answer.readings is not None:
+        elif answer.faint is None:
             result.kind[run], result.state[:, run] = CYCLES, answer.state
-            result.readings[run] = answer.readings
+            result.readings[run] = np.asarray(answer.readings)
         else:
-            state, first = answer.state[:, None], start[:, None]
+            state, first = answer.faint[:, None], start[:, None]
             sizes = self.system.sizes(values, first, self.system.paces(values, first)[1])
             floors = TIGHT.accuracy.floor * fill_sizes(sizes)
-            approach = Approach(values, state, first, floors, state < floors, sizes == 0)
+            approach = Approach(
+                values, state, first, floors, answer.state[:, None] < floors, sizes == 0
+            )
             verdict, state = examine(self.system, approach, _REACH, thorough=True)
             if verdict[0] in (STABLE, NEUTRAL):
                 result.rest(np.array([run]), state)

@@ -27,6 +27,8 @@ class Answer:
     state: np.ndarray
     readings: np.ndarray | None = None
     failure: str = ""
+    faint: np.ndarray | None = None  # the state before what is dying out was set to 0
+    effort: float = 1.0  # the share of the budget that was used
 
 
 class _GaveUp(Exception):
@@ -141,16 +143,21 @@ def long_run(
             run.check(states)
             dead = run.logged & (run.z < -80) & (run.slope(run.z) < 0)
             spread = np.ptp(path, axis=0) / np.where(run.logged, 1, np.abs(run.z) + 1e-6)
-            if span * run.slowest > 1 and (dead | (spread < _SAME)).all():
-                return Answer(np.where(dead, 0, np.maximum(states[-1], 0)))
             turns = (np.diff(np.sign(np.diff(path, axis=0)), axis=0) != 0).sum(axis=0)
+            # Around a weakly damped equilibrium, the solver's own error keeps up a small ripple.
+            calm = spread < np.where(turns >= 6, 100 * _SAME, _SAME)
+            if span * run.slowest > 1 and (dead | calm).all():
+                faint = np.maximum(run.state(np.maximum(run.z, -250)), 0)
+                return Answer(faint * ~dead, faint=faint, effort=1 - run.budget / budget)
             swinging = bool(((turns >= 6) & (spread > 1e-4) & ~dead).any())
             if swinging and means is not None and before is not None and _repeats(means, before):
                 n = system.size
-                return Answer(np.where(dead, 0, means[:n]), means[n:-1])
+                return Answer(
+                    np.where(dead, 0, means[:n]), means[n:-1], effort=1 - run.budget / budget
+                )
             span, before = span * (1.5 if swinging else 2), means
     except _GaveUp as reason:
-        return Answer(start, failure=str(reason))
+        return Answer(start, failure=str(reason), effort=1 - run.budget / budget)
     return Answer(start, failure="did not settle")
 
 

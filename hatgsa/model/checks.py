@@ -119,9 +119,9 @@ def _check_nothing_goes_negative(model: Model, states: dict[str, np.ndarray]) ->
         (when_empty,) = substitute([rate], {name: ZERO})
         if not drains(when_empty, 1.0):
             continue
-        # A drain only at full size may be a birth rate that falls with crowding. One from a
-        # compartment that trades with no other, such as a total, may never be reached.
-        sure = drains(when_empty, 0.01) and any(name in edge for edge in transfers(model))
+        # A drain only at full size may be a birth rate that falls with crowding, and equations
+        # may tie compartments together so that it is never reached. The baseline run then decides.
+        sure = drains(when_empty, 0.01) and bool(model.flows)
         report = model.document.error if sure else model.document.warn
         message = f"'{name}' can go negative: it still loses members when it is empty"
         report(

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from fractions import Fraction
+from itertools import permutations
 
 import numpy as np
 
@@ -31,21 +32,24 @@ def transfers(model: Model) -> Edges:
     """Pairs (source, target). In equations, a transfer is a term that one loses and one gains."""
     if model.flows:
         return {(f.source, f.target) for f in model.flows if f.source and f.target}
-    rates = list(model.rates.values())
+    # New infections are expanded apart, so that no term of theirs merges with an outflow.
+    parts = [
+        (name, rate - model.new_infections.get(name, ZERO)) for name, rate in model.rates.items()
+    ]
+    names, rates = zip(*parts, *model.new_infections.items(), strict=True)
     moving = depending_on(rates, model.compartments)
-    terms: dict[Monomial, dict[str, Fraction]] = defaultdict(dict)
-    for name, polynomial in zip(model.compartments, expand(rates), strict=True):
+    terms: dict[Monomial, list[tuple[str, Fraction]]] = defaultdict(list)
+    for name, polynomial in zip(names, expand(rates), strict=True):
         for term, weight in polynomial.items():
             if any(factor in moving for factor in term):
-                terms[term][name] = weight
+                terms[term].append((name, weight))
     edges = set()
     for weights in terms.values():
         # Where more arrives than leaves, the surplus is made (shedding, births), not moved.
-        balanced = sum(weights.values()) <= 0
-        for source, loss in weights.items():
-            for target, gain in weights.items():
-                if loss < 0 < gain and (balanced or gain == -loss):
-                    edges.add((source, target))
+        balanced = sum(weight for _, weight in weights) <= 0
+        for (source, loss), (target, gain) in permutations(weights, 2):
+            if source != target and loss < 0 < gain and (balanced or gain == -loss):
+                edges.add((source, target))
     # Where the two equations spell one term differently, new cases still come from a factor of it.
     for target, incidence in model.new_infections.items():
         if not any((source, target) in edges for source in model.uninfected):

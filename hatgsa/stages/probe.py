@@ -35,13 +35,13 @@ def _audit(job: Job, samples: pd.DataFrame, results: pd.DataFrame) -> pd.DataFra
     order = results["status"].sample(frac=1, random_state=job.seed("audit") % 2**32)
     order = order[order != "failed"]
     chosen = list(dict.fromkeys([*order.drop_duplicates().index, *order.index[:_AUDITED]]))
-    rows, given_up = [], 0
+    rows, effort = [], 0.0
     for run in chosen[:_AUDITED]:
         outputs = results.loc[run, job.engine.output_names].to_numpy(dtype=float)
         values = {name: np.float64(value) for name, value in samples.loc[run].items()}
         opinion = second_opinion(job.engine, values, outputs)
         rows.append((run, order[run], opinion.status, opinion.difference, opinion.note))
-        if (given_up := given_up + bool(opinion.note)) == 3:  # each costs SciPy's whole budget
+        if (effort := effort + opinion.effort) > 2.5:  # long oscillations take SciPy seconds each
             break
     return pd.DataFrame(rows, columns=["run", "status", "scipy_status", "difference", "note"])
 
