@@ -1,8 +1,7 @@
 """hatgsa's engine beside other solvers: same samples, one core, matched error."""
 
 import time
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any
 
@@ -16,14 +15,6 @@ RUNS, CHECKED, MOST_ERROR = 8192, 1024, 1e-5
 TOLERANCES = [10 ** (-k / 2) for k in range(6, 23)]
 TIMES = np.linspace(0, 3650, 101)
 TO_REST = np.array([0, 1e8])
-
-
-@dataclass
-class Result:
-    name: str
-    microseconds: float
-    error: float
-    first_call: float
 
 
 def best_time(work: Callable[[], Any], repeats: int = 5) -> float:
@@ -40,8 +31,13 @@ def error_of(found: np.ndarray, exact: np.ndarray) -> float:
     return float(np.max(np.abs(found - exact) / (np.abs(exact) + 0.01)))
 
 
-def measure(name: str, prepare: Callable[[], Callable[[float], Any]], exact: np.ndarray) -> Result:
-    """At the loosest tolerance that is accurate enough. Compilation is the first call's excess."""
+def in_turns(works: Sequence[Callable[[], Any]], rounds: int) -> np.ndarray:
+    """The best time of each, taken in turns so that a busy spell on the machine slows all alike."""
+    return np.min([[best_time(work, 1) for work in works] for _ in range(rounds)], axis=0)
+
+
+def tune(prepare: Callable[[], Any], exact: np.ndarray) -> tuple[Callable[[], Any], float, float]:
+    """The work at the loosest tolerance that is accurate enough, its error, and compile time."""
     started = time.perf_counter()
     solve = prepare()
     solve(TOLERANCES[0])
@@ -49,26 +45,24 @@ def measure(name: str, prepare: Callable[[], Callable[[float], Any]], exact: np.
     for tolerance in TOLERANCES:
         if (error := error_of(solve(tolerance), exact)) <= MOST_ERROR:
             break
-    return Result(name, 1e6 * best_time(partial(solve, tolerance)) / RUNS, error, max(setup, 0))
+    return partial(solve, tolerance), error, max(setup, 0)
 
 
 def compare(
     title: str, exact: np.ndarray, ours: Callable[[], Any], others: dict[str, Callable[[], Any]]
 ) -> None:
     print(f"\n{title}\n  {'':24}{'µs a run':>10}{'error':>10}{'compile s':>11}{'ratio':>8}")
-    results = []
+    tuned = {}
     for name, prepare in ({"hatgsa": ours} | others).items():
         try:
-            results.append(found := measure(name, prepare, exact))
+            tuned[name] = tune(prepare, exact)
         except ImportError as missing:
             print(f"  {name:24}skipped: {missing.name} is not installed")
-        else:
-            ratio = found.microseconds / results[0].microseconds
-            print(
-                "  "
-                f"{name:24}{found.microseconds:10.1f}{found.error:10.0e}{found.first_call:11.1f}{ratio:7.1f}×",
-                flush=True,
-            )
+    times = 1e6 / RUNS * in_turns([work for work, _, _ in tuned.values()], 5)
+    for (name, (_, error, setup)), each in zip(tuned.items(), times, strict=True):
+        print(
+            f"  {name:24}{each:10.1f}{error:10.0e}{setup:11.1f}{each / times[0]:7.1f}×", flush=True
+        )
 
 
 def _trajectories(case: Problem) -> Iterator[tuple[str, Callable[[], Any]]]:
@@ -117,7 +111,7 @@ def main() -> None:
         )
 
     many = problem("ndondo", 2**19).samples
-    one, two = (best_time(partial(model.evaluate, many, n_jobs), 3) for n_jobs in (1, 2))
+    one, two = in_turns([partial(model.evaluate, many, n_jobs) for n_jobs in (1, 2)], 4)
     print(
         f"\nTwo cores against one, {len(many):,} runs: {one:.2f} s / {two:.2f} s = {one / two:.2f}×"
     )

@@ -67,7 +67,7 @@ class Engine:
             for members in connected(model.compartments, transfers(model))
             if set(members) & set(model.infected) and set(members) & set(model.uninfected)
         }
-        self._block = int(np.clip(2**19 // self.system.size**2, 128, 8192))
+        self._block = int(np.clip(2**21 // self.system.size**2, 128, 8192))
 
     def complete(self, values: Values) -> Values:
         return {**self.model.baseline, **values}
@@ -177,13 +177,16 @@ class Engine:
     def _map(
         self, work: Callable[[Values, slice], T], values: Values, runs: int, n_jobs: int
     ) -> Iterable[T]:
-        """Do `work` on blocks of runs small enough for the processor's cache."""
+        """Do `work` on blocks of runs: large enough to hide Python's share, and no larger."""
         values = self.complete(values)
 
         def quietly(rows: slice) -> T:
             with np.errstate(all="ignore"):
                 return work(take(values, rows), rows)
 
+        # Once glibc has freed a block this large it keeps smaller ones for reuse, instead of
+        # having the system clear fresh pages for every array: a fifth of a first call's time.
+        np.empty(31 * 2**20, dtype=np.uint8)
         size = self._block
         if n_jobs != 1:
             from joblib import Parallel, delayed, effective_n_jobs

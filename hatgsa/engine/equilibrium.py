@@ -89,31 +89,28 @@ def _regularised(
     A restoring force on each conserved total moves its eigenvalue from 0 into the left half plane
     and changes no other. Tallies and absent compartments are cut loose and made to decay.
     """
-    rates, matrix = system.linearise(approach.values, state)
+    # The unit of an empty compartment is arbitrary: its block is independent of the others.
+    unit = np.where(state > 0, state, state.max(axis=0) * 1e-6 + 1e-100)
+    rates, matrix = system.linearise(approach.values, state, unit)
     n = system.size
     pace = np.abs(matrix[range(n), range(n)]).max(axis=0)
     pace[pace == 0] = 1
-    unit = np.where(state > 0, state, approach.floors)
     for law in system.laws_without_tallies:
         members = np.flatnonzero(law)
-        weights = law[members, None] * unit[members]
-        weights /= np.abs(weights).max(axis=0)
-        push = pace * unit[members] * weights / sum(weights * law[members, None] * unit[members])
-        rates[members] -= push * sum(law[members, None] * (state - approach.start)[members])
-        matrix[np.ix_(members, members)] -= push[:, None] * law[None, members, None]
+        weights, size = law[members, None], np.where(state > 0, state, approach.floors)[members]
+        shares = weights * size / np.abs(weights * size).max(axis=0)
+        push = pace * size * shares / sum(shares * weights * size) / unit[members]
+        rates[members] -= push * sum(weights * (state - approach.start)[members])
+        matrix[np.ix_(members, members)] -= push[:, None] * (weights * unit[members])
     _cut_loose(matrix, approach.absent | system.tallies[:, None], -pace)
-    # Empty compartments keep their own units: their block is independent of the others.
-    unit = np.where(state > 0, state, state.max(axis=0) * 1e-6 + 1e-100)
-    matrix *= unit
-    matrix *= (1 / unit)[:, None]
-    return rates / unit, matrix, unit
+    return rates, matrix, unit
 
 
-def _cut_loose(matrix: np.ndarray, mask: np.ndarray, diagonal: np.ndarray | float) -> None:
+def _cut_loose(matrix: np.ndarray, mask: np.ndarray, diagonal: np.ndarray) -> None:
     for i in np.flatnonzero(mask.any(axis=1)):
-        np.copyto(matrix[i], 0, where=mask[i])
-        np.copyto(matrix[:, i], 0, where=mask[i])
-        np.copyto(matrix[i, i], diagonal, where=mask[i])
+        runs = slice(None) if mask[i].all() else np.flatnonzero(mask[i])
+        matrix[i][:, runs] = matrix[:, i][:, runs] = 0
+        matrix[i, i, runs] = diagonal[runs]
 
 
 def _newton(
@@ -126,14 +123,15 @@ def _newton(
     for _ in range(8):
         part, fixed = approach.only(runs), held[:, runs]
         rates, matrix, unit = _regularised(system, part, root[:, runs])
+        some = np.flatnonzero(fixed.any(axis=0))
+        whole = matrix[..., some]
+        _cut_loose(matrix, fixed, np.ones(len(runs)))
+        step = matrices.solve(matrix, np.where(fixed, 0, rates)[:, None])[:, 0]
+        matrix[..., some] = whole
         if jacobians is None:
             jacobians = matrix
         else:
-            jacobians[:, :, runs] = matrix
-        if fixed.any():
-            matrix = matrix.copy()
-            _cut_loose(matrix, fixed, 1.0)
-        step = matrices.solve(matrix, np.where(fixed, 0, rates)[:, None])[:, 0]
+            jacobians[..., runs] = matrix
         root[:, runs] = moved = root[:, runs] - step * unit
         distance = np.abs(moved - state[:, runs]) / (part.state + part.floors / reach)
         going = (distance <= reach).all(axis=0) & (moved >= 0).all(axis=0)

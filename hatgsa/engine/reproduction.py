@@ -113,7 +113,9 @@ class NextGeneration:
             np.abs(imports).sum(axis=0) > 0,
             "infection arises when nobody is infected (condition A4)",
         )
-        for i, j in dict.fromkeys([*self.F, *self.V]):
+        apart = ~np.eye(n, dtype=bool)
+        sound = F.min(initial=0) >= 0 >= V[apart].max(initial=0) and np.isfinite(F.sum() + V.sum())
+        for i, j in () if sound else dict.fromkeys([*self.F, *self.V]):
             pair = f"{names[i]} from {names[j]}"
             refuse(
                 ~np.isfinite(F[i, j] + V[i, j]), f"the flow into {pair} has no finite slope at 0"
@@ -130,9 +132,9 @@ class NextGeneration:
         lasting = ~((stays[:, -1] > 0) & np.isfinite(stays[:, -1])).all(axis=0)
         reason = "the infected do not clear even without new infections (condition A5)"
         refuse(lasting, f"{reason}: one has no way out, or a source of new cases is not counted")
-        K = np.zeros((len(self.entry), len(self.entry), runs))
-        for i, j in self.F:
-            K[self.entry.index(i)] += F[i, j] * np.abs(stays[j, :-1])
+        K, stays = np.zeros((len(self.entry), len(self.entry), runs)), np.abs(stays[:, :-1])
+        for j in sorted({j for _, j in self.F}):
+            K += F[self.entry, j, None] * stays[j]
         r0 = matrices.spectral_radius(K) if len(K) > 1 else K.sum(axis=(0, 1))
         r0[list(reasons)] = np.nan
         return r0

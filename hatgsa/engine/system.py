@@ -68,15 +68,17 @@ class System:
     def rates(self, values: Values, y: np.ndarray) -> np.ndarray:
         return self.rate_program.array(self.bind(values, y), *y.shape[1:])
 
-    def linearise(self, values: Values, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The rates, and their Jacobian of shape (compartments, compartments, runs)."""
+    def linearise(
+        self, values: Values, y: np.ndarray, unit: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The rates and their Jacobian (compartments, compartments, runs), in units of `unit`."""
         results = self.linear_program(self.bind(values, y))
         rates, matrix = np.empty(y.shape), np.zeros((self.size, *y.shape))
         for i in range(self.size):
             rates[i] = results[i]
-        for place, slope in zip(self.slopes, results[self.size :], strict=True):
-            matrix[place] = slope
-        return rates, matrix
+        for (i, j), slope in zip(self.slopes, results[self.size :], strict=True):
+            matrix[i, j] = slope if unit is None or i == j else slope * unit[j] / unit[i]
+        return rates if unit is None else rates / unit, matrix
 
     def paces(self, values: Values, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The slowest and the fastest rate at which a compartment turns over."""

@@ -119,13 +119,13 @@ class _Search:
         from scipy.optimize import brentq  # slow to import, and the thresholds do without it
 
         # Small samples rule out the positions that fall short of 95% by far more than chance.
-        places = np.arange(1, len(positions))
-        for runs, share in ((8, 0.5), (256, 0.88), (2048, 0.93)):
-            if len(places):
-                below = self.r0(positions[places], min(runs, self.runs)) < 1
-                places = places[below.mean(axis=1) >= share]
-        for place in places:
-            if self.excess(positions[place]) < 0:
+        hopeful = np.mean(self.r0(positions[1:], min(8, self.runs)) < 1, axis=1) >= 0.5
+        for place in np.flatnonzero(hopeful) + 1:
+            trials = ((min(runs, self.runs), share) for runs, share in ((256, 0.88), (2048, 0.93)))
+            likely = all(
+                np.mean(self.r0(positions[[place]], n) < 1) >= share for n, share in trials
+            )
+            if likely and self.excess(positions[place]) < 0:
                 while place > 1 and self.excess(positions[place - 1]) < 0:
                     place -= 1
                 if self.excess(positions[place - 1]) >= 0:
