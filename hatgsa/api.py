@@ -50,8 +50,8 @@ class LoadedModel:
         """
         samples = _frame(samples)
         found = self._engine.evaluate(self._values(samples), len(samples), n_jobs)
-        table = pd.DataFrame(found.outputs.T, samples.index, self._engine.output_names)
-        table["status"] = np.array(STATUSES, dtype=object)[found.status]
+        table = pd.DataFrame(found.outputs.T, samples.index, self._engine.output_names, copy=False)
+        table["status"] = pd.Series(STATUSES).array.take(found.status)
         if reasons:
             table["status.reason"] = [found.reasons.get(run, "") for run in range(len(table))]
         return table

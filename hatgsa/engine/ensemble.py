@@ -191,7 +191,8 @@ class Engine:
         if n_jobs != 1:
             from joblib import Parallel, delayed, effective_n_jobs
 
-            size = int(np.clip(-(-runs // effective_n_jobs(n_jobs)), 64, size))
+            # Threads wait for each other's Python, of which larger blocks have less.
+            size = int(np.clip(-(-runs // effective_n_jobs(n_jobs)), 64, 2 * size))
         blocks = [slice(first, min(first + size, runs)) for first in range(0, runs, size)]
         if n_jobs == 1:
             return list(map(quietly, blocks))
