@@ -214,9 +214,9 @@ def cost_effectiveness(ranking: pd.DataFrame) -> Figure | None:
         ax.annotate(
             ("\n" if y > 0.5 else ", ").join(map(label, ranking["strategy"][near])),
             tuple(ranking.loc[near, ["effort", "burden_averted"]].mean()),
-            (-8 if x > 0.6 else 8, 4 if y > 0.5 else -3),
+            (0, -7) if x > 0.6 else (8, 4 if y > 0.5 else -3),
             textcoords="offset points",
-            ha="right" if x > 0.6 else "left",
+            ha="center" if x > 0.6 else "left",
             va="top",
             fontsize="small",
         )
