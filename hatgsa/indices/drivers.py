@@ -36,6 +36,13 @@ def leaders(table: pd.DataFrame, method: str) -> list[str]:
     return ordered.loc[high[ordered.index] >= low[ordered.index[0]], "parameter"].tolist()
 
 
+def by_influence(prcc: pd.DataFrame, sobol: pd.DataFrame) -> pd.Series:
+    """One output's parameters, largest first: by ST, or by PRCC unless each has its own ST."""
+    size = sobol.set_index("parameter")["ST"].reindex(prcc["parameter"])
+    size = prcc.set_index("parameter")["prcc"].abs() if size.isna().any() else size
+    return size.sort_values(ascending=False, kind="stable")
+
+
 def prcc_columns(prcc: pd.DataFrame) -> pd.DataFrame:
     return prcc.rename(columns={"low": "prcc_low", "high": "prcc_high"})
 

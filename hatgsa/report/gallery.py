@@ -8,6 +8,7 @@ import pandas as pd
 from joblib import Parallel, delayed
 from matplotlib.figure import Figure
 
+from hatgsa.indices.drivers import by_influence
 from hatgsa.report import canvas, course_figures, index_figures
 from hatgsa.report.names import figure_name
 from hatgsa.tables import Tables, rows_of
@@ -77,9 +78,7 @@ def _indices(tables: Tables, runs: pd.DataFrame, outputs: list[str], most: int) 
             rows_of(tables[name], output=output)
             for name in ("prcc", "sobol", "sobol_s2", "elasticity")
         )
-        size = sobol.set_index("parameter")["ST"].reindex(prcc["parameter"])
-        size = prcc.set_index("parameter")["prcc"].abs() if size.isna().any() else size
-        leading = size.dropna().nlargest(4).index.tolist()
+        leading = by_influence(prcc, sobol).dropna().index[:4].tolist()
         by_kind: Drawings = {
             "prcc": partial(index_figures.tornado, prcc, output, most),
             "sobol": partial(index_figures.first_and_total, sobol, output, most),

@@ -19,7 +19,7 @@ class Stage:
 _SAMPLING = ("model", "sampling")
 _ENGINE = (*_SAMPLING, "engine")
 _INDICES = (*_ENGINE, "indices", "tables.py")
-_REPORT = ("report", "indices/phrases.py", "tables.py")
+_REPORT = ("report", "indices/phrases.py", "indices/drivers.py", "tables.py")
 _ANALYSES = ("analyse_baseline", "analyse_lhs", "analyse_sobol")
 _OPTIONS = ("cross_check", "time_course", "sweeps", "control")
 

@@ -5,16 +5,19 @@ import pandas as pd
 from scipy.optimize import minimize_scalar
 
 from hatgsa.engine.system import Values
+from hatgsa.indices.drivers import by_influence
 from hatgsa.indices.screening import PATH_NOISE
 from hatgsa.indices.series import bands
 from hatgsa.sampling.distributions import bulk
 from hatgsa.stages.job import Job
 from hatgsa.stages.runs import read_numbers
-from hatgsa.tables import Tables, stack
+from hatgsa.tables import Tables, rows_of, stack
 
 
 def sweeps(job: Job) -> None:
-    settings, leading = job.settings, _leading(job)
+    settings, tables = job.settings, Tables(job.folder)
+    of_r0 = (rows_of(tables[name], output="R0") for name in ("prcc", "sobol"))
+    leading = by_influence(*of_r0).index.tolist()
     samples = read_numbers(job.folder / "runs/lhs.parquet", job.model.varied)
     samples = {name: values[: settings["samples"]] for name, values in samples.items()}
     lines, extremes = {}, {}
@@ -26,17 +29,6 @@ def sweeps(job: Job) -> None:
         sweep_extremes=stack("parameter", extremes),
         sweep_map=_map(job, pair),
     )
-
-
-def _leading(job: Job) -> list[str]:
-    """The varied parameters by their ST for R0, or where they have none by their PRCC."""
-    tables = Tables(job.folder)
-    prcc, sobol = (
-        tables[n].query("output == 'R0'").set_index("parameter") for n in ("prcc", "sobol")
-    )
-    size = sobol["ST"].reindex(prcc.index)
-    size = prcc["prcc"].abs() if size.isna().any() else size
-    return size.sort_values(ascending=False, kind="stable").index.tolist()
 
 
 def _grid(job: Job, name: str) -> np.ndarray:

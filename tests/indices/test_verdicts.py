@@ -10,8 +10,9 @@ from hatgsa.engine.audit import second_opinion
 from hatgsa.engine.ensemble import Engine
 from hatgsa.indices import published, strategies, verdicts
 from hatgsa.indices.drivers import leaders
+from hatgsa.indices.findings import _dynamics
 from hatgsa.indices.sobol import sobol_tables
-from hatgsa.indices.uncertainty import filtering, monotonicity, proportion
+from hatgsa.indices.uncertainty import filtering, monotonicity, outcomes, proportion
 from hatgsa.model.build import read_model
 from hatgsa.model.parameter import Parameter
 from hatgsa.model.schema import PublishedSpec
@@ -132,6 +133,18 @@ def test_a_fixed_parameter_that_matters_most(fixed, verdict):
 def test_parameters_whose_intervals_overlap_are_tied():
     assert sorted(leaders(sobol(lambda a, b: a + 1.01 * b, 1024)[0], "ST")) == ["a", "b"]
     assert leaders(sobol(lambda a, b: a + 2 * b, 1024)[0], "ST") == ["b"]
+
+
+def test_persistence_below_the_threshold_is_a_finding():
+    runs = hatgsa.load_model(MODELS / "backward-high.yaml").evaluate(
+        pd.DataFrame({"beta": [0.1, 0.4, 0.6, 0.7]}), reasons=True
+    )
+    tables = {
+        "outcomes": outcomes(runs["status"], runs["status.reason"], runs["R0"].to_numpy()),
+        "equilibria": pd.DataFrame({"status": ["endemic"]}),
+        "baseline": pd.DataFrame({"value": [0.92]}),
+    }
+    assert _dynamics(tables).startswith("In 25% of runs, infection persists although R0 < 1")
 
 
 def test_wilsons_interval_matches_scipy():

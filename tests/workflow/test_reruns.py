@@ -95,21 +95,22 @@ def test_a_stopped_run_resumes_and_a_living_one_keeps_its_lock(original, tmp_pat
     folder, results = project(tmp_path, CHUNKED), tmp_path / "results"
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     process = subprocess.Popen(
-        [*HATGSA, "run", "config.yaml"], cwd=folder, start_new_session=True, **quiet
+        [*HATGSA, "run", "config.yaml", "--cores", "2"], cwd=folder, start_new_session=True, **quiet
     )
     try:
-        while not (receipts := list(results.glob("one/.receipts/run_*.json"))):
+        # With two cores, the fourth chunk cannot end before Snakemake has noted the first.
+        while len(receipts := list(results.glob("one/.receipts/run_*.json"))) < 4:
             assert process.poll() is None
             time.sleep(0.05)
         os.killpg(process.pid, signal.SIGSTOP)
         assert "is locked" in hatgsa_command(folder, "run", "config.yaml", status=2).stderr
     finally:
         os.killpg(process.pid, signal.SIGCONT)
-    time.sleep(0.5)  # for Snakemake to note that the job has ended
+    first = min(receipts, key=lambda receipt: receipt.stat().st_mtime_ns)
     os.killpg(process.pid, stop)
     assert process.wait(120) != 0 and not (results / "index.html").exists()
 
-    chunk = f"one/runs/chunks/{receipts[0].stem.removeprefix('run_')}.parquet"
+    chunk = f"one/runs/chunks/{first.stem.removeprefix('run_')}.parquet"
     before = times_of(results)[chunk]
     hatgsa_command(folder, "run", "config.yaml")
     assert times_of(results)[chunk] == before
