@@ -88,15 +88,15 @@ class Batch:
     def in_trough(self) -> np.ndarray:
         mask = np.zeros(self.start.shape, dtype=bool)
         for group, depth in zip(self.system.groups, self["depth"], strict=True):
-            mask[group] = depth < 0
+            mask[group] |= depth < 0
         return mask
 
     def floors(self) -> np.ndarray:
         """The level below which each compartment's error is no longer relative."""
-        floors = self["floor"].copy()
+        shrink = np.ones(self.start.shape)
         for group, per_seed in zip(self.system.groups, self["per_seed"], strict=True):
-            floors[group] *= np.minimum(sum(self["y"][group]) * per_seed, 1)
-        return floors + 1e-290
+            shrink[group] = np.minimum(sum(self["y"][group]) * per_seed, shrink[group])
+        return self["floor"] * shrink + 1e-290
 
 
 def fill_sizes(sizes: np.ndarray) -> np.ndarray:

@@ -15,7 +15,7 @@ from hatgsa.engine.system import System, Values, take
 from hatgsa.model.conditioning import conditioned
 from hatgsa.model.derivative import jacobian
 from hatgsa.model.expression import ZERO, Program, allow_empty, substitute, symbol, total
-from hatgsa.model.structure import trough_groups
+from hatgsa.model.troughs import trough_groups
 
 _RTOL = 1e-8
 _GAP = 1e-4  # the share of the cost that may be left to gain in a converged schedule

@@ -96,11 +96,12 @@ def averages(
 
 
 def _level(batch: Batch, g: int) -> np.ndarray:
-    return batch["depth"][g] + np.log(sum(batch["y"][batch.system.groups[g]]) + 1e-300)
+    depth = sum(batch["depth"][[g, *batch.system.around[g]]])
+    return depth + np.log(sum(batch["y"][batch.system.groups[g]]) + 1e-300)
 
 
 def _trough_level(batch: Batch) -> np.ndarray:
     level = np.zeros(batch.start.shape)
     for group, shallow in zip(batch.system.groups, batch["shallow"], strict=True):
-        level[group] = shallow
+        level[group] = np.maximum(level[group], shallow)
     return level

@@ -15,7 +15,8 @@ from hatgsa.engine.system import System, Values, take
 from hatgsa.model.conditioning import conditioned
 from hatgsa.model.core import Model
 from hatgsa.model.expression import NUMPY, Expr, Program, names_in, symbol
-from hatgsa.model.structure import connected, transfers, trough_groups
+from hatgsa.model.structure import connected, transfers
+from hatgsa.model.troughs import trough_groups
 
 STATUSES = ("endemic", "disease_free", "cycle", "failed")
 ENDEMIC, DISEASE_FREE, CYCLE, FAILED = range(4)

@@ -58,7 +58,7 @@ def write_settling(layout: Layout) -> Code:
         ]
         for g, group in enumerate(layout.system.groups):
             for i in group:  # in a trough, only the direction matters
-                falling = (stepper.growth[g] < 0).select(0, 1)
+                falling = (stepper.shift[i] < 0).select(0, 1)
                 changes[i] = stepper.hidden[g].select(falling, changes[i])
         calm = reduce(Value.at_least, changes) <= field["calm"][0]
         late = (stepper.h > 0.3 * t) & (t > field["earliest"][0])
@@ -79,7 +79,9 @@ def _count_returns(stepper: Stepper) -> None:
             slope = (rosenbrock.along(height, theta + 1e-5) - value) * 1e5
             theta = (theta - value / slope).at_least(0).at_most(1)
         point = [rosenbrock.along(curve, theta) for curve in curves]
-        for total, depth in zip(stepper.totals(point), stepper.depths(theta), strict=True):
+        depths = stepper.depths(theta)
+        for g, total in enumerate(stepper.totals(point)):
+            depth = add_up(depths[k] for k in (g, *stepper.system.around[g]))
             point.append(depth + (abs(total) + 1e-300).apply("log"))
         gaps = zip(point, field["anchor"], field["closeness"], strict=True)
         returned = crosses & (add_up(abs(x - anchor) * weight for x, anchor, weight in gaps) < 1)

@@ -45,14 +45,14 @@ class _Run:
         sizes = system.sizes(values, start[:, None], fastest)
         self.entered, self.sizes = sizes[:, 0] > 0, fill_sizes(sizes)[:, 0]
         self.logged = np.zeros(system.size, dtype=bool)
-        self.groups: list[np.ndarray] = []
+        self.groups: dict[int, np.ndarray] = {}
         self.z = start / self.sizes
 
     def take_logarithms(self) -> None:
         groups = (np.array([i for i in group if self.entered[i]]) for group in self.system.groups)
-        self.groups = [group for group in groups if len(group)]
+        self.groups = {g: group for g, group in enumerate(groups) if len(group)}
         self.logged = self.entered & (self.z > 0)
-        for group in self.groups:
+        for group in self.groups.values():
             self.logged[group] = True
         self.z[self.logged] = np.log(np.maximum(self.z[self.logged], 1e-30))
 
@@ -63,12 +63,17 @@ class _Run:
         self.budget -= 1
         if self.budget < 0:
             raise _GaveUp("did not settle within SciPy's budget of steps")
-        y = self.state(np.where(self.logged, np.maximum(z, -250), z))
-        for group in self.groups:
+        lifted, least = z.copy(), np.where(self.logged, -250.0, -np.inf)
+        tops: dict[int, float] = {}
+        for g, group in self.groups.items():
             # Far down, the group's equations are linear, so only its proportions matter.
-            top = z[group].max()
-            lifted = np.maximum(z[group] - top, -300) + min(max(top, -200), 300)
-            y[group] = np.exp(lifted) * self.sizes[group]
+            above = [min(tops[k], 0) - 60 for k in self.system.around[g]]
+            top = lifted[group].max()
+            tops[g] = max(top, min(above, default=-200))
+            if tops[g] > top:
+                lifted[group] = lifted[group] - top + tops[g]
+            least[group] = np.minimum(least[group], max(tops[g] - 300, -680))
+        y = self.state(np.maximum(lifted, least))
         self.values.update(zip(self.system.states, y, strict=True))
         return np.array(self.system.rate_program(self.values)) / np.where(
             self.logged, y, self.sizes

@@ -3,6 +3,7 @@
 Deep troughs. When a group, such as the infected, falls far below its initial size, its equations
 are linear. Its values are then held at that level (`shallow`), and how far it has really fallen is
 kept as a logarithm (`depth`). So a trough of any depth costs few steps and loses no accuracy.
+A group inside another is held that far below the other's level, and their depths add up.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -172,20 +173,26 @@ class Stepper:
         y = self.y = list(field["y"])
         f, h, rtol = self._true_rates(y), field["h"][0], field["rtol"][0]
         h = h if longest is None else h.at_most(longest)
-        floor = list(field["floor"])
         self.hidden = [depth < 0 for depth in field["depth"]]
-        self.growth, shift = [], {}
-        for g, (total, change) in enumerate(zip(self.totals(y), self.totals(f), strict=True)):
-            growth = self.hidden[g].select(change / total, 0)
-            room = 5 - field["depth"][g]  # resurface while the equations are still linear
-            h = (growth * h > room).select(room / growth, h)
-            shrink = (total * field["per_seed"][g]).at_most(1)
-            self.growth.append(growth)
-            for i in groups[g]:
-                shift[i], floor[i] = growth, floor[i] * shrink + 1e-290
+        self.growth: list[Value] = []
+        shift: dict[int, Value] = {}  # the growth that holding takes out of each compartment
+        shrink: dict[int, Value] = {}
+        self.shift = shift
 
         def held(rates: Sequence[Value], at: Sequence[Value]) -> list[Value]:
             return [r - shift[i] * at[i] if i in shift else r for i, r in enumerate(rates)]
+
+        for g, (group, total) in enumerate(zip(groups, self.totals(y), strict=True)):
+            change = add_up(f[i] - shift[i] * y[i] if i in shift else f[i] for i in group)
+            growth = self.hidden[g].select(change / total, 0)
+            room = 5 - field["depth"][g]  # resurface while the equations are still linear
+            h = (growth * h > room).select(room / growth, h)
+            share = total * field["per_seed"][g]
+            self.growth.append(growth)
+            for i in group:
+                shift[i] = shift[i] + growth if i in shift else growth
+                shrink[i] = share.at_most(shrink.get(i, 1))
+        floor = [x * shrink[i] + 1e-290 if i in shrink else x for i, x in enumerate(field["floor"])]
 
         pivot = 1 / (rosenbrock.GAMMA * h)
         # A negative determinant means a step so long that it would skip or reverse real growth.
@@ -233,8 +240,13 @@ class Stepper:
         field["status"][0] = self.live.select(finished.select(FINISHED, status), RUNNING)
 
     def _track_troughs(self, arrays: Sequence[Memory]) -> None:
-        for g, (total, depth) in enumerate(zip(self.totals(self.new), self.depths(1), strict=True)):
-            shallow = self.field["shallow"][g]
+        def total_of(g: int) -> Value:  # as it stands, once the groups around it have been scaled
+            return add_up(self.field["y"][i] for i in self.system.groups[g])
+
+        for g, depth in enumerate(self.depths(1)):
+            total, shallow = total_of(g), self.field["shallow"][g]
+            if shares := [total_of(k) * self.field["per_seed"][k] for k in self.system.around[g]]:
+                shallow = shallow * reduce(Value.at_most, shares).at_most(1)
             deep = self.accepted & (self.hidden[g] | (total < shallow)) & (total > 0)
             with self.code.when(deep.any()):
                 level = depth + deep.select(total / shallow, 1).apply("log")

@@ -21,8 +21,9 @@ def take(values: Values, runs: np.ndarray | slice | int) -> dict[str, Any]:
 class System:
     """y' = rates(y, parameters). States are arrays of shape (compartments, runs).
 
-    `groups` are sets of compartments that can sink into a trough together. `inputs` are symbols
-    whose value jumps at given times. A `signed` system's states may be negative.
+    `groups` are sets of compartments that can sink into a trough together, each listed after the
+    groups `around` it. `inputs` are symbols whose value jumps at given times. A `signed` system's
+    states may be negative.
     """
 
     def __init__(
@@ -36,6 +37,9 @@ class System:
         self.size = len(self.states)
         self.formulas = allow_empty(list(rates.values()), self.states)
         self.groups = [[self.states.index(name) for name in group] for group in groups]
+        self.around = [
+            [g for g, other in enumerate(groups) if set(group) < set(other)] for group in groups
+        ]
         self.inputs = list(inputs)
         self.signed = signed
         self.slopes = jacobian(self.formulas, self.states)

@@ -1,25 +1,21 @@
 """Who moves where: the graph of a model, whether it was given as flows or as equations."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable
 from fractions import Fraction
 from itertools import permutations
 
 import numpy as np
 
 from hatgsa.model.core import Model
-from hatgsa.model.derivative import jacobian
 from hatgsa.model.expression import (
     ZERO,
-    Expr,
     Program,
-    allow_empty,
     depending_on,
     names_in,
     substitute,
     symbol,
     total,
-    walk,
 )
 from hatgsa.model.polynomial import Monomial, expand
 
@@ -87,42 +83,6 @@ def connected(names: list[str], edges: Edges) -> list[list[str]]:
             members = reachable([name], both_ways)
             parts.append([other for other in names if other in members])
     return parts
-
-
-def trough_groups(model: Model, rates: Mapping[str, Expr]) -> list[list[str]]:
-    """Sets of compartments that can sink towards 0 and come back, with linear rates meanwhile.
-
-    Besides the infected, that is any compartment that only grows from itself, such as a predator.
-    """
-    curved = (x for x in walk(rates.values()) if x.op not in ("add", "sub", "mul", "neg", "symbol"))
-    nonlinear = names_in(*curved)
-    return _transmission_cycles(model, rates) + [
-        [name]
-        for name in model.uninfected
-        if name not in nonlinear
-        and name in names_in(rates[name])
-        and not any(expand(substitute([rates[name]], {name: ZERO})))
-    ]
-
-
-def _transmission_cycles(model: Model, rates: Mapping[str, Expr]) -> list[list[str]]:
-    """Groups of infected compartments that can each die out alone, such as two strains."""
-    names = model.infected
-    rates = dict(zip(names, allow_empty([rates[n] for n in names], names), strict=True))
-
-    def can_be_empty(group: list[str]) -> bool:
-        inflows = substitute([rates[name] for name in group], dict.fromkeys(group, ZERO))
-        return not any(expand(inflows))
-
-    slopes = jacobian(list(rates.values()), names)
-    linear = model.without_infection(list(slopes.values()))
-    edges = {
-        (names[j], names[i]) for (i, j), x in zip(slopes, linear, strict=True) if x is not ZERO
-    }
-    groups = connected(names, edges)
-    if all(map(can_be_empty, groups)):
-        return groups
-    return [names] if can_be_empty(names) else []
 
 
 def susceptible_homes(model: Model) -> dict[str, list[str]]:

@@ -1,0 +1,96 @@
+"""Sets of compartments that can sink towards 0 and come back, with linear rates meanwhile.
+
+One set may lie inside another. The infectious can sink beneath the chronic cases that they leave
+behind, and one strain beneath another with which it shares a compartment.
+"""
+
+from collections.abc import Callable, Mapping
+from itertools import combinations
+
+from hatgsa.model.core import Model
+from hatgsa.model.derivative import jacobian
+from hatgsa.model.expression import ZERO, Expr, allow_empty, names_in, substitute, walk
+from hatgsa.model.polynomial import expand
+from hatgsa.model.structure import Edges, connected, reachable
+
+_MOST_AROUND = 7  # sets around one set: each holds the next far lower, and numbers end at 1e-308
+_MOST_UNIONS = 16
+
+Group = frozenset[str]
+
+
+def trough_groups(model: Model, rates: Mapping[str, Expr]) -> list[list[str]]:
+    """Each set comes after those that contain it.
+
+    Besides the infected, any compartment that only grows from itself is one, such as a predator.
+    """
+    curved = (x for x in walk(rates.values()) if x.op not in ("add", "sub", "mul", "neg", "symbol"))
+    nonlinear = names_in(*curved)
+    return _infected_groups(model, rates) + [
+        [name]
+        for name in model.uninfected
+        if name not in nonlinear
+        and name in names_in(rates[name])
+        and not any(expand(substitute([rates[name]], {name: ZERO})))
+    ]
+
+
+def _infected_groups(model: Model, rates: Mapping[str, Expr]) -> list[list[str]]:
+    names = model.infected
+    rates = dict(zip(names, allow_empty([rates[n] for n in names], names), strict=True))
+
+    def can_be_empty(group: Group) -> bool:
+        inflows = substitute([rates[n] for n in names if n in group], dict.fromkeys(group, ZERO))
+        return not any(expand(inflows))
+
+    edges = _feeding(model, rates)
+    outer = [Group(part) for part in connected(names, edges)]
+    if not all(map(can_be_empty, outer)):
+        outer = [Group(names)] if can_be_empty(Group(names)) else []
+    sources = _transmission_cycles(model, edges)
+    groups = [group for whole in outer for group in _nested(whole, sources, can_be_empty)]
+    return [[name for name in names if name in group] for group in groups]
+
+
+def _feeding(model: Model, rates: Mapping[str, Expr]) -> Edges:
+    """Pairs (source, target) of infected compartments, where the rate is linear in the source."""
+    targets, slopes = list(rates), jacobian(list(rates.values()), model.infected)
+    linear = zip(slopes, model.without_infection(list(slopes.values())), strict=True)
+    return {(model.infected[j], targets[i]) for (i, j), slope in linear if slope is not ZERO}
+
+
+def _transmission_cycles(model: Model, edges: Edges) -> list[Group]:
+    """Each cycle that can keep itself going, together with all that feeds it."""
+    backwards = {(target, source) for source, target in edges}
+    infects = _feeding(model, model.new_infections)
+    found: list[Group] = []
+    for name, incidence in model.new_infections.items():
+        upstream = Group(reachable([name], backwards))
+        if upstream not in found:
+            cycle = upstream & reachable([name], edges)
+            # A strain that spreads only among those who have another has no linear incidence.
+            own_doing = substitute([incidence], dict.fromkeys(cycle, ZERO)) == [ZERO]
+            if own_doing or any((source, name) in infects for source in cycle):
+                found.append(upstream)
+    return found
+
+
+def _nested(
+    whole: Group, sources: list[Group], can_be_empty: Callable[[Group], bool]
+) -> list[Group]:
+    """`whole` and the sets inside it, largest first.
+
+    The union of two sets that overlap is a set too. A set is only in a trough when it is tiny
+    beside all sets around it, so two that overlap are never in one at once.
+    """
+    groups = [whole, *(group for group in sources if group < whole and can_be_empty(group))]
+    most = len(groups) + _MOST_UNIONS
+    while union := next(
+        (a | b for a, b in combinations(groups, 2) if a & b and a | b not in groups), None
+    ):
+        groups.append(union)
+        if len(groups) > most:
+            return [whole]
+    if any(sum(group < other for other in groups) > _MOST_AROUND for group in groups):
+        return [whole]
+    return sorted(groups, key=len, reverse=True)
