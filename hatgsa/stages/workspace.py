@@ -2,7 +2,8 @@
 
 import json
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -17,12 +18,14 @@ from hatgsa.study.config import read_studies
 # The config that `hatgsa run` gives Snakemake: the user's file, and whether to be brief.
 SOURCE_KEY, QUIET_KEY = "hatgsa_run", "hatgsa_quiet"
 
+_HINT = "move it, or choose another results folder or study name"
+
 
 def checked_plans(
     source: str | Path, out: Path, changes: Mapping[str, Any] | None = None
 ) -> dict[str, Plan]:
     """Raises InputError with the mistakes of all studies."""
-    plans, problems = {}, _foreign_files(out / "index.html")
+    plans, problems = {}, _foreign_summaries(out)
     for study in read_studies(source, changes):
         engine = Engine(study.model)
         try:
@@ -31,31 +34,46 @@ def checked_plans(
             problems += error.problems
         else:
             plans[study.name] = Plan(study, out / study.name, seconds_per_run(engine))
-            problems += _foreign_files(out / study.name)
+            problems += _foreign_results(out / study.name)
     if problems:
         raise InputError(problems)
     return plans
 
 
-def _foreign_files(path: Path) -> list[Problem]:
-    """What is in the way of the results and was not written by this or an earlier release."""
-    hint = "move it, or choose another results folder or study name"
-    if path.is_file():
-        ours = path.suffix == ".html" and b'content="hatgsa' in path.read_bytes()[:1000]
-        return [] if ours else [Problem("is in the way, and would be overwritten", hint, str(path))]
+def _starts(path: Path) -> bytes:
     try:
-        made_by = json.loads((path / "provenance.json").read_bytes())["format_version"]
-        if made_by > FORMAT_VERSION:
-            return [
-                Problem("holds results of a later hatgsa", "upgrade hatgsa, or " + hint, str(path))
-            ]
+        with path.open("rb") as stream:
+            return stream.read(1000)
+    except OSError:
+        return b""
+
+
+def _in_the_way(paths: Iterable[Path]) -> list[Problem]:
+    message = "was not written by hatgsa, and would be overwritten"
+    return [Problem(message, _HINT, str(path)) for path in paths if path.exists()]
+
+
+def _foreign_summaries(out: Path) -> list[Problem]:
+    """The files that compare all studies, unless this or an earlier release wrote them."""
+    page, table = out / "index.html", out / "comparison.csv"
+    if b'content="hatgsa' in _starts(page):
         return []
-    except (OSError, ValueError, KeyError, TypeError):
-        names = () if (path / FOLDER).is_dir() else ("figures", "tables", "runs", "report.html")
-        message = "was not written by hatgsa, and would be overwritten"
-        return [
-            Problem(message, hint, str(path / name)) for name in names if (path / name).exists()
-        ]
+    return _in_the_way([page] if _starts(table).startswith(b"study,model,R0,") else [page, table])
+
+
+def _foreign_results(folder: Path) -> list[Problem]:
+    """The same for the files of one study."""
+    if not folder.is_dir():
+        return _in_the_way([folder])
+    ours = (folder / FOLDER).is_dir()
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        provenance = json.loads((folder / "provenance.json").read_bytes())
+        if provenance["format_version"] > FORMAT_VERSION:
+            message = "holds results of a later hatgsa"
+            return [Problem(message, f"upgrade hatgsa, or {_HINT}", str(folder))]
+        ours |= "hatgsa" in provenance["versions"]
+    names = () if ours else ("figures", "tables", "runs", "report.html", "provenance.json")
+    return _in_the_way(folder / name for name in names)
 
 
 def workflow_plans(

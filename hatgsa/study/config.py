@@ -18,6 +18,7 @@ from hatgsa.study.schema import ConfigSpec, StudySpec
 from hatgsa.study.table import apply_table
 
 _NAME = re.compile(r"\w([\w .,+=()&'-]{0,98}[\w)])?")
+_BESIDE_THE_STUDIES = ("index.html", "comparison.csv", "readme.md")
 
 
 def read_studies(source: str | Path, changes: Mapping[str, Any] | None = None) -> list[Study]:
@@ -38,7 +39,7 @@ def read_studies(source: str | Path, changes: Mapping[str, Any] | None = None) -
     studies, names = [], set()
     for name, spec in config.studies.items():
         key = ("studies", name)
-        if not _NAME.fullmatch(name) or name.lower() in ("index.html", "readme.md"):
+        if not _NAME.fullmatch(name) or name.lower() in _BESIDE_THE_STUDIES:
             hint = "it names a folder: use letters, digits, spaces, - and _"
             document.error(key, f"'{shorten(name)}' cannot be the name of a study", hint)
         elif name.casefold() in names:

@@ -75,7 +75,11 @@ CASES = {
         lambda s, a, b, ab: [
             MU - MU * s - s * (exp(a) + exp(ab)) - s * (exp(b) + exp(ab)) / 4000,
             s * (1 + exp(ab - a)) - GAMMA - MU,
-            s * (1 + exp(ab - b)) / 4000 - (exp(a) + exp(ab)) / 10 + exp(ab - b) / 2 - 1 / 2000 - MU,
+            s * (1 + exp(ab - b)) / 4000
+            - (exp(a) + exp(ab)) / 10
+            + exp(ab - b) / 2
+            - 1 / 2000
+            - MU,
             (exp(b + a - ab) + exp(b)) / 10 - 1 / 2 - MU,
         ],
     ),

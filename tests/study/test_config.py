@@ -60,7 +60,7 @@ def test_a_bad_config_is_refused_with_file_key_and_cause(config, text, words):
 
 
 @pytest.mark.parametrize(
-    "name", ["../up", "/abs", "..", "a/b", "a\\\\b", "{x}", "index.html", ".git"]
+    "name", ["../up", "/abs", "..", "a/b", "a\\\\b", "{x}", "index.html", "comparison.csv", ".git"]
 )
 def test_a_study_name_cannot_lead_outside_the_results(config, name):
     assert "cannot be the name of a study" in refusal(read_studies, config("", f'"{name}"'))
