@@ -98,7 +98,7 @@ class Problem:
 
 def problem(name: str, runs: int) -> Problem:
     model = read_model(name)
-    varied = {key: model.parameters[key] for key in model.varied}
+    varied = model.varied_parameters
     samples = pd.DataFrame(draw(varied, latin_hypercube(len(varied), runs, 1)))
     rates, setup = {"ndondo": (ndondo_rates, ndondo_setup), "muia": (muia_rates, muia_setup)}[name]
     return Problem(name, rates, samples, *setup(with_baseline(name, samples)))

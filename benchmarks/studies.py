@@ -26,7 +26,7 @@ _SLICE = 2048
 
 def _problem() -> dict[str, object]:
     model = read_model("ndondo")
-    bounds = [[model.parameters[name].low, model.parameters[name].high] for name in model.varied]
+    bounds = [[p.low, p.high] for p in model.varied_parameters.values()]
     return {"num_vars": len(bounds), "names": model.varied, "bounds": bounds}
 
 

@@ -50,7 +50,7 @@ class LoadedModel:
         """
         samples = _frame(samples)
         found = self._engine.evaluate(self._values(samples), len(samples), n_jobs)
-        table = pd.DataFrame(found.outputs.T, samples.index, self._engine.output_names, copy=False)
+        table = pd.DataFrame(found.outputs.T, samples.index, found.names, copy=False)
         table["status"] = pd.Series(STATUSES).array.take(found.status)
         if reasons:
             table["status.reason"] = [found.reasons.get(run, "") for run in range(len(table))]

@@ -18,6 +18,7 @@ from hatgsa.indices.elasticity import Elasticities, elasticities
 from hatgsa.indices.phrases import counted, number
 from hatgsa.model.build import read_model
 from hatgsa.model.core import Model
+from hatgsa.model.parameter import Parameter
 from hatgsa.study.table import Reading, apply_table
 
 
@@ -40,6 +41,11 @@ def _numbers(pairs: Iterable[tuple[str, float]]) -> dict[str, float | None]:
     return {name: float(value) if math.isfinite(value) else None for name, value in pairs}
 
 
+def _with_ends(parameter: Parameter) -> dict[str, float | None]:
+    low, high = (parameter.low, parameter.high) if parameter.distribution else (math.nan, math.nan)
+    return _numbers([("value", parameter.value), ("low", low), ("high", high)])
+
+
 def _as_json(model: Model, baseline: Baseline, found: Elasticities) -> dict[str, Any]:
     outputs = _numbers(baseline.outputs.items())
     return {
@@ -54,18 +60,7 @@ def _as_json(model: Model, baseline: Baseline, found: Elasticities) -> dict[str,
             output: _numbers(zip(model.parameters, row, strict=True))
             for output, row in zip(baseline.outputs, found.values, strict=True)
         },
-        "parameters": {
-            name: _numbers(
-                [
-                    ("value", p.value),
-                    *(
-                        (end, getattr(p, end) if p.distribution else math.nan)
-                        for end in ("low", "high")
-                    ),
-                ]
-            )
-            for name, p in model.parameters.items()
-        },
+        "parameters": {name: _with_ends(p) for name, p in model.parameters.items()},
     }
 
 

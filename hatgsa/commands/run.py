@@ -39,14 +39,8 @@ def run_workflow(source: str, out: Path, cores: int | None, slurm: bool, flags: 
     own = out.absolute() / ".hatgsa"
     own.mkdir(parents=True, exist_ok=True)
 
-    command = [
-        sys.executable,
-        "-P",
-        "-m",
-        "snakemake",
-        "--snakefile",
-        str(workflow_folder() / "Snakefile"),
-    ]
+    command = [sys.executable, "-P", "-m", "snakemake"]
+    command += ["--snakefile", str(workflow_folder() / "Snakefile")]
     command += ["--configfile", str(own / "request.json"), "--directory", str(out.absolute())]
     if slurm:
         command += ["--profile", str(workflow_folder() / "workflow/profiles/slurm")]
@@ -56,14 +50,8 @@ def run_workflow(source: str, out: Path, cores: int | None, slurm: bool, flags: 
     if cores or not elsewhere:
         command += ["--cores", str(cores or "all")]
     # Our own lock ends with its process, so unlike Snakemake's it never needs unlocking by hand.
-    command += [
-        "--nolock",
-        "--rerun-incomplete",
-        "--keep-going",
-        "--scheduler",
-        "greedy",
-        *_with_absolute_paths(flags),
-    ]
+    command += ["--nolock", "--rerun-incomplete", "--keep-going", "--scheduler", "greedy"]
+    command += _with_absolute_paths(flags)
 
     # Whoever passes flags to Snakemake, or watches a cluster, wants to hear from it.
     request = {SOURCE_KEY: str(find_model(source).absolute()), QUIET_KEY: not (flags or slurm)}

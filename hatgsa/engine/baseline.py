@@ -33,7 +33,7 @@ def solve_baseline(engine: Engine) -> Baseline:
     return Baseline(
         status=STATUSES[found.status[0]],
         reason=found.reasons.get(0, ""),
-        outputs=dict(zip(engine.output_names, found.outputs[:, 0].tolist(), strict=True)),
+        outputs=dict(zip(found.names, found.outputs[:, 0].tolist(), strict=True)),
         disease_free=dict.fromkeys(model.compartments, 0.0)
         | dict(zip(model.uninfected, healthy.tolist(), strict=True)),
         state=dict(zip(model.compartments, found.state[:, 0].tolist(), strict=True)),

@@ -108,14 +108,11 @@ class ControlProblem:
     def burdens(self, values: Values, runs: int, levels: np.ndarray) -> np.ndarray:
         """The total burden of each run under one schedule."""
         values, size = self.engine.complete(values), 512
-        blocks = (slice(first, min(first + size, runs)) for first in range(0, runs, size))
-        totals = [
-            self._run(take(values, rows), rows.stop - rows.start, self.mesh, levels, 1e-7)[
-                :, -1, -1
-            ].copy()
-            for rows in blocks
-        ]
-        return np.concatenate(totals)
+        totals = np.empty(runs)
+        for first in range(0, runs, size):
+            rows, count = slice(first, first + size), min(size, runs - first)
+            totals[rows] = self._run(take(values, rows), count, self.mesh, levels, 1e-7)[:, -1, -1]
+        return totals
 
     def burden_rates(self, levels: np.ndarray) -> np.ndarray:
         """The burden at each mesh point, at the baseline."""
@@ -176,9 +173,8 @@ class ControlProblem:
                 value, slope = self.burden_and_gradient(trial)
                 if not np.isfinite(value + slope.sum()):
                     return 10.0, np.zeros(len(x))
-                return (value + self.effort(trial)) / cost, (slope + curvature * trial)[
-                    free
-                ] * unit / cost
+                slope = slope + curvature * trial
+                return (value + self.effort(trial)) / cost, slope[free] * unit / cost
 
             options = {"maxiter": 150, "ftol": 1e-9, "gtol": 0}
             bounds = Bounds(0, top[free] / unit)

@@ -41,12 +41,16 @@ _WITHOUT_NOISE = {
 class Outcomes:
     """Runs are on the last axis. `outputs` has R0 first; what is undefined is NaN."""
 
+    names: list[str]
     outputs: np.ndarray
     status: np.ndarray
     reasons: dict[int, str]
     state: np.ndarray
     period: np.ndarray
     steps: np.ndarray
+
+    def named(self, names: Iterable[str]) -> dict[str, np.ndarray]:
+        return {name: self.outputs[self.names.index(name)] for name in names}
 
 
 class Engine:
@@ -93,6 +97,7 @@ class Engine:
         tiers: tuple[Tier, ...] = (LOOSE, FIRM, TIGHT),
     ) -> Outcomes:
         result = Outcomes(
+            names=self.output_names,
             outputs=np.empty((len(self.output_names), runs)),
             status=np.empty(runs, dtype=np.int8),
             reasons={},
@@ -161,10 +166,8 @@ class Engine:
             valid = ((start >= 0) & np.isfinite(start)).all(axis=0)
             start[:, ~valid] = np.nan
             found = trace(integrator, part, start, times, rtol, out=states[rows])
-            result.peak_sizes[:, rows], result.peak_times[:, rows] = (
-                found.peak_sizes,
-                found.peak_times,
-            )
+            result.peak_sizes[:, rows] = found.peak_sizes
+            result.peak_times[:, rows] = found.peak_times
             for run in np.flatnonzero(np.isnan(found.states[:, -1, 0]) & valid).tolist():
                 from hatgsa.engine.reference import trajectory  # slow to import, seldom needed
 

@@ -24,10 +24,9 @@ def morris(engine: Engine, outputs: list[str], seed: int) -> pd.DataFrame:
     unit = sampler.sample(problem, _TRAJECTORIES, num_levels=_LEVELS, seed=seed)
     # Levels sit in the middle of equal slices of probability, so that none is at an infinite end.
     shares = (unit * (_LEVELS - 1) + 0.5) / _LEVELS
-    found = engine.evaluate(draw({n: engine.model.parameters[n] for n in names}, shares), len(unit))
+    found = engine.evaluate(draw(engine.model.varied_parameters, shares), len(unit))
     tables = []
-    for output in outputs:
-        y = found.outputs[engine.output_names.index(output)]
+    for output, y in found.named(outputs).items():
         usable, note = screen(y, PATH_NOISE, drop=False)
         index = margin = np.full(len(names), np.nan)
         if usable:

@@ -127,9 +127,8 @@ class _Slopes:
         unknown = set() if state is not None else set(self.model.compartments)
         unknown |= set() if healthy is not None else {"R0"}
         exact = ["R0" not in unknown, *(not names_in(x) & unknown for x in formulas)]
-        return np.vstack([r0, self.total(formulas, self.at(baseline.state), through)]), np.array(
-            exact
-        )
+        slopes = self.total(formulas, self.at(baseline.state), through)
+        return np.vstack([r0, slopes]), np.array(exact)
 
     def of_state(
         self, system: System, start: Sequence[Expr], state: dict[str, float]

@@ -72,9 +72,7 @@ def prcc_table(
             notes[varies] = "some parameters are functions of the others, so none can be told apart"
         elif varies.any():
             found = partial_correlations(ranks, midranks(_without_rounding(y)[:, None]))
-            numbers[:, varies] = np.array([found.estimate, found.low, found.high, found.p_value])[
-                ..., 0
-            ]
+            numbers[:, varies] = np.hstack([found.estimate, found.low, found.high, found.p_value]).T
             notes[varies & np.isnan(numbers[0])] = (
                 "other parameters fix the output's ranks entirely"
             )

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from decimal import Decimal
 
 import numpy as np
-import pandas as pd
 
+from hatgsa.indices.phrases import percent
 from hatgsa.model.schema import PublishedSpec
 
 COLUMNS = ["kind", "quantity", "printed", "recomputed", "verdict", "note"]
@@ -38,15 +38,10 @@ def compare_numbers(
             verdict, note = "undefined", ""
         elif np.sign(value) == {"+": 1, "-": -1, "0": 0}[sign]:
             verdict, note = "agrees", ""
+        elif value == 0:
+            verdict, note = "differs", "no effect on R0"
         else:
-            verdict = "differs"
-            note = (
-                "no effect on R0"
-                if value == 0
-                else "has an effect"
-                if sign == "0"
-                else "opposite sign"
-            )
+            verdict, note = "differs", "has an effect" if sign == "0" else "opposite sign"
         word = {"+": "positive", "-": "negative", "0": "zero"}[sign]
         rows.append(("sign", name, word, value, verdict, note))
     return rows
@@ -71,19 +66,11 @@ def compare_formula(printed: np.ndarray, ours: np.ndarray) -> tuple[object, ...]
     elif squared.all():
         verdict, note = "squared", "is R0 squared in every run; it crosses 1 at the same point"
     else:
-        verdict, note = "differs", f"in {_percent(np.mean(~same))} of runs"
+        verdict, note = "differs", f"in {percent(np.mean(~same))} of runs"
         with np.errstate(all="ignore"):
             ratios = (printed / ours)[np.isfinite(printed / ours)]
         if len(ratios):
             note += f", where it is {ratios.min():.4g} to {ratios.max():.4g} times R0"
         if wrong := np.mean((printed > 1) != (ours > 1)):
-            note += f"; on the other side of 1 in {_percent(wrong)}"
+            note += f"; on the other side of 1 in {percent(wrong)}"
     return "formula", "R0", shown, r0, verdict, note
-
-
-def _percent(share: float) -> str:
-    return f"{100 * share:.3g}%"
-
-
-def published_table(rows: list[tuple[object, ...]]) -> pd.DataFrame:
-    return pd.DataFrame(rows, columns=COLUMNS)

@@ -56,9 +56,9 @@ def series_sobol(factors: Sequence[str], y: np.ndarray, seed: int, drop: bool) -
     for row in np.flatnonzero(np.isnan(numbers).any(axis=(1, 2))):
         numbers[row], (usable, notes[row]) = np.nan, screen(y[row], PATH_NOISE, drop)
         if usable:
-            table = sobol_tables(blocks[row], factors, seed, noise=PATH_NOISE, drop_undefined=drop)[
-                0
-            ]
+            table, _, _ = sobol_tables(
+                blocks[row], factors, seed, noise=PATH_NOISE, drop_undefined=drop
+            )
             numbers[row], notes[row] = table[columns], table["note"]
     return _frame(factors, numbers, columns, notes)
 

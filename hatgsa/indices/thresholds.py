@@ -39,9 +39,8 @@ def thresholds(engine: Engine, r0: float) -> pd.DataFrame:
     for i, parameter in enumerate(parameters.values() if np.isfinite(r0) else ()):
         grid = _outwards(parameter, 160)
         past = crossed(np.full(grid.size, i), grid.ravel())[0].reshape(grid.shape)
-        for values, first in zip(
-            grid[past.any(axis=1)], past[past.any(axis=1)].argmax(axis=1), strict=True
-        ):
+        sides = past.any(axis=1)
+        for values, first in zip(grid[sides], past[sides].argmax(axis=1), strict=True):
             brackets.append((i, values[max(first - 1, 0)], values[first]))
     owner, near, far = np.array(brackets).reshape(-1, 3).T
     owner = owner.astype(int)

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from hatgsa import limits
 from hatgsa.errors import InputError, Mistake, Problem, shorten, suggest
+from hatgsa.files import PACKAGE
 from hatgsa.model.core import Flow, Model
 from hatgsa.model.document import Document, Key, read_document
 from hatgsa.model.expression import ZERO, Expr, substitute, total
@@ -15,7 +16,7 @@ from hatgsa.model.scope import Scope
 from hatgsa.model.units import time_dimension
 from hatgsa.model.validation import validate
 
-CATALOGUE = Path(__file__).parent.parent / "catalogue"
+CATALOGUE = PACKAGE / "catalogue"
 
 _STAND_INS = dict.fromkeys(
     ("compartments", "parameters", "define", "equations", "flows", "new_infections", "outputs"), "1"
@@ -198,7 +199,7 @@ def _rates(spec: ModelSpec, scope: Scope, flows: list[Flow]) -> list[Expr]:
 
 
 def _infection_flows(spec: ModelSpec, flows: list[Flow]) -> dict[str, Expr]:
-    entering = [f for f in flows if f.target in spec.infected and f.source not in spec.infected]
+    entering = [flow for flow in flows if flow.infects(spec.infected)]
     targets = [name for name in spec.compartments if any(f.target == name for f in entering)]
     rates = [total(flow.rate for flow in entering if flow.target == name) for name in targets]
     return dict(zip(targets, substitute(rates, dict.fromkeys(spec.controls, ZERO)), strict=True))

@@ -1,5 +1,6 @@
 """The checked model that every later stage works from."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -20,6 +21,9 @@ class Flow:
     target: str | None
     text: str
     rate: Expr
+
+    def infects(self, infected: Collection[str]) -> bool:
+        return self.target in infected and self.source not in infected
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +59,10 @@ class Model:
         return [name for name, parameter in self.parameters.items() if parameter.distribution]
 
     @property
+    def varied_parameters(self) -> dict[str, Parameter]:
+        return {name: self.parameters[name] for name in self.varied}
+
+    @property
     def baseline(self) -> dict[str, np.float64]:
         return {name: np.float64(parameter.value) for name, parameter in self.parameters.items()}
 
@@ -71,8 +79,4 @@ class Model:
         """What R0 counts as new infections, as the file writes it."""
         if self.spec.new_infections:
             return [f"into {name}: {text}" for name, text in self.spec.new_infections.items()]
-        return [
-            f"{flow.arrow}: {flow.text}"
-            for flow in self.flows
-            if flow.target in self.infected and flow.source not in self.infected
-        ]
+        return [f"{flow.arrow}: {flow.text}" for flow in self.flows if flow.infects(self.infected)]

@@ -1,7 +1,7 @@
 """The pieces a page is made of. Strings in them are plain text; only `Prose` marks names."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -56,7 +56,9 @@ class Part:
     folded: bool = False
 
 
-def estimate(value: float, low: float, high: float, show: Any = None) -> Cell:
+def estimate(
+    value: float, low: float, high: float, show: Callable[[float], str] | None = None
+) -> Cell:
     if math.isnan(value):
         return Cell("")
     middle, *ends = map(show, (value, low, high)) if show else apart(value, low, high)

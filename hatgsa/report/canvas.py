@@ -22,21 +22,15 @@ from fontTools.ttLib import TTFont
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontEntry, fontManager
+from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from hatgsa.indices.phrases import number
 
 # Okabe and Ito's palette, which people with any common colour blindness can tell apart.
-BLUE, ORANGE, GREEN, PINK, SKY, GOLD = (
-    "#0072B2",
-    "#D55E00",
-    "#009E73",
-    "#CC79A7",
-    "#56B4E9",
-    "#E69F00",
-)
-COLOURS = (BLUE, ORANGE, GREEN, PINK, SKY, GOLD)
-DASHES: tuple[Any, ...] = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2)))
+BLUE, ORANGE, SKY = "#0072B2", "#D55E00", "#56B4E9"
+_COLOURS = (BLUE, ORANGE, "#009E73", "#CC79A7", SKY, "#E69F00")
+_DASHES: tuple[Any, ...] = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2)))
 _LIGHT = "DejaVu Sans Cut Down"
 INK, GREY = "#222222", "#8a8a8a"
 
@@ -142,6 +136,16 @@ def log_axis(ax: Axes, which: str, values: np.ndarray) -> None:
     axis.set_major_locator(LogLocator(subs=(1, 3) if narrow else (1,), numticks=4))
     axis.set_minor_locator(NullLocator())
     axis.set_major_formatter(FuncFormatter(lambda value, _: number(value)))
+
+
+def pen(position: int) -> dict[str, Any]:
+    return {"color": _COLOURS[position % 6], "linestyle": _DASHES[(position + position // 6) % 6]}
+
+
+def lines_key(figure: Figure, pens: dict[str, dict[str, Any]]) -> None:
+    """Built by hand, as matplotlib would leave out a name that starts with _."""
+    lines = [Line2D([], [], **style) for style in pens.values()]
+    figure.legend(lines, list(map(label, pens)), loc="outside lower center", ncols=3)
 
 
 def threshold_line(ax: Axes, which: str) -> None:

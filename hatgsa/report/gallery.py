@@ -9,8 +9,8 @@ from joblib import Parallel, delayed
 from matplotlib.figure import Figure
 
 from hatgsa.indices.drivers import by_influence
-from hatgsa.report import canvas, course_figures, index_figures
-from hatgsa.report.names import figure_name
+from hatgsa.report import canvas, control_figures, course_figures, index_figures
+from hatgsa.report.names import figure_name, peaked_quantities
 from hatgsa.tables import Tables, rows_of
 
 Drawings = dict[str, Callable[[], Figure | None]]
@@ -35,23 +35,7 @@ def draw_all(
             drawings[figure_name("sweep", name, swept)] = partial(course_figures.sweep, part, name)
         drawings["map"] = partial(course_figures.sweep_map, tables["sweep_map"])
     if "control" in options:
-        drawings |= {
-            "control-schedules": partial(
-                course_figures.schedules, tables["control_schedules"], time_label
-            ),
-            "control-costs": partial(course_figures.costs, tables["control_uncertainty"]),
-            "control-effectiveness": partial(
-                course_figures.cost_effectiveness, tables["control_ranking"]
-            ),
-            "control-prcc": partial(
-                course_figures.index_grid,
-                tables["control_prcc"],
-                "strategy",
-                "prcc",
-                "Burden averted",
-                settings["parameters"],
-            ),
-        }
+        drawings |= _control(tables, settings["parameters"], time_label)
     work = (delayed(_draw)(drawing, settings["dpi"]) for drawing in drawings.values())
     canvas.offer_light_font()
     drawn = Parallel(n_jobs, backend="multiprocessing", max_nbytes=None)(work)
@@ -96,14 +80,14 @@ def _indices(tables: Tables, runs: pd.DataFrame, outputs: list[str], most: int) 
 
 def _time_courses(tables: Tables, settings: Mapping[str, Any], time_label: str) -> Drawings:
     course, compartments = tables["time_course"], settings["compartments"]
-    peaked = [name.removeprefix("peak of ") for name in tables["peak_uncertainty"]["output"][::2]]
+    peaked = peaked_quantities(tables)
     outputs = [name for name in peaked if name not in compartments]
     drawings: Drawings = {
         "courses-outputs": partial(
             course_figures.courses, course, outputs[:_MOST_PANELS], time_label
         ),
         "peaks": partial(
-            course_figures.index_grid,
+            index_figures.index_grid,
             tables["peak_sobol"],
             "output",
             "ST",
@@ -127,3 +111,17 @@ def _time_courses(tables: Tables, settings: Mapping[str, Any], time_label: str) 
         drawing = partial(course_figures.indices_over_time, prcc, sobol, name, time_label, order)
         drawings[figure_name("over-time", name, peaked)] = drawing
     return drawings
+
+
+def _control(tables: Tables, most: int, time_label: str) -> Drawings:
+    schedules, spread, ranking, prcc = (
+        tables[f"control_{name}"] for name in ("schedules", "uncertainty", "ranking", "prcc")
+    )
+    return {
+        "control-schedules": partial(control_figures.schedules, schedules, time_label),
+        "control-costs": partial(control_figures.costs, spread),
+        "control-effectiveness": partial(control_figures.cost_effectiveness, ranking),
+        "control-prcc": partial(
+            index_figures.index_grid, prcc, "strategy", "prcc", "Burden averted", most
+        ),
+    }

@@ -10,6 +10,7 @@ from matplotlib.patches import Patch
 from hatgsa.indices.phrases import number
 from hatgsa.report import canvas
 from hatgsa.report.canvas import BLUE, GREY, INK, ORANGE, SKY, label
+from hatgsa.tables import rows_of
 
 _MOST_POINTS = 2000
 
@@ -119,7 +120,7 @@ def elasticities(table: pd.DataFrame, varied: set[str], output: str, most: int) 
     return figure
 
 
-def heat_map(
+def _heat_map(
     values: pd.DataFrame, title: str, scale: str, limits: tuple[float, float], texts: pd.DataFrame
 ) -> Figure:
     rows, columns = values.shape
@@ -158,6 +159,18 @@ def heat_map(
     return figure
 
 
+def index_grid(table: pd.DataFrame, rows: str, column: str, title: str, most: int) -> Figure | None:
+    """ST or PRCC for several outputs at once, with the leading parameters across."""
+    values = table.pivot(index=rows, columns="parameter", values=column).loc[table[rows].unique()]
+    values = values.dropna(how="all")[:24]
+    if values.empty:
+        return None
+    size = values.abs().max()
+    values = values[values.abs().mean()[size >= min(0.1, size.max())].nlargest(min(most, 10)).index]
+    texts = values.map("{:.2f}".format).where(values.abs() >= 0.1, "")
+    return _heat_map(values, title, column.upper(), (0, 1) if column == "ST" else (-1, 1), texts)
+
+
 def interactions(pairs: pd.DataFrame, sobol: pd.DataFrame, output: str, most: int) -> Figure | None:
     names = _largest(sobol, "ST", min(most, 10))["parameter"].tolist()
     if len(names) < 2 or pairs["S2"].isna().all():
@@ -172,14 +185,8 @@ def interactions(pairs: pd.DataFrame, sobol: pd.DataFrame, output: str, most: in
     value = value.where(np.tri(len(value), dtype=bool))
     texts = value.map("{:.2f}".format).where((low > 0) & (value >= 0.005), "")
     reach = max(0.05, value.abs().max(axis=None))
-    return heat_map(
-        value,
-        f"{output} ({'numbered where' if (texts != '').any(axis=None) else 'none is'} beyond "
-        "noise)",
-        "S2",
-        (-reach, reach),
-        texts,
-    )
+    which = "numbered where" if (texts != "").any(axis=None) else "none is"
+    return _heat_map(value, f"{output} ({which} beyond noise)", "S2", (-reach, reach), texts)
 
 
 def scatter(runs: pd.DataFrame, names: list[str], output: str) -> Figure | None:
@@ -211,21 +218,16 @@ def scatter(runs: pd.DataFrame, names: list[str], output: str) -> Figure | None:
 
 
 def convergence(history: pd.DataFrame) -> Figure | None:
-    history = history.query("output == 'R0' and method == 'ST'")
+    history = rows_of(history, output="R0", method="ST")
     if history["samples"].nunique() < 2:
         return None
     figure, ax = canvas.single(4.6, 3.0)
     final = history[history["samples"] == history["samples"].max()]
-    for name, colour, dash in zip(
-        _largest(final, "estimate", 5)["parameter"], canvas.COLOURS, canvas.DASHES, strict=False
-    ):
-        x, y, margin = (
-            history.loc[history["parameter"] == name, ["samples", "estimate", "half_width"]]
-            .to_numpy()
-            .T
-        )
-        ax.plot(x, y, color=colour, linestyle=dash, marker="o", markersize=3, label=label(name))
-        ax.fill_between(x, y - margin, y + margin, color=colour, alpha=0.15, linewidth=0)
+    for position, name in enumerate(_largest(final, "estimate", 5)["parameter"]):
+        part, pen = rows_of(history, parameter=name), canvas.pen(position)
+        x, y, margin = part[["samples", "estimate", "half_width"]].to_numpy().T
+        ax.plot(x, y, **pen, marker="o", markersize=3, label=label(name))
+        ax.fill_between(x, y - margin, y + margin, color=pen["color"], alpha=0.15, linewidth=0)
     ax.set_xscale("log")
     ax.set_xticks(x, [f"{size:,.0f}" for size in x])
     ax.minorticks_off()

@@ -26,19 +26,7 @@ _SPECIAL = {
     },
     **{"⁻": "$^{-}$", "µ": r"$\mu$"},
 }
-_CAPITALS = (
-    "Gamma",
-    "Delta",
-    "Theta",
-    "Lambda",
-    "Xi",
-    "Pi",
-    "Sigma",
-    "Upsilon",
-    "Phi",
-    "Psi",
-    "Omega",
-)
+_CAPITALS = "ΓΔΘΛΞΠΣΥΦΨΩ"  # the others look Latin, and have no command
 
 
 def escape(text: str) -> str:
@@ -52,7 +40,7 @@ def _character(character: str) -> str:
         return _SPECIAL[character]
     if words[:3] == ["GREEK", "SMALL", "LETTER"] and len(words) == 4 and words[3] != "OMICRON":
         return f"$\\{words[3].lower()}$"
-    if words[:3] == ["GREEK", "CAPITAL", "LETTER"] and words[3].title() in _CAPITALS:
+    if character in _CAPITALS:
         return f"$\\{words[3].title()}$"
     return character if character.isprintable() else " "
 

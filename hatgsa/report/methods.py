@@ -181,7 +181,6 @@ def _paragraph(model: Model, tables: Tables, provenance: Mapping[str, Any]) -> P
     versions = provenance["versions"]
     return Prose(
         f"{text}The analysis used hatgsa {versions['hatgsa']} with SALib {versions['SALib']} and "
-        f"seed {provenance['seed']}; "
-        f"{counted(tables['audit']['difference'].count(), 'random run')} were solved again with "
-        f"SciPy {versions['scipy']} as a check."
+        f"seed {provenance['seed']}; as a check, SciPy {versions['scipy']} solved "
+        f"{counted(tables['audit']['difference'].count(), 'random run')} again."
     )

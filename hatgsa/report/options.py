@@ -5,14 +5,13 @@ from typing import Any
 
 from hatgsa.indices.phrases import number, percent
 from hatgsa.report.blocks import Cell, Part, Picture, Prose, Table, estimate
-from hatgsa.report.names import figure_name
+from hatgsa.report.names import figure_name, peaked_quantities
 from hatgsa.report.sections import spread_table
 from hatgsa.tables import Tables
 
 
 def time_courses(tables: Tables, pictures: Iterable[str]) -> Part:
-    peaks = tables["peak_uncertainty"]
-    peaked = [name.removeprefix("peak of ") for name in peaks["output"][::2]]
+    peaks, peaked = tables["peak_uncertainty"], peaked_quantities(tables)
     pages = [name for name in pictures if name.startswith("courses-compartments")]
     over_time = [
         Picture(

@@ -219,16 +219,10 @@ def published(tables: Tables, note: str) -> Part | None:
     table = tables["published"]
     if table.empty:
         return None
-    kinds = {
-        "formula": "formula",
-        "value": "value",
-        "elasticity": "elasticity of R0",
-        "sign": "sign",
-    }
     rows = [
         (
             row.quantity,
-            kinds[row.kind],
+            "elasticity of R0" if row.kind == "elasticity" else row.kind,
             _printed(row.kind, row.printed),
             number(row.recomputed, 6),
             Cell(row.verdict, style="warn" * (row.verdict == "differs")),

@@ -26,6 +26,11 @@ def latin_hypercube(dimensions: int, runs: int, seed: int) -> np.ndarray:
     return latin.sample(unit_problem(dimensions), runs, seed=seed)
 
 
+def block_width(factors: int, second_order: bool) -> int:
+    """The runs in one block of a Saltelli design."""
+    return factors * (1 + second_order) + 2
+
+
 @dataclass(frozen=True)
 class Saltelli:
     """Saltelli's design in blocks. A block's runs, in order, are:
@@ -41,7 +46,7 @@ class Saltelli:
 
     @property
     def width(self) -> int:
-        return len(self.factors) * (1 + self.second_order) + 2
+        return block_width(len(self.factors), self.second_order)
 
     def base(self, start: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
         """A and B for blocks `start` to `stop`, each (blocks, parameters)."""

@@ -36,13 +36,11 @@ def analyse_lhs(job: Job) -> None:
             history[name] = _nested_prcc(samples[kept], y[kept], prcc[name])
 
     persists = results["status"].isin(["endemic", "cycle"]).to_numpy()
-    settled = (results["status"] != "failed").to_numpy()
+    failed = (results["status"] == "failed").to_numpy()
+    settled = ~failed
     if not persists.any():  # as in a closed population: the question is then whether it spreads
         persists, settled = outputs["R0"] > 1, np.isfinite(outputs["R0"])
-    affected = (
-        ~np.isfinite(list(outputs.values())).all(axis=0)
-        | (results["status"] == "failed").to_numpy()
-    )
+    affected = failed | ~np.isfinite(list(outputs.values())).all(axis=0)
     job.write_tables(
         uncertainty=pd.DataFrame(
             {"output": name, **uncertainty.summary(y, noise)} for name, y in outputs.items()
@@ -75,9 +73,8 @@ def analyse_sobol(job: Job) -> None:
     tallies = {design: _tally(paths) for design, paths in files.items()}
     noise = noise_level({status for status, _ in tallies["sobol"]})
     first, second, history, gaps = {}, {}, {}, []
-    for name in job.settings[
-        "outputs"
-    ]:  # one at a time, as a design can hold many millions of runs
+    # One output at a time, as a design can hold many millions of runs.
+    for name in job.settings["outputs"]:
         for design, paths in files.items():
             y = np.concatenate([read_numbers(path, [name])[name] for path in paths])
             gaps.append((design, name, int(np.isnan(y).sum()), len(y), np.isnan(y).mean()))

@@ -63,9 +63,10 @@ def _published(job: Job, runs: dict[str, np.ndarray]) -> pd.DataFrame:
     """The paper is judged at its own values, whatever baseline this study sets."""
     printed, own = job.model.spec.published, job.settings["own_baseline"]
     if printed is None:
-        return published.published_table([])
+        return pd.DataFrame(columns=published.COLUMNS)
     parameters = {name: replace(p, value=own[name]) for name, p in job.model.parameters.items()}
-    engine = Engine(replace(job.model, parameters=parameters))
+    changed = parameters != job.model.parameters
+    engine = Engine(replace(job.model, parameters=parameters)) if changed else job.engine
     baseline = solve_baseline(engine)
     of_r0 = dict(zip(parameters, elasticities(engine, baseline).values[0], strict=True))
     rows = published.compare_numbers(printed, baseline.outputs | baseline.state, of_r0)
@@ -75,7 +76,7 @@ def _published(job: Job, runs: dict[str, np.ndarray]) -> pd.DataFrame:
         rows.insert(
             0, published.compare_formula(formula, np.r_[baseline.outputs["R0"], runs["R0"]])
         )
-    return published.published_table(rows)
+    return pd.DataFrame(rows, columns=published.COLUMNS)
 
 
 def _formula(engine: Engine, values: Values, runs: int) -> np.ndarray:

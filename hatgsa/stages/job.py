@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hatgsa.files import atomic
-from hatgsa.stages.catalogue import STAGES
+from hatgsa.stages.kinds import STAGES
 from hatgsa.stages.receipts import FOLDER, damaged_file, read_receipt, row_range, write_receipt
 
 if TYPE_CHECKING:  # each job imports only what it uses, as imports are much of a small job's time

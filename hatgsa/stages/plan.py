@@ -7,7 +7,7 @@ from functools import cached_property
 from pathlib import Path
 
 from hatgsa.files import DRAFT_SUFFIX, source_hash, write_text
-from hatgsa.stages.catalogue import STAGES
+from hatgsa.stages.kinds import STAGES
 from hatgsa.stages.receipts import FOLDER, damaged_file, read_receipt, receipt_path, row_range
 from hatgsa.stages.settings import job_settings
 from hatgsa.study.core import Study

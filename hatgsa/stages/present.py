@@ -6,8 +6,8 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from hatgsa.stages.catalogue import FORMAT_VERSION, STAGES
 from hatgsa.stages.job import Job
+from hatgsa.stages.kinds import FORMAT_VERSION, STAGES
 from hatgsa.stages.receipts import FOLDER, read_receipt
 from hatgsa.tables import Tables
 
@@ -80,7 +80,7 @@ def _remove_what_is_switched_off(job: Job) -> None:
 
 def write_index(page: str, table: str, reports: list[str]) -> None:
     from hatgsa.files import write_text
-    from hatgsa.report.index import comparison, render_index
+    from hatgsa.report.comparison import comparison, render_index
     from hatgsa.tables import write_table
 
     folders = [Path(report).parent for report in reports]

@@ -47,30 +47,22 @@ def _audit(job: Job, samples: pd.DataFrame, results: pd.DataFrame) -> pd.DataFra
 
 
 def _ranges(job: Job, runs: int) -> pd.DataFrame:
-    engine, varied = job.engine, {name: job.model.parameters[name] for name in job.model.varied}
-    unit = latin_hypercube(len(varied), runs, job.seed("ranges")).T.copy()
+    varied = job.model.varied_parameters
+    unit = latin_hypercube(len(varied), runs, job.seed("ranges"))
+    shares = dict(zip(varied, unit.T.copy(), strict=True))
     tables = {}
     for scenario in SCENARIOS:
-        values = {
-            name: redraw(p, u, scenario) for (name, p), u in zip(varied.items(), unit, strict=True)
-        }
-        found = engine.evaluate(values, runs)
+        values = {name: redraw(p, shares[name], scenario) for name, p in varied.items()}
+        samples, found = pd.DataFrame(values), job.engine.evaluate(values, runs)
         noise = noise_level({STATUSES[status] for status in np.unique(found.status)})
         # Other ranges may reach where an output is undefined, which should not hide the rest.
         drop = job.settings["drop_undefined"] or scenario != "as given"
+        ends = {"range_min": samples.min().to_numpy(), "range_max": samples.max().to_numpy()}
         by_output = {
-            name: prcc_table(
-                pd.DataFrame(values),
-                found.outputs[engine.output_names.index(name)],
-                drop_undefined=drop,
-                noise=noise,
-            )
-            for name in job.settings["outputs"]
+            name: prcc_table(samples, y, drop_undefined=drop, noise=noise).assign(**ends)
+            for name, y in found.named(job.settings["outputs"]).items()
         }
-        ends = {f"range_{end.__name__}": [end(x) for x in values.values()] for end in (min, max)}
-        tables[scenario] = stack(
-            "output", {name: t.assign(**ends) for name, t in by_output.items()}
-        )
+        tables[scenario] = stack("output", by_output)
     return stack("scenario", tables).drop(columns=["p_value", "p_adjusted"])
 
 

@@ -35,6 +35,6 @@ def _run(job: Job, name: str, values: Values, runs: int, design: dict[str, Any])
     reasons = {reason: i for i, reason in enumerate(["", *sorted(set(found.reasons.values()))])}
     codes = np.zeros(runs, dtype=np.int32)
     codes[list(found.reasons)] = [reasons[reason] for reason in found.reasons.values()]
-    columns = dict(zip(job.engine.output_names, found.outputs, strict=True))
+    columns = found.named(found.names)
     columns |= {"status": labels(found.status, STATUSES), REASON: labels(codes, list(reasons))}
     write_runs(job, f"chunks/{name}-{job.rows}", columns, design)

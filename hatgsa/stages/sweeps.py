@@ -34,20 +34,14 @@ def sweeps(job: Job) -> None:
 def _grid(job: Job, name: str) -> np.ndarray:
     parameter = job.model.parameters[name]
     around = np.clip(np.sort(parameter.value * np.array([0.5, 1.5])), *parameter.domain)
-    low, high = job.settings["ranges"].get(name) or (
-        bulk(parameter) if parameter.distribution else around
-    )
-    spaced = (
-        np.geomspace
-        if low > 0 and parameter.distribution in ("loguniform", "lognormal")
-        else np.linspace
-    )
-    return spaced(low, high, job.settings["points"])
+    usual = bulk(parameter) if parameter.distribution else around
+    low, high = job.settings["ranges"].get(name) or usual
+    by_ratio = low > 0 and parameter.distribution in ("loguniform", "lognormal")
+    return (np.geomspace if by_ratio else np.linspace)(low, high, job.settings["points"])
 
 
 def _outputs(job: Job, values: Values, runs: int) -> dict[str, np.ndarray]:
-    found = job.engine.evaluate(values, runs, job.threads).outputs
-    return {name: found[job.engine.output_names.index(name)] for name in job.settings["outputs"]}
+    return job.engine.evaluate(values, runs, job.threads).named(job.settings["outputs"])
 
 
 def _sweep(job: Job, name: str, samples: Values) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -56,9 +50,8 @@ def _sweep(job: Job, name: str, samples: Values) -> tuple[pd.DataFrame, pd.DataF
     spread: dict[str, list[pd.DataFrame]] = {output: [] for output in line}
     for some in np.array_split(grid, -(-len(grid) * runs // 2**18)):
         values = {other: np.tile(x, len(some)) for other, x in samples.items()}
-        for output, y in _outputs(
-            job, values | {name: np.repeat(some, runs)}, len(some) * runs
-        ).items():
+        values[name] = np.repeat(some, runs)
+        for output, y in _outputs(job, values, len(some) * runs).items():
             spread[output].append(bands(y.reshape(len(some), runs)))
     tables = {
         output: pd.DataFrame({"value": grid, "baseline": y}).join(
@@ -69,9 +62,8 @@ def _sweep(job: Job, name: str, samples: Values) -> tuple[pd.DataFrame, pd.DataF
     turns = [
         turn for output, y in line.items() for turn in _turning_points(job, name, output, grid, y)
     ]
-    return stack("output", tables), pd.DataFrame(
-        turns, columns=["output", "extreme", "value", "level"]
-    )
+    extremes = pd.DataFrame(turns, columns=["output", "extreme", "value", "level"])
+    return stack("output", tables), extremes
 
 
 def _turning_points(

@@ -10,7 +10,7 @@ from typing import Any
 from hatgsa.engine.baseline import check_baseline, seconds_per_run
 from hatgsa.engine.ensemble import Engine
 from hatgsa.errors import InputError, Problem
-from hatgsa.stages.catalogue import FORMAT_VERSION
+from hatgsa.stages.kinds import FORMAT_VERSION
 from hatgsa.stages.plan import Plan
 from hatgsa.stages.receipts import FOLDER
 from hatgsa.study.config import read_studies

@@ -4,6 +4,7 @@ import itertools
 from dataclasses import dataclass
 
 from hatgsa.model.core import Model
+from hatgsa.sampling.designs import block_width
 from hatgsa.study.schema import StudySpec
 
 
@@ -31,7 +32,7 @@ class Study:
 
     @property
     def sobol_width(self) -> int:
-        return len(self.factors) * (1 + self.spec.sobol.second_order) + 2
+        return block_width(len(self.factors), self.spec.sobol.second_order)
 
     @property
     def strategies(self) -> list[list[str]]:

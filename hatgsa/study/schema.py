@@ -69,7 +69,7 @@ class SweepsSpec(Section):
     parameters: Texts = Field(default_factory=list)
     """By default, the three that lead for R0."""
     map: Texts = Field(default_factory=list)
-    """Two parameters; by default, the two that lead for R0."""
+    """Two parameters; by default, the first two that are swept."""
     ranges: dict[str, Interval] = Field(default_factory=dict)
     """By default the sampled range, or ±50% for a fixed parameter."""
     points: Annotated[Whole, Field(ge=3, le=limits.SWEEP_POINTS)] = 41

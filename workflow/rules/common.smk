@@ -1,7 +1,7 @@
 import re
 from pathlib import Path
 
-from hatgsa.stages.catalogue import STAGES
+from hatgsa.stages.kinds import STAGES
 from hatgsa.stages.progress import Progress
 from hatgsa.stages.receipts import receipt_path
 from hatgsa.stages.workspace import QUIET_KEY, workflow_plans

@@ -1,0 +1,82 @@
+"""Figures of control strategies. Each gives None where there is nothing to show."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from hatgsa.report import canvas
+from hatgsa.report.canvas import BLUE, INK, ORANGE, label
+from hatgsa.tables import rows_of
+
+
+def schedules(table: pd.DataFrame, time_label: str) -> Figure | None:
+    strategies, controls = table["strategy"].unique()[1:17], table["control"].unique().tolist()
+    if not len(strategies):
+        return None
+    figure, axes = canvas.panels(len(strategies), height=1.7, sharey=True)
+    pens = {name: canvas.pen(i) for i, name in enumerate(controls)}
+    for ax, strategy in zip(axes, strategies, strict=True):
+        for name in strategy.split("+"):
+            part = rows_of(table, strategy=strategy, control=name)
+            ax.step(part["time"], part["level"], where="post", **pens[name])
+        ax.set(title=label(strategy), xlabel=time_label)
+    figure.supylabel("Level of the control", fontsize="medium")
+    canvas.lines_key(figure, pens)
+    return figure
+
+
+def costs(uncertainty: pd.DataFrame) -> Figure | None:
+    table = rows_of(uncertainty, quantity="cost").dropna(subset=["median"]).sort_values("median")
+    if table.empty:
+        return None
+    figure, ax = canvas.single(4.6, 1.1 + 0.28 * len(table))
+    ax.hlines(range(len(table)), table["q025"], table["q975"], color=BLUE, linewidth=2)
+    ax.plot(table["median"], range(len(table)), "o", color=INK, markersize=3.5)
+    ax.set_yticks(range(len(table)), list(map(label, table["strategy"])))
+    ax.set(ylim=(len(table) - 0.5, -0.5), xlabel="Burden plus effort: median and 95% of runs")
+    if 0 < 10 * table["q025"].min() < table["q975"].max():
+        canvas.log_axis(ax, "x", table[["q025", "q975"]].to_numpy())
+    ax.grid(axis="x", color="#e6e6e6", linewidth=0.6)
+    return figure
+
+
+def cost_effectiveness(ranking: pd.DataFrame) -> Figure | None:
+    ranking = ranking.dropna(subset=["burden_averted"])
+    if len(ranking) < 2:
+        return None
+    figure, ax = canvas.single(4.6, 3.4)
+    efficient = ranking["standing"] == "efficient"
+    ax.plot(
+        "effort", "burden_averted", "o-", data=ranking[efficient], color=BLUE, label="efficient"
+    )
+    ax.plot(
+        "effort",
+        "burden_averted",
+        "x",
+        data=ranking[~efficient],
+        color=ORANGE,
+        markeredgewidth=1.4,
+        label="dominated",
+    )
+    # Strategies too close together to label apart share one label.
+    places = ranking[["effort", "burden_averted"]].to_numpy()
+    places = places / np.maximum(np.ptp(places, axis=0), 1e-300)
+    waiting = np.ones(len(places), dtype=bool)
+    while waiting.any():
+        near = waiting & (np.abs(places - places[waiting][0]) < [0.16, 0.07]).all(axis=1)
+        waiting &= ~near
+        x, y = places[near].mean(axis=0) - places.min(axis=0)
+        ax.annotate(
+            ("\n" if y > 0.5 else ", ").join(map(label, ranking["strategy"][near])),
+            tuple(ranking.loc[near, ["effort", "burden_averted"]].mean()),
+            (0, -7) if x > 0.6 else (8, 4 if y > 0.5 else -3),
+            textcoords="offset points",
+            ha="center" if x > 0.6 else "left",
+            va="top",
+            fontsize="small",
+        )
+    ax.margins(0.12)
+    canvas.plain_ticks(ax)
+    ax.set(xlabel="Effort", ylabel="Mean burden averted")
+    figure.legend(loc="outside lower center", ncols=2)
+    return figure
