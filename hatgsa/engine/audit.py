@@ -8,6 +8,8 @@ from hatgsa.engine import reference
 from hatgsa.engine.ensemble import Engine
 from hatgsa.engine.system import Values
 
+_COURSE_BUDGET = 200_000  # evaluations of the rates
+
 
 @dataclass(frozen=True)
 class SecondOpinion:
@@ -39,3 +41,18 @@ def second_opinion(engine: Engine, values: Values, outputs: np.ndarray) -> Secon
     infected = any(state[engine.model.compartments.index(name)] for name in engine.model.infected)
     status = "cycle" if answer.readings is not None else "endemic" if infected else "disease_free"
     return SecondOpinion(status, float(gaps.max()), answer.effort)
+
+
+def course_difference(engine: Engine, values: Values, times: np.ndarray, ours: np.ndarray) -> float:
+    """The largest gap to SciPy in any compartment, as a share of that compartment's highest value.
+
+    `ours` is one run's states, (times, compartments). NaN if either could not solve it.
+    """
+    values = engine.complete(values)
+    start = engine.initial.array(values)
+    with np.errstate(all="ignore"):
+        theirs = reference.trajectory(engine.system, values, start, times, 1e-9, _COURSE_BUDGET)
+        # The recorded times may all miss the short while in which a compartment holds anything.
+        least = engine.system.sizes(values, start[:, None])
+    highest = np.maximum(np.maximum(ours, theirs).max(axis=0), least[:, 0])
+    return float(np.max(np.abs(ours - theirs) / (highest + 1e-300)))

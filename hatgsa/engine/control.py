@@ -5,7 +5,7 @@ gradient is ∂H/∂u. Schedules are constant on each interval of a mesh, and L-
 gradient within the bounds.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from hatgsa.model.troughs import trough_groups
 
 _RTOL = 1e-8
 _GAP = 1e-4  # the share of the cost that may be left to gain in a converged schedule
+_NOTHING = 1e-6  # a gain below this share of the cost is not pursued
 _RESTARTS = 4
 _NODES = np.linspace(0, 1, 4)  # where the state is known in each interval
 
@@ -146,9 +147,11 @@ class ControlProblem:
         early = (self.mesh[:-1] < self.mesh[-1] / 4)[:, None]
         starts = [0 * top, top, top / 2, top * early, *known] if strategy else [top]
         found = [self._descend(start, top) for start in starts]
-        best = min(found, key=lambda optimum: np.nan_to_num(optimum.cost, nan=np.inf))
+        best = min(found, key=_cost)
+        # Else a control that is of no use would seem to add whatever rounding gives it.
+        as_good = [x for x in found[len(found) - len(known) :] if x.converged and _ties(x, best)]
         minima = tuple(optimum.cost for optimum in found if optimum.converged)
-        return Optimum(best.levels, best.burden, best.effort, best.converged, minima)
+        return replace([*as_good, best][0], minima=minima)
 
     def _descend(self, start: np.ndarray, top: np.ndarray) -> Optimum:
         from scipy.optimize import Bounds, minimize
@@ -161,7 +164,7 @@ class ControlProblem:
             aim = np.clip(-gradient / curvature, 0, top)
             gain = np.sum(gradient * (levels - aim)) + self.effort(levels) - self.effort(aim)
             cost = abs(burden) + self.effort(levels)
-            if not (gain > 1e-2 * _GAP * cost and restarts_left):
+            if not (gain > _NOTHING * cost and restarts_left):
                 break
             unit = np.sqrt(cost / curvature[free])  # in these units the effort is ½|x|² of the cost
 
@@ -195,9 +198,17 @@ class ControlProblem:
         optima: dict[tuple[str, ...], Optimum] = {}
         for strategy in sorted(strategies, key=len):
             subsets = [x for other, x in optima.items() if other and set(other) < set(strategy)]
-            best = sorted(subsets, key=lambda optimum: optimum.cost)[:1]
+            best = sorted(subsets, key=_cost)[:1]
             optima[strategy] = self.optimise(strategy, [optimum.levels for optimum in best])
         return {strategy: optima[strategy] for strategy in strategies}
+
+
+def _cost(optimum: Optimum) -> float:
+    return optimum.cost if np.isfinite(optimum.cost) else np.inf
+
+
+def _ties(optimum: Optimum, best: Optimum) -> bool:
+    return optimum.cost - best.cost <= _NOTHING * (abs(best.burden) + best.effort)
 
 
 def _with_last_row(table: np.ndarray) -> np.ndarray:

@@ -232,7 +232,7 @@ class Settler:
             result.readings[run] = np.asarray(answer.readings)
         else:
             state, first = answer.faint[:, None], start[:, None]
-            sizes = self.system.sizes(values, first, self.system.paces(values, first)[1])
+            sizes = self.system.sizes(values, first)
             floors = TIGHT.accuracy.floor * fill_sizes(sizes)
             approach = Approach(
                 values, state, first, floors, answer.state[:, None] < floors, sizes == 0

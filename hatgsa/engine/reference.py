@@ -108,10 +108,15 @@ def _follow(solver: LSODA, times: np.ndarray) -> np.ndarray:
 
 
 def trajectory(
-    system: System, values: Values, start: np.ndarray, times: np.ndarray, rtol: float = _RTOL
+    system: System,
+    values: Values,
+    start: np.ndarray,
+    times: np.ndarray,
+    rtol: float = _RTOL,
+    budget: int = 1_000_000,
 ) -> np.ndarray:
     """States (times, compartments); all NaN if SciPy fails."""
-    run = _Run(system, values, start, 1_000_000)
+    run = _Run(system, values, start, budget)
     switch = min(0.1 / run.fastest, times[-1])
     early, late = times[times <= switch], times[times > switch]
     try:

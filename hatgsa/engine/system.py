@@ -93,12 +93,14 @@ class System:
         turnover[turnover < 1e-12 * fastest] = np.inf
         return np.minimum(turnover.min(axis=0, initial=np.inf), fastest), fastest
 
-    def sizes(self, values: Values, start: np.ndarray, fastest: np.ndarray) -> np.ndarray:
+    def sizes(
+        self, values: Values, start: np.ndarray, fastest: np.ndarray | None = None
+    ) -> np.ndarray:
         """A scale for each compartment in its own units; 0 for one that nothing ever enters.
 
         An empty compartment takes what flows in over the shortest time scale.
         """
-        sizes = np.abs(start)
+        sizes, fastest = np.abs(start), self.paces(values, start)[1] if fastest is None else fastest
         while (empty := sizes == 0).any():
             inflow = np.abs(self.rates(values, sizes)) / fastest
             filled = empty & (inflow > 0) & np.isfinite(inflow)

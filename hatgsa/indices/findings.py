@@ -231,6 +231,8 @@ def _trust(verdicts: pd.DataFrame) -> str:
 
 
 def control_finding(ranking: pd.DataFrame, control: pd.DataFrame) -> str:
+    if control["cost"].isna().all():
+        return "The model could not be integrated over the horizon, so no strategy has a cost."
     best = ranking.loc[ranking["p_least_cost"].fillna(-1).idxmax()]
     cheapest = control.loc[control["cost"].fillna(np.inf).round(6).idxmin()]
     tied = ranking.loc[ranking["p_high"] >= best.p_low, "strategy"]
@@ -238,6 +240,10 @@ def control_finding(ranking: pd.DataFrame, control: pd.DataFrame) -> str:
         f"At the baseline `{cheapest.strategy}` has the least cost, {number(cheapest.cost)} "
         f"against {number(control['cost'].iloc[0])} with no control. "
     )
+    if cheapest.strategy == control["strategy"].iloc[0]:
+        text = f"At the baseline no control pays: doing nothing costs {number(cheapest.cost)}. "
+    if tied.empty:
+        return text + "In no sampled run could every strategy be integrated."
     if len(tied) > 1:
         return text + f"Under uncertainty {names(tied)} are tied as the likeliest to cost least."
     chance = (

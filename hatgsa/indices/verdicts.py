@@ -10,6 +10,7 @@ from hatgsa.indices.phrases import counted, listing, names, number, percent
 
 PASS, WARN, SKIP = "pass", "warn", "not applicable"
 AUDIT_TOLERANCE = 1e-4
+COURSE_TOLERANCE = 0.01  # a slight shift in time is a large gap on the flank of a steep wave
 
 Verdict = tuple[str, str, str]
 """The verdict, what it rests on, and the remedy."""
@@ -168,6 +169,37 @@ def audited(audit: pd.DataFrame) -> Verdict:
     )
 
 
+def courses_audited(audit: pd.DataFrame) -> Verdict:
+    solved = audit.dropna(subset=["difference"])
+    if 2 * len(solved) < len(audit):
+        detail = (
+            f"Only {len(solved)} of the {len(audit)} time courses drawn could be solved both ways."
+        )
+        return WARN, detail, "Try a shorter `time_course.end`."
+    detail = (
+        f"SciPy solved {counted(len(solved), 'random time course')} again; the largest gap is "
+        f"{number(solved['difference'].max(), 2)} of a compartment's highest value."
+    )
+    if solved["difference"].max() <= COURSE_TOLERANCE:
+        return PASS, detail, ""
+    remedy = (
+        "Do not rely on the time courses or peaks. The model may be chaotic or have a trough that "
+        "rounding hides; a shorter `time_course.end` shows how far they hold."
+    )
+    return WARN, detail, remedy
+
+
+def optimised(control: pd.DataFrame) -> Verdict:
+    if control["converged"].all():
+        return PASS, "The search for each strategy's best schedule converged.", ""
+    detail = f"The search did not converge for {names(control['strategy'][~control['converged']])}."
+    return (
+        WARN,
+        detail,
+        "A lower cost may exist: try other `control.intervals` or a shorter horizon.",
+    )
+
+
 def robust_to_ranges(ranges: pd.DataFrame) -> Verdict:
     ranges = prcc_columns(ranges).dropna(subset=["prcc"])
     changes, compared = [], False
@@ -216,7 +248,9 @@ def nothing_overlooked(drivers: pd.DataFrame) -> Verdict:
     return PASS, "No fixed parameter has a larger elasticity than the varied ones.", ""
 
 
-def verdict_table(tables: Mapping[str, pd.DataFrame], dropped: bool) -> pd.DataFrame:
+def verdict_table(
+    tables: Mapping[str, pd.DataFrame], dropped: bool, options: set[str]
+) -> pd.DataFrame:
     checks = {
         "convergence": converged(tables["precision"]),
         "monotonicity": monotone(tables["monotonicity"]),
@@ -228,5 +262,9 @@ def verdict_table(tables: Mapping[str, pd.DataFrame], dropped: bool) -> pd.DataF
         "choice of ranges": robust_to_ranges(tables["ranges"]),
         "fixed parameters": nothing_overlooked(tables["drivers"]),
     }
+    if "time_course" in options:
+        checks["time courses against SciPy"] = courses_audited(tables["time_audit"])
+    if "control" in options:
+        checks["optimal schedules"] = optimised(tables["control"])
     rows = [(check, *verdict) for check, verdict in checks.items()]
     return pd.DataFrame(rows, columns=["check", "verdict", "detail", "remedy"])

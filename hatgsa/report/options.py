@@ -3,14 +3,29 @@
 from collections.abc import Iterable
 from typing import Any
 
-from hatgsa.indices.phrases import number, percent
+import pandas as pd
+
+from hatgsa.indices.phrases import names, number, percent
 from hatgsa.report.blocks import Cell, Part, Picture, Prose, Table, estimate
 from hatgsa.report.names import figure_name, peaked_quantities
 from hatgsa.report.sections import spread_table
 from hatgsa.tables import Tables
 
 
-def time_courses(tables: Tables, pictures: Iterable[str]) -> Part:
+def _left_out(bands: pd.DataFrame, column: str, runs: int) -> Cell | None:
+    """Bands over fewer runs than the rest would otherwise pass for the whole uncertainty."""
+    short = bands[bands["n_defined"] < runs]
+    if short.empty:
+        return None
+    text = (
+        "The bands leave out runs in which a quantity failed or is undefined: up to "
+        f"{percent(1 - short['n_defined'].min() / runs)} of them, for "
+        f"{names(short[column].unique())}."
+    )
+    return Cell(Prose(text), style="warning")
+
+
+def time_courses(tables: Tables, pictures: Iterable[str], runs: int) -> Part:
     peaks, peaked = tables["peak_uncertainty"], peaked_quantities(tables)
     pages = [name for name in pictures if name.startswith("courses-compartments")]
     over_time = [
@@ -31,6 +46,7 @@ def time_courses(tables: Tables, pictures: Iterable[str]) -> Part:
     return Part(
         "Time courses",
         [
+            _left_out(tables["time_course"], "quantity", runs),
             Picture("courses-outputs", "The outputs over time, across the Latin hypercube."),
             *over_time,
             Part(
@@ -43,7 +59,7 @@ def time_courses(tables: Tables, pictures: Iterable[str]) -> Part:
     )
 
 
-def sweeps(tables: Tables) -> Part:
+def sweeps(tables: Tables, runs: int) -> Part:
     swept = tables["sweeps"]["parameter"].unique().tolist()
     blocks: list[Any] = [
         Picture(
@@ -68,7 +84,7 @@ def sweeps(tables: Tables) -> Part:
         ),
         Picture("map", "Outputs over two parameters, with the others at the baseline."),
     ]
-    return Part("Sweeps", blocks)
+    return Part("Sweeps", [_left_out(tables["sweeps"], "output", runs), *blocks])
 
 
 def control(tables: Tables, controls: dict[str, Any], burden: str) -> Part:

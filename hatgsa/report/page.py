@@ -57,21 +57,18 @@ def render_report(
     chosen: set[str],
 ) -> tuple[str, dict[str, str]]:
     """The page, and its main tables as LaTeX by name."""
-    spec = model.spec
+    spec, study, runs = model.spec, provenance["study"], provenance["runs"]["lhs"]
     parts = [
         sections.findings(tables),
         sections.uncertainty(tables),
-        drivers(
-            tables,
-            provenance["outputs"],
-            provenance["study"]["sobol"]["groups"],
-            "cross_check" in chosen,
-        ),
+        drivers(tables, provenance["outputs"], study["sobol"]["groups"], "cross_check" in chosen),
         sections.thresholds(tables),
         sections.trust(tables),
         sections.published(tables, (spec.published and spec.published.note) or ""),
-        options.time_courses(tables, pictures) if "time_course" in chosen else None,
-        options.sweeps(tables) if "sweeps" in chosen else None,
+        options.time_courses(tables, pictures, runs) if "time_course" in chosen else None,
+        options.sweeps(tables, min(runs, study["sweeps"]["samples"]))
+        if "sweeps" in chosen
+        else None,
         options.control(tables, spec.controls, spec.burden or "") if "control" in chosen else None,
         methods.model_and_methods(model, tables, provenance),
     ]
@@ -80,10 +77,11 @@ def render_report(
     for table in _tables(parts):
         if table.latex:
             latex[table.latex] = latex.get(table.latex, "") + to_latex(table)
-    dpi = provenance["study"]["figures"]["dpi"]
-    return render(
+    dpi = study["figures"]["dpi"]
+    page = render(
         "report.html", spec=spec, provenance=provenance, parts=parts, pictures=pictures, dpi=dpi
-    ), latex
+    )
+    return page, latex
 
 
 def _tidy(blocks: Iterable[Any], pictures: Mapping[str, bytes]) -> list[Any]:

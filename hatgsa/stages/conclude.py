@@ -36,7 +36,7 @@ def conclude(job: Job) -> None:
     history = pd.concat([tables["convergence_sobol"], tables["convergence_prcc"]])
     add("precision", precision_table(history, job.settings["precision"]))
     add("published", _published(job, runs))
-    add("verdicts", verdict_table(tables, job.settings["drop_undefined"]))
+    add("verdicts", verdict_table(tables, job.settings["drop_undefined"], job.options))
     add("findings", findings(tables))
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 
 from hatgsa.engine.control import ControlProblem, Optimum
 from hatgsa.indices.findings import control_finding
-from hatgsa.indices.phrases import number
+from hatgsa.indices.phrases import listing, number
 from hatgsa.indices.prcc import prcc_table
 from hatgsa.indices.screening import PATH_NOISE
 from hatgsa.indices.strategies import strategy_ranking, strategy_uncertainty
@@ -20,7 +20,10 @@ def control(job: Job) -> None:
     found = problem.optimise_all([tuple(strategy) for strategy in settings["strategies"]])
     optima = {"+".join(strategy) or "none": optimum for strategy, optimum in found.items()}
     costs = pd.DataFrame(
-        [(name, x.burden, x.effort, x.cost, x.converged, _note(x)) for name, x in optima.items()],
+        [
+            (name, x.burden, x.effort, x.cost, x.converged, _note(problem, strategy, x))
+            for (name, x), strategy in zip(optima.items(), found, strict=True)
+        ],
         columns=["strategy", "burden", "effort", "cost", "converged", "note"],
     )
 
@@ -57,21 +60,23 @@ def control(job: Job) -> None:
     )
 
 
-def _note(optimum: Optimum) -> str:
+def _note(problem: ControlProblem, strategy: tuple[str, ...], optimum: Optimum) -> str:
     if not np.isfinite(optimum.cost):
         return "the model could not be integrated over the horizon"
     if not optimum.converged:
         return "did not converge: this is the least cost found, and a lower one may exist"
-    worse = [cost for cost in optimum.minima if cost > optimum.cost + 1e-3 * abs(optimum.cost)]
-    return f"other starts reach a local minimum of {number(min(worse), 5)}" if worse else ""
+    notes = []
+    if idle := [u for u in strategy if not optimum.levels[:, problem.controls.index(u)].any()]:
+        notes.append(f"it does not pay to use {listing(idle)}")
+    if worse := [x for x in optimum.minima if x > optimum.cost + 1e-3 * abs(optimum.cost)]:
+        notes.append(f"other starts reach a local minimum of {number(min(worse), 5)}")
+    return "; ".join(notes)
 
 
 def _schedule(problem: ControlProblem, optimum: Optimum) -> pd.DataFrame:
     """Each level holds from its row's time to the next row's."""
-    levels, rates = (
-        np.vstack([optimum.levels, optimum.levels[-1]]),
-        problem.burden_rates(optimum.levels),
-    )
+    levels = np.vstack([optimum.levels, optimum.levels[-1]])
+    rates = problem.burden_rates(optimum.levels)
     tables = {
         name: pd.DataFrame({"time": problem.mesh, "level": level, "burden_rate": rates})
         for name, level in zip(problem.controls, levels.T, strict=True)

@@ -44,6 +44,11 @@ class Job:
         rows = row_range(self.rows)
         return rows.start, rows.stop
 
+    @property
+    def options(self) -> set[str]:
+        """The optional parts that the study has, of those this job builds on."""
+        return {stage for stage in self.needs if STAGES[stage].option}
+
     def files_of(self, stage: str) -> list[Path]:
         """What the jobs of an earlier stage wrote, in the order of their rows."""
         receipts = (r for r in self.given if r.stem.partition("-")[0] == stage)

@@ -69,10 +69,11 @@ STAGES = {
     ),
     "time_course": Stage(
         "time_course",
-        _INDICES,
+        (*_INDICES, "stages/spool.py"),
         ("sample_lhs",),
         (
             "time_course",
+            "time_audit",
             "time_prcc",
             "time_sobol",
             "peak_uncertainty",
@@ -107,7 +108,7 @@ STAGES = {
     "conclude": Stage(
         "conclude",
         _INDICES,
-        (*_ANALYSES, "probe"),
+        (*_ANALYSES, "probe", "time_course", "control"),
         ("parameters", "drivers", "agreement", "precision", "published", "verdicts", "findings"),
     ),
     "figures": Stage("present", _REPORT, (*_ANALYSES, *_OPTIONS)),

@@ -14,16 +14,12 @@ from hatgsa.tables import Tables
 _PACKAGES = ("hatgsa", "numpy", "scipy", "SALib", "llvmlite", "sympy", "pandas", "snakemake")
 
 
-def _options(job: Job) -> set[str]:
-    return {stage for stage in job.needs if STAGES[stage].option}
-
-
 def figures(job: Job) -> None:
     from hatgsa.report.gallery import draw_all
     from hatgsa.stages.runs import read_frame
 
     runs = read_frame([job.folder / "runs/lhs.parquet"])
-    drawn = draw_all(Tables(job.folder), runs, job.settings, _options(job), job.threads)
+    drawn = draw_all(Tables(job.folder), runs, job.settings, job.options, job.threads)
     for name, content in drawn.items():
         with job.writing(f"figures/{name}") as draft:
             draft.write_bytes(content)
@@ -36,7 +32,7 @@ def report(job: Job) -> None:
     pictures = {
         file.stem: file.read_bytes() for file in job.files_of("figures") if file.suffix == ".png"
     }
-    page, latex = render_report(job.model, Tables(job.folder), pictures, provenance, _options(job))
+    page, latex = render_report(job.model, Tables(job.folder), pictures, provenance, job.options)
     for name, text in latex.items():
         job.write_text(f"tables/{name}.tex", text)
     job.write_text("provenance.json", json.dumps(provenance, indent=1, ensure_ascii=False) + "\n")

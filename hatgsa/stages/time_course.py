@@ -7,6 +7,7 @@ from contextlib import contextmanager
 import numpy as np
 import pandas as pd
 
+from hatgsa.engine.audit import course_difference
 from hatgsa.engine.system import Values, take
 from hatgsa.indices.elasticity import ALONG_PATH, by_differences
 from hatgsa.indices.prcc import prcc_table
@@ -22,6 +23,7 @@ from hatgsa.stages.spool import BUDGET, Spool
 from hatgsa.tables import stack
 
 _RTOL = 1e-7
+_AUDITED = 4
 
 
 class _Courses:
@@ -38,27 +40,24 @@ class _Courses:
             f"{what} {name}" for name in self.peaked for what in ("peak of", "time of peak of")
         ]
 
-    def run(self, values: Values, runs: int, rtol: float = _RTOL) -> tuple[np.ndarray, np.ndarray]:
+    def run(
+        self, values: Values, runs: int, times: np.ndarray, rtol: float = _RTOL
+    ) -> tuple[np.ndarray, np.ndarray]:
         """The series and the peaks, each (count, runs)."""
         engine, values = self.engine, self.engine.complete(values)
         if "R0" in names_in(*engine.model.outputs.values()):
             values = {**values, "R0": engine.r0(values, runs)}
-        found = engine.simulate(values, runs, self.times, rtol, self.job.threads, peaks=True)
+        found = engine.simulate(values, runs, times, rtol, self.job.threads, peaks=True)
         states = np.ascontiguousarray(found.states.T)
         series = np.concatenate([engine.readings(values, states)[self.rows], states])
         peaks = []
         for name in self.peaked:
-            row, final = (
-                list(engine.peak_formulas).index(name),
-                series[self.quantities.index(name), -1],
-            )
-            size = found.peak_sizes[row]
+            row = list(engine.peak_formulas).index(name)
+            size, time = found.peak_sizes[row], found.peak_times[row]
+            final = series[self.quantities.index(name), -1]
             # A rise to a plateau peaks at the end, not wherever noise is highest.
-            at_end = (size - final <= PATH_NOISE * np.abs(size)) & (found.peak_times[row] > 0)
-            peaks += [
-                np.where(at_end, final, size),
-                np.where(at_end, self.times[-1], found.peak_times[row]),
-            ]
+            at_end = (size - final <= PATH_NOISE * np.abs(size)) & (time > 0)
+            peaks += [np.where(at_end, final, size), np.where(at_end, times[-1], time)]
         return series.reshape(-1, runs), np.array(peaks)
 
     @contextmanager
@@ -68,9 +67,8 @@ class _Courses:
         with tempfile.TemporaryFile(dir=self.job.folder) as file:
             spool = Spool(file, count)
             for first in range(0, runs, step):
-                series, tops = self.run(
-                    take(values, slice(first, first + step)), min(step, runs - first)
-                )
+                some = take(values, slice(first, first + step))
+                series, tops = self.run(some, min(step, runs - first), self.times)
                 spool.append(series)
                 peaks.append(tops)
             log.info("%d time courses", runs)
@@ -80,22 +78,17 @@ class _Courses:
         table = pd.concat(parts, ignore_index=True)
         each = len(table) // (len(self.quantities) * len(self.times))
         table.insert(0, "time", np.tile(np.repeat(self.times, each), len(self.quantities)))
-        table.insert(
-            0,
-            "quantity",
-            np.repeat(np.array(self.quantities, dtype=object), each * len(self.times)),
-        )
+        names = np.array(self.quantities, dtype=object)
+        table.insert(0, "quantity", np.repeat(names, each * len(self.times)))
         return table
 
 
 def time_course(job: Job) -> None:
     courses, drop = _Courses(job), job.settings["drop_undefined"]
     samples = read_frame(job.files_of("sample_lhs"))
-    baseline, baseline_peaks = (x[:, 0] for x in courses.run({}, 1, 1e-11))
-    with courses.spooled({name: x.to_numpy() for name, x in samples.items()}, len(samples)) as (
-        spool,
-        peaks,
-    ):
+    baseline, baseline_peaks = (x[:, 0] for x in courses.run({}, 1, courses.times, 1e-11))
+    values = {name: x.to_numpy() for name, x in samples.items()}
+    with courses.spooled(values, len(samples)) as (spool, peaks):
         found = [(bands(y), series_prcc(samples, y, drop)) for y in spool.slabs()]
     course = courses.labelled([band for band, _ in found])
     course.insert(2, "baseline", baseline)
@@ -104,29 +97,35 @@ def time_course(job: Job) -> None:
         {"output": name, **summary(y, PATH_NOISE)} for name, y in by_peak.items()
     )
     summaries.insert(1, "baseline", baseline_peaks)
+    peak_prcc = {
+        name: prcc_table(samples, y, drop_undefined=drop, noise=PATH_NOISE)
+        for name, y in by_peak.items()
+    }
     job.write_tables(
         time_course=course,
+        time_audit=_audit(courses, values),
         time_prcc=courses.labelled([prcc for _, prcc in found]),
         peak_uncertainty=summaries,
-        peak_prcc=stack(
-            "output",
-            {
-                name: prcc_table(samples, y, drop_undefined=drop, noise=PATH_NOISE)
-                for name, y in by_peak.items()
-            },
-        ),
+        peak_prcc=stack("output", peak_prcc),
         peak_elasticity=_peak_elasticities(courses, baseline_peaks),
     )
     _sobol(courses)
 
 
+def _audit(courses: _Courses, samples: Values) -> pd.DataFrame:
+    """A Latin hypercube is in random order, so its first runs are a random few."""
+    engine, times = courses.engine, courses.times
+    ours = engine.simulate(take(samples, slice(_AUDITED)), _AUDITED, times, _RTOL).states
+    gaps = [course_difference(engine, take(samples, run), times, x) for run, x in enumerate(ours)]
+    notes = np.where(np.isnan(gaps), "could not be solved both ways", "")
+    return pd.DataFrame({"run": range(_AUDITED), "difference": gaps, "note": notes})
+
+
 def _peak_elasticities(courses: _Courses, peaks: np.ndarray) -> pd.DataFrame:
-    model, times = courses.engine.model, courses.times
-    courses.times = times[[0, -1]]  # peaks do not depend on the times recorded
+    model, ends = courses.engine.model, courses.times[[0, -1]]  # peaks need no times between
     found = by_differences(
-        lambda values, runs: courses.run(values, runs, 1e-12)[1], model.baseline, peaks
+        lambda values, runs: courses.run(values, runs, ends, 1e-12)[1], model.baseline, peaks
     )
-    courses.times = times
     tables = {}
     for name, peak, row in zip(courses.peak_names, peaks, found, strict=True):
         why = "not differentiable at the baseline" if peak else "the output is 0 at the baseline"
@@ -140,10 +139,7 @@ def _peak_elasticities(courses: _Courses, peaks: np.ndarray) -> pd.DataFrame:
 def _sobol(courses: _Courses) -> None:
     job, model = courses.job, courses.engine.model
     layout = Saltelli(model.varied, job.settings["factors"], False, job.seed("sobol"))
-    blocks, varied = (
-        job.settings["sobol_samples"],
-        {name: model.parameters[name] for name in model.varied},
-    )
+    blocks, varied = job.settings["sobol_samples"], model.varied_parameters
     a, b = (draw(varied, unit) for unit in layout.base(0, blocks))
     values = {name: layout.expand(name, a[name], b[name]) for name in varied}
 

@@ -6,6 +6,7 @@ import pytest
 from hatgsa.engine import control
 from hatgsa.engine.control import ControlProblem
 from hatgsa.engine.ensemble import Engine
+from hatgsa.indices.strategies import strategy_ranking
 from hatgsa.model.build import read_model
 
 STRATEGIES = [c for size in range(4) for c in combinations(["u1", "u2", "u3"], size)]
@@ -74,3 +75,20 @@ def test_several_starts_find_both_local_minima_of_full_awareness(write):
     model = read_model(write("\n".join(text).replace("u1: {max: 0.9", "u1: {max: 1")))
     optimum = ControlProblem(Engine(model), 100, 160).optimise(("u1",), [])
     assert optimum.cost == min(optimum.minima) < 0.99 * max(optimum.minima)
+
+
+def test_a_harmful_control_adds_nothing_and_its_strategy_is_dominated(write):
+    model = {
+        "compartments": {"S": 990, "I": 10},
+        "infected": ["I"],
+        "flows": {"S -> I": "(1 + harm) * 0.3 * S * I / 1000", "I -> S": "(0.1 + cure) * I"},
+        "controls": {"cure": {"max": 0.9, "weight": 100}, "harm": {"max": 0.5, "weight": 100}},
+        "burden": "I",
+    }
+    problem = ControlProblem(Engine(read_model(write(model))), 60, 40)
+    found = problem.optimise_all([(), ("cure",), ("cure", "harm")]).values()
+    optima = dict(zip(("none", "cure", "both"), found, strict=True))
+    assert np.array_equal(optima["both"].levels, optima["cure"].levels)
+    burdens = {name: problem.burdens({}, 1, x.levels) for name, x in optima.items()}
+    ranking = strategy_ranking(burdens, {name: x.effort for name, x in optima.items()})
+    assert ranking["standing"].tolist() == ["efficient", "efficient", "dominated"]

@@ -6,7 +6,7 @@ import pytest
 from support import MODELS, uniform
 
 import hatgsa
-from hatgsa.engine.audit import second_opinion
+from hatgsa.engine.audit import course_difference, second_opinion
 from hatgsa.engine.ensemble import Engine
 from hatgsa.indices import published, strategies, verdicts
 from hatgsa.indices.drivers import leaders
@@ -97,6 +97,26 @@ def test_the_audit_catches_a_wrong_output():
         return verdicts.audited(pd.DataFrame([row]))[0]
 
     assert (judge(exact), judge(exact * [1, 1.001, 1])) == ("pass", "warn")
+
+
+@pytest.mark.parametrize(("late", "verdict"), [(0, "pass"), (1, "warn")])
+def test_the_audit_catches_a_wave_at_the_wrong_time(late, verdict):
+    engine, times = Engine(read_model(MODELS / "closed-sir.yaml")), np.linspace(1, 100, 34)
+    ours = engine.simulate({}, 1, times - late, 1e-7).states[0]
+    audit = pd.DataFrame({"difference": [course_difference(engine, {}, times, ours)]})
+    assert verdicts.courses_audited(audit)[0] == verdict
+
+
+def test_time_courses_that_scipy_cannot_solve_are_not_passed():
+    audit = pd.DataFrame({"difference": [0, np.nan, np.nan, np.nan]})
+    assert verdicts.courses_audited(audit)[0] == "warn"
+
+
+def test_a_schedule_that_did_not_converge_is_named():
+    control = pd.DataFrame({"strategy": ["none", "u1"], "converged": [True, False]})
+    assert verdicts.optimised(control[:1])[0] == "pass"
+    verdict, detail, _ = verdicts.optimised(control)
+    assert verdict == "warn" and "`u1`" in detail and "`none`" not in detail
 
 
 def test_ranges_fire_when_the_leader_depends_on_them():

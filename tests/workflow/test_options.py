@@ -1,5 +1,7 @@
 """Optional parts on a model with closed forms, and awkward text all the way to the report."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -70,6 +72,18 @@ def test_bands_match_their_closed_form(study):
     exact = np.outer(np.exp(-rows["time"]), [2, 1.05, 1.5, 2, 2.5, 2.95])
     columns = ["baseline", "q025", "q25", "median", "q75", "q975"]
     assert rows[columns].to_numpy() == pytest.approx(exact, rel=0.005)
+
+
+def test_time_courses_are_audited_and_bands_say_what_they_leave_out(study):
+    assert table(study, "time_audit")["difference"].lt(1e-6).tolist() == [True] * 4
+    assert (
+        table(study, "verdicts").set_index("check").verdict["time courses against SciPy"] == "pass"
+    )
+    # log(b - 0.1) is undefined in a tenth of the runs, and in all where a sweep takes b below 0.1.
+    shares = re.findall(
+        r"up to ([\d.]+)% of them, for <code>gap", (study / "report.html").read_text()
+    )
+    assert list(map(float, shares)) == pytest.approx([10, 100], abs=0.2)
 
 
 def test_a_peak_between_recorded_times_is_exact(study):
