@@ -1,13 +1,14 @@
 """Outputs along one parameter, and over two."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
-from scipy.optimize import minimize_scalar
 
 from hatgsa.engine.system import Values
 from hatgsa.indices.drivers import by_influence
-from hatgsa.indices.screening import PATH_NOISE
 from hatgsa.indices.series import bands
+from hatgsa.indices.turning_points import turning_points
 from hatgsa.sampling.distributions import bulk
 from hatgsa.stages.job import Job
 from hatgsa.stages.runs import read_numbers
@@ -21,9 +22,10 @@ def sweeps(job: Job) -> None:
     samples = read_numbers(job.folder / "runs/lhs.parquet", job.model.varied)
     samples = {name: values[: settings["samples"]] for name, values in samples.items()}
     lines, extremes = {}, {}
-    for name in settings["parameters"] or leading[:3]:
+    ranged = [name for name in settings["ranges"] if name not in settings["map"]]
+    for name in dict.fromkeys([*(settings["parameters"] or leading[:3]), *ranged]):
         lines[name], extremes[name] = _sweep(job, name, samples)
-    pair = settings["map"] or list(dict.fromkeys([*settings["parameters"], *leading]))[:2]
+    pair = settings["map"] or list(dict.fromkeys([*lines, *leading]))[:2]
     job.write_tables(
         sweeps=stack("parameter", lines),
         sweep_extremes=stack("parameter", extremes),
@@ -59,32 +61,17 @@ def _sweep(job: Job, name: str, samples: Values) -> tuple[pd.DataFrame, pd.DataF
         )
         for output, y in line.items()
     }
+
+    def level(output: str, x: float) -> float:
+        return _outputs(job, {name: np.array([x])}, 1)[output][0]
+
     turns = [
-        turn for output, y in line.items() for turn in _turning_points(job, name, output, grid, y)
+        (output, *turn)
+        for output, y in line.items()
+        for turn in turning_points(partial(level, output), grid, y)
     ]
     extremes = pd.DataFrame(turns, columns=["output", "extreme", "value", "level"])
     return stack("output", tables), extremes
-
-
-def _turning_points(
-    job: Job, name: str, output: str, grid: np.ndarray, y: np.ndarray
-) -> list[tuple[str, str, float, float]]:
-    """The least and the greatest value, where they lie inside the range, found exactly."""
-    found = []
-    for extreme, sign in (("least", 1), ("greatest", -1)):
-        i = int(np.nan_to_num(sign * y, nan=np.inf).argmin())
-        if (
-            0 < i < len(y) - 1
-            and np.all(sign * (y[[i - 1, i + 1]] - y[i]) > 0)
-            and np.ptp(y[np.isfinite(y)]) > PATH_NOISE * abs(y[i])
-        ):
-            best = minimize_scalar(
-                lambda x, sign=sign: sign * _outputs(job, {name: np.array([x])}, 1)[output][0],
-                bounds=(grid[i - 1], grid[i + 1]),
-                options={"xatol": 1e-6 * (grid[i + 1] - grid[i])},
-            )
-            found.append((output, extreme, best.x, sign * best.fun))
-    return found
 
 
 def _map(job: Job, pair: list[str]) -> pd.DataFrame:

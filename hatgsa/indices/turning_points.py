@@ -1,0 +1,50 @@
+"""Where an output turns back along one parameter."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+from scipy.signal import find_peaks
+
+from hatgsa.indices.screening import PATH_NOISE, SOLVER_NOISE
+
+_MOST = 4  # of each kind, the most prominent
+
+
+def turning_points(
+    output: Callable[[float], float], grid: np.ndarray, y: np.ndarray
+) -> list[tuple[str, float, float]]:
+    """The kind, place and level of each, found exactly. `y` is the output on the grid."""
+    found = []
+    for overall, local, sign in (("least", "local minimum", -1), ("greatest", "local maximum", 1)):
+        heights = np.nan_to_num(sign * y, nan=np.inf)  # nothing turns beside an undefined value
+        for i in _crests(heights):
+            if top := _top(output, sign, grid[i - 1 : i + 2], heights[i - 1 : i + 2]):
+                kind = overall if top[1] >= np.nanmax(sign * y) else local
+                found.append((kind, top[0], sign * top[1]))
+    return found
+
+
+def _crests(heights: np.ndarray) -> list[int]:
+    """Two equal points may have a turn between them; more are a plateau, which has none."""
+    places, about = find_peaks(heights, prominence=0)
+    kept = {
+        i: prominence
+        for i, prominence in zip(places, about["prominences"], strict=True)
+        if PATH_NOISE * abs(heights[i]) < prominence < np.inf
+        and np.isclose(heights[max(i - 2, 0) : i + 3], heights[i], SOLVER_NOISE, 0).sum() <= 2
+    }
+    return sorted(sorted(kept, key=kept.__getitem__)[-_MOST:])
+
+
+def _top(
+    output: Callable[[float], float], sign: int, around: np.ndarray, heights: np.ndarray
+) -> tuple[float, float] | None:
+    """The top of sign * output between the outer two of three points; None at a pole or jump."""
+    width = around[2] - around[0]
+    best = minimize_scalar(
+        lambda x: -sign * output(x), bounds=around[[0, 2]], options={"xatol": 1e-7 * width}
+    )
+    place, top = (best.x, -best.fun) if -best.fun > heights[1] else (around[1], heights[1])
+    beside = np.array([sign * output(place + side * 1e-4 * width) for side in (-1, 1)])
+    return (place, top) if np.all(np.abs(top - beside) < 0.1 * (top - heights.min())) else None
