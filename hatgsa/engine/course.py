@@ -63,7 +63,7 @@ def record(
         out = np.empty((len(batch), len(times), batch.system.size))
     at_start = int(np.searchsorted(times, 0, side="right"))
     out[:, :at_start] = (batch["y"] * ~batch.in_trough()).T[:, None]
-    batch["peaks"], batch["status"] = -np.inf, FINISHED
+    batch["peaks"], batch["summit"], batch["status"] = -np.inf, -np.inf, FINISHED
     if at_start < len(times):
         batch["stretch"], batch["index"] = stretch, at_start
         batch["next"], batch["end"] = stretch * times[at_start], stretch * times[-1]
@@ -96,4 +96,6 @@ def _peaks(batch: Batch, end: float) -> tuple[np.ndarray, np.ndarray]:
     size = polynomial.polyval(theta, quartic, tensor=False)
     size, theta = np.maximum(size, found[:, 0]), np.where(size >= found[:, 0], theta, best)
     good = (batch["status"][0] == FINISHED) & np.isfinite(size)
-    return np.where(good, size, np.nan), np.where(good, t + theta * h, np.nan)
+    # Two waves may be level by chance; of three or more, as on a cycle, none is the peak.
+    alone = good & (batch["revisits"] < 2)
+    return np.where(good, size, np.nan), np.where(alone, t + theta * h, np.nan)

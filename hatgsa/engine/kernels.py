@@ -12,6 +12,7 @@ from hatgsa.engine.system import System
 from hatgsa.model.expression import Expr, Program
 
 PEAK_POINTS = (0.0, 0.25, 0.5, 0.75, 1.0)
+_LEVEL = 1e-3  # peaks this near in height cannot be told apart by those points
 
 
 def settling_layout(system: System) -> Layout:
@@ -100,6 +101,8 @@ def course_layout(system: System, peaks: Sequence[Expr] = ()) -> Layout:
             **{"stretch": 1, "index": 1, "next": 1, "end": 1},
             # For each formula, its highest step: the height, t, h, and the values at PEAK_POINTS.
             "peaks": len(peaks) * (3 + len(PEAK_POINTS)),
+            # How often it has come back to its `summit`, and whether it is `away` from it now.
+            **dict.fromkeys(("summit", "away", "revisits"), len(peaks)),
         },
         peaks,
     )
@@ -169,3 +172,15 @@ def _track_peaks(stepper: Stepper) -> None:
         higher = stepper.accepted & (height > peaks[q * width])
         for k, value in enumerate([height, stepper.field["t"][0], stepper.h, *values]):
             peaks[q * width + k] = higher.select(value, peaks[q * width + k])
+        _count_revisits(stepper, q, height)
+
+
+def _count_revisits(stepper: Stepper, q: int, height: Value) -> None:
+    summit, away, revisits = (stepper.field[name] for name in ("summit", "away", "revisits"))
+    margin = _LEVEL * abs(summit[q])
+    record = stepper.accepted & ~(height <= summit[q] + margin)
+    near = stepper.accepted & (height > summit[q] - margin)
+    far = stepper.accepted & (height < summit[q] - 3 * margin)
+    revisits[q] = record.select(0, near.select(revisits[q] + away[q], revisits[q]))
+    away[q] = (record | near).select(0, far.select(1, away[q]))
+    summit[q] = record.select(height, summit[q])

@@ -13,6 +13,7 @@ from hatgsa.model.derivative import jacobian
 from hatgsa.model.expression import Expr, Program, names_in, walk
 
 ALONG_PATH = "taken along the path, by differences of whole integrations"
+_KINK = "not differentiable at the baseline"
 _STEPS = 0.02 / 4.0 ** np.arange(5)
 
 
@@ -35,7 +36,7 @@ def elasticities(engine: Engine, baseline: Baseline) -> Elasticities:
         values = above / outputs
         smooth = np.abs(above - below) <= 1e-9 * np.abs(outputs)
     notes = np.full(values.shape, "", dtype=object)
-    values[~smooth], notes[~smooth] = np.nan, "not differentiable at the baseline"
+    values[~smooth], notes[~smooth] = np.nan, _KINK
 
     defined = np.isfinite(outputs[:, 0]) & (outputs[:, 0] != 0)
     if (rows := ~exact & defined).any():
@@ -45,15 +46,21 @@ def elasticities(engine: Engine, baseline: Baseline) -> Elasticities:
 
         values[rows] = by_differences(evaluate, model.baseline, outputs[:, 0])[rows]
         how = "of the mean over a cycle" if baseline.status == "cycle" else ALONG_PATH
-        notes[rows] = np.where(np.isnan(values[rows]), "not differentiable at the baseline", how)
+        notes[rows] = np.where(np.isnan(values[rows]), _KINK, how)
 
     at_zero = np.array([value == 0 for value in model.baseline.values()], dtype=bool)
     values[:, at_zero], notes[:, at_zero] = 0, "the parameter is 0"
     values[np.abs(values) < 1e-12] = 0
     for row in np.flatnonzero(~defined):
-        why = "is 0 at the baseline" if outputs[row, 0] == 0 else "is undefined at the baseline"
-        values[row], notes[row] = np.nan, f"the output {why}"
+        values[row], notes[row] = np.nan, why_none(outputs[row, 0])
     return Elasticities(values, notes)
+
+
+def why_none(output: float) -> str:
+    """The note for an elasticity that does not exist, of an output with this value."""
+    if np.isfinite(output) and output != 0:
+        return _KINK
+    return f"the output is {'0' if output == 0 else 'undefined'} at the baseline"
 
 
 def by_differences(

@@ -9,7 +9,7 @@ import pandas as pd
 
 from hatgsa.engine.audit import course_difference
 from hatgsa.engine.system import Values, take
-from hatgsa.indices.elasticity import ALONG_PATH, by_differences
+from hatgsa.indices.elasticity import ALONG_PATH, by_differences, why_none
 from hatgsa.indices.prcc import prcc_table
 from hatgsa.indices.screening import PATH_NOISE
 from hatgsa.indices.series import bands, series_prcc, series_sobol
@@ -54,10 +54,10 @@ class _Courses:
         for name in self.peaked:
             row = list(engine.peak_formulas).index(name)
             size, time = found.peak_sizes[row], found.peak_times[row]
-            final = series[self.quantities.index(name), -1]
-            # A rise to a plateau peaks at the end, not wherever noise is highest.
-            at_end = (size - final <= PATH_NOISE * np.abs(size)) & (time > 0)
-            peaks += [np.where(at_end, final, size), np.where(at_end, times[-1], time)]
+            first, last = series[self.quantities.index(name), [0, -1]]
+            # A plateau peaks at the start or at the end, not wherever noise is highest.
+            ends = [(size - x <= PATH_NOISE * np.abs(size)) & (time >= 0) for x in (first, last)]
+            peaks += [np.select(ends, [first, last], size), np.select(ends, times[[0, -1]], time)]
         return series.reshape(-1, runs), np.array(peaks)
 
     @contextmanager
@@ -128,8 +128,7 @@ def _peak_elasticities(courses: _Courses, peaks: np.ndarray) -> pd.DataFrame:
     )
     tables = {}
     for name, peak, row in zip(courses.peak_names, peaks, found, strict=True):
-        why = "not differentiable at the baseline" if peak else "the output is 0 at the baseline"
-        notes = np.where(np.isnan(row), why, ALONG_PATH)
+        notes = np.where(np.isnan(row), why_none(peak), ALONG_PATH)
         tables[name] = pd.DataFrame(
             {"parameter": list(model.parameters), "elasticity": row, "note": notes}
         )

@@ -337,3 +337,14 @@ def test_scipy_takes_over_when_the_kernel_gives_no_answer(name):
     compiled, fallback = engine.evaluate({}, 1), engine.evaluate({}, 1, tiers=())
     assert fallback.status == compiled.status
     assert fallback.outputs == pytest.approx(compiled.outputs, rel=1e-5, nan_ok=True)
+
+
+@pytest.mark.parametrize(("growth", "end", "time"), [(0.1, 300, np.nan), (-0.3, 300, 0)])
+def test_a_cycle_has_a_peak_but_no_time_of_peak(write, growth, end, time):
+    """On the cycle r² = (1 + sqrt(1 + 4 growth)) / 2; below growth = -1/4 every path spirals in."""
+    model = hopf_model(growth, 0.5) | {"outputs": {"across": "x"}}
+    engine = Engine(read_model(write(model)))
+    found = engine.simulate({}, 1, np.array([0.0, end]), 1e-8, peaks=True)
+    radius = np.sqrt((1 + np.sqrt(1 + 4 * growth)) / 2) if growth > 0 else 0.5
+    assert found.peak_sizes[0, 0] == pytest.approx(radius, rel=1e-4)
+    assert found.peak_times[0, 0] == pytest.approx(time, nan_ok=True)

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from support import hatgsa_command
+from support import SIR, hatgsa_command
 
 NASTY = "=cmd|<script>alert(1)</script> $x_1^{2$ \\input{a} & 100% `b` {{7*7}}"
 MODEL = {
@@ -27,7 +27,12 @@ MODEL = {
     },
     "equations": {"I": "-I", "J": "I - J", "S": 0},
     "new_infections": {"I": "NA * I"},
-    "outputs": {"_u": "(a - 2)^2 + 0.1 * b", "r0": "2 * R0 + a", "gap": "log(b - 0.1) + a"},
+    "outputs": {
+        "_u": "(a - 2)^2 + 0.1 * b",
+        "r0": "2 * R0 + a",
+        "gap": "log(b - 0.1) + a",
+        "flat": "J + I - b * I / a",
+    },
     "published": {"formula": "(NA / (1 + NA))^2", "values": {"_u": "0.05"}, "note": NASTY},
 }
 STUDY = {
@@ -96,6 +101,23 @@ def test_a_peak_between_recorded_times_is_exact(study):
     elasticity = table(study, "peak_elasticity").set_index(["output", "parameter"])["elasticity"]
     assert elasticity["peak of J"].tolist() == pytest.approx([0.7, 0.3, 0], abs=1e-6)
     assert elasticity["time of peak of J"].tolist() == pytest.approx([3 / 7, -3 / 7, 0], abs=1e-4)
+
+
+def test_what_starts_flat_and_then_falls_peaks_at_the_start_in_every_run(study):
+    """flat = a (1 + t) e^-t, whose slope is -a t e^-t."""
+    row = table(study, "peak_uncertainty").set_index("output").loc["time of peak of flat"]
+    assert (row["max"], row.note) == (0, "constant")
+
+
+def test_a_parameter_that_is_given_a_range_is_swept(tmp_path, write):
+    write(SIR)
+    sweeps = {"parameters": ["beta"], "ranges": {"mu": [0, 0.1]}, "points": 3, "samples": 16}
+    small = {"outputs": [], "lhs": {"samples": 32}, "sobol": {"samples": 16}, "sweeps": sweeps}
+    write({"figures": {"dpi": 50}, "studies": {"s": {"model": "model.yaml"} | small}}, "c.yaml")
+    hatgsa_command(tmp_path, "run", "c.yaml")
+    rows = table(tmp_path / "results/s", "sweeps").query("parameter == 'mu'")
+    # With no births or deaths the 1,000 at the start stay, so R0 = beta / (gamma + mu) throughout.
+    assert rows["baseline"].tolist() == pytest.approx([3, 2, 1.5])
 
 
 def test_cross_checks_and_verdicts_see_the_u_shape(study):
