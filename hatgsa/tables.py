@@ -13,7 +13,7 @@ _TEXT = """
 output parameter partner quantity note method other event status scipy_status reason design
 scenario check verdict detail remedy topic finding kind printed unit description source
 distribution arguments strategy control standing compared_with equilibrium stability into from
-formula extreme study model leaders warnings x_parameter y_parameter
+formula extreme study model leaders warnings x_parameter y_parameter negative
 """
 TEXT_COLUMNS = frozenset(_TEXT.split())
 _FLAGS = frozenset(("varied", "monotone", "same_leader", "converged"))

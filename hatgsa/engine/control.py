@@ -1,11 +1,11 @@
 """Optimal control by Pontryagin's principle.
 
 With H = burden + ½ Σ weight·u² + λ·f, the adjoints obey λ' = −∂H/∂y and λ(T) = 0, and the cost's
-gradient is ∂H/∂u. Schedules are constant on each interval of a mesh, and L-BFGS-B follows that
-gradient within the bounds.
+gradient is ∂H/∂u. A schedule is constant on each interval of a mesh.
 """
 
-from dataclasses import dataclass, replace
+import copy
+from functools import cached_property
 
 import numpy as np
 
@@ -18,25 +18,7 @@ from hatgsa.model.expression import ZERO, Program, allow_empty, substitute, symb
 from hatgsa.model.troughs import trough_groups
 
 _RTOL = 1e-8
-_GAP = 1e-4  # the share of the cost that may be left to gain in a converged schedule
-_NOTHING = 1e-6  # a gain below this share of the cost is not pursued
-_RESTARTS = 4
 _NODES = np.linspace(0, 1, 4)  # where the state is known in each interval
-
-
-@dataclass(frozen=True)
-class Optimum:
-    """`levels` is (intervals, controls). `minima` holds the cost reached from each start."""
-
-    levels: np.ndarray
-    burden: float
-    effort: float
-    converged: bool
-    minima: tuple[float, ...] = ()
-
-    @property
-    def cost(self) -> float:
-        return self.burden + self.effort
 
 
 def graded_mesh(horizon: float, intervals: int, fastest: float) -> np.ndarray:
@@ -63,16 +45,34 @@ class ControlProblem:
         self.forward = course_integrator(
             System(rates | {"#burden": model.burden}, groups, self.controls, signed=True)
         )
-        self._burden_rate = Program(allow_empty([model.burden], names))
+        self._readings = Program(
+            allow_empty([model.burden, *model.controlled_flows.values()], names)
+        )
         self.backward = course_integrator(self._adjoint_system())
 
         start = engine.initial.array(model.baseline, 1)
         with np.errstate(all="ignore"):
             fastest = engine.system.paces(model.baseline, start)[1][0]
-        self.mesh = graded_mesh(horizon, intervals, fastest)
-        self.widths = np.diff(self.mesh)
-        inner = self.mesh[:-1, None] + self.widths[:, None] * _NODES[:-1]
-        self.nodes = np.append(inner.ravel(), horizon)
+        self._use(graded_mesh(horizon, intervals, fastest))
+
+    def _use(self, mesh: np.ndarray) -> None:
+        self.mesh, self.widths = mesh, np.diff(mesh)
+        self.nodes = self._divided(_NODES[:-1])
+        self.curvature = self.widths[:, None] * self.weights  # of the effort in each level
+
+    def _divided(self, shares: np.ndarray) -> np.ndarray:
+        return np.append(self.mesh[:-1, None] + self.widths[:, None] * shares, self.mesh[-1])
+
+    def halved(self) -> "ControlProblem":
+        """The same problem with each interval cut in two."""
+        finer = copy.copy(self)
+        finer._use(self._divided(np.array([0, 0.5])))
+        return finer
+
+    @cached_property
+    def uncontrolled(self) -> float:
+        """The total burden at the baseline with no control."""
+        return self.burden_and_gradient(np.zeros(self.curvature.shape))[0]
 
     def _adjoint_system(self) -> System:
         """The adjoints and ∫ ∂H/∂u in reversed time, with the state as a cubic in each interval."""
@@ -104,24 +104,31 @@ class ControlProblem:
             return trace(self.forward, values, start, times, rtol, _with_last_row(levels)).states
 
     def effort(self, levels: np.ndarray) -> float:
-        return float(0.5 * np.sum(self.widths[:, None] * self.weights * levels**2))
+        return float(0.5 * np.sum(self.curvature * levels**2))
 
     def burdens(self, values: Values, runs: int, levels: np.ndarray) -> np.ndarray:
-        """The total burden of each run under one schedule."""
+        """The total burden of each run under one schedule; NaN if it fails or goes negative."""
         values, size = self.engine.complete(values), 512
         totals = np.empty(runs)
         for first in range(0, runs, size):
             rows, count = slice(first, first + size), min(size, runs - first)
-            totals[rows] = self._run(take(values, rows), count, self.mesh, levels, 1e-7)[:, -1, -1]
+            states = self._run(take(values, rows), count, self.mesh, levels, 1e-7)
+            sound = ~_negative(states[..., :-1]).any(axis=1)
+            totals[rows] = np.where(sound, states[:, -1, -1], np.nan)
         return totals
 
-    def burden_rates(self, levels: np.ndarray) -> np.ndarray:
-        """The burden at each mesh point, at the baseline."""
-        baseline = self.engine.model.baseline
+    def follow(self, levels: np.ndarray) -> tuple[np.ndarray, list[str]]:
+        """At the baseline: the burden at each mesh point, and what goes negative on the way.
+
+        The search knows no bound on the state, so it will gladly vaccinate more than there are.
+        """
+        model, baseline = self.engine.model, self.engine.model.baseline
         states = self._run(baseline, 1, self.mesh, levels, _RTOL)[0, :, :-1]
         controls = dict(zip(self.controls, _with_last_row(levels).T, strict=True))
         bound = self.engine.system.bind(baseline | controls, states.T)
-        return self._burden_rate.array(bound, len(self.mesh))[0]
+        readings = self._readings.array(bound, len(self.mesh))
+        names = np.array([*model.compartments, *model.controlled_flows])
+        return readings[0], names[np.r_[_negative(states), _negative(readings[1:].T)]].tolist()
 
     def burden_and_gradient(self, levels: np.ndarray) -> tuple[float, np.ndarray]:
         """The total burden at the baseline, and its derivative by each entry of `levels`."""
@@ -141,74 +148,12 @@ class ControlProblem:
         sums = back[0, :, -1 - len(self.controls) : -1]
         return float(states[-1, -1]), np.diff(sums, axis=0)[::-1]
 
-    def optimise(self, strategy: tuple[str, ...], known: list[np.ndarray]) -> Optimum:
-        """The best schedule for these controls. `known` schedules serve as further starts."""
-        top = np.outer(np.ones(len(self.widths)), self.upper * np.isin(self.controls, strategy))
-        early = (self.mesh[:-1] < self.mesh[-1] / 4)[:, None]
-        starts = [0 * top, top, top / 2, top * early, *known] if strategy else [top]
-        found = [self._descend(start, top) for start in starts]
-        best = min(found, key=_cost)
-        # Else a control that is of no use would seem to add whatever rounding gives it.
-        as_good = [x for x in found[len(found) - len(known) :] if x.converged and _ties(x, best)]
-        minima = tuple(optimum.cost for optimum in found if optimum.converged)
-        return replace([*as_good, best][0], minima=minima)
 
-    def _descend(self, start: np.ndarray, top: np.ndarray) -> Optimum:
-        from scipy.optimize import Bounds, minimize
-
-        curvature, free = self.widths[:, None] * self.weights, top > 0
-        levels = start.copy()
-        burden, gradient = self.burden_and_gradient(levels)
-        for restarts_left in range(_RESTARTS, -1, -1):
-            # What the principle's own update of the schedule would gain, to first order.
-            aim = np.clip(-gradient / curvature, 0, top)
-            gain = np.sum(gradient * (levels - aim)) + self.effort(levels) - self.effort(aim)
-            cost = abs(burden) + self.effort(levels)
-            if not (gain > _NOTHING * cost and restarts_left):
-                break
-            unit = np.sqrt(cost / curvature[free])  # in these units the effort is ½|x|² of the cost
-
-            def objective(
-                x: np.ndarray, unit: np.ndarray = unit, cost: float = cost
-            ) -> tuple[float, np.ndarray]:
-                trial = np.zeros(top.shape)
-                trial[free] = x * unit
-                value, slope = self.burden_and_gradient(trial)
-                if not np.isfinite(value + slope.sum()):
-                    return 10.0, np.zeros(len(x))
-                slope = slope + curvature * trial
-                return (value + self.effort(trial)) / cost, slope[free] * unit / cost
-
-            options = {"maxiter": 150, "ftol": 1e-9, "gtol": 0}
-            bounds = Bounds(0, top[free] / unit)
-            result = minimize(
-                objective,
-                levels[free] / unit,
-                jac=True,
-                method="L-BFGS-B",
-                bounds=bounds,
-                options=options,
-            )
-            levels[free] = np.minimum(result.x * unit, top[free])
-            burden, gradient = self.burden_and_gradient(levels)
-        return Optimum(levels, burden, self.effort(levels), bool(gain <= _GAP * cost))
-
-    def optimise_all(self, strategies: list[tuple[str, ...]]) -> dict[tuple[str, ...], Optimum]:
-        """Each strategy also starts from the best of its subsets, so it never costs more."""
-        optima: dict[tuple[str, ...], Optimum] = {}
-        for strategy in sorted(strategies, key=len):
-            subsets = [x for other, x in optima.items() if other and set(other) < set(strategy)]
-            best = sorted(subsets, key=_cost)[:1]
-            optima[strategy] = self.optimise(strategy, [optimum.levels for optimum in best])
-        return {strategy: optima[strategy] for strategy in strategies}
-
-
-def _cost(optimum: Optimum) -> float:
-    return optimum.cost if np.isfinite(optimum.cost) else np.inf
-
-
-def _ties(optimum: Optimum, best: Optimum) -> bool:
-    return optimum.cost - best.cost <= _NOTHING * (abs(best.burden) + best.effort)
+def _negative(paths: np.ndarray) -> np.ndarray:
+    """For paths (..., times, quantities): which fall below 0 by more than the solver's error."""
+    sizes = np.abs(paths).max(axis=-2)
+    slack = 1e-6 * sizes + 1e-12 * sizes.max(axis=-1, keepdims=True, initial=0)
+    return paths.min(axis=-2) < -slack
 
 
 def _with_last_row(table: np.ndarray) -> np.ndarray:

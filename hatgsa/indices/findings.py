@@ -228,26 +228,3 @@ def _trust(verdicts: pd.DataFrame) -> str:
     return (
         f"{len(warned)} of the {made} checks on these results {verb} for care: {'; '.join(warned)}."
     )
-
-
-def control_finding(ranking: pd.DataFrame, control: pd.DataFrame) -> str:
-    if control["cost"].isna().all():
-        return "The model could not be integrated over the horizon, so no strategy has a cost."
-    best = ranking.loc[ranking["p_least_cost"].fillna(-1).idxmax()]
-    cheapest = control.loc[control["cost"].fillna(np.inf).round(6).idxmin()]
-    tied = ranking.loc[ranking["p_high"] >= best.p_low, "strategy"]
-    text = (
-        f"At the baseline `{cheapest.strategy}` has the least cost, {number(cheapest.cost)} "
-        f"against {number(control['cost'].iloc[0])} with no control. "
-    )
-    if cheapest.strategy == control["strategy"].iloc[0]:
-        text = f"At the baseline no control pays: doing nothing costs {number(cheapest.cost)}. "
-    if tied.empty:
-        return text + "In no sampled run could every strategy be integrated."
-    if len(tied) > 1:
-        return text + f"Under uncertainty {names(tied)} are tied as the likeliest to cost least."
-    chance = (
-        f"{percent(best.p_least_cost)} of runs (95% interval {percent(best.p_low)} to "
-        f"{percent(best.p_high)})"
-    )
-    return text + f"Under uncertainty `{best.strategy}` costs least in {chance}."

@@ -14,13 +14,13 @@ def number(value: float, digits: int = 3) -> str:
     if 1e-4 <= abs(value) < 1e7:
         return f"{value:.{digits}g}" if abs(value) < 10**digits - 1 else f"{value:,.0f}"
     mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
-    return f"{float(mantissa):g}e{int(exponent)}"
+    return f"{float(mantissa):.{digits}g}e{int(exponent)}"
 
 
-def apart(middle: float, low: float, high: float) -> list[str]:
+def apart(middle: float, low: float, high: float, least: int = 3) -> list[str]:
     """Three numbers, with digits enough to tell the ends of a narrow interval apart."""
     width = abs(high - low) / max(abs(low), abs(high), 1e-300)
-    digits = max(3, 2 - math.floor(math.log10(width))) if width > 1e-9 else 3
+    digits = max(least, 2 - math.floor(math.log10(width))) if width > 1e-9 else least
     return [number(value, digits) for value in (middle, low, high)]
 
 

@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from hatgsa.indices.phrases import apart, names, number, percent
 from hatgsa.indices.screening import PATH_NOISE
 from hatgsa.indices.uncertainty import proportion, summary
 
@@ -31,21 +32,21 @@ def strategy_ranking(
     burdens: Mapping[str, np.ndarray], efforts: Mapping[str, float]
 ) -> pd.DataFrame:
     """The chance of the least cost, and incremental cost-effectiveness, in order of effort."""
-    names = list(burdens)
-    costs = np.array([burdens[name] + efforts[name] for name in names])
+    costs = np.array([burden + efforts[name] for name, burden in burdens.items()])
     whole = np.isfinite(costs).all(axis=0)
-    # Where costs are equal but for solver noise, the strategy listed first wins.
-    least = costs[:, whole].min(axis=0)
-    winners = (costs[:, whole] <= least + PATH_NOISE * np.abs(least)).argmax(axis=0)
+    winners = costs[:, whole].argmin(axis=0)  # of two with one schedule, that listed first
     rows = []
-    for i, name in enumerate(names):
+    for i, name in enumerate(burdens):
         chance = proportion(int((winners == i).sum()), int(whole.sum()))
         averted = (burdens["none"] - burdens[name])[whole].mean() if whole.any() else np.nan
         rows.append((name, averted, efforts[name], chance["share"], chance["low"], chance["high"]))
     columns = ["strategy", "burden_averted", "effort", "p_least_cost", "p_low", "p_high"]
     table = pd.DataFrame(rows, columns=columns)
     table = table.sort_values(["effort", "burden_averted"], ascending=[True, False], kind="stable")
-    left_out = "" if whole.all() else f"{int((~whole).sum()):,} failed runs are left out"
+    left_out = (
+        f"{int((~whole).sum()):,} of {len(whole):,} runs are left out, as a strategy fails or goes "
+        "negative in them"
+    ) * (not whole.all())
     return _frontier(table.reset_index(drop=True)).assign(note=left_out)
 
 
@@ -68,3 +69,40 @@ def _frontier(table: pd.DataFrame) -> pd.DataFrame:
     for i, j in pairwise(kept):
         table.loc[j, ["icer", "compared_with"]] = ratio(i, j), table.loc[i, "strategy"]
     return table
+
+
+def control_finding(ranking: pd.DataFrame, control: pd.DataFrame) -> str:
+    """The first row of `control` is no control."""
+    if control["cost"].isna().all():
+        return "The model could not be integrated over the horizon, so no strategy has a cost."
+    if len(wrong := control[control["negative"] != ""]):
+        return (
+            f"These strategies cannot be compared: under {names(wrong['strategy'])} the model does "
+            f"what is not possible, as this goes negative: {wrong['negative'].iloc[0]}."
+        )
+    cheapest, none = control.loc[control["cost"].idxmin()], control.iloc[0]
+    if cheapest.strategy == none.strategy:
+        text = f"At the baseline no control pays: doing nothing costs {number(none.cost)}."
+    else:
+        _, least, most = apart(0, cheapest.cost, none.cost)
+        text = (
+            f"At the baseline `{cheapest.strategy}` has the least cost, {least} against "
+            f"{most or 'an undefined one'} with no control."
+        )
+    if not control["converged"].all():
+        text += (
+            f" The search did not converge for {names(control['strategy'][~control['converged']])}."
+        )
+    if ranking["p_least_cost"].notna().any():
+        text += f" Under uncertainty {_likeliest(ranking)}."
+    return f"{text} {note}." if (note := ranking["note"].iloc[0]) else text
+
+
+def _likeliest(ranking: pd.DataFrame) -> str:
+    best = ranking.loc[ranking["p_least_cost"].idxmax()]
+    if len(tied := ranking.loc[ranking["p_high"] >= best.p_low, "strategy"]) > 1:
+        return f"{names(tied)} are tied as the likeliest to cost least"
+    return (
+        f"`{best.strategy}` costs least in {percent(best.p_least_cost)} of runs (95% interval "
+        f"{percent(best.p_low)} to {percent(best.p_high)})"
+    )

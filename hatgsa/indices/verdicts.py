@@ -190,13 +190,28 @@ def courses_audited(audit: pd.DataFrame) -> Verdict:
 
 
 def optimised(control: pd.DataFrame) -> Verdict:
-    if control["converged"].all():
-        return PASS, "The search for each strategy's best schedule converged.", ""
-    detail = f"The search did not converge for {names(control['strategy'][~control['converged']])}."
+    if len(wrong := control[control["negative"] != ""]):
+        detail = (
+            f"Under {names(wrong['strategy'])} this goes negative: {wrong['negative'].iloc[0]}."
+        )
+        remedy = (
+            "Do not rely on those costs. What a control removes needs its compartment as a factor, "
+            "and two controls on one rate multiply, as in (1 - u1) * (1 - u2)."
+        )
+        return WARN, detail, remedy
+    if len(stuck := control["strategy"][~control["converged"]]):
+        remedy = "A lower cost may exist: try other `control.intervals` or a shorter horizon."
+        return WARN, f"The search did not converge for {names(stuck)}.", remedy
+    if len(coarse := control["strategy"][control["finer_saving"] > 0]):
+        return (
+            WARN,
+            f"A finer schedule costs less for {names(coarse)}.",
+            "Raise `control.intervals`.",
+        )
     return (
-        WARN,
-        detail,
-        "A lower cost may exist: try other `control.intervals` or a shorter horizon.",
+        PASS,
+        "Each search converged, nothing goes negative, and finer schedules gain little.",
+        "",
     )
 
 

@@ -8,7 +8,7 @@ from hatgsa.errors import InputError, Mistake, Problem, shorten, suggest
 from hatgsa.files import PACKAGE
 from hatgsa.model.core import Flow, Model
 from hatgsa.model.document import Document, Key, read_document
-from hatgsa.model.expression import ZERO, Expr, substitute, total
+from hatgsa.model.expression import ZERO, Expr, names_in, substitute, total
 from hatgsa.model.formula import tidy
 from hatgsa.model.parameter import Parameter, resolve_parameter
 from hatgsa.model.schema import ModelSpec
@@ -82,6 +82,7 @@ def build_model(spec: ModelSpec, document: Document | None = None) -> Model:
         initial=list(formulas("compartments", ("compartments", "outputs")).values()),
         flows=flows,
         controlled_rates=_rates(spec, scope, flows),
+        controlled_flows=_controlled_flows(spec, scope, flows),
         new_infections=formulas("new_infections") or _infection_flows(spec, flows),
         stated_disease_free=[stated.get(c, ZERO) for c in spec.compartments] if stated else None,
         outputs=formulas("outputs", ()),
@@ -196,6 +197,20 @@ def _rates(spec: ModelSpec, scope: Scope, flows: list[Flow]) -> list[Expr]:
         if flow.target:
             rates[flow.target] = rates.get(flow.target, ZERO) + flow.rate
     return [rates.get(name, ZERO) for name in spec.compartments]
+
+
+def _controlled_flows(spec: ModelSpec, scope: Scope, flows: list[Flow]) -> dict[str, Expr]:
+    if not spec.controls:
+        return {}
+    rates = {
+        f"the incidence of {name}": scope.formula(("new_infections", name), text)
+        for name, text in spec.new_infections.items()
+    }
+    for flow in flows:
+        if names_in(flow.rate) & spec.controls.keys():
+            name = f"the flow {flow.arrow}"
+            rates[name] = rates.get(name, ZERO) + flow.rate
+    return {name: rate for name, rate in rates.items() if names_in(rate) & spec.controls.keys()}
 
 
 def _infection_flows(spec: ModelSpec, flows: list[Flow]) -> dict[str, Expr]:

@@ -36,6 +36,7 @@ class Model:
     initial: list[Expr]
     flows: list[Flow]
     controlled_rates: list[Expr]
+    controlled_flows: dict[str, Expr]  # the flows and new infections that a control acts on
     new_infections: dict[str, Expr]
     stated_disease_free: list[Expr] | None
     outputs: dict[str, Expr]

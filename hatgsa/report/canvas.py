@@ -90,8 +90,6 @@ def panels(
     for spare in axes[count:]:
         spare.remove()
     for ax in axes[:count]:
-        ax.xaxis.set_major_locator(MaxNLocator(4, steps=(1, 2, 2.5, 5, 10)))
-        ax.yaxis.set_major_locator(MaxNLocator(5, steps=(1, 2, 5, 10)))
         plain_ticks(ax)
     return figure, axes[:count]
 
@@ -114,6 +112,8 @@ class _Ticks(FuncFormatter):
 
 
 def plain_ticks(ax: Axes) -> None:
+    ax.xaxis.set_major_locator(MaxNLocator(4, steps=(1, 2, 2.5, 5, 10)))
+    ax.yaxis.set_major_locator(MaxNLocator(5, steps=(1, 2, 5, 10)))
     ax.xaxis.set_major_formatter(_Ticks())
     ax.yaxis.set_major_formatter(_Ticks())
 

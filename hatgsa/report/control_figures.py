@@ -9,6 +9,10 @@ from hatgsa.report.canvas import BLUE, INK, ORANGE, label
 from hatgsa.tables import rows_of
 
 
+def _wrapped(strategy: str, width: int = 20) -> str:
+    return label(strategy.replace("+", "+ "), width + strategy.count("+")).replace(" ", "")
+
+
 def schedules(table: pd.DataFrame, time_label: str) -> Figure | None:
     strategies, controls = table["strategy"].unique()[1:17], table["control"].unique().tolist()
     if not len(strategies):
@@ -19,7 +23,7 @@ def schedules(table: pd.DataFrame, time_label: str) -> Figure | None:
         for name in strategy.split("+"):
             part = rows_of(table, strategy=strategy, control=name)
             ax.step(part["time"], part["level"], where="post", **pens[name])
-        ax.set(title=label(strategy), xlabel=time_label)
+        ax.set(title=_wrapped(strategy, 16), xlabel=time_label)
     figure.supylabel("Level of the control", fontsize="medium")
     canvas.lines_key(figure, pens)
     return figure
@@ -29,11 +33,14 @@ def costs(uncertainty: pd.DataFrame) -> Figure | None:
     table = rows_of(uncertainty, quantity="cost").dropna(subset=["median"]).sort_values("median")
     if table.empty:
         return None
-    figure, ax = canvas.single(4.6, 1.1 + 0.28 * len(table))
+    labels = list(map(_wrapped, table["strategy"]))
+    row_height = 0.28 + 0.08 * max(text.count("\n") for text in labels)
+    figure, ax = canvas.single(4.6, 1.1 + row_height * len(table))
+    canvas.plain_ticks(ax)
     ax.hlines(range(len(table)), table["q025"], table["q975"], color=BLUE, linewidth=2)
     ax.plot(table["median"], range(len(table)), "o", color=INK, markersize=3.5)
-    ax.set_yticks(range(len(table)), list(map(label, table["strategy"])))
-    ax.set(ylim=(len(table) - 0.5, -0.5), xlabel="Burden plus effort: median and 95% of runs")
+    ax.set_yticks(range(len(table)), labels)
+    ax.set(ylim=(len(table) - 0.5, -0.5), xlabel="Cost: median and 95% of runs")
     if 0 < 10 * table["q025"].min() < table["q975"].max():
         canvas.log_axis(ax, "x", table[["q025", "q975"]].to_numpy())
     ax.grid(axis="x", color="#e6e6e6", linewidth=0.6)
@@ -44,7 +51,11 @@ def cost_effectiveness(ranking: pd.DataFrame) -> Figure | None:
     ranking = ranking.dropna(subset=["burden_averted"])
     if len(ranking) < 2:
         return None
-    figure, ax = canvas.single(4.6, 3.4)
+    # Long names would run into each other, so they are numbered and listed beneath.
+    numbered, tags = ranking["strategy"].str.len().max() > 12, ranking["strategy"].to_numpy()
+    key = [f"{i}: {_wrapped(name, 44)}" for i, name in enumerate(tags, start=1) if numbered]
+    tags = np.arange(1, len(tags) + 1).astype(str) if numbered else tags
+    figure, ax = canvas.single(4.6, 3.4 + 0.15 * len(key))
     efficient = ranking["standing"] == "efficient"
     ax.plot(
         "effort", "burden_averted", "o-", data=ranking[efficient], color=BLUE, label="efficient"
@@ -67,7 +78,7 @@ def cost_effectiveness(ranking: pd.DataFrame) -> Figure | None:
         waiting &= ~near
         x, y = places[near].mean(axis=0) - places.min(axis=0)
         ax.annotate(
-            ("\n" if y > 0.5 else ", ").join(map(label, ranking["strategy"][near])),
+            ("\n" if y > 0.5 and not numbered else ", ").join(tags[near]),
             tuple(ranking.loc[near, ["effort", "burden_averted"]].mean()),
             (0, -7) if x > 0.6 else (8, 4 if y > 0.5 else -3),
             textcoords="offset points",
@@ -78,5 +89,5 @@ def cost_effectiveness(ranking: pd.DataFrame) -> Figure | None:
     ax.margins(0.12)
     canvas.plain_ticks(ax)
     ax.set(xlabel="Effort", ylabel="Mean burden averted")
-    figure.legend(loc="outside lower center", ncols=2)
+    figure.legend(loc="outside lower center", ncols=2, title="\n".join(key), title_fontsize="small")
     return figure

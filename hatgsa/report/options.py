@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from hatgsa.indices.phrases import names, number, percent
+from hatgsa.indices.phrases import apart, names, number, percent
 from hatgsa.report.blocks import Cell, Part, Picture, Prose, Table, estimate
 from hatgsa.report.names import figure_name, peaked_quantities
 from hatgsa.report.sections import spread_table
@@ -25,6 +25,22 @@ def _left_out(bands: pd.DataFrame, column: str, runs: int) -> Cell | None:
     return Cell(Prose(text), style="warning")
 
 
+def _missed_peaks(tables: Tables) -> Cell | None:
+    peaks = tables["peak_uncertainty"].set_index("output")["baseline"]
+    drawn = tables["time_course"].groupby("quantity")["baseline"].agg(["min", "max"])
+    missed = [
+        name
+        for name in peaked_quantities(tables)
+        if peaks[f"peak of {name}"] - drawn["max"][name]
+        > 0.25 * (drawn["max"][name] - drawn["min"][name]) + 1e-3 * abs(drawn["max"][name])
+    ]
+    text = (
+        f"At the baseline {names(missed)} would rise well above these curves between the recorded "
+        "times: see Peaks. Raise `time_course.points`, or choose an earlier `end`."
+    )
+    return Cell(Prose(text), style="warning") if missed else None
+
+
 def time_courses(tables: Tables, pictures: Iterable[str], runs: int) -> Part:
     peaks, peaked = tables["peak_uncertainty"], peaked_quantities(tables)
     pages = [name for name in pictures if name.startswith("courses-compartments")]
@@ -38,7 +54,8 @@ def time_courses(tables: Tables, pictures: Iterable[str], runs: int) -> Part:
     about_peaks = [
         Prose(
             "A peak is the highest value up to the end time, found between the recorded times "
-            "too. What is still rising, or has levelled off, peaks at the end."
+            "too. What is still rising, or has levelled off, peaks at the end. What keeps "
+            "returning to one height, as on a cycle, has no time of peak."
         ),
         spread_table(peaks, peaks.set_index("output")["baseline"], "Peaks", "peak_uncertainty"),
         Picture("peaks", "Total Sobol indices of each peak's size and time."),
@@ -47,6 +64,7 @@ def time_courses(tables: Tables, pictures: Iterable[str], runs: int) -> Part:
         "Time courses",
         [
             _left_out(tables["time_course"], "quantity", runs),
+            _missed_peaks(tables),
             Picture("courses-outputs", "The outputs over time, across the Latin hypercube."),
             *over_time,
             Part(
@@ -91,13 +109,14 @@ def control(tables: Tables, controls: dict[str, Any], burden: str) -> Part:
     described = [
         (name, number(c.max), number(c.weight), c.description or "") for name, c in controls.items()
     ]
+    low, high = tables["control"]["cost"].agg(["min", "max"])
     costs = [
         (
             row.strategy,
-            number(row.burden, 4),
+            apart(row.burden, low, high, least=4)[0],
             number(row.effort, 4),
-            number(row.cost, 4),
-            Cell(row.note, style="warn" * (not row.converged)),
+            apart(row.cost, low, high, least=4)[0],
+            Cell(row.note, style="warn" * (not row.converged or bool(row.negative))),
         )
         for row in tables["control"].itertuples()
     ]
@@ -116,7 +135,6 @@ def control(tables: Tables, controls: dict[str, Any], burden: str) -> Part:
             Cell(number(row.icer), f"against {row.compared_with}")
             if row.compared_with
             else row.standing.replace("efficient", ""),
-            row.note,
         )
         for row in tables["control_ranking"].itertuples()
     ]
@@ -127,7 +145,6 @@ def control(tables: Tables, controls: dict[str, Any], burden: str) -> Part:
         "Cost",
         "Costs least",
         "Effort per extra burden averted",
-        "Note",
     )
     holding_up = [
         Prose(
@@ -139,7 +156,7 @@ def control(tables: Tables, controls: dict[str, Any], burden: str) -> Part:
             "Strategies by effort: medians with 95% of runs",
             "control_uncertainty control_ranking",
             headers,
-            "nrrrrrp",
+            "nrrrrr",
             ranking,
         ),
         Picture("control-costs", "The total cost of each strategy."),

@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from hatgsa.engine.control import ControlProblem, Optimum
-from hatgsa.indices.findings import control_finding
-from hatgsa.indices.phrases import listing, number
+from hatgsa.engine.control import ControlProblem
+from hatgsa.engine.schedules import Optimum, Strategy, best_schedules, finer_saving
+from hatgsa.indices.phrases import apart, listing, number
 from hatgsa.indices.prcc import prcc_table
 from hatgsa.indices.screening import PATH_NOISE
-from hatgsa.indices.strategies import strategy_ranking, strategy_uncertainty
+from hatgsa.indices.strategies import control_finding, strategy_ranking, strategy_uncertainty
 from hatgsa.stages.job import Job
 from hatgsa.stages.runs import read_frame
 from hatgsa.tables import stack
@@ -17,15 +17,14 @@ from hatgsa.tables import stack
 def control(job: Job) -> None:
     settings = job.settings
     problem = ControlProblem(job.engine, settings["horizon"], settings["intervals"])
-    found = problem.optimise_all([tuple(strategy) for strategy in settings["strategies"]])
-    optima = {"+".join(strategy) or "none": optimum for strategy, optimum in found.items()}
-    costs = pd.DataFrame(
-        [
-            (name, x.burden, x.effort, x.cost, x.converged, _note(problem, strategy, x))
-            for (name, x), strategy in zip(optima.items(), found, strict=True)
-        ],
-        columns=["strategy", "burden", "effort", "cost", "converged", "note"],
-    )
+    found = best_schedules(problem, [tuple(strategy) for strategy in settings["strategies"]])
+    optima, rows, schedules = {}, [], {}
+    for strategy, optimum in found.items():
+        name = "+".join(strategy) or "none"
+        rates, negative = problem.follow(optimum.levels)
+        optima[name], schedules[name] = optimum, _schedule(problem, optimum, rates)
+        rows.append({"strategy": name, **_outcome(problem, strategy, optimum, negative)})
+    costs = pd.DataFrame(rows)
 
     samples = read_frame(job.files_of("sample_lhs"))
     values = {name: x.to_numpy() for name, x in samples.items()}
@@ -46,9 +45,7 @@ def control(job: Job) -> None:
         control_limits=pd.DataFrame(
             {"control": problem.controls, "max": problem.upper, "weight": problem.weights}
         ),
-        control_schedules=stack(
-            "strategy", {name: _schedule(problem, x) for name, x in optima.items()}
-        ),
+        control_schedules=stack("strategy", schedules),
         control_uncertainty=strategy_uncertainty(burdens, efforts),
         control_ranking=ranking,
         control_prcc=stack(
@@ -60,23 +57,37 @@ def control(job: Job) -> None:
     )
 
 
-def _note(problem: ControlProblem, strategy: tuple[str, ...], optimum: Optimum) -> str:
-    if not np.isfinite(optimum.cost):
-        return "the model could not be integrated over the horizon"
-    if not optimum.converged:
-        return "did not converge: this is the least cost found, and a lower one may exist"
+def _outcome(
+    problem: ControlProblem, strategy: Strategy, optimum: Optimum, negative: list[str]
+) -> dict[str, object]:
+    sound = optimum.converged and not negative
+    saving = finer_saving(problem, strategy, optimum) if sound and optimum.levels.any() else 0.0
     notes = []
-    if idle := [u for u in strategy if not optimum.levels[:, problem.controls.index(u)].any()]:
+    if negative:
+        notes.append(f"not possible, as this goes negative: {listing(negative)}")
+    if not np.isfinite(optimum.cost):
+        notes.append("the model could not be integrated over the horizon")
+    elif not optimum.converged:
+        notes.append("did not converge: this is the least cost found, and a lower one may exist")
+    elif idle := [u for u in strategy if not optimum.levels[:, problem.controls.index(u)].any()]:
         notes.append(f"it does not pay to use {listing(idle)}")
-    if worse := [x for x in optimum.minima if x > optimum.cost + 1e-3 * abs(optimum.cost)]:
-        notes.append(f"other starts reach a local minimum of {number(min(worse), 5)}")
-    return "; ".join(notes)
+    if optimum.minima:
+        other = min(optimum.minima)
+        notes.append(
+            f"other starts reach a local minimum of {apart(other, optimum.cost, other, 5)[0]}"
+        )
+    if saving:
+        notes.append(f"intervals half as long lower the cost by {number(saving, 2)}")
+    return {
+        **{"burden": optimum.burden, "effort": optimum.effort, "cost": optimum.cost},
+        **{"converged": optimum.converged, "note": "; ".join(notes)},
+        **{"negative": listing(negative), "finer_saving": saving},
+    }
 
 
-def _schedule(problem: ControlProblem, optimum: Optimum) -> pd.DataFrame:
+def _schedule(problem: ControlProblem, optimum: Optimum, rates: np.ndarray) -> pd.DataFrame:
     """Each level holds from its row's time to the next row's."""
     levels = np.vstack([optimum.levels, optimum.levels[-1]])
-    rates = problem.burden_rates(optimum.levels)
     tables = {
         name: pd.DataFrame({"time": problem.mesh, "level": level, "burden_rate": rates})
         for name, level in zip(problem.controls, levels.T, strict=True)

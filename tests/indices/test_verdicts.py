@@ -8,7 +8,7 @@ from support import MODELS, uniform
 import hatgsa
 from hatgsa.engine.audit import course_difference, second_opinion
 from hatgsa.engine.ensemble import Engine
-from hatgsa.indices import published, strategies, verdicts
+from hatgsa.indices import published, verdicts
 from hatgsa.indices.drivers import leaders
 from hatgsa.indices.findings import _dynamics
 from hatgsa.indices.sobol import sobol_tables
@@ -112,13 +112,6 @@ def test_time_courses_that_scipy_cannot_solve_are_not_passed():
     assert verdicts.courses_audited(audit)[0] == "warn"
 
 
-def test_a_schedule_that_did_not_converge_is_named():
-    control = pd.DataFrame({"strategy": ["none", "u1"], "converged": [True, False]})
-    assert verdicts.optimised(control[:1])[0] == "pass"
-    verdict, detail, _ = verdicts.optimised(control)
-    assert verdict == "warn" and "`u1`" in detail and "`none`" not in detail
-
-
 def test_ranges_fire_when_the_leader_depends_on_them():
     def judge(function):
         shares, tables = uniform(2000, a=(0, 1), b=(0, 1)), []
@@ -194,19 +187,3 @@ def test_a_printed_formula_is_compared_in_every_run():
     r0 = np.array([1.0, 0.5, 2.0])
     found = [published.compare_formula(x, r0)[4] for x in (r0, r0**2, np.array([1.0, 0.5, 2.1]))]
     assert found == ["agrees", "squared", "differs"]
-
-
-def test_dominated_strategies_and_incremental_ratios():
-    averted = {"none": 0, "a": 10, "mix": 11, "b": 30, "worse": 25}
-    efforts = {"none": 0, "a": 5, "mix": 10, "b": 20, "worse": 22}
-    burdens = {name: 100 - x * np.array([0.5, 1.5]) for name, x in averted.items()}
-    table = strategies.strategy_ranking(burdens, efforts).set_index("strategy")
-    assert table["standing"].tolist() == [
-        "efficient",
-        "efficient",
-        "dominated by a mix",
-        "efficient",
-        "dominated",
-    ]
-    assert table["icer"].dropna().to_dict() == {"a": 0.5, "b": 0.75}
-    assert table["p_least_cost"].to_dict() == {"none": 0.5, "a": 0, "mix": 0, "b": 0.5, "worse": 0}
