@@ -16,7 +16,7 @@ from pathlib import Path
 from hatgsa.errors import InputError, Problem
 from hatgsa.files import PACKAGE, write_text
 from hatgsa.model.build import find_model
-from hatgsa.stages.workspace import QUIET_KEY, SOURCE_KEY, checked_plans
+from hatgsa.stages.workspace import PACES_KEY, QUIET_KEY, SOURCE_KEY, checked_plans
 
 _PATH_FLAGS = ("--report", "--profile", "--workflow-profile")
 
@@ -35,7 +35,7 @@ def run_workflow(source: str, out: Path, cores: int | None, slurm: bool, flags: 
                 "--slurm needs Snakemake's SLURM plugin", "install hatgsa with its extra `slurm`"
             )
         )
-    checked_plans(source, out)
+    plans = checked_plans(source, out)
     own = out.absolute() / ".hatgsa"
     own.mkdir(parents=True, exist_ok=True)
 
@@ -54,7 +54,9 @@ def run_workflow(source: str, out: Path, cores: int | None, slurm: bool, flags: 
     command += _with_absolute_paths(flags)
 
     # Whoever passes flags to Snakemake, or watches a cluster, wants to hear from it.
-    request = {SOURCE_KEY: str(find_model(source).absolute()), QUIET_KEY: not (flags or slurm)}
+    quiet = not (flags or slurm)
+    paces = {name: plan.seconds_per_run for name, plan in plans.items()}
+    request = {SOURCE_KEY: str(find_model(source).absolute()), QUIET_KEY: quiet, PACES_KEY: paces}
     index = out / "index.html"
     before = index.exists() and index.stat().st_mtime_ns
     with _locked(own / "lock") as lock:

@@ -7,16 +7,15 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from hatgsa.engine.baseline import check_baseline, seconds_per_run
-from hatgsa.engine.ensemble import Engine
 from hatgsa.errors import InputError, Problem
 from hatgsa.stages.kinds import FORMAT_VERSION
 from hatgsa.stages.plan import Plan
 from hatgsa.stages.receipts import FOLDER
 from hatgsa.study.config import read_studies
 
-# The config that `hatgsa run` gives Snakemake: the user's file, and whether to be brief.
-SOURCE_KEY, QUIET_KEY = "hatgsa_run", "hatgsa_quiet"
+# The config that `hatgsa run` gives Snakemake: the user's file, whether to be brief, and the
+# seconds that a run takes in each study, which it has already checked.
+SOURCE_KEY, QUIET_KEY, PACES_KEY = "hatgsa_run", "hatgsa_quiet", "hatgsa_paces"
 
 _HINT = "move it, or choose another results folder or study name"
 
@@ -24,7 +23,10 @@ _HINT = "move it, or choose another results folder or study name"
 def checked_plans(
     source: str | Path, out: Path, changes: Mapping[str, Any] | None = None
 ) -> dict[str, Plan]:
-    """Raises InputError with the mistakes of all studies."""
+    """Prints the warnings, or raises InputError with the mistakes of all studies."""
+    from hatgsa.engine.baseline import check_baseline, seconds_per_run  # slow to import
+    from hatgsa.engine.ensemble import Engine
+
     plans, problems = {}, _foreign_summaries(out)
     for study in read_studies(source, changes):
         engine = Engine(study.model)
@@ -37,6 +39,9 @@ def checked_plans(
             problems += _foreign_results(out / study.name)
     if problems:
         raise InputError(problems)
+    warnings = (w for plan in plans.values() for w in plan.study.model.document.warnings)
+    for warning in dict.fromkeys(warnings):
+        _warn(warning)
     return plans
 
 
@@ -88,28 +93,29 @@ def workflow_plans(
     """The results folder and the plans, for the Snakefile. Exits with status 2 on bad input.
 
     The config is read again here, as Snakemake's own reading takes 1e-6 for text and `no` for
-    false. Only the `main` process checks; on a cluster each job reads the Snakefile too.
+    false. Only the `main` process checks, unless `hatgsa run` has; on a cluster each job reads
+    the Snakefile too.
     """
     out = Path("." if SOURCE_KEY in config else "results")
     source = config.get(SOURCE_KEY) or (config_files[0] if config_files else default)
+    paces = {} if changes else config.get(PACES_KEY, {})
     try:
         if len(config_files) > 1:
-            raise InputError(
-                Problem("only one config file can be given", file=str(config_files[1]))
-            )
-        if not main:
-            return out, {s.name: Plan(s, out / s.name) for s in read_studies(source, changes)}
-        plans = checked_plans(source, out, changes)
+            problem = Problem("only one config file can be given", file=str(config_files[1]))
+            raise InputError(problem)
+        if main and not paces:
+            plans = checked_plans(source, out, changes)
+        else:
+            studies = read_studies(source, changes)
+            plans = {s.name: Plan(s, out / s.name, paces.get(s.name)) for s in studies}
     except InputError as error:
         print(error, file=sys.stderr)
         sys.exit(2)
-    for warning in dict.fromkeys(
-        w for plan in plans.values() for w in plan.study.model.document.warnings
-    ):
-        print(f"warning: {warning}", file=sys.stderr)
-    for plan in plans.values():
+    for plan in plans.values() if main else ():
         for file in plan.forget_unsound_work(dry_run):
-            print(
-                f"warning: {file} is damaged or was edited, and will be made again", file=sys.stderr
-            )
+            _warn(f"{file} is damaged or was edited, and will be made again")
     return out, plans
+
+
+def _warn(warning: object) -> None:
+    print(f"warning: {warning}", file=sys.stderr)

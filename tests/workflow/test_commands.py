@@ -45,6 +45,14 @@ def test_init_writes_a_working_project_and_overwrites_nothing(tmp_path):
     assert (tmp_path / "a/model.yaml").read_text() == "mine"
 
 
+def test_a_warning_is_printed_once_and_changes_passed_to_snakemake_are_checked(tmp_path, write):
+    write(SIR.replace("  mu: 0.01", "  mu: 0.01\n  spare: 1"))
+    dry = ("run", "model.yaml", "--", "-n")
+    assert hatgsa_command(tmp_path, *dry).stderr.count("spare: is unused") == 1
+    refused = hatgsa_command(tmp_path, *dry, "--config", "seed=-1", status=2).stderr
+    assert "seed: must be" in refused
+
+
 def test_the_tutorial_does_what_it_says(tmp_path):
     """Each block that follows a line naming a file is written to it; each `sh` block is run."""
     text, folder, printed = (ROOT / "docs/tutorial.md").read_text(), tmp_path, ""
