@@ -63,17 +63,16 @@ class _Run:
         self.budget -= 1
         if self.budget < 0:
             raise _GaveUp("did not settle within SciPy's budget of steps")
-        lifted, least = z.copy(), np.where(self.logged, -250.0, -np.inf)
-        tops: dict[int, float] = {}
+        y = self.state(np.where(self.logged, np.maximum(z, -250), z))
+        lifted, tops = z.copy(), np.zeros(len(self.system.groups))
         for g, group in self.groups.items():
             # Far down, the group's equations are linear, so only its proportions matter.
-            above = [min(tops[k], 0) - 60 for k in self.system.around[g]]
+            least = min((min(tops[k], 0) - 60 for k in self.system.around[g]), default=-200)
             top = lifted[group].max()
-            tops[g] = max(top, min(above, default=-200))
-            if tops[g] > top:
-                lifted[group] = lifted[group] - top + tops[g]
-            least[group] = np.minimum(least[group], max(tops[g] - 300, -680))
-        y = self.state(np.maximum(lifted, least))
+            tops[g], shares = min(max(top, least), 300), lifted[group] - top
+            lifted[group] = shares + tops[g]
+            bounded = np.maximum(shares, max(-300, -680 - tops[g])) + tops[g]
+            y[group] = np.exp(bounded) * self.sizes[group]
         self.values.update(zip(self.system.states, y, strict=True))
         return np.array(self.system.rate_program(self.values)) / np.where(
             self.logged, y, self.sizes
