@@ -12,17 +12,19 @@ from hatgsa.report.sections import spread_table
 from hatgsa.tables import Tables
 
 
-def _left_out(bands: pd.DataFrame, column: str, runs: int) -> Cell | None:
+def _left_out(bands: pd.DataFrame, column: str, runs: int) -> list[Any]:
     """Bands over fewer runs than the rest would otherwise pass for the whole uncertainty."""
-    short = bands[bands["n_defined"] < runs]
-    if short.empty:
-        return None
-    text = (
-        "The bands leave out runs in which a quantity failed or is undefined: up to "
-        f"{percent(1 - short['n_defined'].min() / runs)} of them, for "
-        f"{names(short[column].unique())}."
-    )
-    return Cell(Prose(text), style="warning")
+    blocks: list[Any] = []
+    if len(short := bands[bands["n_defined"].between(1, runs - 1)]):
+        text = (
+            "The bands leave out runs in which a quantity failed or is undefined: up to "
+            f"{percent(1 - short['n_defined'].min() / runs)} of them, for "
+            f"{names(short[column].unique())}."
+        )
+        blocks.append(Cell(Prose(text), style="warning"))
+    if len(gaps := bands.loc[bands["n_defined"] == 0, column].unique()):
+        blocks.append(Prose(f"Where a band is missing, for {names(gaps)}, no run has a value."))
+    return blocks
 
 
 def _missed_peaks(tables: Tables) -> Cell | None:
@@ -63,7 +65,7 @@ def time_courses(tables: Tables, pictures: Iterable[str], runs: int) -> Part:
     return Part(
         "Time courses",
         [
-            _left_out(tables["time_course"], "quantity", runs),
+            *_left_out(tables["time_course"], "quantity", runs),
             _missed_peaks(tables),
             Picture("courses-outputs", "The outputs over time, across the Latin hypercube."),
             *over_time,
@@ -102,7 +104,7 @@ def sweeps(tables: Tables, runs: int) -> Part:
         ),
         Picture("map", "Outputs over two parameters, with the others at the baseline."),
     ]
-    return Part("Sweeps", [_left_out(tables["sweeps"], "output", runs), *blocks])
+    return Part("Sweeps", [*_left_out(tables["sweeps"], "output", runs), *blocks])
 
 
 def control(tables: Tables, controls: dict[str, Any], burden: str) -> Part:

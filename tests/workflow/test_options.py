@@ -85,10 +85,10 @@ def test_time_courses_are_audited_and_bands_say_what_they_leave_out(study):
         table(study, "verdicts").set_index("check").verdict["time courses against SciPy"] == "pass"
     )
     # log(b - 0.1) is undefined in a tenth of the runs, and in all where a sweep takes b below 0.1.
-    shares = re.findall(
-        r"up to ([\d.]+)% of them, for <code>gap", (study / "report.html").read_text()
-    )
-    assert list(map(float, shares)) == pytest.approx([10, 100], abs=0.2)
+    courses, sweeps = (study / "report.html").read_text().split('<section id="sweeps">')
+    share = re.search(r"up to ([\d.]+)% of them, for <code>gap", courses)[1]
+    assert float(share) == pytest.approx(10, abs=0.2)
+    assert "missing, for <code>gap</code>, no run has a value" in sweeps
 
 
 def test_a_peak_between_recorded_times_is_exact(study):
