@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from hatgsa.indices.drivers import leaders
-from hatgsa.indices.phrases import apart, change, counted, listing, names, near_one, number, percent
+from hatgsa.indices.phrases import apart, change, listing, names, near_one, number, percent
 from hatgsa.indices.verdicts import WARN, overlooked
 from hatgsa.tables import rows_of
 
@@ -194,10 +194,8 @@ def _published(table: pd.DataFrame) -> str:
         "squared" in set(table["verdict"])
     )
     if wrong.empty:
-        return (
-            "What the paper prints agrees with its equations, in all "
-            f"{counted(len(table), 'comparison')}{squared}."
-        )
+        count = f", in all {len(table):,} comparisons" * (len(table) > 1)
+        return f"What the paper prints agrees with its equations{count}{squared}."
     parts = []
     r0 = wrong[(wrong["quantity"] == "R0") & wrong["kind"].isin(["formula", "value"])]
     if len(r0):
