@@ -46,5 +46,6 @@ def _top(
         lambda x: -sign * output(x), bounds=around[[0, 2]], options={"xatol": 1e-7 * width}
     )
     place, top = (best.x, -best.fun) if -best.fun > heights[1] else (around[1], heights[1])
-    beside = np.array([sign * output(place + side * 1e-4 * width) for side in (-1, 1)])
+    step = min(1e-4 * width, *np.abs(around[[0, 2]] - place) / 2)
+    beside = np.array([sign * output(x) for x in (place - step, place + step)])
     return (place, top) if np.all(np.abs(top - beside) < 0.1 * (top - heights.min())) else None

@@ -20,6 +20,12 @@ def test_a_maximum_is_found_on_or_midway_between_grid_points(function, points):
     ]
 
 
+def test_a_maximum_close_to_the_end_of_the_domain_is_found():
+    assert turns(lambda x: np.sqrt(x) / (x + 4e-5), 0, 10, 41) == [
+        ("greatest", pytest.approx(4e-5, rel=0.01), pytest.approx(0.5 / np.sqrt(4e-5)))
+    ]
+
+
 def test_turns_that_an_end_of_the_range_exceeds_are_local():
     assert turns(lambda x: x**3 - 3 * x, -3, 3.1, 41) == [
         ("local minimum", pytest.approx(1), pytest.approx(-2)),
