@@ -56,11 +56,16 @@ class Batch:
         self["rtol"] = accuracy.rtol
         self["constants"] = integrator.layout.constants.array(values, runs)
         self["floor"] = accuracy.floor * fill_sizes(self.sizes)
-        self["ceiling"] = 1e30 * self.sizes.max(axis=0) + 1e30
+        # An adjoint grows as large as the trough of its compartment is deep.
+        self["ceiling"] = 1e250 if system.signed else 1e30 * self.sizes.max(axis=0) + 1e30
         for g, group in enumerate(system.groups):
             seed = sum(start[group])
             self["per_seed"][g] = 1 / np.maximum(seed, 1e-290)
             self["shallow"][g] = accuracy.shallow * seed
+            if system.around[g]:  # in a run where the others feed it, it cannot sink alone
+                others = fill_sizes(self.sizes).copy()
+                others[group] = 0
+                self["shallow"][g] *= ~system.rates(values, others)[group].any(axis=0)
 
     def __getitem__(self, field: str) -> np.ndarray:
         return self.records[self.integrator.layout.fields[field]]

@@ -63,7 +63,8 @@ def record(
         out = np.empty((len(batch), len(times), batch.system.size))
     at_start = int(np.searchsorted(times, 0, side="right"))
     out[:, :at_start] = (batch["y"] * ~batch.in_trough()).T[:, None]
-    batch["peaks"], batch["summit"], batch["status"] = -np.inf, -np.inf, FINISHED
+    batch["peaks"], batch["summit"], batch["valley"] = -np.inf, -np.inf, np.inf
+    batch["status"] = FINISHED
     if at_start < len(times):
         batch["stretch"], batch["index"] = stretch, at_start
         batch["next"], batch["end"] = stretch * times[at_start], stretch * times[-1]

@@ -6,13 +6,13 @@ from itertools import chain
 from operator import and_
 
 from hatgsa.engine import rosenbrock
-from hatgsa.engine.lanes import LANES, Code, Lane, Value, add_up, dot
+from hatgsa.engine.lanes import LANES, Code, Lane, Memory, Value, add_up, dot
 from hatgsa.engine.stepper import Layout, Stepper
 from hatgsa.engine.system import System
 from hatgsa.model.expression import Expr, Program
 
 PEAK_POINTS = (0.0, 0.25, 0.5, 0.75, 1.0)
-_LEVEL = 1e-3  # peaks this near in height cannot be told apart by those points
+_LEVEL = 1e-3  # of the whole swing: peaks this near in height cannot be told apart by those points
 
 
 def settling_layout(system: System) -> Layout:
@@ -102,7 +102,7 @@ def course_layout(system: System, peaks: Sequence[Expr] = ()) -> Layout:
             # For each formula, its highest step: the height, t, h, and the values at PEAK_POINTS.
             "peaks": len(peaks) * (3 + len(PEAK_POINTS)),
             # How often it has come back to its `summit`, and whether it is `away` from it now.
-            **dict.fromkeys(("summit", "away", "revisits"), len(peaks)),
+            **dict.fromkeys(("summit", "valley", "away", "revisits"), len(peaks)),
         },
         peaks,
     )
@@ -113,13 +113,14 @@ def write_course(layout: Layout) -> Code:
     stepper = Stepper(layout, ("times", "count", "out", "table"))
     code, field, system = stepper.code, stepper.field, layout.system
     curves, span = code.reserve(5 * system.size), code.reserve(3 + 2 * len(system.groups))
+    scales = code.reserve(len(PEAK_POINTS) * len(system.groups))
     with stepper.stepping():
         t, stop = field["t"][0], field["next" if system.inputs else "end"][0]
         stepper.attempt(stop - t)
         reached = (stepper.h >= stop - t).select(stop, t + stepper.h)
         reached = stepper.accepted.select(reached, -1)
         if layout.extra:
-            _track_peaks(stepper)
+            _track_peaks(stepper, scales)
         with code.when((reached >= field["next"][0]).any()):
             curves.write(c for curve in stepper.curves() for c in curve)
             troughs = chain(*zip(field["depth"], stepper.growth, strict=True))
@@ -160,12 +161,24 @@ def _record_lane(stepper: Stepper, lane: Value, curves: Lane, span: Lane) -> Non
         only_while(reached >= following)
 
 
-def _track_peaks(stepper: Stepper) -> None:
-    program, curves, peaks = Program(stepper.layout.extra), stepper.curves(), stepper.field["peaks"]
-    samples = [
-        stepper.evaluate(program, [rosenbrock.along(curve, theta) for curve in curves])
-        for theta in PEAK_POINTS
-    ]
+def _true_states(stepper: Stepper, scales: Memory) -> list[list[Value]]:
+    """The state at each of PEAK_POINTS, at its true depth: a ratio may peak in a trough."""
+    curves = stepper.curves()
+    states = [[rosenbrock.along(curve, theta) for curve in curves] for theta in PEAK_POINTS]
+    for g, group in enumerate(stepper.system.groups):
+        own = scales.part(g * len(PEAK_POINTS), len(PEAK_POINTS))
+        own.write([1] * len(PEAK_POINTS))
+        with stepper.code.when(stepper.hidden[g].any()):
+            own.write(stepper.depths(theta)[g].apply("exp") for theta in PEAK_POINTS)
+        for state, scale in zip(states, own, strict=True):
+            for i in group:
+                state[i] = state[i] * scale
+    return states
+
+
+def _track_peaks(stepper: Stepper, scales: Memory) -> None:
+    program, peaks = Program(stepper.layout.extra), stepper.field["peaks"]
+    samples = [stepper.evaluate(program, state) for state in _true_states(stepper, scales)]
     width = 3 + len(PEAK_POINTS)
     for q, values in enumerate(zip(*samples, strict=True)):
         height = reduce(Value.at_least, values)
@@ -177,7 +190,9 @@ def _track_peaks(stepper: Stepper) -> None:
 
 def _count_revisits(stepper: Stepper, q: int, height: Value) -> None:
     summit, away, revisits = (stepper.field[name] for name in ("summit", "away", "revisits"))
-    margin = _LEVEL * abs(summit[q])
+    valley = stepper.field["valley"]
+    valley[q] = stepper.accepted.select(height.at_most(valley[q]), valley[q])
+    margin = _LEVEL * (summit[q] - valley[q] + _LEVEL * abs(summit[q]))
     record = stepper.accepted & ~(height <= summit[q] + margin)
     near = stepper.accepted & (height > summit[q] - margin)
     far = stepper.accepted & (height < summit[q] - 3 * margin)

@@ -162,7 +162,10 @@ class Settler:
 
     def _approach(self, batch: Batch, elapsed: np.ndarray) -> Approach:
         y, floors = batch["y"], batch.floors()
-        vanishing = batch.in_trough() | (y < floors)
+        # A group that is held in a trough keeps a trickle going into whatever it feeds.
+        # That can exceed the floor of a compartment that started empty.
+        trickle = 1e6 * (batch["shallow"] * (batch["depth"] < 0)).max(axis=0, initial=0)
+        vanishing = batch.in_trough() | (y < floors) | ((y < trickle) & (batch.start == 0))
         if (old := elapsed * batch.slowest > 1e6).any():
             # At R0 = 1 exactly, infection fades like 1/t and would never reach the floor.
             fading = self.system.rates(batch.values, y) * elapsed < -0.1 * y

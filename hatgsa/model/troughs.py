@@ -4,7 +4,7 @@ One set may lie inside another. The infectious can sink beneath the chronic case
 behind, and one strain beneath another with which it shares a compartment.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from itertools import combinations
 
 from hatgsa.model.core import Model
@@ -39,17 +39,21 @@ def _infected_groups(model: Model, rates: Mapping[str, Expr]) -> list[list[str]]
     names = model.infected
     rates = dict(zip(names, allow_empty([rates[n] for n in names], names), strict=True))
 
-    def can_be_empty(group: Group) -> bool:
-        inflows = substitute([rates[n] for n in names if n in group], dict.fromkeys(group, ZERO))
-        return not any(expand(inflows))
-
-    edges = _feeding(model, rates)
-    outer = [Group(part) for part in connected(names, edges)]
-    if not all(map(can_be_empty, outer)):
-        outer = [Group(names)] if can_be_empty(Group(names)) else []
-    sources = _transmission_cycles(model, edges)
-    groups = [group for whole in outer for group in _nested(whole, sources, can_be_empty)]
+    outer = [Group(part) for part in connected(names, _feeding(model, rates))]
+    if not all(_can_be_empty(group, rates) for group in outer):
+        outer = [Group(names)] if _can_be_empty(Group(names), rates) else []
+    sources = _transmission_cycles(model, rates)
+    # A route that is switched off with a 0 sets further cycles apart, in the runs where it is 0.
+    if off := {name: ZERO for name, value in model.baseline.items() if value == 0}:
+        remaining = dict(zip(names, substitute(list(rates.values()), off), strict=True))
+        sources += [x for x in _transmission_cycles(model, remaining) if x not in sources]
+    groups = [group for whole in outer for group in _nested(whole, sources)]
     return [[name for name in names if name in group] for group in groups]
+
+
+def _can_be_empty(group: Group, rates: Mapping[str, Expr]) -> bool:
+    own = [rate for name, rate in rates.items() if name in group]
+    return not any(expand(substitute(own, dict.fromkeys(group, ZERO))))
 
 
 def _feeding(model: Model, rates: Mapping[str, Expr]) -> Edges:
@@ -59,8 +63,9 @@ def _feeding(model: Model, rates: Mapping[str, Expr]) -> Edges:
     return {(model.infected[j], targets[i]) for (i, j), slope in linear if slope is not ZERO}
 
 
-def _transmission_cycles(model: Model, edges: Edges) -> list[Group]:
-    """Each cycle that can keep itself going, together with all that feeds it."""
+def _transmission_cycles(model: Model, rates: Mapping[str, Expr]) -> list[Group]:
+    """Each cycle that can keep itself going or die out, together with all that feeds it."""
+    edges = _feeding(model, rates)
     backwards = {(target, source) for source, target in edges}
     infects = _feeding(model, model.new_infections)
     found: list[Group] = []
@@ -72,18 +77,16 @@ def _transmission_cycles(model: Model, edges: Edges) -> list[Group]:
             own_doing = substitute([incidence], dict.fromkeys(cycle, ZERO)) == [ZERO]
             if own_doing or any((source, name) in infects for source in cycle):
                 found.append(upstream)
-    return found
+    return [group for group in found if _can_be_empty(group, rates)]
 
 
-def _nested(
-    whole: Group, sources: list[Group], can_be_empty: Callable[[Group], bool]
-) -> list[Group]:
+def _nested(whole: Group, sources: list[Group]) -> list[Group]:
     """`whole` and the sets inside it, largest first.
 
     The union of two sets that overlap is a set too. A set is only in a trough when it is tiny
     beside all sets around it, so two that overlap are never in one at once.
     """
-    groups = [whole, *(group for group in sources if group < whole and can_be_empty(group))]
+    groups = [whole, *(group for group in sources if group < whole)]
     most = len(groups) + _MOST_UNIONS
     while union := next(
         (a | b for a, b in combinations(groups, 2) if a & b and a | b not in groups), None

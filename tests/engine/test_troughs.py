@@ -104,6 +104,37 @@ def test_the_next_wave_comes_on_time(write, case):
         assert found[:, 2:] == pytest.approx(np.exp(exact[:, 2:]), rel=1e-3, abs=1e-13)
 
 
+def test_a_route_that_is_switched_off_with_a_zero_hides_no_trough(write):
+    text = write(CASES["chronic cases"][0]).read_text().replace("b*S*I", "b*S*(I + e*C)")
+    model = hatgsa.load_model(write(text.replace('"b": 1,', '"b": 1, "e": 0,')))
+    shares, times = [0, 1e-15, 1e-3], np.linspace(0, 40000, 101)
+    found = model.simulate(pd.DataFrame({"e": shares}), times, 1e-10)
+    for e, ours in zip(shares, found, strict=True):
+
+        def in_logarithms(s, i, c, e=e):
+            ds, di, dc = CASES["chronic cases"][1](s, i, c)
+            return [ds - e * s * exp(c), di + (s * exp(np.log(e) + c - i) if e else 0), dc]
+
+        exact = integrate(in_logarithms, [0.99, *np.log([1e-6, 1e-6])], times, "Radau")
+        assert ours[:, 0] == pytest.approx(exact[:, 0], rel=1e-5)
+
+
+def test_a_ratio_peaks_at_its_true_height_in_a_trough(write):
+    """S = e^(-t/100), so log(B/A) = 200 (1 - S) - t: highest at S = 1/2, where A is 1e-90."""
+    entries = {
+        "compartments": {"S": 1, "A": 1, "B": 1},
+        "infected": ["A", "B"],
+        "equations": {"S": "-S/100", "A": "-3*A", "B": "2*S*B - 4*B"},
+        "new_infections": {"A": "A", "B": "2*S*B"},
+        "outputs": {"ratio": "B/A"},
+    }
+    found = Engine(read_model(write(entries))).simulate(
+        {}, 1, np.array([0, 150.0]), 1e-9, peaks=True
+    )
+    assert found.peak_times[0, 0] == pytest.approx(100 * np.log(2), rel=1e-5)
+    assert found.peak_sizes[0, 0] == pytest.approx(np.exp(100 - 100 * np.log(2)), rel=1e-5)
+
+
 def test_chronic_cases_fade_at_their_own_rate_to_any_depth(write):
     """With no transmission I = e^-t, and C = (e^(-t/10) - e^-t) / 0.9."""
     entries = {
@@ -127,6 +158,21 @@ def test_the_long_run_state_with_chronic_cases_is_exact(write):
     assert found["acute"].to_numpy() == pytest.approx(acute, rel=1e-9, abs=0)
     chronic = 0.01 * GAMMA * acute / (1 / 3650 + MU)
     assert found["chronic"].to_numpy() == pytest.approx(chronic, rel=1e-9, abs=0)
+
+
+def test_what_an_excluded_strain_feeds_is_empty_without_asking_scipy(write):
+    """B dies out, and with it the second infections J, so A settles as in a plain SIR model."""
+    empty = dict.fromkeys(["RB", "J", "C", "R"], 0)
+    flows = {"-> S": MU, "S -> A": "2*S*(A + J)", "S -> B": "0.5*S*B", "B -> RB": "B/5"}
+    flows |= {"RB -> J": "0.2*RB*(A + J)", "J -> C": "J/5", "C -> R": "C/25000", "A ->": "A/5"}
+    model = {
+        "compartments": {"S": 0.998, "A": 1e-3, "B": 1e-3} | empty,
+        "infected": ["A", "B", "J", "C"],
+        "flows": flows | {f"{name} ->": f"{MU}*{name}" for name in ("S", *empty)},
+    }
+    engine = Engine(read_model(write(model)))
+    state = engine.settler.settle({}, engine.initial.array({}, 1), fallback=False).state[:, 0]
+    assert state == pytest.approx([0.1, 0.9 * MU / 0.2, 0, 0, 0, 0, 0], rel=1e-9, abs=0)
 
 
 def test_a_cycle_with_deep_troughs_keeps_its_period_beside_chronic_cases(write):
