@@ -46,7 +46,7 @@ class ControlProblem:
             System(rates | {"#burden": model.burden}, groups, self.controls, signed=True)
         )
         self._readings = Program(
-            allow_empty([model.burden, *model.controlled_flows.values()], names)
+            allow_empty([model.burden, *model.controlled_infections.values()], names)
         )
         self.backward = course_integrator(self._adjoint_system())
 
@@ -127,7 +127,8 @@ class ControlProblem:
         controls = dict(zip(self.controls, _with_last_row(levels).T, strict=True))
         bound = self.engine.system.bind(baseline | controls, states.T)
         readings = self._readings.array(bound, len(self.mesh))
-        names = np.array([*model.compartments, *model.controlled_flows])
+        incidences = (f"the incidence of {name}" for name in model.controlled_infections)
+        names = np.array([*model.compartments, *incidences])
         return readings[0], names[np.r_[_negative(states), _negative(readings[1:].T)]].tolist()
 
     def burden_and_gradient(self, levels: np.ndarray) -> tuple[float, np.ndarray]:

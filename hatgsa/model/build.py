@@ -8,7 +8,7 @@ from hatgsa.errors import InputError, Mistake, Problem, shorten, suggest
 from hatgsa.files import PACKAGE
 from hatgsa.model.core import Flow, Model
 from hatgsa.model.document import Document, Key, read_document
-from hatgsa.model.expression import ZERO, Expr, names_in, substitute, total
+from hatgsa.model.expression import ZERO, Expr, substitute, total
 from hatgsa.model.formula import tidy
 from hatgsa.model.parameter import Parameter, resolve_parameter
 from hatgsa.model.schema import ModelSpec
@@ -82,8 +82,7 @@ def build_model(spec: ModelSpec, document: Document | None = None) -> Model:
         initial=list(formulas("compartments", ("compartments", "outputs")).values()),
         flows=flows,
         controlled_rates=_rates(spec, scope, flows),
-        controlled_flows=_controlled_flows(spec, scope, flows),
-        new_infections=formulas("new_infections") or _infection_flows(spec, flows),
+        controlled_infections=_incidence(spec, scope, flows),
         stated_disease_free=[stated.get(c, ZERO) for c in spec.compartments] if stated else None,
         outputs=formulas("outputs", ()),
         burden=scope.formula(("burden",), spec.burden) if spec.burden else None,
@@ -199,22 +198,10 @@ def _rates(spec: ModelSpec, scope: Scope, flows: list[Flow]) -> list[Expr]:
     return [rates.get(name, ZERO) for name in spec.compartments]
 
 
-def _controlled_flows(spec: ModelSpec, scope: Scope, flows: list[Flow]) -> dict[str, Expr]:
-    if not spec.controls:
-        return {}
-    rates = {
-        f"the incidence of {name}": scope.formula(("new_infections", name), text)
-        for name, text in spec.new_infections.items()
-    }
-    for flow in flows:
-        if names_in(flow.rate) & spec.controls.keys():
-            name = f"the flow {flow.arrow}"
-            rates[name] = rates.get(name, ZERO) + flow.rate
-    return {name: rate for name, rate in rates.items() if names_in(rate) & spec.controls.keys()}
-
-
-def _infection_flows(spec: ModelSpec, flows: list[Flow]) -> dict[str, Expr]:
+def _incidence(spec: ModelSpec, scope: Scope, flows: list[Flow]) -> dict[str, Expr]:
+    """The new infections into each compartment that has any: as stated, or else from the flows."""
+    if stated := spec.new_infections.items():
+        return {name: scope.formula(("new_infections", name), text) for name, text in stated}
     entering = [flow for flow in flows if flow.infects(spec.infected)]
     targets = [name for name in spec.compartments if any(f.target == name for f in entering)]
-    rates = [total(flow.rate for flow in entering if flow.target == name) for name in targets]
-    return dict(zip(targets, substitute(rates, dict.fromkeys(spec.controls, ZERO)), strict=True))
+    return {name: total(f.rate for f in entering if f.target == name) for name in targets}

@@ -36,8 +36,7 @@ class Model:
     initial: list[Expr]
     flows: list[Flow]
     controlled_rates: list[Expr]
-    controlled_flows: dict[str, Expr]  # the flows and new infections that a control acts on
-    new_infections: dict[str, Expr]
+    controlled_infections: dict[str, Expr]
     stated_disease_free: list[Expr] | None
     outputs: dict[str, Expr]
     burden: Expr | None
@@ -72,6 +71,12 @@ class Model:
         """The derivative of each compartment, with every control at 0."""
         rates = substitute(self.controlled_rates, dict.fromkeys(self.spec.controls, ZERO))
         return dict(zip(self.compartments, rates, strict=True))
+
+    @cached_property
+    def new_infections(self) -> dict[str, Expr]:
+        """Their rate into each compartment that has any, with every control at 0."""
+        typed, no_control = self.controlled_infections, dict.fromkeys(self.spec.controls, ZERO)
+        return dict(zip(typed, substitute(list(typed.values()), no_control), strict=True))
 
     def without_infection(self, formulas: list[Expr]) -> list[Expr]:
         return substitute(formulas, dict.fromkeys(self.infected, ZERO))

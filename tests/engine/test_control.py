@@ -2,6 +2,7 @@ from itertools import combinations
 
 import numpy as np
 import pytest
+from scipy.integrate import quad
 
 from hatgsa.engine import schedules
 from hatgsa.engine.control import ControlProblem
@@ -118,8 +119,14 @@ def test_more_doses_than_people_are_noticed(write):
 def test_controls_that_add_up_to_undo_infections_are_noticed(write):
     controls = {"a": (0.6, 1), "b": (0.6, 1)}
     problem = outbreak(write, controls, {"S -> I": "(1 - a - b) * cases"})
-    for level, negative in ((0.5, []), (0.6, ["the flow S -> I"])):
+    for level, negative in ((0.5, []), (0.6, ["the incidence of I"])):
         assert problem.follow(np.full((len(problem.widths), 2), level))[1] == negative
+
+
+def test_a_net_flow_may_run_backwards(write):
+    """Logistic growth is negative above a capacity, which this control lowers."""
+    problem = outbreak(write, {"u": (0.9, 1)}, {"-> S": "S * (1 - S / (1000 * (1 - u)))"})
+    assert problem.follow(np.full((len(problem.widths), 1), 0.9))[1] == []
 
 
 def test_a_large_constant_in_the_burden_does_not_change_the_schedule(write):
@@ -131,6 +138,23 @@ def test_a_large_constant_in_the_burden_does_not_change_the_schedule(write):
     )
     assert shifted.converged
     assert shifted.cost + 100 * (2e8 + 10) == pytest.approx(plain.cost, rel=1e-4)
+
+
+def test_the_gradient_is_known_through_a_trough_of_fifty_orders(write):
+    """log I = t²/2 - 15 t - ∫u falls to -112 and comes back, so dB/du = -(the burden after t)."""
+    model = {
+        "compartments": {"I": 1, "clock": 0},
+        "infected": ["I"],
+        "equations": {"I": "(clock - 15 - u) * I", "clock": 1},
+        "new_infections": {"I": "clock * I"},
+        "controls": {"u": {"max": 1, "weight": 1}},
+        "burden": "I",
+    }
+    problem = ControlProblem(Engine(read_model(write(model))), 30, 3000)
+    gradient = problem.burden_and_gradient(np.zeros((len(problem.widths), 1)))[1][:, 0]
+    later = quad(lambda t: np.exp(t * t / 2 - 15 * t), 15, 30)[0]
+    middle = np.searchsorted(problem.mesh, 15)
+    assert gradient[middle] / problem.widths[middle] == pytest.approx(-later, rel=1e-4)
 
 
 def test_a_mesh_that_is_too_coarse_is_noticed(write):
