@@ -115,7 +115,8 @@ def time_course(job: Job) -> None:
 def _audit(courses: _Courses, samples: Values) -> pd.DataFrame:
     """A Latin hypercube is in random order, so its first runs are a random few."""
     engine, times = courses.engine, courses.times
-    ours = engine.simulate(take(samples, slice(_AUDITED)), _AUDITED, times, _RTOL).states
+    series, _ = courses.run(take(samples, slice(_AUDITED)), _AUDITED, times)
+    ours = series.reshape(-1, len(times), _AUDITED)[len(courses.rows) :].T  # the compartments
     gaps = [course_difference(engine, take(samples, run), times, x) for run, x in enumerate(ours)]
     notes = np.where(np.isnan(gaps), "could not be solved both ways", "")
     return pd.DataFrame({"run": range(_AUDITED), "difference": gaps, "note": notes})
