@@ -9,7 +9,6 @@ from hatgsa.engine import matrices
 from hatgsa.engine.longrun import CYCLES, FIRM, LOOSE, RESTS, TIGHT, Settler, Tier
 from hatgsa.engine.system import System, Values
 from hatgsa.model.core import Model
-from hatgsa.model.derivative import jacobian
 from hatgsa.model.expression import ZERO, Expr, Program, allow_empty, substitute
 from hatgsa.model.structure import susceptible_homes
 
@@ -36,7 +35,9 @@ class NextGeneration:
 
         new = [model.new_infections.get(name, ZERO) for name in model.infected]
         other = [f - model.rates[name] for f, name in zip(new, model.infected, strict=True)]
-        self.F, self.V = self._linearised(new), self._linearised(other)
+        self.F, self.V = (
+            model.linearised(allow_empty(x, model.compartments)) for x in (new, other)
+        )
         self.entry = sorted({i for i, _ in self.F})  # the compartments that new cases enter
         self._entries = Program([*self.F.values(), *self.V.values()])
         self._imports = Program(
@@ -45,11 +46,6 @@ class NextGeneration:
                 model.compartments,
             )
         )
-
-    def _linearised(self, rates: list[Expr]) -> dict[tuple[int, int], Expr]:
-        slopes = jacobian(allow_empty(rates, self.model.compartments), self.model.infected)
-        at_zero = zip(slopes, self.model.without_infection(list(slopes.values())), strict=True)
-        return {place: slope for place, slope in at_zero if slope is not ZERO}
 
     def starting_point(self, homes: Mapping[str, str]) -> list[Expr]:
         """The uninfected compartments, once everyone in `homes` has moved to their home."""

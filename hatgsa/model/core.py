@@ -1,11 +1,12 @@
 """The checked model that every later stage works from."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from hatgsa.model.derivative import Jacobian, jacobian
 from hatgsa.model.document import Document
 from hatgsa.model.expression import ZERO, Expr, substitute
 from hatgsa.model.parameter import Parameter
@@ -69,17 +70,25 @@ class Model:
     @cached_property
     def rates(self) -> dict[str, Expr]:
         """The derivative of each compartment, with every control at 0."""
-        rates = substitute(self.controlled_rates, dict.fromkeys(self.spec.controls, ZERO))
-        return dict(zip(self.compartments, rates, strict=True))
+        return self._uncontrolled(self.compartments, self.controlled_rates)
 
     @cached_property
     def new_infections(self) -> dict[str, Expr]:
         """Their rate into each compartment that has any, with every control at 0."""
-        typed, no_control = self.controlled_infections, dict.fromkeys(self.spec.controls, ZERO)
-        return dict(zip(typed, substitute(list(typed.values()), no_control), strict=True))
+        return self._uncontrolled(self.controlled_infections, self.controlled_infections.values())
+
+    def _uncontrolled(self, names: Iterable[str], formulas: Iterable[Expr]) -> dict[str, Expr]:
+        plain = substitute(list(formulas), dict.fromkeys(self.spec.controls, ZERO))
+        return dict(zip(names, plain, strict=True))
 
     def without_infection(self, formulas: list[Expr]) -> list[Expr]:
         return substitute(formulas, dict.fromkeys(self.infected, ZERO))
+
+    def linearised(self, formulas: list[Expr]) -> Jacobian:
+        """The slopes in each infected compartment where nobody is infected, if not 0."""
+        slopes = jacobian(formulas, self.infected)
+        at_zero = zip(slopes, self.without_infection(list(slopes.values())), strict=True)
+        return {place: slope for place, slope in at_zero if slope is not ZERO}
 
     def new_infection_texts(self) -> list[str]:
         """What R0 counts as new infections, as the file writes it."""

@@ -8,7 +8,6 @@ from collections.abc import Mapping
 from itertools import combinations
 
 from hatgsa.model.core import Model
-from hatgsa.model.derivative import jacobian
 from hatgsa.model.expression import ZERO, Expr, allow_empty, names_in, substitute, walk
 from hatgsa.model.polynomial import expand
 from hatgsa.model.structure import Edges, connected, reachable
@@ -38,15 +37,16 @@ def trough_groups(model: Model, rates: Mapping[str, Expr]) -> list[list[str]]:
 def _infected_groups(model: Model, rates: Mapping[str, Expr]) -> list[list[str]]:
     names = model.infected
     rates = dict(zip(names, allow_empty([rates[n] for n in names], names), strict=True))
-
-    outer = [Group(part) for part in connected(names, _feeding(model, rates))]
+    edges, infects = _feeding(model, rates), _feeding(model, model.new_infections)
+    outer = [Group(part) for part in connected(names, edges)]
     if not all(_can_be_empty(group, rates) for group in outer):
         outer = [Group(names)] if _can_be_empty(Group(names), rates) else []
-    sources = _transmission_cycles(model, rates)
+    sources = _transmission_cycles(model, rates, edges, infects)
     # A route that is switched off with a 0 sets further cycles apart, in the runs where it is 0.
     if off := {name: ZERO for name, value in model.baseline.items() if value == 0}:
         remaining = dict(zip(names, substitute(list(rates.values()), off), strict=True))
-        sources += [x for x in _transmission_cycles(model, remaining) if x not in sources]
+        further = _transmission_cycles(model, remaining, _feeding(model, remaining), infects)
+        sources += [group for group in further if group not in sources]
     groups = [group for whole in outer for group in _nested(whole, sources)]
     return [[name for name in names if name in group] for group in groups]
 
@@ -58,16 +58,18 @@ def _can_be_empty(group: Group, rates: Mapping[str, Expr]) -> bool:
 
 def _feeding(model: Model, rates: Mapping[str, Expr]) -> Edges:
     """Pairs (source, target) of infected compartments, where the rate is linear in the source."""
-    targets, slopes = list(rates), jacobian(list(rates.values()), model.infected)
-    linear = zip(slopes, model.without_infection(list(slopes.values())), strict=True)
-    return {(model.infected[j], targets[i]) for (i, j), slope in linear if slope is not ZERO}
+    targets = list(rates)
+    return {(model.infected[j], targets[i]) for i, j in model.linearised(list(rates.values()))}
 
 
-def _transmission_cycles(model: Model, rates: Mapping[str, Expr]) -> list[Group]:
-    """Each cycle that can keep itself going or die out, together with all that feeds it."""
-    edges = _feeding(model, rates)
+def _transmission_cycles(
+    model: Model, rates: Mapping[str, Expr], edges: Edges, infects: Edges
+) -> list[Group]:
+    """Each cycle that can keep itself going or die out, together with all that feeds it.
+
+    `edges` are those of the whole `rates`, and `infects` those of the new infections alone.
+    """
     backwards = {(target, source) for source, target in edges}
-    infects = _feeding(model, model.new_infections)
     found: list[Group] = []
     for name, incidence in model.new_infections.items():
         upstream = Group(reachable([name], backwards))
