@@ -101,7 +101,7 @@ class ControlProblem:
     ) -> np.ndarray:
         start = np.vstack([self.engine.initial.array(values, runs), np.zeros(runs)])
         with np.errstate(all="ignore"):
-            return trace(self.forward, values, start, times, rtol, _with_last_row(levels)).states
+            return trace(self.forward, values, start, times, rtol, with_last_row(levels)).states
 
     def effort(self, levels: np.ndarray) -> float:
         return float(0.5 * np.sum(self.curvature * levels**2))
@@ -124,7 +124,7 @@ class ControlProblem:
         """
         model, baseline = self.engine.model, self.engine.model.baseline
         states = self._run(baseline, 1, self.mesh, levels, _RTOL)[0, :, :-1]
-        controls = dict(zip(self.controls, _with_last_row(levels).T, strict=True))
+        controls = dict(zip(self.controls, with_last_row(levels).T, strict=True))
         bound = self.engine.system.bind(baseline | controls, states.T)
         readings = self._readings.array(bound, len(self.mesh))
         incidences = (f"the incidence of {name}" for name in model.controlled_infections)
@@ -145,7 +145,7 @@ class ControlProblem:
         )
         start = np.zeros((self.backward.system.size, 1))
         with np.errstate(all="ignore"):
-            back = trace(self.backward, baseline, start, clock, _RTOL, _with_last_row(table)).states
+            back = trace(self.backward, baseline, start, clock, _RTOL, with_last_row(table)).states
         sums = back[0, :, -1 - len(self.controls) : -1]
         return float(states[-1, -1]), np.diff(sums, axis=0)[::-1]
 
@@ -157,5 +157,5 @@ def _negative(paths: np.ndarray) -> np.ndarray:
     return paths.min(axis=-2) < -slack
 
 
-def _with_last_row(table: np.ndarray) -> np.ndarray:
+def with_last_row(table: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(np.vstack([table, table[-1]]))

@@ -6,7 +6,16 @@ import numpy as np
 import pandas as pd
 
 from hatgsa.indices.drivers import leaders
-from hatgsa.indices.phrases import apart, change, listing, names, near_one, number, percent
+from hatgsa.indices.phrases import (
+    apart,
+    change,
+    listing,
+    names,
+    near_one,
+    number,
+    percent,
+    share_of,
+)
 from hatgsa.indices.verdicts import WARN, overlooked
 from hatgsa.tables import rows_of
 
@@ -30,9 +39,7 @@ def findings(tables: Tables) -> pd.DataFrame:
 
 
 def _share(row: pd.Series, runs: str = "runs") -> str:
-    return (
-        f"{percent(row.share)} of {runs} (95% interval {percent(row.low)} to {percent(row.high)})"
-    )
+    return share_of(runs, row.share, row.low, row.high)
 
 
 def _runs_of(summary: pd.Series, tables: Tables) -> str:

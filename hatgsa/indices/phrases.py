@@ -61,3 +61,7 @@ def names(items: Iterable[str], most: int = 6) -> str:
 
 def counted(count: int, noun: str, plural: str = "") -> str:
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def share_of(runs: str, share: float, low: float, high: float) -> str:
+    return f"{percent(share)} of {runs} (95% interval {percent(low)} to {percent(high)})"

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from hatgsa.indices.phrases import apart, names, number, percent
+from hatgsa.indices.phrases import apart, names, number, share_of
 from hatgsa.indices.screening import PATH_NOISE
 from hatgsa.indices.uncertainty import proportion, summary
 
@@ -102,7 +102,5 @@ def _likeliest(ranking: pd.DataFrame) -> str:
     best = ranking.loc[ranking["p_least_cost"].idxmax()]
     if len(tied := ranking.loc[ranking["p_high"] >= best.p_low, "strategy"]) > 1:
         return f"{names(tied)} are tied as the likeliest to cost least"
-    return (
-        f"`{best.strategy}` costs least in {percent(best.p_least_cost)} of runs (95% interval "
-        f"{percent(best.p_low)} to {percent(best.p_high)})"
-    )
+    chance = share_of("runs", best.p_least_cost, best.p_low, best.p_high)
+    return f"`{best.strategy}` costs least in {chance}"

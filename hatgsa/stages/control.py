@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from hatgsa.engine.control import ControlProblem
+from hatgsa.engine.control import ControlProblem, with_last_row
 from hatgsa.engine.schedules import Optimum, Strategy, best_schedules, finer_saving
 from hatgsa.indices.phrases import apart, listing, number
 from hatgsa.indices.prcc import prcc_table
@@ -87,7 +87,7 @@ def _outcome(
 
 def _schedule(problem: ControlProblem, optimum: Optimum, rates: np.ndarray) -> pd.DataFrame:
     """Each level holds from its row's time to the next row's."""
-    levels = np.vstack([optimum.levels, optimum.levels[-1]])
+    levels = with_last_row(optimum.levels)
     tables = {
         name: pd.DataFrame({"time": problem.mesh, "level": level, "burden_rate": rates})
         for name, level in zip(problem.controls, levels.T, strict=True)
