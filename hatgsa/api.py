@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from hatgsa.engine.baseline import check_baseline
-from hatgsa.engine.ensemble import STATUSES, Engine
+from hatgsa.dynamics.baseline import check_baseline
+from hatgsa.dynamics.ensemble import STATUSES, Engine
 from hatgsa.errors import InputError, Problem, suggest
 from hatgsa.indices.prcc import prcc_table
 from hatgsa.model.build import build_model, read_model
-from hatgsa.model.core import Model
+from hatgsa.model.model import Model
 from hatgsa.model.schema import ModelSpec
 
 

@@ -10,9 +10,9 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from hatgsa import InputError
-from hatgsa.engine.baseline import check_baseline
-from hatgsa.engine.ensemble import Engine
-from hatgsa.indices.elasticity import elasticities
+from hatgsa.dynamics.baseline import check_baseline
+from hatgsa.dynamics.elasticity import elasticities
+from hatgsa.dynamics.ensemble import Engine
 from hatgsa.model.build import read_model
 
 ROOT = Path(__file__).parent.parent

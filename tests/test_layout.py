@@ -3,7 +3,7 @@ import re
 
 from support import ROOT
 
-ORDER = ["model", "sampling", "study", "engine", "indices", "report", "stages", "commands"]
+ORDER = ["algebra", "reading", "model", "sampling", "study", "compiler", "dynamics"]
 
 
 def imports(path):

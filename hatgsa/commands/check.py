@@ -11,14 +11,14 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from hatgsa.engine.baseline import Baseline, check_baseline
-from hatgsa.engine.ensemble import Engine
+from hatgsa.dynamics.baseline import Baseline, check_baseline
+from hatgsa.dynamics.elasticity import Elasticities, elasticities
+from hatgsa.dynamics.ensemble import Engine
 from hatgsa.errors import shorten
-from hatgsa.indices.elasticity import Elasticities, elasticities
-from hatgsa.indices.phrases import counted, number
 from hatgsa.model.build import read_model
-from hatgsa.model.core import Model
+from hatgsa.model.model import Model
 from hatgsa.model.parameter import Parameter
+from hatgsa.report.phrases import counted, number
 from hatgsa.study.table import Reading, apply_table
 
 

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from hatgsa.engine.ensemble import Engine
+from hatgsa.dynamics.ensemble import Engine
 from hatgsa.indices.screening import PATH_NOISE, screen
 from hatgsa.sampling.designs import unit_problem
 from hatgsa.sampling.distributions import draw

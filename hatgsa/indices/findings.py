@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from hatgsa.indices.drivers import leaders
-from hatgsa.indices.phrases import (
+from hatgsa.indices.verdicts import WARN, overlooked
+from hatgsa.report.phrases import (
     apart,
     change,
     listing,
@@ -16,7 +17,6 @@ from hatgsa.indices.phrases import (
     percent,
     share_of,
 )
-from hatgsa.indices.verdicts import WARN, overlooked
 from hatgsa.tables import rows_of
 
 Tables = Mapping[str, pd.DataFrame]

@@ -5,8 +5,8 @@ from decimal import Decimal
 
 import numpy as np
 
-from hatgsa.indices.phrases import percent
 from hatgsa.model.schema import PublishedSpec
+from hatgsa.report.phrases import percent
 
 COLUMNS = ["kind", "quantity", "printed", "recomputed", "verdict", "note"]
 

@@ -6,9 +6,9 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from hatgsa.indices.phrases import apart, names, number, share_of
 from hatgsa.indices.screening import PATH_NOISE
 from hatgsa.indices.uncertainty import proportion, summary
+from hatgsa.report.phrases import apart, names, number, share_of
 
 
 def strategy_uncertainty(

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from hatgsa.engine.ensemble import Engine
-from hatgsa.engine.system import Values, take
+from hatgsa.algebra.system import Values, take
+from hatgsa.dynamics.ensemble import Engine
 from hatgsa.model.parameter import Parameter
 
 SHARE = 0.95

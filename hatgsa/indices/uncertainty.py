@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import stats
 from scipy.optimize import isotonic_regression
 
-from hatgsa.engine.ensemble import GONE, STATUSES
+from hatgsa.dynamics.ensemble import GONE, STATUSES
 from hatgsa.indices.prcc import Z95, holm, midranks
 from hatgsa.indices.screening import is_constant
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from hatgsa.indices.drivers import leaders, prcc_columns
-from hatgsa.indices.phrases import counted, listing, names, number, percent
+from hatgsa.report.phrases import counted, listing, names, number, percent
 
 PASS, WARN, SKIP = "pass", "warn", "not applicable"
 AUDIT_TOLERANCE = 1e-4

@@ -4,17 +4,17 @@ import re
 from pathlib import Path
 
 from hatgsa import limits
+from hatgsa.algebra.expression import ZERO, Expr, substitute, total
+from hatgsa.algebra.formula import tidy
 from hatgsa.errors import InputError, Mistake, Problem, shorten, suggest
 from hatgsa.files import PACKAGE
-from hatgsa.model.core import Flow, Model
-from hatgsa.model.document import Document, Key, read_document
-from hatgsa.model.expression import ZERO, Expr, substitute, total
-from hatgsa.model.formula import tidy
+from hatgsa.model.model import Flow, Model
 from hatgsa.model.parameter import Parameter, resolve_parameter
 from hatgsa.model.schema import ModelSpec
 from hatgsa.model.scope import Scope
-from hatgsa.model.units import time_dimension
-from hatgsa.model.validation import validate
+from hatgsa.reading.document import Document, Key, read_document
+from hatgsa.reading.units import time_dimension
+from hatgsa.reading.validation import validate
 
 CATALOGUE = PACKAGE / "catalogue"
 

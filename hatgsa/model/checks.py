@@ -8,9 +8,7 @@ import math
 
 import numpy as np
 
-from hatgsa.model.core import Model
-from hatgsa.model.document import Key
-from hatgsa.model.expression import (
+from hatgsa.algebra.expression import (
     ZERO,
     Expr,
     Program,
@@ -22,8 +20,10 @@ from hatgsa.model.expression import (
     total,
     walk,
 )
-from hatgsa.model.polynomial import expand
+from hatgsa.algebra.polynomial import expand
+from hatgsa.model.model import Model
 from hatgsa.model.structure import connected, transfers
+from hatgsa.reading.document import Key
 
 _POINTS = 256
 

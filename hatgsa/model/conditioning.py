@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping
 
-from hatgsa.model.core import Model
-from hatgsa.model.derivative import jacobian
-from hatgsa.model.expression import ZERO, Expr, apply, names_in, substitute, symbol, total, walk
-from hatgsa.model.polynomial import expand
+from hatgsa.algebra.derivative import jacobian
+from hatgsa.algebra.expression import ZERO, Expr, apply, names_in, substitute, symbol, total, walk
+from hatgsa.algebra.polynomial import expand
+from hatgsa.model.model import Model
 from hatgsa.model.structure import connected, transfers
 
 

@@ -5,9 +5,9 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, WithJsonSchema, field_validator
 
+from hatgsa.algebra.formula import parse_number, tidy
 from hatgsa.errors import Mistake
-from hatgsa.model.formula import parse_number, tidy
-from hatgsa.model.validation import Interval, Number, Section, Text, Texts
+from hatgsa.reading.validation import Interval, Number, Section, Text, Texts
 
 Distribution = Literal[
     "uniform", "loguniform", "triangular", "pert", "normal", "lognormal", "gamma", "beta"

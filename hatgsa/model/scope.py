@@ -5,11 +5,11 @@ import unicodedata
 from collections.abc import Collection
 from graphlib import CycleError, TopologicalSorter
 
+from hatgsa.algebra.expression import ONE, Expr, names_in, substitute, symbol, walk
+from hatgsa.algebra.formula import FUNCTIONS, TOKEN, parse_formula, tidy
 from hatgsa.errors import Mistake, shorten, suggest
-from hatgsa.model.document import Document, Key
-from hatgsa.model.expression import ONE, Expr, names_in, substitute, symbol, walk
-from hatgsa.model.formula import FUNCTIONS, TOKEN, parse_formula, tidy
 from hatgsa.model.schema import ModelSpec
+from hatgsa.reading.document import Document, Key
 
 RESERVED = ("R0", "status", "t", *FUNCTIONS)
 _SECTIONS = ("compartments", "parameters", "define", "controls", "outputs")

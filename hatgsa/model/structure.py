@@ -7,8 +7,7 @@ from itertools import permutations
 
 import numpy as np
 
-from hatgsa.model.core import Model
-from hatgsa.model.expression import (
+from hatgsa.algebra.expression import (
     ZERO,
     Program,
     depending_on,
@@ -17,7 +16,8 @@ from hatgsa.model.expression import (
     symbol,
     total,
 )
-from hatgsa.model.polynomial import Monomial, expand
+from hatgsa.algebra.polynomial import Monomial, expand
+from hatgsa.model.model import Model
 
 UNLISTED = ""
 

@@ -11,9 +11,9 @@ from typing import Any
 
 import sympy
 
+from hatgsa.algebra.expression import Expr, Program, symbol
 from hatgsa.model.build import build_model
-from hatgsa.model.core import Model
-from hatgsa.model.expression import Expr, Program, symbol
+from hatgsa.model.model import Model
 from hatgsa.model.schema import ModelSpec
 
 _LONGEST = 480  # characters

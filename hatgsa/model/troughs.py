@@ -7,9 +7,9 @@ behind, and one strain beneath another with which it shares a compartment.
 from collections.abc import Mapping
 from itertools import combinations
 
-from hatgsa.model.core import Model
-from hatgsa.model.expression import ZERO, Expr, allow_empty, names_in, substitute, walk
-from hatgsa.model.polynomial import expand
+from hatgsa.algebra.expression import ZERO, Expr, allow_empty, names_in, substitute, walk
+from hatgsa.algebra.polynomial import expand
+from hatgsa.model.model import Model
 from hatgsa.model.structure import Edges, connected, reachable
 
 _MOST_AROUND = 7  # sets around one set: each holds the next far lower, and numbers end at 1e-308

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from hatgsa.indices.phrases import apart, number
+from hatgsa.report.phrases import apart, number
 
 
 class Prose(str):

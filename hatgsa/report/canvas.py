@@ -25,7 +25,7 @@ from matplotlib.font_manager import FontEntry, fontManager
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
-from hatgsa.indices.phrases import number
+from hatgsa.report.phrases import number
 
 # Okabe and Ito's palette, which people with any common colour blindness can tell apart.
 BLUE, ORANGE, SKY = "#0072B2", "#D55E00", "#56B4E9"

@@ -7,9 +7,9 @@ from pathlib import Path
 import pandas as pd
 
 from hatgsa.indices.drivers import leaders
-from hatgsa.indices.phrases import near_one, percent
 from hatgsa.report.blocks import Prose, estimate
 from hatgsa.report.page import render
+from hatgsa.report.phrases import near_one, percent
 from hatgsa.tables import Tables, rows_of
 
 

@@ -4,9 +4,9 @@ from typing import Any
 
 import pandas as pd
 
-from hatgsa.indices.phrases import listing, number
 from hatgsa.report.blocks import Cell, Part, Picture, Prose, Table, estimate, index
 from hatgsa.report.names import figure_name
+from hatgsa.report.phrases import listing, number
 from hatgsa.tables import Tables, rows_of
 
 _METHODS = {"elasticity": "Elasticity", "prcc": "PRCC", "S1": "S1", "ST": "ST"}

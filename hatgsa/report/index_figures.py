@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from hatgsa.indices.phrases import number
 from hatgsa.report import canvas
 from hatgsa.report.canvas import BLUE, GREY, INK, ORANGE, SKY, label
+from hatgsa.report.phrases import number
 from hatgsa.tables import rows_of
 
 _MOST_POINTS = 2000

@@ -4,9 +4,9 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from hatgsa.indices.phrases import counted, number
-from hatgsa.model.core import Model
+from hatgsa.model.model import Model
 from hatgsa.report.blocks import Cell, Formulas, Part, Prose, Table
+from hatgsa.report.phrases import counted, number
 from hatgsa.tables import Tables
 
 

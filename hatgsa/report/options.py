@@ -5,9 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from hatgsa.indices.phrases import apart, names, number, percent
 from hatgsa.report.blocks import Cell, Part, Picture, Prose, Table, estimate
 from hatgsa.report.names import figure_name, peaked_quantities
+from hatgsa.report.phrases import apart, names, number, percent
 from hatgsa.report.sections import spread_table
 from hatgsa.tables import Tables
 

@@ -11,7 +11,7 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup, escape
 
-from hatgsa.model.core import Model
+from hatgsa.model.model import Model
 from hatgsa.report import methods, options, sections
 from hatgsa.report.blocks import Cell, Part, Picture, Prose, Table
 from hatgsa.report.drivers import drivers

@@ -4,8 +4,8 @@ from typing import Any
 
 import pandas as pd
 
-from hatgsa.indices.phrases import apart, change, names, near_one, number, percent
 from hatgsa.report.blocks import Cell, Items, Part, Picture, Prose, Table, estimate, index, p_value
+from hatgsa.report.phrases import apart, change, names, near_one, number, percent
 from hatgsa.tables import Tables, rows_of
 
 _EVENTS = {

@@ -7,8 +7,8 @@ import sys
 import numpy as np
 import pandas as pd
 
-from hatgsa.engine.baseline import Baseline, growth_rate, solve_baseline
-from hatgsa.engine.ensemble import Engine
+from hatgsa.dynamics.baseline import Baseline, growth_rate, solve_baseline
+from hatgsa.dynamics.ensemble import Engine
 from hatgsa.stages.job import Job, log
 
 _SYMBOLIC_SECONDS = 15
@@ -16,7 +16,7 @@ _MOST_SYMBOLIC_COMPARTMENTS = 16
 
 
 def analyse_baseline(job: Job) -> None:
-    from hatgsa.indices.elasticity import elasticities
+    from hatgsa.dynamics.elasticity import elasticities
     from hatgsa.indices.thresholds import thresholds
 
     engine, outputs = job.engine, job.settings["outputs"]

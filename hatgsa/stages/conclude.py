@@ -5,16 +5,16 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from hatgsa.engine.baseline import solve_baseline
-from hatgsa.engine.ensemble import Engine
-from hatgsa.engine.system import Values
+from hatgsa.algebra.expression import ZERO, Program, substitute
+from hatgsa.algebra.system import Values
+from hatgsa.dynamics.baseline import solve_baseline
+from hatgsa.dynamics.elasticity import elasticities
+from hatgsa.dynamics.ensemble import Engine
 from hatgsa.indices import published
 from hatgsa.indices.drivers import agreement, drivers
-from hatgsa.indices.elasticity import elasticities
 from hatgsa.indices.findings import findings
 from hatgsa.indices.verdicts import precision_table, verdict_table
-from hatgsa.model.core import Model
-from hatgsa.model.expression import ZERO, Program, substitute
+from hatgsa.model.model import Model
 from hatgsa.stages.job import Job
 from hatgsa.stages.runs import read_numbers
 from hatgsa.tables import Tables

@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from hatgsa.engine.control import ControlProblem, with_last_row
-from hatgsa.engine.schedules import Optimum, Strategy, best_schedules, finer_saving
-from hatgsa.indices.phrases import apart, listing, number
+from hatgsa.analyses.control.problem import ControlProblem, with_last_row
+from hatgsa.analyses.control.schedules import Optimum, Strategy, best_schedules, finer_saving
 from hatgsa.indices.prcc import prcc_table
 from hatgsa.indices.screening import PATH_NOISE
 from hatgsa.indices.strategies import control_finding, strategy_ranking, strategy_uncertainty
+from hatgsa.report.phrases import apart, listing, number
 from hatgsa.stages.job import Job
 from hatgsa.stages.runs import read_frame
 from hatgsa.tables import stack

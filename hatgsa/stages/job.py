@@ -19,8 +19,8 @@ from hatgsa.stages.receipts import FOLDER, damaged_file, read_receipt, row_range
 if TYPE_CHECKING:  # each job imports only what it uses, as imports are much of a small job's time
     import pandas as pd
 
-    from hatgsa.engine.ensemble import Engine
-    from hatgsa.model.core import Model
+    from hatgsa.dynamics.ensemble import Engine
+    from hatgsa.model.model import Model
 
 log = logging.getLogger("hatgsa")
 
@@ -63,7 +63,7 @@ class Job:
 
     @cached_property
     def engine(self) -> "Engine":
-        from hatgsa.engine.ensemble import Engine
+        from hatgsa.dynamics.ensemble import Engine
 
         return Engine(self.model)
 

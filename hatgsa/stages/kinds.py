@@ -16,10 +16,10 @@ class Stage:
     option: str | None = None  # the key of the study that turns it on
 
 
-_SAMPLING = ("model", "sampling")
-_ENGINE = (*_SAMPLING, "engine")
-_INDICES = (*_ENGINE, "indices", "tables.py")
-_REPORT = ("report", "indices/phrases.py", "indices/drivers.py", "tables.py")
+_SAMPLING = ("algebra", "model", "sampling")
+_ENGINE = (*_SAMPLING, "compiler", "dynamics")
+_INDICES = (*_ENGINE, "indices", "analyses", "tables.py")
+_REPORT = ("report", "indices/drivers.py", "tables.py")
 _ANALYSES = ("analyse_baseline", "analyse_lhs", "analyse_sobol")
 _OPTIONS = ("cross_check", "time_course", "sweeps", "control")
 

@@ -10,7 +10,7 @@ from hatgsa.files import DRAFT_SUFFIX, source_hash, write_text
 from hatgsa.stages.kinds import STAGES
 from hatgsa.stages.receipts import FOLDER, damaged_file, read_receipt, receipt_path, row_range
 from hatgsa.stages.settings import job_settings
-from hatgsa.study.core import Study
+from hatgsa.study.study import Study
 
 _CHUNK_SECONDS = 30
 _MOST_CHUNK_VALUES = 2**25  # parameters and results that one chunk holds in memory

@@ -3,14 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from hatgsa.engine.audit import second_opinion
-from hatgsa.engine.ensemble import STATUSES
+from hatgsa.dynamics.audit import second_opinion
+from hatgsa.dynamics.ensemble import STATUSES
 from hatgsa.indices import cross_checks
 from hatgsa.indices.prcc import prcc_table
 from hatgsa.indices.screening import noise_level
 from hatgsa.indices.thresholds import elimination
 from hatgsa.sampling.designs import latin_hypercube
-from hatgsa.sampling.scenarios import SCENARIOS, redraw
+from hatgsa.sampling.other_ranges import SCENARIOS, redraw
 from hatgsa.stages.job import Job
 from hatgsa.stages.runs import read_lhs
 from hatgsa.tables import stack

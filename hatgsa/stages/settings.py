@@ -3,7 +3,7 @@
 from importlib.metadata import version
 from typing import Any
 
-from hatgsa.study.core import Study
+from hatgsa.study.study import Study
 
 _PROSE = {"unit", "description", "source"}
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from hatgsa.engine.ensemble import STATUSES
-from hatgsa.engine.system import Values, take
+from hatgsa.algebra.system import Values, take
+from hatgsa.dynamics.ensemble import STATUSES
 from hatgsa.sampling.designs import Saltelli
 from hatgsa.stages.job import Job, log
 from hatgsa.stages.runs import REASON, labels, read_design, read_numbers, write_runs

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from hatgsa.engine.system import Values
+from hatgsa.algebra.system import Values
 from hatgsa.indices.drivers import by_influence
 from hatgsa.indices.series import bands
 from hatgsa.indices.turning_points import turning_points

@@ -7,14 +7,14 @@ from contextlib import contextmanager
 import numpy as np
 import pandas as pd
 
-from hatgsa.engine.audit import course_difference
-from hatgsa.engine.system import Values, take
-from hatgsa.indices.elasticity import ALONG_PATH, by_differences, why_none
+from hatgsa.algebra.expression import names_in
+from hatgsa.algebra.system import Values, take
+from hatgsa.dynamics.audit import course_difference
+from hatgsa.dynamics.elasticity import ALONG_PATH, by_differences, why_none
 from hatgsa.indices.prcc import prcc_table
 from hatgsa.indices.screening import PATH_NOISE
 from hatgsa.indices.series import bands, series_prcc, series_sobol
 from hatgsa.indices.uncertainty import summary
-from hatgsa.model.expression import names_in
 from hatgsa.sampling.designs import Saltelli
 from hatgsa.sampling.distributions import draw
 from hatgsa.stages.job import Job, log

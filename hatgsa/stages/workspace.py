@@ -24,8 +24,8 @@ def checked_plans(
     source: str | Path, out: Path, changes: Mapping[str, Any] | None = None
 ) -> dict[str, Plan]:
     """Prints the warnings, or raises InputError with the mistakes of all studies."""
-    from hatgsa.engine.baseline import check_baseline, seconds_per_run  # slow to import
-    from hatgsa.engine.ensemble import Engine
+    from hatgsa.dynamics.baseline import check_baseline, seconds_per_run  # slow to import
+    from hatgsa.dynamics.ensemble import Engine
 
     plans, problems = {}, _foreign_summaries(out)
     for study in read_studies(source, changes):

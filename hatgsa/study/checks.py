@@ -4,9 +4,9 @@ import numpy as np
 
 from hatgsa import limits
 from hatgsa.errors import shorten, suggest
-from hatgsa.model.document import Document, Key
+from hatgsa.reading.document import Document, Key
 from hatgsa.sampling.distributions import quantile
-from hatgsa.study.core import Study, members_of
+from hatgsa.study.study import Study, members_of
 
 
 def check_study(study: Study, document: Document, at: Key) -> None:

@@ -8,13 +8,13 @@ from typing import Any
 from hatgsa import limits
 from hatgsa.errors import InputError, Problem, shorten, suggest
 from hatgsa.model.build import built_in_names, find_model, read_model
-from hatgsa.model.core import Model
-from hatgsa.model.document import Document, Key, read_document
-from hatgsa.model.validation import validate
+from hatgsa.model.model import Model
+from hatgsa.reading.document import Document, Key, read_document
+from hatgsa.reading.validation import validate
 from hatgsa.study.checks import check_study
-from hatgsa.study.core import Study
 from hatgsa.study.overrides import override
 from hatgsa.study.schema import ConfigSpec, StudySpec
+from hatgsa.study.study import Study
 from hatgsa.study.table import apply_table
 
 _NAME = re.compile(r"\w([\w .,+=()&'-]{0,98}[\w)])?")

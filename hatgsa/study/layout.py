@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from hatgsa.errors import InputError, Mistake, Problem, shorten, suggest
-from hatgsa.model.core import Model
-from hatgsa.study.cells import NumberReader, is_blank
-from hatgsa.study.headers import DATA_ROLES, NUMERIC_ROLES, header_role
-from hatgsa.study.sheets import Cell, Sheet
+from hatgsa.model.model import Model
+from hatgsa.reading.cells import NumberReader, is_blank
+from hatgsa.reading.headers import DATA_ROLES, NUMERIC_ROLES, header_role
+from hatgsa.reading.sheets import Cell, Sheet
 from hatgsa.study.units import units_in
 
 

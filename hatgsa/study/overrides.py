@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 from hatgsa.errors import InputError, Mistake, Problem, shorten, suggest
-from hatgsa.model.core import Model
+from hatgsa.model.model import Model
 from hatgsa.model.parameter import ALL_ARGUMENTS, ARGUMENTS, resolve_parameter
 from hatgsa.model.schema import ParameterSpec
 

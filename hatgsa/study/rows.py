@@ -7,12 +7,12 @@ from dataclasses import replace
 from typing import Any
 
 from hatgsa.errors import Mistake, suggest
-from hatgsa.model.core import Model
+from hatgsa.model.model import Model
 from hatgsa.model.parameter import ALL_ARGUMENTS, ARGUMENTS
 from hatgsa.model.schema import ParameterSpec, parse_spread
-from hatgsa.study.cells import NumberReader, is_blank
-from hatgsa.study.headers import NUMERIC_ROLES
-from hatgsa.study.sheets import Cell
+from hatgsa.reading.cells import NumberReader, is_blank
+from hatgsa.reading.headers import NUMERIC_ROLES
+from hatgsa.reading.sheets import Cell
 from hatgsa.study.units import check_unit, split_unit, units_in
 
 _SPELLINGS = {

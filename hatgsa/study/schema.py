@@ -7,7 +7,7 @@ from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag,
 from hatgsa import limits
 from hatgsa.errors import Mistake
 from hatgsa.model.schema import ParameterSpec, bare_value
-from hatgsa.model.validation import BRANCH, Interval, Number, Section, Text, Texts, Whole, listed
+from hatgsa.reading.validation import BRANCH, Interval, Number, Section, Text, Texts, Whole, listed
 
 
 def _power_of_two(size: int) -> int:

@@ -5,10 +5,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from hatgsa.errors import InputError, Problem, shorten, suggest
-from hatgsa.model.core import Model
+from hatgsa.model.model import Model
 from hatgsa.model.schema import ParameterSpec
-from hatgsa.study.cells import NumberReader
-from hatgsa.study.headers import DATA_ROLES
+from hatgsa.reading.cells import NumberReader
+from hatgsa.reading.headers import DATA_ROLES
+from hatgsa.reading.sheets import Cell, read_sheets
 from hatgsa.study.layout import (
     Names,
     Table,
@@ -19,7 +20,6 @@ from hatgsa.study.layout import (
 )
 from hatgsa.study.overrides import override
 from hatgsa.study.rows import CellMistake, read_row
-from hatgsa.study.sheets import Cell, read_sheets
 from hatgsa.study.units import other_clock
 
 

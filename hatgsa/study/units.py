@@ -3,11 +3,11 @@
 import re
 from dataclasses import replace
 
+from hatgsa.algebra.expression import symbol, walk
 from hatgsa.errors import Mistake
-from hatgsa.model.core import Model
-from hatgsa.model.expression import symbol, walk
-from hatgsa.model.units import TIME_UNITS, time_dimension
-from hatgsa.study.sheets import Cell
+from hatgsa.model.model import Model
+from hatgsa.reading.sheets import Cell
+from hatgsa.reading.units import TIME_UNITS, time_dimension
 
 _TIME = "|".join(TIME_UNITS.values())
 _SCALE = re.compile(

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from support import SIR, uniform
 
-from hatgsa.engine.ensemble import Engine
+from hatgsa.dynamics.ensemble import Engine
 from hatgsa.indices.thresholds import elimination, thresholds
 from hatgsa.model.build import read_model
 

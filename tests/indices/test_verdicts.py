@@ -6,8 +6,8 @@ import pytest
 from support import MODELS, uniform
 
 import hatgsa
-from hatgsa.engine.audit import course_difference, second_opinion
-from hatgsa.engine.ensemble import Engine
+from hatgsa.dynamics.audit import course_difference, second_opinion
+from hatgsa.dynamics.ensemble import Engine
 from hatgsa.indices import published, verdicts
 from hatgsa.indices.drivers import leaders
 from hatgsa.indices.findings import _dynamics
@@ -17,7 +17,7 @@ from hatgsa.model.build import read_model
 from hatgsa.model.parameter import Parameter
 from hatgsa.model.schema import PublishedSpec
 from hatgsa.sampling.designs import Saltelli
-from hatgsa.sampling.scenarios import SCENARIOS, redraw
+from hatgsa.sampling.other_ranges import SCENARIOS, redraw
 
 
 def sobol(function, samples):

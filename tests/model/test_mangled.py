@@ -8,9 +8,9 @@ import pytest
 from support import MODELS, ROOT, SIR
 
 from hatgsa import InputError
-from hatgsa.engine.baseline import check_baseline
-from hatgsa.engine.ensemble import Engine
-from hatgsa.indices.elasticity import elasticities
+from hatgsa.dynamics.baseline import check_baseline
+from hatgsa.dynamics.elasticity import elasticities
+from hatgsa.dynamics.ensemble import Engine
 from hatgsa.model.build import read_model
 from hatgsa.study.config import read_studies
 from hatgsa.study.table import apply_table

@@ -7,7 +7,7 @@ from hatgsa.model.parameter import resolve_parameter
 from hatgsa.model.schema import ParameterSpec
 from hatgsa.sampling.designs import Saltelli, derive_seed, latin_hypercube, unit_problem
 from hatgsa.sampling.distributions import quantile
-from hatgsa.sampling.scenarios import SCENARIOS, redraw
+from hatgsa.sampling.other_ranges import SCENARIOS, redraw
 
 SHARES = (np.arange(20000) + 0.5) / 20000
 

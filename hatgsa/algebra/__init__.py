@@ -1,0 +1,1 @@
+"""Formulas: their parser, their graph, derivatives, and systems of rates."""

@@ -1,0 +1,81 @@
+"""Formulas multiplied out into terms, to see what moves between compartments."""
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+
+from hatgsa.algebra.expression import Expr, walk
+
+Monomial = tuple[Expr, ...]
+Polynomial = dict[Monomial, Fraction]
+
+_MOST_TERMS = 600
+_MOST_FACTORS = 24
+
+
+def expand(roots: Sequence[Expr]) -> list[Polynomial]:
+    """Sums and products multiplied out. Anything else, or anything too long, is one factor."""
+    done: dict[Expr, Polynomial] = {}
+    for node in walk(roots):
+        parts = [done[arg] for arg in node.args]
+        if node.op == "const" and math.isfinite(node.value):
+            done[node] = {(): _rational(node.value)} if node.value else {}
+        elif node.op == "neg":
+            done[node] = combine({}, parts[0], -1)
+        elif node.op in ("add", "sub") and sum(map(len, parts)) <= _MOST_TERMS:
+            done[node] = combine(parts[0], parts[1], 1 if node.op == "add" else -1)
+        elif node.op == "mul" and _is_small_product(*parts):
+            done[node] = _product(*parts)
+        else:
+            done[node] = {(node,): Fraction(1)}
+    return [done[root] for root in roots]
+
+
+def combine(first: dict, second: dict, factor: Fraction | int) -> dict:
+    """first + factor * second, without zero terms."""
+    result = dict(first)
+    for term, weight in second.items():
+        result[term] = result.get(term, 0) + factor * weight
+        if not result[term]:
+            del result[term]
+    return result
+
+
+def conservation_laws(rates: Sequence[Expr]) -> list[dict[int, Fraction]]:
+    """Weights w with sum(w[i] * rates[i]) = 0 for all states and parameters.
+
+    Exact arithmetic can miss a law that hides inside a function, but never invents one.
+    """
+    laws: list[dict[int, Fraction]] = []
+    pivots: list[tuple[Monomial, Polynomial, dict[int, Fraction]]] = []
+    for i, row in enumerate(expand(rates)):
+        weights = {i: Fraction(1)}
+        for term, other, other_weights in pivots:
+            if term in row:
+                factor = -row[term] / other[term]
+                row, weights = combine(row, other, factor), combine(weights, other_weights, factor)
+        if row:
+            pivots.append((next(iter(row)), row, weights))
+        else:
+            laws.append(weights)
+    return laws
+
+
+def _rational(value: float) -> Fraction:
+    """The fraction that was typed, so that 0.3 + 0.7 and 1/3 + 2/3 are both 1."""
+    simple = Fraction(value).limit_denominator(10**9)
+    return simple if math.isclose(simple, value, rel_tol=1e-15) else Fraction(value)
+
+
+def _is_small_product(first: Polynomial, second: Polynomial) -> bool:
+    degree = sum(max(map(len, part), default=0) for part in (first, second))
+    return len(first) * len(second) <= _MOST_TERMS and degree <= _MOST_FACTORS
+
+
+def _product(first: Polynomial, second: Polynomial) -> Polynomial:
+    result: Polynomial = {}
+    for a, a_weight in first.items():
+        for b, b_weight in second.items():
+            term = tuple(sorted(a + b, key=lambda factor: factor.serial))
+            result[term] = result.get(term, 0) + a_weight * b_weight
+    return {term: weight for term, weight in result.items() if weight}

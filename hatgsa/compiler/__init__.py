@@ -1,0 +1,1 @@
+"""From a graph of formulas to vector machine code, and its cache."""

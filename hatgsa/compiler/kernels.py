@@ -1,0 +1,201 @@
+"""The two kernels: one follows runs to their long-run state, one records their course."""
+
+from collections.abc import Sequence
+from functools import reduce
+from itertools import chain
+from operator import and_
+
+from hatgsa.algebra.expression import Expr, Program
+from hatgsa.algebra.system import System
+from hatgsa.compiler import rosenbrock
+from hatgsa.compiler.lanes import LANES, Code, Lane, Memory, Value, add_up, dot
+from hatgsa.compiler.stepper import Layout, Stepper
+
+PEAK_POINTS = (0.0, 0.25, 0.5, 0.75, 1.0)
+_LEVEL = 1e-3  # of the whole swing: peaks this near in height cannot be told apart by those points
+
+
+def settling_layout(system: System) -> Layout:
+    n, groups = system.size, len(system.groups)
+    return Layout(
+        system,
+        {
+            # A run rests once a long step after `earliest` changes it by less than `calm`.
+            **{"calm": 1, "earliest": 1},
+            # An estimate of the error so far, and the largest share of the state it has been.
+            **{"error": n, "doubt": 1},
+            **{"lowest": n, "highest": n},
+            # A return crosses the plane through `anchor` along `normal`, nearer than 1/`closeness`.
+            **{"normal": n, "plane": 1, "anchor": n + groups, "closeness": n + groups},
+            **{"returns": 1, "first_return": 1, "last_return": 1},
+        },
+    )
+
+
+def write_settling(layout: Layout) -> Code:
+    stepper = Stepper(layout)
+    field = stepper.field
+    with stepper.stepping():
+        stepper.attempt()
+        accepted, t = stepper.accepted, field["t"][0]
+
+        carried = rosenbrock.carry(list(field["error"]), stepper.h, stepper.lu.solve)
+        error = [e + stages[-1] for e, stages in zip(carried, stepper.stages, strict=True)]
+        field["error"].write(map(accepted.select, error, field["error"]))
+        shares = (abs(e) * weight for e, weight in zip(error, stepper.per_size, strict=True))
+        doubt = reduce(Value.at_least, shares).at_most(1e30)
+        field["doubt"][0] = (accepted & (doubt > field["doubt"][0])).select(
+            doubt, field["doubt"][0]
+        )
+
+        for i, before in enumerate(stepper.y):
+            field["lowest"][i] = before.at_most(field["lowest"][i])
+            field["highest"][i] = before.at_least(field["highest"][i])
+        _count_returns(stepper)
+
+        changes = [
+            abs(after - before) * weight
+            for before, after, weight in zip(stepper.y, stepper.new, stepper.per_size, strict=True)
+        ]
+        for g, group in enumerate(layout.system.groups):
+            for i in group:  # in a trough, only the direction matters
+                falling = (stepper.shift[i] < 0).select(0, 1)
+                changes[i] = stepper.hidden[g].select(falling, changes[i])
+        calm = reduce(Value.at_least, changes) <= field["calm"][0]
+        late = (stepper.h > 0.3 * t) & (t > field["earliest"][0])
+        stepper.advance(reduce(and_, (accepted, calm, late)), [field["error"]])
+    return stepper.code
+
+
+def _count_returns(stepper: Stepper) -> None:
+    field = stepper.field
+    before, after = (dot(field["normal"], y) - field["plane"][0] for y in (stepper.y, stepper.new))
+    crosses = stepper.accepted & (before < 0) & (after >= 0) & (field["t"][0] > 0)
+    with stepper.code.when(crosses.any()):
+        curves = stepper.curves()
+        height = [before, after, *(dot(field["normal"], (c[k] for c in curves)) for k in (2, 3, 4))]
+        theta = before / (before - after)
+        for _ in range(4):
+            value = rosenbrock.along(height, theta)
+            slope = (rosenbrock.along(height, theta + 1e-5) - value) * 1e5
+            theta = (theta - value / slope).at_least(0).at_most(1)
+        point = [rosenbrock.along(curve, theta) for curve in curves]
+        depths = stepper.depths(theta)
+        for g, total in enumerate(stepper.totals(point)):
+            depth = add_up(depths[k] for k in (g, *stepper.system.around[g]))
+            point.append(depth + (abs(total) + 1e-300).apply("log"))
+        gaps = zip(point, field["anchor"], field["closeness"], strict=True)
+        returned = crosses & (add_up(abs(x - anchor) * weight for x, anchor, weight in gaps) < 1)
+        time, count = field["t"][0] + theta * stepper.h, field["returns"][0]
+        first = returned & count.equals(0)
+        field["first_return"][0] = first.select(time, field["first_return"][0])
+        field["last_return"][0] = returned.select(time, field["last_return"][0])
+        field["returns"][0] = returned.select(count + 1, count)
+
+
+def course_layout(system: System, peaks: Sequence[Expr] = ()) -> Layout:
+    return Layout(
+        system,
+        {
+            # The run is recorded at `stretch` * times[i]; `next` is the first such time to come.
+            **{"stretch": 1, "index": 1, "next": 1, "end": 1},
+            # For each formula, its highest step: the height, t, h, and the values at PEAK_POINTS.
+            "peaks": len(peaks) * (3 + len(PEAK_POINTS)),
+            # How often it has come back to its `summit`, and whether it is `away` from it now.
+            **dict.fromkeys(("summit", "valley", "away", "revisits"), len(peaks)),
+        },
+        peaks,
+    )
+
+
+def write_course(layout: Layout) -> Code:
+    """Fills `out` (runs, times, compartments). Inputs take row i of `table` after times[i]."""
+    stepper = Stepper(layout, ("times", "count", "out", "table"))
+    code, field, system = stepper.code, stepper.field, layout.system
+    curves, span = code.reserve(5 * system.size), code.reserve(3 + 2 * len(system.groups))
+    scales = code.reserve(len(PEAK_POINTS) * len(system.groups))
+    with stepper.stepping():
+        t, stop = field["t"][0], field["next" if system.inputs else "end"][0]
+        stepper.attempt(stop - t)
+        reached = (stepper.h >= stop - t).select(stop, t + stepper.h)
+        reached = stepper.accepted.select(reached, -1)
+        if layout.extra:
+            _track_peaks(stepper, scales)
+        with code.when((reached >= field["next"][0]).any()):
+            curves.write(c for curve in stepper.curves() for c in curve)
+            troughs = chain(*zip(field["depth"], stepper.growth, strict=True))
+            span.write([reached, t, 1 / stepper.h, *troughs])
+            with (
+                code.count(0, LANES) as lane,
+                code.when(span.lane(lane)[0] >= field["next"].lane(lane)[0]),
+            ):
+                _record_lane(stepper, lane, curves.lane(lane), span.lane(lane))
+        stepper.advance(reached >= field["end"][0])
+        field["t"][0] = stepper.accepted.select(reached, t)
+    return stepper.code
+
+
+def _record_lane(stepper: Stepper, lane: Value, curves: Lane, span: Lane) -> None:
+    """Write one run's state at each of the times that its step has passed."""
+    code, system, n = stepper.code, stepper.system, stepper.system.size
+    own = {name: field.lane(lane) for name, field in stepper.field.items()}
+    reached, start, per_time = span[0], span[1], span[2]
+    first_row = stepper.run.lane(lane)[0].to_index() * code.argument["count"]
+    curve = [code.pack([curves[5 * i + k] for i in range(n)]) for k in range(5)]
+    with code.repeat() as only_while:
+        index, elapsed = own["index"][0].to_index(), own["next"][0] - start
+        out = code.array("out").part((first_row + index) * n)
+        state = rosenbrock.along(curve, code.pack([elapsed * per_time] * n))
+        out.part(0, kind=state.ir.type)[0] = state if system.signed else state.at_least(0)
+        for g, group in enumerate(system.groups):
+            depth, growth = span[3 + 2 * g], span[4 + 2 * g]
+            with code.when(depth < 0):
+                scale = (depth + growth * elapsed).apply("exp")
+                for i in group:
+                    out[i] = out[i] * scale
+        for i in range(len(system.inputs)):
+            own["inputs"][i] = code.array("table")[index * len(system.inputs) + i]
+        own["index"][0] = (index + 1).to_real()
+        # `times` ends with infinity.
+        own["next"][0] = following = code.array("times")[index + 1] * own["stretch"][0]
+        only_while(reached >= following)
+
+
+def _true_states(stepper: Stepper, scales: Memory) -> list[list[Value]]:
+    """The state at each of PEAK_POINTS, at its true depth: a ratio may peak in a trough."""
+    curves = stepper.curves()
+    states = [[rosenbrock.along(curve, theta) for curve in curves] for theta in PEAK_POINTS]
+    for g, group in enumerate(stepper.system.groups):
+        own = scales.part(g * len(PEAK_POINTS), len(PEAK_POINTS))
+        own.write([1] * len(PEAK_POINTS))
+        with stepper.code.when(stepper.hidden[g].any()):
+            own.write(stepper.depths(theta)[g].apply("exp") for theta in PEAK_POINTS)
+        for state, scale in zip(states, own, strict=True):
+            for i in group:
+                state[i] = state[i] * scale
+    return states
+
+
+def _track_peaks(stepper: Stepper, scales: Memory) -> None:
+    program, peaks = Program(stepper.layout.extra), stepper.field["peaks"]
+    samples = [stepper.evaluate(program, state) for state in _true_states(stepper, scales)]
+    width = 3 + len(PEAK_POINTS)
+    for q, values in enumerate(zip(*samples, strict=True)):
+        height = reduce(Value.at_least, values)
+        higher = stepper.accepted & (height > peaks[q * width])
+        for k, value in enumerate([height, stepper.field["t"][0], stepper.h, *values]):
+            peaks[q * width + k] = higher.select(value, peaks[q * width + k])
+        _count_revisits(stepper, q, height)
+
+
+def _count_revisits(stepper: Stepper, q: int, height: Value) -> None:
+    summit, away, revisits = (stepper.field[name] for name in ("summit", "away", "revisits"))
+    valley = stepper.field["valley"]
+    valley[q] = stepper.accepted.select(height.at_most(valley[q]), valley[q])
+    margin = _LEVEL * (summit[q] - valley[q] + _LEVEL * abs(summit[q]))
+    record = stepper.accepted & ~(height <= summit[q] + margin)
+    near = stepper.accepted & (height > summit[q] - margin)
+    far = stepper.accepted & (height < summit[q] - 3 * margin)
+    revisits[q] = record.select(0, near.select(revisits[q] + away[q], revisits[q]))
+    away[q] = (record | near).select(0, far.select(1, away[q]))
+    summit[q] = record.select(height, summit[q])

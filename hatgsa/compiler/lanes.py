@@ -1,0 +1,294 @@
+"""Writing machine code with Python's operators.
+
+A `Value` holds one number for each of LANES runs, and arithmetic on it writes one vector
+instruction through LLVM. No instruction mixes lanes, so a run's result does not depend on its
+neighbours: that is what makes results independent of chunk size and cores.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import reduce
+from typing import Any
+
+from llvmlite import ir
+
+from hatgsa.algebra.expression import NUMPY, Operations
+
+LANES = 16
+
+REAL, INTEGER = ir.DoubleType(), ir.IntType(64)
+VECTOR = ir.VectorType(REAL, LANES)
+
+
+class _Literal(ir.Constant):
+    """A constant given as text, as llvmlite's own spell out every element slowly."""
+
+    def __init__(self, kind: Any, text: str) -> None:
+        self.type, self.text = kind, text
+
+    def get_reference(self) -> str:
+        return self.text
+
+
+def _arithmetic(real: str, integer: str, swap: bool = False) -> Callable[["Value", Any], "Value"]:
+    def operate(self: "Value", other: Any) -> "Value":
+        a, b = (self.like(other), self.ir) if swap else (self.ir, self.like(other))
+        if isinstance(self.element, ir.IntType):
+            return self.new(getattr(self.code.builder, integer)(a, b))
+        return self.new(getattr(self.code.builder, real)(a, b, flags=("contract",)))
+
+    return operate
+
+
+def _comparison(sign: str) -> Callable[["Value", Any], "Value"]:
+    def compare(self: "Value", other: Any) -> "Value":
+        builder = self.code.builder
+        test = builder.icmp_signed if self.element == INTEGER else builder.fcmp_ordered
+        return self.new(test(sign, self.ir, self.like(other)))
+
+    return compare
+
+
+class Value:
+    """Lanes of numbers or of truth values, or a single number or index."""
+
+    __array_ufunc__ = None  # so that a NumPy scalar on the left defers to us
+
+    def __init__(self, code: "Code", value: Any) -> None:
+        self.code, self.ir = code, value
+        self.element = getattr(value.type, "element", value.type)
+
+    def new(self, value: Any) -> "Value":
+        return Value(self.code, value)
+
+    def like(self, other: Any) -> Any:
+        return self.code.convert(other, self.ir.type)
+
+    __add__ = __radd__ = _arithmetic("fadd", "add")
+    __mul__ = __rmul__ = _arithmetic("fmul", "mul")
+    __sub__ = _arithmetic("fsub", "sub")
+    __rsub__ = _arithmetic("fsub", "sub", swap=True)
+    __truediv__ = _arithmetic("fdiv", "sdiv")
+    __rtruediv__ = _arithmetic("fdiv", "sdiv", swap=True)
+    __and__, __or__, __xor__ = (_arithmetic("", op) for op in ("and_", "or_", "xor"))
+    __lt__, __le__, __gt__, __ge__, equals = map(_comparison, ("<", "<=", ">", ">=", "=="))
+
+    def __neg__(self) -> "Value":
+        return self.new(self.code.builder.fneg(self.ir))
+
+    def __invert__(self) -> "Value":
+        return self.new(self.code.builder.not_(self.ir))
+
+    def __abs__(self) -> "Value":
+        return self.apply("fabs")
+
+    def apply(self, function: str, *others: Any) -> "Value":
+        """One of LLVM's mathematical functions: sqrt, exp, log, pow or fabs."""
+        kind = self.ir.type
+        name = f"llvm.{function}.{f'v{LANES}' if kind == VECTOR else ''}f64"
+        signature = ir.FunctionType(kind, [kind] * (1 + len(others)))
+        module = self.code.module
+        declared = module.globals.get(name) or ir.Function(module, signature, name)
+        return self.new(self.code.builder.call(declared, [self.ir, *map(self.like, others)]))
+
+    def from_c_library(self, function: str) -> "Value":
+        """A function that LLVM lacks, called for one lane after another."""
+        builder, module = self.code.builder, self.code.module
+        declared = module.globals.get(function) or ir.Function(
+            module, ir.FunctionType(REAL, [REAL]), function
+        )
+        lanes = (builder.extract_element(self.ir, INTEGER(lane)) for lane in range(LANES))
+        return self.code.pack([self.new(builder.call(declared, [x])) for x in lanes])
+
+    def select(self, yes: Any, no: Any) -> "Value":
+        kinds = [x.ir.type for x in (yes, no) if isinstance(x, Value)] or [VECTOR]
+        choices = (self.code.convert(x, kinds[0]) for x in (yes, no))
+        return self.new(self.code.builder.select(self.ir, *choices))
+
+    def at_most(self, other: Any) -> "Value":
+        """The smaller of the two; `other` if this is NaN."""
+        return (self < other).select(self, other)
+
+    def at_least(self, other: Any) -> "Value":
+        return (self > other).select(self, other)
+
+    def any(self) -> "Value":
+        bits = self.code.builder.bitcast(self.ir, ir.IntType(LANES))
+        return self.new(self.code.builder.icmp_unsigned("!=", bits, bits.type(0)))
+
+    def to_index(self) -> "Value":
+        return self.new(self.code.builder.fptosi(self.ir, INTEGER))
+
+    def to_real(self) -> "Value":
+        return self.new(self.code.builder.sitofp(self.ir, REAL))
+
+    def rough_power(self, exponent: float) -> "Value":
+        """A positive number's power to within 6%: its bits are nearly linear in its logarithm."""
+        builder, bits, one = self.code.builder, ir.VectorType(INTEGER, LANES), float(1023 << 52)
+        logarithm = self.new(builder.sitofp(builder.bitcast(self.ir, bits), VECTOR)) - one
+        scaled = builder.fptosi((logarithm * exponent + one).ir, bits)
+        return self.new(builder.bitcast(scaled, VECTOR))
+
+
+def add_up(terms: Iterable[Any]) -> Value:
+    return reduce(lambda a, b: a + b, terms)
+
+
+def dot(weights: Iterable[Any], values: Iterable[Any]) -> Value:
+    return add_up(weight * value for weight, value in zip(weights, values, strict=True))
+
+
+class Memory:
+    """An array of single numbers or of lanes, at an address."""
+
+    def __init__(self, code: "Code", address: Any, kind: Any, length: int = 0) -> None:
+        self.code, self.address, self.kind, self.length = code, address, kind, length
+
+    def _pointer(self, index: Any) -> Any:
+        builder = self.code.builder
+        start = builder.inttoptr(self.address, self.kind.as_pointer())
+        return builder.gep(start, [self.code.convert(index, INTEGER)])
+
+    def __getitem__(self, index: Any) -> Value:
+        return Value(self.code, self.code.builder.load(self._pointer(index), align=8))
+
+    def __setitem__(self, index: Any, value: Any) -> None:
+        self.code.builder.store(self.code.convert(value, self.kind), self._pointer(index), align=8)
+
+    def __iter__(self) -> Iterator[Value]:
+        return (self[i] for i in range(self.length))
+
+    def write(self, values: Iterable[Any]) -> None:
+        for i, value in enumerate(values):
+            self[i] = value
+
+    def part(self, start: Any, length: int = 0, kind: Any = None) -> "Memory":
+        address = self.code.builder.ptrtoint(self._pointer(start), INTEGER)
+        return Memory(self.code, address, kind or self.kind, length)
+
+    def lane(self, lane: Value) -> "Lane":
+        return Lane(Memory(self.code, self.address, REAL), lane)
+
+
+class Lane:
+    """One lane of an array of lanes."""
+
+    def __init__(self, numbers: Memory, lane: Value) -> None:
+        self.numbers = numbers.part(lane)
+
+    def __getitem__(self, index: Any) -> Value:
+        return self.numbers[index * LANES]
+
+    def __setitem__(self, index: Any, value: Any) -> None:
+        self.numbers[index * LANES] = value
+
+
+class Code:
+    """A function `kernel(arguments)` being written. Each argument is an integer or an address."""
+
+    def __init__(self, arguments: Sequence[str]) -> None:
+        self.module = ir.Module()
+        signature = ir.FunctionType(ir.VoidType(), [INTEGER])
+        function = ir.Function(self.module, signature, "kernel")
+        self.builder = ir.IRBuilder(function.append_basic_block())
+        passed = Memory(self, function.args[0], INTEGER)
+        self.argument = {name: passed[i] for i, name in enumerate(["work", *arguments])}
+        self._work = self.array("work", VECTOR)
+        self.cells = 0
+        self.operations: Operations = {
+            **{op: NUMPY[op] for op in ("add", "sub", "mul", "neg", "inv")},
+            **{op: lambda x, op=op: x.apply(op) for op in ("exp", "log", "sqrt")},
+            **{op: lambda x, op=op: x.from_c_library(op) for op in ("expm1", "log1p")},
+            "const": self.number,
+            "abs": abs,
+            "min": Value.at_most,
+            "max": Value.at_least,
+            "pow": lambda x, y: x.apply("pow", y),
+            "inv0": lambda x: x.equals(0).select(0, 1 / x),
+            "xlog": lambda x, y: x.equals(0).select(0, x * y.apply("log")),
+            "by_sign": lambda x, below, at, above: (x > 0).select(above, (x < 0).select(below, at)),
+        }
+
+    def convert(self, value: Any, kind: Any) -> Any:
+        if isinstance(value, Value):
+            return value.ir
+        if isinstance(kind, ir.VectorType):
+            return _Literal(kind, f"splat ({REAL(float(value))})")
+        return kind(float(value) if kind == REAL else int(value))
+
+    def number(self, value: float) -> Value:
+        return Value(self, self.convert(value, VECTOR))
+
+    def pack(self, numbers: Sequence[Value]) -> Value:
+        """Single numbers side by side, such as all the compartments of one run."""
+        packed = self.convert(0, ir.VectorType(REAL, len(numbers)))
+        for i, number in enumerate(numbers):
+            packed = self.builder.insert_element(packed, number.ir, INTEGER(i))
+        return Value(self, packed)
+
+    def array(self, argument: str, kind: Any = REAL) -> Memory:
+        return Memory(self, self.argument[argument].ir, kind)
+
+    def reserve(self, length: int) -> Memory:
+        """Room for `length` values of lanes. Call this outside any branch or loop."""
+        self.cells += length
+        return self._work.part(self.cells - length, length)
+
+    def table(self, entries: Sequence[int]) -> Callable[[Value], Value]:
+        """A lookup in a constant list of indices."""
+        kind = ir.ArrayType(ir.IntType(32), len(entries))
+        data = ir.GlobalVariable(self.module, kind, self.module.get_unique_name("table"))
+        data.linkage, data.global_constant = "internal", True
+        data.initializer = _Literal(kind, f"[{','.join(f'i32 {e}' for e in entries)}]")
+
+        def look_up(index: Value) -> Value:
+            entry = self.builder.load(self.builder.gep(data, [INTEGER(0), index.ir]))
+            return Value(self, self.builder.zext(entry, INTEGER))
+
+        return look_up
+
+    def routine(self, body: Callable[..., None], *arrays: Memory) -> Callable[[], None]:
+        """Write `body(*arrays)` once, as a function of its own, and return a way to call it."""
+        signature = ir.FunctionType(ir.VoidType(), [INTEGER] * len(arrays))
+        function = ir.Function(self.module, signature, self.module.get_unique_name("routine"))
+        function.linkage = "internal"
+        outer, self.builder = self.builder, ir.IRBuilder(function.append_basic_block())
+        pairs = zip(function.args, arrays, strict=True)
+        body(*(Memory(self, address, array.kind, array.length) for address, array in pairs))
+        self.builder.ret_void()
+        self.builder = outer
+        return lambda: self.builder.call(function, [array.address for array in arrays])
+
+    def when(self, condition: Value) -> Any:
+        return self.builder.if_then(condition.ir)
+
+    @contextmanager
+    def repeat(self) -> Iterator[Callable[[Value], None]]:
+        """A loop. Yields a function that leaves the loop unless its condition holds."""
+        top, after = self.builder.append_basic_block(), self.builder.append_basic_block()
+        self.builder.branch(top)
+        self.builder.position_at_end(top)
+
+        def only_while(condition: Value) -> None:
+            onward = self.builder.append_basic_block()
+            self.builder.cbranch(condition.ir, onward, after)
+            self.builder.position_at_end(onward)
+
+        yield only_while
+        self.builder.branch(top)
+        self.builder.position_at_end(after)
+
+    @contextmanager
+    def count(self, start: Any, stop: Any, step: int = 1) -> Iterator[Value]:
+        """A loop over range(start, stop, step)."""
+        before = self.builder.block
+        with self.repeat() as only_while:
+            index = self.builder.phi(INTEGER)
+            index.add_incoming(self.convert(start, INTEGER), before)
+            only_while(Value(self, index) < stop)
+            yield Value(self, index)
+            index.add_incoming(self.builder.add(index, INTEGER(step)), self.builder.block)
+
+    def finish(self) -> str:
+        self.builder.ret_void()
+        return str(self.module)

@@ -1,0 +1,170 @@
+"""Small dense matrices by the thousand, of shape (rows, columns, runs).
+
+LAPACK takes them one at a time, which would cost several times more than the integration.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache, reduce
+
+import numpy as np
+
+from hatgsa.compiler.lanes import LANES, VECTOR, Code, Memory, Value, add_up
+from hatgsa.compiler.native import Kernel, load_kernel
+
+_EXACT = 56  # squarings after which ‖M^k‖^(1/k) is the spectral radius, to rounding
+_PROOF = 28  # squarings within which rounding cannot make a neutral matrix look stable
+_TILE = 6  # entries of a product summed side by side
+
+
+def solve(matrix: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """matrix⁻¹ · right, by Gaussian elimination with row exchanges. Not finite if singular."""
+    return _call(_kernel(_write_solve, *right.shape[:2]), right.shape, matrix, right)
+
+
+def spectral_radius(matrix: np.ndarray) -> np.ndarray:
+    """Of non-negative matrices, by Gelfand's formula. Nothing cancels, so it is exact."""
+    return _call(_kernel(_write_radius, len(matrix)), matrix.shape[2:], matrix)
+
+
+def surely_stable(matrix: np.ndarray) -> np.ndarray:
+    """Where every eigenvalue is shown to have a negative real part. False means not known.
+
+    The Cayley transform maps the left half plane to the unit disc, and a matrix with a power of
+    norm below 1 has all its eigenvalues in that disc.
+    """
+    return _call(_kernel(_write_stable, len(matrix)), matrix.shape[2:], matrix) > 0
+
+
+def _call(kernel: Kernel, shape: tuple[int, ...], *arrays: np.ndarray) -> np.ndarray:
+    runs = shape[-1]
+    out = np.empty((*shape[:-1], max(runs, LANES)))
+    if runs:
+        full = arrays if runs >= LANES else (x[..., np.arange(LANES) % runs] for x in arrays)
+        kernel(*map(np.ascontiguousarray, full), out, out.shape[-1])
+    return out[..., :runs]
+
+
+@cache
+def _kernel(write: Callable[..., Code], *sizes: int) -> Kernel:
+    return load_kernel((write.__name__, sizes), lambda: write(*sizes))
+
+
+@contextmanager
+def _each_group_of_runs(code: Code) -> Iterator[Callable[[str, Value | int], Memory]]:
+    """Yields a way to reach an argument's entries. The last group overlaps the one before."""
+    runs = code.argument["runs"]
+    with code.count(0, runs, LANES) as start:
+        first = start.at_most(runs - LANES)
+        yield lambda name, index: code.array(name).part(runs * index + first, kind=VECTOR)
+
+
+def _write_solve(n: int, columns: int) -> Code:
+    code, width = Code(("matrix", "right", "out", "runs")), n + columns
+    a = code.reserve(n * width)
+    with _each_group_of_runs(code) as entry:
+        with code.count(0, n) as i:
+            for j in range(n):
+                a[i * width + j] = entry("matrix", i * n + j)[0]
+            for j in range(columns):
+                a[i * width + n + j] = entry("right", i * columns + j)[0]
+        _eliminate(code, a, n, width)
+        with code.count(0, n) as i:
+            for j in range(columns):
+                entry("out", i * columns + j)[0] = a[i * width + n + j]
+    return code
+
+
+def _eliminate(code: Code, a: Memory, n: int, width: int) -> None:
+    """Solve in place: the columns beyond the first n become the solutions."""
+
+    def subtract(i: Value, k: Value, start: Value | int) -> None:
+        row, pivot = a.part(i * width), a.part(k * width)
+        factor = row[k]
+        zero = factor.equals(0)
+        with code.when((~zero).any()), code.count(start, width) as j:
+            row[j] = zero.select(row[j], row[j] - factor * pivot[j])
+
+    with code.count(0, n) as k:
+        top = a.part(k * width)
+        with code.count(k + 1, n) as i:
+            row = a.part(i * width)
+            swap = abs(row[k]) > abs(top[k])
+            with code.when(swap.any()), code.count(k, width) as j:
+                top[j], row[j] = swap.select(row[j], top[j]), swap.select(top[j], row[j])
+        inverse = 1 / top[k]
+        with code.count(k + 1, width) as j:
+            top[j] = top[j] * inverse
+        with code.count(k + 1, n) as i:
+            subtract(i, k, k + 1)
+    with code.count(0, n) as back, code.count(0, n - 1 - back) as i:
+        subtract(i, n - 1 - back, n)
+
+
+class _Squaring:
+    """A matrix that is squared again and again, and the sum of its entries' sizes."""
+
+    def __init__(self, code: Code, n: int) -> None:
+        self.code, self.n, self.tile = code, n, -(-n // -(-n // _TILE))
+        self.width = -(-n // self.tile) * self.tile  # spare columns stay 0
+        self.power, self.copy = code.reserve(n * self.width), code.reserve(n * self.width)
+        self.norm = code.reserve(1)
+
+    def load(self, entry: Callable[[Value, int], Value]) -> None:
+        self.norm[0] = 0
+        with self.code.count(0, self.n) as i:
+            row = [entry(i, j) for j in range(self.n)]
+            self.power.part(i * self.width).write(row)
+            self.norm[0] = self.norm[0] + add_up(map(abs, row))
+
+    def square(self, scale: Value | float) -> None:
+        code, n, width = self.code, self.n, self.width
+        with code.count(0, n) as i:
+            self.copy.part(i * width).write(x * scale for x in self.power.part(i * width, n))
+        self.norm[0] = 0
+        with code.count(0, n) as i, code.count(0, n, self.tile) as j:
+            row, block = self.copy.part(i * width), self.copy.part(j)
+            sums = [row[0] * block[c] for c in range(self.tile)]
+            for k in range(1, n):
+                left = row[k]
+                sums = [total + left * block[k * width + c] for c, total in enumerate(sums)]
+            self.power.part(i * width + j).write(sums)
+            self.norm[0] = self.norm[0] + add_up(map(abs, sums))
+
+
+def _write_radius(n: int) -> Code:
+    code = Code(("matrix", "out", "runs"))
+    matrix, norms, radius = _Squaring(code, n), code.reserve(_EXACT), code.reserve(1)
+    with _each_group_of_runs(code) as entry:
+        matrix.load(lambda i, j: entry("matrix", i * n + j)[0])
+        with code.count(0, _EXACT) as level:
+            norms[level] = norm = matrix.norm[0]
+            matrix.square(norm.equals(0).select(0, 1 / norm))
+        radius[0] = matrix.norm[0]
+        with code.count(0, _EXACT) as back:
+            radius[0] = norms[_EXACT - 1 - back] * radius[0].apply("sqrt")
+        entry("out", 0)[0] = radius[0]
+    return code
+
+
+def _write_stable(n: int) -> Code:
+    code = Code(("matrix", "out", "runs"))
+    a, cayley, shown = code.reserve(2 * n * n), _Squaring(code, n), code.reserve(1)
+    with _each_group_of_runs(code) as entry:
+        diagonal = [abs(entry("matrix", i * n + i)[0]) for i in range(n)]
+        largest, least = reduce(Value.at_least, diagonal), reduce(Value.at_most, diagonal)
+        scale = -0.5 / (largest * least.at_least(1e-6 * largest)).apply("sqrt")
+        with code.count(0, n) as i:
+            row = a.part(i * (2 * n))
+            row.write([*(entry("matrix", i * n + j)[0] * scale for j in range(n)), *[0] * n])
+            row[i], row[i + n] = row[i] + 0.5, 1
+        _eliminate(code, a, n, 2 * n)
+        with code.count(0, n) as i:
+            a[i * (2 * n + 1) + n] = a[i * (2 * n + 1) + n] - 1
+        cayley.load(lambda i, j: a[i * (2 * n) + n + j])
+        shown[0] = 0
+        with code.count(0, _PROOF), code.when(shown[0].equals(0).any()):
+            cayley.square(1.0)
+            shown[0] = (cayley.norm[0] < 0.5).select(1, shown[0])
+        entry("out", 0)[0] = shown[0]
+    return code

@@ -1,0 +1,191 @@
+"""Elasticities at the baseline: (p / y) · ∂y/∂p, for every output y and parameter p."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hatgsa.algebra.derivative import jacobian
+from hatgsa.algebra.expression import Expr, Program, names_in, walk
+from hatgsa.algebra.system import System, Values
+from hatgsa.dynamics.baseline import Baseline
+from hatgsa.dynamics.ensemble import Engine
+from hatgsa.dynamics.longrun import TIGHT
+
+ALONG_PATH = "taken along the path, by differences of whole integrations"
+_KINK = "not differentiable at the baseline"
+_STEPS = 0.02 / 4.0 ** np.arange(5)
+
+
+@dataclass(frozen=True)
+class Elasticities:
+    """`values` is (outputs, parameters); where it is NaN, `notes` has the reason."""
+
+    values: np.ndarray
+    notes: np.ndarray
+
+
+def elasticities(engine: Engine, baseline: Baseline) -> Elasticities:
+    model = engine.model
+    outputs = np.array(list(baseline.outputs.values()))[:, None]
+    formulas = [*model.rates.values(), *model.new_infections.values(), *model.outputs.values()]
+    kinked = any(node.op in ("min", "max", "abs") for node in walk([*formulas, *model.initial]))
+    with np.errstate(all="ignore"):
+        above, exact = _Slopes(engine, baseline, from_below=False).of_outputs()
+        below = _Slopes(engine, baseline, from_below=True).of_outputs()[0] if kinked else above
+        values = above / outputs
+        smooth = np.abs(above - below) <= 1e-9 * np.abs(outputs)
+    notes = np.full(values.shape, "", dtype=object)
+    values[~smooth], notes[~smooth] = np.nan, _KINK
+
+    defined = np.isfinite(outputs[:, 0]) & (outputs[:, 0] != 0)
+    if (rows := ~exact & defined).any():
+
+        def evaluate(values: Values, runs: int) -> np.ndarray:
+            return engine.evaluate(values, runs, tiers=(TIGHT,)).outputs
+
+        values[rows] = by_differences(evaluate, model.baseline, outputs[:, 0])[rows]
+        how = "of the mean over a cycle" if baseline.status == "cycle" else ALONG_PATH
+        notes[rows] = np.where(np.isnan(values[rows]), _KINK, how)
+
+    at_zero = np.array([value == 0 for value in model.baseline.values()], dtype=bool)
+    values[:, at_zero], notes[:, at_zero] = 0, "the parameter is 0"
+    values[np.abs(values) < 1e-12] = 0
+    for row in np.flatnonzero(~defined):
+        values[row], notes[row] = np.nan, why_none(outputs[row, 0])
+    return Elasticities(values, notes)
+
+
+def why_none(output: float) -> str:
+    """The note for an elasticity that does not exist, of an output with this value."""
+    if np.isfinite(output) and output != 0:
+        return _KINK
+    return f"the output is {'0' if output == 0 else 'undefined'} at the baseline"
+
+
+def by_differences(
+    evaluate: Callable[[Values, int], np.ndarray], baseline: Values, outputs: np.ndarray
+) -> np.ndarray:
+    """Elasticities from Richardson-extrapolated central differences, NaN unless they agree."""
+    factors = 1 + np.stack([_STEPS, -_STEPS], axis=1).ravel()
+    count = len(baseline)
+    moved = np.kron(np.eye(count), factors - 1) + 1
+    values = {name: value * row for (name, value), row in zip(baseline.items(), moved, strict=True)}
+    found = evaluate(values, moved.shape[1]).reshape(len(outputs), count, len(_STEPS), 2)
+    with np.errstate(all="ignore"):
+        found = found / outputs[:, None, None, None]
+        central = (found[..., 0] - found[..., 1]) / (2 * _STEPS)
+        refined = (16 * central[..., 1:] - central[..., :-1]) / 15
+        errors = np.nan_to_num(np.abs(np.diff(refined)), nan=np.inf)
+        best = errors.argmin(axis=2)[..., None]
+        estimate = np.take_along_axis(refined[..., 1:], best, axis=2)[..., 0]
+        kink = np.abs(found[..., -1, 0] + found[..., -1, 1] - 2) / _STEPS[-1]
+        size = 1 + np.abs(estimate)
+        good = (errors.min(axis=2) < 1e-4 * size) & (kink < 0.05 * size**2)
+    return np.where(good, estimate * (np.abs(estimate) > 1e-8), np.nan)
+
+
+class _Slopes:
+    """Derivatives by the logarithm of each parameter."""
+
+    def __init__(self, engine: Engine, baseline: Baseline, from_below: bool) -> None:
+        self.engine, self.model, self.baseline = engine, engine.model, baseline
+        self.from_below = from_below
+        self.parameters = list(self.model.parameters)
+
+    def partial(self, formulas: Sequence[Expr], names: Sequence[str], at: Values) -> np.ndarray:
+        slopes = jacobian(formulas, names, from_below=self.from_below)
+        matrix = np.zeros((len(formulas), len(names)))
+        for place, value in zip(slopes, Program(slopes.values())(at), strict=True):
+            matrix[place] = value
+        return matrix
+
+    def total(
+        self, formulas: Sequence[Expr], at: Values, through: dict[str, np.ndarray]
+    ) -> np.ndarray:
+        """The chain rule, where `through` holds the derivatives of what else the formulas use."""
+        sizes = np.array(list(self.model.baseline.values()))
+        result = np.where(sizes == 0, 0, self.partial(formulas, self.parameters, at) * sizes)
+        partials = self.partial(formulas, list(through), at)
+        for column, slope in zip(partials.T, through.values(), strict=True):
+            used = np.outer(column != 0, slope != 0)
+            result += np.where(used, np.outer(column, slope), 0)
+        return result
+
+    def at(self, state: dict[str, float]) -> Values:
+        known = self.model.baseline | state | {"R0": self.baseline.outputs["R0"]}
+        return {name: np.float64(value) for name, value in known.items()}
+
+    def of_outputs(self) -> tuple[np.ndarray, np.ndarray]:
+        """The derivatives, and for each output whether the equilibrium conditions fix them."""
+        generation, baseline = self.engine.next_generation, self.baseline
+        healthy = self.of_state(generation.settler.system, generation.start, baseline.disease_free)
+        resting = baseline.status in ("endemic", "disease_free")
+        state = (
+            self.of_state(self.engine.system, self.model.initial, baseline.state)
+            if resting
+            else None
+        )
+        r0 = np.full(len(self.parameters), np.nan)
+        if healthy is not None and baseline.outputs["R0"] > 0:
+            r0 = self.of_r0(healthy)
+        through = {"R0": r0} | (state or {})
+        formulas = list(self.model.outputs.values())
+        unknown = set() if state is not None else set(self.model.compartments)
+        unknown |= set() if healthy is not None else {"R0"}
+        exact = ["R0" not in unknown, *(not names_in(x) & unknown for x in formulas)]
+        slopes = self.total(formulas, self.at(baseline.state), through)
+        return np.vstack([r0, slopes]), np.array(exact)
+
+    def of_state(
+        self, system: System, start: Sequence[Expr], state: dict[str, float]
+    ) -> dict[str, np.ndarray] | None:
+        """The implicit function theorem; None where the equilibrium depends on the path.
+
+        Rates stay 0, each conserved total follows its initial value, and what is empty stays so.
+        """
+        at, y = self.at(state), np.array([state[name] for name in system.states])
+        free = y != 0
+        matrix = np.vstack([self.partial(system.formulas, system.states, at)[free], system.laws])
+        right = np.vstack(
+            [-self.total(system.formulas, at, {})[free], system.laws @ self.total(start, at, {})]
+        )
+        matrix = matrix[:, free] * y[free]
+        if not np.isfinite(matrix).all():
+            return None
+        scale = np.abs(matrix).max(axis=1, initial=0)
+        matrix, right = (x[scale > 0] / scale[scale > 0, None] for x in (matrix, right))
+        slopes = np.zeros((len(y), len(self.parameters)))
+        if free.any():
+            if len(matrix) < free.sum() or np.linalg.cond(matrix) > 1e11:
+                return None
+            slopes[free] = y[free, None] * (np.linalg.pinv(matrix) @ right)
+        return dict(zip(system.states, slopes, strict=True))
+
+    def of_r0(self, healthy: dict[str, np.ndarray]) -> np.ndarray:
+        """If F·u = R0·V·u and w·F = R0·w·V, then dR0 = w·(dF − R0·dV)·u / (w·V·u).
+
+        Where two cycles tie for R0, it has a derivative only if they move alike.
+        """
+        generation, r0 = self.engine.next_generation, self.baseline.outputs["R0"]
+        at = self.at(self.baseline.disease_free)
+        state = np.array([[at[name]] for name in self.model.uninfected])
+        F, V = (matrix[..., 0] for matrix in generation.matrices(at, state, 1))
+        inverse = np.linalg.inv(V)
+        u, w = _perron_vectors(inverse @ F, r0), _perron_vectors((F @ inverse).T, r0)
+        if u.shape != w.shape or not u.size or np.linalg.cond(w.T @ V @ u) > 1e8:
+            return np.full(len(self.parameters), np.nan)
+        change = np.zeros((len(self.parameters), u.shape[1], u.shape[1]), dtype=complex)
+        for entries, factor in ((generation.F, 1), (generation.V, -r0)):
+            slopes = self.total(list(entries.values()), at, healthy)
+            for (i, j), slope in zip(entries, slopes, strict=True):
+                change += factor * slope[:, None, None] * np.outer(w[i], u[j])
+        change = np.linalg.inv(w.T @ V @ u) @ change
+        finite = np.isfinite(change.sum(axis=(1, 2)))
+        moves = np.linalg.eigvals(np.where(finite[:, None, None], change, 0)).real
+        return np.where(finite & (np.ptp(moves, axis=1) < 1e-7 * r0), moves.mean(axis=1), np.nan)
+
+
+def _perron_vectors(matrix: np.ndarray, r0: float) -> np.ndarray:
+    eigenvalues, vectors = np.linalg.eig(matrix)
+    return vectors[:, np.abs(eigenvalues - r0) <= 1e-10 * r0]

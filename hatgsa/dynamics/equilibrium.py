@@ -1,0 +1,185 @@
+"""Whether a state lies next to a stable equilibrium, and which one exactly."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hatgsa.algebra.system import System, Values, take
+from hatgsa.compiler import matrices
+
+ELSEWHERE, STABLE, NEUTRAL, UNSTABLE = range(4)
+
+_CONVERGED = 1e-7  # the error after a Newton step of this relative size is its square
+_FLAT = 1e-11  # an eigenvalue or a residual this far below the fastest rate counts as 0
+
+
+@dataclass
+class Approach:
+    """Where runs have got to. Arrays are (compartments, runs)."""
+
+    values: Values
+    state: np.ndarray
+    start: np.ndarray
+    floors: np.ndarray
+    vanishing: np.ndarray  # may be exactly 0 in the end
+    absent: np.ndarray  # never entered, so unable to invade
+
+    def only(self, runs: np.ndarray) -> "Approach":
+        if len(runs) == self.state.shape[1]:
+            return self
+        arrays = (self.state, self.start, self.floors, self.vanishing, self.absent)
+        return Approach(take(self.values, runs), *(array[:, runs] for array in arrays))
+
+
+def examine(
+    system: System, approach: Approach, reach: float, thorough: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """A verdict for each run, and the equilibrium where the verdict is not ELSEWHERE.
+
+    STABLE is an isolated equilibrium, within the relative distance `reach`. NEUTRAL is a point of
+    a continuum, which only the path can fix; it and UNSTABLE are told apart only if `thorough`.
+    Tallies are left as they are.
+    """
+    state, empty = _empty_the_vanishing(system, approach)
+    polished, near, matrix = _newton(system, approach, state, empty, reach)
+    verdict = np.full(state.shape[1], ELSEWHERE)
+    if near.any():
+        found = matrix if near.all() else matrix[:, :, near]
+        verdict[np.flatnonzero(near)[matrices.surely_stable(found)]] = STABLE
+    if thorough and len(rest := np.flatnonzero(verdict == ELSEWHERE)):
+        verdict[rest] = _by_eigenvalues(
+            system,
+            approach.only(rest),
+            state[:, rest],
+            empty[:, rest],
+            near[rest],
+            matrix[..., rest],
+        )
+    return verdict, np.where(verdict == STABLE, polished, state)
+
+
+def net_flows(system: System, values: Values, state: np.ndarray) -> np.ndarray:
+    """The rates, with 0 for each that is only the rounding error of flows that cancel."""
+    rates, matrix = system.linearise(values, state)
+    gross = sum(np.abs(matrix[:, j] * state[j]) for j in np.flatnonzero(~system.tallies))
+    return np.where(np.abs(rates) <= _FLAT * gross, 0, rates)
+
+
+def reduced_jacobian(system: System, approach: Approach, state: np.ndarray) -> np.ndarray:
+    """The Jacobian without the directions that cannot be taken: see `_regularised`."""
+    return _regularised(system, approach, state)[1]
+
+
+def _empty_the_vanishing(system: System, approach: Approach) -> tuple[np.ndarray, np.ndarray]:
+    """Set to 0 the vanishing compartments that nothing else refills."""
+    empty = approach.vanishing & ~system.tallies[:, None]
+    while empty.any():
+        refilled = empty & (system.rates(approach.values, approach.state * ~empty) != 0)
+        if not refilled.any():
+            break
+        empty &= ~refilled
+    return approach.state * ~empty, empty
+
+
+def _regularised(
+    system: System, approach: Approach, state: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Rates and Jacobian in units of the state, and those units.
+
+    A restoring force on each conserved total moves its eigenvalue from 0 into the left half plane
+    and changes no other. Tallies and absent compartments are cut loose and made to decay.
+    """
+    # The unit of an empty compartment is arbitrary: its block is independent of the others.
+    unit = np.where(state > 0, state, state.max(axis=0) * 1e-6 + 1e-100)
+    rates, matrix = system.linearise(approach.values, state, unit)
+    n = system.size
+    pace = np.abs(matrix[range(n), range(n)]).max(axis=0)
+    pace[pace == 0] = 1
+    for law in system.laws_without_tallies:
+        members = np.flatnonzero(law)
+        weights, size = law[members, None], np.where(state > 0, state, approach.floors)[members]
+        shares = weights * size / np.abs(weights * size).max(axis=0)
+        push = pace * size * shares / sum(shares * weights * size) / unit[members]
+        rates[members] -= push * sum(weights * (state - approach.start)[members])
+        matrix[np.ix_(members, members)] -= push[:, None] * (weights * unit[members])
+    _cut_loose(matrix, approach.absent | system.tallies[:, None], -pace)
+    return rates, matrix, unit
+
+
+def _cut_loose(matrix: np.ndarray, mask: np.ndarray, diagonal: np.ndarray) -> None:
+    for i in np.flatnonzero(mask.any(axis=1)):
+        runs = slice(None) if mask[i].all() else np.flatnonzero(mask[i])
+        matrix[i][:, runs] = matrix[:, i][:, runs] = 0
+        matrix[i, i, runs] = diagonal[runs]
+
+
+def _newton(
+    system: System, approach: Approach, state: np.ndarray, empty: np.ndarray, reach: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The root, where it was found within reach, and the last Jacobian."""
+    root, near = state.copy(), np.zeros(state.shape[1], dtype=bool)
+    held = empty | system.tallies[:, None]
+    runs, jacobians = np.arange(state.shape[1]), None
+    for _ in range(8):
+        part, fixed = approach.only(runs), held[:, runs]
+        rates, matrix, unit = _regularised(system, part, root[:, runs])
+        some = np.flatnonzero(fixed.any(axis=0))
+        whole = matrix[..., some]
+        _cut_loose(matrix, fixed, np.ones(len(runs)))
+        step = matrices.solve(matrix, np.where(fixed, 0, rates)[:, None])[:, 0]
+        matrix[..., some] = whole
+        if jacobians is None:
+            jacobians = matrix
+        else:
+            jacobians[..., runs] = matrix
+        root[:, runs] = moved = root[:, runs] - step * unit
+        distance = np.abs(moved - state[:, runs]) / (part.state + part.floors / reach)
+        going = (distance <= reach).all(axis=0) & (moved >= 0).all(axis=0)
+        done = going & (np.abs(step) <= _CONVERGED).all(axis=0)
+        near[runs[done]] = True
+        if not len(runs := runs[going & ~done]):
+            break
+    assert jacobians is not None
+    return root, near, jacobians
+
+
+def _by_eigenvalues(
+    system: System,
+    approach: Approach,
+    state: np.ndarray,
+    empty: np.ndarray,
+    near: np.ndarray,
+    matrix: np.ndarray,
+) -> np.ndarray:
+    moving = ~system.tallies
+    still = (net_flows(system, approach.values, state)[moving] == 0).all(axis=0)
+    verdict = np.full(len(near), ELSEWHERE)
+    runs = np.flatnonzero(near | still)
+    if not len(runs):
+        return verdict
+    at_state = reduced_jacobian(system, approach.only(runs), state[:, runs])
+    stack = np.moveaxis(np.where(near[runs], matrix[..., runs], at_state), 2, 0)
+    finite = np.isfinite(stack.sum(axis=(1, 2)))
+    eigenvalues = np.linalg.eigvals(np.where(finite[:, None, None], stack, 0))
+    growth = eigenvalues.real.max(axis=1) / (np.abs(eigenvalues).max(axis=1) + 1e-300)
+    verdict[runs] = np.select(
+        [~finite, growth > _FLAT, near[runs] & (growth < -1e-3 * _FLAT), still[runs]],
+        [ELSEWHERE, UNSTABLE, STABLE, NEUTRAL],
+        ELSEWHERE,
+    )
+    for run in runs[verdict[runs] == UNSTABLE]:
+        if _died_out(system, approach, empty, run):
+            verdict[run] = NEUTRAL
+    return verdict
+
+
+def _died_out(system: System, approach: Approach, empty: np.ndarray, run: int) -> bool:
+    """Whether a whole population is shrinking to 0, where rates such as I/N have no Jacobian."""
+    gone, values = empty[:, run], take(approach.values, run)
+    if not gone.any():
+        return False
+    faint = approach.state[:, run] * np.where(gone, 1e-30, 1)
+    limit = system.linearise(values, faint)[1]
+    at_zero = system.linearise(values, faint * ~gone)[1]
+    singular = np.abs(limit - at_zero)[np.ix_(gone, gone)].max() > 1e-6 * np.abs(at_zero).max()
+    return bool(singular and system.rates(values, faint)[gone].sum() < 0)

@@ -1,0 +1,251 @@
+"""Where an ODE goes from its initial values.
+
+Most runs are settled by a loose integration and a Newton polish. A run is doubtful if that finds
+no stable equilibrium, or if its estimated error grew large on the way, as it does near the edge of
+a basin. A doubtful run starts again more tightly, and in the end goes to SciPy.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from hatgsa.algebra.system import System, Values, take
+from hatgsa.compiler.kernels import settling_layout, write_settling
+from hatgsa.compiler.stepper import FINISHED, STALLED, UNBOUNDED
+from hatgsa.dynamics import cycles
+from hatgsa.dynamics.batch import Accuracy, Batch, Integrator, fill_sizes
+from hatgsa.dynamics.course import course_integrator
+from hatgsa.dynamics.equilibrium import NEUTRAL, STABLE, UNSTABLE, Approach, examine, net_flows
+
+OPEN, RESTS, CYCLES, FAILS = range(4)
+
+
+@dataclass(frozen=True)
+class Tier:
+    """One attempt, in `stretches` of `steps`, 2·`steps`, 4·`steps` and so on."""
+
+    accuracy: Accuracy
+    steps: int
+    stretches: int
+    calm: float
+    doubt: float  # the largest estimated relative error that is trusted
+    thorough: bool = True  # looks for cycles and for the causes of failure
+    exact: bool = False  # accurate enough for an end state that depends on the path
+
+    def shortened(self) -> "Tier":
+        return replace(self, stretches=min(self.stretches, 3))
+
+
+LOOSE = Tier(Accuracy(1e-3, 1e-3, 1e-12), 150, 2, calm=1e-4, doubt=0.05, thorough=False)
+FIRM = Tier(Accuracy(2e-8, 1e-6, 1e-16), 1000, 14, calm=1e-7, doubt=0.01)
+TIGHT = Tier(Accuracy(1e-10, 1e-10, 1e-22), 4000, 13, calm=1e-11, doubt=np.inf, exact=True)
+
+_REACH = 1e-3  # how near a run must come to a stable equilibrium to count as caught by it
+_PATIENCE = 6  # stretches for a run that neither rests nor oscillates
+
+
+class LongRun:
+    """Each run's fate. On a cycle, `state` and `readings` are means over a period."""
+
+    def __init__(self, size: int, runs: int) -> None:
+        self.kind = np.full(runs, OPEN)
+        self.state = np.full((size, runs), np.nan)
+        self.period = np.full(runs, np.nan)
+        self.steps = np.zeros(runs)
+        self.readings: dict[int, np.ndarray] = {}
+        self.reasons: dict[int, str] = {}
+
+    def rest(self, runs: np.ndarray, state: np.ndarray) -> None:
+        self.kind[runs], self.state[:, runs] = RESTS, state
+
+    def fail(self, runs: np.ndarray, reason: str) -> None:
+        self.kind[runs], self.state[:, runs] = FAILS, np.nan
+        self.reasons.update(dict.fromkeys(np.ravel(runs).tolist(), reason))
+
+
+def _no_readings(values: Values, states: np.ndarray) -> np.ndarray:
+    return states[:0]
+
+
+class Settler:
+    def __init__(self, system: System) -> None:
+        self.system = system
+
+    @cached_property
+    def integrator(self) -> Integrator:
+        return Integrator(settling_layout(self.system), write_settling)
+
+    @cached_property
+    def course(self) -> Integrator:
+        return course_integrator(self.system)
+
+    def settle(
+        self,
+        values: Values,
+        start: np.ndarray,
+        tiers: tuple[Tier, ...] = (LOOSE, FIRM, TIGHT),
+        readings: cycles.Readings = _no_readings,
+        *,
+        may_be_at_rest: bool = False,
+        fallback: bool = True,
+    ) -> LongRun:
+        result = LongRun(*start.shape)
+        for i, name in enumerate(self.system.states):
+            bad = ~((start[i] >= 0) & np.isfinite(start[i]))
+            result.fail(
+                np.flatnonzero(bad), f"the initial value of {name} is negative or undefined"
+            )
+        bad = ~np.isfinite(self.system.rates(values, start)).all(axis=0) & (result.kind == OPEN)
+        result.fail(np.flatnonzero(bad), "a rate is undefined at the initial values")
+        if may_be_at_rest:
+            self._keep_resting(values, start, result)
+        for tier in tiers:
+            if len(runs := np.flatnonzero(result.kind == OPEN)):
+                batch = Batch(self.integrator, take(values, runs), start[:, runs], tier.accuracy)
+                batch.runs = runs
+                self._follow(batch, tier, readings, result)
+        for run in np.flatnonzero(result.kind == OPEN).tolist():
+            if fallback:
+                self._ask_scipy(take(values, run), start[:, run], readings, result, run)
+            else:
+                result.fail(np.array([run]), "did not settle")
+        return result
+
+    def _keep_resting(self, values: Values, start: np.ndarray, result: LongRun) -> None:
+        """Runs that begin at a stable equilibrium need no integration."""
+        still = (net_flows(self.system, values, start) == 0).all(axis=0) & (result.kind == OPEN)
+        if len(runs := np.flatnonzero(still)):
+            floors = 1e-12 * fill_sizes(start)
+            approach = Approach(values, start, start, floors, start == 0, start == 0).only(runs)
+            verdict, state = examine(self.system, approach, 1e-9, thorough=True)
+            good = (verdict == STABLE) | (verdict == NEUTRAL)
+            result.rest(runs[good], state[:, good])
+            result.fail(runs[verdict == UNSTABLE], "rests at an unstable equilibrium")
+
+    def _follow(self, batch: Batch, tier: Tier, readings: cycles.Readings, result: LongRun) -> None:
+        elapsed, swung = np.zeros((2, len(result.kind)))
+        batch["calm"] = tier.calm
+        for stretch in range(tier.stretches):
+            before = batch["y"].copy()
+            batch["lowest"], batch["highest"], batch["t"], batch["returns"] = before, before, 0, 0
+            batch["earliest"] = np.maximum(1 / batch.slowest, 10 * elapsed[batch.runs])
+            batch.advance(tier.steps << stretch)
+            elapsed[batch.runs] += batch["t"][0]
+            result.steps[batch.runs] += (tier.steps << stretch) - batch["steps"][0]
+            status = batch["status"][0]
+
+            approach = self._approach(batch, elapsed[batch.runs])
+            verdict, state = examine(self.system, approach, _REACH, tier.thorough)
+            trusted = batch["doubt"][0] <= tier.doubt
+            leave = (verdict == STABLE) | (status == STALLED) | (status == UNBOUNDED)
+            if tier.thorough:
+                swinging = cycles.swings(batch, before)
+                # In an oscillation, the error estimate is mostly a harmless shift of phase.
+                swung[batch.runs] += swinging & (status != FINISHED)
+                trusted |= swung[batch.runs] > 0
+                leave |= (verdict == NEUTRAL) | (~swinging & (stretch + 1 >= _PATIENCE))
+                self._find_failures(batch, tier, result)
+                self._find_cycles(batch, tier, readings, result)
+                if stretch + 1 == tier.stretches:
+                    still_open = swinging & ~leave & (result.kind[batch.runs] == OPEN)
+                    result.fail(batch.runs[still_open], "oscillates without settling or repeating")
+            else:
+                leave |= ~trusted
+            found = (verdict == STABLE) & trusted | (verdict == NEUTRAL) & tier.exact
+            self._accept(batch, state, found & (result.kind[batch.runs] == OPEN), tier, result)
+
+            if not len(batch := batch.only(~leave & (result.kind[batch.runs] == OPEN))):
+                return
+            if tier.thorough:
+                cycles.drop_anchor(batch)
+
+    def _approach(self, batch: Batch, elapsed: np.ndarray) -> Approach:
+        y, floors = batch["y"], batch.floors()
+        # A group that is held in a trough keeps a trickle going into whatever it feeds.
+        # That can exceed the floor of a compartment that started empty.
+        trickle = 1e6 * (batch["shallow"] * (batch["depth"] < 0)).max(axis=0, initial=0)
+        vanishing = batch.in_trough() | (y < floors) | ((y < trickle) & (batch.start == 0))
+        if (old := elapsed * batch.slowest > 1e6).any():
+            # At R0 = 1 exactly, infection fades like 1/t and would never reach the floor.
+            fading = self.system.rates(batch.values, y) * elapsed < -0.1 * y
+            vanishing |= old & fading & (y < 1e-4 * y.max(axis=0))
+            floors = np.maximum(floors, 2 * y * vanishing * old)
+        return Approach(
+            batch.values, y, batch.start, floors, vanishing, (batch.sizes == 0) & (y == 0)
+        )
+
+    def _accept(
+        self, batch: Batch, state: np.ndarray, found: np.ndarray, tier: Tier, result: LongRun
+    ) -> None:
+        if self.system.tallies.any() and found.any():
+            flows = net_flows(self.system, batch.values, state)
+            self._fail_running_tallies(batch.runs, flows * found, result)
+            # What a tally has counted depends on the path.
+            found = found & (result.kind[batch.runs] == OPEN) & tier.exact
+        result.rest(batch.runs[found], state[:, found])
+
+    def _fail_running_tallies(self, runs: np.ndarray, change: np.ndarray, result: LongRun) -> None:
+        for i in np.flatnonzero(self.system.tallies):
+            result.fail(runs[change[i] > 0], f"{self.system.states[i]} grows without bound")
+            result.fail(runs[change[i] < 0], f"{self.system.states[i]} goes negative")
+
+    def _find_failures(self, batch: Batch, tier: Tier, result: LongRun) -> None:
+        y, names = batch["y"], self.system.states
+        for i in np.flatnonzero(batch["status"][0] == UNBOUNDED):
+            result.fail(batch.runs[i], f"{names[y[:, i].argmax()]} grows without bound")
+        low = y < batch.floors()
+        for i in np.flatnonzero(low.any(axis=1)):
+            emptied = y.copy()
+            emptied[i] = 0
+            drain = -self.system.rates(batch.values, emptied)[i]
+            draining = low[i] & (drain > batch.fastest * batch["floor"][i])
+            result.fail(batch.runs[draining], f"{names[i]} goes negative")
+
+    def _find_cycles(
+        self, batch: Batch, tier: Tier, readings: cycles.Readings, result: LongRun
+    ) -> None:
+        period = cycles.periods(batch)
+        steady = np.isfinite(period) & (result.kind[batch.runs] == OPEN)
+        if not steady.any():
+            return
+        part, n = batch.only(steady), self.system.size
+        means = cycles.averages(part, period[steady], self.course, tier.accuracy, readings)
+        result.kind[part.runs], result.period[part.runs] = CYCLES, period[steady]
+        result.state[:, part.runs] = means[:n]
+        result.readings.update(zip(part.runs.tolist(), means[n:].T, strict=True))
+        drift = part["y"] - part["anchor"][:n]
+        self._fail_running_tallies(part.runs, drift * (np.abs(drift) > 1e-6 * part["y"]), result)
+
+    def _ask_scipy(
+        self,
+        values: Values,
+        start: np.ndarray,
+        readings: cycles.Readings,
+        result: LongRun,
+        run: int,
+    ) -> None:
+        from hatgsa.dynamics import (
+            reference,  # SciPy takes a second to import, and is seldom needed
+        )
+
+        answer = reference.long_run(self.system, values, start, readings)
+        if answer.failure:
+            result.fail(np.array([run]), answer.failure)
+        elif answer.faint is None:
+            result.kind[run], result.state[:, run] = CYCLES, answer.state
+            result.readings[run] = np.asarray(answer.readings)
+        else:
+            state, first = answer.faint[:, None], start[:, None]
+            sizes = self.system.sizes(values, first)
+            floors = TIGHT.accuracy.floor * fill_sizes(sizes)
+            approach = Approach(
+                values, state, first, floors, answer.state[:, None] < floors, sizes == 0
+            )
+            verdict, state = examine(self.system, approach, _REACH, thorough=True)
+            if verdict[0] in (STABLE, NEUTRAL):
+                result.rest(np.array([run]), state)
+            else:
+                unstable = verdict[0] == UNSTABLE
+                reason = "rests at an unstable equilibrium" if unstable else "did not settle"
+                result.fail(np.array([run]), reason)

@@ -1,0 +1,200 @@
+"""SciPy's LSODA, as the fallback and the auditor.
+
+It shares only the rates with the compiled engine: not its Jacobian, its steps or its polish.
+Compartments are integrated in logarithms, as plain LSODA is lost in a deep trough.
+"""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.integrate import LSODA
+
+from hatgsa.algebra.system import System, Values
+from hatgsa.dynamics.batch import fill_sizes
+from hatgsa.dynamics.cycles import Readings
+
+_RTOL = 1e-10
+_SAME = 1e-8
+_SAMPLES = 65
+
+
+@dataclass
+class Answer:
+    """`readings` are given for a cycle, where they and `state` are means over time."""
+
+    state: np.ndarray
+    readings: np.ndarray | None = None
+    failure: str = ""
+    faint: np.ndarray | None = None  # the state before what is dying out was set to 0
+    effort: float = 1.0  # the share of the budget that was used
+
+
+class _GaveUp(Exception):
+    pass
+
+
+class _Run:
+    """One run in solver coordinates z: logarithms where `logged`, else shares of `sizes`."""
+
+    def __init__(self, system: System, values: Values, start: np.ndarray, budget: int) -> None:
+        self.system, self.values, self.budget = system, dict(values), budget
+        slowest, fastest = system.paces(values, start[:, None])
+        self.slowest, self.fastest = float(slowest[0]), float(fastest[0])
+        sizes = system.sizes(values, start[:, None], fastest)
+        self.entered, self.sizes = sizes[:, 0] > 0, fill_sizes(sizes)[:, 0]
+        self.logged = np.zeros(system.size, dtype=bool)
+        self.groups: dict[int, np.ndarray] = {}
+        self.z = start / self.sizes
+
+    def take_logarithms(self) -> None:
+        groups = (np.array([i for i in group if self.entered[i]]) for group in self.system.groups)
+        self.groups = {g: group for g, group in enumerate(groups) if len(group)}
+        self.logged = self.entered & (self.z > 0)
+        for group in self.groups.values():
+            self.logged[group] = True
+        self.z[self.logged] = np.log(np.maximum(self.z[self.logged], 1e-30))
+
+    def state(self, z: np.ndarray) -> np.ndarray:
+        return np.where(self.logged, np.exp(np.minimum(z, 300)), z) * self.sizes
+
+    def slope(self, z: np.ndarray, _: float = 0.0) -> np.ndarray:
+        self.budget -= 1
+        if self.budget < 0:
+            raise _GaveUp("did not settle within SciPy's budget of steps")
+        y = self.state(np.where(self.logged, np.maximum(z, -250), z))
+        lifted, tops = z.copy(), np.zeros(len(self.system.groups))
+        for g, group in self.groups.items():
+            # Far down, the group's equations are linear, so only its proportions matter.
+            least = min((min(tops[k], 0) - 60 for k in self.system.around[g]), default=-200)
+            top = lifted[group].max()
+            tops[g], shares = min(max(top, least), 300), lifted[group] - top
+            lifted[group] = shares + tops[g]
+            bounded = np.maximum(shares, max(-300, -680 - tops[g])) + tops[g]
+            y[group] = np.exp(bounded) * self.sizes[group]
+        self.values.update(zip(self.system.states, y, strict=True))
+        return np.array(self.system.rate_program(self.values)) / np.where(
+            self.logged, y, self.sizes
+        )
+
+    def solver(self, slope: Callable[..., np.ndarray], z: np.ndarray, rtol: float = _RTOL) -> LSODA:
+        atol = np.full(len(z), 1e-6 * rtol)
+        atol[: self.system.size][self.logged] = rtol
+        first = 1e-4 / self.fastest
+        return LSODA(lambda t, z: slope(z, t), 0, z, 1e300, first, rtol=rtol, atol=atol)
+
+    def check(self, states: np.ndarray) -> None:
+        for name, column, size in zip(self.system.states, states.T, self.sizes, strict=True):
+            if column.min() < -1e-6 * max(size, column.max()):
+                raise _GaveUp(f"{name} goes negative")
+            if column.max() > 1e15 * self.sizes.max() + 1e15:
+                raise _GaveUp(f"{name} grows without bound")
+
+
+def _follow(solver: LSODA, times: np.ndarray) -> np.ndarray:
+    """The solution at rising times that the solver has not yet left behind."""
+    path = np.empty((len(times), solver.n))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # its status says the same
+        for i, time in enumerate(times):
+            while solver.t < time:
+                solver.step()
+                if solver.status != "running" or not np.isfinite(solver.y).all():
+                    raise _GaveUp("the integration broke down")
+            path[i] = solver.y if solver.t == time else solver.dense_output()(time)
+    return path
+
+
+def trajectory(
+    system: System,
+    values: Values,
+    start: np.ndarray,
+    times: np.ndarray,
+    rtol: float = _RTOL,
+    budget: int = 1_000_000,
+) -> np.ndarray:
+    """States (times, compartments); all NaN if SciPy fails."""
+    run = _Run(system, values, start, budget)
+    switch = min(0.1 / run.fastest, times[-1])
+    early, late = times[times <= switch], times[times > switch]
+    try:
+        path = _follow(run.solver(run.slope, run.z, rtol), np.r_[early, switch])
+        states, run.z = run.state(path[:-1]), path[-1]
+        run.take_logarithms()
+        path = _follow(run.solver(run.slope, run.z, rtol), late - switch)
+        states = np.concatenate([states, run.state(path)])
+        run.check(states)
+    except _GaveUp:
+        return np.full((len(times), system.size), np.nan)
+    return np.maximum(states, 0)
+
+
+def long_run(
+    system: System, values: Values, start: np.ndarray, readings: Readings, budget: int = 400_000
+) -> Answer:
+    """Integrate over ever longer spans, until the state or its mean over a span repeats."""
+    run = _Run(system, values, start, budget)
+    span, before = 0.1 / run.fastest, None
+    try:
+        run.z = _follow(run.solver(run.slope, run.z), np.array([span]))[0]
+        run.take_logarithms()
+        # One solver goes on across spans: started afresh near rest, LSODA misses the stiffness.
+        solver, now, swinging = run.solver(run.slope, run.z), 0.0, False
+        for _ in range(200):
+            times = span * np.linspace(0, 1, _SAMPLES) ** 1.5  # uneven, so that no period hides
+            if swinging:
+                path, means = _averaged(run, times, readings)
+                solver, now = run.solver(run.slope, path[-1]), 0.0
+            else:
+                path, means, now = _follow(solver, now + times), None, now + span
+            states, run.z = run.state(path), path[-1]
+            run.check(states)
+            dead = run.logged & (run.z < -80) & (run.slope(run.z) < 0)
+            spread = np.ptp(path, axis=0) / np.where(run.logged, 1, np.abs(run.z) + 1e-6)
+            turns = (np.diff(np.sign(np.diff(path, axis=0)), axis=0) != 0).sum(axis=0)
+            # Around a weakly damped equilibrium, the solver's own error keeps up a small ripple.
+            calm = spread < np.where(turns >= 6, 100 * _SAME, _SAME)
+            if span * run.slowest > 1 and (dead | calm).all():
+                faint = np.maximum(run.state(np.maximum(run.z, -250)), 0)
+                return Answer(faint * ~dead, faint=faint, effort=1 - run.budget / budget)
+            swinging = bool(((turns >= 6) & (spread > 1e-4) & ~dead).any())
+            if swinging and means is not None and before is not None and _repeats(means, before):
+                n = system.size
+                return Answer(
+                    np.where(dead, 0, means[:n]), means[n:-1], effort=1 - run.budget / budget
+                )
+            span, before = span * (1.5 if swinging else 2), means
+    except _GaveUp as reason:
+        return Answer(start, failure=str(reason), effort=1 - run.budget / budget)
+    return Answer(start, failure="did not settle")
+
+
+def _repeats(means: np.ndarray, before: np.ndarray) -> bool:
+    tolerance = np.r_[np.full(len(means) - 1, 1e-6), 1e-4]
+    return not np.any(np.abs(means - before) > tolerance * np.abs(means) + 1e-30)
+
+
+def _averaged(run: _Run, times: np.ndarray, readings: Readings) -> tuple[np.ndarray, np.ndarray]:
+    """The path over a span, and means of the state, the readings and the squared speed.
+
+    Under a smooth window the mean converges fast without knowing the period. A damped spiral has
+    steady means too, but loses speed.
+    """
+    n, span = run.system.size, times[-1]
+
+    def observe(z: np.ndarray, slope: np.ndarray) -> np.ndarray:
+        state = run.state(z)
+        speed = slope * np.where(run.logged, state / run.sizes, 1)
+        return np.concatenate([state, readings(run.values, state), [speed @ speed]])
+
+    first = observe(run.z, run.slope(run.z))
+    defined, unit = np.isfinite(first), np.abs(np.nan_to_num(first)) + 1e-12
+
+    def slope_and_sums(extended: np.ndarray, t: float) -> np.ndarray:
+        slope = run.slope(extended[:n])
+        window = np.sin(np.pi * t / span) ** 8 * 128 / 35 / span
+        return np.concatenate([slope, window * np.nan_to_num(observe(extended[:n], slope)) / unit])
+
+    path = _follow(run.solver(slope_and_sums, np.r_[run.z, np.ones(len(first))]), times)
+    return path[:, :n], np.where(defined, (path[-1, n:] - 1) * unit, np.nan)

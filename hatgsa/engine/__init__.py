@@ -1,1 +1,0 @@
-"""Stage 2: generated kernels, and ensembles run with them."""

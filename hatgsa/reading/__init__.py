@@ -1,0 +1,1 @@
+"""Files as people save them: YAML with its line numbers, sheets, cells and units."""

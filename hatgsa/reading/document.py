@@ -1,0 +1,171 @@
+"""YAML as plain data that remembers its lines.
+
+Every scalar stays the text that was typed, so `no`, `y` and `1e-6` mean what the schema says they
+mean, and -0.4800 keeps its four decimals.
+"""
+
+import copy
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from ruamel.yaml import YAML, events
+from ruamel.yaml.error import YAMLError
+
+from hatgsa import limits
+from hatgsa.errors import InputError, Problem, shorten
+from hatgsa.reading.text import decode, read_bytes
+
+Key = tuple[str | int, ...]
+
+
+@dataclass
+class Document:
+    """A file's data, and the mistakes and warnings found in it so far."""
+
+    file: str = ""
+    data: Any = None
+    text: list[str] = field(default_factory=list)
+    lines: dict[Key, int] = field(default_factory=dict)
+    problems: list[Problem] = field(default_factory=list)
+    warnings: list[Problem] = field(default_factory=list)
+
+    def locate(self, key: Key, message: str, hint: str = "") -> Problem:
+        """A problem at `key`, or at the nearest key above it that the file has."""
+        above = (key[:end] for end in range(len(key), 0, -1))
+        line = next((self.lines[k] for k in above if k in self.lines), None)
+        return self.at_line(line, message, hint, ".".join(shorten(str(part)) for part in key))
+
+    def at_line(self, line: int | None, message: str, hint: str = "", key: str = "") -> Problem:
+        text = self.text[line - 1] if line and line <= len(self.text) else ""
+        return Problem(message, hint, self.file, line, key, text)
+
+    def error(self, key: Key, message: str, hint: str = "") -> None:
+        self.problems.append(self.locate(key, message, hint))
+
+    def warn(self, key: Key, message: str, hint: str = "") -> None:
+        self.warnings.append(self.locate(key, message, hint))
+
+    def stop_on_problems(self) -> None:
+        if self.problems:
+            raise InputError(self.problems)
+
+
+def read_document(path: Path) -> Document:
+    """Read a YAML file whose top level is a mapping."""
+    text, warnings = decode(read_bytes(path), str(path))
+    document = Document(str(path), text=text.split("\n"), warnings=warnings)
+    stream = YAML(typ="safe", pure=True).parse(text)
+    try:
+        document.data = _Composer(document, stream).compose()
+    except (YAMLError, AssertionError) as error:  # ruamel asserts on an unknown %YAML version
+        raise InputError([*document.problems, _syntax_problem(document, error)]) from None
+    if not isinstance(document.data, dict):
+        found = "is empty" if document.data is None else "is not a YAML mapping of keys to values"
+        raise InputError(Problem(found, "`hatgsa init DIR` writes an example", str(path)))
+    return document
+
+
+def _syntax_problem(document: Document, error: Exception) -> Problem:
+    mark = getattr(error, "problem_mark", None)
+    if "flow" in (getattr(error, "context", None) or ""):
+        mark = getattr(error, "context_mark", mark)  # where the unclosed bracket opened
+    cause = getattr(error, "problem", None) or str(error).split("\n")[0]
+    line = mark.line + 1 if mark else None
+    hint = "check the indentation and brackets; quote text that holds ': ' or starts with a symbol"
+    if "\t" in document.at_line(line, "").text:
+        hint = "use spaces, not tabs"
+    return document.at_line(line, f"is not valid YAML: {cause}", hint)
+
+
+class _Composer:
+    """Builds the data from parser events, so that limits apply before anything is expanded."""
+
+    def __init__(self, document: Document, stream: Iterator[Any]) -> None:
+        self.document = document
+        self.stream = stream
+        self.anchors: dict[str, tuple[Any, int]] = {}
+        self.count = 0
+
+    def compose(self) -> Any:
+        data = None
+        for event in self.stream:
+            if isinstance(event, events.NodeEvent):
+                value = self.value(event, ())
+                if data is not None and value is not None:
+                    raise self.refusal(event, "holds more than one YAML document")
+                data = value if data is None else data
+        return data
+
+    def refusal(self, event: Any, message: str) -> InputError:
+        return InputError(self.document.at_line(event.start_mark.line + 1, message))
+
+    def spend(self, event: Any, count: int, depth: int) -> None:
+        self.count += count
+        if self.count > limits.YAML_VALUES:
+            message = f"holds more than the limit of {limits.YAML_VALUES:,} values"
+            raise self.refusal(event, message + ", with its aliases expanded")
+        if depth > limits.YAML_DEPTH:
+            raise self.refusal(event, f"is nested deeper than the limit of {limits.YAML_DEPTH}")
+
+    def value(self, event: Any, key: Key) -> Any:
+        if isinstance(event, events.AliasEvent):
+            if event.anchor not in self.anchors:
+                raise self.refusal(event, f"the alias *{event.anchor} is not defined above it")
+            value, count = self.anchors[event.anchor]
+            self.spend(event, count, len(key) + _depth(value))
+            return copy.deepcopy(value)
+        if event.tag and not str(event.tag).endswith((":str", ":int", ":float")):
+            raise self.refusal(event, f"the YAML tag {event.tag} is not supported")
+        before = self.count
+        self.spend(event, 1, len(key))
+        if isinstance(event, events.MappingStartEvent):
+            value = self.mapping(key)
+        elif isinstance(event, events.SequenceStartEvent):
+            value = self.sequence(key)
+        else:
+            self.count += len(event.value) // 100  # long text is not free to repeat
+            empty = not event.style and event.value in ("", "~", "null", "Null", "NULL")
+            value = None if empty else event.value.encode(errors="replace").decode()
+        if event.anchor:
+            self.anchors[event.anchor] = (value, self.count - before)
+        return value
+
+    def sequence(self, key: Key) -> list[Any]:
+        items: list[Any] = []
+        while not isinstance(event := next(self.stream), events.SequenceEndEvent):
+            self.document.lines[(*key, len(items))] = event.start_mark.line + 1
+            items.append(self.value(event, (*key, len(items))))
+        return items
+
+    def mapping(self, key: Key) -> dict[str, Any]:
+        items: dict[str, Any] = {}
+        merged: dict[str, Any] = {}
+        while not isinstance(event := next(self.stream), events.MappingEndEvent):
+            if not isinstance(event, events.ScalarEvent):
+                raise self.refusal(event, "a key must be plain text")
+            name, line = event.value.encode(errors="replace").decode(), event.start_mark.line + 1
+            first = self.document.lines.setdefault((*key, name), line)
+            value = self.value(next(self.stream), (*key, name))
+            if name == "<<":
+                for source in value if isinstance(value, list) else [value]:
+                    if not isinstance(source, dict):
+                        raise self.refusal(event, "only mappings can be merged with <<")
+                    merged = source | merged
+            elif name in items:
+                hint = "keep one of them"
+                if "->" in name:
+                    hint = f"put several flows on one arrow in a list: {name}: [first, second]"
+                message = f"duplicate key '{shorten(name)}', first given on line {first}"
+                self.document.problems.append(self.document.at_line(line, message, hint))
+            else:
+                items[name] = value
+        return merged | items
+
+
+def _depth(value: Any) -> int:
+    if isinstance(value, dict | list):
+        items = value.values() if isinstance(value, dict) else value
+        return 1 + max(map(_depth, items), default=0)
+    return 0

@@ -1,0 +1,135 @@
+"""The building blocks, each against the library that it stands in for."""
+
+import os
+import sys
+
+import numpy as np
+import pytest
+from support import SIR, integrate, run
+
+from hatgsa.algebra.expression import symbol
+from hatgsa.algebra.formula import parse_formula
+from hatgsa.algebra.system import System
+from hatgsa.compiler import matrices, rosenbrock, stepper
+from hatgsa.dynamics.course import course_integrator, trace
+
+
+def rates(x, y):
+    return [x - x * y + 0.1 * x**2, np.exp(-y) * x - y]
+
+
+def one_step(y, h):
+    slopes = np.array([[1 - y[1] + 0.2 * y[0], -y[0]], [np.exp(-y[1]), -np.exp(-y[1]) * y[0] - 1]])
+    matrix = np.eye(2) / (rosenbrock.GAMMA * h) - slopes
+    return rosenbrock.step(
+        y, rates(*y), h, lambda at: rates(*at), lambda b: np.linalg.solve(matrix, b)
+    )
+
+
+def order(error, steps):
+    return np.polyfit(np.log(steps), np.log([error(h) for h in steps]), 1)[0]
+
+
+def test_the_method_converges_with_order_five():
+    exact = integrate(rates, [1, 0.5], [2.0], "DOP853", 3e-14, 1e-16)[0]
+
+    def error(h):
+        y = [1, 0.5]
+        for _ in range(round(2 / h)):
+            y = one_step(y, h)[0]
+        return np.abs(y - exact).max()
+
+    assert order(error, [0.1, 0.05, 0.025]) == pytest.approx(5, abs=0.3)
+
+
+def test_dense_output_and_the_error_estimate_have_order_four():
+    def dense(h):
+        new, stages = one_step([1, 0.5], h)
+        curves = map(rosenbrock.curve, [1, 0.5], new, stages)
+        exact = integrate(rates, [1, 0.5], [0.4 * h], "DOP853", 3e-14, 1e-16)[0]
+        return np.abs([rosenbrock.along(curve, 0.4) for curve in curves] - exact).max()
+
+    def estimate(h):
+        return max(abs(stages[-1]) for stages in one_step([1, 0.5], h)[1])
+
+    for local_error in (dense, estimate):  # a local error is one order higher
+        assert order(local_error, [0.08, 0.04, 0.02]) == pytest.approx(5, abs=0.3)
+
+
+@pytest.mark.parametrize("most_unrolled", [0, 1500], ids=["tabled", "unrolled"])
+@pytest.mark.parametrize("rtol", [1e-4, 1e-7, 1e-10])
+def test_the_compiled_kernel_meets_its_tolerance(monkeypatch, most_unrolled, rtol):
+    monkeypatch.setattr(stepper, "_MOST_UNROLLED", most_unrolled)
+    scale = f"{most_unrolled + 1}e-300"  # too small to matter, but it makes a kernel of its own
+    texts = {"x": f"x - x*y + 0.1*x^2 + {scale}", "y": "exp(-y)*x - y"}
+    system = System({name: parse_formula(text, symbol) for name, text in texts.items()})
+    times = np.linspace(0, 5, 21)
+    found = trace(course_integrator(system), {}, np.array([[1], [0.5]]), times, rtol).states[0]
+    assert found == pytest.approx(integrate(rates, [1, 0.5], times, "DOP853", 3e-14), rel=10 * rtol)
+
+
+@pytest.mark.parametrize(("size", "runs"), [(1, 3), (4, 37), (13, 100)])
+def test_batched_matrices_match_lapack(size, runs):
+    rng = np.random.default_rng(size)
+    a, b = rng.normal(size=(runs, size, size)), rng.normal(size=(runs, size, 2))
+
+    def last(x):
+        return np.moveaxis(x, 0, -1)
+
+    assert matrices.solve(last(a), last(b)) == pytest.approx(last(np.linalg.solve(a, b)), rel=1e-8)
+    sparse = np.abs(a) * (rng.random(a.shape) < 0.4)
+    radii = np.abs(np.linalg.eigvals(sparse)).max(axis=1)
+    assert matrices.spectral_radius(last(sparse)) == pytest.approx(radii, rel=1e-12, abs=1e-12)
+    margin = rng.choice([-1e-3, 1e-3], runs) - np.linalg.eigvals(a).real.max(axis=1)
+    shifted = a + margin[:, None, None] * np.eye(size)
+    stable = np.linalg.eigvals(shifted).real.max(axis=1) < 0
+    assert np.array_equal(matrices.surely_stable(last(shifted)), stable)
+
+
+def test_a_neutral_matrix_is_never_called_stable():
+    assert not matrices.surely_stable(np.array([[-1.0, 2], [1, -2]])[..., None])[0]
+    assert not matrices.surely_stable(np.array([[-1.0, 2], [-2, 1]])[..., None])[0]
+
+
+def check_with_cache(folder, cache):
+    command = [sys.executable, "-m", "hatgsa", "check", "model.yaml", "--json"]
+    return run(command, folder, env=os.environ | {"HATGSA_CACHE": str(cache)}).stdout
+
+
+def test_the_cache_is_reused_mended_and_optional(tmp_path, write):
+    write(SIR)
+    cache = tmp_path / "cache"
+    first = check_with_cache(tmp_path, cache)
+    files = {path: (path.stat().st_mtime_ns, path.read_bytes()) for path in cache.iterdir()}
+    assert len(files) > 1
+    assert check_with_cache(tmp_path, cache) == first
+    assert {path: path.stat().st_mtime_ns for path in files} == {p: x[0] for p, x in files.items()}
+
+    for i, (path, (_, content)) in enumerate(files.items()):
+        path.write_bytes(content[:100] if i % 2 else content[:-600] + bytes(600))
+    assert check_with_cache(tmp_path, cache) == first
+    assert all(path.read_bytes() == content for path, (_, content) in files.items())
+    assert check_with_cache(tmp_path, tmp_path / "model.yaml/not-a-folder") == first
+
+
+def test_jobs_that_start_together_share_one_cache(tmp_path, write):
+    from concurrent.futures import ThreadPoolExecutor
+
+    write(SIR)
+    with ThreadPoolExecutor(4) as pool:
+        answers = set(pool.map(lambda _: check_with_cache(tmp_path, tmp_path / "cache"), range(4)))
+    assert len(answers) == 1
+    assert {path.suffix for path in (tmp_path / "cache").iterdir()} == {".kernel"}
+
+
+def test_another_processor_gets_its_own_kernel(monkeypatch, tmp_path):
+    from hatgsa.compiler import native
+
+    monkeypatch.setenv("HATGSA_CACHE", str(tmp_path))
+    triple = native._processor()[0]
+    for processor in (native._processor(), (triple, "generic", "")):
+        monkeypatch.setattr(native, "_processor", lambda processor=processor: processor)
+        kernel = native.load_kernel("a test", lambda: matrices._write_radius(1))
+        kernel(np.full(16, 2.0), out := np.zeros(16), 16)
+        assert out == pytest.approx(2)
+    assert len(list(tmp_path.iterdir())) == 2
