@@ -2,7 +2,7 @@ PYTHON ?= python3
 CORES ?= all
 BIN := .venv/bin
 
-.PHONY: install results test test-cluster lint bench
+.PHONY: install results test test-cluster test-lowest lint bench
 
 install: .venv/installed
 
@@ -13,7 +13,7 @@ install: .venv/installed
 	touch $@
 
 results: install
-	$(BIN)/snakemake --cores $(CORES) --rerun-incomplete
+	$(BIN)/python -m snakemake --cores $(CORES) --rerun-incomplete
 
 test: install
 	$(BIN)/python -m pytest
@@ -21,11 +21,20 @@ test: install
 test-cluster: install
 	$(BIN)/python -m pytest -m cluster tests/workflow/test_cluster.py
 
+# The lowest version of each dependency that pyproject.toml allows, on the tests that lean on them.
+test-lowest:
+	$(PYTHON) -m venv .venv-lowest
+	sed -nE 's/^    "([A-Za-z0-9.]+)>=([0-9.]+).*/\1==\2/p' pyproject.toml > .venv-lowest/lowest.txt
+	.venv-lowest/bin/python -m pip install --quiet --constraint .venv-lowest/lowest.txt --editable . pytest
+	.venv-lowest/bin/python -m pytest tests/test_api.py tests/indices tests/sampling \
+		tests/dynamics/test_threads.py tests/workflow/test_reuse.py tests/workflow/test_adversity.py
+
 lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy
-	$(BIN)/snakefmt --check Snakefile workflow
+	$(BIN)/python -m mypy
+	$(BIN)/python -m snakefmt --check Snakefile workflow
+	$(BIN)/python -m snakemake --lint
 
 # A peer that cannot be installed is skipped by name. numbalsoda needs gfortran.
 bench: install

@@ -5,6 +5,7 @@
 
 
 include: "workflow/rules/common.smk"
+include: "workflow/rules/quoting.smk"
 include: "workflow/rules/sample.smk"
 include: "workflow/rules/simulate.smk"
 include: "workflow/rules/analyse.smk"
@@ -12,8 +13,6 @@ include: "workflow/rules/report.smk"
 
 
 rule all:
-    default_target: True
+    default_target: not IS_MODULE
     input:
         rules.index.output,
-        # Asking for every receipt is what gets a damaged or outdated step redone.
-        [plan.receipts(*plan.stages) for plan in PLANS.values()],

@@ -81,8 +81,11 @@ def run(
 ) -> None:
     """Run the whole analysis and write its report. Repeat it to resume."""
     from hatgsa.commands.run import run_workflow
+    from hatgsa.commands.supervision import outliving_readers
 
-    raise typer.Exit(run_workflow(file, out, cores, slurm, flags or []))
+    with outliving_readers():
+        status = run_workflow(file, out, cores, slurm, flags or [])
+    raise typer.Exit(status)
 
 
 def main() -> None:

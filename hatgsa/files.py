@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,6 +11,7 @@ from pathlib import Path
 
 PACKAGE = Path(__file__).parent
 DRAFT_SUFFIX = ".draft"
+_IMPORT = re.compile(r"^ *from (hatgsa[\w.]*) import (?:\(([^)]*)|(.*))", re.MULTILINE)
 
 
 @contextmanager
@@ -24,6 +26,12 @@ def atomic(path: Path) -> Iterator[Path]:
         draft.unlink(missing_ok=True)
 
 
+def remove_drafts(folder: Path) -> None:
+    """Clear the half-written files of a run that was killed."""
+    for draft in folder.rglob(f".*{DRAFT_SUFFIX}"):
+        draft.unlink(missing_ok=True)
+
+
 def write_text(path: Path, text: str) -> None:
     with atomic(path) as draft:
         draft.write_text(text, encoding="utf-8", newline="\n")
@@ -34,13 +42,34 @@ def checksum(path: Path) -> str:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
+def module_path(name: str) -> Path | None:
+    """The file of one of our modules; None for a package, or a name that is no module."""
+    path = PACKAGE.parent.joinpath(*name.split(".")).with_suffix(".py")
+    return path if path.is_file() else None
+
+
 @cache
-def source_hash(*parts: str) -> str:
-    """A hash of the named files and folders of this package."""
+def _imports(path: Path) -> list[Path]:
+    found: list[Path] = []
+    for package, listed, plain in _IMPORT.findall(path.read_text(encoding="utf-8")):
+        inside = (f"{package}.{name}" for name in re.findall(r"\w+", listed or plain))
+        found += filter(None, map(module_path, (package, *inside)))
+    return found
+
+
+def code_of(*files: Path) -> list[Path]:
+    """Those files and all of ours that they import, directly or not."""
+    found, waiting = set(), list(files)
+    while waiting:
+        if (path := waiting.pop()) not in found:
+            found.add(path)
+            waiting += _imports(path)
+    return sorted(found)
+
+
+@cache
+def source_hash(*files: Path) -> str:
     digest = hashlib.sha256()
-    for part in parts:
-        root = PACKAGE / part
-        for path in [root] if root.is_file() else sorted(root.rglob("*")):
-            if path.suffix in (".py", ".html", ".css"):
-                digest.update(path.read_bytes())
+    for path in code_of(*files):
+        digest.update(path.read_bytes())
     return digest.hexdigest()[:16]

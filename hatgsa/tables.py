@@ -1,13 +1,16 @@
 """Result tables on disk: tidy CSV in which text stays text."""
 
+import io
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from hatgsa.files import atomic
+
+Tables = Mapping[str, pd.DataFrame]
 
 _TEXT = """
 output parameter partner quantity note method other event status scipy_status reason design
@@ -32,13 +35,24 @@ def _as_typed(cell: str) -> str:
     return cell[1:] if cell[:1] == "'" and _RUNS_IN_A_SPREADSHEET.match(cell) else cell
 
 
-def write_table(path: Path, table: pd.DataFrame) -> None:
+def _to_csv(table: pd.DataFrame, target: Path | io.StringIO) -> None:
     texts = {name: table[name].map(_as_text) for name in table.columns if name in TEXT_COLUMNS}
+    table.assign(**texts).to_csv(target, index=False, float_format="%.12g", lineterminator="\n")
+
+
+def write_table(path: Path, table: pd.DataFrame) -> None:
     with atomic(path) as draft:
-        table.assign(**texts).to_csv(draft, index=False, float_format="%.12g", lineterminator="\n")
+        _to_csv(table, draft)
 
 
-def read_table(path: Path) -> pd.DataFrame:
+def as_stored(table: pd.DataFrame) -> pd.DataFrame:
+    """The table as it would be read back from its file."""
+    _to_csv(table, text := io.StringIO())
+    text.seek(0)
+    return read_table(text)
+
+
+def read_table(path: Path | io.StringIO) -> pd.DataFrame:
     """An empty cell is NaN among numbers and "" in text, where even "NA" is just a name."""
     table = pd.read_csv(path, dtype=str, keep_default_na=False)
     for name in table.columns:
@@ -51,14 +65,23 @@ def read_table(path: Path) -> pd.DataFrame:
     return table
 
 
-class Tables(dict[str, pd.DataFrame]):
-    """A study's tables by name, each read when first used."""
+class StoredTables(Tables):
+    """Tables by name, each read from its file when first used."""
 
-    def __init__(self, study_folder: Path) -> None:
-        self.folder = study_folder / "tables"
+    def __init__(self, files: Iterable[Path]) -> None:
+        self._files = {file.stem: file for file in files}
+        self._read: dict[str, pd.DataFrame] = {}
 
-    def __missing__(self, name: str) -> pd.DataFrame:
-        return self.setdefault(name, read_table(self.folder / f"{name}.csv"))
+    def __getitem__(self, name: str) -> pd.DataFrame:
+        if name not in self._read:
+            self._read[name] = read_table(self._files[name])
+        return self._read[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._files)
+
+    def __len__(self) -> int:
+        return len(self._files)
 
 
 def stack(key: str, parts: Mapping[Any, pd.DataFrame], columns: Sequence[str] = ()) -> pd.DataFrame:

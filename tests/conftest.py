@@ -1,7 +1,7 @@
 import os
 
 import pytest
-from support import ROOT, snakemake
+from support import ROOT, hatgsa_command, released_project, snakemake
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -15,6 +15,14 @@ def shipped(tmp_path_factory):
     folder = tmp_path_factory.mktemp("shipped")
     snakemake(folder, config=ROOT / "config/config.yaml")
     return folder / "results"
+
+
+@pytest.fixture(scope="session")
+def upgraded(tmp_path_factory):
+    """A small study with every option, run again over its results of format 1."""
+    folder = released_project(tmp_path_factory.mktemp("upgraded"))
+    hatgsa_command(folder, "run", "config.yaml")
+    return folder
 
 
 @pytest.fixture

@@ -2,6 +2,8 @@
 
 import subprocess
 import sys
+import tarfile
+import venv
 from pathlib import Path
 
 import numpy as np
@@ -13,10 +15,13 @@ from hatgsa import InputError
 from hatgsa.dynamics.baseline import check_baseline
 from hatgsa.dynamics.elasticity import elasticities
 from hatgsa.dynamics.ensemble import Engine
+from hatgsa.indices.sobol import sobol_tables
 from hatgsa.model.build import read_model
+from hatgsa.sampling.designs import Saltelli
 
 ROOT = Path(__file__).parent.parent
 MODELS = ROOT / "tests/models"
+AWKWARD = "é 'q' $x & (y)"
 HATGSA = [sys.executable, "-m", "hatgsa"]
 
 SIR = """\
@@ -85,6 +90,22 @@ def snakemake(folder, *flags, config="config.yaml", cores=2, status=0):
     return done.stdout + done.stderr
 
 
+def released_project(folder):
+    """A model, its config, its results and its pickle, all made by the release of format 1."""
+    with tarfile.open(ROOT / "tests/data/format-1.tar.xz") as archive:
+        archive.extractall(folder, filter="data")
+    return folder
+
+
+def borrowing_environment(folder, *paths):
+    """The interpreter of a new environment that borrows its dependencies from this one."""
+    venv.create(folder)
+    borrowed = next(path for path in sys.path if path.endswith("site-packages"))
+    lines = "\n".join(map(str, (*paths, borrowed)))
+    (next(folder.glob("lib/*/site-packages")) / "borrowed.pth").write_text(lines, encoding="utf-8")
+    return folder / "bin/python"
+
+
 def table_bytes(study):
     found = {path.name: path.read_bytes() for path in (study / "tables").iterdir()}
     assert {"sobol.csv", "prcc.csv", "findings.csv"} <= found.keys()
@@ -104,3 +125,12 @@ def times_of(folder, pattern="**/*"):
 
 def rewritten(before, after):
     return {name for name in after if before.get(name) != after[name]}
+
+
+def sobol(function, samples):
+    """The Sobol tables of a function of a and b, each uniform on [0, 1]."""
+    layout = Saltelli(["a", "b"], {"a": ["a"], "b": ["b"]}, False, 1)
+    first, second = layout.base(0, samples)
+    y = function(*(layout.expand(n, first[:, i], second[:, i]) for i, n in enumerate("ab")))
+    tables = sobol_tables(y.reshape(samples, -1), ["a", "b"], 1, noise=1e-9, drop_undefined=False)
+    return [table.assign(output="y") for table in tables]

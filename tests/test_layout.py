@@ -1,28 +1,88 @@
 import ast
+import importlib
 import re
 
+import pytest
 from support import ROOT
 
-ORDER = ["algebra", "reading", "model", "sampling", "study", "compiler", "dynamics"]
+from hatgsa.analyses.registry import ANALYSES
+from hatgsa.files import PACKAGE, code_of, module_path
+
+ORDER = [
+    *("algebra", "reading", "model", "sampling", "study", "compiler", "dynamics"),
+    *("indices", "report", "analyses", "jobs", "commands"),
+]
 
 
 def imports(path):
     for node in ast.walk(ast.parse(path.read_text())):
         if isinstance(node, ast.ImportFrom):
-            yield node.module
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
         elif isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
 
 
-def test_imports_go_one_way():
-    for position, package in enumerate(ORDER):
-        for path in (ROOT / "hatgsa" / package).glob("*.py"):
-            used = {name.split(".")[1] for name in imports(path) if name.startswith("hatgsa.")}
-            assert not used & {*ORDER[position + 1 :], "api", "cli"}, path
+def packages_used(folder):
+    names = (name for path in (PACKAGE / folder).rglob("*.py") for name in imports(path))
+    return {name.split(".")[1] for name in names if name.startswith("hatgsa.")}
+
+
+def test_every_folder_has_its_place():
+    assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} == set(ORDER)
+    assert not list(PACKAGE.rglob("core.py"))
+    tested = {path.relative_to(ROOT / "tests").parent for path in ROOT.glob("tests/**/test_*.py")}
+    assert [x for x in tested if not (PACKAGE / x).is_dir() and not (ROOT / x).is_dir()] == []
+
+
+@pytest.mark.parametrize("package", ORDER)
+def test_imports_go_one_way(package):
+    assert not packages_used(package) & {*ORDER[ORDER.index(package) + 1 :], "api", "cli"}
+
+
+def test_estimators_know_no_model_and_pages_no_analysis():
+    assert not packages_used("indices") & {"model", "study", "compiler", "dynamics"}
+    assert not packages_used("report") & {"model", "study", "dynamics", "indices"}
+    assert not packages_used("jobs") & {"indices", "compiler"}
+
+
+def test_an_analysis_is_named_only_by_the_list():
+    folders = {path.parent.name for path in PACKAGE.glob("analyses/*/__init__.py")}
+    assert folders == {analysis.name for analysis in ANALYSES}
+    optional = tuple(f"{analysis.package}." for analysis in ANALYSES if analysis.option)
+    for path in PACKAGE.rglob("*.py"):
+        for name in imports(path):
+            if name.startswith(optional):
+                assert path.parent.name == name.split(".")[2], path
+
+
+def test_no_computation_touches_a_file():
+    for path in PACKAGE.glob("analyses/*/*.py"):
+        assert not re.search(r"\b(open|read_\w+|write_\w+|to_csv)\(", path.read_text()), path
+
+
+@pytest.mark.parametrize("analysis", ANALYSES, ids=lambda analysis: analysis.name)
+def test_an_analysis_has_the_functions_that_its_files_promise(analysis):
+    promised = {
+        "findings": ("conclusions", "verdicts", "findings"),
+        "figures": ("drawings",),
+        "section": ("section",),
+    }
+    for file, functions in promised.items():
+        assert bool(analysis.file(file)) == any(analysis.hook(file, name) for name in functions)
+    for step in analysis.steps:
+        module = importlib.import_module(step.module)
+        assert callable(getattr(module, step.name)) and step.divisible == hasattr(module, "works")
+
+
+def test_a_key_covers_all_the_code_that_a_module_imports():
+    for path in PACKAGE.rglob("*.py"):
+        names = (x for name in imports(path) for x in (name, name.rpartition(".")[0]))
+        ours = {module_path(name) for name in names if name.startswith("hatgsa.")} - {None}
+        assert ours <= set(code_of(path)), path
 
 
 def test_the_package_imports_no_snakemake_and_evaluates_no_text():
-    for path in (ROOT / "hatgsa").rglob("*.py"):
+    for path in PACKAGE.rglob("*.py"):
         assert not any(name.startswith("snakemake") for name in imports(path)), path
         assert not re.search(r"\b(eval|exec|sympify|parse_expr|query)\([^\"]", path.read_text()), (
             path

@@ -4,11 +4,11 @@ import json
 import shlex
 from pathlib import Path
 
+from hatgsa.analyses.registry import OPTIONS
 from hatgsa.errors import InputError, Problem, suggest
 from hatgsa.files import PACKAGE, write_text
 from hatgsa.model.build import built_in_names, find_model
 from hatgsa.model.schema import ModelSpec
-from hatgsa.study.schema import ConfigSpec
 
 STARTER = PACKAGE / "starter"
 
@@ -21,7 +21,7 @@ def write_project(folder: Path, source: str | None) -> None:
     files = {}
     for name, schema, template in (
         ("model", ModelSpec, find_model(source) if source else STARTER / "model.yaml"),
-        ("config", ConfigSpec, STARTER / "config.yaml"),
+        ("config", OPTIONS.config_schema, STARTER / "config.yaml"),
     ):
         # Editors with YAML support read this first line, and then complete and check the keys.
         header = f"# yaml-language-server: $schema=schemas/{name}.schema.json\n"

@@ -6,17 +6,16 @@ import fcntl
 import importlib.util
 import json
 import os
-import signal
-import subprocess
 import sys
 from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import Path
 
+from hatgsa.commands.supervision import supervise
 from hatgsa.errors import InputError, Problem
 from hatgsa.files import PACKAGE, write_text
+from hatgsa.jobs.workspace import checked_plans, request
 from hatgsa.model.build import find_model
-from hatgsa.stages.workspace import PACES_KEY, QUIET_KEY, SOURCE_KEY, checked_plans
 
 _PATH_FLAGS = ("--report", "--profile", "--workflow-profile")
 
@@ -55,13 +54,12 @@ def run_workflow(source: str, out: Path, cores: int | None, slurm: bool, flags: 
 
     # Whoever passes flags to Snakemake, or watches a cluster, wants to hear from it.
     quiet = not (flags or slurm)
-    paces = {name: plan.seconds_per_run for name, plan in plans.items()}
-    request = {SOURCE_KEY: str(find_model(source).absolute()), QUIET_KEY: quiet, PACES_KEY: paces}
+    asked = request(find_model(source).absolute(), plans, quiet)
     index = out / "index.html"
     before = index.exists() and index.stat().st_mtime_ns
     with _locked(own / "lock") as lock:
-        write_text(own / "request.json", json.dumps(request))
-        status = _wait(subprocess.Popen(command, env=_environment(own), pass_fds=[lock]))
+        write_text(own / "request.json", json.dumps(asked))
+        status = supervise(command, _environment(own), lock, grace=60 if elsewhere else 10)
     if status:
         print(
             "hatgsa: the run did not finish. Finished work is kept: repeat the command to go on.",
@@ -117,21 +115,3 @@ def _environment(own: Path) -> dict[str, str]:
         environment["XDG_CACHE_HOME"] = str(own / "cache")
         environment.setdefault("MPLCONFIGDIR", str(own / "cache/matplotlib"))
     return environment
-
-
-def _wait(process: subprocess.Popen[bytes]) -> int:
-    """Let Snakemake stop its own jobs on Ctrl-C or a request to end."""
-    signal.signal(signal.SIGTERM, lambda *_: process.send_signal(signal.SIGINT))
-    interrupted = False
-    while True:
-        try:
-            status = process.wait()
-        except KeyboardInterrupt:
-            if not interrupted:
-                # From a terminal it has had the signal too; if sent to us alone, it has not.
-                with contextlib.suppress(subprocess.TimeoutExpired, KeyboardInterrupt):
-                    process.wait(3)
-                process.send_signal(signal.SIGINT)
-            interrupted = True
-        else:
-            return 130 if interrupted else 128 - status if status < 0 else status

@@ -53,7 +53,12 @@ def load_kernel(identity: object, write: Callable[[], Code]) -> Kernel:
     A cache file is named after the content and the processor, is put in place in one step, and
     starts with its own checksum. One that is damaged or cannot be written only costs a compilation.
     """
-    facts = (identity, source_hash("algebra", "compiler"), llvmlite.__version__, _processor())
+    facts = (
+        identity,
+        source_hash(*sorted(Path(__file__).parent.glob("*.py"))),
+        llvmlite.__version__,
+        _processor(),
+    )
     name = hashlib.sha256(repr(facts).encode()).hexdigest()
     with _lock:
         if name not in _loaded:

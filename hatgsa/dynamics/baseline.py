@@ -140,10 +140,3 @@ def growth_rate(engine: Engine, state: dict[str, float]) -> float:
     eigenvalues = np.linalg.eigvals(matrix)
     rate = eigenvalues.real.max()
     return float(rate * (abs(rate) > 1e-13 * np.abs(eigenvalues).max()))
-
-
-def seconds_per_run(engine: Engine) -> float:
-    """A rough cost of one run, from counts alone, so that it is the same every time."""
-    n, steps = engine.system.size, float(engine.evaluate({}, 1).steps[0])
-    work = 12 * n + len(engine.system.linear_program.steps) + 4 * len(engine.system.slopes)
-    return 2e-6 + 3e-9 * n**3 + 4e-10 * steps * work

@@ -1,6 +1,6 @@
 """Elasticities at the baseline: (p / y) · ∂y/∂p, for every output y and parameter p."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +15,7 @@ from hatgsa.dynamics.longrun import TIGHT
 ALONG_PATH = "taken along the path, by differences of whole integrations"
 _KINK = "not differentiable at the baseline"
 _STEPS = 0.02 / 4.0 ** np.arange(5)
+NUDGES = 2 * len(_STEPS)
 
 
 @dataclass(frozen=True)
@@ -39,12 +40,10 @@ def elasticities(engine: Engine, baseline: Baseline) -> Elasticities:
     values[~smooth], notes[~smooth] = np.nan, _KINK
 
     defined = np.isfinite(outputs[:, 0]) & (outputs[:, 0] != 0)
-    if (rows := ~exact & defined).any():
-
-        def evaluate(values: Values, runs: int) -> np.ndarray:
-            return engine.evaluate(values, runs, tiers=(TIGHT,)).outputs
-
-        values[rows] = by_differences(evaluate, model.baseline, outputs[:, 0])[rows]
+    if (rows := ~exact & defined).any() and model.parameters:
+        runs = nudged(model.baseline, list(model.parameters))
+        moved = engine.evaluate(runs, NUDGES * len(model.parameters), tiers=(TIGHT,)).outputs
+        values[rows] = by_differences(moved, outputs[:, 0])[rows]
         how = "of the mean over a cycle" if baseline.status == "cycle" else ALONG_PATH
         notes[rows] = np.where(np.isnan(values[rows]), _KINK, how)
 
@@ -63,15 +62,20 @@ def why_none(output: float) -> str:
     return f"the output is {'0' if output == 0 else 'undefined'} at the baseline"
 
 
-def by_differences(
-    evaluate: Callable[[Values, int], np.ndarray], baseline: Values, outputs: np.ndarray
-) -> np.ndarray:
-    """Elasticities from Richardson-extrapolated central differences, NaN unless they agree."""
+def nudged(baseline: Values, names: Sequence[str]) -> Values:
+    """NUDGES runs for each of those parameters in turn, with it a little above or below."""
     factors = 1 + np.stack([_STEPS, -_STEPS], axis=1).ravel()
-    count = len(baseline)
-    moved = np.kron(np.eye(count), factors - 1) + 1
-    values = {name: value * row for (name, value), row in zip(baseline.items(), moved, strict=True)}
-    found = evaluate(values, moved.shape[1]).reshape(len(outputs), count, len(_STEPS), 2)
+    owner = np.repeat(names, NUDGES)
+    moved = np.tile(factors, len(names))
+    return {name: value * np.where(owner == name, moved, 1) for name, value in baseline.items()}
+
+
+def by_differences(moved: np.ndarray, outputs: np.ndarray) -> np.ndarray:
+    """Elasticities from Richardson-extrapolated central differences, NaN unless they agree.
+
+    `moved` is (outputs, runs), for the runs that `nudged` gives.
+    """
+    found = moved.reshape(len(outputs), -1, len(_STEPS), 2)
     with np.errstate(all="ignore"):
         found = found / outputs[:, None, None, None]
         central = (found[..., 0] - found[..., 1]) / (2 * _STEPS)

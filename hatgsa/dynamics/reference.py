@@ -4,9 +4,12 @@ It shares only the rates with the compiled engine: not its Jacobian, its steps o
 Compartments are integrated in logarithms, as plain LSODA is lost in a deep trough.
 """
 
+import threading
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import wraps
+from typing import ParamSpec, TypeVar
 
 import numpy as np
 from scipy.integrate import LSODA
@@ -18,6 +21,21 @@ from hatgsa.dynamics.cycles import Readings
 _RTOL = 1e-10
 _SAME = 1e-8
 _SAMPLES = 65
+# Before SciPy 1.17, LSODA keeps its state in common blocks, so one integration must end before
+# another starts. Little is lost, as the rates are Python and hold its global lock.
+_ONE_AT_A_TIME = threading.RLock()
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+
+def _alone(integration: Callable[P, R]) -> Callable[P, R]:
+    @wraps(integration)
+    def locked(*args: P.args, **kwargs: P.kwargs) -> R:
+        with _ONE_AT_A_TIME:
+            return integration(*args, **kwargs)
+
+    return locked
 
 
 @dataclass
@@ -106,6 +124,7 @@ def _follow(solver: LSODA, times: np.ndarray) -> np.ndarray:
     return path
 
 
+@_alone
 def trajectory(
     system: System,
     values: Values,
@@ -130,6 +149,7 @@ def trajectory(
     return np.maximum(states, 0)
 
 
+@_alone
 def long_run(
     system: System, values: Values, start: np.ndarray, readings: Readings, budget: int = 400_000
 ) -> Answer:

@@ -1,1 +1,1 @@
-"""Stage 3: sensitivity indices, and what they support."""
+"""Stage 3: estimators on plain arrays, one method a file."""

@@ -5,7 +5,8 @@ mean, and -0.4800 keeps its four decimals.
 """
 
 import copy
-from collections.abc import Iterator
+import itertools
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -30,6 +31,7 @@ class Document:
     lines: dict[Key, int] = field(default_factory=dict)
     problems: list[Problem] = field(default_factory=list)
     warnings: list[Problem] = field(default_factory=list)
+    implied: bool = False  # nobody wrote it, so it has no place to point to
 
     def locate(self, key: Key, message: str, hint: str = "") -> Problem:
         """A problem at `key`, or at the nearest key above it that the file has."""
@@ -64,6 +66,27 @@ def read_document(path: Path) -> Document:
     if not isinstance(document.data, dict):
         found = "is empty" if document.data is None else "is not a YAML mapping of keys to values"
         raise InputError(Problem(found, "`hatgsa init DIR` writes an example", str(path)))
+    return document
+
+
+def data_document(data: Mapping[Any, Any], name: str) -> Document:
+    """Data from Python, or from another reader of YAML, with its scalars as text."""
+    document, count = Document(name), itertools.count(1)
+
+    def typed(value: Any, key: Key) -> Any:
+        if len(key) > limits.YAML_DEPTH or next(count) > limits.YAML_VALUES:
+            message = f"has over {limits.YAML_DEPTH} levels or {limits.YAML_VALUES:,} values"
+            raise InputError(document.locate(key[:1], message))
+        value = value.tolist() if hasattr(value, "tolist") else value  # from NumPy
+        if isinstance(value, Mapping):
+            return {str(name): typed(item, (*key, str(name))) for name, item in value.items()}
+        if isinstance(value, list | tuple):
+            return [typed(item, (*key, i)) for i, item in enumerate(value)]
+        if isinstance(value, bool):
+            return str(value).lower()
+        return None if value is None else str(value)
+
+    document.data = typed(data, ())
     return document
 
 

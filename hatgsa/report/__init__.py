@@ -1,1 +1,1 @@
-"""Stage 4: figures and pages, which present what the earlier stages computed."""
+"""Stage 4: the blocks, pages, canvas and LaTeX in which any analysis is shown."""

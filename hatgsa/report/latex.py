@@ -1,67 +1,88 @@
-"""A report's tables as LaTeX, for the booktabs and longtable packages."""
+"""A report's tables as LaTeX, for the booktabs and longtable packages.
+
+A table fits a line of 345 points, that of the `article` class, and grows with a longer one.
+"""
 
 import re
-import unicodedata
+from collections.abc import Sequence
 
 from hatgsa.report.blocks import Cell, Table
+from hatgsa.report.tex_text import escape, letters
 
-_SPECIAL = {
-    **{sign: "\\" + sign for sign in "&%$#_{}"},
-    **{"\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\textasciitilde{}"},
-    **{
-        "<": r"\textless{}",
-        ">": r"\textgreater{}",
-        "|": r"\textbar{}",
-        "[": "{[}",
-        "]": "{]}",
-        "*": "{*}",
-    },
-    **{
-        "±": r"$\pm$",
-        "·": r"$\cdot$",
-        "×": r"$\times$",
-        "−": "$-$",
-        "≤": r"$\leq$",
-        "≥": r"$\geq$",
-    },
-    **{"⁻": "$^{-}$", "µ": r"$\mu$"},
-}
-_CAPITALS = "ΓΔΘΛΞΠΣΥΦΨΩ"  # the others look Latin, and have no command
+_LINE, _GAP = 345, 6  # in points; the gap between two columns
 
 
-def escape(text: str) -> str:
-    """Text that LaTeX prints as it stands."""
-    return re.sub(r"(?<![\w-])-(?=\d)", "$-$", "".join(map(_character, text)))
+def to_latex(study: str, name: str, tables: Sequence[Table]) -> str:
+    """One file. Labels are such as tab:STUDY:drivers, then tab:STUDY:drivers:2."""
+    label = f"tab:{re.sub('[^A-Za-z0-9_.-]', lambda m: f'+{ord(m[0]):x}', study)}:{name}"
+    blocks = (_table(x, label + f":{i + 1}" * (i > 0)) for i, x in enumerate(tables))
+    return "% Needs \\usepackage{booktabs,longtable}\n" + "".join(blocks)
 
 
-def _character(character: str) -> str:
-    words = unicodedata.name(character, "").replace("LAMDA", "LAMBDA").split()
-    if character in _SPECIAL:
-        return _SPECIAL[character]
-    if words[:3] == ["GREEK", "SMALL", "LETTER"] and len(words) == 4 and words[3] != "OMICRON":
-        return f"$\\{words[3].lower()}$"
-    if character in _CAPITALS:
-        return f"$\\{words[3].title()}$"
-    return character if character.isprintable() else " "
-
-
-def _cell(cell: str | Cell) -> str:
-    if isinstance(cell, str):
-        return escape(cell)
-    return escape(f"{cell.text} ({cell.detail})" if cell.detail else cell.text)
-
-
-def to_latex(table: Table) -> str:
+def _table(table: Table, label: str) -> str:
+    rows = [list(map(_text, row)) for row in (table.headers, *table.rows)]
+    widths = _widths(rows)
     columns = "".join(
-        {"n": "l", "p": r"p{0.22\linewidth}"}.get(kind, kind) for kind in table.columns
+        rf"p{{\dimexpr{(width + _GAP) / _LINE - 0.0005:.3f}\linewidth-2\tabcolsep\relax}}"
+        for width in widths
     )
-    head, *body = (" & ".join(map(_cell, row)) + r" \\" for row in (table.headers, *table.rows))
+
+    def line(row: list[str]) -> str:
+        cells = (
+            (r"\raggedleft " if kind == "r" else r"\raggedright ") + _breakable(text, width)
+            for text, kind, width in zip(row, table.columns, widths, strict=True)
+        )
+        return " & ".join(cells) + r" \tabularnewline"
+
+    head = (r"\toprule", line(rows[0]), r"\midrule")
     lines = [
-        r"% Needs \usepackage{booktabs,longtable}",
-        r"{\footnotesize",
+        rf"{{\footnotesize\setlength{{\tabcolsep}}{{{_GAP // 2}pt}}",
         rf"\begin{{longtable}}{{{columns}}}",
-        rf"\caption{{{escape(table.caption)}}} \\",
-        *(r"\toprule", head, r"\midrule", r"\endhead", *body, r"\bottomrule"),
+        rf"\caption{{{_breakable(table.caption, 150)}}}\label{{{label}}} \\",
+        *(*head, r"\endfirsthead", *head, r"\endhead", *map(line, rows[1:]), r"\bottomrule"),
         r"\end{longtable}}",
     ]
     return "\n".join(lines) + "\n"
+
+
+def _text(cell: str | Cell) -> str:
+    if isinstance(cell, str):
+        return cell
+    return f"{cell.text} ({cell.detail})" if cell.detail else cell.text
+
+
+def _points(text: str) -> float:
+    """The width of the text in 8-point Computer Modern, or a little more."""
+
+    def of_letter(letter: str) -> float:
+        if len(letter) > 1:
+            return 5 if letter == r"\_" else 42 * letter.count("U+") or 8.6
+        if letter in " .,:;'!()fijlrt-":
+            return 3.4
+        return 8.8 if letter in "MW" else 7.2 if letter.isupper() or letter in "mw+=@" else 4.8
+
+    return sum(map(of_letter, letters(text)))
+
+
+def _widths(rows: list[list[str]]) -> list[float]:
+    """Each column has room for its longest word, and what is left goes where most text is."""
+    columns = list(zip(*rows, strict=True))
+    room = _LINE - _GAP * len(columns)
+    whole = [max(map(_points, column)) + 1 for column in columns]
+    words = [max(_points(w) for text in column for w in text.split(" ")) + 1 for column in columns]
+    if sum(whole) <= room:
+        return whole
+    longest = max(words)
+    while sum(least := [min(word, longest) for word in words]) > 0.9 * room:
+        longest *= 0.95  # the longest words are broken instead
+    wants = [min(full, room) - some for full, some in zip(whole, least, strict=True)]
+    spare = (room - sum(least)) / sum(wants)
+    return [some + spare * want for some, want in zip(least, wants, strict=True)]
+
+
+def _breakable(text: str, width: float) -> str:
+    """TeX would let a word that is wider than its column run into the next."""
+    return " ".join(
+        r"\allowbreak{}".join(letters(word)) if _points(word) > width else escape(word)
+        for word in text.split(" ")
+    )

@@ -1,12 +1,5 @@
 """The file names of figures, on which those who draw them and the page must agree."""
 
-from hatgsa.tables import Tables
-
-
-def peaked_quantities(tables: Tables) -> list[str]:
-    """What changes over time and so may have a figure of its own."""
-    return [name.removeprefix("peak of ") for name in tables["peak_uncertainty"]["output"][::2]]
-
 
 def figure_name(kind: str, subject: str, subjects: list[str]) -> str:
     """Such as prcc-R0. Names that differ only in case are numbered, as some disks ignore case."""

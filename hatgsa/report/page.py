@@ -3,7 +3,7 @@
 import base64
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -11,12 +11,8 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup, escape
 
-from hatgsa.model.model import Model
-from hatgsa.report import methods, options, sections
 from hatgsa.report.blocks import Cell, Part, Picture, Prose, Table
-from hatgsa.report.drivers import drivers
 from hatgsa.report.latex import to_latex
-from hatgsa.tables import Tables
 
 
 def render(template: str, **content: Any) -> str:
@@ -49,39 +45,24 @@ def render(template: str, **content: Any) -> str:
     return environment.get_template(template).render(**content)
 
 
+@dataclass(frozen=True)
+class Heading:
+    study: str
+    title: str | None
+    source: str | None
+
+
 def render_report(
-    model: Model,
-    tables: Tables,
-    pictures: Mapping[str, bytes],
-    provenance: Mapping[str, Any],
-    chosen: set[str],
+    heading: Heading, parts: Iterable[Part | None], pictures: Mapping[str, bytes], dpi: int
 ) -> tuple[str, dict[str, str]]:
     """The page, and its main tables as LaTeX by name."""
-    spec, study, runs = model.spec, provenance["study"], provenance["runs"]["lhs"]
-    parts = [
-        sections.findings(tables),
-        sections.uncertainty(tables),
-        drivers(tables, provenance["outputs"], study["sobol"]["groups"], "cross_check" in chosen),
-        sections.thresholds(tables),
-        sections.trust(tables),
-        sections.published(tables, (spec.published and spec.published.note) or ""),
-        options.time_courses(tables, pictures, runs) if "time_course" in chosen else None,
-        options.sweeps(tables, min(runs, study["sweeps"]["samples"]))
-        if "sweeps" in chosen
-        else None,
-        options.control(tables, spec.controls, spec.burden or "") if "control" in chosen else None,
-        methods.model_and_methods(model, tables, provenance),
-    ]
-    parts = _tidy(parts, pictures)
-    latex: dict[str, str] = {}
-    for table in _tables(parts):
+    shown = _tidy(parts, pictures)
+    latex: dict[str, list[Table]] = {}
+    for table in _tables(shown):
         if table.latex:
-            latex[table.latex] = latex.get(table.latex, "") + to_latex(table)
-    dpi = study["figures"]["dpi"]
-    page = render(
-        "report.html", spec=spec, provenance=provenance, parts=parts, pictures=pictures, dpi=dpi
-    )
-    return page, latex
+            latex.setdefault(table.latex, []).append(table)
+    page = render("report.html", heading=heading, parts=shown, pictures=pictures, dpi=dpi)
+    return page, {name: to_latex(heading.study, name, tables) for name, tables in latex.items()}
 
 
 def _tidy(blocks: Iterable[Any], pictures: Mapping[str, bytes]) -> list[Any]:

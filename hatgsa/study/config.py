@@ -5,15 +5,18 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from fontTools.subset import Options
+
 from hatgsa import limits
 from hatgsa.errors import InputError, Problem, shorten, suggest
 from hatgsa.model.build import built_in_names, find_model, read_model
 from hatgsa.model.model import Model
-from hatgsa.reading.document import Document, Key, read_document
+from hatgsa.reading.document import Document, Key, data_document, read_document
 from hatgsa.reading.validation import validate
 from hatgsa.study.checks import check_study
+from hatgsa.study.options import Checks
 from hatgsa.study.overrides import override
-from hatgsa.study.schema import ConfigSpec, StudySpec
+from hatgsa.study.schema import StudySpec
 from hatgsa.study.study import Study
 from hatgsa.study.table import apply_table
 
@@ -21,17 +24,21 @@ _NAME = re.compile(r"\w([\w .,+=()&'-]{0,98}[\w)])?")
 _BESIDE_THE_STUDIES = ("index.html", "comparison.csv", "readme.md")
 
 
-def read_studies(source: str | Path, changes: Mapping[str, Any] | None = None) -> list[Study]:
-    """The studies of a config, a model file or a built-in name. `changes` replace config keys."""
-    path = find_model(source)
-    if not path.suffix and not path.is_file():
-        read_model(source)  # raises, with the built-in names
-    document = read_document(path)
-    if "compartments" in document.data or "infected" in document.data:
-        name = path.stem if _NAME.fullmatch(path.stem) else re.sub(r"\W+", "_", path.stem)[:100]
-        document = Document(str(path), {"studies": {name: {"model": f"./{path.name}"}}})
+def read_studies(
+    options: Options,
+    source: str | Path | Mapping[str, Any],
+    changes: Mapping[str, Any] | None = None,
+) -> list[Study]:
+    """The studies of a config, a model file or a built-in name. `changes` replace config keys.
+
+    In a config that is given as data, paths are relative to the working folder.
+    """
+    if isinstance(source, Mapping):
+        document, folder = data_document(source, "config"), Path()
+    else:
+        document, folder = _config_document(source), find_model(source).parent
     _merge(document.data, changes or {})
-    config = validate(ConfigSpec, document, document.data)
+    config = validate(options.config_schema, document, document.data)
     if not 0 < len(config.studies) <= limits.STUDIES and not document.problems:
         document.error(("studies",), f"needs between 1 and the limit of {limits.STUDIES} studies")
         document.stop_on_problems()
@@ -48,16 +55,31 @@ def read_studies(source: str | Path, changes: Mapping[str, Any] | None = None) -
         seed = config.seed if spec.seed is None else spec.seed
         spec = spec.model_copy(update={"seed": seed, "figures": spec.figures or config.figures})
         try:
-            own, model = _models(spec, path.parent, document, key)
+            own, model = _models(spec, folder, document, key)
         except InputError as error:
             document.problems += error.problems
         else:
             values = {name: parameter.value for name, parameter in own.parameters.items()}
             model.document.warnings += document.warnings
-            studies.append(Study(name, model, spec, config.chunk_size, values))
-            check_study(studies[-1], document, key)
+            studies.append(
+                Study(name, model, spec, config.chunk_size, config.max_job_hours, values)
+            )
+            checks = Checks(document, key, model.document)
+            check_study(studies[-1], checks)
+            options.check(studies[-1], checks)
     document.stop_on_problems()
     return studies
+
+
+def _config_document(source: str | Path) -> Document:
+    path = find_model(source)
+    if not path.suffix and not path.is_file():
+        read_model(source)  # raises, with the built-in names
+    document = read_document(path)
+    if "compartments" in document.data or "infected" in document.data:
+        name = path.stem if _NAME.fullmatch(path.stem) else re.sub(r"\W+", "_", path.stem)[:100]
+        return Document(str(path), {"studies": {name: {"model": f"./{path.name}"}}}, implied=True)
+    return document
 
 
 def _merge(data: dict[str, Any], changes: Mapping[str, Any]) -> None:

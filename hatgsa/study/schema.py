@@ -1,13 +1,13 @@
 """The keys of a config file."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, field_validator
 
 from hatgsa import limits
 from hatgsa.errors import Mistake
 from hatgsa.model.schema import ParameterSpec, bare_value
-from hatgsa.reading.validation import BRANCH, Interval, Number, Section, Text, Texts, Whole, listed
+from hatgsa.reading.validation import BRANCH, Number, Section, Text, Texts, Whole
 
 
 def _power_of_two(size: int) -> int:
@@ -23,7 +23,7 @@ def _fixed_if_bare(value: Any) -> Any:
     return value if isinstance(value, dict) else bare_value(value) | {"spread": 0}
 
 
-def _switch(value: Any) -> Any:
+def switch(value: Any) -> Any:
     """`true` turns an optional part on with its defaults, and `false` turns it off."""
     if isinstance(value, str | bool) and str(value).lower() in ("true", "false", "yes", "no"):
         return {} if str(value).lower() in ("true", "yes") else None
@@ -54,39 +54,6 @@ class SobolSpec(Section):
     """Parameters to treat as one factor."""
 
 
-class TimeCourseSpec(Section):
-    """Compartments, outputs and their indices over time."""
-
-    end: Annotated[Number, Field(gt=0)]
-    points: Annotated[Whole, Field(ge=2, le=limits.TIME_POINTS)] = 101
-    sobol_samples: SobolSize = 1024
-    """For the indices over time; no more than `sobol.samples` are used."""
-
-
-class SweepsSpec(Section):
-    """Outputs along one parameter, and over two."""
-
-    parameters: Texts = Field(default_factory=list)
-    """By default, the three that lead for R0."""
-    map: Texts = Field(default_factory=list)
-    """Two parameters; by default, the first two that are swept."""
-    ranges: dict[str, Interval] = Field(default_factory=dict)
-    """By default the sampled range, or ±50% for a fixed parameter."""
-    points: Annotated[Whole, Field(ge=3, le=limits.SWEEP_POINTS)] = 41
-    samples: Annotated[Whole, Field(ge=16, le=65536)] = 256
-    """Runs for the band at each point."""
-
-
-class ControlSpec(Section):
-    """Optimal schedules for the model's controls."""
-
-    horizon: Annotated[Number, Field(gt=0)]
-    strategies: list[Texts] = Field(default_factory=list)
-    """Such as [u1, u1+u3]. By default every combination, for up to four controls."""
-    intervals: Annotated[Whole, Field(ge=10, le=5000)] = 160
-    """A schedule is constant on each; shorter ones are added at the start."""
-
-
 class FiguresSpec(Section):
     dpi: Annotated[Whole, Field(ge=50, le=600)] = 150
     """Of the PNG files."""
@@ -95,6 +62,7 @@ class FiguresSpec(Section):
 
 
 class StudySpec(Section):
+    # Each optional analysis adds a key of its own: see options.py.
     model: Text
     """A built-in name, or a path relative to this file."""
     parameters: Annotated[
@@ -112,14 +80,6 @@ class StudySpec(Section):
     """Compute indices from the other runs where an output is undefined in some."""
     precision: Annotated[Number, Field(gt=0, lt=1)] = 0.05
     """The half-width that each index's interval should reach."""
-    cross_checks: Annotated[list[Literal["morris", "pawn"]], BeforeValidator(listed)] = Field(
-        default_factory=list
-    )
-    time_course: TimeCourseSpec | None = None
-    sweeps: Annotated[
-        SweepsSpec | None, BeforeValidator(_switch, json_schema_input_type=SweepsSpec | bool | None)
-    ] = None
-    control: ControlSpec | None = None
     figures: FiguresSpec | None = None
     """In place of the config's figure options."""
 
@@ -139,3 +99,5 @@ class ConfigSpec(Section):
     figures: FiguresSpec = Field(default_factory=FiguresSpec)
     chunk_size: Annotated[Whole, Field(ge=16)] | None = None
     """Runs in one job. By default, about half a minute's worth. It never changes a result."""
+    max_job_hours: Annotated[Number, Field(ge=0.1, le=10_000)] = 4
+    """The most time that a job asks a cluster for. Work is divided to fit."""

@@ -1,6 +1,5 @@
 """A checked study."""
 
-import itertools
 from dataclasses import dataclass
 
 from hatgsa.model.model import Model
@@ -16,7 +15,13 @@ class Study:
     model: Model
     spec: StudySpec
     chunk_size: int | None
+    max_job_hours: float
     own_baseline: dict[str, float]  # the model file's values, which are what its paper used
+
+    @property
+    def seed(self) -> int:
+        assert self.spec.seed is not None
+        return self.spec.seed
 
     @property
     def outputs(self) -> list[str]:
@@ -33,19 +38,3 @@ class Study:
     @property
     def sobol_width(self) -> int:
         return block_width(len(self.factors), self.spec.sobol.second_order)
-
-    @property
-    def strategies(self) -> list[list[str]]:
-        """No control, then each combination, with controls in the model's order."""
-        controls = list(self.model.spec.controls)
-        if self.spec.control and self.spec.control.strategies:
-            listed = [members_of(strategy) for strategy in self.spec.control.strategies]
-            chosen = [tuple(name for name in controls if name in members) for members in listed]
-        else:
-            sizes = range(1, len(controls) + 1)
-            chosen = [c for size in sizes for c in itertools.combinations(controls, size)]
-        return [list(strategy) for strategy in dict.fromkeys([(), *chosen])]
-
-
-def members_of(strategy: list[str]) -> list[str]:
-    return [name.strip() for part in strategy for name in part.split("+") if name.strip() != "none"]

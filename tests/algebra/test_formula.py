@@ -6,8 +6,8 @@ from hatgsa.algebra.derivative import jacobian
 from hatgsa.algebra.expression import Program, symbol
 from hatgsa.algebra.formula import parse_formula, parse_number
 from hatgsa.algebra.polynomial import conservation_laws
+from hatgsa.analyses.methods.symbolic import to_sympy
 from hatgsa.errors import Mistake
-from hatgsa.model.symbolic import to_sympy
 
 
 def parse(text):

@@ -5,10 +5,9 @@ import pytest
 from ruamel.yaml import YAML
 from support import MODELS, ROOT, SIR, refusal
 
+from hatgsa.analyses.registry import OPTIONS, read_studies
 from hatgsa.model.build import CATALOGUE
 from hatgsa.model.schema import ModelSpec
-from hatgsa.study.config import read_studies
-from hatgsa.study.schema import ConfigSpec
 
 
 @pytest.fixture
@@ -95,7 +94,7 @@ def test_past_four_controls_the_strategies_must_be_listed(write):
 def test_the_json_schemas_accept_what_we_ship_and_refuse_unknown_keys():
     models = [*CATALOGUE.iterdir(), *MODELS.glob("*.yaml"), ROOT / "hatgsa/starter/model.yaml"]
     configs = [ROOT / "config/config.yaml", ROOT / "hatgsa/starter/config.yaml"]
-    for spec, paths in ((ModelSpec, models), (ConfigSpec, configs)):
+    for spec, paths in ((ModelSpec, models), (OPTIONS.config_schema, configs)):
         validator = jsonschema.Draft202012Validator(spec.model_json_schema())
         for path in paths:
             data = YAML(typ="safe", pure=True).load(path)

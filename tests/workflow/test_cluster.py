@@ -9,7 +9,7 @@ import time
 from pathlib import Path
 
 import pytest
-from support import ROOT, SIR, hatgsa_command, snakemake, table_bytes
+from support import ROOT, SIR, borrowing_environment, hatgsa_command, run, snakemake, table_bytes
 
 pytestmark = pytest.mark.cluster
 
@@ -17,12 +17,13 @@ CONFIG = """\
 figures: {dpi: 50}
 chunk_size: 200
 studies:
-  one:
+  "a,b=c & 'd' (é)":
     model: model.yaml
     lhs: {samples: 128}
     sobol: {samples: 64}
     time_course: {end: 50, points: 6}
 """
+STUDY = "a,b=c & 'd' (é)"
 FLAGS = [
     *("--slurm-no-account", "--slurm-status-command", "squeue"),
     *("--slurm-init-seconds-before-status-checks", "2", "--seconds-between-status-checks", "2"),
@@ -97,15 +98,20 @@ def test_slurm_gives_the_same_bytes_as_a_local_run(slurm, tmp_path, write):
     write(SIR)
     write(CONFIG, "config.yaml")
     hatgsa_command(tmp_path, "run", "config.yaml", "--out", "local")
-    hatgsa_command(tmp_path, "run", "config.yaml", "--out", "sent", "--slurm", "--", *FLAGS)
+    python = borrowing_environment(tmp_path / "Zoë's env", ROOT)
+    command = [python, "-m", "hatgsa", "run", "config.yaml", "--out", sent := "sent, é $x (y)"]
+    run([*command, "--slurm", "--", *FLAGS], tmp_path)
+    assert "Nothing to be done" in run(command, tmp_path).stdout
     snakemake(tmp_path, "--profile", ROOT / "workflow/profiles/slurm", *FLAGS)
-    for out in ("sent", "results"):
-        assert table_bytes(tmp_path / out / "one") == table_bytes(tmp_path / "local/one")
+    for out in (sent, "results"):
+        assert table_bytes(tmp_path / out / STUDY) == table_bytes(tmp_path / "local" / STUDY)
 
     jobs = [
-        line.split() for line in ask("squeue", "-h", "-t", "all", "-o", "%T %k %m %l").splitlines()
+        line.split("|")
+        for line in ask("squeue", "-h", "-t", "all", "-o", "%T|%k|%m|%l").splitlines()
     ]
     assert {job[0] for job in jobs} == {"COMPLETED"}
-    sent = " ".join(job[1] for job in jobs)
-    assert sent.count("run_sobol") == 4 and "sample_" not in sent and "conclude" not in sent
+    rules = " ".join(job[1] for job in jobs)
+    assert rules.count("run_sobol") == rules.count("time_course.sobol") == 4
+    assert "sample_" not in rules and "conclude" not in rules
     assert all(job[2] != "0" and job[3] != "UNLIMITED" for job in jobs)

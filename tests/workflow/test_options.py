@@ -139,5 +139,5 @@ def test_text_stays_text(study):
     row = table(study, "parameters").iloc[0]
     assert (row.description, row.unit, row.source) == ("'" + NASTY, "'@SUM(1)", "'-2+3")
     assert "'=g $1^" in set(table(study, "sobol")["parameter"])
-    latex = (study / "tables/parameters.tex").read_text()
+    latex = (study / "tables/parameters.tex").read_text().replace(r"\allowbreak{}", "")
     assert r"\$x\_1\textasciicircum{}\{2\$ \textbackslash{}input\{a\} \& 100\%" in latex

@@ -73,6 +73,23 @@ def test_a_larger_sobol_design_reuses_its_chunks_and_equals_a_fresh_one(folder, 
     assert table_bytes(tmp_path / "results/one") == table_bytes(folder / "results/one")
 
 
+def test_looking_changes_nothing_so_an_edit_can_be_undone(folder):
+    def contents():
+        return {path: path.read_bytes() for path in folder.glob("results/**/*") if path.is_file()}
+
+    config = (folder / "config.yaml").read_text()
+    (folder / "config.yaml").write_text(config.replace("0.05, 0.5", "0.1, 0.5"))
+    (table := folder / "results/two/tables/prcc.csv").write_bytes(table.read_bytes() + b"edited")
+    before = contents()
+    assert "run_sobol" in snakemake(folder, "--dry-run")
+    for flag in ("--dag", "--summary", "--lint"):
+        snakemake(folder, flag)
+    assert contents() == before
+    (folder / "config.yaml").write_text(config)
+    assert not any(name.startswith("one/") or "/chunks/" in name for name in redone(folder))
+    assert not table.read_bytes().endswith(b"edited")
+
+
 def test_a_damaged_chunk_is_named_and_redone(folder, original):
     chunk = folder / "results/one/runs/chunks/sobol-0-64.parquet"
     content, stat = bytearray(chunk.read_bytes()), chunk.stat()

@@ -2,12 +2,14 @@
 
 
 rule analyse_baseline:
-    """Values, elasticities, thresholds and stability at the baseline."""
+    """Values, elasticities and stability at the baseline."""
     output:
-        tables("analyse_baseline"),
+        reported(tables("baseline", "elasticity", "equilibria", "disease_free", "next_generation")),
         receipt=receipt("analyse_baseline"),
     log:
         STUDY / "logs/analyse_baseline.log",
+    conda:
+        "../envs/hatgsa.yaml"
     threads: cores("analyse_baseline")
     resources:
         mem_mb=memory("analyse_baseline"),
@@ -21,11 +23,13 @@ rule analyse_baseline:
 rule derive_formulas:
     """The next-generation matrix and R0 as formulas, under a time limit."""
     output:
-        tables("derive_formulas"),
+        reported(tables("formulas")),
         receipt=receipt("derive_formulas"),
     log:
         STUDY / "logs/derive_formulas.log",
     localrule: True
+    conda:
+        "../envs/hatgsa.yaml"
     threads: cores("derive_formulas")
     resources:
         mem_mb=memory("derive_formulas"),
@@ -39,13 +43,18 @@ rule derive_formulas:
 rule analyse_lhs:
     """Uncertainty, PRCC and Monte Carlo filtering."""
     input:
-        needs("analyse_lhs"),
+        STUDY / "runs/design/lhs.parquet",
+        chunks("lhs"),
+        receipts("analyse_lhs"),
     output:
-        tables("analyse_lhs"),
+        reported(tables("uncertainty", "prcc", "outcomes", "convergence_prcc")),
+        reported(tables("filtering", "monotonicity", "failure_filtering")),
         STUDY / "runs/lhs.parquet",
         receipt=receipt("analyse_lhs"),
     log:
         STUDY / "logs/analyse_lhs.log",
+    conda:
+        "../envs/hatgsa.yaml"
     threads: cores("analyse_lhs")
     resources:
         mem_mb=memory("analyse_lhs"),
@@ -59,12 +68,16 @@ rule analyse_lhs:
 rule analyse_sobol:
     """Sobol indices, and the count of failed runs."""
     input:
-        needs("analyse_sobol"),
+        chunks("lhs"),
+        chunks("sobol"),
+        receipts("analyse_sobol"),
     output:
-        tables("analyse_sobol"),
+        reported(tables("sobol", "sobol_s2", "convergence_sobol", "undefined", "failures")),
         receipt=receipt("analyse_sobol"),
     log:
         STUDY / "logs/analyse_sobol.log",
+    conda:
+        "../envs/hatgsa.yaml"
     threads: cores("analyse_sobol")
     resources:
         mem_mb=memory("analyse_sobol"),
@@ -78,12 +91,17 @@ rule analyse_sobol:
 rule cross_check:
     """Optional: Morris and PAWN."""
     input:
-        needs("cross_check"),
+        STUDY / "runs/design/lhs.parquet",
+        chunks("lhs"),
+        parts("cross_check"),
+        receipts("cross_check"),
     output:
-        tables("cross_check"),
+        reported(tables("cross_checks")),
         receipt=receipt("cross_check"),
     log:
         STUDY / "logs/cross_check.log",
+    conda:
+        "../envs/hatgsa.yaml"
     threads: cores("cross_check")
     resources:
         mem_mb=memory("cross_check"),
@@ -97,13 +115,18 @@ rule cross_check:
 rule conclude:
     """Ranks, verdicts, the comparison with the paper, and findings."""
     input:
-        needs("conclude"),
+        STUDY / "runs/design/lhs.parquet",
+        chunks("lhs"),
+        earlier_tables("conclude"),
+        receipts("conclude"),
     output:
-        tables("conclude"),
+        reported(tables(*STEPS["conclude"].tables)),
         receipt=receipt("conclude"),
     log:
         STUDY / "logs/conclude.log",
     localrule: True
+    conda:
+        "../envs/hatgsa.yaml"
     threads: cores("conclude")
     resources:
         mem_mb=memory("conclude"),

@@ -1,81 +1,160 @@
 import re
+from functools import cache
 from pathlib import Path
 
-from hatgsa.stages.kinds import STAGES
-from hatgsa.stages.progress import Progress
-from hatgsa.stages.receipts import receipt_path
-from hatgsa.stages.workspace import QUIET_KEY, workflow_plans
+from hatgsa.files import remove_drafts
+from hatgsa.jobs import resources as asks
+from hatgsa.jobs.progress import Progress
+from hatgsa.jobs.receipts import FOLDER, JobName
+from hatgsa.jobs.steps import STEPS
+from hatgsa.jobs.workspace import QUIET_KEY, SOURCE_KEY, warn, workflow_plans
 
-OUT, PLANS = workflow_plans(
-    workflow.overwrite_configfiles,
-    Path(workflow.basedir) / "config/config.yaml",
-    config,
-    workflow.config_settings.config,
-    main=workflow.is_main_process,
-    dry_run=workflow.dryrun,
-)
+IS_MODULE = workflow.modifier.parent_modifier is not None
+ASKED = config if SOURCE_KEY in config and not IS_MODULE else {}
+OUT = Path("." if ASKED else "results")
 STUDY = OUT / "{study}"
+SOURCES = [config] if IS_MODULE and config else [] if IS_MODULE else workflow.overwrite_configfiles
+PLANS = workflow_plans(
+    SOURCES or [Path(str(workflow.current_basedir), "../../config/config.yaml").resolve()],
+    Path(workflow.modifier.path_modifier.replace_prefix(f"{OUT}/")),
+    ASKED,
+    {} if IS_MODULE else workflow.config_settings.config,
+    workflow.is_main_process,
+)
 WATCHERS = []
-QUIET = config.get(QUIET_KEY, False)
-if QUIET:
-    logger.setLevel("WARNING")  # --quiet would hide Snakemake's errors too
+if ASKED.get(QUIET_KEY):
+    # --quiet would hide Snakemake's errors too, and some versions reset the logger's level.
+    logger.addFilter(lambda record: record.levelname not in ("DEBUG", "INFO"))
 
 
 wildcard_constraints:
     study="|".join(map(re.escape, PLANS)),
     rows=r"\d+-\d+",
+    part=r"\w+\.\w+",
 
 
-onstart:
-    for plan in PLANS.values():
-        plan.prepare_folder()
-    pending = [file for job in workflow.dag.needrun_jobs() for file in job.output]
-    WATCHERS.append(Progress(PLANS, pending, bar=QUIET))
-    WATCHERS[0].start()
+if not IS_MODULE:
+
+    onstart:
+        for plan in PLANS.values():
+            remove_drafts(plan.folder)
+        pending = [file for job in workflow.dag.needrun_jobs() for file in job.output]
+        WATCHERS.append(Progress(PLANS, pending, bar=ASKED.get(QUIET_KEY, False)))
+        WATCHERS[0].start()
+
+    onsuccess:
+        for watcher in WATCHERS:
+            watcher.stop()
+
+    onerror:
+        for watcher in WATCHERS:
+            watcher.stop()
 
 
-onsuccess:
-    for watcher in WATCHERS:
-        watcher.stop()
+def for_job(name, function):
+    """A function of the wildcards, from one of the plan and the job that `name` is a pattern for."""
+
+    def of_wildcards(wildcards, attempt=1):
+        plan, job = PLANS[wildcards.study], JobName.parse(name.format(**wildcards))
+        if job.step not in plan.steps:
+            raise WorkflowError(f"the study {wildcards.study} does not ask for {job.step}")
+        return function(plan, job, attempt)
+
+    return of_wildcards
 
 
-onerror:
-    for watcher in WATCHERS:
-        watcher.stop()
+# What a rule reads and writes.
 
 
-def receipt(stage, rows=""):
-    return receipt_path(STUDY, stage, rows)
+def tables(*names):
+    return [STUDY / f"tables/{name}.csv" for name in names]
 
 
-def tables(stage):
-    files = [STUDY / f"tables/{name}.csv" for name in STAGES[stage].tables]
+def reported(files):
     return [report(file, category="{study}", subcategory="Tables") for file in files]
 
 
-def needs(stage):
-    """The receipts of the jobs that a job builds on."""
-    return lambda wildcards: PLANS[wildcards.study].receipts(*STAGES[stage].needs)
+def chunks(design):
+    """The runs of a design: runs/chunks/DESIGN-ROWS.parquet."""
+    return for_job(
+        f"run_{design}",
+        lambda plan, job, _: [
+            STUDY / f"runs/chunks/{design}-{chunk.span}.parquet" for chunk in plan.jobs(job.step)
+        ],
+    )
 
 
-def order(stage):
+def parts(name):
+    """The step's own long work, where other jobs do it: runs/parts/STEP.WORK-ROWS.npz."""
+    return for_job(name, lambda plan, job, _: [part.part(STUDY) for part in plan.parts(job)])
+
+
+def earlier_tables(name):
+    """Every table of the steps that it needs."""
+    return for_job(
+        name,
+        lambda plan, job, _: [
+            file
+            for need in plan.needs(job)
+            if not need.work
+            for file in tables(*STEPS[need.step].tables)
+        ],
+    )
+
+
+def needed_chunks(name, design):
+    """The runs of a design, if the step needs them."""
+    return lambda wildcards: (
+        chunks(design)(wildcards)
+        if f"run_{design}" in STEPS[name.format(**wildcards).partition(".")[0]].needs
+        else []
+    )
+
+
+def receipts(name):
+    """Those that vouch for its other inputs."""
+    return for_job(name, lambda plan, job, _: [need.receipt(STUDY) for need in plan.needs(job)])
+
+
+def receipt(name):
+    return STUDY / FOLDER / f"{name}.json"
+
+
+# What a job is told, and what it asks for.
+
+
+def order(name):
     """A job's own part of the study and a hash of its code: a change to either reruns it."""
-    return lambda wildcards: PLANS[wildcards.study].order(stage)
+
+    def of_job(plan, job, _):
+        if workflow.is_main_process and must_redo(plan, job):
+            workflow.dag.forcefiles.add(str(job.receipt(plan.folder)))
+        return plan.order(job.step)
+
+    return for_job(name, of_job)
 
 
-def cores(stage):
-    if stage == "figures" and len(PLANS) > 1:
-        return 1  # the other studies keep the cores busy
-    return lambda wildcards: PLANS[wildcards.study].threads(stage, wildcards.get("rows", ""))
+@cache
+def must_redo(plan, job):
+    redo, damaged = plan.must_redo(job)
+    for file in damaged:
+        warn(f"{file} is damaged or was edited, and will be made again")
+    return redo
 
 
-def memory(stage):
-    return lambda wildcards, attempt: PLANS[wildcards.study].memory_mb(
-        stage, wildcards.get("rows", ""), attempt
-    )
+def cores(name):
+    """One on a cluster, where jobs share out the work; and for figures beside other studies."""
+
+    def of_job(plan, job, _):
+        alone = workflow.local_exec and (job.step != "figures" or len(PLANS) == 1)
+        return asks.threads(plan, job) if alone else 1
+
+    return for_job(name, of_job)
 
 
-def minutes(stage):
-    return lambda wildcards, attempt: PLANS[wildcards.study].minutes(
-        stage, wildcards.get("rows", ""), attempt
-    )
+def memory(name):
+    return for_job(name, asks.memory_mb)
+
+
+def minutes(name):
+    return for_job(name, asks.minutes)

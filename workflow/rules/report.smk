@@ -4,7 +4,10 @@
 rule figures:
     """Every figure, as PNG and PDF."""
     input:
-        needs("figures"),
+        STUDY / "runs/design/lhs.parquet",
+        chunks("lhs"),
+        earlier_tables("figures"),
+        receipts("figures"),
     output:
         report(
             directory(STUDY / "figures"),
@@ -13,9 +16,13 @@ rule figures:
             subcategory="Figures",
             labels={"figure": "{figure}"},
         ),
+        # With this listed first in the folder, Snakemake lets `figure` name the other files in it.
+        STUDY / "figures/.drawn",
         receipt=receipt("figures"),
     log:
         STUDY / "logs/figures.log",
+    conda:
+        "../envs/hatgsa.yaml"
     threads: cores("figures")
     resources:
         mem_mb=memory("figures"),
@@ -29,7 +36,9 @@ rule figures:
 rule report:
     """The report, its main tables as LaTeX, and the provenance."""
     input:
-        needs("report"),
+        STUDY / "figures",
+        earlier_tables("report"),
+        receipts("report"),
     output:
         report(STUDY / "report.html", category="{study}", subcategory="Report"),
         STUDY / "provenance.json",
@@ -37,6 +46,8 @@ rule report:
     log:
         STUDY / "logs/report.log",
     localrule: True
+    conda:
+        "../envs/hatgsa.yaml"
     threads: cores("report")
     resources:
         mem_mb=memory("report"),
@@ -47,20 +58,63 @@ rule report:
         "../scripts/job.py"
 
 
+rule figure:
+    """One figure, asked for by its path. Which there are is known only once they are drawn."""
+    input:
+        receipt=receipt("figures"),
+    output:
+        update(STUDY / "figures/{file}"),
+    log:
+        STUDY / "logs/figure-{file}.log",
+    wildcard_constraints:
+        file=r"[^/]+\.(png|pdf)",
+    localrule: True
+    conda:
+        "../envs/hatgsa.yaml"
+    script:
+        "../scripts/pick.py"
+
+
+rule latex_table:
+    """The same for one table as LaTeX."""
+    input:
+        receipt=receipt("report"),
+    output:
+        update(STUDY / "tables/{file}"),
+    log:
+        STUDY / "logs/latex_table-{file}.log",
+    wildcard_constraints:
+        file=r"[^/]+\.tex",
+    localrule: True
+    conda:
+        "../envs/hatgsa.yaml"
+    script:
+        "../scripts/pick.py"
+
+
 rule index:
     """All studies side by side."""
     input:
         expand(STUDY / "report.html", study=PLANS),
+        provenances=expand(STUDY / "provenance.json", study=PLANS),
+        tables=expand(
+            tables("baseline", "uncertainty", "outcomes", "sobol", "verdicts", "findings"),
+            study=PLANS,
+        ),
     output:
         page=OUT / "index.html",
         table=report(OUT / "comparison.csv", category="All studies"),
     log:
         OUT / ".hatgsa/index.log",
     localrule: True
+    conda:
+        "../envs/hatgsa.yaml"
     threads: 1
     resources:
         mem_mb=lambda wildcards, attempt: 500 * attempt,
-        runtime=lambda wildcards, attempt: (5 + len(PLANS) // 10) * attempt,
+        runtime=lambda wildcards, attempt: asks.capped_minutes(
+            next(iter(PLANS.values())), 5 + len(PLANS) // 10, attempt
+        ),
     params:
         studies=list(PLANS),
     script:

@@ -10,6 +10,8 @@ rule sample_lhs:
         STUDY / "logs/sample_lhs.log",
     priority: 1
     localrule: True
+    conda:
+        "../envs/hatgsa.yaml"
     threads: cores("sample_lhs")
     resources:
         mem_mb=memory("sample_lhs"),
@@ -24,16 +26,18 @@ rule sample_sobol:
     """One chunk of the Saltelli design. It does not depend on the size of the whole."""
     output:
         STUDY / "runs/design/sobol-{rows}.parquet",
-        receipt=receipt("sample_sobol", "{rows}"),
+        receipt=receipt("sample_sobol-{rows}"),
     log:
         STUDY / "logs/sample_sobol-{rows}.log",
     priority: 1
     localrule: True
-    threads: cores("sample_sobol")
+    conda:
+        "../envs/hatgsa.yaml"
+    threads: cores("sample_sobol-{rows}")
     resources:
-        mem_mb=memory("sample_sobol"),
-        runtime=minutes("sample_sobol"),
+        mem_mb=memory("sample_sobol-{rows}"),
+        runtime=minutes("sample_sobol-{rows}"),
     params:
-        order=order("sample_sobol"),
+        order=order("sample_sobol-{rows}"),
     script:
         "../scripts/job.py"

@@ -4,19 +4,22 @@
 rule run_lhs:
     """R0 and the long-run state for one chunk of the Latin hypercube."""
     input:
-        needs("run_lhs"),
+        STUDY / "runs/design/lhs.parquet",
+        receipts("run_lhs-{rows}"),
     output:
         STUDY / "runs/chunks/lhs-{rows}.parquet",
-        receipt=receipt("run_lhs", "{rows}"),
+        receipt=receipt("run_lhs-{rows}"),
     log:
         STUDY / "logs/run_lhs-{rows}.log",
     priority: 1
-    threads: cores("run_lhs")
+    conda:
+        "../envs/hatgsa.yaml"
+    threads: cores("run_lhs-{rows}")
     resources:
-        mem_mb=memory("run_lhs"),
-        runtime=minutes("run_lhs"),
+        mem_mb=memory("run_lhs-{rows}"),
+        runtime=minutes("run_lhs-{rows}"),
     params:
-        order=order("run_lhs"),
+        order=order("run_lhs-{rows}"),
     script:
         "../scripts/job.py"
 
@@ -24,33 +27,68 @@ rule run_lhs:
 rule run_sobol:
     """The same for one chunk of the Saltelli design."""
     input:
-        rules.sample_sobol.output.receipt,
+        STUDY / "runs/design/sobol-{rows}.parquet",
+        receipts("run_sobol-{rows}"),
     output:
         STUDY / "runs/chunks/sobol-{rows}.parquet",
-        receipt=receipt("run_sobol", "{rows}"),
+        receipt=receipt("run_sobol-{rows}"),
     log:
         STUDY / "logs/run_sobol-{rows}.log",
     priority: 1
-    threads: cores("run_sobol")
+    conda:
+        "../envs/hatgsa.yaml"
+    threads: cores("run_sobol-{rows}")
     resources:
-        mem_mb=memory("run_sobol"),
-        runtime=minutes("run_sobol"),
+        mem_mb=memory("run_sobol-{rows}"),
+        runtime=minutes("run_sobol-{rows}"),
     params:
-        order=order("run_sobol"),
+        order=order("run_sobol-{rows}"),
+    script:
+        "../scripts/job.py"
+
+
+rule run_part:
+    """A part of a later rule's runs, where they are too long for one job."""
+    input:
+        STUDY / "runs/design/lhs.parquet",
+        needed_chunks("{part}", "lhs"),
+        needed_chunks("{part}", "sobol"),
+        earlier_tables("{part}-{rows}"),
+        parts("{part}-{rows}"),
+        receipts("{part}-{rows}"),
+    output:
+        temp(STUDY / "runs/parts/{part}-{rows}.npz"),
+        receipt=temp(receipt("{part}-{rows}")),
+    log:
+        STUDY / "logs/{part}-{rows}.log",
+    priority: 1
+    conda:
+        "../envs/hatgsa.yaml"
+    threads: cores("{part}-{rows}")
+    resources:
+        mem_mb=memory("{part}-{rows}"),
+        runtime=minutes("{part}-{rows}"),
+    params:
+        order=order("{part}-{rows}"),
     script:
         "../scripts/job.py"
 
 
 rule probe:
-    """The audit against SciPy, other ranges, and the change that ends transmission."""
+    """The audit against SciPy, and PRCC under other ranges."""
     input:
-        needs("probe"),
+        STUDY / "runs/design/lhs.parquet",
+        chunks("lhs"),
+        parts("probe"),
+        receipts("probe"),
     output:
-        tables("probe"),
+        reported(tables("audit", "ranges")),
         receipt=receipt("probe"),
     log:
         STUDY / "logs/probe.log",
     priority: 1
+    conda:
+        "../envs/hatgsa.yaml"
     threads: cores("probe")
     resources:
         mem_mb=memory("probe"),
@@ -61,15 +99,45 @@ rule probe:
         "../scripts/job.py"
 
 
+rule thresholds:
+    """The change in each parameter that ends transmission."""
+    input:
+        STUDY / "runs/design/lhs.parquet",
+        chunks("lhs"),
+        parts("thresholds"),
+        receipts("thresholds"),
+    output:
+        reported(tables("thresholds", "elimination")),
+        receipt=receipt("thresholds"),
+    log:
+        STUDY / "logs/thresholds.log",
+    priority: 1
+    conda:
+        "../envs/hatgsa.yaml"
+    threads: cores("thresholds")
+    resources:
+        mem_mb=memory("thresholds"),
+        runtime=minutes("thresholds"),
+    params:
+        order=order("thresholds"),
+    script:
+        "../scripts/job.py"
+
+
 rule time_course:
     """Optional: bands and indices over time, and peaks."""
     input:
-        needs("time_course"),
+        STUDY / "runs/design/lhs.parquet",
+        parts("time_course"),
+        receipts("time_course"),
     output:
-        tables("time_course"),
+        reported(tables("time_course", "time_audit", "time_prcc", "time_sobol")),
+        reported(tables("peak_uncertainty", "peak_elasticity", "peak_prcc", "peak_sobol")),
         receipt=receipt("time_course"),
     log:
         STUDY / "logs/time_course.log",
+    conda:
+        "../envs/hatgsa.yaml"
     threads: cores("time_course")
     resources:
         mem_mb=memory("time_course"),
@@ -83,12 +151,17 @@ rule time_course:
 rule sweeps:
     """Optional: outputs along one parameter and over two."""
     input:
-        needs("sweeps"),
+        STUDY / "runs/design/lhs.parquet",
+        tables("prcc", "sobol"),
+        parts("sweeps"),
+        receipts("sweeps"),
     output:
-        tables("sweeps"),
+        reported(tables("sweeps", "sweep_extremes", "sweep_map")),
         receipt=receipt("sweeps"),
     log:
         STUDY / "logs/sweeps.log",
+    conda:
+        "../envs/hatgsa.yaml"
     threads: cores("sweeps")
     resources:
         mem_mb=memory("sweeps"),
@@ -102,12 +175,17 @@ rule sweeps:
 rule control:
     """Optional: optimal schedules, run across the Latin hypercube."""
     input:
-        needs("control"),
+        STUDY / "runs/design/lhs.parquet",
+        parts("control"),
+        receipts("control"),
     output:
-        tables("control"),
+        reported(tables("control", "control_limits", "control_schedules", "control_findings")),
+        reported(tables("control_uncertainty", "control_ranking", "control_prcc")),
         receipt=receipt("control"),
     log:
         STUDY / "logs/control.log",
+    conda:
+        "../envs/hatgsa.yaml"
     threads: cores("control")
     resources:
         mem_mb=memory("control"),

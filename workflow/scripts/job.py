@@ -3,8 +3,6 @@
 import os
 from typing import Any
 
-from hatgsa.stages.job import run_job
-
 snakemake: Any  # Snakemake defines it above this script
 
 if __name__ == "__main__":
@@ -12,5 +10,7 @@ if __name__ == "__main__":
     for library in ("OMP", "OPENBLAS", "MKL"):
         os.environ[f"{library}_NUM_THREADS"] = "1"
     os.environ["VECLIB_MAXIMUM_THREADS"] = "1"
+    from hatgsa.jobs.job import run_job
+
     job = snakemake  # noqa: F821
     run_job(job.output.receipt, job.params.order, job.input, job.threads, job.log[0])

@@ -1,0 +1,30 @@
+"""Which interventions pay? Optimal schedules, and how they fare under uncertainty."""
+
+from hatgsa.analyses.contract import Analysis, Step, pass_over_lhs
+from hatgsa.analyses.control.settings import OPTION, ControlSettings, strategies_of
+
+ANALYSIS = Analysis(
+    __name__,
+    (
+        Step(
+            "control",
+            f"{__name__}.compute",
+            ControlSettings,
+            needs=("sample_lhs",),
+            tables=(
+                "control",
+                "control_limits",
+                "control_schedules",
+                "control_uncertainty",
+                "control_ranking",
+                "control_prcc",
+                "control_findings",
+            ),
+            cost=lambda study, pilot: pass_over_lhs(study, times=len(strategies_of(study))),
+            divisible=True,
+        ),
+    ),
+    OPTION,
+    method="Optimal controls were found at the baseline by Pontryagin's principle, from several "
+    "starting schedules.",
+)

@@ -1,5 +1,6 @@
 """The search for the schedules of least cost: L-BFGS-B along the adjoint gradient."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -36,9 +37,16 @@ class Optimum:
         return self.burden + self.effort
 
 
-def best_schedules(problem: ControlProblem, strategies: list[Strategy]) -> dict[Strategy, Optimum]:
-    """Each strategy also starts from the best of its subsets, so it never costs more."""
-    optima: dict[Strategy, Optimum] = {}
+def best_schedules(
+    problem: ControlProblem,
+    strategies: list[Strategy],
+    smaller: Mapping[Strategy, Optimum] | None = None,
+) -> dict[Strategy, Optimum]:
+    """Each strategy also starts from the best of its subsets, so it never costs more.
+
+    `smaller` holds those that were found before.
+    """
+    optima = dict(smaller or {})
     for strategy in sorted(strategies, key=len):
         subsets = [x for other, x in optima.items() if set(other) < set(strategy)]
         known = min(subsets, key=_cost).levels if subsets else None

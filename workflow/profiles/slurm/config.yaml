@@ -7,3 +7,5 @@ retries: 2
 latency-wait: 60
 rerun-incomplete: true
 keep-going: true
+# On sbatch's command line, a shell would expand any $ in a path.
+slurm-pass-command-as-script: true

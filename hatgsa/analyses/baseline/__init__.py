@@ -1,0 +1,19 @@
+"""What does the model do at its baseline? Values, elasticities and stability."""
+
+from hatgsa.analyses.baseline.settings import BaselineSettings
+from hatgsa.analyses.contract import Analysis, Cost, Step
+
+ANALYSIS = Analysis(
+    __name__,
+    (
+        Step(
+            "analyse_baseline",
+            f"{__name__}.compute",
+            BaselineSettings,
+            tables=("baseline", "elasticity", "equilibria", "disease_free", "next_generation"),
+            # Differences, where they are needed, take ten tight runs for each parameter.
+            cost=lambda study, pilot: Cost(100 * len(study.model.parameters) * pilot.long_run),
+        ),
+    ),
+    concludes=("parameters",),
+)

@@ -1,0 +1,62 @@
+"""Values, elasticities, stability and the next-generation matrix at the baseline."""
+
+import numpy as np
+import pandas as pd
+
+from hatgsa.analyses.baseline.settings import BaselineSettings
+from hatgsa.analyses.given import Frames, Given
+from hatgsa.dynamics.baseline import Baseline, growth_rate, solve_baseline
+from hatgsa.dynamics.elasticity import elasticities
+from hatgsa.dynamics.ensemble import Engine
+
+
+def analyse_baseline(settings: BaselineSettings, given: Given) -> Frames:
+    engine, outputs = settings.engine, settings.outputs
+    baseline = solve_baseline(engine)
+    found = elasticities(engine, baseline)
+    elasticity = [
+        (output, name, found.values[i, j], found.notes[i, j])
+        for output in outputs
+        for i in [engine.output_names.index(output)]
+        for j, name in enumerate(engine.model.parameters)
+    ]
+    values = {name: baseline.outputs[name] for name in outputs} | baseline.outputs | baseline.state
+    return dict(
+        baseline=pd.DataFrame(values.items(), columns=["quantity", "value"]),
+        disease_free=pd.DataFrame(baseline.disease_free.items(), columns=["quantity", "value"]),
+        elasticity=pd.DataFrame(elasticity, columns=["output", "parameter", "elasticity", "note"]),
+        equilibria=_equilibria(engine, baseline),
+        next_generation=_next_generation(engine, baseline),
+    )
+
+
+def _equilibria(engine: Engine, baseline: Baseline) -> pd.DataFrame:
+    rows = []
+    for name, status, state in (
+        ("disease-free state", "disease_free", baseline.disease_free),
+        ("long-run state", baseline.status, baseline.state),
+    ):
+        rate = np.nan if status == "cycle" else growth_rate(engine, state)
+        stability = {-1: "stable", 0: "neutral", 1: "unstable"}.get(np.sign(rate), "")
+        period = baseline.period if status == "cycle" else np.nan
+        rows.append(
+            (name, status, "stable cycle" if status == "cycle" else stability, rate, period)
+        )
+    table = pd.DataFrame(
+        rows, columns=["equilibrium", "status", "stability", "growth_rate", "period"]
+    )
+    return table.assign(note=["", baseline.reason])
+
+
+def _next_generation(engine: Engine, baseline: Baseline) -> pd.DataFrame:
+    """F, V and K = F·V⁻¹, by their entries that are not 0."""
+    model = engine.model
+    state = np.array([[baseline.disease_free[name]] for name in model.uninfected])
+    rows = []
+    if np.isfinite(baseline.outputs["R0"]):
+        F, V = (x[..., 0] for x in engine.next_generation.matrices(model.baseline, state, 1))
+        K = F @ np.linalg.inv(V)
+        K[np.abs(K) < 1e-14 * np.abs(K).max(axis=1, keepdims=True)] = 0
+        for i, j in np.argwhere((F != 0) | (V != 0) | (K != 0)):
+            rows.append((model.infected[i], model.infected[j], F[i, j], V[i, j], K[i, j]))
+    return pd.DataFrame(rows, columns=["into", "from", "F", "V", "K"])

@@ -1,0 +1,36 @@
+"""The parameters as they were sampled."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from hatgsa.analyses.given import Given
+from hatgsa.analyses.views import Concluded
+from hatgsa.model.model import Model
+from hatgsa.tables import Tables
+
+
+def conclusions(
+    settings: Concluded, given: Given, tables: Tables
+) -> Iterator[tuple[str, pd.DataFrame]]:
+    yield "parameters", _parameters(settings.model, given.lhs)
+
+
+def _parameters(model: Model, runs: dict[str, np.ndarray]) -> pd.DataFrame:
+    rows = []
+    for name, parameter in model.parameters.items():
+        entry = model.spec.parameters[name]
+        q025, median, q975 = np.quantile(runs.get(name, parameter.value), [0.025, 0.5, 0.975])
+        rows.append(
+            {
+                "parameter": name,
+                "value": parameter.value,
+                "distribution": parameter.distribution or "fixed",
+                "arguments": ", ".join(f"{key} {x:g}" for key, x in parameter.arguments.items()),
+                **{"low": parameter.low, "high": parameter.high},
+                **{"q025": q025, "median": median, "q975": q975},
+                **{key: getattr(entry, key) or "" for key in ("unit", "description", "source")},
+            }
+        )
+    return pd.DataFrame(rows)

@@ -1,0 +1,16 @@
+"""The baseline does not depend on the ranges, so editing one does not redo it."""
+
+from typing import TYPE_CHECKING, Self
+
+from hatgsa.analyses.settings import Modelled, baseline_only, equations
+
+if TYPE_CHECKING:
+    from hatgsa.study.study import Study
+
+
+class BaselineSettings(Modelled):
+    outputs: list[str]
+
+    @classmethod
+    def of(cls, study: "Study") -> Self:
+        return cls(spec=equations(study, baseline_only(study)), outputs=study.outputs)

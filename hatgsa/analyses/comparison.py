@@ -1,0 +1,48 @@
+"""The page that compares all studies."""
+
+from collections.abc import Iterable
+
+import pandas as pd
+
+from hatgsa.indices.ranking import leaders
+from hatgsa.report.blocks import Prose, estimate
+from hatgsa.report.page import render
+from hatgsa.report.phrases import near_one, percent
+from hatgsa.tables import Tables, rows_of
+
+
+def comparison(studies: Iterable[tuple[str, str, Tables]]) -> pd.DataFrame:
+    """One row for each study, from its name, the title of its model, and its tables."""
+    rows = []
+    for name, title, tables in studies:
+        r0, above = tables["uncertainty"].iloc[0], tables["outcomes"].iloc[0]
+        rows.append(
+            {
+                "study": name,
+                "model": title,
+                "R0": tables["baseline"]["value"].iloc[0],
+                **{f"R0_{key}": r0[key] for key in ("q025", "median", "q975")},
+                **{"p_above_1": above["share"], "p_low": above["low"], "p_high": above["high"]},
+                "leaders": ", ".join(leaders(rows_of(tables["sobol"], output="R0"), "ST")),
+                "warnings": "; ".join(rows_of(tables["verdicts"], verdict="warn")["check"]),
+                "finding": "\n".join(tables["findings"]["finding"]),
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def render_index(compared: pd.DataFrame) -> str:
+    studies = [
+        {
+            "name": row.study,
+            "model": row.model,
+            "baseline": near_one(row.R0),
+            "spread": estimate(row.R0_median, row.R0_q025, row.R0_q975, near_one),
+            "above": estimate(row.p_above_1, row.p_low, row.p_high, percent),
+            "leaders": row.leaders,
+            "warnings": row.warnings or "none",
+            "findings": [Prose(text) for text in row.finding.split("\n")],
+        }
+        for row in compared.itertuples()
+    ]
+    return render("index.html", studies=studies)

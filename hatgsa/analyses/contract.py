@@ -1,0 +1,82 @@
+"""What an analysis declares, and what its computation is given.
+
+An analysis is a folder whose `__init__.py` declares an `Analysis`. Its other files are found by
+name, and imported only by the jobs that use them, as imports are much of a small job's time:
+
+settings.py   its key of a study, and the typed part of the study that each step sees
+compute.py    `STEP(settings, given)` gives the step's tables; `works(settings)` its long work
+findings.py   any of `conclusions`, `verdicts` and `findings`, which `conclude.py` calls
+figures.py    `drawings(settings, given)`
+section.py    `section(view)`, its part of the report
+"""
+
+import importlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from hatgsa.analyses.settings import Settings
+from hatgsa.files import module_path
+
+if TYPE_CHECKING:
+    from hatgsa.analyses.pilot import Pilot
+    from hatgsa.analyses.work import Work
+    from hatgsa.study.options import Option
+    from hatgsa.study.study import Study
+
+
+@dataclass(frozen=True)
+class Cost:
+    """What a step takes beyond its `works`, roughly: seconds on one core, and numbers in memory."""
+
+    seconds: float = 0
+    values: float = 0
+
+
+def pass_over_lhs(study: "Study", times: float = 1) -> Cost:
+    """The cost of reading the Latin hypercube and working through it."""
+    values = study.spec.lhs.samples * (len(study.model.varied) + len(study.outputs))
+    return Cost(2e-7 * values * times, 4 * values * min(times, len(study.outputs)))
+
+
+@dataclass(frozen=True)
+class Step:
+    """One rule of the workflow. It runs the function of its own name in `module`."""
+
+    name: str
+    module: str
+    settings: type[Settings]
+    needs: tuple[str, ...] = ()  # the steps whose results it reads
+    tables: tuple[str, ...] = ()
+    cost: Callable[["Study", "Pilot"], Cost] = lambda study, _: pass_over_lhs(study)
+    divisible: bool = False  # whether `module` has `works`
+    parallel: bool = False  # whether it can use a second core
+    code: tuple[Path, ...] = ()  # what it runs or reads that `module` does not import
+
+    def works(self, settings: Settings) -> list["Work"]:
+        return importlib.import_module(self.module).works(settings) if self.divisible else []
+
+
+@dataclass(frozen=True)
+class Analysis:
+    package: str
+    steps: tuple[Step, ...] = ()
+    option: "Option[Any] | None" = None  # the key that turns it on; without one, it always is
+    concludes: tuple[str, ...] = ()  # the tables that its `conclusions` gives
+    method: str = ""  # its sentence in the paragraph of methods
+
+    @property
+    def name(self) -> str:
+        return self.package.rpartition(".")[2]
+
+    def wanted(self, study: "Study") -> bool:
+        return self.option is None or bool(self.option.of(study.spec))
+
+    def file(self, name: str) -> Path | None:
+        return module_path(f"{self.package}.{name}")
+
+    def hook(self, file: str, function: str) -> Callable[..., Any] | None:
+        """The function of that name in that file of the folder, if there is one."""
+        module = self.file(file) and importlib.import_module(f"{self.package}.{file}")
+        return getattr(module, function, None)

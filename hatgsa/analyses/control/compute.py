@@ -1,0 +1,145 @@
+"""Optimal schedules at the baseline, and how they fare across the Latin hypercube."""
+
+from functools import cache, partial
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hatgsa.analyses.control.findings import control_finding
+from hatgsa.analyses.control.problem import ControlProblem, with_last_row
+from hatgsa.analyses.control.ranking import strategy_ranking, strategy_uncertainty
+from hatgsa.analyses.control.schedules import Optimum, Strategy, best_schedules, finer_saving
+from hatgsa.analyses.control.settings import ControlSettings
+from hatgsa.analyses.given import Frames, Given
+from hatgsa.analyses.pilot import Pilot
+from hatgsa.analyses.work import Arrays, Work, as_arrays
+from hatgsa.indices.prcc import prcc_table
+from hatgsa.indices.screening import PATH_NOISE
+from hatgsa.report.phrases import apart, listing, number
+from hatgsa.tables import stack
+
+_GRADIENTS = 300  # in the search for one strategy, roughly
+_OUTCOME = ("burden", "effort", "cost", "converged", "note", "negative", "finer_saving")
+
+Found = dict[Strategy, dict[str, Any]]
+
+
+def works(settings: ControlSettings) -> list[Work]:
+    """A search starts from the best of its subsets, so strategies are taken by their size."""
+    problem, sizes = _problem(settings), _by_size(settings)
+    half = np.tile(problem.upper / 2, (len(problem.widths), 1))
+
+    def search(size: int, given: Given, rows: range) -> Arrays:
+        smaller = {
+            strategy: Optimum(x["levels"], x["burden"], x["effort"], x["stake"], x["converged"])
+            for strategy, x in _found(sizes[:size], searches, given).items()
+        }
+        optima = best_schedules(problem, sizes[size][rows.start : rows.stop], smaller)
+        return as_arrays([_outcome(problem, *pair) for pair in optima.items()])
+
+    def burdens(given: Given, rows: range) -> Arrays:
+        found, values = _found(sizes, searches, given), given.lhs_rows(rows)
+        schedules = (found[strategy]["levels"] for strategy in settings.strategies)
+        return {"burdens": np.array([problem.burdens(values, len(rows), x) for x in schedules])}
+
+    @cache
+    def searching(pilot: Pilot) -> float:
+        return _GRADIENTS * pilot.once(lambda: problem.burden_and_gradient(half))
+
+    def running(pilot: Pilot) -> float:
+        return count * pilot.per_run(lambda x, runs: problem.burdens(x, runs, half), most=512)
+
+    count, levels = len(settings.strategies), half.size
+    searches = [
+        Work(f"size_{len(some[0])}", len(some), partial(search, i), searching, levels, waits=True)
+        for i, some in enumerate(sizes)
+    ]
+    return [*searches, Work("burdens", settings.runs, burdens, running, count, count, waits=True)]
+
+
+def _problem(settings: ControlSettings) -> ControlProblem:
+    return ControlProblem(settings.engine, settings.horizon, settings.intervals)
+
+
+def _by_size(settings: ControlSettings) -> list[list[Strategy]]:
+    return [list(some) for _, some in groupby(sorted(settings.strategies, key=len), key=len)]
+
+
+def _found(sizes: list[list[Strategy]], searches: list[Work], given: Given) -> Found:
+    return {
+        strategy: {name: x[..., place][()] for name, x in given.whole(search).items()}
+        for some, search in zip(sizes, searches, strict=False)
+        for place, strategy in enumerate(some)
+    }
+
+
+def control(settings: ControlSettings, given: Given) -> Frames:
+    *searches, across = works(settings)
+    problem, found = _problem(settings), _found(_by_size(settings), searches, given)
+    optima = {"+".join(strategy) or "none": found[strategy] for strategy in settings.strategies}
+    costs = pd.DataFrame(
+        {"strategy": name, **{key: x[key].item() for key in _OUTCOME}} for name, x in optima.items()
+    )
+    samples, drop = given.samples(), settings.drop_undefined
+    burdens = dict(zip(optima, given.whole(across)["burdens"], strict=True))
+    efforts = {name: x["effort"] for name, x in optima.items()}
+    ranking = strategy_ranking(burdens, efforts)
+    prcc = {
+        name: prcc_table(samples, burdens["none"] - y, drop_undefined=drop, noise=PATH_NOISE)
+        for name, y in list(burdens.items())[1:]
+    }
+    schedules = {name: _schedule(problem, x["levels"], x["rates"]) for name, x in optima.items()}
+    return {
+        "control": costs,
+        "control_limits": pd.DataFrame(
+            {"control": problem.controls, "max": problem.upper, "weight": problem.weights}
+        ),
+        "control_schedules": stack("strategy", schedules),
+        "control_uncertainty": strategy_uncertainty(burdens, efforts),
+        "control_ranking": ranking,
+        "control_prcc": stack(
+            "strategy", prcc, ["parameter", "prcc", "low", "high", "p_value", "p_adjusted", "note"]
+        ),
+        "control_findings": pd.DataFrame(
+            {"topic": ["control"], "finding": control_finding(ranking, costs)}
+        ),
+    }
+
+
+def _outcome(problem: ControlProblem, strategy: Strategy, optimum: Optimum) -> dict[str, object]:
+    rates, negative = problem.follow(optimum.levels)
+    sound = optimum.converged and not negative
+    saving = finer_saving(problem, strategy, optimum) if sound and optimum.levels.any() else 0.0
+    notes = []
+    if negative:
+        notes.append(f"not possible, as this goes negative: {listing(negative)}")
+    if not np.isfinite(optimum.cost):
+        notes.append("the model could not be integrated over the horizon")
+    elif not optimum.converged:
+        notes.append("did not converge: this is the least cost found, and a lower one may exist")
+    elif idle := [u for u in strategy if not optimum.levels[:, problem.controls.index(u)].any()]:
+        notes.append(f"it does not pay to use {listing(idle)}")
+    if optimum.minima:
+        other = min(optimum.minima)
+        notes.append(
+            f"other starts reach a local minimum of {apart(other, optimum.cost, other, 5)[0]}"
+        )
+    if saving:
+        notes.append(f"intervals half as long lower the cost by {number(saving, 2)}")
+    return {
+        **{"burden": optimum.burden, "effort": optimum.effort, "cost": optimum.cost},
+        **{"converged": optimum.converged, "note": "; ".join(notes)},
+        **{"negative": listing(negative), "finer_saving": saving},
+        **{"levels": optimum.levels, "stake": optimum.stake, "rates": rates},
+    }
+
+
+def _schedule(problem: ControlProblem, levels: np.ndarray, rates: np.ndarray) -> pd.DataFrame:
+    """Each level holds from its row's time to the next row's."""
+    tables = {
+        name: pd.DataFrame({"time": problem.mesh, "level": level, "burden_rate": rates})
+        for name, level in zip(problem.controls, with_last_row(levels).T, strict=True)
+    }
+    return stack("control", tables)

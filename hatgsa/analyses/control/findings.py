@@ -1,0 +1,73 @@
+"""Which strategy wins, and whether the schedules can be trusted."""
+
+import pandas as pd
+
+from hatgsa.analyses.verdict import PASS, WARN, Verdict
+from hatgsa.analyses.views import Concluded
+from hatgsa.report.phrases import apart, names, number, share_of
+from hatgsa.tables import Tables
+
+
+def verdicts(settings: Concluded, tables: Tables) -> dict[str, Verdict]:
+    return {"optimal schedules": optimised(tables["control"])}
+
+
+def optimised(control: pd.DataFrame) -> Verdict:
+    if len(wrong := control[control["negative"] != ""]):
+        detail = (
+            f"Under {names(wrong['strategy'])} this goes negative: {wrong['negative'].iloc[0]}."
+        )
+        remedy = (
+            "Do not rely on those costs. What a control removes needs its compartment as a factor, "
+            "and two controls on one rate multiply, as in (1 - u1) * (1 - u2)."
+        )
+        return WARN, detail, remedy
+    if len(stuck := control["strategy"][~control["converged"]]):
+        remedy = "A lower cost may exist: try other `control.intervals` or a shorter horizon."
+        return WARN, f"The search did not converge for {names(stuck)}.", remedy
+    if len(coarse := control["strategy"][control["finer_saving"] > 0]):
+        return (
+            WARN,
+            f"A finer schedule costs less for {names(coarse)}.",
+            "Raise `control.intervals`.",
+        )
+    return (
+        PASS,
+        "Each search converged, nothing goes negative, and finer schedules gain little.",
+        "",
+    )
+
+
+def control_finding(ranking: pd.DataFrame, control: pd.DataFrame) -> str:
+    """The first row of `control` is no control."""
+    if control["cost"].isna().all():
+        return "The model could not be integrated over the horizon, so no strategy has a cost."
+    if len(wrong := control[control["negative"] != ""]):
+        return (
+            f"These strategies cannot be compared: under {names(wrong['strategy'])} the model does "
+            f"what is not possible, as this goes negative: {wrong['negative'].iloc[0]}."
+        )
+    cheapest, none = control.loc[control["cost"].idxmin()], control.iloc[0]
+    if cheapest.strategy == none.strategy:
+        text = f"At the baseline no control pays: doing nothing costs {number(none.cost)}."
+    else:
+        _, least, most = apart(0, cheapest.cost, none.cost)
+        text = (
+            f"At the baseline `{cheapest.strategy}` has the least cost, {least} against "
+            f"{most or 'an undefined one'} with no control."
+        )
+    if not control["converged"].all():
+        text += (
+            f" The search did not converge for {names(control['strategy'][~control['converged']])}."
+        )
+    if ranking["p_least_cost"].notna().any():
+        text += f" Under uncertainty {_likeliest(ranking)}."
+    return f"{text} {note}." if (note := ranking["note"].iloc[0]) else text
+
+
+def _likeliest(ranking: pd.DataFrame) -> str:
+    best = ranking.loc[ranking["p_least_cost"].idxmax()]
+    if len(tied := ranking.loc[ranking["p_high"] >= best.p_low, "strategy"]) > 1:
+        return f"{names(tied)} are tied as the likeliest to cost least"
+    chance = share_of("runs", best.p_least_cost, best.p_low, best.p_high)
+    return f"`{best.strategy}` costs least in {chance}"

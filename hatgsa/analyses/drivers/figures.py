@@ -1,0 +1,186 @@
+"""Figures of the indices. Each gives None where there is nothing to show."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from hatgsa.analyses.given import Given
+from hatgsa.analyses.views import Drawings, Drawn
+from hatgsa.indices.ranking import by_influence
+from hatgsa.report import canvas
+from hatgsa.report.canvas import BLUE, GREY, INK, ORANGE, SKY, label
+from hatgsa.report.grids import heat_map
+from hatgsa.report.names import figure_name
+from hatgsa.report.phrases import number
+from hatgsa.tables import rows_of
+
+_MOST_POINTS = 2000
+
+
+def drawings(settings: Drawn, given: Given) -> Drawings:
+    tables, outputs, most = given.tables, settings.outputs, settings.most_parameters
+    runs = given.samples().join(given.results(outputs))
+    found: Drawings = {"convergence": partial(convergence, tables["convergence_sobol"])}
+    for output in outputs:
+        prcc, sobol, pairs, elasticity = (
+            rows_of(tables[name], output=output)
+            for name in ("prcc", "sobol", "sobol_s2", "elasticity")
+        )
+        leading = by_influence(prcc, sobol).dropna().index[:4].tolist()
+        by_kind: Drawings = {
+            "prcc": partial(tornado, prcc, output, most),
+            "sobol": partial(first_and_total, sobol, output, most),
+            "interactions": partial(interactions, pairs, sobol, output, most),
+            "elasticity": partial(
+                elasticity_bars, elasticity, set(prcc["parameter"]), output, most
+            ),
+            "scatter": partial(scatter, runs[[*leading, output]], leading, output),
+        }
+        found |= {figure_name(kind, output, outputs): drawing for kind, drawing in by_kind.items()}
+    return found
+
+
+def _bar_chart(
+    names: pd.Series, total: int, title: str, row_height: float = 0.2
+) -> tuple[Figure, Axes]:
+    figure, ax = canvas.single(4.6, 1.25 + row_height * len(names))
+    ax.set_yticks(range(len(names)), [label(name).replace("\n", " ") for name in names])
+    ax.set_ylim(len(names) - 0.4, -0.6)
+    ax.tick_params(axis="y", length=0)
+    ax.spines["left"].set_visible(False)
+    ax.axvline(0, color=INK, linewidth=0.8)
+    ax.grid(axis="x", color="#e6e6e6", linewidth=0.6)
+    ax.set_axisbelow(True)
+    ax.set_title(
+        label(title + (f" (top {len(names)} of {total})" if total > len(names) else ""), 40)
+    )
+    return figure, ax
+
+
+def _largest(table: pd.DataFrame, column: str, most: int) -> pd.DataFrame:
+    size = table[column].dropna().abs().round(9)
+    return table.loc[size.sort_values(ascending=False, kind="stable").index[:most]]
+
+
+def tornado(prcc: pd.DataFrame, output: str, most: int) -> Figure | None:
+    if (top := _largest(prcc, "prcc", most)).empty:
+        return None
+    figure, ax = _bar_chart(top["parameter"], prcc["prcc"].count(), output)
+    colours = np.where(
+        top["p_adjusted"] >= 0.05, "#c4c4c4", np.where(top["prcc"] > 0, BLUE, ORANGE)
+    )
+    ax.barh(range(len(top)), top["prcc"], 0.7, color=colours, linewidth=0)
+    ax.hlines(range(len(top)), top["low"], top["high"], color=INK, linewidth=1.1)
+    ax.set(xlim=(-1.03, 1.03), xlabel="PRCC, with 95% interval (grey: not significant)")
+    return figure
+
+
+def first_and_total(sobol: pd.DataFrame, output: str, most: int) -> Figure | None:
+    if (top := _largest(sobol, "ST", most)).empty:
+        return None
+    figure, ax = _bar_chart(top["parameter"], len(sobol), output, 0.22)
+    for index, shift, colour, meaning in (
+        ("S1", -0.2, SKY, "alone"),
+        ("ST", 0.2, BLUE, "with interactions"),
+    ):
+        places = np.arange(len(top)) + shift
+        ax.barh(places, top[index], 0.4, color=colour, linewidth=0, label=f"{index}: {meaning}")
+        ax.hlines(places, top[f"{index}_low"], top[f"{index}_high"], color=INK, linewidth=0.9)
+    ax.set_xlabel("Share of the variance, with 95% interval")
+    figure.legend(loc="outside lower center", ncols=2)
+    return figure
+
+
+def elasticity_bars(table: pd.DataFrame, varied: set[str], output: str, most: int) -> Figure | None:
+    top = _largest(table, "elasticity", most)
+    if not top["elasticity"].any():
+        return None
+    figure, ax = _bar_chart(top["parameter"], table["elasticity"].count(), output)
+    colours = np.where(top["parameter"].isin(varied), BLUE, GREY)
+    bars = ax.barh(range(len(top)), top["elasticity"], 0.7, color=colours, linewidth=0)
+    ax.bar_label(
+        bars, [number(x).replace("-", "−") for x in top["elasticity"]], padding=2, fontsize="small"
+    )
+    reach = top["elasticity"].abs().max()
+    ax.set_xlim(
+        min(top["elasticity"].min(), 0) - 0.5 * reach, max(top["elasticity"].max(), 0) + 0.5 * reach
+    )
+    ax.set_xlabel("Elasticity at the baseline")
+    if GREY in colours:
+        keys = [Patch(color=BLUE, label="varied"), Patch(color=GREY, label="held fixed")]
+        figure.legend(handles=keys, loc="outside lower center", ncols=2)
+    return figure
+
+
+def interactions(pairs: pd.DataFrame, sobol: pd.DataFrame, output: str, most: int) -> Figure | None:
+    names = _largest(sobol, "ST", min(most, 10))["parameter"].tolist()
+    if len(names) < 2 or pairs["S2"].isna().all():
+        return None
+    both = pd.concat(
+        [pairs, pairs.rename(columns={"parameter": "partner", "partner": "parameter"})]
+    )
+    value, low = (
+        both.pivot(index="parameter", columns="partner", values=column).loc[names[1:], names[:-1]]
+        for column in ("S2", "S2_low")
+    )
+    value = value.where(np.tri(len(value), dtype=bool))
+    texts = value.map("{:.2f}".format).where((low > 0) & (value >= 0.005), "")
+    reach = max(0.05, value.abs().max(axis=None))
+    which = "numbered where" if (texts != "").any(axis=None) else "none is"
+    return heat_map(value, f"{output} ({which} beyond noise)", "S2", (-reach, reach), texts)
+
+
+def scatter(runs: pd.DataFrame, names: list[str], output: str) -> Figure | None:
+    if not names:
+        return None
+    figure, axes = canvas.panels(len(names), 2, height=1.85, sharey=True)
+    shown = runs[:_MOST_POINTS]
+    for place, (ax, name) in enumerate(zip(axes, names, strict=True)):
+        sns.scatterplot(
+            x=shown[name],
+            y=shown[output],
+            s=5,
+            color=BLUE,
+            alpha=0.35,
+            linewidth=0,
+            rasterized=True,
+            ax=ax,
+        )
+        for which, column in (("x", name), ("y", output)):
+            if canvas.spans_decades(runs[column].to_numpy()):
+                canvas.log_axis(ax, which, runs[column].to_numpy())
+        ax.set(
+            xlabel=label(name),
+            ylabel="" if place % 2 else label(output, 22),
+        )
+        if output == "R0":
+            canvas.threshold_line(ax, "y")
+    return figure
+
+
+def convergence(history: pd.DataFrame) -> Figure | None:
+    history = rows_of(history, output="R0", method="ST")
+    if history["samples"].nunique() < 2:
+        return None
+    figure, ax = canvas.single(4.6, 3.0)
+    final = history[history["samples"] == history["samples"].max()]
+    for position, name in enumerate(_largest(final, "estimate", 5)["parameter"]):
+        part, pen = rows_of(history, parameter=name), canvas.pen(position)
+        x, y, margin = part[["samples", "estimate", "half_width"]].to_numpy().T
+        ax.plot(x, y, **pen, marker="o", markersize=3, label=label(name))
+        ax.fill_between(x, y - margin, y + margin, color=pen["color"], alpha=0.15, linewidth=0)
+    ax.set_xscale("log")
+    ax.set_xticks(x, [f"{size:,.0f}" for size in x])
+    ax.minorticks_off()
+    ax.set(xlabel="Sobol samples", ylabel="ST for R0, with 95% interval", ylim=(0, None))
+    figure.legend(
+        handles=ax.get_lines(),
+        labels=[str(line.get_label()) for line in ax.get_lines()],
+        loc="outside right upper",
+    )
+    return figure

@@ -1,0 +1,103 @@
+"""What drives the outputs, in sentences."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from hatgsa.analyses.drivers.side_by_side import agreement, drivers, overlooked
+from hatgsa.analyses.given import Given
+from hatgsa.analyses.uncertainty.findings import runs_of
+from hatgsa.analyses.views import Concluded
+from hatgsa.indices.ranking import leaders
+from hatgsa.report.phrases import apart, names, number
+from hatgsa.tables import Tables, rows_of
+
+
+def conclusions(
+    settings: Concluded, given: Given, tables: Tables
+) -> Iterator[tuple[str, pd.DataFrame]]:
+    sources = ("elasticity", "prcc", "sobol", "monotonicity", "parameters")
+    yield "drivers", drivers(*(tables[name] for name in sources))
+    yield "agreement", agreement(tables["drivers"])
+
+
+def findings(tables: Tables) -> dict[str, str]:
+    return {
+        "driver of R0": _driver(tables, "R0"),
+        "fixed parameter": _fixed(tables),
+        "other outputs": _other_outputs(tables),
+    }
+
+
+def _driver(tables: Tables, output: str) -> str:
+    table = tables["drivers"]
+    part = table[(table["output"] == output) & table["varied"]].set_index("parameter", drop=False)
+    method = "ST" if part["ST"].notna().any() else "prcc"
+    if not (first := leaders(part, method)):
+        note = rows_of(tables["sobol"], output=output)["note"].iloc[0]
+        return f"No parameter can be said to drive `{output}`, which is {note.split(';')[0]}."
+    top = part.loc[first[0]]
+    low, high = top[f"{method}_low"], top[f"{method}_high"]
+    evidence = f"has {method.upper()} {top[method]:.2f} (interval {low:.2f} to {high:.2f})"
+    if method == "ST" and high < 0.995:
+        evidence = (
+            f"is involved in {top.ST:.0%} of the variance (ST; interval {low:.0%} to {high:.0%})"
+        )
+    if len(first) > 1:
+        return (
+            f"{names(first)} are tied as the leading drivers of `{output}`; `{first[0]}` "
+            f"{evidence}."
+        )
+    direction = ""
+    if "non-monotone" in top.note:
+        direction = ", though not always in the same direction"
+    elif top.prcc_low * top.prcc_high > 0:
+        direction = f", and `{output}` {'rises' if top.prcc > 0 else 'falls'} as it grows"
+    return (
+        f"{_described(tables, first[0])} is the leading driver of `{output}`: it "
+        f"{evidence}{direction}."
+    )
+
+
+def _described(tables: Tables, name: str) -> str:
+    description = tables["parameters"].set_index("parameter")["description"].get(name, "")
+    if description[1:2].islower():
+        description = description[0].lower() + description[1:]
+    return (
+        f"`{name}` ({description.replace('`', '')})" if 0 < len(description) <= 60 else f"`{name}`"
+    )
+
+
+def _fixed(tables: Tables) -> str:
+    if (larger := overlooked(tables["drivers"], "R0")).empty:
+        return ""
+    top = larger.iloc[0]
+    return (
+        f"{_described(tables, top.parameter)} is held fixed, yet R0 is more sensitive to it than "
+        f"to any varied parameter: its elasticity is {number(top.elasticity)}."
+    )
+
+
+def _other_outputs(tables: Tables) -> str:
+    others = tables["uncertainty"].iloc[1:]
+    sobol = tables["sobol"].dropna(subset=["ST"])
+    for row in others[others["output"].isin(sobol["output"])].itertuples():
+        first = leaders(sobol[sobol["output"] == row.output], "ST")
+        lead = (
+            f"`{first[0]}` is its leading driver"
+            if len(first) == 1
+            else f"{names(first)} are tied as its leading drivers"
+        )
+        median, low, high = apart(row.median, row.q025, row.q975)
+        return (
+            f"In the long run `{row.output}` has median {median}, and lies between "
+            f"{low} and {high} in 95% of {runs_of(row, tables)}; {lead}."
+        )
+    if len(constant := others[others["note"] == "constant"]):
+        levels = constant["median"].map(number).unique()
+        value = levels[0] if len(levels) == 1 else "the same"
+        verb, them = ("is", "it") if len(constant) == 1 else ("are", "them")
+        return f"{names(constant['output'])} {verb} {value} in every run, so nothing drives {them}."
+    if len(others):
+        return _driver(tables, others["output"].iloc[0])
+    return "R0 is this study's only output; add `outputs` to the model to study the long-run state."

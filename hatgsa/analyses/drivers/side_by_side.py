@@ -1,0 +1,109 @@
+"""The methods side by side: ranks, agreement, and why they differ."""
+
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+
+from hatgsa.indices.ranking import leaders, prcc_columns, ranks
+
+METHODS = ("elasticity", "prcc", "S1", "ST")
+NEGLIGIBLE = 0.01  # a share of the variance
+
+
+def drivers(
+    elasticity: pd.DataFrame,
+    prcc: pd.DataFrame,
+    sobol: pd.DataFrame,
+    monotonicity: pd.DataFrame,
+    parameters: pd.DataFrame,
+) -> pd.DataFrame:
+    keys = ["output", "parameter"]
+    table = elasticity[[*keys, "elasticity"]]
+    for other in (
+        prcc_columns(prcc).drop(columns=["p_value", "p_adjusted", "note"]),
+        sobol.drop(columns="note"),
+    ):
+        table = table.merge(other, on=keys, how="outer", sort=False)
+    about = parameters.set_index("parameter")
+    table["varied"] = ~table["parameter"].isin(about.index[about["distribution"] == "fixed"])
+    width = table["parameter"].map((about["q975"] - about["q025"]) / about["value"].abs())
+    bent = set(
+        map(tuple, monotonicity.loc[~monotonicity["monotone"].astype(bool), keys].to_numpy())
+    )
+    parts = []
+    for output in elasticity["output"].unique():
+        part = table[table["output"] == output].copy()
+        for method in METHODS:
+            part[f"{method}_rank"] = ranks(part[part["varied"]], method)
+        part["note"] = [
+            _why(part, row, width, (output, row.parameter) in bent) for row in part.itertuples()
+        ]
+        order = part.assign(size=part["elasticity"].abs().round(9))
+        order = order.sort_values(["varied", "ST", "size"], ascending=False, kind="stable")
+        parts.append(part.loc[order.index])
+    return pd.concat(parts)
+
+
+def _why(part: pd.DataFrame, row: pd.Series, width: pd.Series, bent: bool) -> str:
+    if not row.varied:
+        return "held fixed"
+    reasons = ["non-monotone response"] if bent else []
+    if row.ST_low > row.S1_high and row.ST - row.S1 > 0.05:
+        reasons.append("acts through interactions")
+    size = part["elasticity"].abs()
+    # The parameters that the elasticities and ST put in opposite orders with this one.
+    overtake = (size < abs(row.elasticity) * 0.999) & (
+        part["ST_low"] > max(row.ST_high, NEGLIGIBLE)
+    )
+    trail = (
+        (size * 0.999 > abs(row.elasticity))
+        & (part["ST_high"] < row.ST_low)
+        & (row.ST_low > NEGLIGIBLE)
+    )
+    linear, own = size * width[part.index], abs(row.elasticity) * width[row.Index]
+    if overtake.any():
+        explained = (linear[overtake] > own).any()
+        reasons.append("narrow range" if explained else "matters less away from the baseline")
+    if trail.any():
+        explained = (linear[trail] < own).any()
+        reasons.append("wide range" if explained else "matters more away from the baseline")
+    return "; ".join(reasons)
+
+
+def agreement(table: pd.DataFrame) -> pd.DataFrame:
+    """Top-down correlation (Iman and Conover 1987), which weighs the leading ranks most."""
+    rows = []
+    for output, part in table[table["varied"]].groupby("output", sort=False):
+        for first, second in combinations(METHODS, 2):
+            both = part.dropna(subset=[first, second])
+            if len(both):
+                scores = [_savage_scores(both[method].abs().round(9)) for method in (first, second)]
+                varies = min(map(np.ptp, scores)) > 1e-12
+                tops = set(leaders(both, first)), set(leaders(both, second))
+                rows.append(
+                    (
+                        output,
+                        first,
+                        second,
+                        np.corrcoef(scores)[0, 1] if varies else np.nan,
+                        bool(tops[0] & tops[1]),
+                        max(map(len, tops)),
+                    )
+                )
+    return pd.DataFrame(
+        rows, columns=["output", "method", "other", "correlation", "same_leader", "tied"]
+    )
+
+
+def _savage_scores(sizes: pd.Series) -> np.ndarray:
+    scores = np.cumsum(1 / np.arange(len(sizes), 0, -1))[sizes.rank(method="first").astype(int) - 1]
+    return pd.Series(scores).groupby(sizes.to_numpy()).transform("mean").to_numpy()
+
+
+def overlooked(drivers: pd.DataFrame, output: str) -> pd.DataFrame:
+    """Fixed parameters with a larger elasticity than any varied one, largest first."""
+    part = drivers[drivers["output"] == output]
+    size = part["elasticity"].abs()
+    larger = part[~part["varied"] & (size > np.nan_to_num(size[part["varied"]].max()) * (1 + 1e-6))]
+    return larger.loc[size[larger.index].round(9).sort_values(ascending=False, kind="stable").index]

@@ -1,0 +1,103 @@
+"""Stages 1 and 2, on which the analyses build: the two designs, and their runs."""
+
+from dataclasses import asdict
+from importlib.metadata import version
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from hatgsa.analyses.given import REASON
+from hatgsa.analyses.settings import Modelled, Seeded, baseline_only, equations, without_prose
+from hatgsa.analyses.work import Arrays
+from hatgsa.model.parameter import Parameter, resolve_parameter
+from hatgsa.model.schema import ParameterSpec
+from hatgsa.sampling.designs import Saltelli, latin_hypercube
+from hatgsa.sampling.distributions import draw
+
+if TYPE_CHECKING:
+    from hatgsa.study.study import Study
+
+
+class _Drawing(Seeded):
+    parameters: dict[str, ParameterSpec]
+    versions: list[str]  # of the libraries that draw, which may draw otherwise in another
+
+    @classmethod
+    def of(cls, study: "Study") -> Self:
+        entries = without_prose(study)
+        return cls(
+            seed=study.seed,
+            parameters={name: entries[name] for name in study.model.varied},
+            versions=[version(package) for package in ("numpy", "scipy", "SALib")],
+        )
+
+    @property
+    def varied(self) -> dict[str, Parameter]:
+        return {name: resolve_parameter(entry) for name, entry in self.parameters.items()}
+
+
+class LhsDesign(_Drawing):
+    samples: int
+
+    @classmethod
+    def of(cls, study: "Study") -> Self:
+        return cls(**dict(_Drawing.of(study)), samples=study.spec.lhs.samples)
+
+    def draw(self) -> tuple[Arrays, dict[str, Any]]:
+        """The parameters, and a record of how they were drawn."""
+        names, seed = list(self.parameters), self.seed_for("lhs")
+        values = draw(self.varied, latin_hypercube(len(names), self.samples, seed))
+        return values, {"design": "lhs", "parameters": names, "seed": seed, "runs": self.samples}
+
+
+class SobolDesign(_Drawing):
+    """It has no size, as a smaller design is the start of a larger one."""
+
+    factors: dict[str, list[str]]
+    second_order: bool
+
+    @classmethod
+    def of(cls, study: "Study") -> Self:
+        second_order = study.spec.sobol.second_order
+        return cls(**dict(_Drawing.of(study)), factors=study.factors, second_order=second_order)
+
+    @property
+    def layout(self) -> Saltelli:
+        seed = self.seed_for("sobol")
+        return Saltelli(list(self.parameters), self.factors, self.second_order, seed)
+
+    def draw(self, blocks: range) -> tuple[Arrays, dict[str, Any]]:
+        """A and B alone, from which every run follows, and a record of the layout."""
+        columns = {
+            f"{matrix}:{name}": values
+            for matrix, unit in zip("AB", self.layout.base(blocks.start, blocks.stop), strict=True)
+            for name, values in draw(self.varied, unit).items()
+        }
+        span = [blocks.start, blocks.stop]
+        return columns, {"design": "saltelli", "layout": asdict(self.layout), "blocks": span}
+
+
+def sobol_runs(layout: Saltelli, base: Arrays) -> Arrays:
+    """The parameters of every run, from the columns that `SobolDesign.draw` gives."""
+    return {
+        name: layout.expand(name, base[f"A:{name}"], base[f"B:{name}"])
+        for name in layout.parameters
+    }
+
+
+class Ensemble(Modelled):
+    @classmethod
+    def of(cls, study: "Study") -> Self:
+        return cls(spec=equations(study, baseline_only(study)))
+
+    def run(self, values: Arrays, n_jobs: int) -> tuple[Arrays, dict[str, tuple[np.ndarray, Any]]]:
+        """The outputs; and the status and its reason, each as codes and the words for them."""
+        from hatgsa.dynamics.ensemble import STATUSES
+
+        runs = len(next(iter(values.values())))
+        found = self.engine.evaluate(values, runs, n_jobs)
+        reasons = {why: i for i, why in enumerate(["", *sorted(set(found.reasons.values()))])}
+        codes = np.zeros(runs, dtype=np.int32)
+        codes[list(found.reasons)] = [reasons[why] for why in found.reasons.values()]
+        fates = {"status": (found.status, STATUSES), REASON: (codes, list(reasons))}
+        return found.named(found.names), fates

@@ -1,0 +1,35 @@
+"""The figures of all analyses."""
+
+from collections.abc import Callable
+
+from joblib import Parallel, delayed
+from matplotlib.figure import Figure
+
+from hatgsa.analyses import registry
+from hatgsa.analyses.given import Given
+from hatgsa.analyses.views import Drawings, Drawn
+from hatgsa.report import canvas
+
+
+def all_drawings(settings: Drawn, given: Given) -> Drawings:
+    hooks = (analysis.hook("figures", "drawings") for analysis in registry.named(settings.analyses))
+    return {name: draw for hook in hooks if hook for name, draw in hook(settings, given).items()}
+
+
+def draw_all(settings: Drawn, given: Given) -> dict[str, bytes]:
+    """Every figure's files, by name."""
+    drawings = all_drawings(settings, given)
+    work = (delayed(_draw)(drawing, settings.dpi) for drawing in drawings.values())
+    canvas.offer_light_font()
+    drawn = Parallel(given.n_jobs, backend="multiprocessing", max_nbytes=None)(work)
+    return {
+        f"{name}.{suffix}": content
+        for name, files in zip(drawings, drawn, strict=True)
+        for suffix, content in files.items()
+    }
+
+
+def _draw(drawing: Callable[[], Figure | None], dpi: int) -> dict[str, bytes]:
+    with canvas.house_style():
+        figure = drawing()
+        return {} if figure is None else canvas.render(figure, dpi)

@@ -1,0 +1,20 @@
+"""What is the model, and how was it analysed? Its formulas and the methods paragraph."""
+
+from pathlib import Path
+
+from hatgsa.analyses.contract import Analysis, Cost, Step
+from hatgsa.analyses.methods.settings import FormulaSettings
+
+ANALYSIS = Analysis(
+    __name__,
+    (
+        Step(
+            "derive_formulas",
+            f"{__name__}.compute",
+            FormulaSettings,
+            tables=("formulas",),
+            cost=lambda study, pilot: Cost(),
+            code=(Path(__file__).with_name("symbolic.py"),),
+        ),
+    ),
+)

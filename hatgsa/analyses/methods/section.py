@@ -1,0 +1,182 @@
+"""The report's last section: the model, and how it was analysed."""
+
+import re
+from typing import Any
+
+from hatgsa.analyses.views import View
+from hatgsa.model.model import Model
+from hatgsa.report.blocks import Cell, Formulas, Part, Prose, Table
+from hatgsa.report.phrases import counted, number
+from hatgsa.tables import Tables
+
+
+def section(view: View) -> Part:
+    model, tables = view.model, view.tables
+    versions = ", ".join(f"{name} {version}" for name, version in view.versions.items())
+    return Part(
+        "Model and methods",
+        [
+            Part("Equations", _equations(model)),
+            Part("R0", _reproduction(model, tables)),
+            Part("Equilibria at the baseline", _equilibria(model, tables)),
+            Part("Parameters", [_parameters(tables)]),
+            Part(
+                "Methods, to paste into a paper",
+                [Cell(_paragraph(view), style="quote")],
+            ),
+            f"Seed {view.spec.seed}. Versions: {versions}.",
+        ],
+    )
+
+
+def _equations(model: Model) -> list[Any]:
+    spec, rates = model.spec, dict(model.spec.equations)
+    for flow in model.flows:
+        text = f"({flow.text})" if _is_sum(flow.text) else flow.text
+        for name, sign in ((flow.source, "-"), (flow.target, "+")):
+            if name:
+                rates[name] = f"{rates.get(name, '')} {sign} {text}"
+    blocks: list[Any] = [
+        Formulas(
+            [
+                (f"d{name}/dt", rates.get(name, "0").removeprefix(" + ").strip())
+                for name in model.compartments
+            ]
+        )
+    ]
+    for title, formulas in (("Definitions:", spec.define), ("Outputs:", spec.outputs)):
+        blocks += [title, Formulas(list(formulas.items()))] if formulas else []
+    return blocks
+
+
+def _is_sum(text: str) -> bool:
+    while (outer := re.sub(r"\([^()]*\)", "x", text)) != text:
+        text = outer
+    return bool(re.search("[-+−–]", text))
+
+
+def _reproduction(model: Model, tables: Tables) -> list[Any]:
+    formulas = list(zip(tables["formulas"]["quantity"], tables["formulas"]["formula"], strict=True))
+    text = (
+        "R0 is the spectral radius of the next-generation matrix K = F·V⁻¹ at the disease-free "
+        "state. It counts one generation, so a paper that counts a whole host-vector cycle "
+        "prints its square. New infections are:"
+    )
+    blocks: list[Any] = [text, Formulas([("", line) for line in model.new_infection_texts()])]
+    if formulas:
+        blocks += [
+            "K[i, j] is the new cases in i from one case that enters j. A compartment stands for "
+            "its disease-free size.",
+            Formulas(formulas),
+        ]
+    if "R0" not in dict(formulas):
+        blocks.append("No short formula for R0 was found; it is computed numerically in every run.")
+    rows = [
+        (into, source, *(number(x, 4) for x in entries))
+        for into, source, *entries in tables["next_generation"].to_numpy()
+    ]
+    table = Table(
+        "F, V and K at the baseline, where not all 0",
+        "next_generation",
+        ("Into", "From", "F", "V", "K"),
+        "nnrrr",
+        rows,
+    )
+    return [*blocks, Part("The matrices in numbers", [table], folded=True) if rows else ""]
+
+
+def _equilibria(model: Model, tables: Tables) -> list[Any]:
+    healthy, final = (
+        tables[name].set_index("quantity")["value"] for name in ("disease_free", "baseline")
+    )
+    states = [
+        (name, model.spec.compartments[name], number(healthy[name], 5), number(final[name], 5))
+        for name in model.compartments
+    ]
+    stability = [
+        (
+            row.equilibrium,
+            row.status,
+            row.stability,
+            number(row.growth_rate),
+            f"period {number(row.period, 4)}" if row.status == "cycle" else row.note,
+        )
+        for row in tables["equilibria"].itertuples()
+    ]
+    return [
+        Table(
+            "States",
+            "disease_free baseline",
+            ("Compartment", "Start", "Disease-free", "Long-run"),
+            "nnrr",
+            states,
+        ),
+        Table(
+            "Stability: the growth rate is the largest real part of an eigenvalue",
+            "equilibria",
+            ("State", "Status", "Stability", "Growth rate", "Note"),
+            "lllrp",
+            stability,
+        ),
+    ]
+
+
+def _parameters(tables: Tables) -> Table:
+    rows = []
+    for row in tables["parameters"].itertuples():
+        law, realised = Cell("fixed"), Cell("")
+        if row.distribution != "fixed":
+            law = Cell(
+                f"{row.distribution} {row.arguments}".strip(),
+                f"{number(row.low)} to {number(row.high)}",
+            )
+            realised = Cell(number(row.median), f"{number(row.q025)} to {number(row.q975)}")
+        rows.append(
+            (
+                row.parameter,
+                Cell(number(row.value, 4), row.unit),
+                law,
+                realised,
+                Cell(row.description, row.source),
+            )
+        )
+    headers = (
+        "Parameter",
+        "Baseline",
+        "Distribution",
+        "Median and 95% of draws",
+        "Description and source",
+    )
+    return Table("Parameters", "parameters", headers, "nrlrp", rows, "parameters")
+
+
+def _paragraph(view: View) -> Prose:
+    model, tables, spec, versions = view.model, view.tables, view.spec, view.versions
+    second_order = " and second-order indices" * bool(len(tables["sobol_s2"]))
+    text = (
+        "The basic reproduction number R0 was computed as the spectral radius of the "
+        "next-generation matrix (van den Driessche and Watmough 2002), and the long-run state by "
+        "integrating the model from its initial values with the Rosenbrock method Rodas5P "
+        "(Steinebach 2023) and checking the result for stability. Of "
+        f"{counted(len(model.parameters), 'parameter')}, {len(model.varied)} varied independently "
+        f"over the stated distributions. A Latin hypercube of {spec.lhs.samples:,} runs gave the "
+        "uncertainty in each output and its partial rank correlation coefficients (Marino et al. "
+        "2008), with 95% intervals by Fisher's transformation and Holm-adjusted p-values. "
+        f"First-order and total Sobol indices (Saltelli et al. 2010; Jansen 1999){second_order} "
+        f"came from a scrambled Sobol design of {spec.sobol.samples:,} samples "
+        f"({view.sobol_runs:,} runs), with 95% bootstrap intervals. Elasticities were computed at "
+        "the baseline for every parameter. "
+    )
+    if tables["undefined"]["undefined"].any():
+        fate = (
+            "were left out of its indices"
+            if spec.drop_undefined
+            else "were counted, and that output was given no indices"
+        )
+        text += f"Runs in which an output was undefined {fate}. "
+    text += "".join(f"{sentence} " for sentence in view.methods)
+    return Prose(
+        f"{text}The analysis used hatgsa {versions['hatgsa']} with SALib {versions['SALib']} and "
+        f"seed {view.spec.seed}; as a check, SciPy {versions['scipy']} solved "
+        f"{counted(tables['audit']['difference'].count(), 'random run')} again."
+    )

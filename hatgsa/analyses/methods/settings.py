@@ -1,0 +1,16 @@
+"""Formulas depend on no value."""
+
+from typing import TYPE_CHECKING, Self
+
+from hatgsa.analyses.settings import Modelled, equations
+from hatgsa.model.schema import ParameterSpec
+
+if TYPE_CHECKING:
+    from hatgsa.study.study import Study
+
+
+class FormulaSettings(Modelled):
+    @classmethod
+    def of(cls, study: "Study") -> Self:
+        ones = dict.fromkeys(study.model.parameters, ParameterSpec(value=1))
+        return cls(spec=equations(study, ones))

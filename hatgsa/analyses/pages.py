@@ -1,0 +1,39 @@
+"""A study's report, from the sections of its analyses."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from hatgsa.analyses import registry
+from hatgsa.analyses.steps import ReportSettings
+from hatgsa.analyses.views import View
+from hatgsa.report.blocks import Items, Part, Prose
+from hatgsa.report.page import Heading, render_report
+from hatgsa.tables import Tables
+
+
+def study_report(
+    settings: ReportSettings,
+    tables: Tables,
+    pictures: Mapping[str, bytes],
+    versions: Mapping[str, Any],
+) -> tuple[str, dict[str, str]]:
+    """The page, and its main tables as LaTeX by name."""
+    analyses = registry.named(settings.analyses)
+    spec = registry.OPTIONS.study_schema.model_validate(settings.study)
+    assert spec.figures
+    methods = [analysis.method for analysis in analyses if analysis.method]
+    view = View(
+        settings.model,
+        spec,
+        settings.outputs,
+        settings.sobol_runs,
+        tables,
+        pictures,
+        methods,
+        versions,
+    )
+    findings = Part("Findings", [Items([Prose(text) for text in tables["findings"]["finding"]])])
+    sections = (analysis.hook("section", "section") for analysis in analyses)
+    parts = [findings, *(section(view) for section in sections if section)]
+    heading = Heading(settings.name, settings.spec.title, settings.spec.source)
+    return render_report(heading, parts, pictures, spec.figures.dpi)

@@ -1,0 +1,62 @@
+"""Timing a few sampled runs, to plan jobs by. The baseline alone can be thousands of times off."""
+
+import time
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from hatgsa.algebra.system import Values, take
+from hatgsa.dynamics.ensemble import Engine
+from hatgsa.sampling.distributions import draw
+
+_SIZES = (8, 32, 128, 512, 2048)
+_SECONDS = (2.0, 0.25)  # after which the first batch, or any later one, is the last
+
+
+class Pilot:
+    """Times are of the processor, so a busy machine plans as an idle one does."""
+
+    runs = sum(_SIZES)
+
+    def __init__(self, engine: Engine) -> None:
+        self.engine, varied = engine, engine.model.varied_parameters
+        self.samples = draw(varied, np.random.default_rng(0).random((self.runs, len(varied))))
+
+    def per_run(
+        self, work: Callable[[Values, int], object], samples: Values | None = None, most: int = 2048
+    ) -> float:
+        """The mean seconds of `work` for a run, in ever larger batches of up to `most`.
+
+        Quick batches lead on to larger ones, which find a slow run among thousands.
+        """
+        work({}, 1)  # compiles
+        started, runs = time.process_time(), 0
+        for size in _SIZES:
+            work(take(samples or self.samples, slice(runs, runs + size)), size)
+            seconds, allowed = time.process_time() - started, _SECONDS[runs > 0]
+            runs += size
+            if seconds > allowed or size >= most:
+                break
+        return seconds / runs
+
+    def once(self, work: Callable[[], object]) -> float:
+        work()
+        started = time.process_time()
+        work()
+        return time.process_time() - started
+
+    @cached_property
+    def long_run(self) -> float:
+        return self.per_run(self.engine.evaluate)
+
+    @cached_property
+    def r0(self) -> float:
+        return self.per_run(lambda values, runs: self.engine.r0(values, runs, quick=True))
+
+    @cached_property
+    def scipy(self) -> float:
+        """One run solved by SciPy, which takes some 40,000 evaluations of the rates."""
+        system, values = self.engine.system, self.engine.model.baseline
+        at = system.bind(values, self.engine.initial.array(values))
+        return 2_000 * self.once(lambda: [system.rate_program(at) for _ in range(20)])

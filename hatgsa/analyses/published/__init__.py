@@ -1,0 +1,5 @@
+"""Is the paper right? What it prints, against what its equations give."""
+
+from hatgsa.analyses.contract import Analysis
+
+ANALYSIS = Analysis(__name__, concludes=("published",))

@@ -1,0 +1,42 @@
+"""The report's section on what the paper prints."""
+
+from hatgsa.analyses.views import View
+from hatgsa.report.blocks import Cell, Part, Prose, Table
+from hatgsa.report.phrases import number
+
+
+def section(view: View) -> Part | None:
+    table, printed = view.tables["published"], view.model.spec.published
+    if table.empty:
+        return None
+    rows = [
+        (
+            row.quantity,
+            "elasticity of R0" if row.kind == "elasticity" else row.kind,
+            _printed(row.kind, row.printed),
+            number(row.recomputed, 6),
+            Cell(row.verdict, style="warn" * (row.verdict == "differs")),
+            row.note,
+        )
+        for row in table.itertuples()
+    ]
+    text = (
+        "Each is recomputed at the model file's own values. A number agrees if it is within one "
+        "unit of its last printed digit. A sign is that of the elasticity of R0. A formula is "
+        "also compared in every sampled run."
+    )
+    headers = ("Quantity", "Kind", "Printed", "Recomputed", "Verdict", "Note")
+    return Part(
+        "Published against recomputed",
+        [
+            Prose(text),
+            Table(
+                "Printed and recomputed results", "published", headers, "nlrrlp", rows, "published"
+            ),
+            printed and printed.note,
+        ],
+    )
+
+
+def _printed(kind: str, text: str) -> str:
+    return number(float(text), 6) if kind == "formula" and text != "undefined" else text

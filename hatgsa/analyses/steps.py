@@ -1,0 +1,70 @@
+"""The steps that draw all analyses together."""
+
+from typing import TYPE_CHECKING, Any, Self
+
+from hatgsa.analyses.contract import Step
+from hatgsa.analyses.registry import ANALYSES, files_named, names_wanted, steps_with
+from hatgsa.analyses.settings import Modelled
+from hatgsa.analyses.views import Concluded, Drawn
+
+if TYPE_CHECKING:
+    from hatgsa.study.study import Study
+
+
+class ConcludeSettings(Concluded):
+    @classmethod
+    def of(cls, study: "Study") -> Self:
+        return cls(
+            spec=study.model.spec,
+            analyses=names_wanted(study),
+            own_baseline=study.own_baseline,
+            precision=study.spec.precision,
+            drop_undefined=study.spec.drop_undefined,
+        )
+
+
+class FigureSettings(Drawn):
+    @classmethod
+    def of(cls, study: "Study") -> Self:
+        assert study.spec.figures
+        return cls(
+            analyses=names_wanted(study),
+            dpi=study.spec.figures.dpi,
+            most_parameters=study.spec.figures.parameters,
+            outputs=study.outputs,
+            compartments=study.model.compartments,
+            time_unit=study.model.spec.time_unit,
+        )
+
+
+class ReportSettings(Modelled):
+    name: str
+    analyses: list[str]
+    study: dict[str, Any]  # its keys, with defaults filled in
+    outputs: list[str]
+    sobol_runs: int
+
+    @classmethod
+    def of(cls, study: "Study") -> Self:
+        return cls(
+            spec=study.model.spec,
+            name=study.name,
+            analyses=names_wanted(study),
+            study=study.spec.model_dump(),
+            outputs=study.outputs,
+            sobol_runs=study.spec.sobol.samples * study.sobol_width,
+        )
+
+
+CONCLUDE = Step(
+    "conclude",
+    "hatgsa.analyses.conclude",
+    ConcludeSettings,
+    needs=("sample_lhs", "run_lhs", *steps_with("findings")),
+    tables=(
+        *(name for analysis in ANALYSES for name in analysis.concludes),
+        "verdicts",
+        "findings",
+    ),
+    code=files_named("findings"),
+)

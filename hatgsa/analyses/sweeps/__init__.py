@@ -1,0 +1,20 @@
+"""What if one parameter were otherwise? Outputs along one parameter, and over two."""
+
+from hatgsa.analyses.contract import Analysis, Step
+from hatgsa.analyses.sweeps.settings import OPTION, SweepSettings
+
+ANALYSIS = Analysis(
+    __name__,
+    (
+        Step(
+            "sweeps",
+            f"{__name__}.compute",
+            SweepSettings,
+            needs=("sample_lhs", "analyse_lhs", "analyse_sobol"),
+            tables=("sweeps", "sweep_extremes", "sweep_map"),
+            divisible=True,
+            parallel=True,
+        ),
+    ),
+    OPTION,
+)

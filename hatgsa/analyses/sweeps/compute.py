@@ -1,0 +1,147 @@
+"""Outputs along one parameter, and over two."""
+
+from collections.abc import Iterator
+from functools import cache, partial
+
+import numpy as np
+import pandas as pd
+
+from hatgsa.algebra.system import Values, take
+from hatgsa.analyses.given import Frames, Given
+from hatgsa.analyses.pilot import Pilot
+from hatgsa.analyses.sweeps.settings import SweepSettings, SweepsSpec
+from hatgsa.analyses.sweeps.turning_points import turning_points
+from hatgsa.analyses.work import Arrays, Work
+from hatgsa.indices.ranking import by_influence
+from hatgsa.indices.series import bands
+from hatgsa.sampling.distributions import bulk
+from hatgsa.tables import rows_of, stack
+
+
+def works(settings: SweepSettings) -> list[Work]:
+    """Which parameters lead is not known yet, so there is room for the most that may be swept."""
+    spec, model, runs = settings.sweeps, settings.model, settings.runs
+    named = list(dict.fromkeys([*spec.parameters, *spec.ranges, *spec.map]))
+    lines = len(_lines(spec, [f"#{i}" for i in range(len(model.varied))]))
+    outputs = len(settings.outputs)
+
+    @cache
+    def pace(pilot: Pilot) -> float:
+        """Each named parameter takes its turn at a point of its grid, which may be far out."""
+        values, turn = settings.engine.complete(pilot.samples), np.arange(pilot.runs)
+        for i, name in enumerate(named):
+            along = np.random.default_rng(i).choice(_grid(settings, name), pilot.runs)
+            values = {**values, name: np.where(turn % len(named) == i, along, values[name])}
+        return pilot.per_run(settings.engine.evaluate, values) if named else pilot.long_run
+
+    held = outputs + len(model.varied) + len(model.compartments)
+    return [
+        Work("bands", lines * spec.points * runs, partial(_band_runs, settings), pace, held, 1),
+        Work("map", spec.points**2, partial(_map_runs, settings), pace, held, 1),
+    ]
+
+
+def sweeps(settings: SweepSettings, given: Given) -> Frames:
+    band_runs, map_runs = works(settings)
+    names, pair = _chosen(settings, given)
+    spreads = iter(_bands(given.batches(band_runs), settings.runs))
+    lines, extremes = {}, {}
+    for name in names:
+        spread = [next(spreads) for _ in range(settings.sweeps.points)]
+        lines[name], extremes[name] = _sweep(settings, name, spread)
+    return {
+        "sweeps": stack("parameter", lines),
+        "sweep_extremes": stack("parameter", extremes),
+        "sweep_map": _map(settings, pair, given.whole(map_runs)["outputs"]),
+    }
+
+
+def _lines(spec: SweepsSpec, leading: list[str]) -> list[str]:
+    ranged = [name for name in spec.ranges if name not in spec.map]
+    return list(dict.fromkeys([*(spec.parameters or leading[:3]), *ranged]))
+
+
+def _chosen(settings: SweepSettings, given: Given) -> tuple[list[str], list[str]]:
+    """The parameters to sweep, and the two to map."""
+    of_r0 = (rows_of(given.tables[name], output="R0") for name in ("prcc", "sobol"))
+    leading = by_influence(*of_r0).index.tolist()
+    lines = _lines(settings.sweeps, leading)
+    return lines, settings.sweeps.map or list(dict.fromkeys([*lines, *leading]))[:2]
+
+
+def _grid(settings: SweepSettings, name: str) -> np.ndarray:
+    parameter = settings.model.parameters[name]
+    around = np.clip(np.sort(parameter.value * np.array([0.5, 1.5])), *parameter.domain)
+    usual = bulk(parameter) if parameter.distribution else around
+    low, high = np.array(settings.sweeps.ranges.get(name) or usual)
+    by_ratio = low > 0 and parameter.distribution in ("loguniform", "lognormal")
+    return (np.geomspace if by_ratio else np.linspace)(low, high, settings.sweeps.points)
+
+
+def _outputs(settings: SweepSettings, values: Values, runs: int, n_jobs: int = 1) -> np.ndarray:
+    found = settings.engine.evaluate(values, runs, n_jobs)
+    return np.array(list(found.named(settings.outputs).values()))
+
+
+def _band_runs(settings: SweepSettings, given: Given, rows: range) -> Arrays:
+    """Items run through the sampled runs, then the points of a line, then the lines."""
+    point, run = np.divmod(np.arange(rows.start, rows.stop), settings.runs)
+    line, point = np.divmod(point, settings.sweeps.points)
+    found = np.full((len(settings.outputs), len(rows)), np.nan)
+    for place, name in enumerate(_chosen(settings, given)[0]):
+        if (own := line == place).any():
+            values = take(given.lhs, run[own]) | {name: _grid(settings, name)[point[own]]}
+            found[:, own] = _outputs(settings, values, int(own.sum()), given.n_jobs)
+    return {"outputs": found}
+
+
+def _bands(batches: Iterator[Arrays], runs: int) -> Iterator[pd.DataFrame]:
+    """For each point, one row for each output. A batch may end part way through a point."""
+    left = None
+    for batch in batches:
+        left = batch["outputs"] if left is None else np.hstack([left, batch["outputs"]])
+        while left.shape[1] >= runs:
+            yield bands(left[:, :runs])
+            left = left[:, runs:]
+
+
+def _sweep(
+    settings: SweepSettings, name: str, spread: list[pd.DataFrame]
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    grid, by_output = _grid(settings, name), pd.concat(spread).groupby(level=0)
+    line = _outputs(settings, {name: grid}, len(grid))
+
+    def level(row: int, x: float) -> float:
+        return _outputs(settings, {name: np.array([x])}, 1)[row, 0]
+
+    tables, turns = {}, []
+    for row, (output, y) in enumerate(zip(settings.outputs, line, strict=True)):
+        band = by_output.get_group(row).reset_index(drop=True)
+        tables[output] = pd.DataFrame({"value": grid, "baseline": y}).join(band)
+        turns += [(output, *turn) for turn in turning_points(partial(level, row), grid, y)]
+    extremes = pd.DataFrame(turns, columns=["output", "extreme", "value", "level"])
+    return stack("output", tables), extremes
+
+
+def _mesh(settings: SweepSettings, pair: list[str]) -> Arrays:
+    meshes = np.meshgrid(*(_grid(settings, name) for name in pair))
+    return {name: mesh.ravel() for name, mesh in zip(pair, meshes, strict=True)}
+
+
+def _map_runs(settings: SweepSettings, given: Given, rows: range) -> Arrays:
+    if len(pair := _chosen(settings, given)[1]) < 2:
+        return {"outputs": np.full((len(settings.outputs), len(rows)), np.nan)}
+    values = take(_mesh(settings, pair), slice(rows.start, rows.stop))
+    return {"outputs": _outputs(settings, values, len(rows), given.n_jobs)}
+
+
+def _map(settings: SweepSettings, pair: list[str], outputs: np.ndarray) -> pd.DataFrame:
+    columns = ["x_parameter", "x", "y_parameter", "y", "value"]
+    if len(pair) < 2:
+        return stack("output", {}, columns)
+    x, y = _mesh(settings, pair).values()
+    tables = {
+        output: pd.DataFrame(dict(zip(columns, (pair[0], x, pair[1], y, value), strict=True)))
+        for output, value in zip(settings.outputs, outputs, strict=True)
+    }
+    return stack("output", tables)

@@ -1,0 +1,21 @@
+"""What would end it? How far each parameter must move to bring R0 below 1."""
+
+from hatgsa.analyses.contract import Analysis, Cost, Step, pass_over_lhs
+from hatgsa.analyses.thresholds.settings import ThresholdSettings
+
+ANALYSIS = Analysis(
+    __name__,
+    (
+        Step(
+            "thresholds",
+            f"{__name__}.compute",
+            ThresholdSettings,
+            needs=("sample_lhs", "run_lhs"),
+            tables=("thresholds", "elimination"),
+            cost=lambda study, pilot: Cost(
+                500 * len(study.model.parameters) * pilot.r0, pass_over_lhs(study).values
+            ),
+            divisible=True,
+        ),
+    ),
+)

@@ -1,0 +1,39 @@
+"""What would end it, in a sentence."""
+
+import numpy as np
+import pandas as pd
+
+from hatgsa.indices.ranking import leaders
+from hatgsa.report.phrases import change, number
+from hatgsa.tables import Tables
+
+
+def findings(tables: Tables) -> dict[str, str]:
+    return {"threshold": _threshold(tables)}
+
+
+def _threshold(tables: Tables) -> str:
+    table = tables["thresholds"].dropna(subset=["threshold"]).set_index("parameter", drop=False)
+    if table.empty:
+        return "No parameter on its own brings R0 to 1 within its domain."
+    with np.errstate(all="ignore"):
+        distance = np.log1p(table["change"]).abs().fillna(np.inf).round(9)
+    r0 = tables["drivers"].query("output == 'R0' and varied")
+    nearest = distance.idxmin()
+    leading = [name for name in leaders(r0, "ST") if name in table.index]
+    shown = list(dict.fromkeys([nearest] if nearest in leading else [*leading[:1], nearest]))
+
+    def place(row: pd.Series) -> str:
+        how_far = f" ({change(row.change)})" if np.isfinite(row.change) and row.change else ""
+        return f"`{row.parameter}` = {number(row.threshold)}{how_far}"
+
+    reaches = "would rise to 1" if tables["baseline"]["value"].iloc[0] < 1 else "= 1"
+    text = (
+        f"With all else at the baseline, R0 {reaches} at "
+        f"{' or at '.join(place(table.loc[name]) for name in shown)}"
+    )
+    needed = tables["elimination"].set_index("parameter")["change"].dropna()
+    if len(needed := needed[needed != 0]):
+        name = shown[0] if shown[0] in needed else np.log1p(needed).abs().idxmin()
+        text += f"; for R0 < 1 in 95% of runs, `{name}` must be {change(needed[name])}"
+    return text + "."

@@ -1,0 +1,140 @@
+"""How far one parameter must move to bring R0 to 1."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from hatgsa.algebra.system import Values, take
+from hatgsa.dynamics.ensemble import Engine
+from hatgsa.model.parameter import Parameter
+
+SHARE = 0.95
+_FARTHEST = 28.0  # as a logarithm: a factor of about 1e12
+
+
+def _outwards(parameter: Parameter, points: int) -> np.ndarray:
+    """Values going down (row 0) and up (row 1) from the baseline, inside the domain."""
+    steps = np.r_[0, np.geomspace(1e-3, _FARTHEST, points)]
+    if parameter.value:
+        values = parameter.value * np.exp(np.outer([-1, 1], steps))
+    else:
+        values = np.outer([-1, 1], np.r_[0, np.geomspace(1e-12, 1e12, points)])
+    return np.clip(values, *parameter.domain)
+
+
+def nearest_thresholds(engine: Engine, r0: float) -> pd.DataFrame:
+    """For each parameter, the value nearest by ratio that gives R0 = 1, all else at baseline."""
+    parameters = engine.model.parameters
+    names, count = list(parameters), len(parameters)
+
+    def crossed(owner: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Where R0 has reached 1, or has become undefined, which may hide a crossing."""
+        moved = {
+            names[i]: np.where(owner == i, values, parameters[names[i]].value)
+            for i in np.unique(owner)
+        }
+        found = engine.r0(moved, len(values), quick=True)
+        return ~((found - 1) * (r0 - 1) > 0), found
+
+    brackets = []
+    for i, parameter in enumerate(parameters.values() if np.isfinite(r0) else ()):
+        grid = _outwards(parameter, 160)
+        past = crossed(np.full(grid.size, i), grid.ravel())[0].reshape(grid.shape)
+        sides = past.any(axis=1)
+        for values, first in zip(grid[sides], past[sides].argmax(axis=1), strict=True):
+            brackets.append((i, values[max(first - 1, 0)], values[first]))
+    owner, near, far = np.array(brackets).reshape(-1, 3).T
+    owner = owner.astype(int)
+    for _ in range(52):
+        past = crossed(owner, middle := (near + far) / 2)[0]
+        near, far = np.where(past, near, middle), np.where(past, middle, far)
+    genuine = np.abs(crossed(owner, far)[1] - 1) < 1e-6
+
+    baseline = np.array([parameter.value for parameter in parameters.values()])
+    best = np.full(count, np.nan)
+    with np.errstate(all="ignore"):
+        distance = np.abs(np.where(baseline[owner] == 0, far, np.log(far / baseline[owner])))
+        for k in np.argsort(-distance):
+            best[owner[k]] = far[k] if genuine[k] else best[owner[k]]
+        change = np.where(baseline == 0, np.nan, best / baseline - 1)
+    missing = "no value in its domain gives R0 = 1" if np.isfinite(r0) else "R0 is undefined"
+    return pd.DataFrame(
+        {"parameter": names, "baseline": baseline, "threshold": best, "change": change}
+    ).assign(note=np.where(np.isnan(best), missing, ""))
+
+
+def elimination(
+    engine: Engine, samples: Values, r0: np.ndarray, names: Iterable[str]
+) -> pd.DataFrame:
+    """For each of those parameters, the least change to every run that gives R0 < 1 in 95% of them.
+
+    `change` is relative, and a changed value stops at the edge of the domain. `value` is what the
+    baseline becomes; a parameter fixed at 0 is set to it.
+    """
+    rows = []
+    already = float(np.mean(r0 < 1))
+    for name in names:
+        if already >= SHARE:
+            rows.append(
+                (name, 0.0, engine.model.parameters[name].value, already, "no change is needed")
+            )
+        else:
+            rows.append((name, *_Search(engine, samples, len(r0), name).least_change()))
+    return pd.DataFrame(rows, columns=["parameter", "change", "value", "share_below_1", "note"])
+
+
+class _Search:
+    """Positions are logarithms of a factor, or of the value itself for a parameter fixed at 0."""
+
+    def __init__(self, engine: Engine, samples: Values, runs: int, name: str) -> None:
+        self.engine, self.samples, self.runs, self.name = engine, samples, runs, name
+        self.parameter = engine.model.parameters[name]
+        self.from_zero = name not in samples and self.parameter.value == 0
+        self.known: dict[float, np.ndarray] = {}
+
+    def r0(self, positions: np.ndarray, runs: int) -> np.ndarray:
+        """R0 of the first `runs` runs at each position; undefined counts as not below 1."""
+        values = take(self.samples, np.tile(np.arange(runs), len(positions)))
+        unit = 1.0 if self.from_zero else values.get(self.name, self.parameter.value)
+        moved = np.clip(unit * np.repeat(np.exp(positions), runs), *self.parameter.domain)
+        found = self.engine.r0(values | {self.name: moved}, len(moved), quick=True)
+        return np.nan_to_num(found, nan=1e300).reshape(len(positions), runs)
+
+    def excess(self, position: float) -> float:
+        if position not in self.known:
+            self.known[position] = self.r0(np.array([position]), self.runs)[0]
+        level = np.quantile(self.known[position], SHARE, method="inverted_cdf")
+        return float(np.clip(np.log(level + 1e-300) + 1e-12, -2, 2))
+
+    def least_change(self) -> tuple[float, float, float, str]:
+        steps = np.r_[0, np.geomspace(0.004, _FARTHEST, 36)]
+        sides = [np.linspace(-_FARTHEST, _FARTHEST, 113)] if self.from_zero else [-steps, steps]
+        found = [position for side in sides if (position := self._first_along(side)) is not None]
+        if not found:
+            return np.nan, np.nan, np.nan, "no change within its domain is enough"
+        best = min(found, key=abs)
+        factor, share = np.exp(best), float(np.mean(self.known[best] < 1))
+        value = np.clip(
+            factor * (1 if self.from_zero else self.parameter.value), *self.parameter.domain
+        )
+        return np.nan if self.from_zero else factor - 1, float(value), share, ""
+
+    def _first_along(self, positions: np.ndarray) -> float | None:
+        from scipy.optimize import brentq  # slow to import, and the thresholds do without it
+
+        # Small samples rule out the positions that fall short of 95% by far more than chance.
+        hopeful = np.mean(self.r0(positions[1:], min(8, self.runs)) < 1, axis=1) >= 0.5
+        for place in np.flatnonzero(hopeful) + 1:
+            trials = ((min(runs, self.runs), share) for runs, share in ((256, 0.88), (2048, 0.93)))
+            likely = all(
+                np.mean(self.r0(positions[[place]], n) < 1) >= share for n, share in trials
+            )
+            if likely and self.excess(positions[place]) < 0:
+                while place > 1 and self.excess(positions[place - 1]) < 0:
+                    place -= 1
+                if self.excess(positions[place - 1]) >= 0:
+                    brentq(self.excess, positions[place - 1], positions[place], xtol=1e-4)
+                enough = [p for p in self.known if self.excess(p) < 0]
+                return min(enough, key=lambda p: abs(p - positions[0]))
+        return None

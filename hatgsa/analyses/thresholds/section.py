@@ -1,0 +1,71 @@
+"""The report's section on what would end transmission."""
+
+from typing import Any
+
+import pandas as pd
+
+from hatgsa.analyses.views import View
+from hatgsa.report.blocks import Cell, Part, Prose, Table
+from hatgsa.report.phrases import change, names, near_one, number
+from hatgsa.tables import rows_of
+
+
+def section(view: View) -> Part:
+    tables = view.tables
+    table = tables["thresholds"].merge(tables["elimination"], on="parameter", suffixes=("", "_all"))
+    useful = table["threshold"].notna() | (table["value"].notna() & (table["change_all"] != 0))
+    ratio = (1 + table["change"]).where(table["change"] > -1)
+    order = (
+        pd.concat([ratio, 1 / ratio], axis=1)
+        .max(axis=1)
+        .round(9)[useful]
+        .sort_values(kind="stable")
+    )
+
+    def for_all(row: Any) -> str:
+        if row.change_all == 0:
+            return "R0 is already below 1"
+        if pd.isna(row.value):
+            return "none is enough"
+        return f"set to {number(row.value)}" if pd.isna(row.change_all) else change(row.change_all)
+
+    rows = [
+        (
+            row.parameter,
+            number(row.baseline, 4),
+            Cell("none")
+            if pd.isna(row.threshold)
+            else Cell(number(row.threshold, 4), "" if pd.isna(row.change) else change(row.change)),
+            for_all(row),
+        )
+        for row in table.loc[order.index].itertuples()
+    ]
+    r0 = tables["baseline"]["value"].iloc[0]
+    text = "One parameter moves at a time, within its domain; the smallest changes come first."
+    lingers = r0 < 1 and tables["equilibria"]["status"].iloc[-1] in ("endemic", "cycle")
+    if r0 < 1 and not lingers:
+        text = (
+            f"R0 is already {near_one(r0)} at the baseline, so these thresholds are where "
+            f"infection could take hold. {text}"
+        )
+    headers = ("Parameter", "Baseline", "Value for R0 = 1", "Change for R0 < 1 in 95% of runs")
+    blocks: list[Any] = [Prose(text)] if rows else []
+    if lingers or rows_of(tables["outcomes"], event="persists with R0 < 1")["runs"].iloc[0]:
+        blocks.append(
+            Cell(
+                "In this model infection can persist with R0 < 1, so these changes may not be "
+                "enough.",
+                style="warning",
+            )
+        )
+    blocks.append(
+        Table("Thresholds", "thresholds elimination", headers, "nrrr", rows, "thresholds")
+    )
+    if not useful.all():
+        blocks.append(
+            Prose(
+                "No value of these brings R0 to 1 on its own: "
+                f"{names(table.loc[~useful, 'parameter'], 40)}."
+            )
+        )
+    return Part("What would end it", blocks)

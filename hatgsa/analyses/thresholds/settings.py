@@ -1,0 +1,16 @@
+"""What the thresholds depend on."""
+
+from typing import TYPE_CHECKING, Self
+
+from hatgsa.analyses.settings import Modelled, equations
+
+if TYPE_CHECKING:
+    from hatgsa.study.study import Study
+
+
+class ThresholdSettings(Modelled):
+    runs: int  # of the Latin hypercube, in which the change for 95% is sought
+
+    @classmethod
+    def of(cls, study: "Study") -> Self:
+        return cls(spec=equations(study), runs=min(study.spec.lhs.samples, 8192))

@@ -1,0 +1,30 @@
+"""What happens over time? Bands, indices at each time, and peaks."""
+
+from hatgsa.analyses.contract import Analysis, Step
+from hatgsa.analyses.time_course.settings import OPTION, CourseSettings, course_cost
+
+ANALYSIS = Analysis(
+    __name__,
+    (
+        Step(
+            "time_course",
+            f"{__name__}.compute",
+            CourseSettings,
+            needs=("sample_lhs",),
+            tables=(
+                "time_course",
+                "time_audit",
+                "time_prcc",
+                "time_sobol",
+                "peak_uncertainty",
+                "peak_elasticity",
+                "peak_prcc",
+                "peak_sobol",
+            ),
+            cost=lambda study, pilot: course_cost(study),
+            divisible=True,
+            parallel=True,
+        ),
+    ),
+    OPTION,
+)

@@ -1,0 +1,134 @@
+"""Bands and indices over time, and of the peaks."""
+
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache, partial
+
+import numpy as np
+import pandas as pd
+
+from hatgsa.algebra.system import Values, take
+from hatgsa.analyses.given import Frames, Given
+from hatgsa.analyses.pilot import Pilot
+from hatgsa.analyses.time_course.courses import Series
+from hatgsa.analyses.time_course.settings import CourseSettings
+from hatgsa.analyses.time_course.spool import Spool
+from hatgsa.analyses.work import BUDGET, Arrays, Work
+from hatgsa.dynamics.audit import course_difference
+from hatgsa.dynamics.elasticity import ALONG_PATH, NUDGES, by_differences, nudged, why_none
+from hatgsa.indices.prcc import prcc_table
+from hatgsa.indices.screening import PATH_NOISE
+from hatgsa.indices.series import bands, series_prcc, series_sobol
+from hatgsa.indices.spread import summary
+from hatgsa.sampling.designs import Saltelli
+from hatgsa.sampling.distributions import draw
+from hatgsa.tables import stack
+
+_AUDITED = 4
+
+
+def works(settings: CourseSettings) -> list[Work]:
+    model, layout, courses = settings.model, _layout(settings), Series(settings)
+    ends = courses.times[[0, -1]]  # peaks need no times between
+
+    def run(given: Given, values: Values, runs: int) -> Arrays:
+        series, peaks = Series(settings, given.n_jobs).run(values, runs, courses.times)
+        return {"series": series, "peaks": peaks}
+
+    def lhs(given: Given, rows: range) -> Arrays:
+        return run(given, given.lhs_rows(rows), len(rows))
+
+    def sobol(given: Given, rows: range) -> Arrays:
+        a, b = (draw(model.varied_parameters, x) for x in layout.base(rows.start, rows.stop))
+        values = {name: layout.expand(name, a[name], b[name]) for name in model.varied}
+        return run(given, values, len(rows) * layout.width)
+
+    def nudge(given: Given, rows: range) -> Arrays:
+        values = nudged(model.baseline, list(model.parameters)[rows.start : rows.stop])
+        return {"peaks": courses.run(values, len(rows) * NUDGES, ends, 1e-12)[1]}
+
+    def audit(given: Given, rows: range) -> Arrays:
+        """A Latin hypercube is in random order, so its first runs are a random few."""
+        engine, times = courses.engine, courses.times
+        series = lhs(given, rows)["series"].reshape(-1, len(times), len(rows))
+        ours = zip(rows, series[len(courses.rows) :].T, strict=True)  # the compartments
+        gaps = [course_difference(engine, take(given.lhs, run), times, x) for run, x in ours]
+        return {"difference": np.array(gaps)}
+
+    @cache
+    def pace(pilot: Pilot) -> float:
+        most = BUDGET // courses.count
+        return pilot.per_run(lambda values, n: courses.run(values, n, courses.times), most=most)
+
+    width, count = layout.width, courses.count
+    return [
+        Work("lhs", settings.runs, lhs, pace, count, runs=1),
+        Work("sobol", settings.blocks, sobol, lambda p: width * pace(p), width * count, width),
+        Work("nudged", len(model.parameters), nudge, lambda pilot: 10 * NUDGES * pace(pilot)),
+        Work("audit", _AUDITED, audit, lambda pilot: pilot.scipy, count),
+    ]
+
+
+def _layout(settings: CourseSettings) -> Saltelli:
+    return Saltelli(settings.model.varied, settings.factors, False, settings.seed_for("sobol"))
+
+
+def time_course(settings: CourseSettings, given: Given) -> Frames:
+    lhs, sobol, nudges, audit = works(settings)
+    courses, samples, drop = Series(settings), given.samples(), settings.drop_undefined
+    baseline, baseline_peaks = (x[:, 0] for x in courses.run({}, 1, courses.times, 1e-11))
+    with _spooled(given, lhs, courses.count) as (spool, peaks):
+        found = [(bands(y), series_prcc(samples, y, drop)) for y in spool.slabs()]
+    course = courses.labelled([band for band, _ in found])
+    course.insert(2, "baseline", baseline)
+    by_peak = dict(zip(courses.peak_names, peaks, strict=True))
+    summaries = pd.DataFrame(
+        {"output": name, **summary(y, PATH_NOISE)} for name, y in by_peak.items()
+    )
+    summaries.insert(1, "baseline", baseline_peaks)
+    peak_prcc = {
+        name: prcc_table(samples, y, drop_undefined=drop, noise=PATH_NOISE)
+        for name, y in by_peak.items()
+    }
+    gaps = given.whole(audit)["difference"]
+    notes = np.where(np.isnan(gaps), "could not be solved both ways", "")
+    return {
+        "time_course": course,
+        "time_audit": pd.DataFrame({"run": range(_AUDITED), "difference": gaps, "note": notes}),
+        "time_prcc": courses.labelled([prcc for _, prcc in found]),
+        "peak_uncertainty": summaries,
+        "peak_prcc": stack("output", peak_prcc),
+        "peak_elasticity": _elasticities(courses, given.whole(nudges)["peaks"], baseline_peaks),
+    } | _sobol(settings, given, sobol, courses)
+
+
+@contextmanager
+def _spooled(given: Given, work: Work, count: int) -> Iterator[tuple[Spool, np.ndarray]]:
+    """The series and the peaks of all runs."""
+    with tempfile.TemporaryFile(dir=given.scratch) as file:
+        spool, peaks = Spool(file, count), []
+        for batch in given.batches(work):
+            spool.append(batch["series"])
+            peaks.append(batch["peaks"])
+        yield spool, np.concatenate(peaks, axis=1)
+
+
+def _elasticities(courses: Series, moved: np.ndarray, peaks: np.ndarray) -> pd.DataFrame:
+    tables, parameters = {}, list(courses.engine.model.parameters)
+    for name, peak, row in zip(
+        courses.peak_names, peaks, by_differences(moved, peaks), strict=True
+    ):
+        notes = np.where(np.isnan(row), why_none(peak), ALONG_PATH)
+        tables[name] = pd.DataFrame({"parameter": parameters, "elasticity": row, "note": notes})
+    return stack("output", tables)
+
+
+def _sobol(settings: CourseSettings, given: Given, work: Work, courses: Series) -> Frames:
+    factors, seed = list(settings.factors), settings.seed_for("bootstrap")
+    indices = partial(series_sobol, factors, seed=seed, drop=settings.drop_undefined)
+    with _spooled(given, work, courses.count) as (spool, peaks):
+        over_time = courses.labelled([indices(y) for y in spool.slabs()])
+    of_peaks = indices(peaks)
+    of_peaks.insert(0, "output", np.repeat(courses.peak_names, len(factors)))
+    return {"time_sobol": over_time, "peak_sobol": of_peaks}

@@ -1,0 +1,55 @@
+"""Runs over time as series, with their peaks."""
+
+import numpy as np
+import pandas as pd
+
+from hatgsa.algebra.expression import names_in
+from hatgsa.algebra.system import Values
+from hatgsa.analyses.time_course.settings import CourseSettings
+from hatgsa.indices.screening import PATH_NOISE
+
+_RTOL = 1e-7
+
+
+class Series:
+    """A series is one quantity at one time; series run through the times of each quantity."""
+
+    def __init__(self, settings: CourseSettings, n_jobs: int = 1) -> None:
+        self.engine, self.n_jobs, model = settings.engine, n_jobs, settings.model
+        self.times = np.linspace(0, settings.end, settings.points)
+        outputs = [name for name in settings.outputs if name != "R0"]
+        self.rows = [list(model.outputs).index(name) for name in outputs]
+        self.quantities = [*outputs, *model.compartments]
+        self.count = len(self.quantities) * len(self.times)
+        self.peaked = [name for name in self.engine.peak_formulas if name in self.quantities]
+        self.peak_names = [
+            f"{what} {name}" for name in self.peaked for what in ("peak of", "time of peak of")
+        ]
+
+    def run(
+        self, values: Values, runs: int, times: np.ndarray, rtol: float = _RTOL
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The series and the peaks, each (count, runs)."""
+        engine, values = self.engine, self.engine.complete(values)
+        if "R0" in names_in(*engine.model.outputs.values()):
+            values = {**values, "R0": engine.r0(values, runs)}
+        found = engine.simulate(values, runs, times, rtol, self.n_jobs, peaks=True)
+        states = np.ascontiguousarray(found.states.T)
+        series = np.concatenate([engine.readings(values, states)[self.rows], states])
+        peaks = []
+        for name in self.peaked:
+            row = list(engine.peak_formulas).index(name)
+            size, time = found.peak_sizes[row], found.peak_times[row]
+            first, last = series[self.quantities.index(name), [0, -1]]
+            # A plateau peaks at the start or at the end, not wherever noise is highest.
+            ends = [(size - x <= PATH_NOISE * np.abs(size)) & (time >= 0) for x in (first, last)]
+            peaks += [np.select(ends, [first, last], size), np.select(ends, times[[0, -1]], time)]
+        return series.reshape(-1, runs), np.array(peaks)
+
+    def labelled(self, parts: list[pd.DataFrame]) -> pd.DataFrame:
+        table = pd.concat(parts, ignore_index=True)
+        each = len(table) // self.count
+        table.insert(0, "time", np.tile(np.repeat(self.times, each), len(self.quantities)))
+        names = np.array(self.quantities, dtype=object)
+        table.insert(0, "quantity", np.repeat(names, each * len(self.times)))
+        return table

@@ -1,0 +1,91 @@
+"""Figures over time. Each gives None where there is nothing to show."""
+
+from functools import partial
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from hatgsa.analyses.given import Given
+from hatgsa.analyses.time_course.findings import peaked_quantities
+from hatgsa.analyses.views import Drawings, Drawn
+from hatgsa.report import canvas
+from hatgsa.report.bands import bands_key, draw_bands
+from hatgsa.report.canvas import GREY, label
+from hatgsa.report.grids import index_grid
+from hatgsa.report.names import figure_name
+from hatgsa.tables import rows_of
+
+_MOST_PANELS = 24
+
+
+def drawings(settings: Drawn, given: Given) -> Drawings:
+    tables, time_label = given.tables, label(settings.time_label)
+    course, compartments = tables["time_course"], settings.compartments
+    peaked = peaked_quantities(tables)
+    outputs = [name for name in peaked if name not in compartments]
+    found: Drawings = {
+        "courses-outputs": partial(courses, course, outputs[:_MOST_PANELS], time_label),
+        "peaks": partial(
+            index_grid,
+            tables["peak_sobol"],
+            "output",
+            "ST",
+            "What drives the peaks",
+            settings.most_parameters,
+        ),
+    }
+    for page, first in enumerate(range(0, len(compartments), _MOST_PANELS), start=1):
+        some = compartments[first : first + _MOST_PANELS]
+        found[f"courses-compartments-{page}"] = partial(courses, course, some, time_label)
+    shown, totals = outputs or peaked[:4], tables["time_sobol"]
+    totals = totals[totals["quantity"].isin(shown)].groupby("parameter", sort=False)["ST"].mean()
+    ranked = totals.sort_values(ascending=False, kind="stable").index
+    order = list(dict.fromkeys([*ranked, *tables["time_prcc"]["parameter"].unique()]))
+    for name in shown:
+        prcc, sobol = (
+            rows_of(tables[table], quantity=name) for table in ("time_prcc", "time_sobol")
+        )
+        drawing = partial(indices_over_time, prcc, sobol, name, time_label, order)
+        found[figure_name("over-time", name, peaked)] = drawing
+    return found
+
+
+def courses(table: pd.DataFrame, quantities: list[str], time_label: str) -> Figure | None:
+    if not quantities:
+        return None
+    figure, axes = canvas.panels(len(quantities), 3 if len(quantities) <= 12 else 4, height=1.75)
+    for ax, name in zip(axes, quantities, strict=True):
+        part = rows_of(table, quantity=name)
+        draw_bands(ax, part["time"], part)
+        ax.set(title=label(name), xlabel=time_label)
+    bands_key(figure, axes[0])
+    return figure
+
+
+def indices_over_time(
+    prcc: pd.DataFrame, sobol: pd.DataFrame, name: str, time_label: str, order: list[str]
+) -> Figure | None:
+    """A parameter's place in `order` picks its line, so that it is the same in every figure."""
+    if sobol["ST"].isna().all() and prcc["prcc"].isna().all():
+        return None
+    by_total = (
+        sobol.groupby("parameter", sort=False)["ST"].max().dropna().nlargest(5).index.tolist()
+    )
+    by_rank = prcc.assign(size=prcc["prcc"].abs()).groupby("parameter", sort=False)["size"].max()
+    names = list(dict.fromkeys([*by_total, *by_rank.nlargest(6).index]))[:6]
+    pens = {parameter: canvas.pen(i) for i, parameter in enumerate(order) if parameter in names}
+    figure, axes = canvas.panels(2, 1, height=1.9)
+    for ax, table, columns in zip(
+        axes, (prcc, sobol), (["prcc", "low", "high"], ["ST", "ST_low", "ST_high"]), strict=True
+    ):
+        for parameter, pen in pens.items():
+            part = rows_of(table, parameter=parameter)
+            time, estimate, low, high = part[["time", *columns]].to_numpy(dtype=float).T
+            ax.plot(time, estimate, **pen)
+            ax.fill_between(time, low, high, color=pen["color"], alpha=0.15, linewidth=0)
+        ax.axhline(0, color=GREY, linewidth=0.6)
+        ax.set(ylabel=columns[0].upper(), xlim=(0, table["time"].max()))
+    axes[0].set(title=label(name, 40), ylim=(-1, 1))
+    axes[1].set(xlabel=time_label, ylim=(0, min(1.3, max(1, axes[1].get_ylim()[1]))))
+    canvas.lines_key(figure, pens)
+    return figure

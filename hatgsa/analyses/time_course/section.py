@@ -1,0 +1,62 @@
+"""The report's section on time courses."""
+
+from hatgsa.analyses.time_course.findings import peaked_quantities
+from hatgsa.analyses.views import View
+from hatgsa.report.blocks import Cell, Part, Picture, Prose
+from hatgsa.report.names import figure_name
+from hatgsa.report.phrases import names
+from hatgsa.report.spreads import left_out, spread_table
+from hatgsa.tables import Tables
+
+
+def section(view: View) -> Part:
+    tables = view.tables
+    peaks, peaked = tables["peak_uncertainty"], peaked_quantities(tables)
+    pages = [name for name in view.pictures if name.startswith("courses-compartments")]
+    over_time = [
+        Picture(
+            figure_name("over-time", name, peaked),
+            f"What drives {name} at each time, with 95% intervals. A gap is a time with no index.",
+        )
+        for name in peaked
+    ]
+    about_peaks = [
+        Prose(
+            "A peak is the highest value up to the end time, found between the recorded times "
+            "too. What is still rising, or has levelled off, peaks at the end. What keeps "
+            "returning to one height, as on a cycle, has no time of peak."
+        ),
+        spread_table(peaks, peaks.set_index("output")["baseline"], "Peaks", "peak_uncertainty"),
+        Picture("peaks", "Total Sobol indices of each peak's size and time."),
+    ]
+    return Part(
+        "Time courses",
+        [
+            *left_out(tables["time_course"], "quantity", view.spec.lhs.samples),
+            _missed_peaks(tables),
+            Picture("courses-outputs", "The outputs over time, across the Latin hypercube."),
+            *over_time,
+            Part(
+                "Every compartment",
+                [Picture(name, "Compartments over time.") for name in pages],
+                folded=True,
+            ),
+            Part("Peaks", about_peaks, folded=True),
+        ],
+    )
+
+
+def _missed_peaks(tables: Tables) -> Cell | None:
+    peaks = tables["peak_uncertainty"].set_index("output")["baseline"]
+    drawn = tables["time_course"].groupby("quantity")["baseline"].agg(["min", "max"])
+    missed = [
+        name
+        for name in peaked_quantities(tables)
+        if peaks[f"peak of {name}"] - drawn["max"][name]
+        > 0.25 * (drawn["max"][name] - drawn["min"][name]) + 1e-3 * abs(drawn["max"][name])
+    ]
+    text = (
+        f"At the baseline {names(missed)} would rise well above these curves between the recorded "
+        "times: see Peaks. Raise `time_course.points`, or choose an earlier `end`."
+    )
+    return Cell(Prose(text), style="warning") if missed else None

@@ -1,0 +1,63 @@
+"""The key `time_course`."""
+
+from typing import TYPE_CHECKING, Annotated, Self
+
+from pydantic import Field
+
+from hatgsa import limits
+from hatgsa.analyses.contract import Cost, pass_over_lhs
+from hatgsa.analyses.settings import Solved
+from hatgsa.reading.validation import Number, Section, Whole
+from hatgsa.study.options import Checks, Option
+from hatgsa.study.schema import SobolSize
+
+if TYPE_CHECKING:
+    from hatgsa.study.study import Study
+
+
+class TimeCourseSpec(Section):
+    """Compartments, outputs and their indices over time."""
+
+    end: Annotated[Number, Field(gt=0)]
+    points: Annotated[Whole, Field(ge=2, le=limits.TIME_POINTS)] = 101
+    sobol_samples: SobolSize = 1024
+    """For the indices over time; no more than `sobol.samples` are used."""
+
+
+def _check(course: TimeCourseSpec, study: "Study", checks: Checks) -> None:
+    quantities = len(study.model.compartments) + len(study.outputs)
+    rows = course.points * quantities * len(study.model.varied)
+    if rows > limits.TIME_ROWS:
+        message = f"gives tables of {rows:,} rows, more than the limit of {limits.TIME_ROWS:,}"
+        checks.error(("time_course", "points"), message)
+
+
+OPTION = Option("time_course", TimeCourseSpec | None, check=_check)
+
+
+class CourseSettings(Solved):
+    end: float
+    points: int
+    runs: int
+    blocks: int
+    factors: dict[str, list[str]]
+
+    @classmethod
+    def of(cls, study: "Study") -> Self:
+        course = OPTION.required(study.spec)
+        return cls(
+            **dict(Solved.of(study)),
+            end=course.end,
+            points=course.points,
+            runs=study.spec.lhs.samples,
+            blocks=min(course.sobol_samples, study.spec.sobol.samples),
+            factors=study.factors,
+        )
+
+
+def course_cost(study: "Study") -> Cost:
+    """Of ranking and resampling every series."""
+    settings = CourseSettings.of(study)
+    series = settings.points * (len(study.model.compartments) + len(study.outputs))
+    runs = settings.runs + settings.blocks * (len(settings.factors) + 2)
+    return Cost(1e-7 * series * runs, 2**26 + pass_over_lhs(study).values)

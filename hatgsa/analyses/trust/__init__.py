@@ -1,0 +1,19 @@
+"""Can the results be trusted? An audit, other ranges, and checks on the indices."""
+
+from hatgsa.analyses.contract import Analysis, Step
+from hatgsa.analyses.trust.settings import ProbeSettings
+
+ANALYSIS = Analysis(
+    __name__,
+    (
+        Step(
+            "probe",
+            f"{__name__}.compute",
+            ProbeSettings,
+            needs=("sample_lhs", "run_lhs"),
+            tables=("audit", "ranges"),
+            divisible=True,
+        ),
+    ),
+    concludes=("precision",),
+)

@@ -1,0 +1,105 @@
+"""Further runs that put the Latin hypercube's conclusions to the test."""
+
+from collections.abc import Iterator
+from dataclasses import asdict
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from hatgsa.algebra.system import take
+from hatgsa.analyses.given import Frames, Given
+from hatgsa.analyses.trust.settings import ProbeSettings
+from hatgsa.analyses.work import Arrays, Work, as_arrays, joined
+from hatgsa.dynamics.audit import SecondOpinion, second_opinion
+from hatgsa.dynamics.ensemble import STATUSES
+from hatgsa.indices.prcc import prcc_table
+from hatgsa.indices.screening import noise_level
+from hatgsa.sampling.designs import latin_hypercube
+from hatgsa.sampling.other_ranges import SCENARIOS, redraw
+from hatgsa.tables import stack
+
+_AUDITED = 8
+_EFFORT = 2.5  # in SciPy's budgets for one run: long oscillations take it seconds each
+
+
+def works(settings: ProbeSettings) -> list[Work]:
+    return [
+        Work("audit", _AUDITED, partial(_solve_again, settings), lambda p: p.scipy, singly=True),
+        Work(
+            "ranges",
+            len(SCENARIOS) * settings.runs,
+            partial(_run_redrawn, settings),
+            lambda pilot: pilot.per_run(
+                settings.engine.evaluate, _redrawn(settings, pilot.runs, "widened")
+            ),
+            len(settings.outputs),
+        ),
+    ]
+
+
+def probe(settings: ProbeSettings, given: Given) -> Frames:
+    audit, ranges = works(settings)
+    return {"audit": _audit(given.batches(audit)), "ranges": _ranges(settings, given.whole(ranges))}
+
+
+def _solve_again(settings: ProbeSettings, given: Given, rows: range) -> Arrays:
+    """Random runs, with one of every status that occurs. Past the last of them, `run` is -1."""
+    engine = settings.engine
+    results = given.results(engine.output_names)
+    order = results["status"].sample(frac=1, random_state=settings.seed_for("audit") % 2**32)
+    order = order[order != "failed"]
+    chosen = list(dict.fromkeys([*order.drop_duplicates().index, *order.index[:_AUDITED]]))
+    found: list[dict[str, object]] = []
+    for row in rows:
+        run, opinion = -1, SecondOpinion("", np.nan, 0.0)
+        if row < len(chosen):
+            run = chosen[row]
+            outputs = results.loc[run, engine.output_names].to_numpy(dtype=float)
+            opinion = second_opinion(engine, take(given.lhs, run), outputs)
+        found.append({"run": run, "ours": order.get(run, ""), **asdict(opinion)})
+    return as_arrays(found)
+
+
+def _audit(batches: Iterator[Arrays]) -> pd.DataFrame:
+    rows, effort = [], 0.0
+    for row in (row for batch in batches for row in pd.DataFrame(batch).itertuples()):
+        if row.run < 0:
+            break
+        rows.append((row.run, row.ours, row.status, row.difference, row.note))
+        if (effort := effort + row.effort) > _EFFORT:
+            break
+    return pd.DataFrame(rows, columns=["run", "status", "scipy_status", "difference", "note"])
+
+
+def _redrawn(settings: ProbeSettings, runs: int, scenario: str) -> Arrays:
+    varied = settings.model.varied_parameters
+    unit = latin_hypercube(len(varied), runs, settings.seed_for("ranges")).T.copy()
+    return {
+        name: redraw(parameter, shares, scenario)
+        for (name, parameter), shares in zip(varied.items(), unit, strict=True)
+    }
+
+
+def _run_redrawn(settings: ProbeSettings, given: Given, rows: range) -> Arrays:
+    """The runs of each choice of ranges follow those of the one before."""
+    values = joined(_redrawn(settings, settings.runs, scenario) for scenario in SCENARIOS)
+    found = settings.engine.evaluate(take(values, slice(rows.start, rows.stop)), len(rows))
+    return {"outputs": np.array([*found.named(settings.outputs).values()]), "status": found.status}
+
+
+def _ranges(settings: ProbeSettings, found: Arrays) -> pd.DataFrame:
+    tables, runs = {}, settings.runs
+    for place, scenario in enumerate(SCENARIOS):
+        rows = slice(place * runs, (place + 1) * runs)
+        samples = pd.DataFrame(_redrawn(settings, runs, scenario))
+        noise = noise_level({STATUSES[status] for status in np.unique(found["status"][rows])})
+        # Other ranges may reach where an output is undefined, which should not hide the rest.
+        drop = settings.drop_undefined or scenario != "as given"
+        ends = {"range_min": samples.min().to_numpy(), "range_max": samples.max().to_numpy()}
+        by_output = {
+            name: prcc_table(samples, y[rows], drop_undefined=drop, noise=noise).assign(**ends)
+            for name, y in zip(settings.outputs, found["outputs"], strict=True)
+        }
+        tables[scenario] = stack("output", by_output)
+    return stack("scenario", tables).drop(columns=["p_value", "p_adjusted"])

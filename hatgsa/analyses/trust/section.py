@@ -1,0 +1,57 @@
+"""The report's section on the checks."""
+
+from hatgsa.analyses.views import View
+from hatgsa.report.blocks import Cell, Part, Picture, Prose, Table
+from hatgsa.report.phrases import number
+
+
+def section(view: View) -> Part:
+    tables = view.tables
+    checks = [
+        Cell(
+            Prose(f"{row.check[0].upper()}{row.check[1:]}"),
+            Prose(f"{row.detail} {row.remedy}".strip()),
+            row.verdict,
+        )
+        for row in tables["verdicts"].itertuples()
+    ]
+    sizes = [
+        (
+            row.output,
+            row.method,
+            f"{row.samples:,}",
+            f"±{number(row.half_width, 2)}",
+            f"{row.samples_needed:,}",
+            "yes" if row.same_leader else "no",
+        )
+        for row in tables["precision"].itertuples()
+    ]
+    headers = (
+        "Output",
+        "Index",
+        "Samples",
+        "Widest interval",
+        "Samples for the aim",
+        "Same leader at half",
+    )
+    failures = [
+        (row.design, row.status, f"{row.runs:,}", row.reason)
+        for row in tables["failures"].itertuples()
+    ]
+    details = [
+        Picture(
+            "convergence", "The leading total indices of R0, from ever larger parts of the design."
+        ),
+        Table("Precision", "precision", headers, "nlrrrl", sizes),
+    ]
+    failed = Table(
+        "Runs that failed, have no R0, or lose a population",
+        "failures",
+        ("Design", "Status", "Runs", "Reason"),
+        "llrp",
+        failures,
+    )
+    return Part(
+        "Can it be trusted?",
+        [*checks, failed, Part("Convergence in detail", details, folded=True) if sizes else ""],
+    )

@@ -1,0 +1,17 @@
+"""What the probes depend on."""
+
+from typing import TYPE_CHECKING, Self
+
+from hatgsa.analyses.settings import Solved
+
+if TYPE_CHECKING:
+    from hatgsa.study.study import Study
+
+
+class ProbeSettings(Solved):
+    runs: int  # under each other choice of ranges
+
+    @classmethod
+    def of(cls, study: "Study") -> Self:
+        enough = max(2048, 10 * len(study.model.varied))
+        return cls(**dict(Solved.of(study)), runs=min(study.spec.lhs.samples, enough))

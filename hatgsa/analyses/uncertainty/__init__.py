@@ -1,0 +1,26 @@
+"""Does infection persist, and how uncertain are the outputs? From the Latin hypercube."""
+
+from hatgsa.analyses.contract import Analysis, Step, pass_over_lhs
+from hatgsa.analyses.settings import Analysed
+
+ANALYSIS = Analysis(
+    __name__,
+    (
+        Step(
+            "analyse_lhs",
+            f"{__name__}.compute",
+            Analysed,
+            needs=("sample_lhs", "run_lhs"),
+            tables=(
+                "uncertainty",
+                "prcc",
+                "outcomes",
+                "filtering",
+                "monotonicity",
+                "failure_filtering",
+                "convergence_prcc",
+            ),
+            cost=lambda study, pilot: pass_over_lhs(study, times=len(study.outputs)),
+        ),
+    ),
+)

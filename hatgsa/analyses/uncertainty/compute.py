@@ -1,0 +1,75 @@
+"""Spreads, outcomes, PRCC and Monte Carlo filtering."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from hatgsa.analyses.given import REASON, RUNS, Frames, Given
+from hatgsa.analyses.settings import Analysed
+from hatgsa.dynamics.ensemble import GONE, STATUSES
+from hatgsa.indices.filtering import filtering
+from hatgsa.indices.monotonicity import monotonicity
+from hatgsa.indices.prcc import prcc_table
+from hatgsa.indices.screening import noise_level
+from hatgsa.indices.spread import proportion, summary
+from hatgsa.tables import stack
+
+
+def analyse_lhs(settings: Analysed, given: Given) -> Frames:
+    samples, results = given.samples(), given.results(settings.outputs)
+    outputs = {name: results[name].to_numpy() for name in settings.outputs}
+    noise, drop = noise_level(set(results["status"])), settings.drop_undefined
+    prcc, bends, history = {}, {}, {}
+    for name, y in outputs.items():
+        prcc[name] = prcc_table(samples, y, drop_undefined=drop, noise=noise)
+        if prcc[name]["prcc"].notna().any():
+            kept = np.isfinite(y)
+            bends[name] = monotonicity(samples[kept], y[kept])
+            history[name] = _nested_prcc(samples[kept], y[kept], prcc[name])
+
+    persists = results["status"].isin(["endemic", "cycle"]).to_numpy()
+    failed = (results["status"] == "failed").to_numpy()
+    settled = ~failed
+    if not persists.any():  # as in a closed population: the question is then whether it spreads
+        persists, settled = outputs["R0"] > 1, np.isfinite(outputs["R0"])
+    affected = failed | ~np.isfinite(list(outputs.values())).all(axis=0)
+    return {RUNS: samples.join(results)} | dict(
+        uncertainty=pd.DataFrame(
+            {"output": name, **summary(y, noise)} for name, y in outputs.items()
+        ),
+        prcc=stack("output", prcc),
+        outcomes=outcomes(results["status"], results[REASON], outputs["R0"]),
+        filtering=filtering(samples[settled], persists[settled], ("persisting", "dying_out")),
+        failure_filtering=filtering(samples, affected, ("affected", "others")),
+        monotonicity=stack("output", bends, ["parameter", "share_against_trend", "monotone"]),
+        convergence_prcc=stack(
+            "output", history, ["method", "samples", "parameter", "estimate", "half_width"]
+        ),
+    )
+
+
+def _nested_prcc(samples: pd.DataFrame, y: np.ndarray, whole: pd.DataFrame) -> pd.DataFrame:
+    """A Latin hypercube is in random order, so its first rows are a fair smaller sample."""
+    sizes = [len(y) >> k for k in range(4, 0, -1) if len(y) >> k >= samples.shape[1] + 10]
+    tables = {size: prcc_table(samples[:size], y[:size]) for size in sizes} | {len(y): whole}
+    table = stack("samples", tables).assign(method="PRCC").rename(columns={"prcc": "estimate"})
+    table["half_width"] = (table["high"] - table["low"]) / 2
+    return table[["method", "samples", "parameter", "estimate", "half_width"]]
+
+
+def outcomes(status: pd.Series, reason: pd.Series, r0: np.ndarray) -> pd.DataFrame:
+    """The share of runs with R0 > 1, of each status, and where the two disagree."""
+    defined, persists = np.isfinite(r0), status.isin(["endemic", "cycle"]).to_numpy()
+    gone = reason.str.endswith(GONE).to_numpy(dtype=bool)
+    events: Mapping[str, np.ndarray] = {
+        "R0 > 1": r0[defined] > 1,
+        **{name: (status == name).to_numpy() for name in STATUSES},
+        "persists": persists,
+        "persists with R0 < 1": persists & (r0 < 1),
+        "dies out with R0 > 1": (status == "disease_free").to_numpy() & (r0 > 1 + 1e-9) & ~gone,
+        "a population dies out": gone,
+    }
+    return pd.DataFrame(
+        [{"event": event, **proportion(int(x.sum()), len(x))} for event, x in events.items()]
+    )

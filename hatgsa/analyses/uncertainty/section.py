@@ -1,0 +1,77 @@
+"""The report's section on the spread of the outputs."""
+
+from typing import Any
+
+from hatgsa.analyses.views import View
+from hatgsa.report.blocks import Part, Picture, Prose, Table, estimate, index, p_value
+from hatgsa.report.phrases import number, percent
+from hatgsa.report.spreads import spread_table
+from hatgsa.tables import rows_of
+
+_EVENTS = {
+    "R0 > 1": "R0 > 1",
+    "endemic": "Settles with infection (endemic)",
+    "disease_free": "Settles without infection (disease_free)",
+    "cycle": "Keeps oscillating (cycle)",
+    "failed": "Failed",
+    "persists with R0 < 1": "Persists although R0 < 1",
+    "dies out with R0 > 1": "Burns out after an outbreak",
+    "a population dies out": "A whole population dies out",
+}
+_ALWAYS = ("R0 > 1", "endemic", "disease_free", "cycle", "failed")
+
+
+def section(view: View) -> Part:
+    tables = view.tables
+    baseline = tables["baseline"].set_index("quantity")["value"]
+    events = [
+        (_EVENTS[row.event], f"{row.runs:,}", estimate(row.share, row.low, row.high, percent))
+        for row in tables["outcomes"].itertuples()
+        if row.event in _EVENTS and (row.runs or row.event in _ALWAYS)
+    ]
+    blocks: list[Any] = [
+        spread_table(
+            tables["uncertainty"],
+            baseline,
+            "R0 and the outputs at the long-run state",
+            "uncertainty baseline",
+            "uncertainty",
+        ),
+        Picture("distributions", "Each output that varies, over the Latin hypercube."),
+        Table(
+            "How the runs end",
+            "outcomes",
+            ("Outcome", "Runs", "Share and 95% interval"),
+            "lrr",
+            events,
+        ),
+    ]
+    filtering = tables["filtering"]
+    clear = filtering[filtering["p_adjusted"] < 0.05]
+    lasting = rows_of(tables["outcomes"], event="persists")["runs"].iloc[0] > 0
+    first, second = ("persisting", "dying out") if lasting else ("R0 > 1", "R0 ≤ 1")
+    if filtering.empty:
+        text = "All or nearly all runs fall on one side, so no parameter separates them."
+    elif clear.empty:
+        text = "No single parameter separates them beyond chance."
+    else:
+        text = (
+            "Distance is the largest gap between a parameter's distributions in the two sets of "
+            "runs (Kolmogorov-Smirnov): 0 if they are alike, 1 if they do not overlap."
+        )
+    rows = [
+        (
+            row.parameter,
+            index(row.distance),
+            number(row.median_persisting),
+            number(row.median_dying_out),
+            p_value(row.p_adjusted),
+        )
+        for row in clear.itertuples()
+    ]
+    headers = ("Parameter", "Distance", f"Median, {first}", f"Median, {second}", "Adjusted p")
+    table = Table("Parameters that differ beyond chance", "filtering", headers, "nrrrr", rows)
+    return Part(
+        "Uncertainty",
+        [*blocks, Part(f"What separates {second} from {first}", [Prose(text), table])],
+    )

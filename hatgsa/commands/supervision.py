@@ -1,0 +1,102 @@
+"""Running Snakemake so that it can always be stopped, and never hangs on a closed pipe."""
+
+import contextlib
+import os
+import signal
+import stat
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Iterator, Mapping, Sequence
+
+import psutil
+
+_stops: list[int] = []  # the signals that asked us to stop
+
+
+def supervise(
+    command: Sequence[str], environment: Mapping[str, str], lock: int, grace: float
+) -> int:
+    """Its exit status. Asked to stop, it and its jobs have `grace` seconds before they are killed.
+
+    Snakemake is sent SIGINT, on which it cancels cluster jobs, but it only waits for local ones.
+    """
+    # A handler also undoes the ignoring of SIGINT that a background command would pass on.
+    for stop in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(stop, lambda number, _: _stops.append(number))
+    process = subprocess.Popen(command, env=environment, pass_fds=[lock])
+    while not _stops:
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            status = process.wait(0.1)
+            if not _stops:
+                return 128 - status if status < 0 else status
+    family = _family(process)
+    if _stops[0] == signal.SIGINT:
+        # From a terminal they have had the signal too; if it was sent to us alone, they have not.
+        _wait(process, 3)
+    _send(family + _family(process), signal.SIGINT)
+    _wait(process, grace)
+    _send(family + _family(process), signal.SIGKILL)
+    process.wait()
+    return 128 + _stops[0]
+
+
+def _wait(process: subprocess.Popen[bytes], seconds: float) -> None:
+    with contextlib.suppress(subprocess.TimeoutExpired):
+        process.wait(seconds)
+
+
+def _family(process: subprocess.Popen[bytes]) -> list[psutil.Process]:
+    with contextlib.suppress(psutil.Error):
+        if process.poll() is None:
+            parent = psutil.Process(process.pid)
+            return [parent, *parent.children(recursive=True)]
+    return []
+
+
+def _send(processes: list[psutil.Process], number: int) -> None:
+    for process in dict.fromkeys(processes):
+        with contextlib.suppress(psutil.Error):
+            process.send_signal(number)
+
+
+@contextlib.contextmanager
+def outliving_readers() -> Iterator[None]:
+    """Keep writing possible after whoever reads our pipes, such as `head`, has gone.
+
+    Snakemake reports a failed job before it tells its scheduler, so on a broken pipe it hangs.
+    """
+    pipes: dict[int, list[int]] = {}
+    for stream in (1, 2):
+        about = os.fstat(stream)
+        if stat.S_ISFIFO(about.st_mode) or stat.S_ISSOCK(about.st_mode):
+            pipes.setdefault(about.st_ino, []).append(stream)  # one relay keeps their order
+    relays = []
+    for streams in pipes.values():
+        (source, inlet), target = os.pipe(), os.dup(streams[0])
+        for stream in streams:
+            os.dup2(inlet, stream)
+        os.close(inlet)
+        relay = threading.Thread(target=_relay, args=(source, target), daemon=True)
+        relay.start()
+        relays.append((relay, streams, target))
+    try:
+        yield
+    finally:
+        sys.stdout.flush()
+        sys.stderr.flush()
+        for _, streams, target in relays:
+            for stream in streams:
+                os.dup2(target, stream)
+        patience = 20  # tenths of a second for a reader that is stuck, once we are asked to stop
+        while patience and any(relay.is_alive() for relay, _, _ in relays):
+            time.sleep(0.1 if _stops else 0.005)
+            patience -= bool(_stops)
+
+
+def _relay(source: int, target: int) -> None:
+    while data := os.read(source, 65536):
+        with contextlib.suppress(OSError):
+            while data:
+                data = data[os.write(target, data) :]

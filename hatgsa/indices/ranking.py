@@ -1,0 +1,42 @@
+"""Ranking parameters by an index, with ties where intervals overlap."""
+
+import numpy as np
+import pandas as pd
+
+
+def size_interval(table: pd.DataFrame, method: str) -> tuple[pd.Series, pd.Series]:
+    """The interval of an index's absolute size."""
+    if method == "elasticity":
+        return table[method].abs() * (1 - 1e-9), table[method].abs() * (1 + 1e-9)
+    low, high = table[f"{method}_low"], table[f"{method}_high"]
+    if method != "prcc":
+        return low.round(9), high.round(9)  # an index of 1e-30 is rounding error
+    return np.maximum(np.maximum(low, -high), 0), np.maximum(-low, high)
+
+
+def ranks(table: pd.DataFrame, method: str) -> pd.Series:
+    """One more than the number of parameters whose interval lies wholly above this one's."""
+    low, high = size_interval(table, method)
+    above = (low.to_numpy()[None, :] > high.to_numpy()[:, None]).sum(axis=1)
+    return pd.Series(above + 1, index=table.index).where(table[method].notna()).astype("Int64")
+
+
+def leaders(table: pd.DataFrame, method: str) -> list[str]:
+    """The largest, and all whose intervals overlap with its."""
+    if table[method].isna().all():
+        return []
+    size = table[method] if method in ("S1", "ST") else table[method].abs()
+    low, high = size_interval(table, method)
+    ordered = table.loc[size.sort_values(ascending=False, kind="stable").index]
+    return ordered.loc[high[ordered.index] >= low[ordered.index[0]], "parameter"].tolist()
+
+
+def by_influence(prcc: pd.DataFrame, sobol: pd.DataFrame) -> pd.Series:
+    """One output's parameters, largest first: by ST, or by PRCC unless each has its own ST."""
+    size = sobol.set_index("parameter")["ST"].reindex(prcc["parameter"])
+    size = prcc.set_index("parameter")["prcc"].abs() if size.isna().any() else size
+    return size.sort_values(ascending=False, kind="stable")
+
+
+def prcc_columns(prcc: pd.DataFrame) -> pd.DataFrame:
+    return prcc.rename(columns={"low": "prcc_low", "high": "prcc_high"})

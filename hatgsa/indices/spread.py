@@ -1,0 +1,36 @@
+"""Summaries of a sample: its spread, and a share with its interval."""
+
+import numpy as np
+
+from hatgsa.indices.prcc import Z95
+from hatgsa.indices.screening import is_constant
+
+
+def summary(y: np.ndarray, noise: float) -> dict[str, object]:
+    defined = y[np.isfinite(y)]
+    row: dict[str, object] = dict.fromkeys(
+        ("mean", "sd", "q025", "median", "q975", "min", "max"), np.nan
+    )
+    notes = []
+    if len(defined):
+        q025, median, q975 = np.quantile(defined, [0.025, 0.5, 0.975])
+        sd = defined.std(ddof=1) if len(defined) > 1 else np.nan
+        row.update(mean=defined.mean(), sd=sd, q025=q025, median=median, q975=q975)
+        row.update(min=defined.min(), max=defined.max())
+        notes += ["constant"] if is_constant(defined, noise) else []
+    if len(defined) < len(y):
+        notes.append(
+            f"undefined or failed in {len(y) - len(defined):,} of {len(y):,} runs, which are left "
+            "out"
+        )
+    return row | {"n_defined": len(defined), "note": "; ".join(notes)}
+
+
+def proportion(count: int, runs: int) -> dict[str, float]:
+    """A share with Wilson's interval, which stays sensible at 0 and 1."""
+    if not runs:
+        return {"runs": count, "of": runs, "share": np.nan, "low": np.nan, "high": np.nan}
+    centre = (count + Z95**2 / 2) / (runs + Z95**2)
+    margin = Z95 * np.sqrt(count * (runs - count) / runs + Z95**2 / 4) / (runs + Z95**2)
+    low, high = (centre - margin) * (count > 0), 1.0 if count == runs else centre + margin
+    return {"runs": count, "of": runs, "share": count / runs, "low": low, "high": high}

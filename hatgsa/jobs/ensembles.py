@@ -1,0 +1,44 @@
+"""The jobs of stages 1 and 2, which keep designs and runs as Parquet."""
+
+from typing import Any
+
+import numpy as np
+
+from hatgsa.analyses.ensembles import Ensemble, LhsDesign, SobolDesign, sobol_runs
+from hatgsa.analyses.work import Arrays
+from hatgsa.jobs import parquet
+from hatgsa.jobs.job import Job, log
+from hatgsa.sampling.designs import Saltelli
+
+
+def sample_lhs(settings: LhsDesign, job: Job) -> None:
+    with job.writing("runs/design/lhs.parquet") as draft:
+        parquet.write_runs(draft, *settings.draw())
+
+
+def sample_sobol(settings: SobolDesign, job: Job) -> None:
+    with job.writing(f"runs/design/sobol-{job.name.span}.parquet") as draft:
+        parquet.write_runs(draft, *settings.draw(job.name.rows))
+
+
+def run_lhs(settings: Ensemble, job: Job) -> None:
+    (file,), rows = job.files_of("sample_lhs"), job.name.rows
+    design = parquet.read_design(file) | {"rows": [rows.start, rows.stop]}
+    _run(settings, job, "lhs", job.lhs_rows(rows), design)
+
+
+def run_sobol(settings: Ensemble, job: Job) -> None:
+    (file,) = job.files_of("sample_sobol")
+    design = parquet.read_design(file)
+    values = sobol_runs(Saltelli(**design["layout"]), parquet.read_numbers(file))
+    _run(settings, job, "sobol", values, design)
+
+
+def _run(settings: Ensemble, job: Job, name: str, values: Arrays, design: dict[str, Any]) -> None:
+    outputs, fates = settings.run(values, job.n_jobs)
+    codes, statuses = fates["status"]
+    counts = zip(np.bincount(codes, minlength=len(statuses)), statuses, strict=True)
+    log.info("%d runs: %s", len(codes), ", ".join(f"{n} {status}" for n, status in counts))
+    columns = outputs | {column: parquet.labels(*coded) for column, coded in fates.items()}
+    with job.writing(f"runs/chunks/{name}-{job.name.span}.parquet") as draft:
+        parquet.write_runs(draft, columns, design)

@@ -1,0 +1,51 @@
+"""What each step of a study will take, from a pilot."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from pydantic import TypeAdapter
+
+from hatgsa.jobs.steps import steps_of
+from hatgsa.study.study import Study
+
+if TYPE_CHECKING:
+    from hatgsa.analyses.pilot import Pilot
+
+
+@dataclass(frozen=True)
+class Load:
+    """A `Work`, or an ensemble, as measured. `seconds`, `values` and `runs` are for one item."""
+
+    items: int
+    seconds: float
+    values: int
+    runs: int
+    waits: bool = False
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A step's own cost, and its loads by the name of their work; an ensemble's has no name."""
+
+    seconds: float
+    values: float
+    loads: dict[str, Load]
+
+
+Estimates = dict[str, Estimate]
+BY_STUDY = TypeAdapter(dict[str, Estimates])
+
+
+def measure(study: Study, pilot: "Pilot") -> Estimates:
+    found, model = {}, study.model
+    for name, step in steps_of(study).items():
+        cost, works = step.cost(study, pilot), step.works(step.settings.of(study))
+        loads = {w.name: Load(w.items, w.seconds(pilot), w.values, w.runs, w.waits) for w in works}
+        found[name] = Estimate(cost.seconds, cost.values, loads)
+    held = len(model.varied) + 2 * len(model.outputs) + len(model.compartments) + 6
+    for name, items, runs in (
+        ("run_lhs", study.spec.lhs.samples, 1),
+        ("run_sobol", study.spec.sobol.samples, study.sobol_width),
+    ):
+        found[name].loads[""] = Load(items, runs * pilot.long_run, runs * held, runs)
+    return found

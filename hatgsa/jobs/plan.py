@@ -1,0 +1,135 @@
+"""A study as jobs: their keys, how work is divided, and what must be redone.
+
+Planning only reads: Snakemake plans for a dry run or a summary just as it does for a real one.
+"""
+
+import hashlib
+import json
+import math
+from functools import cached_property
+from pathlib import Path
+
+from hatgsa.files import module_path, source_hash
+from hatgsa.jobs.estimates import Estimates, Load
+from hatgsa.jobs.receipts import JobName, Receipt, receipts_in
+from hatgsa.jobs.steps import steps_of
+from hatgsa.study.study import Study
+
+MARGIN = 10  # a job asks for this many times what it is expected to take
+_CHUNK_SECONDS = 30  # many shorter jobs swamp a scheduler
+_USUAL_CHUNKS = 1000  # past which chunks grow longer
+_MOST_CHUNK_VALUES = 2**25  # that one chunk holds in memory
+_CHUNKED = {"run_lhs": "run_lhs", "run_sobol": "run_sobol", "sample_sobol": "run_sobol"}
+
+
+class Plan:
+    """Without `estimates`, as within a cluster job, the chunks are those that are finished."""
+
+    def __init__(self, study: Study, folder: Path, estimates: Estimates | None = None) -> None:
+        self.study, self.folder, self.estimates = study, folder, estimates or {}
+        self.steps = steps_of(study)
+        self.keys: dict[str, str] = {}
+        self._orders: dict[str, str] = {}
+        self._chunks: dict[str, list[JobName]] = {}
+        for name, step in self.steps.items():
+            order = {
+                "needs": {need: self.keys[need] for need in step.needs if need in self.steps},
+                "module": step.module,
+                "type": [step.settings.__module__, step.settings.__name__],
+                "settings": step.settings.of(study).model_dump(exclude_defaults=True),
+            }
+            modules = map(module_path, (step.module, step.settings.__module__, "hatgsa.jobs.job"))
+            facts = json.dumps([order, source_hash(*filter(None, modules), *step.code)])
+            self.keys[name] = hashlib.sha256(facts.encode()).hexdigest()[:24]
+            self._orders[name] = json.dumps({"key": self.keys[name]} | order)
+
+    def order(self, step: str) -> str:
+        """All that a job is told, as one JSON value, which Snakemake watches for changes."""
+        return self._orders[step]
+
+    @cached_property
+    def _receipts(self) -> dict[JobName, Receipt]:
+        return receipts_in(self.folder)
+
+    def _current(self, job: JobName) -> Receipt | None:
+        receipt = self._receipts.get(job)
+        return receipt if receipt and receipt.key == self.keys.get(job.step) else None
+
+    def must_redo(self, job: JobName) -> tuple[bool, list[Path]]:
+        """Whether the job's work is missing, outdated or damaged, and the damaged files."""
+        if receipt := self._current(job):
+            damaged = receipt.damaged()
+            return bool(damaged), [file for file in damaged if file.exists()]
+        return job in self._receipts or not job.work, []  # a part goes once it is gathered
+
+    def jobs(self, step: str) -> list[JobName]:
+        """Those that give the step's results."""
+        if step not in _CHUNKED:
+            return [JobName(step)]
+        return [JobName(step, "", chunk.rows) for chunk in self._cover(JobName(_CHUNKED[step]))]
+
+    def needs(self, job: JobName) -> list[JobName]:
+        """The jobs whose results it reads."""
+        if job.step == "run_sobol":
+            return [JobName("sample_sobol", "", job.rows)]
+        steps = (need for need in self.steps[job.step].needs if need in self.steps)
+        return [*(need for step in steps for need in self.jobs(step)), *self.parts(job)]
+
+    def parts(self, job: JobName) -> list[JobName]:
+        """The parts of its own step that it reads. Work that has none is done within the job."""
+        parts = self._parts(job.step) if self.steps[job.step].divisible else []
+        if not job.work:
+            return parts
+        if not self.estimates:
+            return [part for part in parts if part.work != job.work]
+        works = list(loads := self.estimates[job.step].loads)
+        earlier = works[: works.index(job.work)] if loads[job.work].waits else []
+        return [part for part in parts if part.work in earlier]
+
+    def _parts(self, step: str) -> list[JobName]:
+        begun = {job.work for job in self._receipts if job.step == step and self._current(job)}
+        if not self.estimates:
+            return [
+                part for work in sorted(begun - {""}) for part in self._cover(JobName(step, work))
+            ]
+        if done := self._current(JobName(step)):
+            return list(done.parts)  # other inputs would make Snakemake redo it
+        parts: list[JobName] = []
+        awaited, size = False, self.study.chunk_size or math.inf
+        for work, load in reversed(self.estimates[step].loads.items()):
+            long = load.items * load.seconds > _CHUNK_SECONDS or load.items * load.runs > size
+            if long or awaited or work in begun:
+                parts[:0] = self._cover(JobName(step, work))
+                awaited |= load.waits
+        return parts
+
+    def chunk_items(self, load: Load) -> int:
+        """As many as `chunk_size` says or as take half a minute, and few enough for the cap."""
+        seconds = max(load.seconds, 1e-9)
+        most = max(1, int(3600 * self.study.max_job_hours / MARGIN / seconds))
+        if self.study.chunk_size and load.runs:
+            return min(most, max(1, self.study.chunk_size // load.runs))
+        wanted = max(_CHUNK_SECONDS / seconds, load.items / _USUAL_CHUNKS)
+        wanted = max(1, min(wanted, _MOST_CHUNK_VALUES / load.values))
+        return min(most, 2 ** round(math.log2(wanted)))
+
+    def _cover(self, kind: JobName) -> list[JobName]:
+        """Chunks that cover the items, keeping those already finished whatever their size."""
+        if kind.kind in self._chunks:
+            return self._chunks[kind.kind]
+        load = self.estimates[kind.step].loads[kind.work] if self.estimates else None
+        spec = self.study.spec
+        sizes = {"run_lhs": spec.lhs.samples, "run_sobol": spec.sobol.samples}
+        items = load.items if load else sizes.get(kind.kind, 2**62)
+        finished: dict[int, int] = {}
+        for job in self._receipts:
+            if job.kind == kind.kind and job.rows and job.rows.stop <= items and self._current(job):
+                finished[job.rows.start] = max(job.rows.stop, finished.get(job.rows.start, 0))
+        cover, start = self._chunks.setdefault(kind.kind, []), 0
+        while start < items and (load or start in finished):
+            if not (stop := finished.get(start, 0)) and load:
+                size, later = self.chunk_items(load), (x for x in finished if x > start)
+                stop = min(items, (start // size + 1) * size, *later)
+            cover.append(JobName(kind.step, kind.work, range(start, stop)))
+            start = stop
+        return cover

@@ -1,0 +1,78 @@
+"""The jobs of stage 4: figures, the report, and the record of how they were made."""
+
+import json
+import platform
+from collections.abc import Sequence
+from importlib.metadata import version
+from pathlib import Path
+
+from hatgsa.analyses.steps import FigureSettings, ReportSettings
+from hatgsa.files import remove_drafts, write_text
+from hatgsa.jobs.job import Job
+from hatgsa.jobs.receipts import FOLDER, FORMAT_VERSION, receipts_in
+from hatgsa.jobs.steps import STEPS
+from hatgsa.tables import StoredTables, write_table
+
+_PACKAGES = ("hatgsa", "numpy", "scipy", "SALib", "llvmlite", "sympy", "pandas", "snakemake")
+
+
+def figures(settings: FigureSettings, job: Job) -> None:
+    from hatgsa.analyses.gallery import draw_all
+
+    for name, content in draw_all(settings, job).items():
+        with job.writing(f"figures/{name}") as draft:
+            draft.write_bytes(content)
+    job.write_text("figures/.drawn", "")
+
+
+def report(settings: ReportSettings, job: Job) -> None:
+    from hatgsa.analyses.pages import study_report
+
+    versions = {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
+    files = (file for file in job.files_of("figures") if file.suffix == ".png")
+    pictures = {file.stem: file.read_bytes() for file in files}
+    page, latex = study_report(settings, job.tables, pictures, versions)
+    provenance = {
+        "format_version": FORMAT_VERSION,
+        "name": settings.name,
+        "seed": settings.study["seed"],
+        "outputs": settings.outputs,
+        "runs": {"lhs": settings.study["lhs"]["samples"], "sobol": settings.sobol_runs},
+        "versions": versions,
+        "study": settings.study,
+        "model": settings.spec.model_dump(exclude_defaults=True),
+    }
+    for name, text in latex.items():
+        job.write_text(f"tables/{name}.tex", text)
+    job.write_text("provenance.json", json.dumps(provenance, indent=1, ensure_ascii=False) + "\n")
+    job.write_text("report.html", page)
+    _remove_what_is_outdated(job)
+
+
+def _remove_what_is_outdated(job: Job) -> None:
+    """It would pass for current results. Chunks of this design beyond its size are kept."""
+    folder, current = job.folder, set(job.written)
+    for name, receipt in receipts_in(folder).items():
+        if receipt.key == job.order["needs"].get(name.step):
+            current.update(receipt.files)
+        else:
+            name.receipt(folder).unlink(missing_ok=True)
+    tables = (name for step in STEPS.values() for name in step.tables)
+    ours = [folder / f"tables/{name}.{suffix}" for name in tables for suffix in ("csv", "tex")]
+    for pattern in ("runs/design/*.parquet", "runs/chunks/*.parquet", "runs/parts/*.npz"):
+        ours += folder.glob(pattern)
+    for file in {*ours, folder / FOLDER / "pace"} - current:  # the last is of format 1
+        file.unlink(missing_ok=True)
+    remove_drafts(folder)
+
+
+def write_index(page: str, table: str, provenances: Sequence[str], tables: Sequence[str]) -> None:
+    from hatgsa.analyses.comparison import comparison, render_index
+
+    studies = []
+    for path in map(Path, provenances):
+        own = (file for file in map(Path, tables) if file.parent.parent == path.parent)
+        title = json.loads(path.read_bytes())["model"].get("title", "")
+        studies.append((path.parent.name, title, StoredTables(own)))
+    write_table(Path(table), compared := comparison(studies))
+    write_text(Path(page), render_index(compared))

@@ -1,0 +1,42 @@
+"""Every kind of job in a study, each after those that it needs."""
+
+from hatgsa.analyses import registry
+from hatgsa.analyses.contract import Cost, Step, pass_over_lhs
+from hatgsa.analyses.ensembles import Ensemble, LhsDesign, SobolDesign
+from hatgsa.analyses.steps import CONCLUDE, FigureSettings, ReportSettings
+from hatgsa.files import PACKAGE
+from hatgsa.study.study import Study
+
+_RUNS, _PAGES = "hatgsa.jobs.ensembles", "hatgsa.jobs.present"
+_COMPUTED = (
+    Step("sample_lhs", _RUNS, LhsDesign),
+    Step("sample_sobol", _RUNS, SobolDesign, cost=lambda *_: Cost()),
+    Step("run_lhs", _RUNS, Ensemble, ("sample_lhs",), parallel=True),
+    Step("run_sobol", _RUNS, Ensemble, ("sample_sobol",), cost=lambda *_: Cost(), parallel=True),
+    *(step for analysis in registry.ANALYSES for step in analysis.steps),
+    CONCLUDE,
+)
+_FIGURES = Step(
+    "figures",
+    _PAGES,
+    FigureSettings,
+    ("sample_lhs", "run_lhs", "analyse_baseline", *registry.steps_with("figures")),
+    cost=lambda study, _: Cost(1.2 * len(study.outputs), pass_over_lhs(study).values),
+    parallel=True,
+    code=registry.files_named("figures"),
+)
+_REPORT = Step(
+    "report",
+    _PAGES,
+    ReportSettings,
+    tuple(step.name for step in (*_COMPUTED, _FIGURES)),
+    cost=lambda *_: Cost(),
+    code=(*registry.files_named("section"), *(PACKAGE / "report/templates").iterdir()),
+)
+STEPS = {step.name: step for step in (*_COMPUTED, _FIGURES, _REPORT)}
+
+
+def steps_of(study: Study) -> dict[str, Step]:
+    unwanted = (analysis for analysis in registry.ANALYSES if not analysis.wanted(study))
+    left_out = {step.name for analysis in unwanted for step in analysis.steps}
+    return {name: step for name, step in STEPS.items() if name not in left_out}

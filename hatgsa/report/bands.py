@@ -1,0 +1,24 @@
+"""Bands of uncertainty in figures."""
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from hatgsa.report.canvas import BLUE, INK
+
+
+def draw_bands(ax: Axes, x: pd.Series, table: pd.DataFrame) -> None:
+    ax.fill_between(
+        x, table["q025"], table["q975"], color=BLUE, alpha=0.15, linewidth=0, label="95% of runs"
+    )
+    ax.fill_between(
+        x, table["q25"], table["q75"], color=BLUE, alpha=0.35, linewidth=0, label="50% of runs"
+    )
+    ax.plot(x, table["median"], color=BLUE, label="median")
+    ax.plot(x, table["baseline"], color=INK, linestyle=":", label="baseline")
+    ax.margins(x=0)
+
+
+def bands_key(figure: Figure, ax: Axes) -> None:
+    columns = 4 if figure.get_figwidth() > 5 else 2
+    figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=columns)

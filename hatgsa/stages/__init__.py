@@ -1,1 +1,0 @@
-"""The workflow's jobs: what each needs and writes, and how finished work is recognised."""

@@ -1,0 +1,22 @@
+import numpy as np
+import pandas as pd
+import pytest
+from support import MODELS
+
+from hatgsa.analyses.time_course.findings import courses_audited
+from hatgsa.dynamics.audit import course_difference
+from hatgsa.dynamics.ensemble import Engine
+from hatgsa.model.build import read_model
+
+
+@pytest.mark.parametrize(("late", "verdict"), [(0, "pass"), (1, "warn")])
+def test_the_audit_catches_a_wave_at_the_wrong_time(late, verdict):
+    engine, times = Engine(read_model(MODELS / "closed-sir.yaml")), np.linspace(1, 100, 34)
+    ours = engine.simulate({}, 1, times - late, 1e-7).states[0]
+    audit = pd.DataFrame({"difference": [course_difference(engine, {}, times, ours)]})
+    assert courses_audited(audit)[0] == verdict
+
+
+def test_time_courses_that_scipy_cannot_solve_are_not_passed():
+    audit = pd.DataFrame({"difference": [0, np.nan, np.nan, np.nan]})
+    assert courses_audited(audit)[0] == "warn"

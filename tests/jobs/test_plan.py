@@ -1,0 +1,99 @@
+import pytest
+from support import MODELS, SIR
+
+from hatgsa.analyses.pilot import Pilot
+from hatgsa.dynamics.ensemble import Engine
+from hatgsa.jobs import resources
+from hatgsa.jobs.estimates import measure
+from hatgsa.jobs.job import Job, UnsoundInput
+from hatgsa.jobs.plan import Plan
+from hatgsa.jobs.receipts import JobName, write_receipt
+from hatgsa.jobs.workspace import checked_plans
+
+HUGE = """\
+studies:
+  s:
+    model: {model}
+    lhs: {{samples: 4194304}}
+    sobol: {{samples: 1048576}}
+    time_course: {{end: 3650, sobol_samples: 1048576}}
+    sweeps: {{points: 1001, samples: 4096}}
+    cross_checks: [morris]
+"""
+
+
+def every_job(plan):
+    return [job for step in plan.steps for job in (*plan.jobs(step), *plan.parts(JobName(step)))]
+
+
+def planned(config, folder, seconds):
+    """A plan in which every run of any kind takes that long."""
+    (study,) = read_studies(config)
+    pilot = Pilot(Engine(study.model))
+    pilot.per_run = lambda *_, **__: seconds
+    return Plan(study, folder, measure(study, pilot))
+
+
+@pytest.fixture
+def plan(write, tmp_path):
+    write(SIR)
+    config = write("studies: {s: {model: model.yaml, sobol: {samples: 4194304}}}", "c.yaml")
+    return planned(config, tmp_path, 1e-5)
+
+
+def test_chunks_cover_the_design_and_are_worth_tens_of_seconds(plan):
+    chunks = plan.jobs("run_sobol")
+    assert [row for chunk in chunks for row in chunk.rows] == list(range(2**22))
+    assert all(10 < resources.seconds(plan, chunk) < 60 for chunk in chunks)
+
+
+def test_a_small_study_has_no_parts(plan):
+    assert not any(job.work for job in every_job(plan))
+
+
+def test_resources_grow_with_the_work_and_on_a_retry(plan):
+    small, large = map(JobName.parse, ("run_sobol-0-16", "run_sobol-0-999999"))
+    for need in (resources.memory_mb, resources.minutes):
+        assert need(plan, small) < need(plan, large) < need(plan, large, 2)
+
+
+def test_the_pilot_sees_slow_runs_that_the_baseline_hides(write, tmp_path):
+    """Where R0 < 1, the recovered drain like 1/t, which costs thousands of times as much."""
+    slow, quick = (
+        checked_plans(model, tmp_path)[model.stem]
+        for model in (MODELS / "slow-decay.yaml", write(SIR))
+    )
+    assert len(slow.jobs("run_sobol")) > 8 and len(quick.jobs("run_sobol")) == 1
+    assert {part.work for part in slow.parts(JobName("probe"))} == {"ranges"}
+
+
+@pytest.mark.parametrize(("key", "hours"), [("", 4), ("max_job_hours: 2", 2)])
+def test_no_job_asks_for_more_than_the_cap_or_needs_to(write, tmp_path, key, hours):
+    config = HUGE.format(model="adama") + f"    control: {{horizon: 100}}\n{key}"
+    plan = planned(write(config, "c.yaml"), tmp_path, 0.01)
+    jobs = every_job(plan)
+    assert {job.step for job in jobs if job.work} >= {"time_course", "probe", "control", "sweeps"}
+    for job in jobs[::7]:
+        asked = [resources.minutes(plan, job, attempt) for attempt in (1, 3)]
+        assert resources.seconds(plan, job) / 60 < asked[0] <= asked[1] <= 60 * hours
+
+
+def test_work_that_cannot_fit_the_cap_is_named(write, tmp_path):
+    write(SIR)
+    plan = planned(write(HUGE.format(model="model.yaml"), "c.yaml"), tmp_path, 30)
+    assert "more than the limit of 10,000 jobs" in str(resources.too_many_jobs(plan)[0])
+    plan = planned(write("studies: {s: {model: model.yaml}}", "c.yaml"), tmp_path, 1)
+    assert not resources.too_many_jobs(plan)
+    assert "one job of thresholds cannot be divided" in str(resources.overlong(plan)[0])
+
+
+@pytest.mark.parametrize(("damage", "words"), [(True, "chunk is damaged"), (False, "was edited")])
+def test_a_job_never_reads_damaged_or_outdated_work(plan, tmp_path, damage, words):
+    (chunk := tmp_path / "chunk").write_text("runs")
+    given = JobName.parse("run_sobol-0-16").receipt(tmp_path)
+    write_receipt(given, plan.keys["run_sobol"] if damage else "another key", [chunk])
+    chunk.write_text("ruin" if damage else "runs")
+    name = "analyse_sobol"
+    job = Job(JobName(name).receipt(tmp_path), plan.order(name), [str(given), str(chunk)], 1)
+    with pytest.raises(UnsoundInput, match=words):
+        job.run()
