@@ -7,6 +7,8 @@ from support import ROOT, hatgsa_command, released_project, snakemake
 @pytest.fixture(scope="session", autouse=True)
 def kernel_cache(tmp_path_factory):
     os.environ["HATGSA_CACHE"] = str(tmp_path_factory.mktemp("kernels"))
+    # Under a limit on file size, as some tests set, Python would leave half a .pyc behind.
+    os.environ["PYTHONDONTWRITEBYTECODE"] = "1"
 
 
 @pytest.fixture(scope="session")

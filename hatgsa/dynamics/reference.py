@@ -97,6 +97,7 @@ class _Run:
         )
 
     def solver(self, slope: Callable[..., np.ndarray], z: np.ndarray, rtol: float = _RTOL) -> LSODA:
+        rtol = max(rtol, 1e-13)  # SciPy takes no less
         atol = np.full(len(z), 1e-6 * rtol)
         atol[: self.system.size][self.logged] = rtol
         first = 1e-4 / self.fastest

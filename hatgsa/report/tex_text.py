@@ -47,7 +47,7 @@ _KNOWN = {
 def letters(text: str) -> list[str]:
     """LaTeX for each letter of the text, with its accents."""
     text = re.sub(r"(?<![\w-])-(?=\d)", "−", unicodedata.normalize("NFC", text))
-    return [_letter(letter) for letter in re.findall("(?s).[\u0300-\u036f]*", text)]
+    return [_letter(letter) for letter in re.findall("(?s).[\u0300-\u036f]{0,2}", text)]
 
 
 def escape(text: str) -> str:

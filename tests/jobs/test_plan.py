@@ -2,6 +2,7 @@ import pytest
 from support import MODELS, SIR
 
 from hatgsa.analyses.pilot import Pilot
+from hatgsa.analyses.registry import read_studies
 from hatgsa.dynamics.ensemble import Engine
 from hatgsa.jobs import resources
 from hatgsa.jobs.estimates import measure

@@ -38,10 +38,12 @@ def test_paths_may_hold_spaces_quotes_and_any_letter(tmp_path, write):
 
 
 def test_a_study_in_which_nothing_is_defined_ends_in_a_report_that_says_why(tmp_path, write):
-    model = SIR.replace("-> S: mu * N", "-> S: S^2 + 1")
+    write(SIR.replace("-> S: mu * N", "-> S: S^2 + 1"))
+    model = SIR.replace("S: 999", "S: 999 - 1e9 * abs(beta - 0.3)")
     controls = "controls: {u: {max: 1, weight: 1}}\nburden: I\npublished: {values: {R0: '2.7'}}"
-    write(model.replace("gamma * I", "(gamma + u) * I") + controls)
+    write(model.replace("gamma * I", "(gamma + u) * I") + controls, "negative.yaml")
     options = {
+        "model": "negative.yaml",
         "outputs": ["prevalence"],
         "cross_checks": ["morris", "pawn"],
         "time_course": {"end": 10, "points": 3},
@@ -50,13 +52,11 @@ def test_a_study_in_which_nothing_is_defined_ends_in_a_report_that_says_why(tmp_
     }
     write(CONFIG | {"studies": {"plain": SMALL, "all": SMALL | options}}, "config.yaml")
     assert "Warning" not in hatgsa_command(tmp_path, "run", "config.yaml").stderr
-    for study in ("plain", "all"):
+    for study, why in (("plain", "S grows without bound"), ("all", "initial value of S is neg")):
         first = pd.read_csv(tmp_path / f"results/{study}/tables/findings.csv")["finding"][0]
-        assert first.startswith("All 32 sampled runs failed (S grows without bound)")
-        assert "persists in" not in (
-            page := (tmp_path / f"results/{study}/report.html").read_text()
-        )
-        assert "S grows without bound" in page
+        assert first.startswith("All 32 sampled runs failed") and why in first
+        page = (tmp_path / f"results/{study}/report.html").read_text()
+        assert why in page and "persists in" not in page
 
 
 def started(tmp_path, write, **options):
@@ -67,7 +67,7 @@ def started(tmp_path, write, **options):
 
 def test_failing_jobs_end_the_run_when_nobody_reads_its_output(tmp_path, write):
     def little_room():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, 50_000))
+        resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
 
     pipe = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
     process = started(tmp_path, write, preexec_fn=little_room, **pipe)

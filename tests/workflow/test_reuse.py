@@ -53,7 +53,8 @@ def test_it_is_a_module_with_its_own_config_and_a_figure_is_a_target(tmp_path, w
     command = [sys.executable, "-m", "snakemake", "--cores", 2, "--config", "other=2"]
     assert "the parent's own handler" in run(command, tmp_path).stdout
     assert (tmp_path / "mine.txt").read_text().startswith("output,parameter,prcc")
-    assert (figure := tmp_path / "gsa/results/one/figures/prcc-R0.png").read_bytes()[1:4] == b"PNG"
+    figure = tmp_path / "gsa/results/one/figures/prcc-R0.png"
+    assert figure.read_bytes()[1:4] == b"PNG"
     assert not (tmp_path / "results").exists()
     assert "Nothing to be done" in run(command, tmp_path).stderr
     figure.write_text("damaged")

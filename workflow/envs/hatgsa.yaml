@@ -20,6 +20,6 @@ dependencies:
   - salib>=1.5.2
   - scipy>=1.15
   - seaborn>=0.13.2
-  - snakemake>=9.11,<10
+  - snakemake>=9.27,<10
   - sympy>=1.13
   - typer>=0.16

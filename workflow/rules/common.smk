@@ -9,7 +9,7 @@ from hatgsa.jobs.receipts import FOLDER, JobName
 from hatgsa.jobs.steps import STEPS
 from hatgsa.jobs.workspace import QUIET_KEY, SOURCE_KEY, warn, workflow_plans
 
-IS_MODULE = workflow.modifier.parent_modifier is not None
+IS_MODULE = workflow.modifier.base_snakefile is not None
 ASKED = config if SOURCE_KEY in config and not IS_MODULE else {}
 OUT = Path("." if ASKED else "results")
 STUDY = OUT / "{study}"
@@ -23,7 +23,7 @@ PLANS = workflow_plans(
 )
 WATCHERS = []
 if ASKED.get(QUIET_KEY):
-    # --quiet would hide Snakemake's errors too, and some versions reset the logger's level.
+    # --quiet would hide Snakemake's errors too.
     logger.addFilter(lambda record: record.levelname not in ("DEBUG", "INFO"))
 
 

@@ -21,7 +21,7 @@ def send_names_encoded(encoded):
     decoded = {code: name for name, code in encoded.items()}
 
     def renamed(wildcards, names):
-        study = wildcards and wildcards.get("study")
+        study = (wildcards or {}).get("study")
         return {**wildcards, "study": names[study]} if study in names else wildcards
 
     def send(job):

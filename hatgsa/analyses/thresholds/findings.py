@@ -14,6 +14,8 @@ def findings(tables: Tables) -> dict[str, str]:
 
 def _threshold(tables: Tables) -> str:
     table = tables["thresholds"].dropna(subset=["threshold"]).set_index("parameter", drop=False)
+    if np.isnan(tables["baseline"]["value"].iloc[0]):
+        return "R0 is undefined at the baseline, so it has no thresholds."
     if table.empty:
         return "No parameter on its own brings R0 to 1 within its domain."
     with np.errstate(all="ignore"):

@@ -12,6 +12,8 @@ from hatgsa.tables import rows_of
 
 def section(view: View) -> Part:
     tables = view.tables
+    if pd.isna(tables["baseline"]["value"].iloc[0]) and tables["elimination"]["value"].isna().all():
+        return Part("What would end it", ["R0 is undefined, so it has no thresholds."])
     table = tables["thresholds"].merge(tables["elimination"], on="parameter", suffixes=("", "_all"))
     useful = table["threshold"].notna() | (table["value"].notna() & (table["change_all"] != 0))
     ratio = (1 + table["change"]).where(table["change"] > -1)

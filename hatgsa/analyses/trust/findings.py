@@ -122,7 +122,9 @@ def complete(
         )
         detail += f" Those runs have {listing(sides)}."
     remedy = "Narrow those ranges, or set `drop_undefined: true` for indices from the other runs."
-    if len(gaps) and gaps["share"].min() == 1:
+    if failed.sum() == runs:
+        remedy = "Correct the model or its ranges."
+    elif len(gaps) and gaps["share"].min() == 1:
         remedy = "Correct the model, or leave that output out; it may divide 0 by 0."
     elif dropped:
         remedy = (
@@ -133,6 +135,8 @@ def complete(
 
 
 def audited(audit: pd.DataFrame) -> Verdict:
+    if audit.empty:
+        return SKIP, "Every run failed, so there is none to solve again.", ""
     solved = audit.dropna(subset=["difference"])
     unsolved = len(audit) - len(solved)
     if solved.empty:
