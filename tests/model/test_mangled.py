@@ -8,11 +8,11 @@ import pytest
 from support import MODELS, ROOT, SIR
 
 from hatgsa import InputError
+from hatgsa.analyses.registry import read_studies
 from hatgsa.dynamics.baseline import check_baseline
 from hatgsa.dynamics.elasticity import elasticities
 from hatgsa.dynamics.ensemble import Engine
 from hatgsa.model.build import read_model
-from hatgsa.study.config import read_studies
 from hatgsa.study.table import apply_table
 
 SCRAPS = [

@@ -5,6 +5,7 @@ import pytest
 from ruamel.yaml import YAML
 from support import MODELS, ROOT, SIR, refusal
 
+from hatgsa.analyses.control.settings import strategies_of
 from hatgsa.analyses.registry import OPTIONS, read_studies
 from hatgsa.model.build import CATALOGUE
 from hatgsa.model.schema import ModelSpec
@@ -88,7 +89,7 @@ def test_past_four_controls_the_strategies_must_be_listed(write):
 
     assert "too many combinations" in refusal(read, {"horizon": 9})
     (study,) = read({"horizon": 9, "strategies": ["u3+u1", ["u0"]]})
-    assert study.strategies == [[], ["u1", "u3"], ["u0"]]
+    assert strategies_of(study) == [(), ("u1", "u3"), ("u0",)]
 
 
 def test_the_json_schemas_accept_what_we_ship_and_refuse_unknown_keys():

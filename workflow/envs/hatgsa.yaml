@@ -14,7 +14,7 @@ dependencies:
   - pandas>=2.2.2
   - psutil>=5.9.4
   - pyarrow>=16
-  - pydantic>=2.10
+  - pydantic>=2.11
   - rich>=13
   - ruamel.yaml>=0.18
   - salib>=1.5.2

@@ -12,7 +12,7 @@ from snakemake.jobs import Job as SnakemakeJob
 def find_interpreter_through_path():
     """A bare name serves a shell, a cluster job and `subprocess` alike."""
     folder, sys.executable = os.path.split(sys.executable)
-    os.environ["PATH"] = os.pathsep.join([folder, os.environ.get("PATH", os.defpath)])
+    os.environ.update(PATH=os.pathsep.join([folder, os.environ.get("PATH", os.defpath)]))
 
 
 def send_names_encoded(encoded):

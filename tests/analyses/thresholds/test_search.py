@@ -33,7 +33,7 @@ def test_thresholds_have_their_closed_forms(write, factor, entry, exact):
 
 def test_a_change_is_found_when_most_runs_are_already_below_one(write):
     beta = 0.11 * np.exp(np.random.default_rng(0).normal(-3, 2.2, 4000))
-    found = elimination(engine_of(write, "x", "1"), {"beta": beta}, beta / 0.11, ["beta"])
+    found = elimination(engine_of(write, "x", "1"), {"beta": beta}, beta / 0.11, ["x"])
     assert 0.9 < np.mean(beta < 0.11) < 0.95
     assert found.set_index("parameter").loc["x", "value"] == pytest.approx(
         0.11 / np.sort(beta)[3799], rel=2e-4
