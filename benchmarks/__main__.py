@@ -1,4 +1,7 @@
-"""python -m benchmarks [solvers] [analysis] [study] [scale] [large]; the first three by default."""
+"""python -m benchmarks [solvers] [analysis] [study] [coverage] [scale] [large]
+
+The first four by default.
+"""
 
 import os
 import sys
@@ -8,16 +11,17 @@ import tempfile
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 if __name__ == "__main__":
-    from benchmarks import large, solvers, studies
+    from benchmarks import coverage, large, solvers, studies
 
     parts = {
         "solvers": solvers.main,
         "analysis": studies.analysis,
         "study": studies.whole_study,
+        "coverage": coverage.main,
         "scale": studies.scale,
         "large": large.main,
     }
     with tempfile.TemporaryDirectory() as cache:
         os.environ["HATGSA_CACHE"] = cache
-        for name in sys.argv[1:] or list(parts)[:3]:
+        for name in sys.argv[1:] or list(parts)[:4]:
             parts[name]()

@@ -1,9 +1,10 @@
 """The Python interface."""
 
 import warnings
+from collections.abc import Collection, Mapping
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -13,9 +14,17 @@ from hatgsa.dynamics.baseline import check_baseline
 from hatgsa.dynamics.ensemble import STATUSES, Engine
 from hatgsa.errors import InputError, Problem, suggest
 from hatgsa.indices.prcc import prcc_table
-from hatgsa.model.build import build_model, read_model
+from hatgsa.model.build import build_model, model_from, read_model
 from hatgsa.model.model import Model
 from hatgsa.model.schema import ModelSpec
+from hatgsa.reading.document import data_document
+from hatgsa.report.page import render
+from hatgsa.report.phrases import number
+
+if TYPE_CHECKING:
+    from hatgsa.results import Results
+
+ModelSource = str | PathLike[str] | Mapping[str, Any]
 
 
 class LoadedModel:
@@ -26,6 +35,20 @@ class LoadedModel:
 
     def __repr__(self) -> str:
         return f"<hatgsa model {self._model.spec.title or self._model.document.file!r}>"
+
+    def _repr_html_(self) -> str:
+        model, rows = self._model, []
+        for name, p in model.parameters.items():
+            entry = model.spec.parameters[name]
+            law = (
+                f"{p.distribution}, {number(p.low)} to {number(p.high)}"
+                if p.distribution
+                else "fixed"
+            )
+            rows.append((name, number(p.value, 4), entry.unit or "", law, entry.description or ""))
+        return render(
+            "model.html", title=model.spec.title or "hatgsa model", model=model, rows=rows
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _restore, (self._model.spec.model_dump(exclude_defaults=True),)
@@ -129,19 +152,58 @@ def _column(samples: pd.DataFrame, name: Any) -> np.ndarray:
     return values
 
 
-def load_model(source: str | PathLike[str]) -> LoadedModel:
-    """A built-in model by name, or a model file. Raises InputError with every mistake found."""
-    model = read_model(source if isinstance(source, str) else Path(source))
+def _read(source: ModelSource) -> Model:
+    if isinstance(source, Mapping):
+        return model_from(data_document(source, "model"))
+    if not isinstance(source, str | PathLike):
+        hint = "give a built-in name, a path or a dictionary"
+        raise InputError(Problem(f"cannot be a {type(source).__name__}", hint, key="model"))
+    return read_model(source if isinstance(source, str) else Path(source))
+
+
+def _checked(model: Model, told: Collection[Problem] = ()) -> LoadedModel:
     loaded = LoadedModel(model)
     check_baseline(loaded._engine)
-    for warning in model.document.warnings:
-        warnings.warn(str(warning), stacklevel=2)
+    for warning in dict.fromkeys(model.document.warnings):
+        if warning not in told:
+            warnings.warn(str(warning), stacklevel=3)
     return loaded
+
+
+def load_model(source: ModelSource) -> LoadedModel:
+    """A built-in model by name, a model file, or a dictionary with the keys of one.
+
+    Raises InputError with every mistake found.
+    """
+    return _checked(_read(source))
+
+
+def analyse(
+    model: ModelSource | LoadedModel, *, n_jobs: int = 1, progress: bool = True, **keys: Any
+) -> "Results":
+    """A study of a model, with the workflow's numbers. Each table is computed when first asked for.
+
+    `keys` are those of a study in a config, such as `seed=2` or `sobol={"samples": 1024}`. `n_jobs`
+    threads share the runs; -1 takes every core. Work that lasts shows its `progress` on stderr.
+    Raises InputError with every mistake in the model or the keys.
+    """
+    from hatgsa.analyses.registry import OPTIONS
+    from hatgsa.analyses.session import Session
+    from hatgsa.results import computed_results
+    from hatgsa.study.config import study_of
+
+    if not isinstance(n_jobs, int | np.integer) or n_jobs == 0:
+        raise InputError(Problem("must be a whole number other than 0", key="n_jobs"))
+    own = model._model if isinstance(model, LoadedModel) else _read(model)
+    study = study_of(OPTIONS, own, keys)
+    _checked(study.model, own.document.warnings if isinstance(model, LoadedModel) else ())
+    return computed_results(Session(study, int(n_jobs), progress))
 
 
 def prcc(samples: pd.DataFrame, y: ArrayLike, *, drop_undefined: bool = False) -> pd.DataFrame:
     """The partial rank correlation of `y` with each column of `samples`, matched by position.
 
+    It warns if `y` has an index that disagrees with that of `samples`.
     The columns are parameter, prcc, low, high (the 95% interval), p_value, p_adjusted (Holm) and
     note. If `y` is constant, or has a NaN and `drop_undefined` is off, `note` says so instead.
     """
@@ -152,4 +214,7 @@ def prcc(samples: pd.DataFrame, y: ArrayLike, *, drop_undefined: bool = False) -
         )
     for name in samples.columns:
         _column(samples, name)
+    if isinstance(y, pd.Series | pd.DataFrame) and not y.index.equals(samples.index):
+        message = "y is matched to samples by position, but its index differs from theirs"
+        warnings.warn(f"{message}; pass y.loc[samples.index] to match by label", stacklevel=2)
     return prcc_table(samples, values.ravel(), drop_undefined=drop_undefined)

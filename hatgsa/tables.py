@@ -2,7 +2,8 @@
 
 import io
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -17,9 +18,10 @@ output parameter partner quantity note method other event status scipy_status re
 scenario check verdict detail remedy topic finding kind printed unit description source
 distribution arguments strategy control standing compared_with equilibrium stability into from
 formula extreme study model leaders warnings x_parameter y_parameter negative
+question compartment population members exits cause subject basis raises lowers term
 """
 TEXT_COLUMNS = frozenset(_TEXT.split())
-_FLAGS = frozenset(("varied", "monotone", "same_leader", "converged"))
+_FLAGS = frozenset(("varied", "monotone", "same_leader", "converged", "against_r0"))
 _RUNS_IN_A_SPREADSHEET = re.compile(r"'*\s*[-=+@]")
 _NUMBER = re.compile(r"[-+]?[0-9.]+([eE][-+]?[0-9]+)?")
 
@@ -65,23 +67,27 @@ def read_table(path: Path | io.StringIO) -> pd.DataFrame:
     return table
 
 
-class StoredTables(Tables):
-    """Tables by name, each read from its file when first used."""
+class LazyTables(Tables):
+    """Tables by name, each got when it is first used."""
 
-    def __init__(self, files: Iterable[Path]) -> None:
-        self._files = {file.stem: file for file in files}
-        self._read: dict[str, pd.DataFrame] = {}
+    def __init__(self, names: Iterable[str], get: Callable[[str], pd.DataFrame]) -> None:
+        self._names, self._get = list(names), cache(get)
 
     def __getitem__(self, name: str) -> pd.DataFrame:
-        if name not in self._read:
-            self._read[name] = read_table(self._files[name])
-        return self._read[name]
+        if name not in self._names:
+            raise KeyError(name)
+        return self._get(name)
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._files)
+        return iter(self._names)
 
     def __len__(self) -> int:
-        return len(self._files)
+        return len(self._names)
+
+
+def stored_tables(files: Iterable[Path]) -> Tables:
+    paths = {file.stem: file for file in files}
+    return LazyTables(paths, lambda name: read_table(paths[name]))
 
 
 def stack(key: str, parts: Mapping[Any, pd.DataFrame], columns: Sequence[str] = ()) -> pd.DataFrame:

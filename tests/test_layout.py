@@ -36,7 +36,12 @@ def test_every_folder_has_its_place():
 
 @pytest.mark.parametrize("package", ORDER)
 def test_imports_go_one_way(package):
-    assert not packages_used(package) & {*ORDER[ORDER.index(package) + 1 :], "api", "cli"}
+    assert not packages_used(package) & {
+        *ORDER[ORDER.index(package) + 1 :],
+        "api",
+        "results",
+        "cli",
+    }
 
 
 def test_estimators_know_no_model_and_pages_no_analysis():

@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 
 from hatgsa.analyses import registry
+from hatgsa.analyses.contract import QUESTIONS, Analysis
 from hatgsa.analyses.given import Frames, Given
-from hatgsa.analyses.verdict import SKIP, WARN
 from hatgsa.analyses.views import Concluded
 from hatgsa.tables import as_stored
 
@@ -18,35 +18,29 @@ def conclude(settings: Concluded, given: Given) -> Frames:
     made: Frames = {}
     tables: ChainMap[str, pd.DataFrame] = ChainMap({}, given.tables)  # type: ignore[arg-type]
 
-    def hooks(function: str) -> Iterator[Callable[..., Any]]:
+    def hooks(function: str) -> Iterator[tuple[Analysis, Callable[..., Any]]]:
         for analysis in registry.named(settings.analyses):
             if hook := analysis.hook("findings", function):
-                yield hook
+                yield analysis, hook
 
     def add(name: str, table: pd.DataFrame) -> None:
         made[name], tables[name] = table, as_stored(table)
 
-    for conclusions in hooks("conclusions"):
+    for _, conclusions in hooks("conclusions"):
         for name, table in conclusions(settings, given, tables):
             add(name, table)
     checks = [
         (check, *verdict)
-        for verdicts in hooks("verdicts")
+        for _, verdicts in hooks("verdicts")
         for check, verdict in verdicts(settings, tables).items()
     ]
     add("verdicts", pd.DataFrame(checks, columns=["check", "verdict", "detail", "remedy"]))
-    sentences = [row for findings in hooks("findings") for row in findings(tables).items()]
-    rows = [row for row in (*sentences, ("trust", _trust(tables["verdicts"]))) if row[1]]
-    add("findings", pd.DataFrame(rows, columns=["topic", "finding"]))
+    rows = [
+        (topic, text, analysis.answers)
+        for analysis, findings in hooks("findings")
+        for topic, text in findings(settings, tables).items()
+        if text
+    ]
+    rows.sort(key=lambda row: QUESTIONS.index(row[2]))
+    add("findings", pd.DataFrame(rows, columns=["topic", "finding", "question"]))
     return made
-
-
-def _trust(verdicts: pd.DataFrame) -> str:
-    warned = verdicts.loc[verdicts["verdict"] == WARN, "check"]
-    made = int((verdicts["verdict"] != SKIP).sum())
-    if warned.empty:
-        return f"All {made} checks on these results pass."
-    verb = "calls" if len(warned) == 1 else "call"
-    return (
-        f"{len(warned)} of the {made} checks on these results {verb} for care: {'; '.join(warned)}."
-    )

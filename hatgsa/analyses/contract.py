@@ -26,6 +26,14 @@ if TYPE_CHECKING:
     from hatgsa.study.study import Study
 
 
+PERSISTS, DRIVES, ENDS, DOUBT = QUESTIONS = (
+    "Does infection persist?",
+    "What drives it?",
+    "What would end it?",
+    "What should I doubt?",
+)
+
+
 @dataclass(frozen=True)
 class Cost:
     """What a step takes beyond its `works`, roughly: seconds on one core, and numbers in memory."""
@@ -36,8 +44,14 @@ class Cost:
 
 def pass_over_lhs(study: "Study", times: float = 1) -> Cost:
     """The cost of reading the Latin hypercube and working through it."""
-    values = study.spec.lhs.samples * (len(study.model.varied) + len(study.outputs))
-    return Cost(2e-7 * values * times, 4 * values * min(times, len(study.outputs)))
+    values = study.lhs_runs * (len(study.model.varied) + len(study.outputs))
+    return Cost(1e-6 * values * times, 8 * values * min(times, len(study.outputs)))
+
+
+def pass_over_sobol(study: "Study") -> Cost:
+    """The same for the Sobol design, which is held one output at a time."""
+    runs = study.sobol_blocks * study.sobol_width
+    return Cost(2e-7 * runs * len(study.outputs), 6 * runs + min(4 * runs, 2**25))
 
 
 @dataclass(frozen=True)
@@ -64,6 +78,7 @@ class Analysis:
     steps: tuple[Step, ...] = ()
     option: "Option[Any] | None" = None  # the key that turns it on; without one, it always is
     concludes: tuple[str, ...] = ()  # the tables that its `conclusions` gives
+    answers: str = ""  # which of QUESTIONS its `findings` answer
     method: str = ""  # its sentence in the paragraph of methods
 
     @property

@@ -11,7 +11,7 @@ from hatgsa.analyses.settings import Modelled, Seeded, baseline_only, equations,
 from hatgsa.analyses.work import Arrays
 from hatgsa.model.parameter import Parameter, resolve_parameter
 from hatgsa.model.schema import ParameterSpec
-from hatgsa.sampling.designs import Saltelli, latin_hypercube
+from hatgsa.sampling.designs import Saltelli, nested_hypercube
 from hatgsa.sampling.distributions import draw
 
 if TYPE_CHECKING:
@@ -38,15 +38,21 @@ class _Drawing(Seeded):
 
 class LhsDesign(_Drawing):
     samples: int
+    first: int | None  # under `auto`, the size that is doubled
 
     @classmethod
     def of(cls, study: "Study") -> Self:
-        return cls(**dict(_Drawing.of(study)), samples=study.spec.lhs.samples)
+        return cls(
+            **dict(_Drawing.of(study)),
+            samples=study.most("lhs"),
+            first=min(study.sizes_to_try("lhs"), default=None),
+        )
 
     def draw(self) -> tuple[Arrays, dict[str, Any]]:
         """The parameters, and a record of how they were drawn."""
         names, seed = list(self.parameters), self.seed_for("lhs")
-        values = draw(self.varied, latin_hypercube(len(names), self.samples, seed))
+        unit = nested_hypercube(len(names), self.first or self.samples, self.samples, seed)
+        values = draw(self.varied, unit)
         return values, {"design": "lhs", "parameters": names, "seed": seed, "runs": self.samples}
 
 

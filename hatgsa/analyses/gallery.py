@@ -19,7 +19,7 @@ def all_drawings(settings: Drawn, given: Given) -> Drawings:
 def draw_all(settings: Drawn, given: Given) -> dict[str, bytes]:
     """Every figure's files, by name."""
     drawings = all_drawings(settings, given)
-    work = (delayed(_draw)(drawing, settings.dpi) for drawing in drawings.values())
+    work = (delayed(draw_one)(drawing, settings.dpi) for drawing in drawings.values())
     canvas.offer_light_font()
     drawn = Parallel(given.n_jobs, backend="multiprocessing", max_nbytes=None)(work)
     return {
@@ -29,7 +29,7 @@ def draw_all(settings: Drawn, given: Given) -> dict[str, bytes]:
     }
 
 
-def _draw(drawing: Callable[[], Figure | None], dpi: int) -> dict[str, bytes]:
+def draw_one(drawing: Callable[[], Figure | None], dpi: int) -> dict[str, bytes]:
     with canvas.house_style():
         figure = drawing()
         return {} if figure is None else canvas.render(figure, dpi)

@@ -6,7 +6,7 @@ from typing import Any
 from hatgsa.analyses import registry
 from hatgsa.analyses.steps import ReportSettings
 from hatgsa.analyses.views import View
-from hatgsa.report.blocks import Items, Part, Prose
+from hatgsa.report.blocks import Prose
 from hatgsa.report.page import Heading, render_report
 from hatgsa.tables import Tables
 
@@ -26,14 +26,17 @@ def study_report(
         settings.model,
         spec,
         settings.outputs,
+        settings.lhs_runs,
+        settings.sobol_blocks,
         settings.sobol_runs,
         tables,
         pictures,
         methods,
         versions,
     )
-    findings = Part("Findings", [Items([Prose(text) for text in tables["findings"]["finding"]])])
+    by_question = tables["findings"].groupby("question", sort=False)["finding"]
+    answers = {question: list(map(Prose, texts)) for question, texts in by_question}
     sections = (analysis.hook("section", "section") for analysis in analyses)
-    parts = [findings, *(section(view) for section in sections if section)]
-    heading = Heading(settings.name, settings.spec.title, settings.spec.source)
+    parts = [section(view) for section in sections if section]
+    heading = Heading(settings.name, settings.spec.title, settings.spec.source, answers)
     return render_report(heading, parts, pictures, spec.figures.dpi)

@@ -93,6 +93,7 @@ def equations(
         update={
             **dict.fromkeys(("title", "source", "time_unit", "published")),
             "parameters": without_prose(study) if parameters is None else dict(parameters),
+            "outputs": spec.formulas("outputs"),
             "controls": controls,
             "burden": "1" if controls and not controlled else spec.burden,
         }

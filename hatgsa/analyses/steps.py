@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any, Self
 from hatgsa.analyses.contract import Step
 from hatgsa.analyses.registry import ANALYSES, files_named, names_wanted, steps_with
 from hatgsa.analyses.settings import Modelled
-from hatgsa.analyses.views import Concluded, Drawn
+from hatgsa.analyses.views import Concluded, Drawn, meanings
+from hatgsa.study.study import DESIGNS
 
 if TYPE_CHECKING:
     from hatgsa.study.study import Study
@@ -20,6 +21,7 @@ class ConcludeSettings(Concluded):
             own_baseline=study.own_baseline,
             precision=study.spec.precision,
             drop_undefined=study.spec.drop_undefined,
+            auto=[design for design in DESIGNS if study.sizes_to_try(design)],
         )
 
 
@@ -33,7 +35,10 @@ class FigureSettings(Drawn):
             most_parameters=study.spec.figures.parameters,
             outputs=study.outputs,
             compartments=study.model.compartments,
+            infected=study.model.infected,
+            clock=study.model.clock,
             time_unit=study.model.spec.time_unit,
+            meanings=meanings(study.model.spec),
         )
 
 
@@ -42,6 +47,8 @@ class ReportSettings(Modelled):
     analyses: list[str]
     study: dict[str, Any]  # its keys, with defaults filled in
     outputs: list[str]
+    lhs_runs: int
+    sobol_blocks: int
     sobol_runs: int
 
     @classmethod
@@ -52,7 +59,9 @@ class ReportSettings(Modelled):
             analyses=names_wanted(study),
             study=study.spec.model_dump(),
             outputs=study.outputs,
-            sobol_runs=study.spec.sobol.samples * study.sobol_width,
+            lhs_runs=study.lhs_runs,
+            sobol_blocks=study.sobol_blocks,
+            sobol_runs=study.sobol_blocks * study.sobol_width,
         )
 
 

@@ -5,6 +5,9 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from hatgsa.analyses.settings import Modelled, Settings
+from hatgsa.model.schema import ModelSpec
+from hatgsa.report.blocks import Cell
+from hatgsa.report.glossary import Glossary
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -17,11 +20,25 @@ Drawings = dict[str, Callable[[], "Figure | None"]]
 """By the name of its file, what draws a figure; it gives None if there is nothing to show."""
 
 
+def meanings(spec: ModelSpec) -> dict[str, tuple[str, str]]:
+    entries = (*spec.parameters.items(), *spec.outputs.items(), *spec.controls.items())
+    return {
+        name: (entry.description or "", getattr(entry, "unit", None) or "")
+        for name, entry in entries
+        if not isinstance(entry, str)
+    }
+
+
 class Concluded(Modelled):
     analyses: list[str]
     own_baseline: dict[str, float]
     precision: float
     drop_undefined: bool
+    auto: list[str]  # the designs whose size was chosen
+
+    @property
+    def glossary(self) -> Glossary:
+        return Glossary(meanings(self.spec))
 
 
 class Drawn(Settings):
@@ -30,12 +47,18 @@ class Drawn(Settings):
     most_parameters: int
     outputs: list[str]
     compartments: list[str]
+    infected: list[str]
     time_unit: str | None
+    clock: str | None
+    meanings: dict[str, tuple[str, str]]
+
+    @property
+    def glossary(self) -> Glossary:
+        return Glossary(self.meanings)
 
     @property
     def time_label(self) -> str:
-        unit = self.time_unit
-        unit = f"{unit}s" if unit in ("hour", "day", "week", "month", "year") else unit
+        unit = f"{self.clock}s" if self.clock else self.time_unit
         return f"Time ({unit})" if unit else "Time"
 
 
@@ -46,8 +69,18 @@ class View:
     model: "Model"
     spec: "StudySpec"
     outputs: list[str]
+    lhs_runs: int
+    sobol_blocks: int
     sobol_runs: int
     tables: "Tables"
     pictures: Collection[str]
     methods: list[str]  # a sentence from each analysis that has one
     versions: Mapping[str, Any]
+
+    @property
+    def glossary(self) -> Glossary:
+        return Glossary(meanings(self.model.spec))
+
+    def named(self, name: str) -> Cell:
+        """A name in a table, with its description beneath."""
+        return Cell(name, self.glossary.description(name))

@@ -29,10 +29,13 @@ class Work:
     waits: bool = False  # whether it reads the results of the works listed before it
     singly: bool = False  # whether to do one item at a time, for a reader that may stop early
 
+    @property
+    def batch_size(self) -> int:
+        return 1 if self.singly else max(1, BUDGET // self.values)
+
     def batches(self, given: "Given", rows: range) -> Iterator[Arrays]:
-        size = 1 if self.singly else max(1, BUDGET // self.values)
-        for first in range(0, len(rows), size):
-            yield self.do(given, rows[first : first + size])
+        for first in range(0, len(rows), self.batch_size):
+            yield self.do(given, rows[first : first + self.batch_size])
 
 
 def joined(batches: Iterator[Arrays]) -> Arrays:

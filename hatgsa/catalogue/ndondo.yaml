@@ -122,12 +122,16 @@ flows:
   R_C ->: b_C * R_C
 
 outputs:
-  prevalence_humans: I_H / N_H
-  prevalence_cattle: I_C / N_C
-  prevalence_flies: I_F / (S_F + E_F + I_F)
+  prevalence_humans: {value: I_H / N_H, description: Prevalence in humans}
+  prevalence_cattle: {value: I_C / N_C, description: Prevalence in cattle}
+  prevalence_flies: {value: I_F / (S_F + E_F + I_F), description: Prevalence in flies}
   # R0 if flies bit one host alone (equation 30)
-  R0H: sqrt(fly_bites * b * c * q_H / ((q_H + b_H) * (gamma_H + b_H) * N_H))
-  R0C: sqrt(fly_bites * u * v * q_C / ((q_C + b_C) * (gamma_C + b_C) * N_C))
+  R0H:
+    value: sqrt(fly_bites * b * c * q_H / ((q_H + b_H) * (gamma_H + b_H) * N_H))
+    description: R0 with humans alone
+  R0C:
+    value: sqrt(fly_bites * u * v * q_C / ((q_C + b_C) * (gamma_C + b_C) * N_C))
+    description: R0 with cattle alone
 
 published:
   formula: >-              # equation 29

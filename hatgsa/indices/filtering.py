@@ -5,6 +5,7 @@ import pandas as pd
 from scipy import stats
 
 from hatgsa.indices.prcc import holm
+from hatgsa.indices.scaling import quantiles
 
 
 def filtering(samples: pd.DataFrame, inside: np.ndarray, labels: tuple[str, str]) -> pd.DataFrame:
@@ -15,7 +16,14 @@ def filtering(samples: pd.DataFrame, inside: np.ndarray, labels: tuple[str, str]
         for name, values in samples.items():
             first, second = values[inside].to_numpy(), values[~inside].to_numpy()
             test = stats.ks_2samp(first, second, method="asymp")
-            rows.append((name, test.statistic, test.pvalue, np.median(first), np.median(second)))
+            rows.append(
+                (
+                    name,
+                    test.statistic,
+                    test.pvalue,
+                    *(quantiles(x, [0.5])[0] for x in (first, second)),
+                )
+            )
     table = pd.DataFrame(rows, columns=columns)
     table.insert(3, "p_adjusted", holm(table["p_value"].to_numpy(dtype=float)))
     return table.sort_values("distance", ascending=False, kind="stable")

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hatgsa.indices.scaling import rescaled
 from hatgsa.sampling.designs import unit_problem
 
 TRAJECTORIES, _LEVELS = 128, 8
@@ -24,5 +25,6 @@ def morris_effects(design: np.ndarray, y: np.ndarray, seed: int) -> tuple[np.nda
     from SALib.analyze import morris
 
     problem = unit_problem(design.shape[1])
-    result = morris.analyze(problem, design, y / y.std(), num_levels=_LEVELS, seed=seed)
+    small = rescaled(y)[0]
+    result = morris.analyze(problem, design, small / small.std(), num_levels=_LEVELS, seed=seed)
     return np.asarray(result["mu_star"]), np.asarray(result["mu_star_conf"])

@@ -4,6 +4,7 @@ import warnings
 
 import numpy as np
 
+from hatgsa.indices.scaling import rescaled
 from hatgsa.sampling.designs import unit_problem
 
 
@@ -13,4 +14,4 @@ def pawn_indices(x: np.ndarray, y: np.ndarray) -> np.ndarray:
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of p-values, which are not used
-        return np.asarray(pawn.analyze(unit_problem(x.shape[1]), x, y)["median"])
+        return np.asarray(pawn.analyze(unit_problem(x.shape[1]), x, rescaled(y)[0])["median"])

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from hatgsa.indices.jackknife import half_width
 from hatgsa.indices.screening import ROUNDING, screen
 
-Z95 = 1.959963984540054
+_GROUPS = 20
 
 
 @dataclass(frozen=True)
@@ -27,23 +28,62 @@ def midranks(columns: np.ndarray) -> np.ndarray:
     return ranks / np.maximum(np.linalg.norm(ranks, axis=0), 1e-300)
 
 
-def partial_correlations(x_ranks: np.ndarray, y_ranks: np.ndarray) -> Correlations:
-    """The correlation of each x with each y, once the other x are regressed out of both.
+def partial_correlations(x: np.ndarray, y: np.ndarray) -> Correlations:
+    """The rank correlation of each row of x with each of y, once the other x are regressed out.
 
-    One regression gives all of them: with slope b, residual sum of squares RSS and C = (XᵀX)⁻¹,
+    The interval is a jackknife of Fisher's z over groups of runs, ranked afresh without each.
+    Fisher's own variance holds only for normal data, and is too small for a strong correlation.
+    """
+    (k, runs), both = x.shape, _Ranks(np.vstack([x, y]))
+    r = _from_ranks(*np.split(both.among(np.ones(runs, dtype=bool)), [k]))
+    # Rows that a user has sorted are no random groups, so they are shuffled, always alike.
+    groups = np.random.default_rng(0).permutation(runs) % min(_GROUPS, runs)
+    freedom = runs - k - 1
+    with np.errstate(all="ignore"):
+        z, margin = np.arctanh(r), np.full(r.shape, np.nan)
+        if freedom > 1 + np.sum(groups == 0):
+            parts = (
+                np.split(both.among(groups != group), [k]) for group in range(groups.max() + 1)
+            )
+            margin = half_width(np.arctanh([_from_ranks(*part) for part in parts]))
+        # With too few runs, or too few that differ, to leave a group out, Fisher's must serve.
+        margin = np.where(np.isfinite(margin), margin, special.ndtri(0.975) / np.sqrt(freedom - 1))
+        p_value = 2 * special.stdtr(freedom, -np.abs(r) * np.sqrt(freedom / (1 - r**2)))
+    return Correlations(r, np.tanh(z - margin), np.tanh(z + margin), p_value)
+
+
+def _from_ranks(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """One regression gives them all: with slope b, residual sum of squares RSS and C = (XᵀX)⁻¹,
     the partial correlation is b_j / sqrt(b_j² + RSS·C_jj).
     """
-    runs, k = x_ranks.shape
-    inverse = np.linalg.inv(x_ranks.T @ x_ranks)
-    slopes = inverse @ (x_ranks.T @ y_ranks)
-    residual = np.sum((y_ranks - x_ranks @ slopes) ** 2, axis=0)
-    left = slopes**2 + residual * np.diag(inverse)[:, None]
-    with np.errstate(all="ignore"):
-        r = np.where(left > 1e-22, slopes / np.sqrt(left), np.nan)
-        freedom, margin = runs - k - 1, Z95 / np.sqrt(runs - k - 2)  # Fisher's z
-        p_value = 2 * special.stdtr(freedom, -np.abs(r) * np.sqrt(freedom / (1 - r**2)))
-        z = np.arctanh(r)
-    return Correlations(r, np.tanh(z - margin), np.tanh(z + margin), p_value)
+    inverse = np.linalg.pinv(x @ x.T, hermitian=True)
+    slopes = inverse @ (x @ y.T)
+    residuals = y - slopes.T @ x
+    left = slopes**2 + np.einsum("ij,ij->i", residuals, residuals) * np.diag(inverse)[:, None]
+    return slopes / np.sqrt(np.where(left > 1e-22, left, np.nan))
+
+
+class _Ranks:
+    """Mid-ranks along each row among any subset of the runs, from one sort."""
+
+    def __init__(self, rows: np.ndarray) -> None:
+        self.order, runs = np.argsort(rows, axis=1), rows.shape[1]
+        ordered = np.take_along_axis(rows, self.order, axis=1)
+        self.below, self.through = np.empty((2, *rows.shape), dtype=np.intp)
+        for i, (order, values) in enumerate(zip(self.order, ordered, strict=True)):
+            edges = np.flatnonzero(np.r_[True, values[1:] != values[:-1], True])
+            ties, edges = np.diff(edges), edges + i * (runs + 1)
+            self.below[i, order] = np.repeat(edges[:-1], ties)
+            self.through[i, order] = np.repeat(edges[1:], ties)
+
+    def among(self, kept: np.ndarray) -> np.ndarray:
+        """Centred and of length 1 in each row, with 0 for the other runs."""
+        counts = np.zeros((len(self.order), len(kept) + 1), dtype=np.int32)
+        np.cumsum(kept[self.order], axis=1, out=counts[:, 1:])
+        doubled = counts.take(self.below) + counts.take(self.through) - np.int32(kept.sum())
+        ranks = doubled * kept.astype(float)
+        ranks /= np.maximum(np.sqrt(np.einsum("ij,ij->i", ranks, ranks)), 1)[:, None]
+        return ranks
 
 
 def holm(p_values: np.ndarray) -> np.ndarray:
@@ -63,7 +103,7 @@ def prcc_table(
     notes = np.full(samples.shape[1], note, dtype=object)
     if usable:
         x, y = samples.to_numpy(dtype=float)[np.isfinite(y)], y[np.isfinite(y)]
-        varies = np.ptp(x, axis=0) > 0
+        varies = x.max(axis=0) > x.min(axis=0)
         notes[~varies] = "the parameter is constant"
         ranks = midranks(x[:, varies])
         if len(y) < varies.sum() + 3:
@@ -71,7 +111,7 @@ def prcc_table(
         elif varies.any() and np.linalg.cond(ranks.T @ ranks) > 1e12:
             notes[varies] = "some parameters are functions of the others, so none can be told apart"
         elif varies.any():
-            found = partial_correlations(ranks, midranks(_without_rounding(y)[:, None]))
+            found = partial_correlations(ranks.T, _without_rounding(y)[None])
             numbers[:, varies] = np.hstack([found.estimate, found.low, found.high, found.p_value]).T
             notes[varies & np.isnan(numbers[0])] = (
                 "other parameters fix the output's ranks entirely"
@@ -85,7 +125,8 @@ def prcc_table(
 def _without_rounding(y: np.ndarray) -> np.ndarray:
     """Values that differ only by rounding error, as on a plateau, made equal."""
     order = np.argsort(y, kind="stable")
-    distinct = np.r_[True, np.diff(y[order]) > 1e-14 * np.abs(y[order][1:])]
+    with np.errstate(over="ignore"):
+        distinct = np.r_[True, np.diff(y[order]) > 1e-14 * np.abs(y[order][1:])]
     levels = np.empty(len(y))
     levels[order] = np.cumsum(distinct)
     return levels

@@ -15,7 +15,7 @@ def precision_table(convergence: pd.DataFrame, precision: float) -> pd.DataFrame
         sizes = sorted(part["samples"].unique())
         final, half = (part[part["samples"] == n] for n in (sizes[-1], sizes[-2:][0]))
         widest = final["half_width"].max()
-        # Intervals shrink with the square root of the sample size.
+        # Intervals shrink with the square root of the sample size, or faster.
         needed = 2 ** max(4, int(np.ceil(np.log2(sizes[-1] * (widest / precision) ** 2 + 1e-300))))
         top = final.loc[final["size"].idxmax()]
         tied = final.loc[final["size"] + final["half_width"] >= top["size"] - top["half_width"]]
@@ -31,3 +31,13 @@ def precision_table(convergence: pd.DataFrame, precision: float) -> pd.DataFrame
         "same_leader",
     ]
     return pd.DataFrame(rows, columns=columns)
+
+
+def half_widths(table: pd.DataFrame) -> pd.DataFrame:
+    """Those of each kind of index in a table, with its rows."""
+    widths = {
+        name: table[f"{name}_high"] - table[name] for name in ("S1", "ST", "S2") if name in table
+    }
+    if "prcc" in table:
+        widths["PRCC"] = (table["high"] - table["low"]) / 2
+    return pd.DataFrame(widths, dtype=float)

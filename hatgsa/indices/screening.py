@@ -13,7 +13,9 @@ def noise_level(statuses: set[str]) -> float:
 
 def is_constant(y: np.ndarray, noise: float) -> np.ndarray:
     """Along the last axis. Noise in a constant would otherwise be ranked like a signal."""
-    return np.ptp(y, axis=-1) <= noise * np.abs(y).max(axis=-1)
+    low, high = y.min(axis=-1), y.max(axis=-1)
+    with np.errstate(over="ignore", invalid="ignore"):
+        return high - low <= noise * np.maximum(-low, high)
 
 
 def screen(y: np.ndarray, noise: float, drop: bool) -> tuple[bool, str]:

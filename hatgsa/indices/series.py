@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from hatgsa.indices.prcc import midranks, partial_correlations, prcc_table
+from hatgsa.indices.prcc import partial_correlations, prcc_table
+from hatgsa.indices.scaling import quantiles
 from hatgsa.indices.screening import PATH_NOISE, is_constant, screen
 from hatgsa.indices.sobol import sobol_indices, sobol_tables, with_intervals
 
@@ -17,9 +18,9 @@ def bands(y: np.ndarray) -> pd.DataFrame:
     defined = np.isfinite(y).sum(axis=1)
     levels, found = list(QUANTILES.values()), np.full((len(y), len(QUANTILES)), np.nan)
     whole = defined == y.shape[1]
-    found[whole] = np.quantile(np.sort(y[whole], axis=1), levels, axis=1).T
+    found[whole] = quantiles(np.sort(y[whole], axis=1), levels).T
     for row in np.flatnonzero(~whole & (defined > 0)):
-        found[row] = np.nanquantile(y[row], levels)
+        found[row] = quantiles(y[row][np.isfinite(y[row])], levels)
     return pd.DataFrame(found, columns=list(QUANTILES)).assign(n_defined=defined)
 
 
@@ -32,7 +33,7 @@ def series_prcc(samples: pd.DataFrame, y: np.ndarray, drop: bool) -> pd.DataFram
     plain, columns = _plain(y), ["prcc", "low", "high"]
     numbers = np.full((len(y), samples.shape[1], 3), np.nan)
     notes = np.full(numbers.shape[:2], "", dtype=object)
-    found = partial_correlations(midranks(samples.to_numpy()), midranks(y[plain].T))
+    found = partial_correlations(samples.to_numpy().T, y[plain])
     numbers[plain] = np.transpose([found.estimate, found.low, found.high])
     for row in np.flatnonzero(np.isnan(numbers[..., 0]).any(axis=1)):
         usable, notes[row] = screen(y[row], PATH_NOISE, drop)
@@ -42,7 +43,7 @@ def series_prcc(samples: pd.DataFrame, y: np.ndarray, drop: bool) -> pd.DataFram
     return _frame(samples.columns, numbers, columns, notes)
 
 
-def series_sobol(factors: Sequence[str], y: np.ndarray, seed: int, drop: bool) -> pd.DataFrame:
+def series_sobol(factors: Sequence[str], y: np.ndarray, drop: bool) -> pd.DataFrame:
     """One row for each series and factor, from a design without second order."""
     k, plain = len(factors), _plain(y)
     blocks = y.reshape(len(y), -1, k + 2)
@@ -51,14 +52,12 @@ def series_sobol(factors: Sequence[str], y: np.ndarray, seed: int, drop: bool) -
     notes = np.full(numbers.shape[:2], "", dtype=object)
     rows = np.flatnonzero(plain)
     for some in np.split(rows, range(128, len(rows), 128)) if len(rows) else ():
-        (found,) = sobol_indices(np.moveaxis(blocks[some], 0, 2), k, seed)
+        (found,) = sobol_indices(np.moveaxis(blocks[some], 0, 2), k)
         numbers[some] = pd.DataFrame(with_intervals(found, k)).to_numpy().reshape(-1, k, 6)
     for row in np.flatnonzero(np.isnan(numbers).any(axis=(1, 2))):
         numbers[row], (usable, notes[row]) = np.nan, screen(y[row], PATH_NOISE, drop)
         if usable:
-            table, _, _ = sobol_tables(
-                blocks[row], factors, seed, noise=PATH_NOISE, drop_undefined=drop
-            )
+            table, _, _ = sobol_tables(blocks[row], factors, noise=PATH_NOISE, drop_undefined=drop)
             numbers[row], notes[row] = table[columns], table["note"]
     return _frame(factors, numbers, columns, notes)
 

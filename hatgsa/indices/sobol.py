@@ -1,21 +1,24 @@
-"""Sobol indices: Saltelli et al. (2010) for S1, Jansen (1999) for ST, Saltelli (2002) for S2.
+"""Sobol indices, with intervals from the spread between independent scrambles of the design.
 
-Every estimator is a ratio of sums over blocks. So a bootstrap of whole blocks is one product of a
-matrix of resampling counts with the terms, and the sums part way give the smaller nested designs.
+With second order, the estimators are those of Azzini, Mara and Rosati (2021), which use the runs on
+B's side too. Without, they are Saltelli et al. (2010) for S1 and Jansen (1999) for ST. Each is a
+ratio of sums over blocks, so sums by scramble give the jackknife, and sums part way give the
+smaller nested designs.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations, pairwise
 
 import numpy as np
 import pandas as pd
 
-from hatgsa.indices.prcc import Z95
+from hatgsa.indices.jackknife import half_width
+from hatgsa.indices.scaling import rescaled
 from hatgsa.indices.screening import is_constant, screen
+from hatgsa.sampling.designs import SCRAMBLES
 
-RESAMPLES = 200
-_SLAB = 4096  # blocks are resampled within slabs, which bounds the memory
+_SLAB = 2**22  # numbers in memory at once
 
 
 @dataclass(frozen=True)
@@ -27,62 +30,57 @@ class Indices:
     half_width: np.ndarray
 
 
-def sobol_indices(y: np.ndarray, factors: int, seed: int, nested: int = 1) -> list[Indices]:
+def sobol_indices(y: np.ndarray, factors: int, nested: int = 1) -> list[Indices]:
     """`y` is (blocks, runs in a block, outputs), in the layout of `sampling.designs.Saltelli`.
 
-    Gives up to `nested` sizes, each twice the one before and the last the whole design.
+    Gives up to `nested` sizes, each twice the one before and the last the whole design. A block
+    with an undefined run counts for nothing.
     """
     blocks, width, outputs = y.shape
     sizes = [blocks >> k for k in reversed(range(nested)) if k == 0 or blocks >> k >= 32]
-    second_order = width == 2 * factors + 2
-    count = 3 + 2 * factors + second_order * (factors * (factors - 1) // 2)
-    centre = y.mean(axis=(0, 1))
-    scale = np.maximum(np.maximum(y.max(axis=(0, 1)) - centre, centre - y.min(axis=(0, 1))), 1e-300)
-    rng, results = np.random.default_rng(seed), []
-    sums = np.zeros((1 + RESAMPLES, count * outputs))
-    for start, stop in _slabs(sizes, max(64, min(_SLAB, 2**23 // count))):
-        terms = _terms((y[start:stop] - centre) / scale, factors, second_order)
-        sums += _resampling_counts(rng, stop - start) @ terms.reshape(stop - start, -1)
-        if stop in sizes:
-            indices = _ratios(sums.reshape(-1, count, outputs) / stop, factors)
-            results.append(Indices(stop, indices[0], Z95 * indices[1:].std(axis=0, ddof=1)))
+    whole = np.isfinite(y).all(axis=1, keepdims=True)
+    y = rescaled(np.where(whole, y, 0), axis=(0, 1))[0]
+    y -= whole * (y.sum(axis=(0, 1)) / np.maximum(width * whole.sum(axis=(0, 1)), 1))
+    summed = _both_sides if width == 2 * factors + 2 else _one_side
+    step, sums, results = SCRAMBLES * max(1, _SLAB // y[:SCRAMBLES].size), np.zeros(1), []
+    for start, stop in pairwise([0, *sizes]):
+        for first in range(start, stop, step):
+            slab = y[first : min(first + step, stop)].reshape(-1, SCRAMBLES, width, outputs)
+            sums = sums + summed(slab, factors)
+        total = sums.sum(axis=1, keepdims=True)
+        parts, variances = np.concatenate([total, total - sums], axis=1)
+        indices = parts / np.where(variances > 1e-12 * variances[0], variances, np.nan)
+        results.append(Indices(stop, indices[0], half_width(indices[1:])))
     return results
 
 
-def _slabs(sizes: list[int], longest: int) -> Iterator[tuple[int, int]]:
-    for start, stop in pairwise([0, *sizes]):
-        edges = np.linspace(start, stop, -((start - stop) // longest) + 1).astype(int).tolist()
-        yield from pairwise(edges)
+def _both_sides(y: np.ndarray, k: int) -> np.ndarray:
+    """Numerators and denominators, each (scrambles, indices, outputs).
+
+    A factor's effect at A times its effect at B has the mean 2·V_i. One factor's effect at B times
+    another's at A has the mean -V_ij, and is exactly 0 if either has no effect.
+    """
+    a, a_with_b, b_with_a, b = np.split(y, [1, 1 + k, 1 + 2 * k], axis=2)
+    at_a, at_b = a - a_with_b, b_with_a - b
+    products = np.moveaxis(at_b.transpose(1, 3, 2, 0) @ at_a.transpose(1, 3, 0, 2), 1, 3)
+    variance = np.sum((a - b) ** 2 + (b_with_a - a_with_b) ** 2, axis=0)
+    each, (i, j) = np.arange(k), np.triu_indices(k, 1)
+    first, total = 2 * products[:, each, each], np.sum(at_a**2 + at_b**2, axis=0)
+    second = -2 * (products[:, i, j] + products[:, j, i])
+    of_pairs = (variance[:, i] + variance[:, j]) / 2
+    return np.array([np.hstack([first, total, second]), np.hstack([variance, variance, of_pairs])])
 
 
-def _resampling_counts(rng: np.random.Generator, blocks: int) -> np.ndarray:
-    """How often each block is drawn in each resample; the first row is the sample itself."""
-    counts = np.ones((1 + RESAMPLES, blocks))
-    for row, draws in zip(counts[1:], rng.integers(blocks, size=(RESAMPLES, blocks)), strict=True):
-        row[:] = np.bincount(draws, minlength=blocks)
-    return counts
-
-
-def _terms(y: np.ndarray, factors: int, second_order: bool) -> np.ndarray:
-    a, b, crossed = y[:, :1], y[:, -1:], y[:, 1 : 1 + factors]
-    terms = [(a + b) / 2, (a**2 + b**2) / 2, a * b, b * (crossed - a), (crossed - a) ** 2 / 2]
-    if second_order:
-        terms += [y[:, 1 + factors + j, None] * crossed[:, j + 1 :] for j in range(factors)]
-    return np.concatenate(terms, axis=1)
-
-
-def _ratios(means: np.ndarray, factors: int) -> np.ndarray:
-    variance = means[:, 1:2] - means[:, :1] ** 2
-    variance[variance <= 1e-12 * means[:, 1:2]] = np.nan
-    indices = means[:, 3:] / variance
-    if indices.shape[1] > 2 * factors:
-        j, k = np.triu_indices(factors, 1)
-        indices[:, 2 * factors :] -= means[:, 2:3] / variance + indices[:, j] + indices[:, k]
-    return indices
+def _one_side(y: np.ndarray, k: int) -> np.ndarray:
+    """The same for a design without second order; `y` is centred."""
+    a, a_with_b, b = np.split(y, [1, 1 + k], axis=2)
+    effect = a_with_b - a
+    parts = np.hstack([np.sum(b * effect, axis=0), np.sum(effect**2, axis=0) / 2])
+    return np.array([parts, np.broadcast_to(np.sum(a**2 + b**2, axis=0) / 2, parts.shape)])
 
 
 def sobol_tables(
-    y: np.ndarray, factors: Sequence[str], seed: int, *, noise: float, drop_undefined: bool
+    y: np.ndarray, factors: Sequence[str], *, noise: float, drop_undefined: bool
 ) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
     """S1 and ST, S2, and S1 and ST over nested sizes, for one output of shape (blocks, runs)."""
     k = len(factors)
@@ -93,11 +91,10 @@ def sobol_tables(
         note = (
             f"{int((~whole).sum()):,} of {len(y):,} blocks held an undefined run and are left out"
         )
-        y = y[whole]
-    if usable and (len(y) < 16 or is_constant(y[:, [0, -1]].ravel(), noise)):
+    if usable and (whole.sum() < 16 or is_constant(y[:, [0, -1]][whole].ravel(), noise)):
         usable, note = False, "too few runs are defined and differ; raise sobol.samples"
     blank = np.full((2 * k + len(pairs), 1), np.nan)
-    nested = sobol_indices(y[..., None], k, seed, nested=5) if usable else []
+    nested = sobol_indices(y[..., None], k, nested=5) if usable else []
     final = nested[-1] if nested else Indices(0, blank, blank)
     if usable and np.isnan(final.half_width).any():
         final, nested = Indices(0, blank, blank), []

@@ -2,8 +2,10 @@
 
 import numpy as np
 
-from hatgsa.indices.prcc import Z95
+from hatgsa.indices.scaling import mean, quantiles, rescaled
 from hatgsa.indices.screening import is_constant
+
+Z95 = 1.959963984540054
 
 
 def summary(y: np.ndarray, noise: float) -> dict[str, object]:
@@ -13,9 +15,11 @@ def summary(y: np.ndarray, noise: float) -> dict[str, object]:
     )
     notes = []
     if len(defined):
-        q025, median, q975 = np.quantile(defined, [0.025, 0.5, 0.975])
-        sd = defined.std(ddof=1) if len(defined) > 1 else np.nan
-        row.update(mean=defined.mean(), sd=sd, q025=q025, median=median, q975=q975)
+        q025, median, q975 = quantiles(defined, [0.025, 0.5, 0.975])
+        small, exponent = rescaled(defined)
+        with np.errstate(over="ignore"):
+            sd = np.ldexp(small.std(ddof=1), exponent) if len(defined) > 1 else np.nan
+        row.update(mean=mean(defined), sd=sd, q025=q025, median=median, q975=q975)
         row.update(min=defined.min(), max=defined.max())
         notes += ["constant"] if is_constant(defined, noise) else []
     if len(defined) < len(y):

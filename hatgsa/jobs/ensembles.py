@@ -1,10 +1,13 @@
 """The jobs of stages 1 and 2, which keep designs and runs as Parquet."""
 
+import json
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from hatgsa.analyses.ensembles import Ensemble, LhsDesign, SobolDesign, sobol_runs
+from hatgsa.analyses.sizing import Trial
 from hatgsa.analyses.work import Arrays
 from hatgsa.jobs import parquet
 from hatgsa.jobs.job import Job, log
@@ -32,6 +35,18 @@ def run_sobol(settings: Ensemble, job: Job) -> None:
     design = parquet.read_design(file)
     values = sobol_runs(Saltelli(**design["layout"]), parquet.read_numbers(file))
     _run(settings, job, "sobol", values, design)
+
+
+def try_lhs(settings: Trial, job: Job) -> None:
+    _try(settings, job, "lhs")
+
+
+def try_sobol(settings: Trial, job: Job) -> None:
+    _try(settings, job, "sobol")
+
+
+def _try(settings: Trial, job: Job, design: str) -> None:
+    job.write_text(job.name.trial(Path()), json.dumps({"enough": settings.enough(design, job)}))
 
 
 def _run(settings: Ensemble, job: Job, name: str, values: Arrays, design: dict[str, Any]) -> None:

@@ -36,16 +36,17 @@ Estimates = dict[str, Estimate]
 BY_STUDY = TypeAdapter(dict[str, Estimates])
 
 
-def measure(study: Study, pilot: "Pilot") -> Estimates:
+def measure(study: Study, pilot: "Pilot", works: bool = True) -> Estimates:
+    """Without `works`, only the ensembles are timed."""
     found, model = {}, study.model
     for name, step in steps_of(study).items():
-        cost, works = step.cost(study, pilot), step.works(step.settings.of(study))
-        loads = {w.name: Load(w.items, w.seconds(pilot), w.values, w.runs, w.waits) for w in works}
+        cost, own = step.cost(study, pilot), step.works(step.settings.of(study)) if works else []
+        loads = {w.name: Load(w.items, w.seconds(pilot), w.values, w.runs, w.waits) for w in own}
         found[name] = Estimate(cost.seconds, cost.values, loads)
     held = len(model.varied) + 2 * len(model.outputs) + len(model.compartments) + 6
     for name, items, runs in (
-        ("run_lhs", study.spec.lhs.samples, 1),
-        ("run_sobol", study.spec.sobol.samples, study.sobol_width),
+        ("run_lhs", study.lhs_runs, 1),
+        ("run_sobol", study.sobol_blocks, study.sobol_width),
     ):
         found[name].loads[""] = Load(items, runs * pilot.long_run, runs * held, runs)
     return found

@@ -6,6 +6,7 @@ import json
 import logging
 import sys
 import time
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
@@ -69,15 +70,16 @@ class Job(Given):
 
     @cached_property
     def tables(self) -> "Tables":
-        from hatgsa.tables import StoredTables
+        from hatgsa.tables import stored_tables
 
         files = (file for job in self.receipts for file in self._given(job))
-        return StoredTables(file for file in files if file.suffix == ".csv")
+        return stored_tables(file for file in files if file.suffix == ".csv")
 
     @cached_property
     def lhs(self) -> Arrays:
         (file,) = self.files_of("sample_lhs")
-        return parquet.read_numbers(file)
+        runs = self.order.get("sizes", {}).get("lhs")  # under `auto`, more were drawn
+        return {name: values[:runs] for name, values in parquet.read_numbers(file).items()}
 
     @cached_property
     def sobol_layout(self) -> Saltelli:
@@ -110,7 +112,7 @@ class Job(Given):
             yield draft
         self.written.append(self.folder / name)
 
-    def write_text(self, name: str, text: str) -> None:
+    def write_text(self, name: str | Path, text: str) -> None:
         with self.writing(name) as draft:
             draft.write_text(text, encoding="utf-8", newline="\n")
 
@@ -151,6 +153,8 @@ def run_job(receipt: str, order: str, inputs: Sequence[str], threads: int, log_f
         log.addHandler(handler)
         log.setLevel(logging.INFO)
         log.propagate = logging.raiseExceptions = False
+        # What a user should know is a note or a verdict; a library's own warnings go to the log.
+        warnings.showwarning = lambda message, *_, **__: log.warning("%s", message)
         log.info("%s started on %d threads", job.name, threads)
         job.run()
         log.info("finished in %.1f s%s", time.monotonic() - started, _peak_memory())

@@ -8,17 +8,19 @@ import json
 import math
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 from hatgsa.files import module_path, source_hash
 from hatgsa.jobs.estimates import Estimates, Load
 from hatgsa.jobs.receipts import JobName, Receipt, receipts_in
 from hatgsa.jobs.steps import steps_of
-from hatgsa.study.study import Study
+from hatgsa.study.study import DESIGNS, Study
 
 MARGIN = 10  # a job asks for this many times what it is expected to take
 _CHUNK_SECONDS = 30  # many shorter jobs swamp a scheduler
 _USUAL_CHUNKS = 1000  # past which chunks grow longer
 _MOST_CHUNK_VALUES = 2**25  # that one chunk holds in memory
+TRIALS = {f"try_{design}": design for design in DESIGNS}
 _CHUNKED = {"run_lhs": "run_lhs", "run_sobol": "run_sobol", "sample_sobol": "run_sobol"}
 
 
@@ -32,16 +34,25 @@ class Plan:
         self._orders: dict[str, str] = {}
         self._chunks: dict[str, list[JobName]] = {}
         for name, step in self.steps.items():
-            order = {
+            order: dict[str, Any] = {
                 "needs": {need: self.keys[need] for need in step.needs if need in self.steps},
                 "module": step.module,
                 "type": [step.settings.__module__, step.settings.__name__],
                 "settings": step.settings.of(study).model_dump(exclude_defaults=True),
             }
+            if self.depends_on_sizes(name):
+                order["sizes"] = {d: study.size(d) for d in DESIGNS if self._reads(name, d)}
             modules = map(module_path, (step.module, step.settings.__module__, "hatgsa.jobs.job"))
             facts = json.dumps([order, source_hash(*filter(None, modules), *step.code)])
             self.keys[name] = hashlib.sha256(facts.encode()).hexdigest()[:24]
             self._orders[name] = json.dumps({"key": self.keys[name]} | order)
+
+    def depends_on_sizes(self, step: str) -> bool:
+        """Chunks and trials say in their names which rows they are of."""
+        return bool(self.steps[step].needs) and step not in (*_CHUNKED, *TRIALS)
+
+    def _reads(self, step: str, design: str) -> bool:
+        return bool({f"sample_{design}", f"run_{design}"} & {*self.steps[step].needs})
 
     def order(self, step: str) -> str:
         """All that a job is told, as one JSON value, which Snakemake watches for changes."""
@@ -64,6 +75,9 @@ class Plan:
 
     def jobs(self, step: str) -> list[JobName]:
         """Those that give the step's results."""
+        if design := TRIALS.get(step):
+            sizes = (n for n in self.study.sizes_to_try(design) if n <= self.study.size(design))
+            return [JobName(step, "", range(size)) for size in sizes]
         if step not in _CHUNKED:
             return [JobName(step)]
         return [JobName(step, "", chunk.rows) for chunk in self._cover(JobName(_CHUNKED[step]))]
@@ -118,8 +132,7 @@ class Plan:
         if kind.kind in self._chunks:
             return self._chunks[kind.kind]
         load = self.estimates[kind.step].loads[kind.work] if self.estimates else None
-        spec = self.study.spec
-        sizes = {"run_lhs": spec.lhs.samples, "run_sobol": spec.sobol.samples}
+        sizes = {f"run_{design}": self.study.size(design) for design in DESIGNS}
         items = load.items if load else sizes.get(kind.kind, 2**62)
         finished: dict[int, int] = {}
         for job in self._receipts:

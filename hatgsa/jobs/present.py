@@ -11,7 +11,7 @@ from hatgsa.files import remove_drafts, write_text
 from hatgsa.jobs.job import Job
 from hatgsa.jobs.receipts import FOLDER, FORMAT_VERSION, receipts_in
 from hatgsa.jobs.steps import STEPS
-from hatgsa.tables import StoredTables, write_table
+from hatgsa.tables import stored_tables, write_table
 
 _PACKAGES = ("hatgsa", "numpy", "scipy", "SALib", "llvmlite", "sympy", "pandas", "snakemake")
 
@@ -37,7 +37,7 @@ def report(settings: ReportSettings, job: Job) -> None:
         "name": settings.name,
         "seed": settings.study["seed"],
         "outputs": settings.outputs,
-        "runs": {"lhs": settings.study["lhs"]["samples"], "sobol": settings.sobol_runs},
+        "runs": {"lhs": settings.lhs_runs, "sobol": settings.sobol_runs},
         "versions": versions,
         "study": settings.study,
         "model": settings.spec.model_dump(exclude_defaults=True),
@@ -59,8 +59,8 @@ def _remove_what_is_outdated(job: Job) -> None:
             name.receipt(folder).unlink(missing_ok=True)
     tables = (name for step in STEPS.values() for name in step.tables)
     ours = [folder / f"tables/{name}.{suffix}" for name in tables for suffix in ("csv", "tex")]
-    for pattern in ("runs/design/*.parquet", "runs/chunks/*.parquet", "runs/parts/*.npz"):
-        ours += folder.glob(pattern)
+    for pattern in ("design/*.parquet", "chunks/*.parquet", "parts/*.npz", "auto/*.json"):
+        ours += folder.glob(f"runs/{pattern}")
     for file in {*ours, folder / FOLDER / "pace"} - current:  # the last is of format 1
         file.unlink(missing_ok=True)
     remove_drafts(folder)
@@ -73,6 +73,6 @@ def write_index(page: str, table: str, provenances: Sequence[str], tables: Seque
     for path in map(Path, provenances):
         own = (file for file in map(Path, tables) if file.parent.parent == path.parent)
         title = json.loads(path.read_bytes())["model"].get("title", "")
-        studies.append((path.parent.name, title, StoredTables(own)))
+        studies.append((path.parent.name, title, stored_tables(own)))
     write_table(Path(table), compared := comparison(studies))
     write_text(Path(page), render_index(compared))

@@ -1,71 +1,36 @@
-"""Progress and time left: a bar in a terminal, plain lines anywhere else."""
+"""How far the workflow has come."""
 
-import sys
-import threading
 import time
-from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from hatgsa.jobs.plan import Plan
-from hatgsa.jobs.receipts import FOLDER, JobName
+from hatgsa.jobs.receipts import JobName
 from hatgsa.jobs.resources import seconds
-
-_LINE_SECONDS = 10
-
-
-def time_left(done: float, total: float, elapsed: float) -> str:
-    if done < 0.02 * total:
-        return "estimating the time left"
-    left = elapsed * (total - done) / done
-    if left < 90:
-        return f"about {max(5, 5 * round(left / 5))} s left"
-    return f"about {left / 60:.0f} min left" if left < 7200 else f"about {left / 3600:.1f} h left"
+from hatgsa.progress import time_left
 
 
-class Progress(threading.Thread):
-    """Watches for the receipts among `outputs`, each weighted by its job's expected time."""
+class Progress:
+    """Watches for the receipts of the jobs that it expects, each weighted by its expected time."""
 
-    def __init__(self, plans: Mapping[str, Plan], outputs: Iterable[str], bar: bool) -> None:
-        super().__init__(daemon=True)
-        receipts = [Path(name) for name in outputs if Path(name).parent.name == FOLDER]
-        self.cost = {
-            r: seconds(plans[r.parent.parent.name], JobName.parse(r.stem)) for r in receipts
-        }
-        self.before = {receipt: _stamp(receipt) for receipt in receipts}
-        self.bar, self.ended = bar and sys.stderr.isatty(), threading.Event()
-        self.started, self.done = time.monotonic(), set[Path]()  # a part's receipt does not stay
+    def __init__(self) -> None:
+        self.waiting: dict[Path, tuple[float, int | None]] = {}
+        self.done: dict[Path, float] = {}  # kept, as a part's receipt does not stay
+        self.started = time.monotonic()
+
+    def expect(self, plan: Plan, job: JobName) -> None:
+        receipt = job.receipt(plan.folder)
+        if receipt not in self.done:
+            self.waiting.setdefault(receipt, (seconds(plan, job), _stamp(receipt)))
 
     def state(self) -> tuple[float, str]:
-        self.done |= {
-            r for r in self.cost.keys() - self.done if _stamp(r) not in (None, self.before[r])
-        }
-        done = [self.cost[receipt] for receipt in self.done]
-        total = sum(self.cost.values()) or 1
-        left = time_left(sum(done), total, time.monotonic() - self.started)
-        return sum(done) / total, f"{len(done)} of {len(self.cost)} jobs, {left}"
-
-    def run(self) -> None:
-        if not self.bar:
-            while not self.ended.wait(_LINE_SECONDS):
-                share, text = self.state()
-                print(f"hatgsa: {share:.0%} done, {text}", file=sys.stderr, flush=True)
-            return
-        from rich import progress
-        from rich.console import Console
-
-        columns = progress.BarColumn(), progress.TaskProgressColumn(), progress.TimeElapsedColumn()
-        console = Console(stderr=True)
-        with progress.Progress(
-            *columns, "{task.description}", console=console, transient=True
-        ) as bar:
-            task = bar.add_task("starting", total=1)
-            while not self.ended.wait(0.5):
-                share, text = self.state()
-                bar.update(task, completed=share, description=text)
-
-    def stop(self) -> None:
-        self.ended.set()
-        self.join()
+        for receipt, (cost, before) in list(self.waiting.items()):
+            if _stamp(receipt) not in (None, before):
+                self.done[receipt] = cost
+                del self.waiting[receipt]
+        left = [cost for cost, _ in list(self.waiting.values())]
+        done, total = sum(self.done.values()), sum([*self.done.values(), *left]) or 1
+        jobs = f"{len(self.done)} of {len(self.done) + len(left)} jobs"
+        return done / total, f"{jobs}, {time_left(done, total, time.monotonic() - self.started)}"
 
 
 def _stamp(path: Path) -> int | None:

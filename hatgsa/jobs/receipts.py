@@ -13,7 +13,7 @@ from pathlib import Path
 from hatgsa.files import checksum, write_text
 
 FOLDER = ".receipts"
-FORMAT_VERSION = 1  # of a results folder
+FORMAT_VERSION = 2  # of a results folder
 
 
 @dataclass(frozen=True)
@@ -43,6 +43,9 @@ class JobName:
 
     def receipt(self, study_folder: Path) -> Path:
         return study_folder / FOLDER / f"{self}.json"
+
+    def trial(self, study_folder: Path) -> Path:
+        return study_folder / "runs/auto" / f"{self.step.removeprefix('try_')}-{self.span}.json"
 
     def part(self, study_folder: Path) -> Path:
         return study_folder / "runs/parts" / f"{self}.npz"

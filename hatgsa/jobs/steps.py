@@ -1,11 +1,12 @@
 """Every kind of job in a study, each after those that it needs."""
 
 from hatgsa.analyses import registry
-from hatgsa.analyses.contract import Cost, Step, pass_over_lhs
+from hatgsa.analyses.contract import Cost, Step, pass_over_lhs, pass_over_sobol
 from hatgsa.analyses.ensembles import Ensemble, LhsDesign, SobolDesign
+from hatgsa.analyses.sizing import Trial
 from hatgsa.analyses.steps import CONCLUDE, FigureSettings, ReportSettings
 from hatgsa.files import PACKAGE
-from hatgsa.study.study import Study
+from hatgsa.study.study import DESIGNS, Study
 
 _RUNS, _PAGES = "hatgsa.jobs.ensembles", "hatgsa.jobs.present"
 _COMPUTED = (
@@ -13,6 +14,8 @@ _COMPUTED = (
     Step("sample_sobol", _RUNS, SobolDesign, cost=lambda *_: Cost()),
     Step("run_lhs", _RUNS, Ensemble, ("sample_lhs",), parallel=True),
     Step("run_sobol", _RUNS, Ensemble, ("sample_sobol",), cost=lambda *_: Cost(), parallel=True),
+    Step("try_lhs", _RUNS, Trial, ("sample_lhs", "run_lhs")),
+    Step("try_sobol", _RUNS, Trial, ("run_sobol",), cost=lambda study, _: pass_over_sobol(study)),
     *(step for analysis in registry.ANALYSES for step in analysis.steps),
     CONCLUDE,
 )
@@ -20,7 +23,7 @@ _FIGURES = Step(
     "figures",
     _PAGES,
     FigureSettings,
-    ("sample_lhs", "run_lhs", "analyse_baseline", *registry.steps_with("figures")),
+    ("sample_lhs", "run_lhs", *registry.steps_with("figures")),
     cost=lambda study, _: Cost(1.2 * len(study.outputs), pass_over_lhs(study).values),
     parallel=True,
     code=registry.files_named("figures"),
@@ -39,4 +42,5 @@ STEPS = {step.name: step for step in (*_COMPUTED, _FIGURES, _REPORT)}
 def steps_of(study: Study) -> dict[str, Step]:
     unwanted = (analysis for analysis in registry.ANALYSES if not analysis.wanted(study))
     left_out = {step.name for analysis in unwanted for step in analysis.steps}
+    left_out |= {f"try_{design}" for design in DESIGNS if not study.sizes_to_try(design)}
     return {name: step for name, step in STEPS.items() if name not in left_out}

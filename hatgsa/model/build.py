@@ -40,7 +40,10 @@ def read_model(name: str | Path) -> Model:
     if not path.suffix and not path.is_file():
         hint = suggest(str(name), built_in_names())
         raise InputError(Problem("is neither a file nor a built-in model", hint, str(name)))
-    document = read_document(path)
+    return model_from(read_document(path))
+
+
+def model_from(document: Document) -> Model:
     if "studies" in document.data:
         hint = "give a model file here; `hatgsa run` takes a config"
         raise InputError(document.locate(("studies",), "this is a config, not a model", hint))
@@ -67,7 +70,7 @@ def build_model(spec: ModelSpec, document: Document | None = None) -> Model:
     no_control = dict.fromkeys(spec.controls, ZERO)
 
     def formulas(section: str, forbid: tuple[str, ...] = ("outputs",)) -> dict[str, Expr]:
-        texts = getattr(spec, section)
+        texts = spec.formulas(section)
         parsed = [scope.formula((section, name), text, forbid) for name, text in texts.items()]
         return dict(zip(texts, substitute(parsed, no_control), strict=True))
 

@@ -11,6 +11,7 @@ from hatgsa.algebra.expression import ZERO, Expr, substitute
 from hatgsa.model.parameter import Parameter
 from hatgsa.model.schema import ModelSpec
 from hatgsa.reading.document import Document
+from hatgsa.reading.units import time_dimension
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,12 @@ class Model:
     @property
     def varied_parameters(self) -> dict[str, Parameter]:
         return {name: self.parameters[name] for name in self.varied}
+
+    @property
+    def clock(self) -> str | None:
+        """The unit of time, such as `day`, if it is one that we know."""
+        found = time_dimension(self.spec.time_unit or "")
+        return found[0] if found else None
 
     @property
     def baseline(self) -> dict[str, np.float64]:

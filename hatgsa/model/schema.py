@@ -3,11 +3,11 @@
 import re
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, WithJsonSchema, field_validator
+from pydantic import BeforeValidator, Discriminator, Field, Tag, WithJsonSchema, field_validator
 
 from hatgsa.algebra.formula import parse_number, tidy
 from hatgsa.errors import Mistake
-from hatgsa.reading.validation import Interval, Number, Section, Text, Texts
+from hatgsa.reading.validation import BRANCH, Interval, Number, Section, Text, Texts
 
 Distribution = Literal[
     "uniform", "loguniform", "triangular", "pert", "normal", "lognormal", "gamma", "beta"
@@ -87,6 +87,21 @@ class ControlSpec(Section):
     description: Text | None = None
 
 
+class OutputSpec(Section):
+    """An output, with the words that figures and sentences use for it."""
+
+    value: Text
+    """A formula, read at the long-run state."""
+    unit: Text | None = None
+    description: Text | None = None
+
+
+OutputEntry = Annotated[
+    Annotated[OutputSpec, Tag(BRANCH)] | Annotated[Text, Tag(BRANCH * 2)],
+    Discriminator(lambda value: BRANCH * (2 - isinstance(value, dict | OutputSpec))),
+]
+
+
 def _printed(value: Any) -> Any:
     number = r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,2})?"
     if isinstance(value, str) and re.fullmatch(number, typed := tidy(value).strip()):
@@ -139,13 +154,18 @@ class ModelSpec(Section):
     """The rate of new infections into each infected compartment that has any."""
     disease_free: dict[str, Text] = Field(default_factory=dict)
     """The disease-free state, where it cannot be derived. Unlisted compartments are 0."""
-    outputs: dict[str, Text] = Field(default_factory=dict)
+    outputs: dict[str, OutputEntry] = Field(default_factory=dict)
     """Formulas read at the long-run state. R0 is always an output."""
     controls: dict[str, ControlSpec] = Field(default_factory=dict)
     """Interventions. They are 0 outside the optimal-control analysis."""
     burden: Text | None = None
     """What the controls are to reduce, for each unit of time."""
     published: PublishedSpec | None = None
+
+    def formulas(self, section: str) -> dict[str, str]:
+        """The texts of a section of formulas, by name."""
+        entries = getattr(self, section).items()
+        return {name: x.value if isinstance(x, OutputSpec) else x for name, x in entries}
 
     @field_validator(
         *("parameters", "define", "flows", "equations", "new_infections"),

@@ -103,7 +103,7 @@ class Scope:
         parsed = {
             name: self._parse((section, name), text)
             for section in ("define", "outputs")
-            for name, text in getattr(spec, section).items()
+            for name, text in spec.formulas(section).items()
             if self.sections.get(name) == section and name != "R0"
         }
         needs = {name: sorted(names_in(body) & parsed.keys()) for name, body in parsed.items()}

@@ -4,10 +4,15 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from hatgsa.report import canvas
 from hatgsa.report.canvas import BLUE, INK
 
 
-def draw_bands(ax: Axes, x: pd.Series, table: pd.DataFrame) -> None:
+def draw_bands(ax: Axes, x: pd.Series, table: pd.DataFrame) -> str:
+    """Gives what to add to the label, if the values had to be rescaled."""
+    columns = ["q025", "q25", "median", "q75", "q975", "baseline"]
+    values, scale = canvas.drawable(table[columns].to_numpy(dtype=float))
+    table = pd.DataFrame(values, columns=columns)
     ax.fill_between(
         x, table["q025"], table["q975"], color=BLUE, alpha=0.15, linewidth=0, label="95% of runs"
     )
@@ -17,6 +22,7 @@ def draw_bands(ax: Axes, x: pd.Series, table: pd.DataFrame) -> None:
     ax.plot(x, table["median"], color=BLUE, label="median")
     ax.plot(x, table["baseline"], color=INK, linestyle=":", label="baseline")
     ax.margins(x=0)
+    return scale
 
 
 def bands_key(figure: Figure, ax: Axes) -> None:

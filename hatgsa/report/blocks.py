@@ -43,13 +43,8 @@ class Formulas:
 
 
 @dataclass(frozen=True)
-class Items:
-    items: Sequence[str]
-
-
-@dataclass(frozen=True)
 class Part:
-    """Blocks under a heading. A folded part opens on a click, and in print."""
+    """Blocks under a heading. A folded part opens on a click, and prints as it is shown."""
 
     title: str
     blocks: Sequence[Any] = field(default_factory=list)

@@ -118,6 +118,15 @@ def plain_ticks(ax: Axes) -> None:
     ax.yaxis.set_major_formatter(_Ticks())
 
 
+def drawable(values: np.ndarray) -> tuple[np.ndarray, str]:
+    """Values that matplotlib can lay an axis over, and what to add to its label if rescaled."""
+    largest = np.max(np.abs(values), initial=0, where=np.isfinite(values))
+    if largest == 0 or 1e-100 < largest < 1e100:
+        return values, ""
+    power = int(np.clip(np.log10(largest), -300, 300))
+    return values / 10.0**power, f" / 1e{power}"
+
+
 def spans_decades(values: np.ndarray) -> bool:
     """Whether values are so skewed that only a log scale shows them."""
     values = values[np.isfinite(values)]
@@ -145,7 +154,8 @@ def pen(position: int) -> dict[str, Any]:
 def lines_key(figure: Figure, pens: dict[str, dict[str, Any]]) -> None:
     """Built by hand, as matplotlib would leave out a name that starts with _."""
     lines = [Line2D([], [], **style) for style in pens.values()]
-    figure.legend(lines, list(map(label, pens)), loc="outside lower center", ncols=3)
+    texts, columns = list(map(label, pens)), 3 if max(map(len, pens), default=0) < 16 else 2
+    figure.legend(lines, texts, loc="outside lower center", ncols=columns, fontsize="small")
 
 
 def threshold_line(ax: Axes, which: str) -> None:

@@ -15,7 +15,9 @@ def heat_map(
     margin = 0.075 * min(26, max(len(str(name)) for name in values.index))
     figure, ax = canvas.single(
         max(4.6, 1.2 + margin + (0.38 if values.notna().all(axis=None) else 0.3) * columns),
-        max(2.6, 1.5 + 0.27 * rows),
+        max(
+            2.6, 1.1 + 0.27 * rows + 0.065 * min(26, max(len(str(name)) for name in values.columns))
+        ),
     )
     mesh = ax.pcolormesh(
         values,
@@ -37,8 +39,10 @@ def heat_map(
                 fontsize=7,
                 color="white" if dark else INK,
             )
-    ax.set_xticks(np.arange(columns) + 0.5, [label(name) for name in values.columns], rotation=90)
-    ax.set_yticks(np.arange(rows) + 0.5, [label(name, 34) for name in values.index])
+    ax.set_xticks(
+        np.arange(columns) + 0.5, [label(name) for name in values.columns], rotation=90, fontsize=8
+    )
+    ax.set_yticks(np.arange(rows) + 0.5, [label(name, 34) for name in values.index], fontsize=8)
     ax.invert_yaxis()
     ax.tick_params(length=0)
     ax.spines[:].set_visible(False)

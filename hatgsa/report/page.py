@@ -2,7 +2,7 @@
 
 import base64
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
 from pathlib import Path
@@ -50,6 +50,7 @@ class Heading:
     study: str
     title: str | None
     source: str | None
+    answers: Mapping[str, Sequence[str]]  # by question
 
 
 def render_report(

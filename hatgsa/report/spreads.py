@@ -1,5 +1,6 @@
 """Blocks that show how a quantity is spread over the runs."""
 
+from collections.abc import Callable
 from typing import Any
 
 import pandas as pd
@@ -9,11 +10,16 @@ from hatgsa.report.phrases import apart, names, number, percent
 
 
 def spread_table(
-    table: pd.DataFrame, baseline: pd.Series, caption: str, source: str, latex: str = ""
+    table: pd.DataFrame,
+    baseline: pd.Series,
+    caption: str,
+    source: str,
+    latex: str = "",
+    named: Callable[[str], str | Cell] = str,
 ) -> Table:
     rows = [
         (
-            row.output,
+            named(row.output),
             apart(baseline[row.output], row.q025, row.q975)[0],
             estimate(row.median, row.q025, row.q975),
             apart(row.mean, row.q025, row.q975)[0],

@@ -1,4 +1,4 @@
-"""Designs on the unit cube, drawn by SALib."""
+"""Designs on the unit cube."""
 
 import warnings
 import zlib
@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+
+SCRAMBLES = 8  # independent ones in a Sobol design, whose spread gives the intervals
 
 
 def derive_seed(seed: int, purpose: str) -> int:
@@ -26,6 +28,18 @@ def latin_hypercube(dimensions: int, runs: int, seed: int) -> np.ndarray:
     return latin.sample(unit_problem(dimensions), runs, seed=seed)
 
 
+def nested_hypercube(dimensions: int, first: int, runs: int, seed: int) -> np.ndarray:
+    """A Latin hypercube whose first `first` rows are one too, and so are twice as many, and so on.
+
+    Each doubling halves every stratum, and puts the new rows in the halves that are empty.
+    """
+    design, rng = latin_hypercube(dimensions, first, seed), np.random.default_rng([seed, 1])
+    while (size := 2 * len(design)) <= runs:
+        empty = rng.permuted((design * size).astype(int) ^ 1, axis=0)
+        design = np.vstack([design, (empty + rng.random(design.shape)) / size])
+    return design
+
+
 def block_width(factors: int, second_order: bool) -> int:
     """The runs in one block of a Saltelli design."""
     return factors * (1 + second_order) + 2
@@ -37,12 +51,14 @@ class Saltelli:
 
     A; A with each factor in turn taken from B; for second order, B with each factor from A; B.
     A factor is one parameter or a group. A smaller design is the start of a larger one.
+    Block i is the next point of scramble i mod `scrambles`.
     """
 
     parameters: list[str]
     factors: dict[str, list[str]]
     second_order: bool
     seed: int
+    scrambles: int = SCRAMBLES
 
     @property
     def width(self) -> int:
@@ -50,19 +66,20 @@ class Saltelli:
 
     def base(self, start: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
         """A and B for blocks `start` to `stop`, each (blocks, parameters)."""
-        from SALib.sample import sobol
+        from scipy.stats import qmc
 
-        # SALib builds every row in a Python loop. Two groups are the fewest it takes, and A and B
-        # do not depend on the groups.
-        count = len(self.parameters)
-        problem = unit_problem(count) | {"groups": ["first"] + ["rest"] * (count - 1)}
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of sizes that are powers of two only when joined
-            rows = sobol.sample(
-                problem, stop - start, calc_second_order=False, skip_values=start, seed=self.seed
-            )
-        blocks = rows.reshape(stop - start, -1, count)
-        return blocks[:, 0], blocks[:, -1]
+        points = np.empty((stop - start, 2 * len(self.parameters)))
+        for first in range(start, min(stop, start + self.scrambles)):
+            skipped, scramble = divmod(first, self.scrambles)
+            sequence = qmc.Sobol(points.shape[1], rng=np.random.default_rng([self.seed, scramble]))
+            if skipped:
+                sequence.fast_forward(skipped)
+            own = points[first - start :: self.scrambles]
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # of sizes that are powers of two only when joined
+                own[:] = sequence.random(len(own))
+        # Neighbouring dimensions are the most even together, so they are a parameter's A and B.
+        return points[:, 0::2], points[:, 1::2]
 
     def expand(self, name: str, a: np.ndarray, b: np.ndarray) -> np.ndarray:
         """One parameter's value in every run, from its columns of A and B."""

@@ -5,7 +5,7 @@ import numpy as np
 from hatgsa import limits
 from hatgsa.sampling.distributions import quantile
 from hatgsa.study.options import Checks
-from hatgsa.study.study import Study
+from hatgsa.study.study import DESIGNS, Study
 
 
 def check_study(study: Study, checks: Checks) -> None:
@@ -37,13 +37,14 @@ def _designs(study: Study, checks: Checks) -> None:
         if not group.strip() or (group in study.model.parameters and members != [group]):
             checks.error(key, "a group needs a name that no parameter has")
         grouped.update(members)
-    if spec.lhs.samples < len(varied) + 10:
+    keys = {d: (d, "max_samples" if study.sizes_to_try(d) else "samples") for d in DESIGNS}
+    if study.most("lhs") < len(varied) + 10:
         message = f"too few samples for {len(varied)} varied parameters"
-        checks.error(("lhs", "samples"), message, f"use at least {len(varied) + 10}")
-    runs = spec.sobol.samples * study.sobol_width
+        checks.error(keys["lhs"], message, f"use at least {len(varied) + 10}")
+    runs = study.most("sobol") * study.sobol_width
     if runs > limits.SOBOL_RUNS:
         message = f"needs {runs:,} runs, more than the limit of {limits.SOBOL_RUNS:,}"
-        checks.error(("sobol", "samples"), message, "use fewer samples, groups, or no second order")
-    elif size and (runs + spec.lhs.samples) / size > limits.CHUNKS:
+        checks.error(keys["sobol"], message, "use fewer samples, groups, or no second order")
+    elif size and (study.sobol_blocks * study.sobol_width + study.lhs_runs) / size > limits.CHUNKS:
         message = f"gives more than the limit of {limits.CHUNKS:,} chunks"
         checks.document.error(("chunk_size",), message)

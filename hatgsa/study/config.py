@@ -16,7 +16,7 @@ from hatgsa.reading.validation import validate
 from hatgsa.study.checks import check_study
 from hatgsa.study.options import Checks
 from hatgsa.study.overrides import override
-from hatgsa.study.schema import StudySpec
+from hatgsa.study.schema import ConfigSpec, StudySpec
 from hatgsa.study.study import Study
 from hatgsa.study.table import apply_table
 
@@ -52,21 +52,11 @@ def read_studies(
         elif name.casefold() in names:
             document.error(key, "differs from another study's name only in letter case")
         names.add(name.casefold())
-        seed = config.seed if spec.seed is None else spec.seed
-        spec = spec.model_copy(update={"seed": seed, "figures": spec.figures or config.figures})
         try:
-            own, model = _models(spec, folder, document, key)
+            model = _model(spec, folder, document, key)
+            studies.append(_study(options, config, name, model, folder, document, key))
         except InputError as error:
             document.problems += error.problems
-        else:
-            values = {name: parameter.value for name, parameter in own.parameters.items()}
-            model.document.warnings += document.warnings
-            studies.append(
-                Study(name, model, spec, config.chunk_size, config.max_job_hours, values)
-            )
-            checks = Checks(document, key, model.document)
-            check_study(studies[-1], checks)
-            options.check(studies[-1], checks)
     document.stop_on_problems()
     return studies
 
@@ -90,21 +80,56 @@ def _merge(data: dict[str, Any], changes: Mapping[str, Any]) -> None:
             data[key] = value
 
 
-def _models(spec: StudySpec, folder: Path, document: Document, key: Key) -> tuple[Model, Model]:
-    """The model as its file has it, and with the study's changes."""
+def study_of(options: Options, model: Model, keys: Mapping[str, Any]) -> Study:
+    """One study of a model that is already read. A table's path is from the working folder."""
+    document, name = data_document(keys, ""), Path(model.document.file).stem or "model"
+    spec = validate(options.study_schema, document, document.data | {"model": name})
+    config = ConfigSpec(studies={name: spec})
+    try:
+        study = _study(options, config, name, model, Path(), document, ())
+    except InputError as error:
+        raise InputError([*document.problems, *error.problems]) from None
+    document.stop_on_problems()
+    return study
+
+
+def _study(
+    options: Options,
+    config: ConfigSpec,
+    name: str,
+    own: Model,
+    folder: Path,
+    document: Document,
+    key: Key,
+) -> Study:
+    """`own` is the model as its file has it. Mistakes in the keys are noted in the document."""
+    spec = config.studies[name]
+    seed = config.seed if spec.seed is None else spec.seed
+    spec = spec.model_copy(update={"seed": seed, "figures": spec.figures or config.figures})
+
+    def locate(name: str, message: str, hint: str) -> Problem:
+        return document.locate((*key, "parameters", name), message, hint)
+
+    if isinstance(spec.parameters, str):
+        model = apply_table(own, folder / spec.parameters)[0]
+    else:
+        model = override(own, spec.parameters, locate)
+    model.document.warnings += document.warnings
+    values = {name: parameter.value for name, parameter in own.parameters.items()}
+    study = Study(name, model, spec, config.chunk_size, config.max_job_hours, values)
+    checks = Checks(document, key, model.document)
+    check_study(study, checks)
+    options.check(study, checks)
+    return study
+
+
+def _model(spec: StudySpec, folder: Path, document: Document, key: Key) -> Model:
     path = find_model(spec.model, folder)
     if len(spec.model) > 1000 or "\0" in spec.model or not _is_file(path):
         message = f"'{shorten(spec.model)}' is neither a built-in model nor a file beside this one"
         known = [*built_in_names(), *(file.name for file in folder.glob("*.y*ml"))]
         raise InputError(document.locate((*key, "model"), message, suggest(spec.model, known)))
-    model = read_model(path)
-    if isinstance(spec.parameters, str):
-        return model, apply_table(model, folder / spec.parameters)[0]
-
-    def locate(name: str, message: str, hint: str) -> Problem:
-        return document.locate((*key, "parameters", name), message, hint)
-
-    return model, override(model, spec.parameters, locate)
+    return read_model(path)
 
 
 def _is_file(path: Path) -> bool:

@@ -1,8 +1,16 @@
 """The keys of a config file."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, field_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Discriminator,
+    Field,
+    Tag,
+    WithJsonSchema,
+    field_validator,
+)
 
 from hatgsa import limits
 from hatgsa.errors import Mistake
@@ -35,20 +43,30 @@ Override = Annotated[
     BeforeValidator(_fixed_if_bare, json_schema_input_type=ParameterSpec | float | str),
 ]
 SobolSize = Annotated[Whole, AfterValidator(_power_of_two)]
+_LhsSize = Annotated[Whole, Field(ge=16, le=limits.LHS_RUNS)]
+_Auto = Annotated[Literal["auto"], BeforeValidator(str.lower), Tag(BRANCH * 2)]
+_AUTO_OR_NUMBER = Discriminator(lambda value: BRANCH * (1 + (str(value).lower() == "auto")))
+_AS_WHOLE = WithJsonSchema({"type": ["integer", "string"]})
 Seed = Annotated[Whole, Field(ge=0, lt=2**63)]
 
 
 class LhsSpec(Section):
     """The Latin hypercube, for uncertainty and PRCC."""
 
-    samples: Annotated[Whole, Field(ge=16, le=limits.LHS_RUNS)] = 8192
+    samples: Annotated[_Auto | Annotated[_LhsSize, Tag(BRANCH)], _AUTO_OR_NUMBER, _AS_WHOLE] = 8192
+    """A number, or `auto`: doubled until every PRCC is within `precision`."""
+    max_samples: Annotated[_LhsSize, AfterValidator(_power_of_two)] = 2**17
+    """Where `auto` stops at the latest. A power of two."""
 
 
 class SobolSpec(Section):
     """The Saltelli design, for Sobol indices."""
 
-    samples: SobolSize = 4096
-    """A power of two. Each sample is k + 2 runs for k factors, or 2k + 2 with second order."""
+    samples: Annotated[_Auto | Annotated[SobolSize, Tag(BRANCH)], _AUTO_OR_NUMBER, _AS_WHOLE] = 4096
+    """A power of two, or `auto`: doubled until every index is within `precision`. Each sample is
+    k + 2 runs for k factors, or 2k + 2 with second order."""
+    max_samples: SobolSize = 2**17
+    """Where `auto` stops at the latest."""
     second_order: bool = True
     groups: dict[str, Texts] = Field(default_factory=dict)
     """Parameters to treat as one factor."""

@@ -1,10 +1,13 @@
 """A checked study."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from hatgsa.model.model import Model
 from hatgsa.sampling.designs import block_width
-from hatgsa.study.schema import StudySpec
+from hatgsa.study.schema import LhsSpec, SobolSpec, StudySpec
+
+DESIGNS = ("lhs", "sobol")
+_LEAST_TRIED = 256  # below which an interval is too rough to stop on
 
 
 @dataclass(frozen=True)
@@ -17,6 +20,38 @@ class Study:
     chunk_size: int | None
     max_job_hours: float
     own_baseline: dict[str, float]  # the model file's values, which are what its paper used
+    tried: tuple[tuple[str, int], ...] = ()  # by design, the size that `samples: auto` has reached
+
+    def _design(self, design: str) -> LhsSpec | SobolSpec:
+        return self.spec.lhs if design == "lhs" else self.spec.sobol
+
+    def sizes_to_try(self, design: str) -> list[int]:
+        """For `lhs` or `sobol`; none unless its `samples` is `auto`."""
+        if (spec := self._design(design)).samples != "auto":
+            return []
+        least = max(_LEAST_TRIED, 4 * len(self.model.varied) * (design == "lhs"))
+        sizes = [1 << power for power in range(spec.max_samples.bit_length())]
+        return [size for size in sizes if size >= least] or sizes[-1:]
+
+    def most(self, design: str) -> int:
+        spec = self._design(design)
+        return spec.max_samples if spec.samples == "auto" else spec.samples
+
+    def size(self, design: str) -> int:
+        return dict(self.tried).get(design) or min(
+            self.sizes_to_try(design), default=self.most(design)
+        )
+
+    def sized(self, design: str, size: int) -> "Study":
+        return replace(self, tried=tuple((dict(self.tried) | {design: size}).items()))
+
+    @property
+    def lhs_runs(self) -> int:
+        return self.size("lhs")
+
+    @property
+    def sobol_blocks(self) -> int:
+        return self.size("sobol")
 
     @property
     def seed(self) -> int:

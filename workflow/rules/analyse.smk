@@ -5,6 +5,7 @@ rule analyse_baseline:
     """Values, elasticities and stability at the baseline."""
     output:
         reported(tables("baseline", "elasticity", "equilibria", "disease_free", "next_generation")),
+        reported(tables("flows", "stays", "populations", "surprises")),
         receipt=receipt("analyse_baseline"),
     log:
         STUDY / "logs/analyse_baseline.log",
@@ -72,7 +73,9 @@ rule analyse_sobol:
         chunks("sobol"),
         receipts("analyse_sobol"),
     output:
-        reported(tables("sobol", "sobol_s2", "convergence_sobol", "undefined", "failures")),
+        reported(
+            tables("sobol", "sobol_s2", "sobol_log", "convergence_sobol", "undefined", "failures")
+        ),
         receipt=receipt("analyse_sobol"),
     log:
         STUDY / "logs/analyse_sobol.log",

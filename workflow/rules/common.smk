@@ -1,13 +1,15 @@
 import re
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 from hatgsa.files import remove_drafts
 from hatgsa.jobs import resources as asks
 from hatgsa.jobs.progress import Progress
 from hatgsa.jobs.receipts import FOLDER, JobName
+from hatgsa.jobs.sizing import plan_for
 from hatgsa.jobs.steps import STEPS
 from hatgsa.jobs.workspace import QUIET_KEY, SOURCE_KEY, warn, workflow_plans
+from hatgsa.progress import Display
 
 IS_MODULE = workflow.modifier.base_snakefile is not None
 ASKED = config if SOURCE_KEY in config and not IS_MODULE else {}
@@ -21,7 +23,8 @@ PLANS = workflow_plans(
     {} if IS_MODULE else workflow.config_settings.config,
     workflow.is_main_process,
 )
-WATCHERS = []
+PROGRESS = Progress()
+DISPLAY = Display(PROGRESS.state, bar=ASKED.get(QUIET_KEY, False))
 if ASKED.get(QUIET_KEY):
     # --quiet would hide Snakemake's errors too.
     logger.addFilter(lambda record: record.levelname not in ("DEBUG", "INFO"))
@@ -38,17 +41,16 @@ if not IS_MODULE:
     onstart:
         for plan in PLANS.values():
             remove_drafts(plan.folder)
-        pending = [file for job in workflow.dag.needrun_jobs() for file in job.output]
-        WATCHERS.append(Progress(PLANS, pending, bar=ASKED.get(QUIET_KEY, False)))
-        WATCHERS[0].start()
+        for file in (Path(file) for job in workflow.dag.needrun_jobs() for file in job.output):
+            if file.parent.name == FOLDER:
+                PROGRESS.expect(PLANS[file.parent.parent.name], JobName.parse(file.stem))
+        DISPLAY.start()
 
     onsuccess:
-        for watcher in WATCHERS:
-            watcher.stop()
+        DISPLAY.stop()
 
     onerror:
-        for watcher in WATCHERS:
-            watcher.stop()
+        DISPLAY.stop()
 
 
 def for_job(name, function):
@@ -58,9 +60,17 @@ def for_job(name, function):
         plan, job = PLANS[wildcards.study], JobName.parse(name.format(**wildcards))
         if job.step not in plan.steps:
             raise WorkflowError(f"the study {wildcards.study} does not ask for {job.step}")
-        return function(plan, job, attempt)
+        return function(plan_for(plan, job, partial(tried, wildcards.study)), job, attempt)
 
     return of_wildcards
+
+
+def tried(study, trial):
+    """Under `samples: auto`, makes Snakemake ask again once that size has been tried."""
+    if workflow.is_main_process:
+        checkpoints.try_size.get(
+            study=study, design=trial.step.removeprefix("try_"), rows=trial.span
+        )
 
 
 # What a rule reads and writes.
@@ -102,12 +112,20 @@ def earlier_tables(name):
     )
 
 
-def needed_chunks(name, design):
-    """The runs of a design, if the step needs them."""
-    return lambda wildcards: (
-        chunks(design)(wildcards)
-        if f"run_{design}" in STEPS[name.format(**wildcards).partition(".")[0]].needs
-        else []
+def earlier_runs(name):
+    """The designs and chunks of the steps that it needs."""
+    files = {
+        "sample_lhs": "runs/design/lhs.parquet",
+        "run_lhs": "runs/chunks/lhs-{}.parquet",
+        "run_sobol": "runs/chunks/sobol-{}.parquet",
+    }
+    return for_job(
+        name,
+        lambda plan, job, _: [
+            STUDY / files[need.step].format(need.span)
+            for need in plan.needs(job)
+            if need.step in files
+        ],
     )
 
 
@@ -129,6 +147,8 @@ def order(name):
     def of_job(plan, job, _):
         if workflow.is_main_process and must_redo(plan, job):
             workflow.dag.forcefiles.add(str(job.receipt(plan.folder)))
+            if DISPLAY.is_alive():  # it was planned after the start
+                PROGRESS.expect(plan, job)
         return plan.order(job.step)
 
     return for_job(name, of_job)

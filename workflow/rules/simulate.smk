@@ -47,12 +47,35 @@ rule run_sobol:
         "../scripts/job.py"
 
 
+checkpoint try_size:
+    """Under `samples: auto`, whether a design of this size is precise enough."""
+    input:
+        earlier_runs("try_{design}-{rows}"),
+        receipts("try_{design}-{rows}"),
+    output:
+        STUDY / "runs/auto/{design}-{rows}.json",
+        receipt=receipt("try_{design}-{rows}"),
+    log:
+        STUDY / "logs/try_{design}-{rows}.log",
+    wildcard_constraints:
+        design="lhs|sobol",
+    priority: 1
+    conda:
+        "../envs/hatgsa.yaml"
+    threads: cores("try_{design}-{rows}")
+    resources:
+        mem_mb=memory("try_{design}-{rows}"),
+        runtime=minutes("try_{design}-{rows}"),
+    params:
+        order=order("try_{design}-{rows}"),
+    script:
+        "../scripts/job.py"
+
+
 rule run_part:
     """A part of a later rule's runs, where they are too long for one job."""
     input:
-        STUDY / "runs/design/lhs.parquet",
-        needed_chunks("{part}", "lhs"),
-        needed_chunks("{part}", "sobol"),
+        earlier_runs("{part}-{rows}"),
         earlier_tables("{part}-{rows}"),
         parts("{part}-{rows}"),
         receipts("{part}-{rows}"),
@@ -180,7 +203,9 @@ rule control:
         receipts("control"),
     output:
         reported(tables("control", "control_limits", "control_schedules", "control_findings")),
-        reported(tables("control_uncertainty", "control_ranking", "control_prcc")),
+        reported(
+            tables("control_effects", "control_uncertainty", "control_ranking", "control_prcc")
+        ),
         receipt=receipt("control"),
     log:
         STUDY / "logs/control.log",

@@ -1,4 +1,4 @@
-"""What does the model do at its baseline? Values, elasticities and stability."""
+"""What does the model do at its baseline? Its flows, values and elasticities."""
 
 from hatgsa.analyses.baseline.settings import BaselineSettings
 from hatgsa.analyses.contract import Analysis, Cost, Step
@@ -10,7 +10,17 @@ ANALYSIS = Analysis(
             "analyse_baseline",
             f"{__name__}.compute",
             BaselineSettings,
-            tables=("baseline", "elasticity", "equilibria", "disease_free", "next_generation"),
+            tables=(
+                "baseline",
+                "elasticity",
+                "equilibria",
+                "disease_free",
+                "next_generation",
+                "flows",
+                "stays",
+                "populations",
+                "surprises",
+            ),
             # Differences, where they are needed, take ten tight runs for each parameter.
             cost=lambda study, pilot: Cost(100 * len(study.model.parameters) * pilot.long_run),
         ),

@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 
 from hatgsa.analyses.baseline.settings import BaselineSettings
+from hatgsa.analyses.baseline.stays import flow_table, population_table, stay_table
+from hatgsa.analyses.baseline.surprises import surprise_table
 from hatgsa.analyses.given import Frames, Given
 from hatgsa.dynamics.baseline import Baseline, growth_rate, solve_baseline
 from hatgsa.dynamics.elasticity import elasticities
@@ -27,6 +29,10 @@ def analyse_baseline(settings: BaselineSettings, given: Given) -> Frames:
         elasticity=pd.DataFrame(elasticity, columns=["output", "parameter", "elasticity", "note"]),
         equilibria=_equilibria(engine, baseline),
         next_generation=_next_generation(engine, baseline),
+        flows=flow_table(engine.model),
+        stays=stay_table(engine.model, baseline),
+        populations=population_table(engine.model, baseline),
+        surprises=surprise_table(engine, baseline, found.values[0]),
     )
 
 

@@ -1,11 +1,13 @@
-"""The parameters as they were sampled."""
+"""The parameters as they were sampled, and whether the model is plausible."""
 
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
+from hatgsa.analyses.baseline.plausibility import plausible
 from hatgsa.analyses.given import Given
+from hatgsa.analyses.verdict import Verdict
 from hatgsa.analyses.views import Concluded
 from hatgsa.model.model import Model
 from hatgsa.tables import Tables
@@ -34,3 +36,7 @@ def _parameters(model: Model, runs: dict[str, np.ndarray]) -> pd.DataFrame:
             }
         )
     return pd.DataFrame(rows)
+
+
+def verdicts(settings: Concluded, tables: Tables) -> dict[str, Verdict]:
+    return {"plausibility": plausible(settings.model, tables)}

@@ -1,6 +1,6 @@
 """Which interventions pay? Optimal schedules, and how they fare under uncertainty."""
 
-from hatgsa.analyses.contract import Analysis, Step, pass_over_lhs
+from hatgsa.analyses.contract import ENDS, Analysis, Step, pass_over_lhs
 from hatgsa.analyses.control.settings import OPTION, ControlSettings, strategies_of
 
 ANALYSIS = Analysis(
@@ -14,6 +14,7 @@ ANALYSIS = Analysis(
             tables=(
                 "control",
                 "control_limits",
+                "control_effects",
                 "control_schedules",
                 "control_uncertainty",
                 "control_ranking",
@@ -27,4 +28,5 @@ ANALYSIS = Analysis(
     OPTION,
     method="Optimal controls were found at the baseline by Pontryagin's principle, from several "
     "starting schedules.",
+    answers=ENDS,
 )

@@ -23,7 +23,12 @@ def drawings(settings: Drawn, given: Given) -> Drawings:
         "control-costs": partial(costs, spread),
         "control-effectiveness": partial(cost_effectiveness, ranking),
         "control-prcc": partial(
-            index_grid, prcc, "strategy", "prcc", "Burden averted", settings.most_parameters
+            index_grid,
+            prcc.assign(parameter=prcc["parameter"].map(settings.glossary.title)),
+            "strategy",
+            "prcc",
+            "Burden averted",
+            settings.most_parameters,
         ),
     }
 

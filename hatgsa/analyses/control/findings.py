@@ -1,11 +1,14 @@
 """Which strategy wins, and whether the schedules can be trusted."""
 
+from collections.abc import Iterator
+
+import numpy as np
 import pandas as pd
 
 from hatgsa.analyses.verdict import PASS, WARN, Verdict
 from hatgsa.analyses.views import Concluded
-from hatgsa.report.phrases import apart, names, number, share_of
-from hatgsa.tables import Tables
+from hatgsa.report.phrases import apart, listing, names, number, percent, share_of
+from hatgsa.tables import Tables, rows_of
 
 
 def verdicts(settings: Concluded, tables: Tables) -> dict[str, Verdict]:
@@ -71,3 +74,47 @@ def _likeliest(ranking: pd.DataFrame) -> str:
         return f"{names(tied)} are tied as the likeliest to cost least"
     chance = share_of("runs", best.p_least_cost, best.p_low, best.p_high)
     return f"`{best.strategy}` costs least in {chance}"
+
+
+def findings(settings: Concluded, tables: Tables) -> dict[str, str]:
+    end = tables["control_schedules"]["time"].max()
+    unit = f"{settings.model.clock}s" if settings.model.clock else "time units"
+    text = tables["control_findings"]["finding"].iloc[0]
+    text = f"Over a horizon of {number(end)} {unit}: {text[0].lower()}{text[1:]}"
+    return {
+        "control": " ".join([text, *side_effects(tables["control"], tables["control_effects"])])
+    }
+
+
+def side_effects(control: pd.DataFrame, effects: pd.DataFrame) -> Iterator[str]:
+    """What the burden mostly is, and what the strategy of least cost makes worse."""
+    if control["cost"].isna().all() or (control["negative"] != "").any():
+        return
+    terms = rows_of(effects, strategy="none", kind="burden").sort_values("value", ascending=False)
+    shares = (terms["value"] / terms["value"].sum()).cumsum().to_numpy()
+    if (terms["value"] >= 0).all() and 0 < (most := int(np.argmax(shares >= 0.9)) + 1) < len(terms):
+        yield (
+            f"Without control, {percent(round(shares[most - 1], 2))} of the burden is "
+            f"{names(terms['quantity'][:most])}."
+        )
+    best = control.loc[control["cost"].idxmin(), "strategy"]
+    own = rows_of(effects, strategy=best)
+    # More leaving by a flow that the controls themselves make is their purpose.
+    risen = own[
+        (own["kind"] != "outflow") & (own["value"] > 1.01 * own["without"]) & (own["without"] > 0)
+    ]
+    # Of the exits from one compartment, the largest speaks for the rest.
+    risen = risen.sort_values("value", ascending=False, kind="stable").drop_duplicates(
+        ["kind", "quantity"]
+    )
+    risen = risen.sort_index(ascending=False)
+    wording = {"burden": "the burden of `{0}`", "output": "the mean of `{0}`"}
+    clauses = [
+        wording.get(row.kind, "deaths or other exits from `{0}` by `{1}`").format(
+            row.quantity, row.term
+        )
+        + " from {} to {}".format(*apart(0, row.without, row.value)[1:])
+        for row in risen.itertuples()
+    ]
+    if clauses:
+        yield f"But `{best}` raises {listing(clauses, 3)}."

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from hatgsa.algebra.derivative import jacobian
-from hatgsa.algebra.expression import ZERO, Program, allow_empty, substitute, symbol, total
+from hatgsa.algebra.expression import ZERO, Expr, Program, allow_empty, substitute, symbol, total
 from hatgsa.algebra.system import System, Values, take
 from hatgsa.dynamics.course import course_integrator, trace
 from hatgsa.dynamics.ensemble import Engine
@@ -130,6 +130,19 @@ class ControlProblem:
         incidences = (f"the incidence of {name}" for name in model.controlled_infections)
         names = np.array([*model.compartments, *incidences])
         return readings[0], names[np.r_[_negative(states), _negative(readings[1:].T)]].tolist()
+
+    def totals(self, formulas: list[Expr], levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """At the baseline: the integral of each formula over the horizon, and its last value."""
+        shares, weights = np.polynomial.legendre.leggauss(6)
+        shares, model = np.r_[0, (shares + 1) / 2], self.engine.model
+        times, held = self._divided(shares), np.repeat(levels, len(shares), axis=0)
+        states = self._run(model.baseline, 1, times, held, _RTOL)[0, :, :-1]
+        controls = dict(zip(self.controls, with_last_row(held).T, strict=True))
+        values = model.baseline | controls | {"R0": self.engine.r0({}, 1)[0]}
+        found = Program(formulas).array(self.engine.system.bind(values, states.T), len(times))
+        inner = found[:, :-1].reshape(len(formulas), len(self.widths), -1)[..., 1:]
+        with np.errstate(all="ignore"):
+            return inner @ weights @ self.widths / 2, found[:, -1]
 
     def burden_and_gradient(self, levels: np.ndarray) -> tuple[float, np.ndarray]:
         """The total burden at the baseline, and its derivative by each entry of `levels`."""

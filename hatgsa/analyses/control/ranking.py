@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from hatgsa.indices.scaling import mean
 from hatgsa.indices.screening import PATH_NOISE
 from hatgsa.indices.spread import proportion, summary
 
@@ -37,7 +38,7 @@ def strategy_ranking(
     rows = []
     for i, name in enumerate(burdens):
         chance = proportion(int((winners == i).sum()), int(whole.sum()))
-        averted = (burdens["none"] - burdens[name])[whole].mean() if whole.any() else np.nan
+        averted = mean((burdens["none"] - burdens[name])[whole]) if whole.any() else np.nan
         rows.append((name, averted, efforts[name], chance["share"], chance["low"], chance["high"]))
     columns = ["strategy", "burden_averted", "effort", "p_least_cost", "p_low", "p_high"]
     table = pd.DataFrame(rows, columns=columns)

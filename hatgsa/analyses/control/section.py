@@ -1,8 +1,11 @@
 """The report's section on interventions."""
 
+import pandas as pd
+
 from hatgsa.analyses.views import View
 from hatgsa.report.blocks import Cell, Part, Picture, Prose, Table, estimate
 from hatgsa.report.phrases import apart, number, percent
+from hatgsa.tables import rows_of
 
 
 def section(view: View) -> Part:
@@ -67,30 +70,48 @@ def section(view: View) -> Part:
         ),
         Picture("control-prcc", "What drives the burden that each strategy averts."),
     ]
+    cost = (
+        f"The cost is the burden, `{burden}`, plus the effort, half of each weight times its "
+        "control squared, both summed over the horizon."
+    )
+    least = ("Strategy", "Burden", "Effort", "Cost", "Note")
+    limits = ("Control", "Limit", "Weight", "Description")
+    schedules = [Picture("control-schedules", "The best schedule for each strategy.")]
     return Part(
         "Interventions",
         [
-            Prose(tables["control_findings"]["finding"].iloc[0]),
-            Prose(
-                f"The cost is the burden, `{burden}`, plus the effort, half of each weight times "
-                "its control squared, both summed over time."
-            ),
-            Table(
-                "Controls",
-                "control_limits",
-                ("Control", "Limit", "Weight", "Description"),
-                "nrrp",
-                described,
-            ),
-            Table(
-                "Least costs at the baseline",
-                "control",
-                ("Strategy", "Burden", "Effort", "Cost", "Note"),
-                "nrrrp",
-                costs,
-                "control",
-            ),
-            Picture("control-schedules", "The best schedule for each strategy."),
-            Part("Does the strategy hold up?", holding_up),
+            *map(Prose, rows_of(tables["findings"], topic="control")["finding"]),
+            Prose(cost),
+            Table("Controls", "control_limits", limits, "nrrp", described),
+            Table("Least costs at the baseline", "control", least, "nrrrp", costs, "control"),
+            _effects(tables["control_effects"]),
+            Part("Schedules", schedules, folded=True),
+            Part("Does the strategy hold up?", holding_up, folded=True),
         ],
     )
+
+
+def _effects(table: pd.DataFrame) -> Table:
+    """One column for each strategy. What is higher than with no control is marked."""
+    strategies = table["strategy"].unique().tolist()
+    values = table["value"].to_numpy().reshape(len(strategies), -1).T
+    wording = {
+        "burden": "Burden",
+        "output": "Mean of output",
+        "outflow": "All that leaves",
+        "exit": "Deaths or other exits",
+    }
+    rows = [
+        (
+            Cell(
+                label.term or label.quantity,
+                wording[label.kind] + f" from {label.quantity}" * bool(label.term),
+            ),
+            *(Cell(number(x), style="warn" * bool(x - own[0] > 0.01 * abs(own[0]))) for x in own),
+        )
+        for label, own in zip(table.itertuples(), values, strict=False)
+    ]
+    caption = (
+        "Effects at the baseline, summed over the horizon; bold is higher than with no control"
+    )
+    return Table(caption, "control_effects", ("", *strategies), "n" + "r" * len(strategies), rows)

@@ -71,5 +71,5 @@ class ControlSettings(Analysed, Modelled):
             horizon=control.horizon,
             intervals=control.intervals,
             strategies=strategies_of(study),
-            runs=study.spec.lhs.samples,
+            runs=study.lhs_runs,
         )

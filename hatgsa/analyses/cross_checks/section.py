@@ -9,7 +9,7 @@ from hatgsa.report.blocks import Part, Table, index
 def section(view: View) -> Part | None:
     by_output = view.tables["cross_checks"].dropna(subset=["index"]).groupby("output", sort=False)
     tables = [_table(output, rows) for output, rows in by_output]
-    return Part("Cross-checks", tables) if tables else None
+    return Part("Cross-checks", [Part("By other methods", tables, folded=True)]) if tables else None
 
 
 def _table(output: str, table: pd.DataFrame) -> Table:

@@ -1,7 +1,7 @@
 """Which parameters drive each output? Sobol indices, beside PRCC and elasticities."""
 
-from hatgsa.analyses.contract import Analysis, Step
-from hatgsa.analyses.drivers.settings import SobolSettings, sobol_cost
+from hatgsa.analyses.contract import DRIVES, Analysis, Step, pass_over_sobol
+from hatgsa.analyses.settings import Analysed
 
 ANALYSIS = Analysis(
     __name__,
@@ -9,11 +9,12 @@ ANALYSIS = Analysis(
         Step(
             "analyse_sobol",
             f"{__name__}.compute",
-            SobolSettings,
+            Analysed,
             needs=("run_lhs", "run_sobol"),
-            tables=("sobol", "sobol_s2", "convergence_sobol", "undefined", "failures"),
-            cost=lambda study, pilot: sobol_cost(study),
+            tables=("sobol", "sobol_s2", "sobol_log", "convergence_sobol", "undefined", "failures"),
+            cost=lambda study, pilot: pass_over_sobol(study),
         ),
     ),
-    concludes=("drivers", "agreement"),
+    concludes=("drivers", "agreement", "opposed"),
+    answers=DRIVES,
 )

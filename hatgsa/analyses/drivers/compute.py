@@ -1,48 +1,62 @@
 """Sobol indices, and the count of runs that failed or left an output undefined."""
 
+import itertools
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from hatgsa.analyses.drivers.settings import SobolSettings
 from hatgsa.analyses.given import Frames, Given
+from hatgsa.analyses.settings import Analysed
 from hatgsa.indices.screening import noise_level
 from hatgsa.indices.sobol import sobol_tables
+from hatgsa.indices.tails import logarithm_helps, tail_share
 from hatgsa.tables import stack
 
 
-def analyse_sobol(settings: SobolSettings, given: Given) -> Frames:
-    layout = given.sobol_layout
+def analyse_sobol(settings: Analysed, given: Given) -> Frames:
     tallies = {design: _tally(given.fates(design)) for design in ("lhs", "sobol")}
-    noise = noise_level({status for status, _ in tallies["sobol"]})
-    first, second, history, gaps = {}, {}, {}, []
-    # One output at a time, as a design can hold many millions of runs.
-    for name in settings.outputs:
-        for design in tallies:
-            y = given.output(design, name)
-            gaps.append((design, name, int(np.isnan(y).sum()), len(y), np.isnan(y).mean()))
-        first[name], second[name], history[name] = sobol_tables(
-            y.reshape(settings.samples, layout.width),
-            list(layout.factors),
-            settings.seed_for("bootstrap"),
-            noise=noise,
-            drop_undefined=settings.drop_undefined,
-        )
+    gaps = []
+    for name, design in itertools.product(settings.outputs, tallies):
+        undefined = np.isnan(given.output(design, name))
+        gaps.append((design, name, int(undefined.sum()), len(undefined), undefined.mean()))
     failures = [
         (design, status, reason, count)
         for design, tally in tallies.items()
         for (status, reason), count in sorted(tally.items(), key=lambda item: (-item[1], item[0]))
         if reason
     ]
-    return dict(
-        sobol=stack("output", first),
-        sobol_s2=stack("output", second),
-        convergence_sobol=stack("output", history),
-        undefined=pd.DataFrame(gaps, columns=["design", "output", "undefined", "runs", "share"]),
-        failures=pd.DataFrame(failures, columns=["design", "status", "reason", "runs"]),
+    return sobol_of_outputs(settings, given) | {
+        "undefined": pd.DataFrame(gaps, columns=["design", "output", "undefined", "runs", "share"]),
+        "failures": pd.DataFrame(failures, columns=["design", "status", "reason", "runs"]),
+    }
+
+
+def sobol_of_outputs(settings: Analysed, given: Given) -> Frames:
+    """One output at a time, as a design can hold many millions of runs."""
+    layout = given.sobol_layout
+    noise = noise_level({x for part in given.fates("sobol") for x in part["status"].unique()})
+    tables = partial(
+        sobol_tables,
+        factors=list(layout.factors),
+        noise=noise,
+        drop_undefined=settings.drop_undefined,
     )
+    first, second, history, logged = {}, {}, {}, {}
+    for name in settings.outputs:
+        y = given.output("sobol", name).reshape(-1, layout.width)
+        first[name], second[name], history[name] = tables(y)
+        drawn = y[:, [0, -1]].ravel()  # A and B are a plain sample
+        if logarithm_helps(drawn) and np.nanmin(y) > 0:
+            logged[name] = tables(np.log(y))[0].dropna(subset=["ST"]).assign(tail=tail_share(drawn))
+    return {
+        "sobol": stack("output", first),
+        "sobol_s2": stack("output", second),
+        "sobol_log": stack("output", logged, [*first["R0"].columns, "tail"]),
+        "convergence_sobol": stack("output", history),
+    }
 
 
 def _tally(fates: Iterable[pd.DataFrame]) -> Mapping[tuple[str, str], int]:

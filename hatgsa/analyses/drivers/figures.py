@@ -9,11 +9,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from hatgsa.analyses.drivers.side_by_side import beyond_noise
 from hatgsa.analyses.given import Given
 from hatgsa.analyses.views import Drawings, Drawn
 from hatgsa.indices.ranking import by_influence
 from hatgsa.report import canvas
 from hatgsa.report.canvas import BLUE, GREY, INK, ORANGE, SKY, label
+from hatgsa.report.glossary import Glossary
 from hatgsa.report.grids import heat_map
 from hatgsa.report.names import figure_name
 from hatgsa.report.phrases import number
@@ -24,22 +26,26 @@ _MOST_POINTS = 2000
 
 def drawings(settings: Drawn, given: Given) -> Drawings:
     tables, outputs, most = given.tables, settings.outputs, settings.most_parameters
-    runs = given.samples().join(given.results(outputs))
-    found: Drawings = {"convergence": partial(convergence, tables["convergence_sobol"])}
+    runs, words = given.samples().join(given.results(outputs)), settings.glossary
+
+    def titled(table: pd.DataFrame) -> pd.DataFrame:
+        return table.assign(parameter=table["parameter"].map(words.title))
+
+    found: Drawings = {"convergence": partial(convergence, titled(tables["convergence_sobol"]))}
     for output in outputs:
-        prcc, sobol, pairs, elasticity = (
+        prcc, sobol, logged, pairs, elasticity = (
             rows_of(tables[name], output=output)
-            for name in ("prcc", "sobol", "sobol_s2", "elasticity")
+            for name in ("prcc", "sobol", "sobol_log", "sobol_s2", "elasticity")
         )
-        leading = by_influence(prcc, sobol).dropna().index[:4].tolist()
+        leading, title = by_influence(prcc, sobol).dropna().index[:4].tolist(), words.title(output)
+        varied = set(titled(prcc)["parameter"])
         by_kind: Drawings = {
-            "prcc": partial(tornado, prcc, output, most),
-            "sobol": partial(first_and_total, sobol, output, most),
-            "interactions": partial(interactions, pairs, sobol, output, most),
-            "elasticity": partial(
-                elasticity_bars, elasticity, set(prcc["parameter"]), output, most
-            ),
-            "scatter": partial(scatter, runs[[*leading, output]], leading, output),
+            "prcc": partial(tornado, titled(prcc), title, most),
+            "sobol": partial(first_and_total, titled(sobol), title, most),
+            "logarithm": partial(first_and_total, titled(logged), f"Logarithm of {title}", most),
+            "interactions": partial(interactions, pairs, sobol, output, most, words),
+            "elasticity": partial(elasticity_bars, titled(elasticity), varied, title, most),
+            "scatter": partial(scatter, runs[[*leading, output]], leading, output, words),
         }
         found |= {figure_name(kind, output, outputs): drawing for kind, drawing in by_kind.items()}
     return found
@@ -48,22 +54,25 @@ def drawings(settings: Drawn, given: Given) -> Drawings:
 def _bar_chart(
     names: pd.Series, total: int, title: str, row_height: float = 0.2
 ) -> tuple[Figure, Axes]:
-    figure, ax = canvas.single(4.6, 1.25 + row_height * len(names))
-    ax.set_yticks(range(len(names)), [label(name).replace("\n", " ") for name in names])
+    labels = [label(name).replace("\n", " ") for name in names]
+    margin = 0.062 * max(map(len, labels))
+    figure, ax = canvas.single(max(4.6, 2.3 + margin), 1.25 + row_height * len(names))
+    ax.set_yticks(range(len(names)), labels, fontsize=8)
     ax.set_ylim(len(names) - 0.4, -0.6)
     ax.tick_params(axis="y", length=0)
     ax.spines["left"].set_visible(False)
     ax.axvline(0, color=INK, linewidth=0.8)
     ax.grid(axis="x", color="#e6e6e6", linewidth=0.6)
     ax.set_axisbelow(True)
-    ax.set_title(
-        label(title + (f" (top {len(names)} of {total})" if total > len(names) else ""), 40)
-    )
+    shown = f": top {len(names)} of {total}" if total > len(names) else ""
+    figure.suptitle(label(title + shown, 60), fontsize="medium")
     return figure, ax
 
 
-def _largest(table: pd.DataFrame, column: str, most: int) -> pd.DataFrame:
+def _largest(table: pd.DataFrame, column: str, most: int, slight: float = 0) -> pd.DataFrame:
+    """Without those under `slight` times the largest, whose bars could not be seen."""
     size = table[column].dropna().abs().round(9)
+    size = size[size >= slight * size.max()]
     return table.loc[size.sort_values(ascending=False, kind="stable").index[:most]]
 
 
@@ -76,12 +85,12 @@ def tornado(prcc: pd.DataFrame, output: str, most: int) -> Figure | None:
     )
     ax.barh(range(len(top)), top["prcc"], 0.7, color=colours, linewidth=0)
     ax.hlines(range(len(top)), top["low"], top["high"], color=INK, linewidth=1.1)
-    ax.set(xlim=(-1.03, 1.03), xlabel="PRCC, with 95% interval (grey: not significant)")
+    ax.set(xlim=(-1.03, 1.03), xlabel="PRCC, 95% interval\n(grey: not significant)")
     return figure
 
 
 def first_and_total(sobol: pd.DataFrame, output: str, most: int) -> Figure | None:
-    if (top := _largest(sobol, "ST", most)).empty:
+    if (top := _largest(sobol, "ST", most, 0.002)).empty:
         return None
     figure, ax = _bar_chart(top["parameter"], len(sobol), output, 0.22)
     for index, shift, colour, meaning in (
@@ -91,13 +100,13 @@ def first_and_total(sobol: pd.DataFrame, output: str, most: int) -> Figure | Non
         places = np.arange(len(top)) + shift
         ax.barh(places, top[index], 0.4, color=colour, linewidth=0, label=f"{index}: {meaning}")
         ax.hlines(places, top[f"{index}_low"], top[f"{index}_high"], color=INK, linewidth=0.9)
-    ax.set_xlabel("Share of the variance, with 95% interval")
+    ax.set_xlabel("Share of variance, 95% interval")
     figure.legend(loc="outside lower center", ncols=2)
     return figure
 
 
 def elasticity_bars(table: pd.DataFrame, varied: set[str], output: str, most: int) -> Figure | None:
-    top = _largest(table, "elasticity", most)
+    top = _largest(table, "elasticity", most, 0.002)
     if not top["elasticity"].any():
         return None
     figure, ax = _bar_chart(top["parameter"], table["elasticity"].count(), output)
@@ -117,7 +126,9 @@ def elasticity_bars(table: pd.DataFrame, varied: set[str], output: str, most: in
     return figure
 
 
-def interactions(pairs: pd.DataFrame, sobol: pd.DataFrame, output: str, most: int) -> Figure | None:
+def interactions(
+    pairs: pd.DataFrame, sobol: pd.DataFrame, output: str, most: int, words: Glossary
+) -> Figure | None:
     names = _largest(sobol, "ST", min(most, 10))["parameter"].tolist()
     if len(names) < 2 or pairs["S2"].isna().all():
         return None
@@ -129,16 +140,24 @@ def interactions(pairs: pd.DataFrame, sobol: pd.DataFrame, output: str, most: in
         for column in ("S2", "S2_low")
     )
     value = value.where(np.tri(len(value), dtype=bool))
-    texts = value.map("{:.2f}".format).where((low > 0) & (value >= 0.005), "")
+    texts = value.map("{:.2f}".format).where(beyond_noise(value, low), "")
     reach = max(0.05, value.abs().max(axis=None))
     which = "numbered where" if (texts != "").any(axis=None) else "none is"
-    return heat_map(value, f"{output} ({which} beyond noise)", "S2", (-reach, reach), texts)
+    return heat_map(
+        value.rename(index=words.title),
+        f"{output} ({which} beyond noise)",
+        "S2",
+        (-reach, reach),
+        texts,
+    )
 
 
-def scatter(runs: pd.DataFrame, names: list[str], output: str) -> Figure | None:
+def scatter(runs: pd.DataFrame, names: list[str], output: str, words: Glossary) -> Figure | None:
     if not names:
         return None
     figure, axes = canvas.panels(len(names), 2, height=1.85, sharey=True)
+    values, scale = canvas.drawable(runs[output].to_numpy())
+    runs = runs.assign(**{output: values})
     shown = runs[:_MOST_POINTS]
     for place, (ax, name) in enumerate(zip(axes, names, strict=True)):
         sns.scatterplot(
@@ -155,10 +174,10 @@ def scatter(runs: pd.DataFrame, names: list[str], output: str) -> Figure | None:
             if canvas.spans_decades(runs[column].to_numpy()):
                 canvas.log_axis(ax, which, runs[column].to_numpy())
         ax.set(
-            xlabel=label(name),
-            ylabel="" if place % 2 else label(output, 22),
+            xlabel=label(words.axis(name)),
+            ylabel="" if place % 2 else label(words.axis(output), 22) + scale,
         )
-        if output == "R0":
+        if output == "R0" and not scale:
             canvas.threshold_line(ax, "y")
     return figure
 
@@ -167,7 +186,7 @@ def convergence(history: pd.DataFrame) -> Figure | None:
     history = rows_of(history, output="R0", method="ST")
     if history["samples"].nunique() < 2:
         return None
-    figure, ax = canvas.single(4.6, 3.0)
+    figure, ax = canvas.single(5.8, 3.0)
     final = history[history["samples"] == history["samples"].max()]
     for position, name in enumerate(_largest(final, "estimate", 5)["parameter"]):
         part, pen = rows_of(history, parameter=name), canvas.pen(position)

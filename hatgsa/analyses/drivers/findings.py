@@ -4,12 +4,15 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from hatgsa.analyses.drivers.opposed import opposed
+from hatgsa.analyses.drivers.sentences import opposite_ways, which_to_trust, why_so_large
 from hatgsa.analyses.drivers.side_by_side import agreement, drivers, overlooked
 from hatgsa.analyses.given import Given
 from hatgsa.analyses.uncertainty.findings import runs_of
 from hatgsa.analyses.views import Concluded
 from hatgsa.indices.ranking import leaders
-from hatgsa.report.phrases import apart, names, number
+from hatgsa.report.glossary import Glossary
+from hatgsa.report.phrases import apart, listing, names, number
 from hatgsa.tables import Tables, rows_of
 
 
@@ -19,17 +22,26 @@ def conclusions(
     sources = ("elasticity", "prcc", "sobol", "monotonicity", "parameters")
     yield "drivers", drivers(*(tables[name] for name in sources))
     yield "agreement", agreement(tables["drivers"])
+    yield "opposed", opposed(tables)
 
 
-def findings(tables: Tables) -> dict[str, str]:
+def findings(settings: Concluded, tables: Tables) -> dict[str, str]:
+    words, logged = settings.glossary, rows_of(tables["sobol_log"], output="R0")
+    tail = (
+        [which_to_trust("R0", logged, rows_of(tables["sobol"], output="R0"))] if len(logged) else []
+    )
+    against = [
+        opposite_ways(row, words)
+        for row in rows_of(tables["opposed"], against_r0=True).itertuples()
+    ]
     return {
-        "driver of R0": _driver(tables, "R0"),
-        "fixed parameter": _fixed(tables),
-        "other outputs": _other_outputs(tables),
+        "driver of R0": " ".join([_driver(tables, "R0", words), *tail]),
+        "fixed parameter": _fixed(tables, words),
+        "other outputs": " ".join([_other_outputs(tables, words), *against[:1]]),
     }
 
 
-def _driver(tables: Tables, output: str) -> str:
+def _driver(tables: Tables, output: str, words: Glossary) -> str:
     table = tables["drivers"]
     part = table[(table["output"] == output) & table["varied"]].set_index("parameter", drop=False)
     method = "ST" if part["ST"].notna().any() else "prcc"
@@ -45,7 +57,8 @@ def _driver(tables: Tables, output: str) -> str:
         )
     if len(first) > 1:
         return (
-            f"{names(first)} are tied as the leading drivers of `{output}`; `{first[0]}` "
+            f"{listing(map(words.phrase, first), 3)} are tied as the leading drivers of "
+            f"`{output}`; `{first[0]}` "
             f"{evidence}."
         )
     direction = ""
@@ -54,50 +67,47 @@ def _driver(tables: Tables, output: str) -> str:
     elif top.prcc_low * top.prcc_high > 0:
         direction = f", and `{output}` {'rises' if top.prcc > 0 else 'falls'} as it grows"
     return (
-        f"{_described(tables, first[0])} is the leading driver of `{output}`: it "
-        f"{evidence}{direction}."
+        f"{words.phrase(first[0])} is the leading driver of `{output}`: it {evidence}{direction}."
     )
 
 
-def _described(tables: Tables, name: str) -> str:
-    description = tables["parameters"].set_index("parameter")["description"].get(name, "")
-    if description[1:2].islower():
-        description = description[0].lower() + description[1:]
-    return (
-        f"`{name}` ({description.replace('`', '')})" if 0 < len(description) <= 60 else f"`{name}`"
-    )
-
-
-def _fixed(tables: Tables) -> str:
+def _fixed(tables: Tables, words: Glossary) -> str:
     if (larger := overlooked(tables["drivers"], "R0")).empty:
         return ""
     top = larger.iloc[0]
+    causes = map(why_so_large, rows_of(tables["surprises"], parameter=top.parameter).itertuples())
     return (
-        f"{_described(tables, top.parameter)} is held fixed, yet R0 is more sensitive to it than "
-        f"to any varied parameter: its elasticity is {number(top.elasticity)}."
+        f"{words.phrase(top.parameter)} is held fixed, yet R0 is more sensitive to it than "
+        f"to any varied parameter: its elasticity is "
+        f"{', '.join(filter(None, (number(top.elasticity), *causes)))}."
     )
 
 
-def _other_outputs(tables: Tables) -> str:
+def _other_outputs(tables: Tables, words: Glossary) -> str:
     others = tables["uncertainty"].iloc[1:]
     sobol = tables["sobol"].dropna(subset=["ST"])
     for row in others[others["output"].isin(sobol["output"])].itertuples():
-        first = leaders(sobol[sobol["output"] == row.output], "ST")
+        logged = rows_of(tables["sobol_log"], output=row.output)
+        first = leaders(logged if len(logged) else rows_of(sobol, output=row.output), "ST")
         lead = (
-            f"`{first[0]}` is its leading driver"
+            f"{words.phrase(first[0])} is its leading driver"
             if len(first) == 1
             else f"{names(first)} are tied as its leading drivers"
         )
         median, low, high = apart(row.median, row.q025, row.q975)
         return (
-            f"In the long run `{row.output}` has median {median}, and lies between "
+            f"In the long run {words.phrase(row.output)} has median "
+            f"{words.amount(row.output, median)}, and lies between "
             f"{low} and {high} in 95% of {runs_of(row, tables)}; {lead}."
         )
     if len(constant := others[others["note"] == "constant"]):
         levels = constant["median"].map(number).unique()
         value = levels[0] if len(levels) == 1 else "the same"
         verb, them = ("is", "it") if len(constant) == 1 else ("are", "them")
-        return f"{names(constant['output'])} {verb} {value} in every run, so nothing drives {them}."
+        return (
+            f"In the long run {names(constant['output'])} {verb} {value} in every run, so nothing "
+            f"drives {them}."
+        )
     if len(others):
-        return _driver(tables, others["output"].iloc[0])
+        return _driver(tables, others["output"].iloc[0], words)
     return "R0 is this study's only output; add `outputs` to the model to study the long-run state."

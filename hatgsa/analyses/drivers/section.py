@@ -4,17 +4,19 @@ from typing import Any
 
 import pandas as pd
 
+from hatgsa.analyses.drivers.sentences import opposite_ways, which_to_trust, why_so_large
+from hatgsa.analyses.drivers.side_by_side import beyond_noise
+from hatgsa.analyses.verdict import WARN
 from hatgsa.analyses.views import View
 from hatgsa.report.blocks import Cell, Part, Picture, Prose, Table, estimate, index
 from hatgsa.report.names import figure_name
-from hatgsa.report.phrases import listing, number
-from hatgsa.tables import Tables, rows_of
+from hatgsa.report.phrases import listing, names, number
+from hatgsa.tables import rows_of
 
 _METHODS = {"elasticity": "Elasticity", "prcc": "PRCC", "S1": "S1", "ST": "ST"}
 
 
 def section(view: View) -> Part:
-    tables, outputs, groups = view.tables, view.outputs, view.spec.sobol.groups
     guide = Prose(
         "An elasticity is the per cent change in an output for 1% more of a parameter, at the "
         "baseline. PRCC measures how steadily the output follows it over the whole ranges. S1 is "
@@ -25,26 +27,60 @@ def section(view: View) -> Part:
     )
     members = [
         f"For the Sobol indices, {name} stands for {listing(group, 99)}."
-        for name, group in groups.items()
+        for name, group in view.spec.sobol.groups.items()
     ]
-    warning = rows_of(tables["verdicts"], check="fixed parameters", verdict="warn")
-    parts = [
-        Part(output, _drivers_of(tables, output, outputs), folded=position > 0)
-        for position, output in enumerate(outputs)
+    warning = rows_of(view.tables["verdicts"], check="fixed parameters", verdict=WARN)
+    others = [
+        Part(f"In the long run: {view.glossary.title(name)}", _drivers_of(view, name), folded=True)
+        for name in view.outputs[1:]
     ]
     return Part(
         "Drivers",
         [
-            guide,
             *members,
             *(Cell(Prose(text), style="warning") for text in warning["detail"]),
-            *parts,
+            *_surprises(view),
+            *_opposed(view),
+            *_drivers_of(view, "R0"),
+            *others,
+            Part("How to read these", [guide], folded=True),
         ],
     )
 
 
-def _drivers_of(tables: Tables, output: str, outputs: list[str]) -> list[Any]:
-    table = rows_of(tables["drivers"], output=output)
+def _surprises(view: View) -> list[Any]:
+    """One sentence for each cause, with the other parameters that share it."""
+    table, blocks = view.tables["surprises"], []
+    for _, rows in table[table["cause"] != ""].groupby(["cause", "subject"], sort=False):
+        first, *rest = rows.itertuples()
+        text = (
+            f"{view.glossary.phrase(first.parameter)} has an elasticity of R0 as large as "
+            f"{number(first.elasticity)} {why_so_large(first)}."
+        )
+        alike = f" The same cause makes R0 sensitive to {names(x.parameter for x in rest)}."
+        blocks.append(Prose(text + alike * bool(rest)))
+    return blocks
+
+
+def _opposed(view: View) -> list[Any]:
+    table = view.tables["opposed"]
+    against = rows_of(table, against_r0=True)[:3].itertuples()
+    rows = [
+        (view.named(x.parameter), x.raises.replace(" ", ", "), x.lowers.replace(" ", ", "), x.basis)
+        for x in table.itertuples()
+    ]
+    headers = ("More of", "Raises", "Lowers", "Judged by")
+    listed = Table(
+        "Parameters that move outputs in opposite ways", "opposed", headers, "nppl", rows
+    )
+    return [
+        Prose(" ".join(opposite_ways(row, view.glossary) for row in against)),
+        Part("Where outputs disagree in sign", [listed], folded=True) if rows else None,
+    ]
+
+
+def _drivers_of(view: View, output: str) -> list[Any]:
+    tables, table = view.tables, rows_of(view.tables["drivers"], output=output)
     blocks: list[Any] = []
     for what, name in (
         ("Elasticities", "elasticity"),
@@ -57,6 +93,32 @@ def _drivers_of(tables: Tables, output: str, outputs: list[str]) -> list[Any]:
     if table[list(_METHODS)].isna().all(axis=None):
         return blocks
 
+    def picture(kind: str, caption: str) -> Picture:
+        return Picture(figure_name(kind, output, view.outputs), caption)
+
+    if len(logged := rows_of(tables["sobol_log"], output=output)):
+        blocks.append(Cell(Prose(which_to_trust(output, logged, table)), style="warning"))
+    pairs = rows_of(tables["sobol_s2"], output=output)
+    interact = beyond_noise(pairs["S2"], pairs["S2_low"]).any()
+    dashed = " The dashed line, where in view, is R0 = 1." * (output == "R0")
+    details = [
+        *_table(view, output, table),
+        _logarithm(view, output, logged),
+        picture("prcc", f"PRCC of {output}."),
+        picture("scatter", f"{output} against its leading parameters.{dashed}"),
+        picture("interactions", f"Interactions between pairs, for {output}.") if interact else None,
+    ]
+    return [
+        *blocks,
+        picture("logarithm", f"Sobol indices of the logarithm of {output}."),
+        picture("sobol", f"Each varied parameter's share of the variance of {output}."),
+        picture("elasticity", f"The per cent change in {output} for 1% more of each parameter."),
+        _agreement(rows_of(tables["agreement"], output=output)),
+        *([Part("R0 by every method", details, folded=True)] if output == "R0" else details),
+    ]
+
+
+def _table(view: View, output: str, table: pd.DataFrame) -> list[Any]:
     def cell(row: pd.Series, method: str) -> Cell:
         rank = "" if pd.isna(row[f"{method}_rank"]) else f"#{row[f'{method}_rank']:.0f}"
         if method == "elasticity":
@@ -64,34 +126,34 @@ def _drivers_of(tables: Tables, output: str, outputs: list[str]) -> list[Any]:
         found = estimate(row[method], row[f"{method}_low"], row[f"{method}_high"], index)
         return Cell(found.text, f"{rank} · {found.detail}" if rank else "")
 
+    # With no elasticity and no share of the variance, a PRCC is chance.
+    idle = (table["elasticity"] == 0) & (~table["varied"] | (table["ST_high"] < 1e-12))
     rows = [
-        (row.parameter, *(cell(row, method) for method in _METHODS), row.note)
-        for _, row in table.iterrows()
+        (view.named(row.parameter), *(cell(row, method) for method in _METHODS), row.note)
+        for _, row in table[~idle].iterrows()
     ]
     headers = ("Parameter", *_METHODS.values(), "Why they differ")
-    blocks += [
-        _agreement(rows_of(tables["agreement"], output=output)),
-        Table(
-            f"Drivers of {output}, with ranks and 95% intervals",
-            "drivers",
-            headers,
-            "nrrrrp",
-            rows,
-            "drivers",
-        ),
+    caption = f"Drivers of {output}, with ranks and 95% intervals"
+    left_out = f"No effect on `{output}` is seen from {names(table['parameter'][idle], 40)}."
+    return [
+        Table(caption, "drivers", headers, "nrrrrp", rows, "drivers"),
+        Prose(left_out * bool(idle.any())),
     ]
-    captions = {
-        "sobol": f"Sobol indices of {output}.",
-        "prcc": f"PRCC of {output}.",
-        "elasticity": f"Elasticities of {output}.",
-        "interactions": f"Interactions between pairs of the leading parameters, for {output}.",
-        "scatter": f"{output} against its leading parameters."
-        + " The dashed line, where in view, is R0 = 1." * (output == "R0"),
-    }
-    blocks += [
-        Picture(figure_name(kind, output, outputs), caption) for kind, caption in captions.items()
+
+
+def _logarithm(view: View, output: str, logged: pd.DataFrame) -> Table:
+    rows = [
+        (
+            view.named(row.parameter),
+            estimate(row.S1, row.S1_low, row.S1_high, index),
+            estimate(row.ST, row.ST_low, row.ST_high, index),
+        )
+        for row in logged[logged["ST_high"] >= 1e-12]
+        .sort_values("ST", ascending=False)
+        .itertuples()
     ]
-    return blocks
+    caption = f"Sobol indices of the logarithm of {output}"
+    return Table(caption, "sobol_log", ("Parameter", "S1", "ST"), "nrr", rows)
 
 
 def _agreement(table: pd.DataFrame) -> Prose:

@@ -1,6 +1,7 @@
 """The methods side by side: ranks, agreement, and why they differ."""
 
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -107,3 +108,8 @@ def overlooked(drivers: pd.DataFrame, output: str) -> pd.DataFrame:
     size = part["elasticity"].abs()
     larger = part[~part["varied"] & (size > np.nan_to_num(size[part["varied"]].max()) * (1 + 1e-6))]
     return larger.loc[size[larger.index].round(9).sort_values(ascending=False, kind="stable").index]
+
+
+def beyond_noise(s2: Any, low: Any) -> Any:
+    """Which second-order indices are worth showing."""
+    return (low > 0) & (s2 >= NEGLIGIBLE / 2)

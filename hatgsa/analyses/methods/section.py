@@ -14,15 +14,16 @@ def section(view: View) -> Part:
     model, tables = view.model, view.tables
     versions = ", ".join(f"{name} {version}" for name, version in view.versions.items())
     return Part(
-        "Model and methods",
+        "Equations and methods",
         [
-            Part("Equations", _equations(model)),
-            Part("R0", _reproduction(model, tables)),
-            Part("Equilibria at the baseline", _equilibria(model, tables)),
-            Part("Parameters", [_parameters(tables)]),
+            Part("Equations", _equations(model), folded=True),
+            Part("How R0 is derived", _reproduction(model, tables), folded=True),
+            Part("Equilibria at the baseline", _equilibria(model, tables), folded=True),
+            Part("Parameters", [_parameters(tables)], folded=True),
             Part(
                 "Methods, to paste into a paper",
                 [Cell(_paragraph(view), style="quote")],
+                folded=True,
             ),
             f"Seed {view.spec.seed}. Versions: {versions}.",
         ],
@@ -44,7 +45,7 @@ def _equations(model: Model) -> list[Any]:
             ]
         )
     ]
-    for title, formulas in (("Definitions:", spec.define), ("Outputs:", spec.outputs)):
+    for title, formulas in (("Definitions:", spec.define), ("Outputs:", spec.formulas("outputs"))):
         blocks += [title, Formulas(list(formulas.items()))] if formulas else []
     return blocks
 
@@ -152,19 +153,26 @@ def _parameters(tables: Tables) -> Table:
 
 def _paragraph(view: View) -> Prose:
     model, tables, spec, versions = view.model, view.tables, view.spec, view.versions
-    second_order = " and second-order indices" * bool(len(tables["sobol_s2"]))
+    indices = "First-order and total Sobol indices (Saltelli et al. 2010; Jansen 1999)"
+    if len(tables["sobol_s2"]):
+        indices = (
+            "First-order and total Sobol indices (Azzini et al. 2021) and second-order indices"
+        )
     text = (
         "The basic reproduction number R0 was computed as the spectral radius of the "
         "next-generation matrix (van den Driessche and Watmough 2002), and the long-run state by "
         "integrating the model from its initial values with the Rosenbrock method Rodas5P "
         "(Steinebach 2023) and checking the result for stability. Of "
         f"{counted(len(model.parameters), 'parameter')}, {len(model.varied)} varied independently "
-        f"over the stated distributions. A Latin hypercube of {spec.lhs.samples:,} runs gave the "
+        f"over the stated distributions. A Latin hypercube of {view.lhs_runs:,} runs gave the "
         "uncertainty in each output and its partial rank correlation coefficients (Marino et al. "
-        "2008), with 95% intervals by Fisher's transformation and Holm-adjusted p-values. "
-        f"First-order and total Sobol indices (Saltelli et al. 2010; Jansen 1999){second_order} "
-        f"came from a scrambled Sobol design of {spec.sobol.samples:,} samples "
-        f"({view.sobol_runs:,} runs), with 95% bootstrap intervals. Elasticities were computed at "
+        "2008), with 95% intervals by a jackknife over 20 groups of runs and Holm-adjusted "
+        "p-values. "
+        f"{indices} "
+        f"came from 8 independent scrambles of a Sobol design with {view.sobol_blocks:,} samples "
+        "in all "
+        f"({view.sobol_runs:,} runs), with 95% t intervals from a jackknife over the scrambles. "
+        "Elasticities were computed at "
         "the baseline for every parameter. "
     )
     if tables["undefined"]["undefined"].any():
@@ -174,6 +182,11 @@ def _paragraph(view: View) -> Prose:
             else "were counted, and that output was given no indices"
         )
         text += f"Runs in which an output was undefined {fate}. "
+    if "auto" in (spec.lhs.samples, spec.sobol.samples):
+        text += (
+            "Sample sizes were doubled, up to a limit, until intervals were within "
+            f"±{spec.precision:g}. "
+        )
     text += "".join(f"{sentence} " for sentence in view.methods)
     return Prose(
         f"{text}The analysis used hatgsa {versions['hatgsa']} with SALib {versions['SALib']} and "

@@ -18,7 +18,7 @@ def conclusions(
     yield "published", published_table(settings, given)
 
 
-def findings(tables: Tables) -> dict[str, str]:
+def findings(settings: Concluded, tables: Tables) -> dict[str, str]:
     return {"published": _published(tables["published"])}
 
 

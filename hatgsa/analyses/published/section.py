@@ -1,8 +1,11 @@
 """The report's section on what the paper prints."""
 
+from dataclasses import replace
+
 from hatgsa.analyses.views import View
 from hatgsa.report.blocks import Cell, Part, Prose, Table
 from hatgsa.report.phrases import number
+from hatgsa.tables import rows_of
 
 
 def section(view: View) -> Part | None:
@@ -26,14 +29,19 @@ def section(view: View) -> Part | None:
         "also compared in every sampled run."
     )
     headers = ("Quantity", "Kind", "Printed", "Recomputed", "Verdict", "Note")
+    whole = Table(
+        "Printed and recomputed results", "published", headers, "nlrrlp", rows, "published"
+    )
+    wrong = [
+        row for row, verdict in zip(rows, table["verdict"], strict=True) if verdict == "differs"
+    ]
     return Part(
         "Published against recomputed",
         [
-            Prose(text),
-            Table(
-                "Printed and recomputed results", "published", headers, "nlrrlp", rows, "published"
-            ),
+            *map(Prose, rows_of(view.tables["findings"], topic="published")["finding"]),
+            replace(whole, caption="Where they differ", rows=wrong, latex=""),
             printed and printed.note,
+            Part("Every comparison", [Prose(text), whole], folded=True),
         ],
     )
 

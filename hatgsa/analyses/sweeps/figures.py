@@ -11,6 +11,7 @@ from hatgsa.analyses.views import Drawings, Drawn
 from hatgsa.report import canvas
 from hatgsa.report.bands import bands_key, draw_bands
 from hatgsa.report.canvas import ORANGE, label
+from hatgsa.report.glossary import Glossary
 from hatgsa.report.names import figure_name
 from hatgsa.tables import rows_of
 
@@ -19,21 +20,27 @@ def drawings(settings: Drawn, given: Given) -> Drawings:
     table = given.tables["sweeps"]
     swept = table["parameter"].unique().tolist()
     lines: Drawings = {
-        figure_name("sweep", name, swept): partial(sweep, rows_of(table, parameter=name), name)
+        figure_name("sweep", name, swept): partial(
+            sweep, rows_of(table, parameter=name), name, settings.glossary
+        )
         for name in swept
     }
-    return lines | {"map": partial(sweep_map, given.tables["sweep_map"])}
+    return lines | {"map": partial(sweep_map, given.tables["sweep_map"], settings.glossary)}
 
 
-def sweep(table: pd.DataFrame, name: str) -> Figure | None:
+def sweep(table: pd.DataFrame, name: str, words: Glossary) -> Figure | None:
     outputs = table.dropna(subset=["median"])["output"].unique()[:12]
     if not len(outputs):
         return None
-    figure, axes = canvas.panels(len(outputs), height=1.85)
+    figure, axes = canvas.panels(len(outputs), height=2.05)
     for ax, output in zip(axes, outputs, strict=True):
         part = rows_of(table, output=output)
-        draw_bands(ax, part["value"], part)
-        ax.set(title=label(output), xlabel=label(name), xlim=part["value"].iloc[[0, -1]])
+        scale = draw_bands(ax, part["value"], part)
+        ax.set(
+            title=label(words.axis(output), 24) + scale,
+            xlabel=label(words.axis(name)),
+            xlim=part["value"].iloc[[0, -1]],
+        )
         if canvas.spans_decades(part["value"].to_numpy()):
             canvas.log_axis(ax, "x", part["value"].to_numpy())
         if output == "R0":
@@ -42,7 +49,7 @@ def sweep(table: pd.DataFrame, name: str) -> Figure | None:
     return figure
 
 
-def sweep_map(table: pd.DataFrame) -> Figure | None:
+def sweep_map(table: pd.DataFrame, words: Glossary) -> Figure | None:
     grids = {
         output: part.pivot(index="y", columns="x", values="value")
         for output, part in table.groupby("output", sort=False)
@@ -54,8 +61,9 @@ def sweep_map(table: pd.DataFrame) -> Figure | None:
     figure.set_figwidth(4.4 if len(grids) == 1 else 6.6)
     r0, crosses = grids.get("R0"), False
     for ax, (output, grid) in zip(axes, grids.items(), strict=False):
+        levels, scale = canvas.drawable(grid.to_numpy())
         mesh = ax.pcolormesh(
-            grid.columns, grid.index, grid, cmap="Blues", shading="gouraud", rasterized=True
+            grid.columns, grid.index, levels, cmap="Blues", shading="gouraud", rasterized=True
         )
         ax.set_facecolor("#bdbdbd")
         figure.colorbar(mesh, ax=ax).outline.set_visible(False)
@@ -64,9 +72,9 @@ def sweep_map(table: pd.DataFrame) -> Figure | None:
                 r0.columns, r0.index, r0, [1], colors=ORANGE, linestyles="--", linewidths=1.4
             )
         ax.set(
-            title=label(output),
-            xlabel=label(table["x_parameter"].iloc[0]),
-            ylabel=label(table["y_parameter"].iloc[0]),
+            title=label(words.axis(output), 30) + scale,
+            xlabel=label(words.axis(table["x_parameter"].iloc[0]), 34),
+            ylabel=label(words.axis(table["y_parameter"].iloc[0])),
         )
         for which, values in (("x", grid.columns.to_numpy()), ("y", grid.index.to_numpy())):
             if canvas.spans_decades(values):

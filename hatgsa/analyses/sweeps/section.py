@@ -11,13 +11,13 @@ from hatgsa.report.spreads import left_out
 
 
 def section(view: View) -> Part:
-    tables, runs = view.tables, min(view.spec.lhs.samples, OPTION.required(view.spec).samples)
+    tables, runs = view.tables, min(view.lhs_runs, OPTION.required(view.spec).samples)
     swept = tables["sweeps"]["parameter"].unique().tolist()
-    blocks: list[Any] = [
+    lines = [
         Picture(
             figure_name("sweep", name, swept),
-            f"Outputs along {name}; any bands come from the other varied parameters. The dashed "
-            "line, where in view, is R0 = 1.",
+            f"R0 and the long-run outputs along {name}; any bands come from the other varied "
+            "parameters. The dashed line, where in view, is R0 = 1.",
         )
         for name in swept
     ]
@@ -25,8 +25,10 @@ def section(view: View) -> Part:
         (row.output, row.extreme, number(row.level, 4), row.parameter, number(row.value, 4))
         for row in tables["sweep_extremes"].itertuples()
     ]
+    chart = Picture("map", "The same over two parameters, with the others at the baseline.")
     headers = ("Output", "Turning point", "Level", "Parameter", "At")
-    blocks += [
+    blocks: list[Any] = [
+        *lines[:1],
         Table(
             "Turning points, with the other parameters at the baseline",
             "sweep_extremes",
@@ -34,6 +36,6 @@ def section(view: View) -> Part:
             "nlrnr",
             rows,
         ),
-        Picture("map", "Outputs over two parameters, with the others at the baseline."),
+        Part("Other sweeps, and a map over two parameters", [*lines[1:], chart], folded=True),
     ]
     return Part("Sweeps", [*left_out(tables["sweeps"], "output", runs), *blocks])

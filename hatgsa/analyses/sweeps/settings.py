@@ -62,5 +62,5 @@ class SweepSettings(Solved):
     @classmethod
     def of(cls, study: "Study") -> Self:
         sweeps = OPTION.required(study.spec)
-        runs = min(sweeps.samples, study.spec.lhs.samples)
+        runs = min(sweeps.samples, study.lhs_runs)
         return cls(**dict(Solved.of(study)), sweeps=sweeps, runs=runs)

@@ -1,6 +1,6 @@
 """What would end it? How far each parameter must move to bring R0 below 1."""
 
-from hatgsa.analyses.contract import Analysis, Cost, Step, pass_over_lhs
+from hatgsa.analyses.contract import ENDS, Analysis, Cost, Step, pass_over_lhs
 from hatgsa.analyses.thresholds.settings import ThresholdSettings
 
 ANALYSIS = Analysis(
@@ -18,4 +18,5 @@ ANALYSIS = Analysis(
             divisible=True,
         ),
     ),
+    answers=ENDS,
 )

@@ -3,16 +3,18 @@
 import numpy as np
 import pandas as pd
 
+from hatgsa.analyses.views import Concluded
 from hatgsa.indices.ranking import leaders
+from hatgsa.report.glossary import Glossary
 from hatgsa.report.phrases import change, number
 from hatgsa.tables import Tables
 
 
-def findings(tables: Tables) -> dict[str, str]:
-    return {"threshold": _threshold(tables)}
+def findings(settings: Concluded, tables: Tables) -> dict[str, str]:
+    return {"threshold": _threshold(tables, settings.glossary)}
 
 
-def _threshold(tables: Tables) -> str:
+def _threshold(tables: Tables, words: Glossary) -> str:
     table = tables["thresholds"].dropna(subset=["threshold"]).set_index("parameter", drop=False)
     if np.isnan(tables["baseline"]["value"].iloc[0]):
         return "R0 is undefined at the baseline, so it has no thresholds."
@@ -26,8 +28,11 @@ def _threshold(tables: Tables) -> str:
     shown = list(dict.fromkeys([nearest] if nearest in leading else [*leading[:1], nearest]))
 
     def place(row: pd.Series) -> str:
-        how_far = f" ({change(row.change)})" if np.isfinite(row.change) and row.change else ""
-        return f"`{row.parameter}` = {number(row.threshold)}{how_far}"
+        what = words.phrase(row.parameter).partition(" ")[2][1:-1]
+        how_far = change(row.change) if np.isfinite(row.change) and row.change else ""
+        aside = " ".join(filter(None, (what, how_far)))
+        value = words.amount(row.parameter, number(row.threshold))
+        return f"`{row.parameter}` = {value}" + f" ({aside})" * bool(aside)
 
     reaches = "would rise to 1" if tables["baseline"]["value"].iloc[0] < 1 else "= 1"
     text = (
@@ -37,5 +42,8 @@ def _threshold(tables: Tables) -> str:
     needed = tables["elimination"].set_index("parameter")["change"].dropna()
     if len(needed := needed[needed != 0]):
         name = shown[0] if shown[0] in needed else np.log1p(needed).abs().idxmin()
-        text += f"; for R0 < 1 in 95% of runs, `{name}` must be {change(needed[name])}"
+        text += (
+            f". To be 95% sure of R0 < 1 despite the uncertainty, `{name}` must be "
+            f"{change(needed[name])} than it really is now"
+        ).replace("as high than", "as high as")
     return text + "."

@@ -1,5 +1,6 @@
 """The report's section on what would end transmission."""
 
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -8,6 +9,8 @@ from hatgsa.analyses.views import View
 from hatgsa.report.blocks import Cell, Part, Prose, Table
 from hatgsa.report.phrases import change, names, near_one, number
 from hatgsa.tables import rows_of
+
+_SHOWN = 8
 
 
 def section(view: View) -> Part:
@@ -33,8 +36,8 @@ def section(view: View) -> Part:
 
     rows = [
         (
-            row.parameter,
-            number(row.baseline, 4),
+            view.named(row.parameter),
+            Cell(number(row.baseline, 4), view.glossary.unit(row.parameter)),
             Cell("none")
             if pd.isna(row.threshold)
             else Cell(number(row.threshold, 4), "" if pd.isna(row.change) else change(row.change)),
@@ -43,7 +46,12 @@ def section(view: View) -> Part:
         for row in table.loc[order.index].itertuples()
     ]
     r0 = tables["baseline"]["value"].iloc[0]
-    text = "One parameter moves at a time, within its domain; the smallest changes come first."
+    text = (
+        "One parameter moves at a time, within its domain; the smallest changes come first. The "
+        "value for R0 = 1 takes the baseline to be true. The last column allows for not knowing "
+        "that: change the parameter by this much, whatever it really is, and R0 is below 1 in 95% "
+        "of the sampled runs."
+    )
     lingers = r0 < 1 and tables["equilibria"]["status"].iloc[-1] in ("endemic", "cycle")
     if r0 < 1 and not lingers:
         text = (
@@ -60,14 +68,13 @@ def section(view: View) -> Part:
                 style="warning",
             )
         )
-    blocks.append(
-        Table("Thresholds", "thresholds elimination", headers, "nrrr", rows, "thresholds")
+    whole = Table("Thresholds", "thresholds elimination", headers, "nrrr", rows, "thresholds")
+    futile = (
+        "No value of these brings R0 to 1 on its own: "
+        f"{names(table.loc[~useful, 'parameter'], 40)}."
     )
-    if not useful.all():
-        blocks.append(
-            Prose(
-                "No value of these brings R0 to 1 on its own: "
-                f"{names(table.loc[~useful, 'parameter'], 40)}."
-            )
-        )
-    return Part("What would end it", blocks)
+    rest: list[Any] = [whole, Prose(futile * (not useful.all()))]
+    if len(rows) > _SHOWN:
+        first = replace(whole, caption="The nearest thresholds", rows=rows[:_SHOWN], latex="")
+        rest = [first, Part("Every parameter", rest, folded=True)]
+    return Part("What would end it", [*blocks, *rest])

@@ -13,4 +13,4 @@ class ThresholdSettings(Modelled):
 
     @classmethod
     def of(cls, study: "Study") -> Self:
-        return cls(spec=equations(study), runs=min(study.spec.lhs.samples, 8192))
+        return cls(spec=equations(study), runs=min(study.lhs_runs, 8192))

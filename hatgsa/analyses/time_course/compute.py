@@ -125,8 +125,8 @@ def _elasticities(courses: Series, moved: np.ndarray, peaks: np.ndarray) -> pd.D
 
 
 def _sobol(settings: CourseSettings, given: Given, work: Work, courses: Series) -> Frames:
-    factors, seed = list(settings.factors), settings.seed_for("bootstrap")
-    indices = partial(series_sobol, factors, seed=seed, drop=settings.drop_undefined)
+    factors = list(settings.factors)
+    indices = partial(series_sobol, factors, drop=settings.drop_undefined)
     with _spooled(given, work, courses.count) as (spool, peaks):
         over_time = courses.labelled([indices(y) for y in spool.slabs()])
     of_peaks = indices(peaks)

@@ -11,6 +11,7 @@ from hatgsa.analyses.views import Drawings, Drawn
 from hatgsa.report import canvas
 from hatgsa.report.bands import bands_key, draw_bands
 from hatgsa.report.canvas import GREY, label
+from hatgsa.report.glossary import Glossary
 from hatgsa.report.grids import index_grid
 from hatgsa.report.names import figure_name
 from hatgsa.tables import rows_of
@@ -19,15 +20,15 @@ _MOST_PANELS = 24
 
 
 def drawings(settings: Drawn, given: Given) -> Drawings:
-    tables, time_label = given.tables, label(settings.time_label)
+    tables, time_label, words = given.tables, label(settings.time_label), settings.glossary
     course, compartments = tables["time_course"], settings.compartments
     peaked = peaked_quantities(tables)
     outputs = [name for name in peaked if name not in compartments]
     found: Drawings = {
-        "courses-outputs": partial(courses, course, outputs[:_MOST_PANELS], time_label),
+        "courses-outputs": partial(courses, course, outputs[:_MOST_PANELS], time_label, words),
         "peaks": partial(
             index_grid,
-            tables["peak_sobol"],
+            tables["peak_sobol"].assign(parameter=lambda x: x["parameter"].map(words.title)),
             "output",
             "ST",
             "What drives the peaks",
@@ -36,7 +37,7 @@ def drawings(settings: Drawn, given: Given) -> Drawings:
     }
     for page, first in enumerate(range(0, len(compartments), _MOST_PANELS), start=1):
         some = compartments[first : first + _MOST_PANELS]
-        found[f"courses-compartments-{page}"] = partial(courses, course, some, time_label)
+        found[f"courses-compartments-{page}"] = partial(courses, course, some, time_label, words)
     shown, totals = outputs or peaked[:4], tables["time_sobol"]
     totals = totals[totals["quantity"].isin(shown)].groupby("parameter", sort=False)["ST"].mean()
     ranked = totals.sort_values(ascending=False, kind="stable").index
@@ -45,25 +46,32 @@ def drawings(settings: Drawn, given: Given) -> Drawings:
         prcc, sobol = (
             rows_of(tables[table], quantity=name) for table in ("time_prcc", "time_sobol")
         )
-        drawing = partial(indices_over_time, prcc, sobol, name, time_label, order)
+        drawing = partial(indices_over_time, prcc, sobol, name, time_label, order, words)
         found[figure_name("over-time", name, peaked)] = drawing
     return found
 
 
-def courses(table: pd.DataFrame, quantities: list[str], time_label: str) -> Figure | None:
+def courses(
+    table: pd.DataFrame, quantities: list[str], time_label: str, words: Glossary
+) -> Figure | None:
     if not quantities:
         return None
     figure, axes = canvas.panels(len(quantities), 3 if len(quantities) <= 12 else 4, height=1.75)
     for ax, name in zip(axes, quantities, strict=True):
         part = rows_of(table, quantity=name)
-        draw_bands(ax, part["time"], part)
-        ax.set(title=label(name), xlabel=time_label)
+        scale = draw_bands(ax, part["time"], part)
+        ax.set(title=label(words.axis(name), 24) + scale, xlabel=time_label)
     bands_key(figure, axes[0])
     return figure
 
 
 def indices_over_time(
-    prcc: pd.DataFrame, sobol: pd.DataFrame, name: str, time_label: str, order: list[str]
+    prcc: pd.DataFrame,
+    sobol: pd.DataFrame,
+    name: str,
+    time_label: str,
+    order: list[str],
+    words: Glossary,
 ) -> Figure | None:
     """A parameter's place in `order` picks its line, so that it is the same in every figure."""
     if sobol["ST"].isna().all() and prcc["prcc"].isna().all():
@@ -85,7 +93,8 @@ def indices_over_time(
             ax.fill_between(time, low, high, color=pen["color"], alpha=0.15, linewidth=0)
         ax.axhline(0, color=GREY, linewidth=0.6)
         ax.set(ylabel=columns[0].upper(), xlim=(0, table["time"].max()))
-    axes[0].set(title=label(name, 40), ylim=(-1, 1))
+    axes[0].set(title=label(words.title(name), 44), ylim=(-1, 1))
     axes[1].set(xlabel=time_label, ylim=(0, min(1.3, max(1, axes[1].get_ylim()[1]))))
-    canvas.lines_key(figure, pens)
+    figure.set_size_inches(4.8, 4.8)
+    canvas.lines_key(figure, {words.title(name): pen for name, pen in pens.items()})
     return figure

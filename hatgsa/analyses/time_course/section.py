@@ -32,10 +32,10 @@ def section(view: View) -> Part:
     return Part(
         "Time courses",
         [
-            *left_out(tables["time_course"], "quantity", view.spec.lhs.samples),
+            *left_out(tables["time_course"], "quantity", view.lhs_runs),
             _missed_peaks(tables),
-            Picture("courses-outputs", "The outputs over time, across the Latin hypercube."),
-            *over_time,
+            Picture("courses-outputs", "The outputs over time, across the sampled runs."),
+            Part("What drives them at each time", over_time, folded=True),
             Part(
                 "Every compartment",
                 [Picture(name, "Compartments over time.") for name in pages],

@@ -49,15 +49,15 @@ class CourseSettings(Solved):
             **dict(Solved.of(study)),
             end=course.end,
             points=course.points,
-            runs=study.spec.lhs.samples,
-            blocks=min(course.sobol_samples, study.spec.sobol.samples),
+            runs=study.lhs_runs,
+            blocks=min(course.sobol_samples, study.most("sobol")),
             factors=study.factors,
         )
 
 
 def course_cost(study: "Study") -> Cost:
-    """Of ranking and resampling every series."""
+    """Of ranking and summing every series."""
     settings = CourseSettings.of(study)
     series = settings.points * (len(study.model.compartments) + len(study.outputs))
     runs = settings.runs + settings.blocks * (len(settings.factors) + 2)
-    return Cost(1e-7 * series * runs, 2**26 + pass_over_lhs(study).values)
+    return Cost(3e-7 * series * runs, 2**26 + pass_over_lhs(study).values)

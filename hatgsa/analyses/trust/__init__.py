@@ -1,6 +1,6 @@
 """Can the results be trusted? An audit, other ranges, and checks on the indices."""
 
-from hatgsa.analyses.contract import Analysis, Step
+from hatgsa.analyses.contract import DOUBT, Analysis, Step
 from hatgsa.analyses.trust.settings import ProbeSettings
 
 ANALYSIS = Analysis(
@@ -16,4 +16,5 @@ ANALYSIS = Analysis(
         ),
     ),
     concludes=("precision",),
+    answers=DOUBT,
 )

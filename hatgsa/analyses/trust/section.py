@@ -1,5 +1,6 @@
 """The report's section on the checks."""
 
+from hatgsa.analyses.verdict import WARN
 from hatgsa.analyses.views import View
 from hatgsa.report.blocks import Cell, Part, Picture, Prose, Table
 from hatgsa.report.phrases import number
@@ -51,7 +52,15 @@ def section(view: View) -> Part:
         "llrp",
         failures,
     )
+    calm = [check for check in checks if check.style != WARN]
     return Part(
         "Can it be trusted?",
-        [*checks, failed, Part("Convergence in detail", details, folded=True) if sizes else ""],
+        [
+            *(check for check in checks if check.style == WARN),
+            failed,
+            Part("Checks that pass or do not apply", calm, folded=len(calm) < len(checks))
+            if calm
+            else "",
+            Part("Convergence in detail", details, folded=True) if sizes else "",
+        ],
     )

@@ -14,4 +14,4 @@ class ProbeSettings(Solved):
     @classmethod
     def of(cls, study: "Study") -> Self:
         enough = max(2048, 10 * len(study.model.varied))
-        return cls(**dict(Solved.of(study)), runs=min(study.spec.lhs.samples, enough))
+        return cls(**dict(Solved.of(study)), runs=min(study.lhs_runs, enough))

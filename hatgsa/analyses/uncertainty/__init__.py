@@ -1,6 +1,6 @@
 """Does infection persist, and how uncertain are the outputs? From the Latin hypercube."""
 
-from hatgsa.analyses.contract import Analysis, Step, pass_over_lhs
+from hatgsa.analyses.contract import PERSISTS, Analysis, Step, pass_over_lhs
 from hatgsa.analyses.settings import Analysed
 
 ANALYSIS = Analysis(
@@ -23,4 +23,5 @@ ANALYSIS = Analysis(
             cost=lambda study, pilot: pass_over_lhs(study, times=len(study.outputs)),
         ),
     ),
+    answers=PERSISTS,
 )

@@ -19,10 +19,9 @@ from hatgsa.tables import stack
 def analyse_lhs(settings: Analysed, given: Given) -> Frames:
     samples, results = given.samples(), given.results(settings.outputs)
     outputs = {name: results[name].to_numpy() for name in settings.outputs}
-    noise, drop = noise_level(set(results["status"])), settings.drop_undefined
-    prcc, bends, history = {}, {}, {}
+    noise, prcc = noise_level(set(results["status"])), prcc_of_outputs(settings, given)
+    bends, history = {}, {}
     for name, y in outputs.items():
-        prcc[name] = prcc_table(samples, y, drop_undefined=drop, noise=noise)
         if prcc[name]["prcc"].notna().any():
             kept = np.isfinite(y)
             bends[name] = monotonicity(samples[kept], y[kept])
@@ -47,6 +46,17 @@ def analyse_lhs(settings: Analysed, given: Given) -> Frames:
             "output", history, ["method", "samples", "parameter", "estimate", "half_width"]
         ),
     )
+
+
+def prcc_of_outputs(settings: Analysed, given: Given) -> dict[str, pd.DataFrame]:
+    results = given.results(settings.outputs)
+    samples, noise = given.samples()[: len(results)], noise_level(set(results["status"]))
+    return {
+        name: prcc_table(
+            samples, results[name].to_numpy(), drop_undefined=settings.drop_undefined, noise=noise
+        )
+        for name in settings.outputs
+    }
 
 
 def _nested_prcc(samples: pd.DataFrame, y: np.ndarray, whole: pd.DataFrame) -> pd.DataFrame:

@@ -11,14 +11,19 @@ from hatgsa.analyses.given import Given
 from hatgsa.analyses.views import Drawings, Drawn
 from hatgsa.report import canvas
 from hatgsa.report.canvas import BLUE, ORANGE, label
+from hatgsa.report.glossary import Glossary
 
 
 def drawings(settings: Drawn, given: Given) -> Drawings:
     runs = given.results(settings.outputs)
-    return {"distributions": partial(distributions, runs, given.tables["uncertainty"])}
+    return {
+        "distributions": partial(
+            distributions, runs, given.tables["uncertainty"], settings.glossary
+        )
+    }
 
 
-def distributions(runs: pd.DataFrame, uncertainty: pd.DataFrame) -> Figure | None:
+def distributions(runs: pd.DataFrame, uncertainty: pd.DataFrame, words: Glossary) -> Figure | None:
     shown = uncertainty[
         (uncertainty["n_defined"] > 0) & ~uncertainty["note"].str.startswith("constant")
     ][:24]
@@ -26,7 +31,7 @@ def distributions(runs: pd.DataFrame, uncertainty: pd.DataFrame) -> Figure | Non
         return None
     figure, axes = canvas.panels(len(shown))
     for ax, row in zip(axes, shown.itertuples(), strict=True):
-        values = runs[row.output].dropna().to_numpy()
+        values, scale = canvas.drawable(runs[row.output].dropna().to_numpy())
         logarithmic = canvas.spans_decades(values)
         bins = (np.geomspace if logarithmic else np.linspace)(values.min(), values.max(), 41)
         sns.histplot(
@@ -34,10 +39,10 @@ def distributions(runs: pd.DataFrame, uncertainty: pd.DataFrame) -> Figure | Non
         )
         if logarithmic:
             canvas.log_axis(ax, "x", values)
-        ax.set(xlabel=label(row.output), ylabel="% of runs")
+        ax.set(xlabel=label(words.axis(row.output)) + scale, ylabel="% of runs")
         if np.mean(values <= bins[1]) > 0.5:  # one bar would hide all the others
             canvas.log_axis(ax, "y", np.array([100 / len(values), 100]))
-        if row.output == "R0":
+        if row.output == "R0" and not scale:
             if 0.05 < values.max() < 1 or 1 < values.min() < 5:
                 ax.set_xlim(min(values.min(), 0.9), max(values.max(), 1.1))
             canvas.threshold_line(ax, "x")

@@ -2,11 +2,12 @@
 
 import pandas as pd
 
+from hatgsa.analyses.views import Concluded
 from hatgsa.report.phrases import near_one, percent, share_of
 from hatgsa.tables import Tables, rows_of
 
 
-def findings(tables: Tables) -> dict[str, str]:
+def findings(settings: Concluded, tables: Tables) -> dict[str, str]:
     return {"persistence": _persistence(tables), "dynamics": _dynamics(tables)}
 
 
@@ -40,14 +41,21 @@ def _persistence(tables: Tables) -> str:
     settled = not events.loc["failed"].runs
     if not above.runs and not persists.runs and settled:
         return (
-            f"Infection never persists in the {persists.of:,.0f} sampled runs: R0 is {baseline} at "
+            f"In the long run, infection never persists in the {persists.of:,.0f} sampled runs: "
+            f"R0 is {baseline} at "
             f"the baseline and at most {near_one(r0['max'])}."
         )
     if above.runs == above.of == persists.runs:
-        return f"Infection persists in all {persists.of:,.0f} sampled runs: {level}."
+        return (
+            f"In the long run, infection persists in all {persists.of:,.0f} sampled runs: {level}."
+        )
     if above.runs == persists.runs and above.of == persists.of:
-        return f"Infection persists, with R0 above 1, in {_share(above)}: {level}."
-    return f"R0 is above 1 in {_share(above, runs_of(r0, tables))}: {level}."
+        return f"In the long run, infection persists, with R0 above 1, in {_share(above)}: {level}."
+    return (
+        f"R0 is above 1 in {_share(above, runs_of(r0, tables))}: {level}. In the long run, "
+        "infection "
+        f"persists in {percent(persists.share)} of runs."
+    )
 
 
 def _dynamics(tables: Tables) -> str:

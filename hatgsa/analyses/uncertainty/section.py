@@ -3,7 +3,7 @@
 from typing import Any
 
 from hatgsa.analyses.views import View
-from hatgsa.report.blocks import Part, Picture, Prose, Table, estimate, index, p_value
+from hatgsa.report.blocks import Cell, Part, Picture, Prose, Table, estimate, index, p_value
 from hatgsa.report.phrases import number, percent
 from hatgsa.report.spreads import spread_table
 from hatgsa.tables import rows_of
@@ -22,7 +22,7 @@ _ALWAYS = ("R0 > 1", "endemic", "disease_free", "cycle", "failed")
 
 
 def section(view: View) -> Part:
-    tables = view.tables
+    tables, words = view.tables, view.glossary
     baseline = tables["baseline"].set_index("quantity")["value"]
     events = [
         (_EVENTS[row.event], f"{row.runs:,}", estimate(row.share, row.low, row.high, percent))
@@ -36,16 +36,21 @@ def section(view: View) -> Part:
             "R0 and the outputs at the long-run state",
             "uncertainty baseline",
             "uncertainty",
+            lambda name: Cell(
+                name, ", ".join(filter(None, (words.description(name), words.unit(name))))
+            ),
         ),
-        Picture("distributions", "Each output that varies, over the Latin hypercube."),
-        Table(
-            "How the runs end",
-            "outcomes",
-            ("Outcome", "Runs", "Share and 95% interval"),
-            "lrr",
-            events,
+        Picture(
+            "distributions", "R0 and each long-run output that varies, across the sampled runs."
         ),
     ]
+    ends = Table(
+        "How the runs end",
+        "outcomes",
+        ("Outcome", "Runs", "Share and 95% interval"),
+        "lrr",
+        events,
+    )
     filtering = tables["filtering"]
     clear = filtering[filtering["p_adjusted"] < 0.05]
     lasting = rows_of(tables["outcomes"], event="persists")["runs"].iloc[0] > 0
@@ -61,7 +66,7 @@ def section(view: View) -> Part:
         )
     rows = [
         (
-            row.parameter,
+            view.named(row.parameter),
             index(row.distance),
             number(row.median_persisting),
             number(row.median_dying_out),
@@ -73,5 +78,9 @@ def section(view: View) -> Part:
     table = Table("Parameters that differ beyond chance", "filtering", headers, "nrrrr", rows)
     return Part(
         "Uncertainty",
-        [*blocks, Part(f"What separates {second} from {first}", [Prose(text), table])],
+        [
+            *blocks,
+            Part("How the runs end", [ends], folded=True),
+            Part(f"What separates {second} from {first}", [Prose(text), table], folded=True),
+        ],
     )

@@ -6,7 +6,7 @@ import pytest
 from support import MODELS, sobol, uniform
 
 import hatgsa
-from hatgsa.analyses.trust.findings import (
+from hatgsa.analyses.trust.checks import (
     audited,
     complete,
     consistent,

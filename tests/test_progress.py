@@ -1,4 +1,4 @@
-from hatgsa.jobs.progress import time_left
+from hatgsa.progress import time_left
 
 
 def test_time_left_is_in_proportion():

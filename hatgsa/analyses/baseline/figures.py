@@ -1,0 +1,170 @@
+"""The flow diagram: one row of boxes for each population, in the order that people pass them."""
+
+import math
+from collections import Counter
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import FancyArrowPatch, FancyBboxPatch, Patch
+
+from hatgsa.analyses.given import Given
+from hatgsa.analyses.views import Drawings, Drawn
+from hatgsa.report import canvas
+from hatgsa.report.canvas import BLUE, GREY, INK, ORANGE, label
+from hatgsa.report.durations import duration
+from hatgsa.report.phrases import number
+
+_ACROSS = 7  # boxes in a row
+_STEP, _BOX = np.array([1.45, 1.25]), np.array([0.92, 0.5])  # in inches
+_MOST_CAUSES = 12  # more dashed lines would hide the flows
+
+Places = dict[str, np.ndarray]
+
+
+def drawings(settings: Drawn, given: Given) -> Drawings:
+    flows, stays = given.tables["flows"], given.tables["stays"]
+    return {"flow-diagram": partial(flow_diagram, flows, stays, settings.infected, settings.clock)}
+
+
+def _grid(members: list[str], edges: set[tuple[str, str]]) -> Places:
+    """A box is one column past the last of those listed before it that feed it."""
+    depth: dict[str, int] = {}
+    for name in members:
+        feeders = [depth[x] for x in depth if (x, name) in edges]
+        depth[name] = max(feeders, default=-1) + 1
+    places, top = {}, 0
+    for band in range(max(depth.values()) // _ACROSS + 1):
+        filled: Counter[int] = Counter()
+        for name, column in ((x, d % _ACROSS) for x, d in depth.items() if d // _ACROSS == band):
+            column = _ACROSS - 1 - column if band % 2 else column  # a long chain winds back
+            places[name] = np.array([column, top + filled[column]])
+            filled[column] += 1
+        top += max(filled.values())
+    return places
+
+
+def _places(stays: pd.DataFrame, edges: set[tuple[str, str]]) -> Places:
+    """Populations go one below another, and side by side once there are many."""
+    grids = [
+        _grid(list(x), edges) for _, x in stays.groupby("population", sort=False)["compartment"]
+    ]
+    extents = [np.max(list(grid.values()), axis=0) + 1 for grid in grids]
+    width, rows = max(x[0] for x in extents), sum(x[1] for x in extents)
+    tallest = rows if rows <= 6 else math.ceil(math.sqrt(rows * width * 1.2))
+    places: Places = {}
+    corner = np.zeros(2)
+    for grid, extent in zip(grids, extents, strict=True):
+        if corner[1] >= tallest:
+            corner = np.array([corner[0] + width + 0.3, 0])
+        places |= {name: (corner + place) * _STEP * [1, -1] for name, place in grid.items()}
+        corner = corner + np.array([0, extent[1]])
+    return places
+
+
+def flow_diagram(
+    flows: pd.DataFrame, stays: pd.DataFrame, infected: list[str], clock: str | None
+) -> Figure:
+    edges = {(a, b) for a, b in zip(flows["from"], flows["into"], strict=True)}
+    places = _places(stays, edges)
+    low, high = np.min(list(places.values()), 0) - [1, 0.75], np.max(list(places.values()), 0) + 0.8
+    spare = max(0, 5.6 - (high - low)[0]) / 2  # for the key
+    low[0], high[0] = low[0] - spare, high[0] + spare
+    figure, ax = canvas.single(*(high - low + [0, 0.3]))
+    ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
+    ax.set_axis_off()
+    boxes = {}
+    for row in stays.itertuples():
+        stay = duration(row.mean_stay, clock) if clock else number(row.mean_stay)
+        boxes[row.compartment] = _box(ax, places[row.compartment], row.compartment, stay, infected)
+    middles = {edge: _flow(ax, *edge, places, boxes) for edge in sorted(edges)}
+    causes = sorted(
+        {
+            (x, a, b)
+            for a, b, text in flows[["from", "into", "cause"]].to_numpy()
+            for x in text.split()
+        }
+    )
+    keys: list[Any] = [Patch(facecolor="#fde3cf", edgecolor=ORANGE, label="infected")]
+    keys += [Line2D([], [], color=GREY, label="births, deaths")] * any("" in x for x in edges)
+    for cause, source, target in causes if len(causes) <= _MOST_CAUSES else ():
+        level = abs(places[cause][1] - middles[source, target][1]) < 0.1
+        bend = (-0.9 if cause == target else -0.45) * level or 0.12
+        _arrow(
+            ax, places[cause], middles[source, target], bend, ORANGE, boxes[cause], linestyle="--"
+        )
+    if 0 < len(causes) <= _MOST_CAUSES:
+        keys.append(Line2D([], [], color=ORANGE, linestyle="--", label="causes infection"))
+    figure.legend(handles=keys, loc="outside lower center", ncols=3)
+    return figure
+
+
+def _box(ax: Axes, place: np.ndarray, name: str, stay: str, infected: list[str]) -> FancyBboxPatch:
+    face, edge = ("#fde3cf", ORANGE) if name in infected else ("#e3f0f8", BLUE)
+    box = FancyBboxPatch(
+        tuple(place - _BOX / 2),
+        _BOX[0],
+        _BOX[1],
+        "round,pad=0,rounding_size=0.06",
+        fc=face,
+        ec=edge,
+        zorder=3,
+    )
+    ax.add_patch(box)
+    size, centred = float(np.clip(100 / len(name), 5.5, 10)), {"ha": "center", "va": "center"}
+    ax.text(
+        place[0], place[1] + 0.09 * bool(stay), label(name, 18), centred, fontsize=size, zorder=4
+    )
+    ax.text(place[0], place[1] - 0.14, stay, centred, fontsize=7.5, color="#444444", zorder=4)
+    return box
+
+
+def _flow(
+    ax: Axes, source: str, target: str, places: Places, boxes: dict[str, FancyBboxPatch]
+) -> np.ndarray:
+    """Draws it, and gives its middle."""
+    if not (source and target):
+        at = places[source or target]
+        ends = at + np.array(
+            [[0.3, -0.25], [0.42, -0.52]] if source else [[-0.75, 0.4], [-0.46, 0.2]]
+        )
+        _arrow(ax, ends[0], ends[1], 0, GREY)
+        return (ends[0] + ends[1]) / 2
+    start, end = places[source], places[target]
+    across, down = (end - start) / _STEP
+    # Straight to a neighbour; over the top to go back, and round any box that is in the way.
+    near = max(abs(across), abs(down)) < 1.5 and (across > 0 or down < 0)
+    bend = 0 if near else min(0.7, 1.15 / np.hypot(*(end - start)))
+    _arrow(ax, start, end, bend, INK, boxes[source], boxes[target])
+    return (start + end) / 2 + bend / 2 * (end - start)[::-1] * [1, -1]
+
+
+def _arrow(
+    ax: Axes,
+    start: np.ndarray,
+    end: np.ndarray,
+    bend: float,
+    colour: str,
+    leaves: Patch | None = None,
+    enters: Patch | None = None,
+    linestyle: str = "-",
+) -> None:
+    arrow = FancyArrowPatch(
+        tuple(start),
+        tuple(end),
+        connectionstyle=f"arc3,rad={bend}",
+        arrowstyle="-|>",
+        patchA=leaves,
+        patchB=enters,
+        shrinkA=0,
+        shrinkB=1,
+        mutation_scale=9,
+        color=colour,
+        linestyle=linestyle,
+        linewidth=1,
+    )
+    ax.add_patch(arrow)

@@ -1,0 +1,71 @@
+"""Who moves where, and how long they stay."""
+
+import numpy as np
+import pandas as pd
+
+from hatgsa.algebra.expression import Program, allow_empty, names_in, total
+from hatgsa.dynamics.baseline import Baseline
+from hatgsa.model.flows import flows_of, populations
+from hatgsa.model.model import Flow, Model
+
+
+def flow_table(model: Model) -> pd.DataFrame:
+    """`cause` names the other infected compartments on which a new infection depends."""
+    rows = []
+    for flow in flows_of(model):
+        used = names_in(flow.rate) & set(model.infected) if flow.infects(model.infected) else ()
+        # One that is only part of a total, as in I / N, does not infect.
+        slopes = model.linearised(allow_empty([flow.rate], model.compartments)) if used else {}
+        causes = " ".join(model.infected[j] for _, j in sorted(slopes))
+        rows.append((flow.source or "", flow.target or "", flow.text, causes))
+    return pd.DataFrame(rows, columns=["from", "into", "formula", "cause"])
+
+
+def _outflow(model: Model, flows: list[Flow], state: dict[str, float]) -> float:
+    values = model.baseline | dict.fromkeys(model.spec.controls, 0.0) | state
+    rates = Program(allow_empty([total(flow.rate for flow in flows)], model.compartments))
+    return rates({name: np.float64(value) for name, value in values.items()})[0]
+
+
+def _stay(size: float, outflow: float) -> float:
+    with np.errstate(all="ignore"):
+        return size / outflow if outflow > 0 else np.nan
+
+
+def stay_table(model: Model, baseline: Baseline) -> pd.DataFrame:
+    """At the long-run state: a compartment's size over all that leaves it.
+
+    An empty one is given a trace, to show how long a newcomer would stay.
+    """
+    flows, rows = flows_of(model), []
+    trace = 1e-12 * (np.abs(list(baseline.state.values())).max() or 1)
+    for members in populations(model):
+        for name in members:
+            size, leaving = baseline.state[name] or trace, [f for f in flows if f.source == name]
+            outflow = _outflow(model, leaving, baseline.state | {name: size})
+            note = "nobody leaves in the long run" if outflow <= 0 else ""
+            note = "the baseline run fails" if baseline.status == "failed" else note
+            rows.append((name, members[0], _stay(size, outflow), note))
+    return pd.DataFrame(rows, columns=["compartment", "population", "mean_stay", "note"])
+
+
+def population_table(model: Model, baseline: Baseline) -> pd.DataFrame:
+    """`lifespan` is the mean stay in a whole population without infection; `exits` set it."""
+    start = dict(zip(model.compartments, Program(model.initial)(model.baseline), strict=True))
+    flows, rows = flows_of(model), []
+    for members in populations(model):
+        filled = [name for name in members if baseline.disease_free[name] > 0]
+        exits = [flow for flow in flows if flow.source in filled and not flow.target]
+        size = sum(baseline.disease_free[name] for name in members)
+        used = names_in(*(flow.rate for flow in exits))
+        rows.append(
+            {
+                "population": members[0],
+                "members": " ".join(members),
+                "start": sum(start[name] for name in members),
+                "disease_free": size,
+                "lifespan": _stay(size, _outflow(model, exits, baseline.disease_free)),
+                "exits": " ".join(name for name in model.parameters if name in used),
+            }
+        )
+    return pd.DataFrame(rows)

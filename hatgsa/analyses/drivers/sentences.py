@@ -1,0 +1,49 @@
+"""Sentences on the drivers that both the findings and the section use."""
+
+from typing import Any
+
+import pandas as pd
+
+from hatgsa.indices.ranking import leaders
+from hatgsa.report.glossary import Glossary
+from hatgsa.report.phrases import change, names, number
+
+
+def why_so_large(row: Any) -> str:
+    """For a row of `surprises`: a clause that starts with 'because', or nothing."""
+    subject = f"the population of `{row.subject}`"
+    if row.cause == "extinction":
+        return (
+            f"because {subject} is close to dying out, which it does if `{row.parameter}` is "
+            f"{change(row.amount)}"
+        )
+    if row.cause == "size":
+        return f"because the size of {subject} has an elasticity of {number(row.amount)}"
+    if row.cause == "definition":
+        return f"because it acts through `{row.subject}`, which has one of {number(row.amount)}"
+    return ""
+
+
+def opposite_ways(row: Any, words: Glossary) -> str:
+    """For a row of `opposed`, with R0's side first."""
+    sides = [("raises", row.raises.split()), ("lowers", row.lowers.split())]
+    (verb, first), (other, second) = sides[:: -1 if "R0" in sides[1][1] else 1]
+    where = "At the baseline" if row.basis == "elasticity" else "Across the ranges"
+    return (
+        f"{where}, more {words.phrase(row.parameter)} {verb} "
+        f"{'R0' if 'R0' in first else names(first, 3)} "
+        f"but in the long run {other} {names(second, 3)}."
+    )
+
+
+def which_to_trust(output: str, logged: pd.DataFrame, plain: pd.DataFrame) -> str:
+    """From one output's rows of `sobol_log` and of `sobol`."""
+    sums = f"{logged['S1'].sum():.2f}"
+    sums += f", against {plain['S1'].sum():.2f}" if plain["S1"].notna().any() else ""
+    return (
+        f"`{output}` has a heavy tail: 1% of runs hold {logged['tail'].iloc[0]:.0%} of its "
+        "variance, "
+        "so its own Sobol indices describe those few. To rank the parameters, trust the indices "
+        f"of its logarithm, whose S1 add to {sums}; they put {names(leaders(logged, 'ST'), 3)} "
+        "first."
+    )

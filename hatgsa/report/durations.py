@@ -1,0 +1,20 @@
+"""Lengths of time as people say them."""
+
+import math
+
+from hatgsa.report.phrases import number
+
+DAYS = {"second": 1 / 86400, "minute": 1 / 1440, "hour": 1 / 24, "day": 1, "week": 7}
+DAYS |= {"month": 365 / 12, "year": 365}
+
+
+def duration(length: float, unit: str | None) -> str:
+    """Such as '12 days' or '50 years', for a `length` in one of DAYS, or in no known unit."""
+    if not math.isfinite(length):
+        return ""
+    if unit not in DAYS:
+        return f"{number(length)} time units"
+    days = length * DAYS[unit]
+    fits = (name for name in ("year", "day", "hour", "minute") if days >= 2 * DAYS[name])
+    name = next(fits, "second")
+    return f"{number(days / DAYS[name])} {name}s"

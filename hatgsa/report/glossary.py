@@ -1,0 +1,38 @@
+"""Names with the descriptions and units that the model gives them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from hatgsa.errors import shorten
+
+_NO_UNIT = ("", "1", "-", "none", "dimensionless", "proportion", "probability")
+
+
+@dataclass(frozen=True)
+class Glossary:
+    meanings: Mapping[str, tuple[str, str]]  # description and unit
+
+    def description(self, name: str) -> str:
+        return self.meanings.get(name, ("", ""))[0]
+
+    def unit(self, name: str) -> str:
+        unit = self.meanings.get(name, ("", ""))[1]
+        return "" if unit.strip().lower() in _NO_UNIT else shorten(unit, 20)
+
+    def title(self, name: str) -> str:
+        """For a figure: 'Fly biting rate (a)'."""
+        return f"{shorten(text, 40)} ({name})" if (text := self.description(name)) else name
+
+    def axis(self, name: str) -> str:
+        return ", ".join(filter(None, (self.title(name), self.unit(name))))
+
+    def phrase(self, name: str) -> str:
+        """For a sentence: '`a` (fly biting rate)'."""
+        text = self.description(name).replace("`", "")
+        text = text[0].lower() + text[1:] if text[1:2].islower() else text
+        return f"`{name}` ({shorten(text)})" if text else f"`{name}`"
+
+    def amount(self, name: str, number: str) -> str:
+        """A value with its unit: '0.08 per day'."""
+        unit = self.unit(name).replace("`", "")
+        return f"{number} {'per ' + unit[2:] if unit.startswith('1/') else unit}".strip()

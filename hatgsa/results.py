@@ -1,0 +1,166 @@
+"""A study's results in Python, whether they are computed here or were stored by the workflow."""
+
+import json
+import warnings
+from collections.abc import Callable, Collection, Iterator, Mapping
+from functools import cache
+from os import PathLike
+from pathlib import Path
+
+import pandas as pd
+
+from hatgsa.analyses import registry
+from hatgsa.analyses.contract import Analysis
+from hatgsa.analyses.session import Session
+from hatgsa.analyses.steps import FigureSettings
+from hatgsa.analyses.views import Drawings
+from hatgsa.errors import InputError, Problem, suggest
+from hatgsa.jobs import parquet
+from hatgsa.jobs.receipts import FOLDER, FORMAT_VERSION, receipts_in
+from hatgsa.report.blocks import Prose
+from hatgsa.report.page import render
+from hatgsa.report.phrases import listing
+from hatgsa.tables import Tables, stored_tables
+
+
+class Figure:
+    """One figure. It shows in a notebook, and is saved as PNG or PDF."""
+
+    def __init__(self, name: str, files: Mapping[str, bytes]) -> None:
+        self.name, self._files = name, files
+
+    def __repr__(self) -> str:
+        return f"<hatgsa figure {self.name!r}>"
+
+    def _repr_png_(self) -> bytes | None:
+        return self._files.get("png")
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write it in the format that the name ends with."""
+        if (suffix := Path(path).suffix[1:].lower()) not in self._files:
+            hint = f"end the name with {' or '.join(f'.{kind}' for kind in self._files)}"
+            raise InputError(Problem("is not a format that the figure has", hint, str(path)))
+        Path(path).write_bytes(self._files[suffix])
+
+    savefig = save  # as in matplotlib
+
+
+class Results:
+    """What `analyse` and `load_results` give. `results["sobol"]` is a table, as a DataFrame."""
+
+    def __init__(
+        self,
+        name: str,
+        tables: Tables,
+        runs: Callable[[], pd.DataFrame],
+        figures: Callable[[], Collection[str]],
+        figure: Callable[[str], Mapping[str, bytes]],
+        stored: bool,
+    ) -> None:
+        self._name, self._tables, self._stored = name, tables, stored
+        self._runs, self._figures, self._figure = cache(runs), cache(figures), cache(figure)
+
+    @property
+    def tables(self) -> list[str]:
+        """The names of the tables."""
+        return sorted(self._tables)
+
+    def __getitem__(self, name: str) -> pd.DataFrame:
+        """A copy of that table, with the columns of its CSV file."""
+        if name not in self:
+            raise KeyError(f"this study has no table {name!r}; {suggest(str(name), self.tables)}")
+        return self._tables[name].copy()
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.tables
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.tables)
+
+    @property
+    def runs(self) -> pd.DataFrame:
+        """The Latin hypercube: each run's parameters, outputs, `status` and `status.reason`."""
+        return self._runs().copy()
+
+    @property
+    def figures(self) -> list[str]:
+        """The names of the figures. After `analyse`, this computes the tables that they show."""
+        return sorted(self._figures())
+
+    def figure(self, name: str) -> Figure:
+        if not (files := self._figure(name)):
+            raise KeyError(f"this study has no figure {name!r}; {suggest(str(name), self.figures)}")
+        return Figure(name, files)
+
+    def __repr__(self) -> str:
+        return f"<hatgsa results of {self._name!r}: {len(self._tables)} tables>"
+
+    def _repr_html_(self) -> str:
+        """Showing it starts no work, so only stored results give their findings."""
+        known = self._stored and "findings" in self
+        findings = list(map(Prose, self["findings"]["finding"])) if known else []
+        return render("results.html", name=self._name, findings=findings, tables=self.tables)
+
+
+def computed_results(session: Session) -> Results:
+    def runs() -> pd.DataFrame:
+        with session.working():
+            session.choose_sizes()
+            return session.samples().join(session.results(session.study.outputs))
+
+    def drawings(analysis: Analysis) -> Drawings:
+        hook = analysis.hook("figures", "drawings")
+        session.choose_sizes()
+        return hook(FigureSettings.of(session.study), session) if hook else {}
+
+    def figure(name: str) -> Mapping[str, bytes]:
+        from hatgsa.analyses.gallery import draw_one  # matplotlib is slow to import
+
+        with session.working():
+            found = (own[name] for own in map(drawings, analyses) if name in own)
+            drawing = next(found, None)
+            return draw_one(drawing, FigureSettings.of(session.study).dpi) if drawing else {}
+
+    def figures() -> list[str]:
+        from hatgsa.report.canvas import house_style
+
+        with session.working(), house_style():
+            return [name for own in map(drawings, analyses) for name, draw in own.items() if draw()]
+
+    analyses = registry.named(registry.names_wanted(session.study))
+    return Results(session.study.name, session.tables, runs, figures, figure, stored=False)
+
+
+def load_results(folder: str | PathLike[str]) -> Results:
+    """The results in one study's folder, such as `results/ndondo`, of any format so far.
+
+    Raises InputError if it is no finished study, and warns of a file that is not as it was written.
+    """
+    path = Path(folder).absolute()
+    _check_finished(path, str(folder))
+    written = (receipt for job, receipt in receipts_in(path).items() if not job.rows)
+    if damaged := [file for receipt in written for file in receipt.damaged()]:
+        which = listing(file.relative_to(path).as_posix() for file in damaged)
+        warnings.warn(f"{folder}: missing or edited since the run: {which}", stacklevel=2)
+    pictures = [file for kind in ("png", "pdf") for file in path.glob(f"figures/*.{kind}")]
+
+    def runs() -> pd.DataFrame:
+        return parquet.read_arrow(path / "runs/lhs.parquet").to_pandas()
+
+    def figure(name: str) -> Mapping[str, bytes]:
+        return {file.suffix[1:]: file.read_bytes() for file in pictures if file.stem == name}
+
+    tables = stored_tables(path.glob("tables/*.csv"))
+    return Results(path.name, tables, runs, lambda: {x.stem for x in pictures}, figure, stored=True)
+
+
+def _check_finished(path: Path, given: str) -> None:
+    try:
+        version = int(json.loads((path / "provenance.json").read_bytes())["format_version"])
+    except (OSError, ValueError, KeyError, TypeError):
+        studies = sorted(file.parent.name for file in path.glob("*/provenance.json"))
+        hint = f"give one study's folder in it: {listing(studies)}" if studies else ""
+        hint = "repeat its command to finish it" if (path / FOLDER).is_dir() else hint
+        raise InputError(Problem("is not the folder of a finished study", hint, given)) from None
+    if version > FORMAT_VERSION:
+        raise InputError(Problem("holds results of a later hatgsa", "upgrade hatgsa", given))
