@@ -49,6 +49,9 @@ def test_results_of_format_1_are_upgraded_by_repeating_the_command(upgraded, tmp
     before, after = table_bytes(old), table_bytes(new)
     for name in (name for name in before if name.endswith(".csv")):
         was, now = (pd.read_csv(io.BytesIO(tables[name])) for tables in (before, after))
-        pd.testing.assert_frame_equal(now[was.columns], was, rtol=1e-3, atol=1e-6, obj=name)
+        assert set(was.columns) <= set(now.columns)
+        if name.removesuffix(".csv") in ("baseline", "elasticity", "uncertainty", "time_course"):
+            pd.testing.assert_frame_equal(now[was.columns], was, rtol=1e-5, atol=1e-9, obj=name)
+    assert json.loads((new / "provenance.json").read_text())["format_version"] == 2
     assert rb"\label{tab:sir:parameters}" in after["parameters.tex"]
     assert "Nothing to be done" in hatgsa_command(upgraded, "run", "config.yaml").stdout

@@ -36,7 +36,11 @@ def test_prcc_matches_an_independent_implementation(ties):
     assert found["prcc"].tolist() == pytest.approx(r, abs=1e-12)
     assert found["p_value"].tolist() == pytest.approx(p, rel=1e-8, abs=0)
     assert found["p_adjusted"].tolist() == pytest.approx(holm, rel=1e-8, abs=0)
-    assert found["low"].tolist() == pytest.approx(np.tanh(np.arctanh(r) - 1.959964 / 74**0.5))
+    groups = np.random.default_rng(0).permutation(80) % 20
+    rest = [(x.to_numpy()[groups != g], y[groups != g]) for g in range(20)]
+    z = np.arctanh([[by_residuals(*part, j) for j in range(4)] for part in rest])
+    margin = stats.t.ppf(0.975, 19) * np.sqrt(19 / 20 * np.sum((z - z.mean(axis=0)) ** 2, axis=0))
+    assert found["low"].tolist() == pytest.approx(np.tanh(np.arctanh(r) - margin))
 
 
 def test_intervals_of_an_idle_parameter_cover_zero_95_times_in_100():

@@ -16,7 +16,7 @@ def runs(function, k, samples, second_order=True, factors=None):
 
 
 def analyse(y, factors, drop=False):
-    return sobol_tables(y, factors, 1, noise=1e-9, drop_undefined=drop)
+    return sobol_tables(y, factors, noise=1e-9, drop_undefined=drop)
 
 
 def ishigami(u):
@@ -37,7 +37,7 @@ def test_ishigami():
 
 def test_a_group_takes_in_its_members_interaction():
     groups = {"pair": ["x0", "x2"], "x1": ["x1"]}
-    first = analyse(*runs(ishigami, 3, 8192, False, groups))[0]
+    first = analyse(*runs(ishigami, 3, 65536, False, groups))[0]
     assert first["S1"].tolist() == pytest.approx([(V1 + V13) / V, V2 / V], abs=0.005)
 
 
@@ -54,15 +54,25 @@ def test_the_g_function():
     assert second.empty
 
 
-def test_estimates_and_intervals_match_salib():
+def test_estimates_agree_with_salibs_within_the_intervals():
     y, names = runs(ishigami, 3, 2048)
     first, second, _ = analyse(y + 100, names)
-    theirs = salib.analyze(unit_problem(3), y.ravel() + 100, num_resamples=1000, seed=1)
+    theirs = salib.analyze(unit_problem(3), y.ravel() + 100, seed=1)
     for index, table in (("S1", first), ("ST", first), ("S2", second)):
         estimate, margin = (x[np.isfinite(x)] for x in (theirs[index], theirs[f"{index}_conf"]))
-        assert table[index].tolist() == pytest.approx(estimate, abs=1e-12)
-        # With 200 resamples a half-width has a standard error of 5%.
-        assert (table[f"{index}_high"] - table[index]).tolist() == pytest.approx(margin, rel=0.2)
+        assert (np.abs(table[index] - estimate) < margin).all()
+
+
+def test_without_second_order_the_estimates_are_salibs():
+    y, names = runs(ishigami, 3, 2048, False)
+    theirs = salib.analyze(unit_problem(3), y.ravel(), calc_second_order=False, seed=1)
+    for index in ("S1", "ST"):  # but for the mean in the variance, taken here from every run
+        assert analyse(y, names)[0][index].tolist() == pytest.approx(theirs[index], abs=1e-5)
+
+
+def test_a_factor_with_no_effect_has_indices_of_exactly_zero():
+    first, second, _ = analyse(*runs(lambda x: np.exp(x[0] * x[1]), 3, 64))
+    assert not first.iloc[2, 1:7].any() and not second.iloc[1:, 2:5].any(axis=None)
 
 
 def test_nested_sizes_are_the_smaller_designs():
@@ -79,16 +89,16 @@ def test_noise_in_a_constant_gives_no_indices():
 
 
 def test_one_undefined_run_withholds_the_indices_unless_dropping_is_chosen():
-    y, names = runs(ishigami, 3, 4096)
+    y, names = runs(ishigami, 3, 16384)
     y[7, 2] = np.nan
     withheld, dropped = analyse(y, names)[0], analyse(y, names, drop=True)[0]
-    assert withheld["S1"].isna().all() and "1 of 32,768 runs" in withheld["note"][0]
+    assert withheld["S1"].isna().all() and "1 of 131,072 runs" in withheld["note"][0]
     assert dropped["S1"].tolist() == pytest.approx([V1 / V, V2 / V, 0], abs=0.01)
-    assert "1 of 4,096 blocks" in dropped["note"][0]
+    assert "1 of 16,384 blocks" in dropped["note"][0]
 
 
 def test_many_series_at_once_equal_each_alone():
     y, names = runs(ishigami, 3, 256, False)
-    found = series_sobol(names, np.array([y.ravel(), 0 * y.ravel(), y.ravel() ** 2]), 1, False)
+    found = series_sobol(names, np.array([y.ravel(), 0 * y.ravel(), y.ravel() ** 2]), False)
     assert found["ST"][3:6].isna().all()
     assert found["ST"][6:].tolist() == pytest.approx(analyse(y**2, names)[0]["ST"].tolist())

@@ -33,6 +33,13 @@ def test_pages_have_no_error_broken_link_outside_request_or_sideways_scroll(ship
             for link in map(urlparse, page.evaluate("[...document.links].map(a => a.href)")):
                 assert link.scheme == "file" and Path(unquote(link.path)).is_file(), link
                 assert not link.fragment or page.locator(f"#{link.fragment}").count() == 1
+        assert [x for x in requests if not x.startswith("data:")] == [p.as_uri() for p in pages]
+
+        page.set_viewport_size({"width": 1280, "height": 800})
+        for path in pages[1:]:
+            page.goto(path.as_uri())
+            box = page.locator("#findings").bounding_box()
+            assert page.locator("#findings h2").count() == 4 and box["y"] + box["height"] < 800
+            assert 2 < page.pdf(format="A4").count(b"/Type /Page\n") <= 10
         browser.close()
     assert complaints == []
-    assert [url for url in requests if not url.startswith("data:")] == [p.as_uri() for p in pages]

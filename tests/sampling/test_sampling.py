@@ -5,7 +5,13 @@ from scipy import stats
 
 from hatgsa.model.parameter import resolve_parameter
 from hatgsa.model.schema import ParameterSpec
-from hatgsa.sampling.designs import Saltelli, derive_seed, latin_hypercube, unit_problem
+from hatgsa.sampling.designs import (
+    Saltelli,
+    derive_seed,
+    latin_hypercube,
+    nested_hypercube,
+    unit_problem,
+)
 from hatgsa.sampling.distributions import quantile
 from hatgsa.sampling.other_ranges import SCENARIOS, redraw
 
@@ -60,17 +66,31 @@ def test_a_latin_hypercube_fills_every_stratum_and_follows_its_seed():
 
 @pytest.mark.parametrize("second_order", [False, True])
 @pytest.mark.parametrize("groups", ["a", "ab", "abcd", "abab"])
-def test_chunks_of_the_saltelli_design_join_to_salibs(groups, second_order):
+def test_a_block_has_salibs_layout(groups, second_order):
     problem = unit_problem(len(groups)) | {"groups": list(groups)}
     names = problem["names"]
     factors = {g: [n for n, own in zip(names, groups, strict=True) if own == g] for g in groups}
-    layout, rows = Saltelli(names, factors, second_order, 5), []
-    for start, stop in ((0, 1), (1, 21), (21, 64)):
-        a, b = layout.base(start, stop)
-        rows.append(np.array([layout.expand(n, a[:, i], b[:, i]) for i, n in enumerate(names)]).T)
-    assert np.array_equal(
-        np.vstack(rows), sobol.sample(problem, 64, calc_second_order=second_order, seed=5)
-    )
+    layout = Saltelli(names, factors, second_order, 5)
+    theirs = sobol.sample(problem, 64, calc_second_order=second_order, seed=5)
+    a, b = theirs[:: layout.width], theirs[layout.width - 1 :: layout.width]
+    ours = [layout.expand(name, a[:, i], b[:, i]) for i, name in enumerate(names)]
+    assert np.array_equal(np.transpose(ours), theirs)
+
+
+def test_chunks_of_the_sobol_design_join_to_eight_even_scrambles():
+    layout = Saltelli(["a", "b"], {"a": ["a"], "b": ["b"]}, True, 5)
+    whole = np.hstack(layout.base(0, 128))
+    chunks = [np.hstack(layout.base(*ends)) for ends in ((0, 1), (1, 21), (21, 128))]
+    assert np.array_equal(np.vstack(chunks), whole) and len(np.unique(whole)) == whole.size
+    strata = np.sort((16 * whole).astype(int).reshape(16, 8, 4), axis=0)
+    assert (np.arange(16) == strata.T).all()
+
+
+def test_every_doubling_of_a_nested_hypercube_is_a_latin_hypercube():
+    design = nested_hypercube(3, 16, 1024, 7)
+    for size in (16, 32, 256, 1024):
+        assert (np.arange(size) == np.sort((size * design[:size]).astype(int), axis=0).T).all()
+    assert np.abs(np.corrcoef(design.T) - np.eye(3)).max() < 0.1
 
 
 @pytest.mark.parametrize("bounds", [[0.5, 0.95], [0, 1], [0.001, 0.2]])

@@ -32,7 +32,7 @@ def test_each_study_has_its_files_no_failed_run_and_a_clean_audit(shipped, table
     assert "failed" not in set(table(study, "failures")["status"])
     assert table(study, "audit")["difference"].lt(1e-6).tolist() == [True] * 8
     assert 5 <= len(table(study, "findings")) <= 8
-    assert json.loads((shipped / study / "provenance.json").read_text())["format_version"] == 1
+    assert json.loads((shipped / study / "provenance.json").read_text())["format_version"] == 2
     for kind in ("prcc", "sobol", "interactions", "elasticity", "scatter"):
         assert (shipped / study / f"figures/{kind}-R0.png").read_bytes()[1:4] == b"PNG"
         assert (shipped / study / f"figures/{kind}-R0.pdf").read_bytes()[1:4] == b"PDF"
@@ -45,6 +45,8 @@ def test_the_default_sizes_give_the_reference_indices(table, study):
     ours = table(study, "prcc").merge(table(study, "sobol"), on=["output", "parameter"])
     ours = ours.set_index(["output", "parameter"]).loc[exact.index, exact.columns]
     assert ours.to_numpy() == pytest.approx(exact.to_numpy(), abs=0.05)
+    if study == "ndondo":
+        assert (ours - exact)[["S1", "ST"]].abs().max(axis=None) < 0.005
 
 
 @pytest.mark.parametrize(
@@ -92,6 +94,38 @@ def test_the_reports_say_what_is_known(shipped, study, phrases):
         (shipped / study / "report.html").read_text().replace("<code>", "").replace("</code>", "")
     )
     assert [phrase for phrase in phrases if phrase not in page] == []
+
+
+@pytest.mark.parametrize(
+    ("study", "phrase", "said"),
+    [
+        ("ndondo", "close to dying out, which it does if `d_F` is 1.5% higher", True),
+        ("ndondo", "cattle) raises R0 but in the long run lowers `prevalence_humans`.", True),
+        ("ndondo", "plausibility", False),
+        ("ndondo", "heavy tail", False),
+        ("adama", "live 64.1 days", True),
+        ("adama", "horizon of 100 days", True),
+        ("adama", "98% of the burden is `E_v` and `I_v`", True),
+        ("adama", "`delta_h * I_h2` from 64.3 to 69.6", True),
+        ("adama", "but in the long run lowers", False),
+        ("adama-wide", "trust the indices of its logarithm", True),
+        ("muia", "plausibility. At the baseline R0 is 221,538", True),
+        ("muia", "dying out", False),
+    ],
+)
+def test_a_finding_is_made_only_where_it_holds(table, study, phrase, said):
+    assert table(study, "findings")["finding"].str.contains(phrase, regex=False).any() == said
+
+
+def test_the_logarithm_of_a_near_product_is_nearly_additive(table):
+    assert table("adama-wide", "sobol_log")["S1"].sum() == pytest.approx(0.995, abs=0.005)
+
+
+def test_the_terms_of_the_burden_add_up_to_it(table):
+    terms = table("adama", "control_effects").query("kind == 'burden'")
+    assert terms.groupby("strategy", sort=False)["value"].sum().tolist() == pytest.approx(
+        table("adama", "control")["burden"].tolist(), rel=1e-6
+    )
 
 
 def test_the_sweep_of_p_finds_the_least_r0(table):

@@ -1,11 +1,9 @@
 """The report's section that shows the model at a glance."""
 
-from hatgsa.analyses.verdict import WARN
 from hatgsa.analyses.views import View
-from hatgsa.report.blocks import Cell, Part, Picture, Prose, Table
+from hatgsa.report.blocks import Part, Picture, Table
 from hatgsa.report.durations import duration
 from hatgsa.report.phrases import number
-from hatgsa.tables import rows_of
 
 
 def section(view: View) -> Part:
@@ -24,7 +22,6 @@ def section(view: View) -> Part:
         for row in tables["populations"].itertuples()
     ]
     headers = ("Compartments", "At the start", "Without infection", "Life span without infection")
-    warning = rows_of(tables["verdicts"], check="plausibility", verdict=WARN)["detail"]
     caption = "The model, drawn from its equations, with the mean stay in each compartment."
     details = [
         "A mean stay is a compartment's size over all that leaves it, at the baseline's long-run "
@@ -36,7 +33,6 @@ def section(view: View) -> Part:
         "The model",
         [
             Picture("flow-diagram", caption),
-            *(Cell(Prose(f"Is this meant? {text}"), style="warning") for text in warning),
             Part("Mean stays and life spans", details, folded=True),
         ],
     )

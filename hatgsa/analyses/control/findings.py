@@ -113,7 +113,7 @@ def side_effects(control: pd.DataFrame, effects: pd.DataFrame) -> Iterator[str]:
         wording.get(row.kind, "deaths or other exits from `{0}` by `{1}`").format(
             row.quantity, row.term
         )
-        + " from {} to {}".format(*apart(0, row.without, row.value)[1:])
+        + f" from {number(row.without)} to {number(row.value)}"
         for row in risen.itertuples()
     ]
     if clauses:

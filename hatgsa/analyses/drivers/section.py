@@ -6,7 +6,6 @@ import pandas as pd
 
 from hatgsa.analyses.drivers.sentences import opposite_ways, which_to_trust, why_so_large
 from hatgsa.analyses.drivers.side_by_side import beyond_noise
-from hatgsa.analyses.verdict import WARN
 from hatgsa.analyses.views import View
 from hatgsa.report.blocks import Cell, Part, Picture, Prose, Table, estimate, index
 from hatgsa.report.names import figure_name
@@ -29,7 +28,6 @@ def section(view: View) -> Part:
         f"For the Sobol indices, {name} stands for {listing(group, 99)}."
         for name, group in view.spec.sobol.groups.items()
     ]
-    warning = rows_of(view.tables["verdicts"], check="fixed parameters", verdict=WARN)
     others = [
         Part(f"In the long run: {view.glossary.title(name)}", _drivers_of(view, name), folded=True)
         for name in view.outputs[1:]
@@ -38,7 +36,6 @@ def section(view: View) -> Part:
         "Drivers",
         [
             *members,
-            *(Cell(Prose(text), style="warning") for text in warning["detail"]),
             *_surprises(view),
             *_opposed(view),
             *_drivers_of(view, "R0"),
