@@ -81,7 +81,10 @@ def flow_diagram(
     for row in stays.itertuples():
         stay = duration(row.mean_stay, clock) if clock else number(row.mean_stay)
         boxes[row.compartment] = _box(ax, places[row.compartment], row.compartment, stay, infected)
-    middles = {edge: _flow(ax, *edge, places, boxes) for edge in sorted(edges)}
+    middles = {
+        edge: _flow(ax, *edge, edge[::-1] in edges and _behind(edge, places), places, boxes)
+        for edge in sorted(edges)
+    }
     causes = sorted(
         {
             (x, a, b)
@@ -92,11 +95,9 @@ def flow_diagram(
     keys: list[Any] = [Patch(facecolor="#fde3cf", edgecolor=ORANGE, label="infected")]
     keys += [Line2D([], [], color=GREY, label="births, deaths")] * any("" in x for x in edges)
     for cause, source, target in causes if len(causes) <= _MOST_CAUSES else ():
-        level = abs(places[cause][1] - middles[source, target][1]) < 0.1
-        bend = (-0.9 if cause == target else -0.45) * level or 0.12
-        _arrow(
-            ax, places[cause], middles[source, target], bend, ORANGE, boxes[cause], linestyle="--"
-        )
+        ends = places[cause], middles[source, target]
+        bend = _clear_bend(*ends, places, {cause}, (-0.9,) if cause == target else ())
+        _arrow(ax, *ends, bend, ORANGE, boxes[cause], linestyle="--")
     if 0 < len(causes) <= _MOST_CAUSES:
         keys.append(Line2D([], [], color=ORANGE, linestyle="--", label="causes infection"))
     figure.legend(handles=keys, loc="outside lower center", ncols=3)
@@ -124,9 +125,14 @@ def _box(ax: Axes, place: np.ndarray, name: str, stay: str, infected: list[str])
 
 
 def _flow(
-    ax: Axes, source: str, target: str, places: Places, boxes: dict[str, FancyBboxPatch]
+    ax: Axes,
+    source: str,
+    target: str,
+    returns: bool,
+    places: Places,
+    boxes: dict[str, FancyBboxPatch],
 ) -> np.ndarray:
-    """Draws it, and gives its middle."""
+    """Draws it, and gives its middle. One that `returns` along another curves away from it."""
     if not (source and target):
         at = places[source or target]
         ends = at + np.array(
@@ -135,12 +141,30 @@ def _flow(
         _arrow(ax, ends[0], ends[1], 0, GREY)
         return (ends[0] + ends[1]) / 2
     start, end = places[source], places[target]
-    across, down = (end - start) / _STEP
-    # Straight to a neighbour; over the top to go back, and round any box that is in the way.
-    near = max(abs(across), abs(down)) < 1.5 and (across > 0 or down < 0)
-    bend = 0 if near else min(0.7, 1.15 / np.hypot(*(end - start)))
+    bend = _clear_bend(start, end, places, {source, target}, (0.7,) if returns else ())
     _arrow(ax, start, end, bend, INK, boxes[source], boxes[target])
     return (start + end) / 2 + bend / 2 * (end - start)[::-1] * [1, -1]
+
+
+def _behind(edge: tuple[str, str], places: Places) -> bool:
+    return all(edge) and list(places).index(edge[0]) > list(places).index(edge[1])
+
+
+def _clear_bend(
+    start: np.ndarray, end: np.ndarray, places: Places, own: set[str], preferred: tuple[float, ...]
+) -> float:
+    """The gentlest curve that passes behind no other box, where it would seem to start or end."""
+    others = np.array([x for name, x in places.items() if name not in own]).reshape(-1, 1, 2)
+    along, length = np.linspace(0, 1, 40)[:, None], np.hypot(*(end - start))
+    heights = (0.3, 0.6, 0.9, 1.15, 1.4)
+    bends = [*(preferred or [0]), *(way * height / length for height in heights for way in (1, -1))]
+
+    def hidden(bend: float) -> int:
+        aside = 2 * along * (1 - along) * bend * (end - start)[::-1] * [1, -1]
+        path = start + along * (end - start) + aside
+        return int((np.abs(path - others) < _BOX / 2 + 0.06).all(axis=2).sum())
+
+    return min(bends, key=hidden)
 
 
 def _arrow(

@@ -159,7 +159,10 @@ def scatter(runs: pd.DataFrame, names: list[str], output: str, words: Glossary) 
     values, scale = canvas.drawable(runs[output].to_numpy())
     runs = runs.assign(**{output: values})
     shown = runs[:_MOST_POINTS]
-    for place, (ax, name) in enumerate(zip(axes, names, strict=True)):
+    figure.supylabel(
+        label(words.axis(output), 24 if len(names) < 3 else 50) + scale, fontsize="medium"
+    )
+    for ax, name in zip(axes, names, strict=True):
         sns.scatterplot(
             x=shown[name],
             y=shown[output],
@@ -175,7 +178,7 @@ def scatter(runs: pd.DataFrame, names: list[str], output: str, words: Glossary) 
                 canvas.log_axis(ax, which, runs[column].to_numpy())
         ax.set(
             xlabel=label(words.axis(name)),
-            ylabel="" if place % 2 else label(words.axis(output), 22) + scale,
+            ylabel="",
         )
         if output == "R0" and not scale:
             canvas.threshold_line(ax, "y")

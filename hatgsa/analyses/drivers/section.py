@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from hatgsa.analyses.drivers.sentences import opposite_ways, which_to_trust, why_so_large
-from hatgsa.analyses.drivers.side_by_side import beyond_noise
+from hatgsa.analyses.drivers.side_by_side import NEGLIGIBLE, beyond_noise
 from hatgsa.analyses.views import View
 from hatgsa.report.blocks import Cell, Part, Picture, Prose, Table, estimate, index
 from hatgsa.report.names import figure_name
@@ -96,7 +96,7 @@ def _drivers_of(view: View, output: str) -> list[Any]:
     if len(logged := rows_of(tables["sobol_log"], output=output)):
         blocks.append(Cell(Prose(which_to_trust(output, logged, table)), style="warning"))
     pairs = rows_of(tables["sobol_s2"], output=output)
-    interact = beyond_noise(pairs["S2"], pairs["S2_low"]).any()
+    interact = (beyond_noise(pairs["S2"], pairs["S2_low"]) & (pairs["S2"] > 2 * NEGLIGIBLE)).any()
     dashed = " The dashed line, where in view, is R0 = 1." * (output == "R0")
     details = [
         *_table(view, output, table),
