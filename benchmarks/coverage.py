@@ -116,7 +116,7 @@ def _sobol(case: Case, seed: int, blocks: int) -> Iterator[tuple[str, np.ndarray
         runs = y[row].reshape(blocks, -1, 1)
         for target, columns in ((ends, slice(None)), (one_side, [*range(k + 1), -1])):
             (x,) = sobol_indices(runs[:, columns], k)
-            target[:, row] = (x.estimate + np.array([0, -1, 1]) * x.half_width).T
+            target[:, row] = np.hstack([x.estimate, x.estimate - x.below, x.estimate + x.above]).T
     yield from zip(("S1", "ST", "S2"), np.split(ends, [k, 2 * k], axis=2), strict=True)
     if not case.series:
         yield from zip(("S1, no S2", "ST, no S2"), np.split(one_side, 2, axis=2), strict=True)

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from hatgsa.analyses.admission import check_sample
 from hatgsa.dynamics.baseline import check_baseline
 from hatgsa.dynamics.ensemble import STATUSES, Engine
 from hatgsa.errors import InputError, Problem, suggest
@@ -17,6 +18,7 @@ from hatgsa.indices.prcc import prcc_table
 from hatgsa.model.build import build_model, model_from, read_model
 from hatgsa.model.model import Model
 from hatgsa.model.schema import ModelSpec
+from hatgsa.model.spellings import parameter_name
 from hatgsa.reading.document import data_document
 from hatgsa.report.page import render
 from hatgsa.report.phrases import number
@@ -68,8 +70,8 @@ class LoadedModel:
     ) -> pd.DataFrame:
         """R0, each output at the long-run state, and `status`, for each row of `samples`.
 
-        What is undefined is NaN. With `reasons`, the column `status.reason` says why a run failed
-        or has no R0.
+        What is undefined is NaN, as R0 is in a model with no `infected`. With `reasons`, the column
+        `status.reason` says why a run failed or has no R0, and what grows or dies out in it.
         """
         samples = _frame(samples)
         found = self._engine.evaluate(self._values(samples), len(samples), n_jobs)
@@ -111,6 +113,7 @@ class LoadedModel:
 
     def _values(self, samples: pd.DataFrame) -> dict[str, np.ndarray]:
         known = list(self._model.parameters)
+        samples = _frame(samples.rename(columns=lambda name: parameter_name(name, known)))
         unknown = [
             Problem(
                 f"'{name}' is not a parameter of the model",
@@ -196,7 +199,9 @@ def analyse(
         raise InputError(Problem("must be a whole number other than 0", key="n_jobs"))
     own = model._model if isinstance(model, LoadedModel) else _read(model)
     study = study_of(OPTIONS, own, keys)
-    _checked(study.model, own.document.warnings if isinstance(model, LoadedModel) else ())
+    loaded = _checked(study.model, own.document.warnings if isinstance(model, LoadedModel) else ())
+    for warning in check_sample(study, loaded._engine):
+        warnings.warn(str(warning), stacklevel=2)
     return computed_results(Session(study, int(n_jobs), progress))
 
 

@@ -1,5 +1,6 @@
 """Exact sparse derivatives of formulas."""
 
+import math
 from collections.abc import Sequence
 
 from hatgsa.algebra.expression import ONE, ZERO, Expr, apply, symbol, walk
@@ -56,6 +57,22 @@ def _chain(node: Expr, inner: list[Expr], from_below: bool) -> Expr:
             return da / (a + 1)
         case "sqrt":
             return da * 0.5 / node
+        case "log10":
+            return da / a * (1 / math.log(10))
+        case "sin":
+            return apply("cos", a) * da
+        case "cos":
+            return -(apply("sin", a) * da)
+        case "tan":
+            return (node * node + 1) * da
+        case "tanh":
+            return (ONE - node * node) * da
+        case "floor" | "ceil":
+            return ZERO
+        case "mod":
+            return da - apply("floor", apply("div", a, b)) * db
+        case "div":
+            return (da - node * db) / b
         case "pow":
             return b * apply("pow", a, b - 1) * da + apply("xlog", node, a) * db
         case "xlog":

@@ -31,6 +31,9 @@ NUMPY: Operations = {
     "expm1": np.expm1,
     "log1p": np.log1p,
     "sqrt": np.sqrt,
+    **{name: getattr(np, name) for name in ("sin", "cos", "tan", "tanh", "floor", "ceil", "mod")},
+    "log10": np.log10,
+    "div": operator.truediv,  # only before rounding to a whole number, as 49 * (1 / 49) < 1
     "abs": np.abs,
     "min": np.minimum,
     "max": np.maximum,
@@ -83,6 +86,9 @@ def symbol(name: str) -> Expr:
 
 
 ZERO, ONE = constant(0), constant(1)
+
+
+JUMPS = ("floor", "ceil", "mod")
 
 
 def apply(op: str, *operands: Expr | float) -> Expr:

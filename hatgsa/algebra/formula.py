@@ -2,16 +2,22 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
+from contextlib import suppress
 from decimal import Decimal
 from functools import reduce
+from itertools import takewhile
 from typing import Any
 
 from hatgsa import limits
-from hatgsa.algebra.expression import Expr, apply, constant
-from hatgsa.errors import Mistake, shorten, suggest
+from hatgsa.algebra import hints
+from hatgsa.algebra.expression import JUMPS, Expr, apply, constant, walk
+from hatgsa.errors import Mistake, shorten
 
-FUNCTIONS = ("exp", "log", "sqrt", "min", "max", "abs")
+RESERVED_FUNCTIONS = ("exp", "log", "sqrt", "min", "max", "abs")
+# A name that a model declares wins over any of the others, and over a constant.
+FUNCTIONS = (*RESERVED_FUNCTIONS, "ln", "log10", "sin", "cos", "tan", "tanh", *JUMPS)
+CONSTANTS = {"pi": math.pi, "π": math.pi, "e": math.e}
 
 _PASTED = str.maketrans("−–‐‑－×·⋅∙∗÷∕⁄", "-----*****///")
 _RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", "0123456789-+")
@@ -36,15 +42,29 @@ def refuse_raised_points(text: str) -> None:
         raise Mistake(f"could mean a decimal or a product by '{found[0]}'", hint)
 
 
-def parse_formula(text: str, resolve: Callable[[str], Expr]) -> Expr:
-    """Parse a formula; `resolve` gives the meaning of each name or raises Mistake."""
+def parse_formula(
+    text: str, resolve: Callable[[str], Expr], declared: Collection[str] = ()
+) -> Expr:
+    """`resolve` gives the meaning of a name, or raises Mistake. `declared` are a model's names."""
     if len(text) > limits.FORMULA_CHARACTERS:
         message = (
             f"the formula is longer than the limit of {limits.FORMULA_CHARACTERS:,} characters"
         )
         raise Mistake(message, "name its parts under `define`")
     refuse_raised_points(text)
-    return _Parser(tidy(text), resolve).whole()
+    return _Parser(_with_times(tidy(text), declared), resolve, declared).whole()
+
+
+def _with_times(text: str, declared: Collection[str] = ()) -> str:
+    """365x60 as 365*60, unless x60 is a name."""
+
+    def product(found: re.Match[str]) -> str:
+        ambiguous = any(word in declared for word in re.findall(r"x\w*", found[0]))
+        return found[0] if ambiguous else found[0].replace("x", "*")
+
+    return re.sub(
+        r"(?<![\w.])[0-9][0-9.]*+(?: ?x ?[0-9][0-9.]*+(?:[eE][-+]?[0-9]+)?)+", product, text
+    )
 
 
 def parse_number(value: Any) -> float:
@@ -56,10 +76,11 @@ def parse_number(value: Any) -> float:
         raise Mistake(f"expected a number, found {found}")
 
     def refuse(name: str) -> Expr:
-        hint = "a value is a plain number; a formula of other parameters goes under `define`"
+        hint = "only a parameter with no range can be a formula of others, in the model's file"
         raise Mistake(f"'{shorten(value)}' is not a number", hint)
 
-    text = value.strip()
+    if (text := _with_times(value.strip())) == "e":  # far likelier a footnote's mark than 2.718
+        refuse(text)
     if re.fullmatch(r"[-+0-9.e/]+ +[^\W\d].*", text):
         raise Mistake(f"'{shorten(text)}' is not a number", "a unit goes under `unit`")
     # Shift the decimal point rather than multiply, so that 3 × 10⁻¹ is the same number as 0.3.
@@ -79,9 +100,11 @@ def parse_bound(value: Any) -> float | None:
 
 
 class _Parser:
-    def __init__(self, text: str, resolve: Callable[[str], Expr]) -> None:
+    def __init__(
+        self, text: str, resolve: Callable[[str], Expr], declared: Collection[str]
+    ) -> None:
         self.tokens = [(m.lastgroup, m[0]) for m in TOKEN.finditer(text)] + [("end", "")]
-        self.resolve = resolve
+        self.resolve, self.declared = resolve, declared
         self.position = 0
         self.depth = 0
 
@@ -122,7 +145,10 @@ class _Parser:
         else:
             result = self.atom()
             if self.take("^", "**"):
-                result = _finite(apply("pow", result, self.power()))
+                exponent, natural = self.power(), result is constant(math.e)
+                result = _finite(
+                    apply("exp", exponent) if natural else apply("pow", result, exponent)
+                )
         self.depth -= 1
         return result
 
@@ -135,18 +161,21 @@ class _Parser:
         self.position += 1
         if kind == "number":
             return _finite(constant(float(word)))
-        if word in FUNCTIONS:
+        if word in RESERVED_FUNCTIONS or (word in FUNCTIONS and word not in self.declared):
             return self.call(word)
         if self.tokens[self.position][1] != "(":
-            return self.resolve(word)
-        try:
-            self.resolve(word)
-        except Mistake:
-            hint = "the natural logarithm is log" if word == "ln" else suggest(word, FUNCTIONS)
-            raise Mistake(f"unknown function '{shorten(word)}'", hint) from None
-        if [token[1] for token in self.tokens[self.position + 1 : self.position + 3]] == ["t", ")"]:
-            raise Mistake(f"'{word}(t)' is not allowed", f"write {word} without (t)")
-        raise self.unexpected()
+            known = word in CONSTANTS and word not in self.declared
+            return constant(CONSTANTS[word]) if known else self.resolve(word)
+        if not self.is_known(word):
+            raise hints.unknown_function(word, FUNCTIONS)
+        following = (token[1] for token in self.tokens[self.position + 1 :])
+        inside = list(takewhile(lambda word: word != ")", following))
+        raise hints.name_with_brackets(word, inside, self.declared)
+
+    def is_known(self, word: str) -> bool:
+        with suppress(Mistake):
+            return word in (*CONSTANTS, *FUNCTIONS) or bool(self.resolve(word))
+        return False
 
     def call(self, name: str) -> Expr:
         if not self.take("("):
@@ -157,11 +186,19 @@ class _Parser:
         self.closed(arguments[0])
         if name in ("min", "max"):
             if len(arguments) < 2:
-                raise Mistake(f"{name} needs two arguments or more")
+                hint = (
+                    "for the peak over time, give the study a `time_course`, which finds each one"
+                )
+                raise Mistake(f"{name} needs two arguments or more", hint * (name == "max"))
             return reduce(lambda a, b: apply(name, a, b), arguments)
-        if len(arguments) != 1:
-            raise Mistake(f"{name} takes one argument")
-        return _finite(apply(name, arguments[0]))
+        if len(arguments) != 1 + (name == "mod"):
+            hint = "for another base, write log(x) / log(base)" * (name == "log")
+            raise Mistake(
+                f"{name} takes {'two arguments' if name == 'mod' else 'one argument'}", hint
+            )
+        if name in JUMPS:
+            arguments = list(map(_dividing, arguments))
+        return _finite(apply("log" if name == "ln" else name, *arguments))
 
     def closed(self, result: Expr) -> Expr:
         if self.take(")"):
@@ -177,12 +214,24 @@ class _Parser:
         if kind == "end":
             return Mistake(f"the formula ends after '{before}'" if before else "is empty")
         if kind != "sign" or word == "(":
-            message = f"an operator is missing between '{before}' and '{shorten(word)}'"
-            return Mistake(message, f"to multiply, write {before}*{shorten(word)}")
+            return hints.missing_operator(before, word, kind != "name" or self.is_known(word))
         if word == ",":
             return Mistake("unexpected ','", "use a decimal point, and no thousands separator")
         hint = f"a formula may use + - * / ^ ( ) and {', '.join(FUNCTIONS)}"
-        return Mistake(f"unexpected {word!r}", hint)
+        if word == "[" and [x[1] for x in self.tokens[self.position + 1 :][:2]] == ["t", "-"]:
+            return hints.name_with_brackets(before, ["t", "-"], self.declared)
+        return hints.beyond_us(word) or Mistake(f"unexpected {word!r}", hint)
+
+
+def _dividing(formula: Expr) -> Expr:
+    """With true divisions in place of products with an inverse, which can fall just short."""
+    new: dict[Expr, Expr] = {}
+    for node in walk([formula]):
+        if node.op == "mul" and node.args[1].op == "inv":
+            new[node] = apply("div", new[node.args[0]], new[node.args[1].args[0]])
+        else:
+            new[node] = apply(node.op, *(new[arg] for arg in node.args)) if node.args else node
+    return new[formula]
 
 
 def _finite(result: Expr) -> Expr:

@@ -66,6 +66,9 @@ class System:
             row[among[list(law)]] = [float(weight) for weight in law.values()]
         return weights
 
+    def allows(self, y: np.ndarray) -> np.ndarray:
+        return np.isfinite(y) & ((y >= 0) | self.signed)
+
     def bind(self, values: Values, y: np.ndarray) -> dict[str, np.ndarray]:
         return {**values, **dict(zip(self.states, y, strict=True))}
 

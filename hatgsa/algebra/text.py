@@ -26,6 +26,8 @@ def text_of(formula: Expr) -> str:
             found = f"-{operand(a, _PRODUCT)}", _SUM
         elif node.op == "mul" and b.op == "inv":
             found = f"{operand(a, _PRODUCT)} / {operand(b.args[0], _ATOM)}", _PRODUCT
+        elif node.op == "div":
+            found = f"{operand(a, _PRODUCT)} / {operand(b, _ATOM)}", _PRODUCT
         elif node.op == "mul":
             found = f"{operand(a, _PRODUCT)} * {operand(b, _PRODUCT)}", _PRODUCT
         elif node.op == "inv":

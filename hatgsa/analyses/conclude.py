@@ -1,5 +1,6 @@
 """The end of stage 3: what the analyses, taken together, support."""
 
+import re
 from collections import ChainMap
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -7,10 +8,13 @@ from typing import Any
 import pandas as pd
 
 from hatgsa.analyses import registry
-from hatgsa.analyses.contract import QUESTIONS, Analysis
+from hatgsa.analyses.baseline.lookup import r0_is_at_start
+from hatgsa.analyses.contract import ENDS, PERSISTS, QUESTIONS, Analysis
 from hatgsa.analyses.given import Frames, Given
 from hatgsa.analyses.views import Concluded
 from hatgsa.tables import as_stored
+
+_NO_INFECTION = {PERSISTS: "Does it settle?", ENDS: "What would change it?"}
 
 
 def conclude(settings: Concluded, given: Given) -> Frames:
@@ -35,12 +39,22 @@ def conclude(settings: Concluded, given: Given) -> Frames:
         for check, verdict in verdicts(settings, tables).items()
     ]
     add("verdicts", pd.DataFrame(checks, columns=["check", "verdict", "detail", "remedy"]))
+    at_start = r0_is_at_start(tables)
     rows = [
-        (topic, text, analysis.answers)
+        (topic, _labelled(text) if at_start else text, analysis.answers)
         for analysis, findings in hooks("findings")
         for topic, text in findings(settings, tables).items()
         if text
     ]
     rows.sort(key=lambda row: QUESTIONS.index(row[2]))
-    add("findings", pd.DataFrame(rows, columns=["topic", "finding", "question"]))
+    table = pd.DataFrame(rows, columns=["topic", "finding", "question"])
+    add("findings", table if settings.spec.infected else table.replace({"question": _NO_INFECTION}))
     return made
+
+
+def _labelled(text: str) -> str:
+    """Each sentence says so where it first names R0."""
+    sentences = re.split(r"(?<=\.) (?=[A-Z`])", text)
+    return " ".join(
+        re.sub(r"\bR0\b`?+(?! at the start)", r"\g<0> at the start", x, count=1) for x in sentences
+    )

@@ -79,6 +79,7 @@ class Analysis:
     option: "Option[Any] | None" = None  # the key that turns it on; without one, it always is
     concludes: tuple[str, ...] = ()  # the tables that its `conclusions` gives
     answers: str = ""  # which of QUESTIONS its `findings` answer
+    needs_r0: bool = False
     method: str = ""  # its sentence in the paragraph of methods
 
     @property
@@ -86,6 +87,8 @@ class Analysis:
         return self.package.rpartition(".")[2]
 
     def wanted(self, study: "Study") -> bool:
+        if self.needs_r0 and not study.model.infected:
+            return False
         return self.option is None or bool(self.option.of(study.spec))
 
     def file(self, name: str) -> Path | None:

@@ -79,7 +79,9 @@ class View:
 
     @property
     def glossary(self) -> Glossary:
-        return Glossary(meanings(self.model.spec))
+        from hatgsa.analyses.baseline.lookup import with_r0_label
+
+        return with_r0_label(Glossary(meanings(self.model.spec)), self.tables)
 
     def named(self, name: str) -> Cell:
         """A name in a table, with its description beneath."""

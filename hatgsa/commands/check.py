@@ -7,32 +7,45 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import pandas as pd
 from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from hatgsa.analyses.published.compare import published_table
 from hatgsa.dynamics.baseline import Baseline, check_baseline
 from hatgsa.dynamics.elasticity import Elasticities, elasticities
 from hatgsa.dynamics.ensemble import Engine
+from hatgsa.dynamics.survey import Survey, survey
 from hatgsa.errors import shorten
 from hatgsa.model.build import read_model
 from hatgsa.model.model import Model
 from hatgsa.model.parameter import Parameter
+from hatgsa.model.spellings import R0_INPUT
 from hatgsa.report.phrases import counted, number
 from hatgsa.study.table import Reading, apply_table
 
 
 def check_model(source: str, table: Path | None, as_json: bool) -> None:
     model, reading = read_model(source), None
+    own = {name: parameter.value for name, parameter in model.parameters.items()}
     if table is not None:
         model, reading = apply_table(model, table)
     engine = Engine(model)
     baseline = check_baseline(engine)
     found = elasticities(engine, baseline)
+    sample = survey(engine) if model.varied else None
+    runs = (sample.samples, sample.r0) if sample else ({}, np.array([baseline.outputs["R0"]]))
+    published = published_table(engine, own, *runs)
     if as_json:
-        print(json.dumps(_as_json(model, baseline, found), indent=1, allow_nan=False))
+        facts = _as_json(model, baseline, found) | _trials_as_json(sample, published)
+        print(json.dumps(facts, indent=1, allow_nan=False))
     else:
         _show(model, baseline, found, reading)
+        _show_trials(sample, published)
+    if sample and str(sample):
+        model.document.warn(("parameters",), str(sample), "correct the model or its ranges")
     for warning in model.document.warnings:
         print(f"warning: {warning}", file=sys.stderr)
 
@@ -50,6 +63,8 @@ def _as_json(model: Model, baseline: Baseline, found: Elasticities) -> dict[str,
     outputs = _numbers(baseline.outputs.items())
     return {
         "R0": outputs.pop("R0"),
+        "R0_at_start": baseline.at_start,
+        **_numbers([("R_start", baseline.r_start), ("growth_rate", baseline.growth_rate)]),
         "status": baseline.status,
         "reason": baseline.reason or None,
         **_numbers([("period", baseline.period)]),
@@ -64,19 +79,75 @@ def _as_json(model: Model, baseline: Baseline, found: Elasticities) -> dict[str,
     }
 
 
-def _show(model: Model, baseline: Baseline, found: Elasticities, reading: Reading | None) -> None:
-    console = Console(
-        markup=False, emoji=False, highlight=False, width=None if sys.stdout.isatty() else 120
-    )
+def _trials_as_json(sample: Survey | None, published: pd.DataFrame) -> dict[str, Any]:
+    tried = sample and {
+        "runs": sample.runs,
+        "failed": dict(sample.reasons),
+        "without_R0": dict(sample.without_r0),
+    }
+    return {
+        "sample": tried,
+        "published": json.loads(published.to_json(orient="records", double_precision=15)),
+    }
 
-    def table(headers: list[str], rows: Iterable[Iterable[str]], left: int = 1) -> None:
-        grid = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
-        for i, header in enumerate(headers):
-            grid.add_column(header, justify="left" if i < left else "right", overflow="fold")
-        for row in rows:
-            grid.add_row(*row)
-        console.print()
-        console.print(grid)
+
+def _console() -> Console:
+    width = None if sys.stdout.isatty() else 120
+    return Console(markup=False, emoji=False, highlight=False, width=width)
+
+
+def _table(headers: list[str], rows: Iterable[Iterable[str]], left: int = 1) -> None:
+    grid = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    for i, header in enumerate(headers):
+        grid.add_column(header, justify="left" if i < left else "right", overflow="fold")
+    for row in rows:
+        grid.add_row(*row)
+    _console().print()
+    _console().print(grid)
+
+
+def _show_trials(sample: Survey | None, published: pd.DataFrame) -> None:
+    if len(published):
+        rows = (
+            (
+                x.quantity,
+                x.kind,
+                x.printed,
+                number(x.recomputed, 6),
+                "; ".join(filter(None, (x.verdict, x.note))),
+            )
+            for x in published.itertuples()
+        )
+        _table(["Published", "Kind", "Printed", "Recomputed", "Verdict"], rows, left=5)
+    if sample:
+        text = str(sample) or f"of {sample.runs} runs sampled from the ranges, none fails"
+        _console().print(f"\n{text[0].upper()}{text[1:]}.")
+
+
+def _show_r0(model: Model, baseline: Baseline) -> None:
+    console, r0 = _console(), number(baseline.outputs["R0"], 9) or "undefined"
+    if not model.infected:
+        console.print("\nNo compartment is listed as `infected`, so there is no R0.")
+        return
+    console.print("\nCounted as new infections:")
+    for text in model.new_infection_texts():
+        console.print(f"  {shorten(text, 200)}")
+    console.print(f"\nR0{' at the start' * baseline.at_start} = {r0}", style="bold")
+    if R0_INPUT in model.parameters:
+        console.print(
+            f"{R0_INPUT} = {number(model.parameters[R0_INPUT].value, 9)} (the parameter that the "
+            "file calls R0)"
+        )
+    if baseline.starts_otherwise:
+        start = "grows" if baseline.r_start > 1 else "does not grow"
+        console.print(
+            f"R_start = {number(baseline.r_start, 9)}: from the initial values, infection {start} "
+            "at first"
+        )
+
+
+def _show(model: Model, baseline: Baseline, found: Elasticities, reading: Reading | None) -> None:
+    console, table = _console(), _table
 
     def shown(value: float, digits: int = 6) -> str:
         return number(value, digits) or "undefined"
@@ -93,7 +164,7 @@ def _show(model: Model, baseline: Baseline, found: Elasticities, reading: Readin
     console.print(shorten(model.spec.title or model.document.file, 300), style="bold")
     console.print(
         f"{counted(len(model.compartments), 'compartment')} (infected: "
-        f"{', '.join(model.infected)}); {counted(len(model.parameters), 'parameter')}, "
+        f"{', '.join(model.infected) or 'none'}); {counted(len(model.parameters), 'parameter')}, "
         f"{len(model.varied)} varied"
     )
     if reading:
@@ -116,13 +187,10 @@ def _show(model: Model, baseline: Baseline, found: Elasticities, reading: Readin
             name for name in model.parameters if name not in {row[2] for row in reading.rows}
         ]:
             console.print(f"Not in the table, so as in the model: {', '.join(missing)}")
-    console.print("\nCounted as new infections:")
-    for text in model.new_infection_texts():
-        console.print(f"  {shorten(text, 200)}")
+    _show_r0(model, baseline)
     detail = (
         f", period {shown(baseline.period)}; values are means" if baseline.status == "cycle" else ""
     )
-    console.print(f"\nR0 = {shown(baseline.outputs['R0'], 9)}", style="bold")
     console.print(
         f"Long-run state: {baseline.status}{detail}"
         + f" ({baseline.reason})" * bool(baseline.reason)
@@ -131,7 +199,9 @@ def _show(model: Model, baseline: Baseline, found: Elasticities, reading: Readin
         (name, shown(baseline.disease_free[name]), shown(baseline.state[name]))
         for name in model.compartments
     )
-    table(["Compartment", "Disease-free", "Long-run"], states)
+    headers = ["Compartment", "For R0" if baseline.at_start else "Disease-free", "Long-run"]
+    step = 1 if model.infected else 2
+    table(headers[::step], (row[::step] for row in states))
     if model.outputs:
         table(
             ["Output", "Long-run"],
@@ -142,9 +212,11 @@ def _show(model: Model, baseline: Baseline, found: Elasticities, reading: Readin
         key=lambda pair: -round(abs(pair[1]), 9),
     )
     table(
-        ["Parameter", "Uncertainty", "Baseline", "Elasticity of R0"],
+        ["Parameter", "Uncertainty", "Baseline", "Elasticity of R0"][: 3 + bool(model.infected)],
         (
-            (name, spread(name), shown(model.parameters[name].value), shown(x, 4))
+            (name, spread(name), shown(model.parameters[name].value), shown(x, 4))[
+                : 3 + bool(model.infected)
+            ]
             for name, x in ranked
         ),
         left=2,

@@ -83,7 +83,7 @@ class Value:
         return self.apply("fabs")
 
     def apply(self, function: str, *others: Any) -> "Value":
-        """One of LLVM's mathematical functions: sqrt, exp, log, pow or fabs."""
+        """One of LLVM's mathematical functions, such as sqrt, exp, log, pow or fabs."""
         kind = self.ir.type
         name = f"llvm.{function}.{f'v{LANES}' if kind == VECTOR else ''}f64"
         signature = ir.FunctionType(kind, [kind] * (1 + len(others)))
@@ -196,9 +196,11 @@ class Code:
         self._work = self.array("work", VECTOR)
         self.cells = 0
         self.operations: Operations = {
-            **{op: NUMPY[op] for op in ("add", "sub", "mul", "neg", "inv")},
-            **{op: lambda x, op=op: x.apply(op) for op in ("exp", "log", "sqrt")},
-            **{op: lambda x, op=op: x.from_c_library(op) for op in ("expm1", "log1p")},
+            **{op: NUMPY[op] for op in ("add", "sub", "mul", "neg", "inv", "div")},
+            **{op: lambda x, op=op: x.apply(op) for op in ("exp", "log", "sqrt", "floor", "ceil")},
+            **{op: lambda x, op=op: x.from_c_library(op) for op in ("sin", "cos", "tan", "tanh")},
+            **{op: lambda x, op=op: x.from_c_library(op) for op in ("expm1", "log1p", "log10")},
+            "mod": lambda x, y: x - y * (x / y).apply("floor"),
             "const": self.number,
             "abs": abs,
             "min": Value.at_most,

@@ -1,14 +1,16 @@
 """A model at its baseline: the checks that need a solution, and the solution itself."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hatgsa.algebra.expression import Program
-from hatgsa.dynamics.ensemble import FAILED, STATUSES, Engine
+from hatgsa.algebra.expression import Program, total
+from hatgsa.dynamics.ensemble import FAILED, GONE, STATUSES, Engine
 from hatgsa.dynamics.equilibrium import Approach, net_flows, reduced_jacobian
-from hatgsa.dynamics.longrun import TIGHT
+from hatgsa.dynamics.longrun import FIRM, LOOSE, RESTS, TIGHT
+from hatgsa.dynamics.reproduction import NextGeneration
 from hatgsa.model.checks import check_dynamics, drain_key, rate_key
+from hatgsa.model.structure import influences, reachable, shedding
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,19 @@ class Baseline:
     disease_free: dict[str, float]
     state: dict[str, float]
     period: float
+    at_start: bool  # R0 and `disease_free` are, as the uninfected never settle
+    r_start: float
+    growth_rate: float
+
+    @property
+    def in_shares(self) -> bool:
+        """Whether the infection lasts in a population that dies out."""
+        return self.status != "disease_free" and self.reason.endswith(GONE)
+
+    @property
+    def starts_otherwise(self) -> bool:
+        """Whether R_start differs from R0 by enough to tell."""
+        return abs(self.r_start - self.outputs["R0"]) > 0.01 * self.outputs["R0"]
 
 
 def solve_baseline(engine: Engine) -> Baseline:
@@ -29,15 +44,23 @@ def solve_baseline(engine: Engine) -> Baseline:
     if found.status[0] == FAILED:
         found = engine.evaluate({}, 1)
     with np.errstate(all="ignore"):
-        healthy = engine.next_generation.evaluate(model.baseline, 1).disease_free[:, 0]
+        generation = engine.next_generation
+        invasion = generation.evaluate(model.baseline, 1)
+        r_start, growth = (
+            generation.r_start(model.baseline, 1),
+            generation.growth_rate(model.baseline, invasion),
+        )
     return Baseline(
         status=STATUSES[found.status[0]],
         reason=found.reasons.get(0, ""),
         outputs=dict(zip(found.names, found.outputs[:, 0].tolist(), strict=True)),
         disease_free=dict.fromkeys(model.compartments, 0.0)
-        | dict(zip(model.uninfected, healthy.tolist(), strict=True)),
+        | dict(zip(model.uninfected, invasion.disease_free[:, 0].tolist(), strict=True)),
         state=dict(zip(model.compartments, found.state[:, 0].tolist(), strict=True)),
         period=float(found.period[0]),
+        at_start=bool(invasion.at_start[0]),
+        r_start=float(r_start[0]),
+        growth_rate=float(growth[0]),
     )
 
 
@@ -50,8 +73,8 @@ def check_baseline(engine: Engine) -> Baseline:
         document.stop_on_problems()
         invasion = engine.next_generation.evaluate(model.baseline, 1)
     for reason in invasion.reasons.values():
-        # A population that grows or cycles is a model that may be meant, though it has no R0.
-        report = document.warn if np.isnan(invasion.disease_free).any() else document.error
+        # A population that does not settle is a model that may be meant, though it has no R0.
+        report = document.warn if "no stable disease-free" in reason else document.error
         stated = bool(model.spec.new_infections)
         hint = (
             "check that `new_infections` has every term of transmission, as in the rates" * stated
@@ -63,6 +86,7 @@ def check_baseline(engine: Engine) -> Baseline:
         )
     document.stop_on_problems()
     baseline = solve_baseline(engine)
+    _warn_of_shedding(engine, baseline)
     if baseline.outputs["R0"] == 0:
         empty = ", ".join(name for name in model.uninfected if not baseline.disease_free[name])
         hint = f"at the disease-free state these are empty: {empty}" if empty else ""
@@ -83,13 +107,16 @@ def check_baseline(engine: Engine) -> Baseline:
 
 def _check_disease_free(engine: Engine) -> None:
     model, generation = engine.model, engine.next_generation
-    if not model.uninfected:
+    if not (model.uninfected and model.infected):
         return
-    system, values = generation.settler.system, model.baseline
+    system, values = generation.system, model.baseline
 
     def settled(homes: dict[str, str]) -> np.ndarray:
         start = Program(generation.starting_point(homes)).array(values, 1)
-        return generation.settler.settle(values, start, may_be_at_rest=True).state[:, 0]
+        fate, _ = generation.fates.settle(values, start, (LOOSE, FIRM, TIGHT), may_be_at_rest=True)
+        if fate.kind[0] == RESTS or model.stated_disease_free is not None:
+            return fate.state[:, 0]
+        return start[:, 0]  # R0 is then taken at the start
 
     if model.stated_disease_free is not None:
         stated = dict(zip(model.compartments, model.stated_disease_free, strict=True))
@@ -99,7 +126,9 @@ def _check_disease_free(engine: Engine) -> None:
                 model.document.error(("disease_free", name), "an infected compartment must be 0")
         given = Program(generation.start).array(values, 1)
         rest = settled({})
-        if net_flows(system, values, given).any() and not _same(given[:, 0], rest, 1e-4):
+        felt = ~np.isin(model.uninfected, list(generation.fates.counters)) | np.isfinite(rest)
+        moving = net_flows(system, values, given)[felt].any()
+        if moving and not _same(given[felt, 0], rest[felt], 1e-4):
             found = ", ".join(f"{n} = {x:.6g}" for n, x in zip(model.uninfected, rest, strict=True))
             hint = f"from there the model settles at {found}; correct it, or leave it out"
             model.document.error(("disease_free",), "is not an equilibrium without infection", hint)
@@ -113,28 +142,51 @@ def _check_disease_free(engine: Engine) -> None:
         for home in homes[1:] if start[name] else ():
             if not _same(first, settled(chosen | {name: home}), 1e-8):
                 message = (
-                    f"the disease-free state is ambiguous: without infection, those in '{name}' "
-                    f"could belong in '{homes[0]}' or '{home}'"
+                    f"without infection, those who start in '{name}' could belong in '{homes[0]}' "
+                    f"or '{home}'; R0 puts them in '{homes[0]}', which starts largest"
                 )
-                hint = f"state it, as in `disease_free: {{{homes[0]}: ..., {home}: ...}}`"
-                model.document.error(("compartments", name), message, hint)
+                hint = f"to choose, write `disease_free: {{{homes[0]}: ..., {home}: ...}}`"
+                model.document.warn(("compartments", name), message, hint)
                 return
+
+
+def _warn_of_shedding(engine: Engine, baseline: Baseline) -> None:
+    model = engine.model
+    if not (shed := shedding(model)) or np.isnan(r0 := baseline.outputs["R0"]):
+        return
+    others = [flow for flow in model.flows if flow.infects(model.infected) and flow not in shed]
+    by_target = {x.target: [flow for flow in others if flow.target == x.target] for x in others}
+    counted = {str(name): total(flow.rate for flow in flows) for name, flows in by_target.items()}
+    with np.errstate(all="ignore"):
+        generation = NextGeneration(replace(model, controlled_infections=counted))
+        other = generation.evaluate(model.baseline, 1).r0[0]
+    message = (
+        f"'{shed[0].arrow}' looks like shedding, but counts as a new infection, which makes R0 "
+        f"{r0:.6g}; if it is not one, R0 is {f'{other:.6g}' if np.isfinite(other) else 'undefined'}"
+    )
+    lines = (f'{name}: "{" + ".join(x.text for x in flows)}"' for name, flows in by_target.items())
+    hint = f"for the second, add `new_infections: {{{', '.join(lines)}}}`; both cross 1 together"
+    model.document.warn(("flows", shed[0].arrow), message, hint)
 
 
 def _same(first: np.ndarray | None, second: np.ndarray, tolerance: float) -> bool:
     assert first is not None
-    return np.allclose(first, second, tolerance, 1e-12 * np.abs(first).max(), equal_nan=True)
+    return np.allclose(
+        first, second, tolerance, 1e-12 * np.abs(np.nan_to_num(first)).max(), equal_nan=True
+    )
 
 
 def growth_rate(engine: Engine, state: dict[str, float]) -> float:
     """The largest real part among the eigenvalues at an equilibrium, conserved totals aside."""
-    y = np.array(list(state.values()))[:, None]
-    if not np.isfinite(y).all():
+    endless = frozenset(name for name, size in state.items() if np.isnan(size))
+    if len(endless) == len(state) or not endless <= engine.fates.counters:
         return np.nan
-    nowhere = np.zeros(y.shape, dtype=bool)
-    approach = Approach(engine.model.baseline, y, y, 1e-9 * (y.max() + 1) + y, nowhere, nowhere)
+    form = engine.fates.form(frozenset(reachable(endless, influences(engine.model.rates))))
+    y = np.array(list(state.values()))[form.kept, None]
+    nowhere, sizes = np.zeros(y.shape, dtype=bool), 1e-9 * (np.abs(y).max() + 1) + np.abs(y)
+    approach = Approach(engine.model.baseline, y, y, sizes, nowhere, nowhere, sizes)
     with np.errstate(all="ignore"):
-        matrix = reduced_jacobian(engine.system, approach, y)[:, :, 0]
+        matrix = reduced_jacobian(form.system, approach, y)[:, :, 0]
     if not np.isfinite(matrix).all():
         return np.nan
     eigenvalues = np.linalg.eigvals(matrix)

@@ -21,6 +21,7 @@ class Courses:
     states: np.ndarray
     peak_sizes: np.ndarray
     peak_times: np.ndarray
+    lows: np.ndarray  # for each of those formulas, near the least value that it takes
 
 
 def course_integrator(system: System, peaks: Sequence[Expr] = ()) -> Integrator:
@@ -48,7 +49,7 @@ def trace(
         values = {**values, **dict(zip(integrator.system.inputs, table[0], strict=True))}
     batch = Batch(integrator, values, start, course_accuracy(rtol))
     states = record(batch, times, 1.0, table, out)
-    return Courses(states, *_peaks(batch, times[-1]))
+    return Courses(states, *_peaks(batch, times[-1]), batch["valley"])
 
 
 def record(

@@ -25,8 +25,8 @@ def swings(batch: Batch, before: np.ndarray) -> np.ndarray:
     """Where some compartment had both a peak and a trough since it was at `before`."""
     ends, highest = np.array([before, batch["y"]]), batch["highest"]
     prominence = np.minimum(highest - ends.max(axis=0), ends.min(axis=0) - batch["lowest"])
-    wide = prominence > 0.01 * _LEAST_AMPLITUDE * highest + batch.floors()
-    return (wide & (highest > 2 * _trough_level(batch))).any(axis=0)
+    wide = prominence > 0.01 * _LEAST_AMPLITUDE * _height(batch) + batch.floors()
+    return (wide & (_height(batch) > 2 * _trough_level(batch))).any(axis=0)
 
 
 def drop_anchor(batch: Batch) -> None:
@@ -35,12 +35,13 @@ def drop_anchor(batch: Batch) -> None:
     extent = batch["highest"] - batch["lowest"]
     ignored = batch.in_trough() | system.tallies[:, None]
     rates = system.rates(batch.values, y)
-    lively = ~ignored & (extent > _LEAST_AMPLITUDE * batch["highest"] + batch.floors())
+    lively = ~ignored & (extent > _LEAST_AMPLITUDE * _height(batch) + batch.floors())
     speed = np.where(lively, np.abs(rates) / (extent + 1e-300), 0)
     fastest = np.arange(system.size)[:, None] == speed.argmax(axis=0)
     batch["normal"] = fastest * lively * np.sign(rates)
     batch["plane"] = sum(batch["normal"] * y)
-    width = np.minimum(300 * rtol * extent + 3 * rtol * y, 1e4 * rtol * y) + batch.floors()
+    size = _height(batch) if system.signed else y
+    width = np.minimum(300 * rtol * extent + 3 * rtol * size, 1e4 * rtol * size) + batch.floors()
     batch["anchor"][: system.size] = y
     batch["closeness"][: system.size] = ~ignored / width
     for g, group in enumerate(system.groups):
@@ -88,11 +89,15 @@ def averages(
                 means = np.empty((len(samples), len(batch)))
             means[:, runs] = fine
             rough = np.abs(fine - coarse) > 10 * accuracy.rtol * np.abs(samples).mean(axis=2)
-            rough[: system.size] &= fine[: system.size] > part["floor"]
+            rough[: system.size] &= np.abs(fine[: system.size]) > part["floor"]
             todo[runs] = rough.any(axis=0) & (points < _MOST_POINTS)
         points *= 4
     assert means is not None
     return means
+
+
+def _height(batch: Batch) -> np.ndarray:
+    return np.maximum(batch["highest"], -batch["lowest"])
 
 
 def _level(batch: Batch, g: int) -> np.ndarray:

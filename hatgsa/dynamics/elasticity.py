@@ -1,16 +1,19 @@
 """Elasticities at the baseline: (p / y) · ∂y/∂p, for every output y and parameter p."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
 from hatgsa.algebra.derivative import jacobian
 from hatgsa.algebra.expression import Expr, Program, names_in, walk
-from hatgsa.algebra.system import System, Values
+from hatgsa.algebra.system import Values
 from hatgsa.dynamics.baseline import Baseline
 from hatgsa.dynamics.ensemble import Engine
 from hatgsa.dynamics.longrun import TIGHT
+from hatgsa.dynamics.unbounded import Fates
+from hatgsa.model.scope import GROWTH_RATE, R_START
 
 ALONG_PATH = "taken along the path, by differences of whole integrations"
 _KINK = "not differentiable at the baseline"
@@ -117,39 +120,65 @@ class _Slopes:
         return result
 
     def at(self, state: dict[str, float]) -> Values:
-        known = self.model.baseline | state | {"R0": self.baseline.outputs["R0"]}
+        baseline = self.baseline
+        derived = {
+            "R0": baseline.outputs["R0"],
+            R_START: baseline.r_start,
+            GROWTH_RATE: baseline.growth_rate,
+        }
+        known = self.model.baseline | state | derived
         return {name: np.float64(value) for name, value in known.items()}
 
     def of_outputs(self) -> tuple[np.ndarray, np.ndarray]:
         """The derivatives, and for each output whether the equilibrium conditions fix them."""
         generation, baseline = self.engine.next_generation, self.baseline
-        healthy = self.of_state(generation.settler.system, generation.start, baseline.disease_free)
-        resting = baseline.status in ("endemic", "disease_free")
-        state = (
-            self.of_state(self.engine.system, self.model.initial, baseline.state)
-            if resting
-            else None
+        model, formulas = self.model, list(self.model.outputs.values())
+        used, nothing = names_in(*formulas), np.full(len(self.parameters), np.nan)
+        start = dict(zip(model.uninfected, Program(generation.outset)(model.baseline), strict=True))
+        outset = dict(
+            zip(model.uninfected, self.total(generation.outset, self.at({}), {}), strict=True)
         )
-        r0 = np.full(len(self.parameters), np.nan)
+        healthy = (
+            outset
+            if baseline.at_start
+            else self.of_state(generation.fates, generation.start, baseline.disease_free)
+        )
+        resting = (
+            baseline.status in ("endemic", "disease_free", "steady") and not baseline.in_shares
+        )
+        state = self.of_state(self.engine.fates, model.initial, baseline.state) if resting else None
+        through = dict.fromkeys(("R0", R_START, GROWTH_RATE), nothing) | (state or {})
         if healthy is not None and baseline.outputs["R0"] > 0:
-            r0 = self.of_r0(healthy)
-        through = {"R0": r0} | (state or {})
-        formulas = list(self.model.outputs.values())
-        unknown = set() if state is not None else set(self.model.compartments)
-        unknown |= set() if healthy is not None else {"R0"}
+            through["R0"] = self.of_eigenvalue(
+                baseline.disease_free, healthy, baseline.outputs["R0"]
+            )
+        if healthy is not None and GROWTH_RATE in used and np.isfinite(baseline.growth_rate):
+            through[GROWTH_RATE] = self.of_eigenvalue(
+                baseline.disease_free, healthy, baseline.growth_rate, growth=True
+            )
+        if R_START in used and baseline.r_start > 0:
+            through[R_START] = self.of_eigenvalue(start, outset, baseline.r_start)
+        unknown = set(model.compartments) - set(state or ())
+        unknown |= set() if healthy is not None else {"R0", GROWTH_RATE}
         exact = ["R0" not in unknown, *(not names_in(x) & unknown for x in formulas)]
         slopes = self.total(formulas, self.at(baseline.state), through)
-        return np.vstack([r0, slopes]), np.array(exact)
+        return np.vstack([through["R0"], slopes]), np.array(exact)
 
     def of_state(
-        self, system: System, start: Sequence[Expr], state: dict[str, float]
+        self, fates: Fates, start: Sequence[Expr], state: dict[str, float]
     ) -> dict[str, np.ndarray] | None:
         """The implicit function theorem; None where the equilibrium depends on the path.
 
         Rates stay 0, each conserved total follows its initial value, and what is empty stays so.
         """
+        endless = frozenset(name for name in fates.system.states if np.isnan(state[name]))
+        if not endless <= fates.counters or 0 < len(endless) == fates.system.size:
+            return None
+        form = fates.form(endless) if endless else fates.plain
+        system, start = form.system, list(compress(start, form.kept))
         at, y = self.at(state), np.array([state[name] for name in system.states])
-        free = y != 0
+        free = (y != 0) | system.signed  # what can be of either sign may be 0 by chance
+        y = np.where(y == 0, 1, y)
         matrix = np.vstack([self.partial(system.formulas, system.states, at)[free], system.laws])
         right = np.vstack(
             [-self.total(system.formulas, at, {})[free], system.laws @ self.total(start, at, {})]
@@ -166,30 +195,37 @@ class _Slopes:
             slopes[free] = y[free, None] * (np.linalg.pinv(matrix) @ right)
         return dict(zip(system.states, slopes, strict=True))
 
-    def of_r0(self, healthy: dict[str, np.ndarray]) -> np.ndarray:
-        """If F·u = R0·V·u and w·F = R0·w·V, then dR0 = w·(dF − R0·dV)·u / (w·V·u).
+    def of_eigenvalue(
+        self,
+        state: Mapping[str, float],
+        healthy: dict[str, np.ndarray],
+        value: float,
+        growth: bool = False,
+    ) -> np.ndarray:
+        """If A·u = r·B·u and w·A = r·w·B, then dr = w·(dA − r·dB)·u / (w·B·u).
 
-        Where two cycles tie for R0, it has a derivative only if they move alike.
+        For a reproduction number A is F and B is V; for the rate of `growth`, F − V and 1. Where
+        two cycles tie, it has a derivative only if they move alike.
         """
-        generation, r0 = self.engine.next_generation, self.baseline.outputs["R0"]
-        at = self.at(self.baseline.disease_free)
-        state = np.array([[at[name]] for name in self.model.uninfected])
-        F, V = (matrix[..., 0] for matrix in generation.matrices(at, state, 1))
-        inverse = np.linalg.inv(V)
-        u, w = _perron_vectors(inverse @ F, r0), _perron_vectors((F @ inverse).T, r0)
-        if u.shape != w.shape or not u.size or np.linalg.cond(w.T @ V @ u) > 1e8:
+        generation, at = self.engine.next_generation, self.at(dict(state))
+        column = np.array([[at[name]] for name in self.model.uninfected])
+        F, V = (matrix[..., 0] for matrix in generation.matrices(at, column, 1))
+        A, B = (F - V, np.eye(len(F))) if growth else (F, V)
+        inverse, size = np.linalg.inv(B), np.abs(A).max() if growth else value
+        u, w = (_eigenvectors(x, value, size) for x in (inverse @ A, (A @ inverse).T))
+        if u.shape != w.shape or not u.size or np.linalg.cond(w.T @ B @ u) > 1e8:
             return np.full(len(self.parameters), np.nan)
         change = np.zeros((len(self.parameters), u.shape[1], u.shape[1]), dtype=complex)
-        for entries, factor in ((generation.F, 1), (generation.V, -r0)):
+        for entries, factor in ((generation.F, 1), (generation.V, -1 if growth else -value)):
             slopes = self.total(list(entries.values()), at, healthy)
             for (i, j), slope in zip(entries, slopes, strict=True):
                 change += factor * slope[:, None, None] * np.outer(w[i], u[j])
-        change = np.linalg.inv(w.T @ V @ u) @ change
+        change = np.linalg.inv(w.T @ B @ u) @ change
         finite = np.isfinite(change.sum(axis=(1, 2)))
         moves = np.linalg.eigvals(np.where(finite[:, None, None], change, 0)).real
-        return np.where(finite & (np.ptp(moves, axis=1) < 1e-7 * r0), moves.mean(axis=1), np.nan)
+        return np.where(finite & (np.ptp(moves, axis=1) < 1e-7 * size), moves.mean(axis=1), np.nan)
 
 
-def _perron_vectors(matrix: np.ndarray, r0: float) -> np.ndarray:
+def _eigenvectors(matrix: np.ndarray, value: float, size: float) -> np.ndarray:
     eigenvalues, vectors = np.linalg.eig(matrix)
-    return vectors[:, np.abs(eigenvalues - r0) <= 1e-10 * r0]
+    return vectors[:, np.abs(eigenvalues - value) <= 1e-10 * size]

@@ -3,24 +3,28 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
-from hatgsa.algebra.expression import NUMPY, Expr, Program, names_in, symbol
-from hatgsa.algebra.system import System, Values, take
+from hatgsa.algebra.expression import NUMPY, ZERO, Expr, Program, names_in, substitute, symbol
+from hatgsa.algebra.polynomial import expand
+from hatgsa.algebra.system import Values, take
 from hatgsa.dynamics.batch import Integrator
 from hatgsa.dynamics.course import Courses, course_integrator, trace
-from hatgsa.dynamics.longrun import CYCLES, FAILS, FIRM, LOOSE, TIGHT, Settler, Tier
-from hatgsa.dynamics.reproduction import NextGeneration
+from hatgsa.dynamics.longrun import CYCLES, FAILS, FIRM, LOOSE, TIGHT, LongRun, Tier
+from hatgsa.dynamics.reproduction import Invasion, NextGeneration
+from hatgsa.dynamics.unbounded import Fates, Followed
 from hatgsa.model.conditioning import conditioned
 from hatgsa.model.model import Model
-from hatgsa.model.structure import connected, transfers
+from hatgsa.model.scope import GROWTH_RATE, R_START
+from hatgsa.model.structure import connected, counters, transfers
 from hatgsa.model.troughs import trough_groups
 
-STATUSES = ("endemic", "disease_free", "cycle", "failed")
-ENDEMIC, DISEASE_FREE, CYCLE, FAILED = range(4)
-GONE = "dies out"
+STATUSES = ("endemic", "disease_free", "cycle", "failed", "steady")
+ENDEMIC, DISEASE_FREE, CYCLE, FAILED, STEADY = range(5)
+# How the remarks on a run end. Several are joined with semicolons, GONE last.
+GONE, ENDLESS, AT_START = "dies out", "for ever, with no long-run value", "R0 is at the start"
 
 T = TypeVar("T")
 
@@ -47,7 +51,6 @@ class Outcomes:
     reasons: dict[int, str]
     state: np.ndarray
     period: np.ndarray
-    steps: np.ndarray
 
     def named(self, names: Iterable[str]) -> dict[str, np.ndarray]:
         return {name: self.outputs[self.names.index(name)] for name in names}
@@ -59,19 +62,26 @@ class Engine:
     def __init__(self, model: Model) -> None:
         self.model = model
         self.output_names = ["R0", *model.outputs]
-        self.system = System(conditioned(model, model.rates), trough_groups(model, model.rates))
-        self.settler = Settler(self.system)
+        parts = connected(model.compartments, transfers(model)) if model.infected else []
+        rates, groups = conditioned(model, model.rates), trough_groups(model, model.rates)
+        self.fates = Fates(rates, groups, not model.infected, counters(model), parts)
+        self.system, self.settler = self.fates.system, self.fates.plain.settler
         self.next_generation = NextGeneration(model)
         self.initial = Program(model.initial)
         self._outputs = Program(model.outputs.values())
+        self._derived = names_in(*model.outputs.values()) & {"R0", R_START, GROWTH_RATE}
         self._infected = [model.compartments.index(name) for name in model.infected]
-        self._populations = {
-            next(name for name in members if name in model.uninfected): [
-                model.compartments.index(name) for name in members
-            ]
-            for members in connected(model.compartments, transfers(model))
+        self._hosts = {
+            next(name for name in members if name in model.uninfected): frozenset(members)
+            for members in parts
             if set(members) & set(model.infected) and set(members) & set(model.uninfected)
         }
+        # A loose step could slide along 0 where a fixed flow goes on draining a compartment.
+        self._drained = bool(model.infected) and any(
+            flow.source in model.uninfected
+            and any(expand(substitute([flow.rate], {flow.source or "": ZERO})))
+            for flow in model.flows
+        )
         self._block = int(np.clip(2**21 // self.system.size**2, 128, 8192))
 
     def complete(self, values: Values) -> Values:
@@ -89,6 +99,35 @@ class Engine:
 
         return np.concatenate([np.empty(0), *self._map(work, values, runs, n_jobs)])
 
+    def derived(
+        self, values: Values, runs: int, invasion: Invasion | None = None
+    ) -> dict[str, np.ndarray]:
+        """Those of R0, R_start and growth_rate that the outputs use, by their symbols."""
+        generation, values, found = self.next_generation, self.complete(values), {}
+        with np.errstate(all="ignore"):
+            if R_START in self._derived:
+                found[R_START] = generation.r_start(values, runs)
+            if self._derived - {R_START}:
+                invasion = invasion or generation.evaluate(values, runs)
+                found["R0"] = invasion.r0
+                if GROWTH_RATE in self._derived:
+                    found[GROWTH_RATE] = generation.growth_rate(values, invasion)
+        return found
+
+    def settle(
+        self, values: Values, runs: int, tiers: tuple[Tier, ...] = (LOOSE, FIRM, TIGHT)
+    ) -> tuple[Invasion, LongRun, list[Followed]]:
+        """`values` must be complete."""
+        invasion = self.next_generation.evaluate(values, runs)
+        values = {**values, **self.derived(values, runs, invasion)}
+        lasting = {}
+        for members in self._hosts.values():
+            rows = np.isin(self.model.uninfected, list(members - self.fates.counters))
+            lasting[members] = invasion.at_start | (invasion.disease_free[rows] > 0).any(axis=0)
+        tiers = tuple(tier for tier in tiers if tier.thorough or not self._drained)
+        start = self.initial.array(values, runs)
+        return invasion, *self.fates.settle(values, start, tiers, self.readings, lasting)
+
     def evaluate(
         self,
         values: Values,
@@ -103,37 +142,62 @@ class Engine:
             reasons={},
             state=np.empty((self.system.size, runs)),
             period=np.empty(runs),
-            steps=np.empty(runs),
         )
 
         def work(part: Values, rows: slice) -> dict[int, str]:
             count = rows.stop - rows.start
-            invasion = self.next_generation.evaluate(part, count)
-            part = {**part, "R0": invasion.r0}
-            fate = self.settler.settle(part, self.initial.array(part, count), tiers, self.readings)
-            readings = self.readings(part, fate.state)
+            invasion, fate, followed = self.settle(part, count, tiers)
+            readings = self.readings({**part, **self.derived(part, count, invasion)}, fate.state)
             for run, means in fate.readings.items():
                 if fate.kind[run] == CYCLES:
                     readings[:, run] = means
+            infected: np.ndarray = np.any(fate.state[self._infected], axis=0)
+            for some in followed:
+                readings[:, some.runs] = some.readings
+                own = np.isin(some.form.system.states, self.model.infected)
+                infected[some.runs] = some.state[own].any(axis=0)
             result.outputs[0, rows], result.outputs[1:, rows] = invasion.r0, readings
             result.state[:, rows], result.period[rows] = fate.state, fate.period
-            result.steps[rows] = fate.steps
             result.status[rows] = np.select(
-                [fate.kind == FAILS, fate.kind == CYCLES, fate.state[self._infected].any(axis=0)],
+                [fate.kind == FAILS, fate.kind == CYCLES, infected],
                 [FAILED, CYCLE, ENDEMIC],
-                DISEASE_FREE,
+                DISEASE_FREE if self._infected else STEADY,
             )
-            no_r0 = {run: f"no R0: {why}" for run, why in invasion.reasons.items()}
-            gone = {
-                run: f"the population of {name} {GONE}"
-                for name, members in self._populations.items()
-                for run in np.flatnonzero(~fate.state[members].any(axis=0)).tolist()
-            }
-            return {rows.start + run: why for run, why in (gone | no_r0 | fate.reasons).items()}
+            remarks = self._remarks(invasion, fate, followed, infected) | fate.reasons
+            return {rows.start + run: why for run, why in remarks.items()}
 
         for reasons in self._map(work, values, runs, n_jobs):
             result.reasons |= reasons
         return result
+
+    def _remarks(
+        self, invasion: Invasion, fate: LongRun, followed: list[Followed], infected: np.ndarray
+    ) -> dict[int, str]:
+        remarks: dict[int, str] = {}
+
+        def add(runs: Iterable[int], text: str) -> None:
+            for run in map(int, runs):
+                remarks[run] = f"{remarks[run]}; {text}" if run in remarks else text
+
+        for run, why in invasion.reasons.items():
+            add([run], f"no R0: {why}")
+        add(np.flatnonzero(invasion.at_start), f"{AT_START}, as the uninfected never settle")
+        ended: dict[str, Any] = {
+            name: ~fate.state[np.isin(self.system.states, list(x))].any(axis=0)
+            for name, x in self._hosts.items()
+        }
+        for some in followed:
+            form = some.form
+            if form.scale < 1:
+                for name in (x for x, members in self._hosts.items() if members & form.scaled):
+                    ended[name][some.runs] |= infected[some.runs]
+            else:
+                endless = [name for name in form.names if name in form.dropped | form.scaled]
+                listed = ", ".join(endless[:6]) + " and others" * (len(endless) > 6)
+                add(some.runs, f"{listed} {'grow' if len(endless) > 1 else 'grows'} {ENDLESS}")
+        for name, gone in ended.items():
+            add(np.flatnonzero(gone), f"the population of {name} {GONE}")
+        return remarks
 
     @cached_property
     def peak_formulas(self) -> dict[str, Expr]:
@@ -155,19 +219,19 @@ class Engine:
         n_jobs: int = 1,
         peaks: bool = False,
     ) -> Courses:
-        """`times` rise from 0 or later. For `peaks`, `values` need R0 if an output uses it."""
+        """`times` rise from 0 or later. For `peaks`, `values` need what is `derived`."""
         integrator = self._peak_integrator if peaks else self.settler.course
         shape = (len(self.peak_formulas) * peaks, runs)
         states = np.empty((runs, len(times), self.system.size))
-        result = Courses(states, np.empty(shape), np.empty(shape))
+        result = Courses(states, *np.empty((3, *shape)))
 
         def work(part: Values, rows: slice) -> None:
             start = self.initial.array(part, rows.stop - rows.start)
-            valid = ((start >= 0) & np.isfinite(start)).all(axis=0)
+            valid = self.system.allows(start).all(axis=0)
             start[:, ~valid] = np.nan
             found = trace(integrator, part, start, times, rtol, out=states[rows])
             result.peak_sizes[:, rows] = found.peak_sizes
-            result.peak_times[:, rows] = found.peak_times
+            result.peak_times[:, rows], result.lows[:, rows] = found.peak_times, found.lows
             for run in np.flatnonzero(np.isnan(found.states[:, -1, 0]) & valid).tolist():
                 from hatgsa.dynamics.reference import trajectory  # slow to import, seldom needed
 

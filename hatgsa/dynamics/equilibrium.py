@@ -23,11 +23,12 @@ class Approach:
     floors: np.ndarray
     vanishing: np.ndarray  # may be exactly 0 in the end
     absent: np.ndarray  # never entered, so unable to invade
+    sizes: np.ndarray  # a scale for each, where it may be at 0 or on either side
 
     def only(self, runs: np.ndarray) -> "Approach":
         if len(runs) == self.state.shape[1]:
             return self
-        arrays = (self.state, self.start, self.floors, self.vanishing, self.absent)
+        arrays = (self.state, self.start, self.floors, self.vanishing, self.absent, self.sizes)
         return Approach(take(self.values, runs), *(array[:, runs] for array in arrays))
 
 
@@ -55,6 +56,8 @@ def examine(
             near[rest],
             matrix[..., rest],
         )
+    if system.signed:  # else rounding error in what should be 0 would be given indices
+        polished = polished * (np.abs(polished) > 1e-13 * approach.sizes)
     return verdict, np.where(verdict == STABLE, polished, state)
 
 
@@ -91,6 +94,7 @@ def _regularised(
     """
     # The unit of an empty compartment is arbitrary: its block is independent of the others.
     unit = np.where(state > 0, state, state.max(axis=0) * 1e-6 + 1e-100)
+    unit = np.abs(state) + approach.sizes if system.signed else unit
     rates, matrix = system.linearise(approach.values, state, unit)
     n = system.size
     pace = np.abs(matrix[range(n), range(n)]).max(axis=0)
@@ -98,6 +102,7 @@ def _regularised(
     for law in system.laws_without_tallies:
         members = np.flatnonzero(law)
         weights, size = law[members, None], np.where(state > 0, state, approach.floors)[members]
+        size = unit[members] if system.signed else size
         shares = weights * size / np.abs(weights * size).max(axis=0)
         push = pace * size * shares / sum(shares * weights * size) / unit[members]
         rates[members] -= push * sum(weights * (state - approach.start)[members])
@@ -133,8 +138,8 @@ def _newton(
         else:
             jacobians[..., runs] = matrix
         root[:, runs] = moved = root[:, runs] - step * unit
-        distance = np.abs(moved - state[:, runs]) / (part.state + part.floors / reach)
-        going = (distance <= reach).all(axis=0) & (moved >= 0).all(axis=0)
+        distance = np.abs(moved - state[:, runs]) / (np.abs(part.state) + part.floors / reach)
+        going = (distance <= reach).all(axis=0) & ((moved >= 0).all(axis=0) | system.signed)
         done = going & (np.abs(step) <= _CONVERGED).all(axis=0)
         near[runs[done]] = True
         if not len(runs := runs[going & ~done]):
@@ -176,7 +181,7 @@ def _by_eigenvalues(
 def _died_out(system: System, approach: Approach, empty: np.ndarray, run: int) -> bool:
     """Whether a whole population is shrinking to 0, where rates such as I/N have no Jacobian."""
     gone, values = empty[:, run], take(approach.values, run)
-    if not gone.any():
+    if system.signed or not gone.any():
         return False
     faint = approach.state[:, run] * np.where(gone, 1e-30, 1)
     limit = system.linearise(values, faint)[1]

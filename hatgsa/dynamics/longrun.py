@@ -19,6 +19,7 @@ from hatgsa.dynamics.course import course_integrator
 from hatgsa.dynamics.equilibrium import NEUTRAL, STABLE, UNSTABLE, Approach, examine, net_flows
 
 OPEN, RESTS, CYCLES, FAILS = range(4)
+GROWS = "grows without bound"
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,7 @@ class LongRun:
         self.steps = np.zeros(runs)
         self.readings: dict[int, np.ndarray] = {}
         self.reasons: dict[int, str] = {}
+        self.growing = np.zeros((size, runs), dtype=bool)  # what was seen to grow without bound
 
     def rest(self, runs: np.ndarray, state: np.ndarray) -> None:
         self.kind[runs], self.state[:, runs] = RESTS, state
@@ -63,8 +65,12 @@ class LongRun:
         self.kind[runs], self.state[:, runs] = FAILS, np.nan
         self.reasons.update(dict.fromkeys(np.ravel(runs).tolist(), reason))
 
+    def grow(self, runs: np.ndarray, row: int, name: str) -> None:
+        self.fail(runs, f"{name} {GROWS}")
+        self.growing[row, runs] = True
 
-def _no_readings(values: Values, states: np.ndarray) -> np.ndarray:
+
+def no_readings(values: Values, states: np.ndarray) -> np.ndarray:
     return states[:0]
 
 
@@ -85,14 +91,14 @@ class Settler:
         values: Values,
         start: np.ndarray,
         tiers: tuple[Tier, ...] = (LOOSE, FIRM, TIGHT),
-        readings: cycles.Readings = _no_readings,
+        readings: cycles.Readings = no_readings,
         *,
         may_be_at_rest: bool = False,
         fallback: bool = True,
     ) -> LongRun:
         result = LongRun(*start.shape)
         for i, name in enumerate(self.system.states):
-            bad = ~((start[i] >= 0) & np.isfinite(start[i]))
+            bad = ~self.system.allows(start[i])
             result.fail(
                 np.flatnonzero(bad), f"the initial value of {name} is negative or undefined"
             )
@@ -116,8 +122,8 @@ class Settler:
         """Runs that begin at a stable equilibrium need no integration."""
         still = (net_flows(self.system, values, start) == 0).all(axis=0) & (result.kind == OPEN)
         if len(runs := np.flatnonzero(still)):
-            floors = 1e-12 * fill_sizes(start)
-            approach = Approach(values, start, start, floors, start == 0, start == 0).only(runs)
+            sizes, empty = fill_sizes(np.abs(start)), start == 0
+            approach = Approach(values, start, start, 1e-12 * sizes, empty, empty, sizes).only(runs)
             verdict, state = examine(self.system, approach, 1e-9, thorough=True)
             good = (verdict == STABLE) | (verdict == NEUTRAL)
             result.rest(runs[good], state[:, good])
@@ -161,19 +167,21 @@ class Settler:
                 cycles.drop_anchor(batch)
 
     def _approach(self, batch: Batch, elapsed: np.ndarray) -> Approach:
-        y, floors = batch["y"], batch.floors()
+        y, floors = np.abs(batch["y"]), batch.floors()
         # A group that is held in a trough keeps a trickle going into whatever it feeds.
         # That can exceed the floor of a compartment that started empty.
         trickle = 1e6 * (batch["shallow"] * (batch["depth"] < 0)).max(axis=0, initial=0)
         vanishing = batch.in_trough() | (y < floors) | ((y < trickle) & (batch.start == 0))
         if (old := elapsed * batch.slowest > 1e6).any():
             # At R0 = 1 exactly, infection fades like 1/t and would never reach the floor.
-            fading = self.system.rates(batch.values, y) * elapsed < -0.1 * y
+            fading = (
+                self.system.rates(batch.values, batch["y"]) * np.sign(batch["y"]) * elapsed
+                < -0.1 * y
+            )
             vanishing |= old & fading & (y < 1e-4 * y.max(axis=0))
             floors = np.maximum(floors, 2 * y * vanishing * old)
-        return Approach(
-            batch.values, y, batch.start, floors, vanishing, (batch.sizes == 0) & (y == 0)
-        )
+        absent, sizes = (batch.sizes == 0) & (y == 0), fill_sizes(batch.sizes)
+        return Approach(batch.values, batch["y"], batch.start, floors, vanishing, absent, sizes)
 
     def _accept(
         self, batch: Batch, state: np.ndarray, found: np.ndarray, tier: Tier, result: LongRun
@@ -186,15 +194,20 @@ class Settler:
         result.rest(batch.runs[found], state[:, found])
 
     def _fail_running_tallies(self, runs: np.ndarray, change: np.ndarray, result: LongRun) -> None:
-        for i in np.flatnonzero(self.system.tallies):
-            result.fail(runs[change[i] > 0], f"{self.system.states[i]} grows without bound")
-            result.fail(runs[change[i] < 0], f"{self.system.states[i]} goes negative")
+        for i in np.flatnonzero(self.system.tallies).tolist():
+            name, drift = (
+                self.system.states[i],
+                np.abs(change[i]) if self.system.signed else change[i],
+            )
+            result.grow(runs[drift > 0], i, name)
+            result.fail(runs[drift < 0], f"{name} goes negative")
 
     def _find_failures(self, batch: Batch, tier: Tier, result: LongRun) -> None:
         y, names = batch["y"], self.system.states
         for i in np.flatnonzero(batch["status"][0] == UNBOUNDED):
-            result.fail(batch.runs[i], f"{names[y[:, i].argmax()]} grows without bound")
-        low = y < batch.floors()
+            row = int(np.abs(y[:, i]).argmax())
+            result.grow(batch.runs[i], row, names[row])
+        low = (y < batch.floors()) & (not self.system.signed)
         for i in np.flatnonzero(low.any(axis=1)):
             emptied = y.copy()
             emptied[i] = 0
@@ -215,7 +228,9 @@ class Settler:
         result.state[:, part.runs] = means[:n]
         result.readings.update(zip(part.runs.tolist(), means[n:].T, strict=True))
         drift = part["y"] - part["anchor"][:n]
-        self._fail_running_tallies(part.runs, drift * (np.abs(drift) > 1e-6 * part["y"]), result)
+        self._fail_running_tallies(
+            part.runs, drift * (np.abs(drift) > 1e-6 * np.abs(part["y"])), result
+        )
 
     def _ask_scipy(
         self,
@@ -230,7 +245,9 @@ class Settler:
         )
 
         answer = reference.long_run(self.system, values, start, readings)
-        if answer.failure:
+        if (name := answer.failure.removesuffix(f" {GROWS}")) in self.system.states:
+            result.grow(np.array([run]), self.system.states.index(name), name)
+        elif answer.failure:
             result.fail(np.array([run]), answer.failure)
         elif answer.faint is None:
             result.kind[run], result.state[:, run] = CYCLES, answer.state
@@ -239,8 +256,9 @@ class Settler:
             state, first = answer.faint[:, None], start[:, None]
             sizes = self.system.sizes(values, first)
             floors = TIGHT.accuracy.floor * fill_sizes(sizes)
+            vanishing = np.abs(answer.state[:, None]) < floors
             approach = Approach(
-                values, state, first, floors, answer.state[:, None] < floors, sizes == 0
+                values, state, first, floors, vanishing, sizes == 0, fill_sizes(sizes)
             )
             verdict, state = examine(self.system, approach, _REACH, thorough=True)
             if verdict[0] in (STABLE, NEUTRAL):

@@ -69,7 +69,7 @@ class _Run:
     def take_logarithms(self) -> None:
         groups = (np.array([i for i in group if self.entered[i]]) for group in self.system.groups)
         self.groups = {g: group for g, group in enumerate(groups) if len(group)}
-        self.logged = self.entered & (self.z > 0)
+        self.logged = self.entered & (self.z > 0) & (not self.system.signed)
         for group in self.groups.values():
             self.logged[group] = True
         self.z[self.logged] = np.log(np.maximum(self.z[self.logged], 1e-30))
@@ -105,9 +105,9 @@ class _Run:
 
     def check(self, states: np.ndarray) -> None:
         for name, column, size in zip(self.system.states, states.T, self.sizes, strict=True):
-            if column.min() < -1e-6 * max(size, column.max()):
+            if not self.system.signed and column.min() < -1e-6 * max(size, column.max()):
                 raise _GaveUp(f"{name} goes negative")
-            if column.max() > 1e15 * self.sizes.max() + 1e15:
+            if np.abs(column).max() > 1e15 * self.sizes.max() + 1e15:
                 raise _GaveUp(f"{name} grows without bound")
 
 
@@ -147,7 +147,7 @@ def trajectory(
         run.check(states)
     except _GaveUp:
         return np.full((len(times), system.size), np.nan)
-    return np.maximum(states, 0)
+    return states if system.signed else np.maximum(states, 0)
 
 
 @_alone
@@ -177,7 +177,8 @@ def long_run(
             # Around a weakly damped equilibrium, the solver's own error keeps up a small ripple.
             calm = spread < np.where(turns >= 6, 100 * _SAME, _SAME)
             if span * run.slowest > 1 and (dead | calm).all():
-                faint = np.maximum(run.state(np.maximum(run.z, -250)), 0)
+                faint = run.state(np.where(run.logged, np.maximum(run.z, -250), run.z))
+                faint = faint if system.signed else np.maximum(faint, 0)
                 return Answer(faint * ~dead, faint=faint, effort=1 - run.budget / budget)
             swinging = bool(((turns >= 6) & (spread > 1e-4) & ~dead).any())
             if swinging and means is not None and before is not None and _repeats(means, before):

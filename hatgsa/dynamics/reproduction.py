@@ -6,20 +6,25 @@ from dataclasses import dataclass
 import numpy as np
 
 from hatgsa.algebra.expression import ZERO, Expr, Program, allow_empty, substitute
-from hatgsa.algebra.system import System, Values
+from hatgsa.algebra.system import Values, take
 from hatgsa.compiler import matrices
-from hatgsa.dynamics.longrun import CYCLES, FIRM, LOOSE, RESTS, TIGHT, Settler, Tier
+from hatgsa.dynamics.longrun import CYCLES, FIRM, GROWS, LOOSE, RESTS, TIGHT
+from hatgsa.dynamics.unbounded import Fates
 from hatgsa.model.model import Model
-from hatgsa.model.structure import susceptible_homes
+from hatgsa.model.structure import counters, susceptible_homes
 
 
 @dataclass
 class Invasion:
-    """R0 is NaN in the runs listed in `reasons`."""
+    """R0 is NaN in the runs listed in `reasons`.
 
-    disease_free: np.ndarray  # (uninfected compartments, runs)
+    Where the uninfected grow or cycle for ever, R0 is `at_start`, and so is `disease_free`.
+    """
+
+    disease_free: np.ndarray  # (uninfected compartments, runs); NaN for a counter that grows
     r0: np.ndarray
     reasons: dict[int, str]
+    at_start: np.ndarray
 
 
 class NextGeneration:
@@ -28,10 +33,15 @@ class NextGeneration:
     def __init__(self, model: Model) -> None:
         self.model = model
         healthy = model.without_infection([model.rates[name] for name in model.uninfected])
-        self.settler = Settler(System(dict(zip(model.uninfected, healthy, strict=True))))
+        self.fates = Fates(
+            dict(zip(model.uninfected, healthy, strict=True)), counters=counters(model)
+        )
+        self.system = self.fates.system
         self.homes = susceptible_homes(model)
-        self.start = self.starting_point({name: homes[0] for name, homes in self.homes.items()})
-        self._start = Program(self.start)
+        chosen = {name: homes[0] for name, homes in self.homes.items()}
+        self.start = self.starting_point(chosen)
+        self.outset = self._moved({x: home for x, home in chosen.items() if x in model.infected})
+        self._start, self._outset = Program(self.start), Program(self.outset)
 
         new = [model.new_infections.get(name, ZERO) for name in model.infected]
         other = [f - model.rates[name] for f, name in zip(new, model.infected, strict=True)]
@@ -48,46 +58,69 @@ class NextGeneration:
         )
 
     def starting_point(self, homes: Mapping[str, str]) -> list[Expr]:
-        """The uninfected compartments, once everyone in `homes` has moved to their home."""
+        """From where the uninfected settle: as stated, or with everyone in `homes` at home."""
         model = self.model
+        if model.stated_disease_free is None:
+            return self._moved(homes)
         start = dict(zip(model.compartments, model.initial, strict=True))
-        if model.stated_disease_free is not None:
-            stated = substitute(model.stated_disease_free, start)
-            start = dict(zip(model.compartments, stated, strict=True))
-        else:
-            for name, home in homes.items():
-                start[home], start[name] = start.get(home, ZERO) + start[name], ZERO
-        return [start[name] for name in model.uninfected]
+        stated = dict(
+            zip(model.compartments, substitute(model.stated_disease_free, start), strict=True)
+        )
+        return [stated[name] for name in model.uninfected]
+
+    def _moved(self, homes: Mapping[str, str]) -> list[Expr]:
+        start = dict(zip(self.model.compartments, self.model.initial, strict=True))
+        for name, home in homes.items():
+            start[home], start[name] = start.get(home, ZERO) + start[name], ZERO
+        return [start[name] for name in self.model.uninfected]
 
     def evaluate(self, values: Values, runs: int, quick: bool = False) -> Invasion:
         """`quick` gives up early on a run that does not settle, for scans of extreme values."""
-        start = self._start.array(values, runs)
-        tiers: tuple[Tier, ...] = (LOOSE, FIRM, TIGHT)
-        reasons: dict[int, str] = {}
-        state = start
+        state = start = self._start.array(values, runs)
+        at_start, reasons = np.zeros(runs, dtype=bool), dict[int, str]()
+        if not self.model.infected:
+            return Invasion(np.full(start.shape, np.nan), np.full(runs, np.nan), reasons, at_start)
         if len(start):
-            if quick:
-                tiers = tuple(tier.shortened() for tier in tiers)
-            fate = self.settler.settle(
+            tiers = tuple(tier.shortened() if quick else tier for tier in (LOOSE, FIRM, TIGHT))
+            fate, _ = self.fates.settle(
                 values, start, tiers, may_be_at_rest=True, fallback=not quick
             )
-            state = np.where(fate.kind == RESTS, fate.state, np.nan)
-            causes = dict.fromkeys(np.flatnonzero(fate.kind == CYCLES).tolist(), "it oscillates")
+            state, at_start = np.where(fate.kind == RESTS, fate.state, np.nan), fate.kind == CYCLES
+            if growing := [run for run, why in fate.reasons.items() if why.endswith(GROWS)]:
+                some, everyone = np.array(growing), frozenset(self.model.uninfected)
+                at_start[some] = ~self.fates.explodes(everyone, take(values, some), start[:, some])
+            if at_start.any():
+                state = np.where(at_start, self._outset.array(values, runs), state)
             reasons = {
                 run: (
                     "there is no stable disease-free state (condition A5): without infection, "
                     f"{why}"
                 )
-                for run, why in (causes | fate.reasons).items()
+                for run, why in fate.reasons.items()
+                if not at_start[run]
             }
-        return Invasion(state, self._radius(values, state, runs, reasons), reasons)
+        return Invasion(state, self._radius(values, state, runs, reasons), reasons, at_start)
+
+    def r_start(self, values: Values, runs: int) -> np.ndarray:
+        """The reproduction number at the initial values, with only the infected moved back."""
+        if not self.model.infected:
+            return np.full(runs, np.nan)
+        return self._radius(values, self._outset.array(values, runs), runs, {})
+
+    def growth_rate(self, values: Values, invasion: Invasion) -> np.ndarray:
+        """The leading eigenvalue of F − V, wherever there is an R0."""
+        rates, known = np.full(len(invasion.r0), np.nan), np.isfinite(invasion.r0)
+        if known.any():
+            F, V = self.matrices(values, invasion.disease_free, len(rates))
+            rates[known] = np.linalg.eigvals(np.moveaxis(F - V, 2, 0)[known]).real.max(axis=1)
+        return rates
 
     def matrices(
         self, values: Values, state: np.ndarray, runs: int
     ) -> tuple[np.ndarray, np.ndarray]:
         """F and V, each (infected, infected, runs)."""
         n = len(self.model.infected)
-        entries = iter(self._entries(self.settler.system.bind(values, state)))
+        entries = iter(self._entries(self.system.bind(values, state)))
         F, V = np.zeros((2, n, n, runs))
         for matrix, places in ((F, self.F), (V, self.V)):
             for place in places:
@@ -104,7 +137,7 @@ class NextGeneration:
             for run in np.flatnonzero(bad).tolist():
                 reasons.setdefault(run, reason)
 
-        imports = self._imports.array(self.settler.system.bind(values, state), runs)
+        imports = self._imports.array(self.system.bind(values, state), runs)
         refuse(
             np.abs(imports).sum(axis=0) > 0,
             "infection arises when nobody is infected (condition A4)",

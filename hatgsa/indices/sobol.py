@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from hatgsa.indices.jackknife import half_width
+from hatgsa.indices.jumps import unseen_jumps
 from hatgsa.indices.scaling import rescaled
 from hatgsa.indices.screening import is_constant, screen
 from hatgsa.sampling.designs import SCRAMBLES
@@ -27,7 +28,8 @@ class Indices:
 
     blocks: int
     estimate: np.ndarray
-    half_width: np.ndarray
+    below: np.ndarray  # how far the 95% interval reaches each way
+    above: np.ndarray
 
 
 def sobol_indices(y: np.ndarray, factors: int, nested: int = 1) -> list[Indices]:
@@ -50,7 +52,10 @@ def sobol_indices(y: np.ndarray, factors: int, nested: int = 1) -> list[Indices]
         total = sums.sum(axis=1, keepdims=True)
         parts, variances = np.concatenate([total, total - sums], axis=1)
         indices = parts / np.where(variances > 1e-12 * variances[0], variances, np.nan)
-        results.append(Indices(stop, indices[0], half_width(indices[1:])))
+        above = (below := half_width(indices[1:])).copy()
+        totals = slice(factors, 2 * factors)
+        above[totals] = np.hypot(below[totals], unseen_jumps(y[:stop], factors))
+        results.append(Indices(stop, indices[0], below, above))
     return results
 
 
@@ -95,9 +100,9 @@ def sobol_tables(
         usable, note = False, "too few runs are defined and differ; raise sobol.samples"
     blank = np.full((2 * k + len(pairs), 1), np.nan)
     nested = sobol_indices(y[..., None], k, nested=5) if usable else []
-    final = nested[-1] if nested else Indices(0, blank, blank)
-    if usable and np.isnan(final.half_width).any():
-        final, nested = Indices(0, blank, blank), []
+    final = nested[-1] if nested else Indices(0, blank, blank, blank)
+    if usable and np.isnan(final.below).any():
+        final, nested = Indices(0, blank, blank, blank), []
         note = "it varies in too few runs for an interval; raise sobol.samples"
 
     first = pd.DataFrame({"parameter": factors, **with_intervals(final, k), "note": note})
@@ -106,7 +111,7 @@ def sobol_tables(
     )
     history = pd.DataFrame(
         [
-            (method, size.blocks, name, size.estimate[row, 0], size.half_width[row, 0])
+            (method, size.blocks, name, size.estimate[row, 0], size.above[row, 0])
             for offset, method in ((0, "S1"), (k, "ST"))
             for size in nested
             for row, name in enumerate(factors, start=offset)
@@ -124,5 +129,7 @@ def with_intervals(indices: Indices, factors: int) -> dict[str, np.ndarray]:
 
 
 def _interval(name: str, indices: Indices, rows: slice) -> dict[str, np.ndarray]:
-    estimate, margin = indices.estimate[rows].T.ravel(), indices.half_width[rows].T.ravel()
-    return {name: estimate, f"{name}_low": estimate - margin, f"{name}_high": estimate + margin}
+    estimate, below, above = (
+        x[rows].T.ravel() for x in (indices.estimate, indices.below, indices.above)
+    )
+    return {name: estimate, f"{name}_low": estimate - below, f"{name}_high": estimate + above}

@@ -23,6 +23,7 @@ def checked_plans(
     source: Source, out: Path, changes: Mapping[str, Any] | None = None
 ) -> dict[str, Plan]:
     """Prints the warnings, or raises InputError with the mistakes of all studies."""
+    from hatgsa.analyses.admission import check_sample
     from hatgsa.analyses.pilot import Pilot  # slow to import
     from hatgsa.dynamics.baseline import check_baseline
     from hatgsa.dynamics.ensemble import Engine
@@ -32,6 +33,7 @@ def checked_plans(
     for study, engine in zip(studies, engines, strict=True):
         try:
             check_baseline(engine)
+            study.model.document.warnings += check_sample(study, engine)
         except InputError as error:
             problems += error.problems
         problems += foreign_results(out / study.name)

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from hatgsa import limits
-from hatgsa.algebra.expression import ZERO, Expr, substitute, total
+from hatgsa.algebra.expression import JUMPS, ZERO, Expr, depending_on, substitute, total, walk
 from hatgsa.algebra.formula import tidy
 from hatgsa.errors import InputError, Mistake, Problem, shorten, suggest
 from hatgsa.files import PACKAGE
@@ -12,6 +12,7 @@ from hatgsa.model.model import Flow, Model
 from hatgsa.model.parameter import Parameter, resolve_parameter
 from hatgsa.model.schema import ModelSpec
 from hatgsa.model.scope import Scope
+from hatgsa.model.spellings import respell
 from hatgsa.reading.document import Document, Key, read_document
 from hatgsa.reading.units import time_dimension
 from hatgsa.reading.validation import validate
@@ -47,19 +48,8 @@ def model_from(document: Document) -> Model:
     if "studies" in document.data:
         hint = "give a model file here; `hatgsa run` takes a config"
         raise InputError(document.locate(("studies",), "this is a config, not a model", hint))
-    _name_equations_plainly(document)
+    respell(document)
     return build_model(validate(ModelSpec, document, document.data, (), _STAND_INS), document)
-
-
-def _name_equations_plainly(document: Document) -> None:
-    """The keys dS/dt and S' mean S."""
-    equations = document.data.get("equations")
-    for key in list(equations) if isinstance(equations, dict) else ():
-        if (found := re.fullmatch(r"d ?(\w+) ?/ ?dt|(\w+)['′]", key)) and (
-            name := found[1] or found[2]
-        ) not in equations:
-            equations[name] = equations.pop(key)
-            document.lines["equations", name] = document.lines.get(("equations", key), 0)
 
 
 def build_model(spec: ModelSpec, document: Document | None = None) -> Model:
@@ -91,12 +81,22 @@ def build_model(spec: ModelSpec, document: Document | None = None) -> Model:
         burden=scope.formula(("burden",), spec.burden) if spec.burden else None,
         published_formula=scope.formula(("published", "formula"), printed) if printed else None,
     )
+    _check_smooth(model)
     document.stop_on_problems()
     for section in ("parameters", "controls"):
         for name in getattr(spec, section):
             if name not in scope.used:
                 document.warn((section, name), "is unused: no rate or output depends on it")
     return model
+
+
+def _check_smooth(model: Model) -> None:
+    for name, rate in zip(model.compartments, model.controlled_rates, strict=True):
+        moving = depending_on([rate], [*model.compartments, *model.spec.controls])
+        if jumps := [node for node in walk([rate]) if node.op in JUMPS and node in moving]:
+            message = f"the rate of '{name}' jumps, as it takes {jumps[0].op} of what changes"
+            section = "equations" if model.spec.equations else "compartments"
+            model.document.error((section, name), message, "round only parameters or outputs")
 
 
 def _check_size(spec: ModelSpec, document: Document) -> None:
@@ -121,15 +121,18 @@ def _check_keys(spec: ModelSpec, document: Document) -> None:
     for position, name in enumerate(spec.infected):
         hint = f"write a list: [{name}]" if "," in name else ""
         known(("infected", position), name, compartments, "a compartment", hint)
-    if not spec.infected:
-        document.error(("infected",), "lists no compartment")
+    printed = spec.published
+    if not spec.infected and spec.disease_free:
+        document.error(("disease_free",), "is for R0, which needs `infected`")
+    if not spec.infected and printed and (printed.formula or printed.elasticities or printed.signs):
+        document.error(("published",), "speaks of R0, which needs `infected`")
     for section in ("equations", "disease_free"):
         for name in getattr(spec, section):
             known((section, name), name, compartments, "a compartment")
     for name in spec.new_infections:
         known(("new_infections", name), name, spec.infected, "listed under `infected`")
     if spec.published:
-        quantities = ["R0", *spec.outputs, *compartments]
+        quantities = [*["R0"] * bool(spec.infected), *spec.outputs, *compartments]
         for name in spec.published.values:
             known(("published", "values", name), name, quantities, "an output or a compartment")
         for section in ("elasticities", "signs"):
@@ -145,7 +148,7 @@ def _check_keys(spec: ModelSpec, document: Document) -> None:
             if name not in spec.equations:
                 hint = f"add its derivative, or `{name}: 0` if it is constant"
                 document.error(("equations",), f"the equation for '{name}' is missing", hint)
-        if not spec.new_infections:
+        if spec.infected and not spec.new_infections:
             hint = "R0 needs them, as in `new_infections: {I: beta * S * I / N}`"
             document.error(("equations",), "`new_infections` is missing", hint)
     if spec.controls and not spec.burden:

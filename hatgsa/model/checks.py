@@ -32,10 +32,14 @@ def check_dynamics(model: Model) -> None:
     """Raises InputError with every mistake found; warnings go to the model's document."""
     start = dict(zip(model.compartments, Program(model.initial)(model.baseline), strict=True))
     for name, value in start.items():
-        if not 0 <= value < np.inf:
+        if not np.isfinite(value) or (value < 0 and model.infected):
             message = f"the initial value is {value:g}"
-            model.document.error(("compartments", name), message, "it must be 0 or more")
+            model.document.error(
+                ("compartments", name), message, "it must be 0 or more" * bool(value < 0)
+            )
     model.document.stop_on_problems()
+    if not model.infected:
+        return
     if not any(start[name] for name in model.infected):
         hint = f"give one of {', '.join(model.infected[:5])} an initial value above 0"
         model.document.error(("compartments", model.infected[0]), "nobody starts infected", hint)
@@ -119,15 +123,16 @@ def _check_nothing_goes_negative(model: Model, states: dict[str, np.ndarray]) ->
         (when_empty,) = substitute([rate], {name: ZERO})
         if not drains(when_empty, 1.0):
             continue
-        # A drain only at full size may be a birth rate that falls with crowding, and equations
-        # may tie compartments together so that it is never reached. The baseline run then decides.
-        sure = drains(when_empty, 0.01) and bool(model.flows)
+        # Fixed doses may end in time, a drain only at full size may be a birth rate that falls
+        # with crowding, and equations may tie compartments together. Each run then decides.
+        sure = drains(when_empty, 0.01) and bool(model.flows) and name in model.infected
         report = model.document.error if sure else model.document.warn
         message = f"'{name}' can go negative: it still loses members when it is empty"
         report(
             drain_key(model, name),
             message,
-            f"a rate is the whole flow, so it needs {name} as a factor (A2)",
+            f"a rate is the whole flow, so it usually needs {name} as a factor (A2)"
+            + "; a run that takes it below 0 fails" * (not sure),
         )
 
 

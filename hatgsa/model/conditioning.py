@@ -1,5 +1,6 @@
 """The same rates, written so that rounding error cannot change where the model goes."""
 
+import math
 from collections.abc import Mapping
 
 from hatgsa.algebra.derivative import jacobian
@@ -52,6 +53,8 @@ def _change(
             return healthy[node] * apply("expm1", change[a])
         case "log":
             return apply("log1p", change[a] / healthy[a])
+        case "log10":
+            return apply("log1p", change[a] / healthy[a]) * (1 / math.log(10))
         case "sqrt":
             return change[a] / (new[node] + healthy[node])
         case "pow" if healthy[a] is not ZERO:

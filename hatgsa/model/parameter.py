@@ -15,6 +15,7 @@ ARGUMENTS = {
     "lognormal": ("median", "gsd"),
     "gamma": ("shape", "scale"),
     "beta": ("alpha", "beta"),
+    "integer": (),
 }
 ALL_ARGUMENTS = tuple(dict.fromkeys(name for names in ARGUMENTS.values() for name in names))
 _CENTRES = ("mode", "mean", "median")
@@ -53,6 +54,13 @@ def resolve_parameter(spec: ParameterSpec) -> Parameter:
         warnings.append(f"its spread is cut to {low:g} to {high:g} to stay in its domain")
     if low < domain[0] or high > domain[1]:
         raise Mistake(f"the range leaves the domain, {domain[0]:g} to {domain[1]:g}")
+    if kind == "integer" and math.isfinite(high - low):
+        if spec.range and not (low.is_integer() and high.is_integer()):
+            raise Mistake("an integer distribution needs whole numbers as the ends of its range")
+        low, high = float(math.ceil(low - 1e-9)), float(math.floor(high + 1e-9))
+        if low > high:
+            raise Mistake("its spread holds no whole number", "give a range")
+        warnings += [] if value.is_integer() else [f"the baseline {value:g} is not a whole number"]
     if low == high:
         if not math.isclose(low, value, rel_tol=1e-12):
             raise Mistake(f"the range is the single point {low:g}, but the value is {value:g}")

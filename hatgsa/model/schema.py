@@ -7,10 +7,22 @@ from pydantic import BeforeValidator, Discriminator, Field, Tag, WithJsonSchema,
 
 from hatgsa.algebra.formula import parse_number, tidy
 from hatgsa.errors import Mistake
+from hatgsa.model.distribution_names import refuse_other_names
 from hatgsa.reading.validation import BRANCH, Interval, Number, Section, Text, Texts
 
-Distribution = Literal[
-    "uniform", "loguniform", "triangular", "pert", "normal", "lognormal", "gamma", "beta"
+Distribution = Annotated[
+    Literal[
+        "uniform",
+        "loguniform",
+        "triangular",
+        "pert",
+        "normal",
+        "lognormal",
+        "gamma",
+        "beta",
+        "integer",
+    ],
+    BeforeValidator(refuse_other_names),
 ]
 
 
@@ -141,8 +153,9 @@ class ModelSpec(Section):
     time_unit: Text | None = None
     compartments: dict[str, Text]
     """Initial values: numbers, or formulas free of compartments."""
-    infected: Texts
-    """Every compartment that carries or feeds infection, latent ones too."""
+    infected: Texts = Field(default_factory=list)
+    """Every compartment that carries or feeds infection, latent ones too. Without any, there is
+    no R0."""
     parameters: dict[str, ParameterEntry] = Field(default_factory=dict)
     define: dict[str, Text] = Field(default_factory=dict)
     """Named formulas, in any order."""

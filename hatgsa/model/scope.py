@@ -1,17 +1,28 @@
 """The names of a model, and its formulas with every `define` written out."""
 
 import math
+import re
 import unicodedata
 from collections.abc import Collection
 from graphlib import CycleError, TopologicalSorter
 
 from hatgsa.algebra.expression import ONE, Expr, names_in, substitute, symbol, walk
-from hatgsa.algebra.formula import FUNCTIONS, TOKEN, parse_formula, tidy
+from hatgsa.algebra.formula import (
+    CONSTANTS,
+    FUNCTIONS,
+    RESERVED_FUNCTIONS,
+    TOKEN,
+    parse_formula,
+    tidy,
+)
+from hatgsa.algebra.hints import beyond_us
 from hatgsa.errors import Mistake, shorten, suggest
 from hatgsa.model.schema import ModelSpec
 from hatgsa.reading.document import Document, Key
 
-RESERVED = ("R0", "status", "t", *FUNCTIONS)
+RESERVED = ("R0", "status", "t", *RESERVED_FUNCTIONS)
+# What outputs may use besides R0, and the symbols for them, which no declared name can be.
+R_START, GROWTH_RATE = "#R_start", "#growth_rate"
 _SECTIONS = ("compartments", "parameters", "define", "controls", "outputs")
 
 
@@ -26,7 +37,9 @@ class Scope:
             for name in getattr(spec, section):
                 self._declare(name, section)
         self.lookalikes = {unicodedata.normalize("NFKC", name): name for name in self.sections}
-        self.sections.setdefault("R0", "outputs")
+        self.declared = {*self.sections, *self.lookalikes}
+        for name in ("R0", R_START, GROWTH_RATE) if spec.infected else ():
+            self.sections.setdefault(name, "outputs")
         self.definitions = self._write_out(spec)
 
     def formula(self, key: Key, text: str, forbid: Collection[str] = ("outputs",)) -> Expr:
@@ -39,8 +52,10 @@ class Scope:
             section = self.sections.get(name)
             if section in forbid:
                 through = "" if name in direct else ", through a definition,"
-                hint = "move the output's formula under `define`" if name != "R0" else ""
-                message = f"cannot use{through} '{name}', which is one of the {section}"
+                hint = (
+                    "move the output's formula under `define`" if name in self.definitions else ""
+                )
+                message = f"cannot use{through} '{name.lstrip('#')}', which is one of the {section}"
                 self.document.error(key, message, hint if section == "outputs" else "")
         if any(not math.isfinite(node.value) for node in walk([result])):
             self.document.error(key, "the formula has no finite value")
@@ -53,7 +68,7 @@ class Scope:
         if name in RESERVED:
             hint = "choose another name"
             if name == "R0":
-                hint += ", such as R_0; a formula for R0 can be checked under `published.formula`"
+                hint += "; a formula for R0 can be checked under `published.formula`"
             self.sections[name] = section  # so that each use is not reported too
             self.document.error((section, name), f"the name '{name}' is reserved", hint)
         elif token is None or token.lastgroup != "name" or len(name) > 64:
@@ -67,6 +82,11 @@ class Scope:
 
     def _parse(self, key: Key, text: str) -> Expr:
         def resolve(word: str) -> Expr:
+            # An output may bear the name of the built-in quantity that it shows.
+            if f"#{word}" in self.sections and (
+                word not in self.sections or key == ("outputs", word)
+            ):
+                return symbol(f"#{word}")
             if word in self.sections:
                 return symbol(word)
             if match := self.lookalikes.get(unicodedata.normalize("NFKC", word)):
@@ -74,29 +94,57 @@ class Scope:
             if word == "t":
                 message = "time `t` cannot appear in a formula: R0 needs an autonomous model"
                 raise Mistake(message, "use the average of the rate over time")
+            if word in ("R0", "R_start", "growth_rate"):
+                raise Mistake(f"a model with no `infected` has no {word}")
             known = [
-                n for n, where in self.sections.items() if where != "outputs" or key[0] == where
+                n.lstrip("#")
+                for n, where in self.sections.items()
+                if where != "outputs" or key[0] == where
             ]
             hint = suggest(word, known) if len(self.document.problems) < 50 else ""
             if not hint.startswith("did"):
+                if mistake := beyond_us(word):
+                    hint = f"if it is a parameter, add it; but {mistake}; {mistake.hint}"
+                    raise Mistake(f"unknown name '{shorten(word)}'", hint)
                 hint = (
                     f"add it under `parameters`, or as a formula under `define`; or {hint}"
                 ).removesuffix("; or ")
             raise Mistake(f"unknown name '{shorten(word)}'", hint)
 
         try:
-            return parse_formula(text, resolve)
+            formula = parse_formula(text, resolve, self.declared)
         except Mistake as mistake:
             self.document.error(key, str(mistake), mistake.hint)
+            if "cannot be written" in str(mistake):
+                return ONE  # its other words belong to that notation
+        else:
+            self._doubt_constants(key, text)
+            return formula
         # Parsing stops at one mistake, but other misspelt names are mistakes of their own.
         for token in TOKEN.finditer(tidy(text[:2000])):
             if token.lastgroup == "name" and token.string[token.end() : token.end() + 1] != "(":
                 try:
-                    if token[0] not in (*FUNCTIONS, "t"):
+                    if token[0] not in (*FUNCTIONS, *CONSTANTS, "t", "x") and not re.fullmatch(
+                        r"x[\dx]+", token[0]
+                    ):
                         resolve(token[0])
                 except Mistake as mistake:
                     self.document.error(key, str(mistake), mistake.hint)
         return ONE
+
+    def _doubt_constants(self, key: Key, text: str) -> None:
+        """Papers use pi and e for rates too, so one left undeclared must not pass in silence."""
+        if key[0] == "outputs":
+            return
+        words = [token[0] for token in TOKEN.finditer(tidy(text))]
+        for word, following in zip(words, [*words[1:], ""], strict=True):
+            usual = following in ("^", "**") if word == "e" else {"sin", "cos", "tan"} & {*words}
+            if word in CONSTANTS and word not in self.declared and not usual:
+                hint = "if it is a parameter, add it under `parameters`"
+                warning = self.document.locate(
+                    key, f"'{word}' is read as {CONSTANTS[word]:.6g}", hint
+                )
+                self.document.warnings += [warning] * (warning not in self.document.warnings)
 
     def _write_out(self, spec: ModelSpec) -> dict[str, Expr]:
         """Definitions, and outputs so that one output can use another."""

@@ -1,7 +1,7 @@
 """Who moves where: the graph of a model, whether it was given as flows or as equations."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from fractions import Fraction
 from itertools import permutations
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from hatgsa.algebra.expression import (
     ZERO,
+    Expr,
     Program,
     depending_on,
     names_in,
@@ -17,7 +18,7 @@ from hatgsa.algebra.expression import (
     total,
 )
 from hatgsa.algebra.polynomial import Monomial, expand
-from hatgsa.model.model import Model
+from hatgsa.model.model import Flow, Model
 
 UNLISTED = ""
 
@@ -88,8 +89,8 @@ def connected(names: list[str], edges: Edges) -> list[list[str]]:
 def susceptible_homes(model: Model) -> dict[str, list[str]]:
     """For each infected or recovered compartment, where its members would be without infection.
 
-    More than one home means that the structure alone cannot tell. UNLISTED is the home of those
-    whose susceptibles are only implied, as by 1 - I - R.
+    More than one home means that the structure alone cannot tell; the one that starts largest is
+    first. UNLISTED is the home of those whose susceptibles are only implied, as by 1 - I - R.
     """
     edges = transfers(model)
     backwards = {(target, source) for source, target in edges}
@@ -114,7 +115,44 @@ def susceptible_homes(model: Model) -> dict[str, list[str]]:
             if later in model.uninfected:
                 merged = {*homes.get(later, ()), *homes[name]}
                 homes[later] = [home for home in model.uninfected if home in merged] or [*merged]
-    return {name: homes[name] for name in model.compartments if homes.get(name)}
+    sizes = dict(zip(model.compartments, Program(model.initial)(model.baseline), strict=True))
+    return {
+        name: sorted(homes[name], key=lambda home: -sizes.get(home, 0))
+        for name in model.compartments
+        if homes.get(name)
+    }
+
+
+def influences(rates: Mapping[str, Expr]) -> Edges:
+    """Pairs of a compartment and one whose rate it enters."""
+    return {(x, name) for name, rate in rates.items() for x in names_in(rate) if x in rates}
+
+
+def counters(model: Model) -> set[str]:
+    """Uninfected compartments on which only counters depend.
+
+    In a model with no infected, those that are in no loop of influence and lead to none.
+    """
+    edges = influences(model.rates)
+    others = {(source, target) for source, target in edges if source != target}
+    looped = (source for source, target in others if source in reachable([target], others))
+    felt = reachable(model.infected or looped, {(target, source) for source, target in edges})
+    return set(model.compartments) - felt
+
+
+def shedding(model: Model) -> list[Flow]:
+    """New infections from outside that other infected compartments alone give rise to.
+
+    A vector's infection also depends on how many are left to infect, so it is never one.
+    """
+    new = [] if model.spec.new_infections else [x for x in model.flows if x.infects(model.infected)]
+    found = []
+    for flow in (flow for flow in new if flow.source is None):
+        used = names_in(flow.rate) & set(model.compartments)
+        causes = {model.infected[j] for _, j in model.linearised([flow.rate])}
+        if used and used == causes and flow.target not in used:
+            found.append(flow)
+    return found if len(found) < len(new) else []
 
 
 def _infection_risk(model: Model, sources: list[str]) -> dict[str, float]:

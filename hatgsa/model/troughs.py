@@ -23,6 +23,8 @@ def trough_groups(model: Model, rates: Mapping[str, Expr]) -> list[list[str]]:
 
     Besides the infected, any compartment that only grows from itself is one, such as a predator.
     """
+    if not model.infected:
+        return []  # its compartments may be of either sign
     curved = (x for x in walk(rates.values()) if x.op not in ("add", "sub", "mul", "neg", "symbol"))
     nonlinear = names_in(*curved)
     return _infected_groups(model, rates) + [

@@ -21,7 +21,9 @@ class Glossary:
 
     def title(self, name: str) -> str:
         """For a figure: 'Fly biting rate (a)'."""
-        return f"{shorten(text, 40)} ({name})" if (text := self.description(name)) else name
+        if (text := self.description(name)).startswith(f"{name} "):
+            return shorten(text, 40)
+        return f"{shorten(text, 40)} ({name})" if text else name
 
     def axis(self, name: str) -> str:
         return ", ".join(filter(None, (self.title(name), self.unit(name))))

@@ -13,6 +13,8 @@ def quantile(parameter: Parameter, shares: np.ndarray) -> np.ndarray:
     low, high = parameter.low, parameter.high
     if parameter.distribution in ("uniform", None):
         values = low + shares * (high - low)
+    elif parameter.distribution == "integer":
+        values = np.floor(low + shares * (high - low + 1))
     elif parameter.distribution == "loguniform":
         values = np.exp(np.log(low) + shares * (np.log(high) - np.log(low)))
     else:

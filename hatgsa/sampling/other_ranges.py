@@ -1,5 +1,7 @@
 """The same draws under other assumptions about the ranges."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from hatgsa.model.parameter import Parameter
@@ -11,6 +13,11 @@ _WIDTHS = {"as given": 1.0, "narrowed": 0.5, "widened": 1.5}
 
 def redraw(parameter: Parameter, shares: np.ndarray, scenario: str) -> np.ndarray:
     """Ranges change width about their median, on a log scale if positive, within the domain."""
+    if parameter.distribution == "integer" and scenario != "as given":
+        smooth = redraw(replace(parameter, distribution="uniform"), shares, scenario)
+        return np.clip(
+            np.round(smooth), np.ceil(parameter.domain[0]), np.floor(parameter.domain[1])
+        )
     values, (low, high) = quantile(parameter, shares), bulk(parameter)
     if scenario == "log-uniform":
         return np.clip(low * (high / low) ** shares, low, high) if low > 0 else values

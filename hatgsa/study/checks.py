@@ -22,7 +22,10 @@ def _parameters(study: Study, checks: Checks) -> None:
         if not (np.isfinite(ends).all() and ends[0] < ends[1]):
             message = f"the range of '{name}' holds none of its distribution"
             checks.error(("parameters", name), message)
-    outputs = ["R0", *study.model.outputs]
+    if not study.outputs:
+        hint = "give the model `outputs`, as without `infected` it has no R0"
+        checks.error(("outputs",), "there is nothing to analyse", hint)
+    outputs = [*["R0"] * bool(study.model.infected), *study.model.outputs]
     checks.known(("outputs",), study.spec.outputs or [], outputs, "an output of the model")
 
 

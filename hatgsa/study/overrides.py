@@ -7,6 +7,7 @@ from hatgsa.errors import InputError, Mistake, Problem, shorten, suggest
 from hatgsa.model.model import Model
 from hatgsa.model.parameter import ALL_ARGUMENTS, ARGUMENTS, resolve_parameter
 from hatgsa.model.schema import ParameterSpec
+from hatgsa.model.spellings import parameter_name
 
 Locate = Callable[[str, str, str], Problem]
 """Given a parameter's name, a message and a hint, the problem at the place of its override."""
@@ -14,12 +15,19 @@ Locate = Callable[[str, str, str], Problem]
 
 def override(model: Model, changes: Mapping[str, ParameterSpec], locate: Locate) -> Model:
     entries, parameters = dict(model.spec.parameters), dict(model.parameters)
-    replaced = {f"parameters.{name}" for name in changes}
+    replaced = {f"parameters.{parameter_name(name, entries)}" for name in changes}
     warnings = [
         w for w in model.document.warnings if w.key not in replaced or "unused" in w.message
     ]
     problems = []
-    for name, change in changes.items():
+    for typed, change in changes.items():
+        name = parameter_name(typed, entries)
+        if name != typed and name in changes:
+            problems.append(locate(typed, f"sets the same parameter as {name}", "keep one"))
+        if parameter_name(typed, model.spec.define) in model.spec.define:
+            message = f"'{shorten(typed)}' is a formula of other parameters"
+            problems.append(locate(typed, message, "change those, or the model's file"))
+            continue
         if name not in entries:
             message = f"'{shorten(name)}' is not a parameter of the model"
             problems.append(locate(name, message, suggest(name, entries)))
@@ -28,9 +36,9 @@ def override(model: Model, changes: Mapping[str, ParameterSpec], locate: Locate)
         try:
             parameters[name] = resolve_parameter(entries[name])
         except Mistake as mistake:
-            problems.append(locate(name, str(mistake), mistake.hint))
+            problems.append(locate(typed, str(mistake), mistake.hint))
         else:
-            warnings += [locate(name, warning, "") for warning in parameters[name].warnings]
+            warnings += [locate(typed, warning, "") for warning in parameters[name].warnings]
     if problems:
         raise InputError(problems)
     return replace(

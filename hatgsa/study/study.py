@@ -60,8 +60,9 @@ class Study:
 
     @property
     def outputs(self) -> list[str]:
+        """The first is the one that the report leads with: R0, if there is one."""
         chosen = self.model.outputs if self.spec.outputs is None else self.spec.outputs
-        return list(dict.fromkeys(["R0", *chosen]))
+        return list(dict.fromkeys([*["R0"] * bool(self.model.infected), *chosen]))
 
     @property
     def factors(self) -> dict[str, list[str]]:

@@ -5,7 +5,7 @@ rule analyse_baseline:
     """Values, elasticities and stability at the baseline."""
     output:
         reported(tables("baseline", "elasticity", "equilibria", "disease_free", "next_generation")),
-        reported(tables("flows", "stays", "populations", "surprises")),
+        reported(tables("flows", "stays", "populations", "surprises", "invasion", "model_warnings")),
         receipt=receipt("analyse_baseline"),
     log:
         STUDY / "logs/analyse_baseline.log",

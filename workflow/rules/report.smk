@@ -98,7 +98,7 @@ rule index:
         expand(STUDY / "report.html", study=PLANS),
         provenances=expand(STUDY / "provenance.json", study=PLANS),
         tables=expand(
-            tables("baseline", "uncertainty", "outcomes", "sobol", "verdicts", "findings"),
+            tables("invasion", "uncertainty", "outcomes", "sobol", "verdicts", "findings"),
             study=PLANS,
         ),
     output:

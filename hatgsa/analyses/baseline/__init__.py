@@ -1,7 +1,7 @@
 """What does the model do at its baseline? Its flows, values and elasticities."""
 
 from hatgsa.analyses.baseline.settings import BaselineSettings
-from hatgsa.analyses.contract import Analysis, Cost, Step
+from hatgsa.analyses.contract import DOUBT, Analysis, Cost, Step
 
 ANALYSIS = Analysis(
     __name__,
@@ -20,10 +20,13 @@ ANALYSIS = Analysis(
                 "stays",
                 "populations",
                 "surprises",
+                "invasion",
+                "model_warnings",
             ),
             # Differences, where they are needed, take ten tight runs for each parameter.
             cost=lambda study, pilot: Cost(100 * len(study.model.parameters) * pilot.long_run),
         ),
     ),
     concludes=("parameters",),
+    answers=DOUBT,
 )

@@ -7,14 +7,16 @@ from hatgsa.analyses.baseline.settings import BaselineSettings
 from hatgsa.analyses.baseline.stays import flow_table, population_table, stay_table
 from hatgsa.analyses.baseline.surprises import surprise_table
 from hatgsa.analyses.given import Frames, Given
-from hatgsa.dynamics.baseline import Baseline, growth_rate, solve_baseline
+from hatgsa.dynamics.baseline import Baseline, check_baseline, growth_rate
 from hatgsa.dynamics.elasticity import elasticities
 from hatgsa.dynamics.ensemble import Engine
 
 
 def analyse_baseline(settings: BaselineSettings, given: Given) -> Frames:
     engine, outputs = settings.engine, settings.outputs
-    baseline = solve_baseline(engine)
+    warnings = engine.model.document.warnings
+    warnings.clear()  # those so far are of the values alone, which stand in for the parameters
+    baseline = check_baseline(engine)
     found = elasticities(engine, baseline)
     elasticity = [
         (output, name, found.values[i, j], found.notes[i, j])
@@ -29,11 +31,25 @@ def analyse_baseline(settings: BaselineSettings, given: Given) -> Frames:
         elasticity=pd.DataFrame(elasticity, columns=["output", "parameter", "elasticity", "note"]),
         equilibria=_equilibria(engine, baseline),
         next_generation=_next_generation(engine, baseline),
+        invasion=_invasion(baseline),
+        model_warnings=pd.DataFrame(
+            [(x.message, x.hint) for x in warnings], columns=["detail", "remedy"]
+        ),
         flows=flow_table(engine.model),
         stays=stay_table(engine.model, baseline),
         populations=population_table(engine.model, baseline),
         surprises=surprise_table(engine, baseline, found.values[0]),
     )
+
+
+def _invasion(baseline: Baseline) -> pd.DataFrame:
+    note = "at the start" * baseline.at_start
+    rows = [
+        ("R0", baseline.outputs["R0"], note),
+        ("R_start", baseline.r_start, "differs from R0" * baseline.starts_otherwise),
+        ("growth_rate", baseline.growth_rate, note),
+    ]
+    return pd.DataFrame(rows, columns=["quantity", "value", "note"])
 
 
 def _equilibria(engine: Engine, baseline: Baseline) -> pd.DataFrame:
@@ -42,7 +58,12 @@ def _equilibria(engine: Engine, baseline: Baseline) -> pd.DataFrame:
         ("disease-free state", "disease_free", baseline.disease_free),
         ("long-run state", baseline.status, baseline.state),
     ):
-        rate = np.nan if status == "cycle" else growth_rate(engine, state)
+        none = (
+            baseline.in_shares
+            if state is baseline.state
+            else baseline.at_start or not engine.model.infected
+        )
+        rate = np.nan if status == "cycle" or none else growth_rate(engine, state)
         stability = {-1: "stable", 0: "neutral", 1: "unstable"}.get(np.sign(rate), "")
         period = baseline.period if status == "cycle" else np.nan
         rows.append(
@@ -51,7 +72,9 @@ def _equilibria(engine: Engine, baseline: Baseline) -> pd.DataFrame:
     table = pd.DataFrame(
         rows, columns=["equilibrium", "status", "stability", "growth_rate", "period"]
     )
-    return table.assign(note=["", baseline.reason])
+    return table.assign(
+        note=["none: the uninfected never settle" * baseline.at_start, baseline.reason]
+    )
 
 
 def _next_generation(engine: Engine, baseline: Baseline) -> pd.DataFrame:

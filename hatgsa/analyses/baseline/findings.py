@@ -1,13 +1,13 @@
 """The parameters as they were sampled, and whether the model is plausible."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pandas as pd
 
 from hatgsa.analyses.baseline.plausibility import plausible
 from hatgsa.analyses.given import Given
-from hatgsa.analyses.verdict import Verdict
+from hatgsa.analyses.verdict import WARN, Verdict
 from hatgsa.analyses.views import Concluded
 from hatgsa.model.model import Model
 from hatgsa.tables import Tables
@@ -39,4 +39,18 @@ def _parameters(model: Model, runs: dict[str, np.ndarray]) -> pd.DataFrame:
 
 
 def verdicts(settings: Concluded, tables: Tables) -> dict[str, Verdict]:
-    return {"plausibility": plausible(settings.model, tables)}
+    found = {"plausibility": plausible(settings.model, tables)}
+    if len(warned := tables["model_warnings"]):
+        detail, remedy = (_sentences(warned[column]) for column in ("detail", "remedy"))
+        found["how the model is written"] = WARN, detail, remedy
+    return found
+
+
+def findings(settings: Concluded, tables: Tables) -> dict[str, str]:
+    """A warning that could change R0 belongs on the first screen."""
+    warned = tables["model_warnings"]["detail"]
+    return {"model": _sentences(text for text in warned if "shedding" in text)}
+
+
+def _sentences(texts: Iterable[str]) -> str:
+    return " ".join(f"{text[0].upper()}{text[1:]}." for text in texts if text)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from hatgsa.analyses.baseline.lookup import baseline_r0
 from hatgsa.analyses.verdict import PASS, SKIP, WARN, Verdict
 from hatgsa.model.model import Model
 from hatgsa.report.durations import DAYS, duration
@@ -20,7 +21,7 @@ _FOLD = 100
 
 def doubts(model: Model, tables: Tables) -> Iterator[str]:
     """Each is a clause that gives its evidence."""
-    if (r0 := tables["baseline"]["value"].iloc[0]) > _HIGHEST_R0:
+    if (r0 := baseline_r0(tables)) > _HIGHEST_R0:
         yield f"R0 is {number(r0)}"
     day = DAYS.get(model.clock or "", np.nan)
     for row in tables["populations"].itertuples():

@@ -1,7 +1,11 @@
 """The report's section that shows the model at a glance."""
 
+from collections.abc import Iterator
+
+from hatgsa.analyses.baseline.lookup import baseline_r0, r0_is_at_start
 from hatgsa.analyses.views import View
-from hatgsa.report.blocks import Part, Picture, Table
+from hatgsa.model.spellings import R0_INPUT
+from hatgsa.report.blocks import Cell, Part, Picture, Prose, Table
 from hatgsa.report.durations import duration
 from hatgsa.report.phrases import number
 
@@ -33,6 +37,26 @@ def section(view: View) -> Part:
         "The model",
         [
             Picture("flow-diagram", caption),
+            *_remarks(view),
             Part("Mean stays and life spans", details, folded=True),
         ],
     )
+
+
+def _remarks(view: View) -> Iterator[Cell]:
+    if r0_is_at_start(view.tables):
+        yield Cell(
+            "Where the uninfected grow or cycle for ever there is no disease-free state, so "
+            "every R0 "
+            "in this report is then R0 at the start: at the initial values, with the infected "
+            "moved "
+            "back to the susceptible.",
+            style="warning",
+        )
+    if R0_INPUT in view.model.parameters:
+        text = (
+            f"The model's own parameter R0 is called `{R0_INPUT}` here, and is "
+            f"{number(view.model.parameters[R0_INPUT].value)} at the baseline. R0 is the number "
+            f"derived from the equations, {number(baseline_r0(view.tables)) or 'undefined'}."
+        )
+        yield Cell(Prose(text), style="quote")

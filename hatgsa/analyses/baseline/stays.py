@@ -29,7 +29,7 @@ def _outflow(model: Model, flows: list[Flow], state: dict[str, float]) -> float:
 
 def _stay(size: float, outflow: float) -> float:
     with np.errstate(all="ignore"):
-        return size / outflow if outflow > 0 else np.nan
+        return size / outflow if outflow > 0 < size else np.nan
 
 
 def stay_table(model: Model, baseline: Baseline) -> pd.DataFrame:
@@ -38,14 +38,15 @@ def stay_table(model: Model, baseline: Baseline) -> pd.DataFrame:
     An empty one is given a trace, to show how long a newcomer would stay.
     """
     flows, rows = flows_of(model), []
-    trace = 1e-12 * (np.abs(list(baseline.state.values())).max() or 1)
+    trace = 1e-12 * (np.abs(np.nan_to_num(list(baseline.state.values()))).max() or 1)
     for members in populations(model):
         for name in members:
             size, leaving = baseline.state[name] or trace, [f for f in flows if f.source == name]
             outflow = _outflow(model, leaving, baseline.state | {name: size})
             note = "nobody leaves in the long run" if outflow <= 0 else ""
+            note = "it has no long-run size" if np.isnan(size) or baseline.in_shares else note
             note = "the baseline run fails" if baseline.status == "failed" else note
-            rows.append((name, members[0], _stay(size, outflow), note))
+            rows.append((name, members[0], np.nan if note else _stay(size, outflow), note))
     return pd.DataFrame(rows, columns=["compartment", "population", "mean_stay", "note"])
 
 
@@ -55,8 +56,10 @@ def population_table(model: Model, baseline: Baseline) -> pd.DataFrame:
     flows, rows = flows_of(model), []
     for members in populations(model):
         filled = [name for name in members if baseline.disease_free[name] > 0]
-        exits = [flow for flow in flows if flow.source in filled and not flow.target]
-        size = sum(baseline.disease_free[name] for name in members)
+        # A counter that grows for ever, such as the dead, is outside the population.
+        living = [name for name in members if np.isfinite(baseline.disease_free[name])]
+        exits = [flow for flow in flows if flow.source in filled and flow.target not in living]
+        size = sum(baseline.disease_free[name] for name in living) if living else np.nan
         used = names_in(*(flow.rate for flow in exits))
         rows.append(
             {

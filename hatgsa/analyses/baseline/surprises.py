@@ -54,7 +54,8 @@ def _by_population(
 
     living = {
         members[0]: (members, size)
-        for members in populations(model)
+        for whole in populations(model)
+        for members in [[name for name in whole if np.isfinite(baseline.disease_free[name])]]
         if (size := sum(baseline.disease_free[x] for x in members)) > 0
     }
     for subject, (members, size) in living.items():

@@ -113,7 +113,7 @@ class ControlProblem:
         for first in range(0, runs, size):
             rows, count = slice(first, first + size), min(size, runs - first)
             states = self._run(take(values, rows), count, self.mesh, levels, 1e-7)
-            sound = ~_negative(states[..., :-1]).any(axis=1)
+            sound = ~_negative(states[..., :-1]).any(axis=1) | self.engine.system.signed
             totals[rows] = np.where(sound, states[:, -1, -1], np.nan)
         return totals
 
@@ -129,7 +129,8 @@ class ControlProblem:
         readings = self._readings.array(bound, len(self.mesh))
         incidences = (f"the incidence of {name}" for name in model.controlled_infections)
         names = np.array([*model.compartments, *incidences])
-        return readings[0], names[np.r_[_negative(states), _negative(readings[1:].T)]].tolist()
+        negative = np.r_[_negative(states), _negative(readings[1:].T)]
+        return readings[0], [] if self.engine.system.signed else names[negative].tolist()
 
     def totals(self, formulas: list[Expr], levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """At the baseline: the integral of each formula over the horizon, and its last value."""
@@ -138,7 +139,7 @@ class ControlProblem:
         times, held = self._divided(shares), np.repeat(levels, len(shares), axis=0)
         states = self._run(model.baseline, 1, times, held, _RTOL)[0, :, :-1]
         controls = dict(zip(self.controls, with_last_row(held).T, strict=True))
-        values = model.baseline | controls | {"R0": self.engine.r0({}, 1)[0]}
+        values = model.baseline | controls | self.engine.derived({}, 1)
         found = Program(formulas).array(self.engine.system.bind(values, states.T), len(times))
         inner = found[:, :-1].reshape(len(formulas), len(self.widths), -1)[..., 1:]
         with np.errstate(all="ignore"):

@@ -54,7 +54,7 @@ def sobol_of_outputs(settings: Analysed, given: Given) -> Frames:
     return {
         "sobol": stack("output", first),
         "sobol_s2": stack("output", second),
-        "sobol_log": stack("output", logged, [*first["R0"].columns, "tail"]),
+        "sobol_log": stack("output", logged, [*first[settings.outputs[0]].columns, "tail"]),
         "convergence_sobol": stack("output", history),
     }
 

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from hatgsa.analyses.baseline.lookup import with_r0_label
 from hatgsa.analyses.drivers.side_by_side import beyond_noise
 from hatgsa.analyses.given import Given
 from hatgsa.analyses.views import Drawings, Drawn
@@ -26,12 +27,17 @@ _MOST_POINTS = 2000
 
 def drawings(settings: Drawn, given: Given) -> Drawings:
     tables, outputs, most = given.tables, settings.outputs, settings.most_parameters
-    runs, words = given.samples().join(given.results(outputs)), settings.glossary
+    runs, words = (
+        given.samples().join(given.results(outputs)),
+        with_r0_label(settings.glossary, given.tables),
+    )
 
     def titled(table: pd.DataFrame) -> pd.DataFrame:
         return table.assign(parameter=table["parameter"].map(words.title))
 
-    found: Drawings = {"convergence": partial(convergence, titled(tables["convergence_sobol"]))}
+    found: Drawings = {
+        "convergence": partial(convergence, titled(tables["convergence_sobol"]), outputs[0])
+    }
     for output in outputs:
         prcc, sobol, logged, pairs, elasticity = (
             rows_of(tables[name], output=output)
@@ -185,8 +191,8 @@ def scatter(runs: pd.DataFrame, names: list[str], output: str, words: Glossary) 
     return figure
 
 
-def convergence(history: pd.DataFrame) -> Figure | None:
-    history = rows_of(history, output="R0", method="ST")
+def convergence(history: pd.DataFrame, output: str) -> Figure | None:
+    history = rows_of(history, output=output, method="ST")
     if history["samples"].nunique() < 2:
         return None
     figure, ax = canvas.single(5.8, 3.0)
@@ -199,7 +205,11 @@ def convergence(history: pd.DataFrame) -> Figure | None:
     ax.set_xscale("log")
     ax.set_xticks(x, [f"{size:,.0f}" for size in x])
     ax.minorticks_off()
-    ax.set(xlabel="Sobol samples", ylabel="ST for R0, with 95% interval", ylim=(0, None))
+    ax.set(
+        xlabel="Sobol samples",
+        ylabel=label(f"ST for {output}, with 95% interval", 36),
+        ylim=(0, None),
+    )
     figure.legend(
         handles=ax.get_lines(),
         labels=[str(line.get_label()) for line in ax.get_lines()],

@@ -26,16 +26,15 @@ def conclusions(
 
 
 def findings(settings: Concluded, tables: Tables) -> dict[str, str]:
-    words, logged = settings.glossary, rows_of(tables["sobol_log"], output="R0")
-    tail = (
-        [which_to_trust("R0", logged, rows_of(tables["sobol"], output="R0"))] if len(logged) else []
-    )
+    words, lead = settings.glossary, tables["uncertainty"]["output"].iloc[0]
+    logged, plain = (rows_of(tables[name], output=lead) for name in ("sobol_log", "sobol"))
+    tail = [which_to_trust(lead, logged, plain)] if len(logged) else []
     against = [
         opposite_ways(row, words)
         for row in rows_of(tables["opposed"], against_r0=True).itertuples()
     ]
     return {
-        "driver of R0": " ".join([_driver(tables, "R0", words), *tail]),
+        f"driver of {lead}": " ".join([_driver(tables, lead, words), *tail]),
         "fixed parameter": _fixed(tables, words),
         "other outputs": " ".join([_other_outputs(tables, words), *against[:1]]),
     }
@@ -110,4 +109,5 @@ def _other_outputs(tables: Tables, words: Glossary) -> str:
         )
     if len(others):
         return _driver(tables, others["output"].iloc[0], words)
-    return "R0 is this study's only output; add `outputs` to the model to study the long-run state."
+    only = "R0 is this study's only output; add `outputs` to the model to study the long-run state."
+    return only if tables["uncertainty"]["output"].iloc[0] == "R0" else ""

@@ -17,7 +17,7 @@ def opposed(tables: Tables) -> pd.DataFrame:
     rows: dict[str, tuple[object, ...]] = {}
     for basis, effects in (("elasticity", _by_elasticity(tables)), ("PRCC", _by_prcc(tables))):
         signs = np.sign(effects.where(effects.abs() >= _SLIGHT[basis], 0))
-        with_r0 = signs.mul(signs["R0"], axis=0)
+        with_r0 = signs.mul(signs.get("R0", 0), axis=0)
         usual = with_r0.sum() > 0
         for name in (
             effects.abs().max(axis=1).round(9).sort_values(ascending=False, kind="stable").index

@@ -38,7 +38,7 @@ def section(view: View) -> Part:
             *members,
             *_surprises(view),
             *_opposed(view),
-            *_drivers_of(view, "R0"),
+            *_drivers_of(view, view.outputs[0]),
             *others,
             Part("How to read these", [guide], folded=True),
         ],
@@ -111,7 +111,11 @@ def _drivers_of(view: View, output: str) -> list[Any]:
         picture("sobol", f"Each varied parameter's share of the variance of {output}."),
         picture("elasticity", f"The per cent change in {output} for 1% more of each parameter."),
         _agreement(rows_of(tables["agreement"], output=output)),
-        *([Part("R0 by every method", details, folded=True)] if output == "R0" else details),
+        *(
+            [Part(f"{output} by every method", details, folded=True)]
+            if output == view.outputs[0]
+            else details
+        ),
     ]
 
 

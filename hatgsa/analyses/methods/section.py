@@ -3,6 +3,7 @@
 import re
 from typing import Any
 
+from hatgsa.analyses.baseline.lookup import r0_is_at_start
 from hatgsa.analyses.views import View
 from hatgsa.model.model import Model
 from hatgsa.report.blocks import Cell, Formulas, Part, Prose, Table
@@ -17,7 +18,9 @@ def section(view: View) -> Part:
         "Equations and methods",
         [
             Part("Equations", _equations(model), folded=True),
-            Part("How R0 is derived", _reproduction(model, tables), folded=True),
+            Part("How R0 is derived", _reproduction(model, tables), folded=True)
+            if model.infected
+            else None,
             Part("Equilibria at the baseline", _equilibria(model, tables), folded=True),
             Part("Parameters", [_parameters(tables)], folded=True),
             Part(
@@ -102,13 +105,18 @@ def _equilibria(model: Model, tables: Tables) -> list[Any]:
             number(row.growth_rate),
             f"period {number(row.period, 4)}" if row.status == "cycle" else row.note,
         )
-        for row in tables["equilibria"].itertuples()
+        for row in tables["equilibria"][0 if model.infected else 1 :].itertuples()
     ]
     return [
         Table(
             "States",
             "disease_free baseline",
-            ("Compartment", "Start", "Disease-free", "Long-run"),
+            (
+                "Compartment",
+                "Start",
+                "For R0" if tables["invasion"]["note"].iloc[0] else "Disease-free",
+                "Long-run",
+            ),
             "nnrr",
             states,
         ),
@@ -158,9 +166,16 @@ def _paragraph(view: View) -> Prose:
         indices = (
             "First-order and total Sobol indices (Azzini et al. 2021) and second-order indices"
         )
+    where = " at the initial values, where the uninfected do not settle" * r0_is_at_start(tables)
+    opening = "The long-run state was computed"
+    if model.infected:
+        opening = (
+            "The basic reproduction number R0 was computed as the spectral radius of the "
+            f"next-generation matrix (van den Driessche and Watmough 2002){where}, and the "
+            "long-run state"
+        )
     text = (
-        "The basic reproduction number R0 was computed as the spectral radius of the "
-        "next-generation matrix (van den Driessche and Watmough 2002), and the long-run state by "
+        f"{opening} by "
         "integrating the model from its initial values with the Rosenbrock method Rodas5P "
         "(Steinebach 2023) and checking the result for stability. Of "
         f"{counted(len(model.parameters), 'parameter')}, {len(model.varied)} varied independently "

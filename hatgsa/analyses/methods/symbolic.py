@@ -28,6 +28,9 @@ _OPERATIONS = {
     "exp": sympy.exp,
     "log": sympy.log,
     "sqrt": sympy.sqrt,
+    **{name: getattr(sympy, name) for name in ("sin", "cos", "tan", "tanh", "floor")},
+    **{"ceil": sympy.ceiling, "mod": sympy.Mod, "div": lambda a, b: a / b},
+    "log10": lambda a: sympy.log(a, 10),
     "abs": sympy.Abs,
     "min": sympy.Min,
     "max": sympy.Max,
@@ -43,6 +46,7 @@ def _text(formula: Any) -> str:
     shares = (x for x in formula.atoms(sympy.Add) if (x + 1).is_Symbol)
     formula = formula.xreplace({x: -sympy.Symbol(f"(1 - {x + 1})") for x in shares})
     text = str(formula).replace("**", "^").replace("*", " * ")
+    text = text.replace("ceiling(", "ceil(").replace("Mod(", "mod(")
     return text.replace("Max(", "max(").replace("Min(", "min(").replace("Abs(", "abs(")
 
 

@@ -9,8 +9,6 @@ import pandas as pd
 
 from hatgsa.algebra.expression import ZERO, Program, substitute
 from hatgsa.algebra.system import Values
-from hatgsa.analyses.given import Given
-from hatgsa.analyses.views import Concluded
 from hatgsa.dynamics.baseline import solve_baseline
 from hatgsa.dynamics.elasticity import elasticities
 from hatgsa.dynamics.ensemble import Engine
@@ -20,22 +18,25 @@ from hatgsa.report.phrases import percent
 COLUMNS = ["kind", "quantity", "printed", "recomputed", "verdict", "note"]
 
 
-def published_table(settings: Concluded, given: Given) -> pd.DataFrame:
-    """The paper is judged at its own values, whatever baseline this study sets."""
-    printed, own = settings.model.spec.published, settings.own_baseline
-    if printed is None:
+def published_table(
+    engine: Engine, own: Mapping[str, float], samples: Values, r0: np.ndarray
+) -> pd.DataFrame:
+    """The paper is judged at its `own` values, whatever baseline the engine's model has.
+
+    A printed formula is also compared with `r0` in the runs of `samples`.
+    """
+    model = engine.model
+    if (printed := model.spec.published) is None:
         return pd.DataFrame(columns=COLUMNS)
-    parameters = {
-        name: replace(p, value=own[name]) for name, p in settings.model.parameters.items()
-    }
-    changed = parameters != settings.model.parameters
-    engine = Engine(replace(settings.model, parameters=parameters)) if changed else settings.engine
-    baseline = solve_baseline(engine)
-    of_r0 = dict(zip(parameters, elasticities(engine, baseline).values[0], strict=True))
+    parameters = {name: replace(p, value=own[name]) for name, p in model.parameters.items()}
+    paper = (
+        engine if parameters == model.parameters else Engine(replace(model, parameters=parameters))
+    )
+    baseline = solve_baseline(paper)
+    of_r0 = dict(zip(parameters, elasticities(paper, baseline).values[0], strict=True))
     rows = compare_numbers(printed, baseline.outputs | baseline.state, of_r0)
-    if settings.model.published_formula is not None:
-        samples, r0 = given.lhs, given.output("lhs", "R0")
-        formula = np.r_[_formula(engine, {}, 1), _formula(settings.engine, samples, len(r0))]
+    if model.published_formula is not None:
+        formula = np.r_[_formula(paper, {}, 1), _formula(engine, samples, len(r0))]
         rows.insert(0, compare_formula(formula, np.r_[baseline.outputs["R0"], r0]))
     return pd.DataFrame(rows, columns=COLUMNS)
 

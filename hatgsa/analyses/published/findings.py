@@ -15,7 +15,8 @@ from hatgsa.tables import Tables, rows_of
 def conclusions(
     settings: Concluded, given: Given, tables: Tables
 ) -> Iterator[tuple[str, pd.DataFrame]]:
-    yield "published", published_table(settings, given)
+    r0 = given.output("lhs", "R0")
+    yield "published", published_table(settings.engine, settings.own_baseline, given.lhs, r0)
 
 
 def findings(settings: Concluded, tables: Tables) -> dict[str, str]:

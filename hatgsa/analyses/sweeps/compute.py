@@ -63,8 +63,10 @@ def _lines(spec: SweepsSpec, leading: list[str]) -> list[str]:
 
 def _chosen(settings: SweepSettings, given: Given) -> tuple[list[str], list[str]]:
     """The parameters to sweep, and the two to map."""
-    of_r0 = (rows_of(given.tables[name], output="R0") for name in ("prcc", "sobol"))
-    leading = by_influence(*of_r0).index.tolist()
+    of_lead = (
+        rows_of(given.tables[name], output=settings.outputs[0]) for name in ("prcc", "sobol")
+    )
+    leading = by_influence(*of_lead).index.tolist()
     lines = _lines(settings.sweeps, leading)
     return lines, settings.sweeps.map or list(dict.fromkeys([*lines, *leading]))[:2]
 
@@ -74,6 +76,10 @@ def _grid(settings: SweepSettings, name: str) -> np.ndarray:
     around = np.clip(np.sort(parameter.value * np.array([0.5, 1.5])), *parameter.domain)
     usual = bulk(parameter) if parameter.distribution else around
     low, high = np.array(settings.sweeps.ranges.get(name) or usual)
+    if parameter.distribution == "integer":  # there may be fewer than `points`
+        return np.unique(
+            np.round(np.linspace(np.ceil(low), np.floor(high), settings.sweeps.points))
+        )
     by_ratio = low > 0 and parameter.distribution in ("loguniform", "lognormal")
     return (np.geomspace if by_ratio else np.linspace)(low, high, settings.sweeps.points)
 
@@ -89,8 +95,9 @@ def _band_runs(settings: SweepSettings, given: Given, rows: range) -> Arrays:
     line, point = np.divmod(point, settings.sweeps.points)
     found = np.full((len(settings.outputs), len(rows)), np.nan)
     for place, name in enumerate(_chosen(settings, given)[0]):
-        if (own := line == place).any():
-            values = take(given.lhs, run[own]) | {name: _grid(settings, name)[point[own]]}
+        grid = _grid(settings, name)
+        if (own := (line == place) & (point < len(grid))).any():
+            values = take(given.lhs, run[own]) | {name: grid[point[own]]}
             found[:, own] = _outputs(settings, values, int(own.sum()), given.n_jobs)
     return {"outputs": found}
 
@@ -118,7 +125,8 @@ def _sweep(
     for row, (output, y) in enumerate(zip(settings.outputs, line, strict=True)):
         band = by_output.get_group(row).reset_index(drop=True)
         tables[output] = pd.DataFrame({"value": grid, "baseline": y}).join(band)
-        turns += [(output, *turn) for turn in turning_points(partial(level, row), grid, y)]
+        if settings.model.parameters[name].distribution != "integer":
+            turns += [(output, *turn) for turn in turning_points(partial(level, row), grid, y)]
     extremes = pd.DataFrame(turns, columns=["output", "extreme", "value", "level"])
     return stack("output", tables), extremes
 
@@ -129,10 +137,12 @@ def _mesh(settings: SweepSettings, pair: list[str]) -> Arrays:
 
 
 def _map_runs(settings: SweepSettings, given: Given, rows: range) -> Arrays:
-    if len(pair := _chosen(settings, given)[1]) < 2:
-        return {"outputs": np.full((len(settings.outputs), len(rows)), np.nan)}
-    values = take(_mesh(settings, pair), slice(rows.start, rows.stop))
-    return {"outputs": _outputs(settings, values, len(rows), given.n_jobs)}
+    found = np.full((len(settings.outputs), len(rows)), np.nan)
+    if len(pair := _chosen(settings, given)[1]) == 2:
+        values = take(_mesh(settings, pair), slice(rows.start, rows.stop))
+        if runs := len(values[pair[0]]):
+            found[:, :runs] = _outputs(settings, values, runs, given.n_jobs)
+    return {"outputs": found}
 
 
 def _map(settings: SweepSettings, pair: list[str], outputs: np.ndarray) -> pd.DataFrame:
@@ -142,6 +152,6 @@ def _map(settings: SweepSettings, pair: list[str], outputs: np.ndarray) -> pd.Da
     x, y = _mesh(settings, pair).values()
     tables = {
         output: pd.DataFrame(dict(zip(columns, (pair[0], x, pair[1], y, value), strict=True)))
-        for output, value in zip(settings.outputs, outputs, strict=True)
+        for output, value in zip(settings.outputs, outputs[:, : len(x)], strict=True)
     }
     return stack("output", tables)

@@ -6,6 +6,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from hatgsa.analyses.baseline.lookup import with_r0_label
 from hatgsa.analyses.given import Given
 from hatgsa.analyses.views import Drawings, Drawn
 from hatgsa.report import canvas
@@ -21,11 +22,18 @@ def drawings(settings: Drawn, given: Given) -> Drawings:
     swept = table["parameter"].unique().tolist()
     lines: Drawings = {
         figure_name("sweep", name, swept): partial(
-            sweep, rows_of(table, parameter=name), name, settings.glossary
+            sweep,
+            rows_of(table, parameter=name),
+            name,
+            with_r0_label(settings.glossary, given.tables),
         )
         for name in swept
     }
-    return lines | {"map": partial(sweep_map, given.tables["sweep_map"], settings.glossary)}
+    return lines | {
+        "map": partial(
+            sweep_map, given.tables["sweep_map"], with_r0_label(settings.glossary, given.tables)
+        )
+    }
 
 
 def sweep(table: pd.DataFrame, name: str, words: Glossary) -> Figure | None:
@@ -59,7 +67,7 @@ def sweep_map(table: pd.DataFrame, words: Glossary) -> Figure | None:
         return None
     figure, axes = canvas.panels(min(len(grids), 6), 2, height=2.3)
     figure.set_figwidth(4.4 if len(grids) == 1 else 6.6)
-    r0, crosses = grids.get("R0"), False
+    r0, crosses, has_r0 = grids.get("R0"), False, "R0" in set(table["output"])
     for ax, (output, grid) in zip(axes, grids.items(), strict=False):
         levels, scale = canvas.drawable(grid.to_numpy())
         mesh = ax.pcolormesh(
@@ -79,6 +87,8 @@ def sweep_map(table: pd.DataFrame, words: Glossary) -> Figure | None:
         for which, values in (("x", grid.columns.to_numpy()), ("y", grid.index.to_numpy())):
             if canvas.spans_decades(values):
                 canvas.log_axis(ax, which, values)
+    if not has_r0:
+        return figure
     text = "R0 = 1" if crosses else "R0 = 1 lies outside this map"
     text += "; grey is undefined" * bool(table["value"].isna().any())
     figure.legend(

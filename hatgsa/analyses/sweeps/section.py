@@ -16,7 +16,7 @@ def section(view: View) -> Part:
     lines = [
         Picture(
             figure_name("sweep", name, swept),
-            f"R0 and the long-run outputs along {name}; any bands come from the other varied "
+            f"The outputs in the long run along {name}; any bands come from the other varied "
             "parameters. The dashed line, where in view, is R0 = 1.",
         )
         for name in swept

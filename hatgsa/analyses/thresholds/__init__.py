@@ -19,4 +19,5 @@ ANALYSIS = Analysis(
         ),
     ),
     answers=ENDS,
+    needs_r0=True,
 )

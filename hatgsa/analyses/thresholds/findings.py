@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from hatgsa.analyses.baseline.lookup import baseline_r0
 from hatgsa.analyses.views import Concluded
 from hatgsa.indices.ranking import leaders
 from hatgsa.report.glossary import Glossary
@@ -16,7 +17,7 @@ def findings(settings: Concluded, tables: Tables) -> dict[str, str]:
 
 def _threshold(tables: Tables, words: Glossary) -> str:
     table = tables["thresholds"].dropna(subset=["threshold"]).set_index("parameter", drop=False)
-    if np.isnan(tables["baseline"]["value"].iloc[0]):
+    if np.isnan(baseline_r0(tables)):
         return "R0 is undefined at the baseline, so it has no thresholds."
     if table.empty:
         return "No parameter on its own brings R0 to 1 within its domain."
@@ -34,7 +35,7 @@ def _threshold(tables: Tables, words: Glossary) -> str:
         value = words.amount(row.parameter, number(row.threshold))
         return f"`{row.parameter}` = {value}" + f" ({aside})" * bool(aside)
 
-    reaches = "would rise to 1" if tables["baseline"]["value"].iloc[0] < 1 else "= 1"
+    reaches = "would rise to 1" if baseline_r0(tables) < 1 else "= 1"
     text = (
         f"With all else at the baseline, R0 {reaches} at "
         f"{' or at '.join(place(table.loc[name]) for name in shown)}"

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from hatgsa.analyses.baseline.lookup import baseline_r0
 from hatgsa.analyses.views import View
 from hatgsa.report.blocks import Cell, Part, Prose, Table
 from hatgsa.report.phrases import change, names, near_one, number
@@ -15,7 +16,7 @@ _SHOWN = 8
 
 def section(view: View) -> Part:
     tables = view.tables
-    if pd.isna(tables["baseline"]["value"].iloc[0]) and tables["elimination"]["value"].isna().all():
+    if pd.isna(baseline_r0(tables)) and tables["elimination"]["value"].isna().all():
         return Part("What would end it", ["R0 is undefined, so it has no thresholds."])
     table = tables["thresholds"].merge(tables["elimination"], on="parameter", suffixes=("", "_all"))
     useful = table["threshold"].notna() | (table["value"].notna() & (table["change_all"] != 0))
@@ -45,7 +46,7 @@ def section(view: View) -> Part:
         )
         for row in table.loc[order.index].itertuples()
     ]
-    r0 = tables["baseline"]["value"].iloc[0]
+    r0 = baseline_r0(tables)
     text = (
         "One parameter moves at a time, within its domain; the smallest changes come first. The "
         "value for R0 = 1 takes the baseline to be true. The last column allows for not knowing "

@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from hatgsa.algebra.expression import names_in
 from hatgsa.algebra.system import Values
 from hatgsa.analyses.time_course.settings import CourseSettings
 from hatgsa.indices.screening import PATH_NOISE
@@ -31,8 +30,7 @@ class Series:
     ) -> tuple[np.ndarray, np.ndarray]:
         """The series and the peaks, each (count, runs)."""
         engine, values = self.engine, self.engine.complete(values)
-        if "R0" in names_in(*engine.model.outputs.values()):
-            values = {**values, "R0": engine.r0(values, runs)}
+        values = {**values, **engine.derived(values, runs)}
         found = engine.simulate(values, runs, times, rtol, self.n_jobs, peaks=True)
         states = np.ascontiguousarray(found.states.T)
         series = np.concatenate([engine.readings(values, states)[self.rows], states])
@@ -41,6 +39,8 @@ class Series:
             row = list(engine.peak_formulas).index(name)
             size, time = found.peak_sizes[row], found.peak_times[row]
             first, last = series[self.quantities.index(name), [0, -1]]
+            swing = size - np.minimum(found.lows[row], np.minimum(first, last))
+            time = np.where(swing <= PATH_NOISE * np.abs(size), np.nan, time)  # it never changes
             # A plateau peaks at the start or at the end, not wherever noise is highest.
             ends = [(size - x <= PATH_NOISE * np.abs(size)) & (time >= 0) for x in (first, last)]
             peaks += [np.select(ends, [first, last], size), np.select(ends, times[[0, -1]], time)]

@@ -23,8 +23,9 @@ def section(view: View) -> Part:
     about_peaks = [
         Prose(
             "A peak is the highest value up to the end time, found between the recorded times "
-            "too. What is still rising, or has levelled off, peaks at the end. What keeps "
-            "returning to one height, as on a cycle, has no time of peak."
+            "too. What is still rising, or has levelled off, peaks at the end. What never "
+            "changes, or keeps "
+            "returning to one height, has no time of peak."
         ),
         spread_table(peaks, peaks.set_index("output")["baseline"], "Peaks", "peak_uncertainty"),
         Picture("peaks", "Total Sobol indices of each peak's size and time."),

@@ -7,6 +7,7 @@ import pandas as pd
 
 from hatgsa.analyses.drivers.side_by_side import overlooked
 from hatgsa.analyses.verdict import PASS, SKIP, WARN, Verdict
+from hatgsa.dynamics.ensemble import ENDLESS
 from hatgsa.indices.ranking import leaders, prcc_columns
 from hatgsa.report.phrases import counted, listing, names, number, percent
 
@@ -96,6 +97,10 @@ def complete(
     remedy = "Narrow those ranges, or set `drop_undefined: true` for indices from the other runs."
     if failed.sum() == runs:
         remedy = "Correct the model or its ranges."
+    elif len(gaps) and failed.empty and failures["reason"].str.contains(ENDLESS).any():
+        remedy = (
+            "What grows for ever has no long-run value: use a share or a rate, or a `time_course`."
+        )
     elif len(gaps) and gaps["share"].min() == 1:
         remedy = "Correct the model, or leave that output out; it may divide 0 by 0."
     elif dropped:

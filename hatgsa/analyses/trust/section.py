@@ -41,12 +41,14 @@ def section(view: View) -> Part:
     ]
     details = [
         Picture(
-            "convergence", "The leading total indices of R0, from ever larger parts of the design."
+            "convergence",
+            f"The leading total indices of {view.outputs[0]}, from ever larger parts of the "
+            "design.",
         ),
         Table("Precision", "precision", headers, "nlrrrl", sizes),
     ]
     failed = Table(
-        "Runs that failed, have no R0, or lose a population",
+        "Runs that failed, have no R0, or in which something grows or dies out",
         "failures",
         ("Design", "Status", "Runs", "Reason"),
         "llrp",

@@ -1,7 +1,7 @@
 """Does infection persist, and how uncertain are the outputs? From the Latin hypercube."""
 
 from hatgsa.analyses.contract import PERSISTS, Analysis, Step, pass_over_lhs
-from hatgsa.analyses.settings import Analysed
+from hatgsa.analyses.settings import Solved
 
 ANALYSIS = Analysis(
     __name__,
@@ -9,7 +9,7 @@ ANALYSIS = Analysis(
         Step(
             "analyse_lhs",
             f"{__name__}.compute",
-            Analysed,
+            Solved,
             needs=("sample_lhs", "run_lhs"),
             tables=(
                 "uncertainty",

@@ -7,6 +7,7 @@ import pandas as pd
 import seaborn as sns
 from matplotlib.figure import Figure
 
+from hatgsa.analyses.baseline.lookup import with_r0_label
 from hatgsa.analyses.given import Given
 from hatgsa.analyses.views import Drawings, Drawn
 from hatgsa.report import canvas
@@ -18,7 +19,10 @@ def drawings(settings: Drawn, given: Given) -> Drawings:
     runs = given.results(settings.outputs)
     return {
         "distributions": partial(
-            distributions, runs, given.tables["uncertainty"], settings.glossary
+            distributions,
+            runs,
+            given.tables["uncertainty"],
+            with_r0_label(settings.glossary, given.tables),
         )
     }
 

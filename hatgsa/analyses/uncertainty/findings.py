@@ -1,14 +1,40 @@
 """Whether infection persists, in sentences."""
 
+import numpy as np
 import pandas as pd
 
+from hatgsa.analyses.baseline.lookup import baseline_r0
 from hatgsa.analyses.views import Concluded
+from hatgsa.dynamics.ensemble import GONE
 from hatgsa.report.phrases import near_one, percent, share_of
 from hatgsa.tables import Tables, rows_of
 
 
 def findings(settings: Concluded, tables: Tables) -> dict[str, str]:
-    return {"persistence": _persistence(tables), "dynamics": _dynamics(tables)}
+    first = _persistence(tables) if settings.spec.infected else _settling(tables)
+    return {"persistence": first, "dynamics": f"{_start(tables)} {_dynamics(tables)}".strip()}
+
+
+def _settling(tables: Tables) -> str:
+    events, failures = tables["outcomes"].set_index("event"), tables["failures"]
+    text = f"In the long run the model is steady in {_share(events.loc['steady'])}."
+    if len(why := rows_of(failures, design="lhs", status="failed")["reason"]):
+        text += f" {percent(events.share['failed'])} of runs fail ({why.iloc[0]})."
+    return f"{text} It lists no infected compartments, so it has no R0."
+
+
+def _start(tables: Tables) -> str:
+    """What happens first rests on who starts susceptible, not on the disease-free state."""
+    start, events = tables["invasion"].iloc[1], tables["outcomes"].set_index("event")
+    if not start.note and abs(events.share["R_start > 1"] - events.share["R0 > 1"]) < 0.01:
+        return ""
+    share = events.share["R_start > 1"]
+    where = {0: "no run", 1: "every run"}.get(share) or f"{percent(share)} of runs"
+    return (
+        f"From the initial values the reproduction number, `R_start`, is {near_one(start.value)} "
+        "at "
+        f"the baseline: infection grows from the start in {where}."
+    ) * bool(np.isfinite([start.value, share]).all())
 
 
 def _share(row: pd.Series, runs: str = "runs") -> str:
@@ -33,7 +59,7 @@ def _persistence(tables: Tables) -> str:
     if not above.of:
         reason = failures["reason"].iloc[0].removeprefix("no R0: ")
         return f"R0 is undefined in every run ({reason}); infection persists in {_share(persists)}."
-    baseline = near_one(tables["baseline"]["value"].iloc[0]) or "undefined"
+    baseline = near_one(baseline_r0(tables)) or "undefined"
     level = (
         f"R0 is {baseline} at the baseline, and between {near_one(r0.q025)} and "
         f"{near_one(r0.q975)} in 95% of {runs_of(r0, tables)}"
@@ -65,6 +91,12 @@ def _dynamics(tables: Tables) -> str:
             "in {}, infection persists although R0 < 1, so bringing R0 below 1 need not end it"
         ),
         "dies out with R0 > 1": "in {}, infection can spread at first (R0 > 1) but then burns out",
+        "no outbreak with R0 > 1": (
+            "in {}, R0 is above 1 but too few start susceptible for an outbreak"
+        ),
+        "grows for ever": (
+            "in {}, a count or a population grows for ever, so its size has no long-run value"
+        ),
         "a population dies out": "in {}, a whole population of hosts or vectors dies out",
         "cycle": "in {}, the model keeps oscillating, and outputs are means over a cycle",
     }
@@ -72,7 +104,16 @@ def _dynamics(tables: Tables) -> str:
         event: f"{percent(events.share[event])} of runs" for event in phrases if events.runs[event]
     }
     lasting = tables["equilibria"]["status"].iloc[-1] in ("endemic", "cycle")
-    if lasting and tables["baseline"]["value"].iloc[0] < 1:
+    if lasting and baseline_r0(tables) < 1:
         where.setdefault("persists with R0 < 1", "the baseline run")
+    if "a population dies out" in where and _ends_with_infection(tables):
+        phrases["a population dies out"] += (
+            ", and a run in which the infected share lasts meanwhile counts as endemic"
+        )
     found = [phrase.format(where[event]) for event, phrase in phrases.items() if event in where]
     return f"I{'; '.join(found)[1:]}." if found else ""
+
+
+def _ends_with_infection(tables: Tables) -> bool:
+    lasting = tables["failures"][tables["failures"]["status"].isin(["endemic", "cycle"])]
+    return bool(lasting["reason"].str.endswith(GONE).any())

@@ -16,6 +16,11 @@ _EVENTS = {
     "failed": "Failed",
     "persists with R0 < 1": "Persists although R0 < 1",
     "dies out with R0 > 1": "Burns out after an outbreak",
+    "R_start > 1": "Infection grows from the initial values (R_start > 1)",
+    "no outbreak with R0 > 1": "No outbreak although R0 > 1",
+    "R0 at the start": "R0 is at the start",
+    "grows for ever": "A count or a population grows for ever",
+    "steady": "Settles (steady)",
     "a population dies out": "A whole population dies out",
 }
 _ALWAYS = ("R0 > 1", "endemic", "disease_free", "cycle", "failed")
@@ -27,13 +32,15 @@ def section(view: View) -> Part:
     events = [
         (_EVENTS[row.event], f"{row.runs:,}", estimate(row.share, row.low, row.high, percent))
         for row in tables["outcomes"].itertuples()
-        if row.event in _EVENTS and (row.runs or row.event in _ALWAYS)
+        if row.event in _EVENTS and (row.runs or (view.model.infected and row.event in _ALWAYS))
     ]
     blocks: list[Any] = [
         spread_table(
             tables["uncertainty"],
             baseline,
-            "R0 and the outputs at the long-run state",
+            "R0 and the outputs at the long-run state"
+            if view.model.infected
+            else "The outputs at the long-run state",
             "uncertainty baseline",
             "uncertainty",
             lambda name: Cell(
@@ -41,7 +48,7 @@ def section(view: View) -> Part:
             ),
         ),
         Picture(
-            "distributions", "R0 and each long-run output that varies, across the sampled runs."
+            "distributions", "Each output that varies, in the long run, across the sampled runs."
         ),
     ]
     ends = Table(
@@ -81,6 +88,8 @@ def section(view: View) -> Part:
         [
             *blocks,
             Part("How the runs end", [ends], folded=True),
-            Part(f"What separates {second} from {first}", [Prose(text), table], folded=True),
+            Part(f"What separates {second} from {first}", [Prose(text), table], folded=True)
+            if view.model.infected
+            else None,
         ],
     )

@@ -1,0 +1,79 @@
+"""What someone most likely meant by a formula that cannot be read, and the way out."""
+
+import re
+from collections.abc import Collection, Sequence
+
+from hatgsa.errors import Mistake, shorten, suggest
+
+_INTEGRAL = Mistake(
+    "an integral cannot be written in a formula",
+    "add a compartment whose rate is what you integrate, as in `-> cases: beta * S * I`",
+)
+_NOISE = Mistake(
+    "noise cannot be written in a formula: models are deterministic",
+    "leave the term out, and give the uncertain parameter a `range` or a `distribution`",
+)
+_CONDITION = Mistake(
+    "a condition cannot be written in a formula",
+    "a limit can be written with min or max, as in max(0, I - beds)",
+)
+_DELAY = Mistake(
+    "a delay cannot be written in a formula",
+    "use a chain of n stages, each left at the rate n / delay; more stages come nearer to it",
+)
+_BEYOND_US = (
+    (r"∫|int|integral|integrate|quad|cumsum|trapz", _INTEGRAL),
+    (
+        r"d[WB]\w?|d[WB]_\w+|noise|rand\w*|r(norm|unif|pois|binom)|normal|gauss\w*|poisson|wiener",
+        _NOISE,
+    ),
+    (r"if|then|else|ifelse|where|when|piecewise|heaviside|step|[<>≤≥?]", _CONDITION),
+    (r"delay|lag|lagvalue|past", _DELAY),
+)
+
+
+def beyond_us(word: str) -> Mistake | None:
+    """For an undeclared word or sign that belongs to a kind of model that we cannot solve."""
+    found = (x for pattern, x in _BEYOND_US if re.fullmatch(pattern, word, re.IGNORECASE))
+    return next((Mistake(str(x), x.hint) for x in found), None)
+
+
+def unknown_function(word: str, functions: Collection[str]) -> Mistake:
+    ways = {"pow": "write a^b", "log2": "write log(x) / log(2)", "sum": "write out its terms"}
+    # A near spelling, such as sin for sinh or log for logit, would be another function.
+    same = [name for name in functions if name == word.lower()]
+    hint = ways.get(word.lower()) or (suggest(word, same) or f"choose from: {', '.join(functions)}")
+    return beyond_us(word) or Mistake(f"unknown function '{shorten(word)}'", hint)
+
+
+def name_with_brackets(name: str, inside: Sequence[str], declared: Collection[str]) -> Mistake:
+    """For a declared name and the words in the brackets that follow it."""
+    name = shorten(name)
+    if list(inside) == ["t"]:
+        return Mistake(f"'{name}(t)' is not allowed", f"write {name} without (t)")
+    if list(inside[:2]) == ["t", "-"]:
+        return Mistake(f"{_DELAY}, as in {name}(t - ...)", _DELAY.hint)
+    if list(inside) == ["0"]:
+        hint = f"make the initial value a parameter, such as {name}_0, and use that"
+        return Mistake(f"'{name}(0)' is not allowed", hint)
+    message = f"an operator is missing between '{name}' and '('"
+    if all(word == "," or word in declared for word in inside):
+        hint = (
+            f"a definition takes no arguments: if it is one, write {name} alone; else {name}*(...)"
+        )
+        return Mistake(message, hint)
+    return Mistake(message, f"to multiply, write {name}*(...)")
+
+
+def missing_operator(before: str, word: str, is_factor: bool) -> Mistake:
+    """Multiplying is suggested only for what can be a factor."""
+    before, word = shorten(before), shorten(word)
+    message = f"an operator is missing between '{before}' and '{word}'"
+    if before[:1].isdigit() and word[:1].isdigit():
+        return Mistake(message, "write a number without spaces")
+    if is_factor:
+        return Mistake(message, f"to multiply, write {before}*{word}")
+    if word in ("x", "X"):
+        return Mistake(message, "if that means times, write *")
+    hint = f"'{word}' is not a name in the model; a unit goes under `unit`, and a remark after #"
+    return beyond_us(word) or Mistake(f"unexpected '{word}' after '{before}'", hint)

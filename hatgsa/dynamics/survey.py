@@ -1,0 +1,59 @@
+"""A small sample from the ranges, to see what fails before a whole study is spent on it."""
+
+import time
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from hatgsa.algebra.system import take
+from hatgsa.dynamics.ensemble import Engine
+from hatgsa.sampling.distributions import draw
+
+_BATCHES = (16, 16, 32, 64)
+_SECONDS = 2  # after which no further batch starts
+
+
+@dataclass(frozen=True)
+class Survey:
+    samples: dict[str, np.ndarray]
+    r0: np.ndarray
+    failed: int
+    reasons: Counter[str]  # why runs failed
+    without_r0: Counter[str]  # why they have no R0
+
+    @property
+    def runs(self) -> int:
+        return len(self.r0)
+
+    @property
+    def hopeless(self) -> bool:
+        return self.failed >= 0.95 * self.runs
+
+    def __str__(self) -> str:
+        """Empty if all is well."""
+        clauses = [
+            f"{counts.total() / self.runs:.0%} {what} ({counts.most_common(1)[0][0]})"
+            for what, counts in (("fail", self.reasons), ("have no R0", self.without_r0))
+            if counts
+        ]
+        return f"of {self.runs} runs sampled from the ranges, {' and '.join(clauses)}" * bool(
+            clauses
+        )
+
+
+def survey(engine: Engine) -> Survey:
+    varied = engine.model.varied_parameters
+    samples = draw(varied, np.random.default_rng(0).random((sum(_BATCHES), len(varied))))
+    started, r0 = time.process_time(), np.empty(0)
+    reasons, without_r0 = Counter[str](), Counter[str]()
+    for size in _BATCHES:
+        values = engine.complete(take(samples, slice(len(r0), len(r0) + size)))
+        with np.errstate(all="ignore"):
+            invasion, fate, _ = engine.settle(values, size)
+        reasons.update(fate.reasons.values())
+        without_r0.update(invasion.reasons.values())
+        r0 = np.r_[r0, invasion.r0]
+        if time.process_time() - started > _SECONDS:
+            break
+    return Survey(take(samples, slice(len(r0))), r0, reasons.total(), reasons, without_r0)

@@ -1,0 +1,186 @@
+"""Long runs in which something grows or shrinks for ever.
+
+A run is first followed as it is written. If a counter grows without bound, the run is followed
+again without it. If a population does, or infection drives one to extinction, the run is followed
+again in shares. Where those do not settle, the first result stands.
+"""
+
+from collections import defaultdict
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+
+import numpy as np
+
+from hatgsa.algebra.expression import Expr
+from hatgsa.algebra.system import Values, take
+from hatgsa.dynamics.cycles import Readings
+from hatgsa.dynamics.forms import FAR, Form
+from hatgsa.dynamics.longrun import (
+    CYCLES,
+    FAILS,
+    FIRM,
+    GROWS,
+    LOOSE,
+    RESTS,
+    LongRun,
+    Tier,
+    no_readings,
+)
+from hatgsa.model.structure import influences, reachable
+
+Names = frozenset[str]
+
+
+@dataclass
+class Followed:
+    """Some runs that were settled in another form, with their state in its terms."""
+
+    form: Form
+    runs: np.ndarray
+    state: np.ndarray
+    readings: np.ndarray
+
+
+@dataclass
+class _Call:
+    values: Values
+    start: np.ndarray
+    tiers: tuple[Tier, ...]
+    readings: Readings
+    options: Mapping[str, bool]
+    result: LongRun
+    followed: list[Followed] = field(default_factory=list)
+
+
+class Fates:
+    """`populations` are followed in shares, where they grow or die out."""
+
+    def __init__(
+        self,
+        rates: Mapping[str, Expr],
+        groups: Sequence[Sequence[str]] = (),
+        signed: bool = False,
+        counters: Collection[str] = (),
+        populations: Sequence[Sequence[str]] = (),
+    ) -> None:
+        self.form = cache(lambda *reduction: Form(rates, groups, signed, *reduction))
+        self.plain: Form = self.form()
+        self.names, self.system = np.array(list(rates), dtype=str), self.plain.system
+        self.counters, self.populations = Names(counters), list(map(Names, populations))
+        self._influences = influences(rates)
+
+    def settle(
+        self,
+        values: Values,
+        start: np.ndarray,
+        tiers: tuple[Tier, ...],
+        readings: Readings = no_readings,
+        lasting: Mapping[Names, np.ndarray] | None = None,
+        **options: bool,
+    ) -> tuple[LongRun, list[Followed]]:
+        """What has no long-run value is NaN in the state.
+
+        `lasting` says, for each population that infection could end, in which runs it would
+        otherwise live on.
+        """
+        result = self.plain.settler.settle(values, start, tiers, readings, **options)
+        call = _Call(values, start, tiers, readings, options, result)
+        self._follow_growth(call, self.plain, np.arange(start.shape[1]), result)
+        self._follow_extinction(call, lasting or {})
+        return result, call.followed
+
+    def prepare(
+        self, form: Form, values: Values, start: np.ndarray, known: np.ndarray
+    ) -> tuple[Values, np.ndarray]:
+        return form.prepare(values, start, known, self.system.paces(values, start)[1])
+
+    def explodes(self, members: Names, values: Values, start: np.ndarray) -> np.ndarray:
+        """Where growth per head rises with size, which ends in finite time, not in a limit."""
+        form = self.form(Names(), members, FAR)
+        values, start = self.prepare(form, values, start, start)
+        near, far = form.growth(values, start), form.growth(values, start, further=True)
+        return ~(far <= 1.1 * np.abs(near) + 1e-9 * values["#pace"])
+
+    def _follow_growth(self, call: _Call, form: Form, runs: np.ndarray, found: LongRun) -> None:
+        """`found` is how those runs fared in that form."""
+        by_names = defaultdict(list)
+        for run in np.flatnonzero(found.growing.any(axis=0)).tolist():
+            if found.reasons[run].endswith(GROWS):
+                by_names[found.growing[:, run].tobytes()].append(run)
+        for some in by_names.values():
+            growing = Names(self.names[form.kept][found.growing[:, some[0]]].tolist())
+            dropped, scaled, own = form.dropped, form.scaled, runs[some]
+            if counting := growing & self.counters - scaled:
+                dropped |= reachable(counting, self._influences)
+            else:
+                scaled = scaled.union(*(x for x in self.populations if x & growing)) - dropped
+                if scaled != form.scaled:
+                    own = own[~self.explodes(scaled, take(call.values, own), call.start[:, own])]
+            changed = (dropped, scaled) != (form.dropped, form.scaled)
+            if changed and len(own) and len(dropped) < len(self.names):
+                self._follow(call, self.form(dropped, scaled - dropped, FAR if scaled else 1), own)
+
+    def _follow_extinction(self, call: _Call, lasting: Mapping[Names, np.ndarray]) -> None:
+        state = call.result.state
+        gone = {
+            x: (state[self._rows(x - self.counters)] == 0).all(axis=0) for x in self.populations
+        }
+        ended = [
+            gone[x] & alive & call.start[self._rows(x)].any(axis=0) for x, alive in lasting.items()
+        ]
+        by_names = defaultdict(list)
+        for run in np.flatnonzero(np.any(ended, axis=0) & (call.result.kind == RESTS)).tolist():
+            members = (
+                x
+                for x in self.populations
+                if gone[x][run] and (x not in lasting or lasting[x][run])
+            )
+            empty = Names(self.names[state[:, run] == 0].tolist())
+            by_names[Names().union(*members) & empty].append(run)
+        for scaled, runs in by_names.items():
+            dropped = Names(reachable(self.counters - scaled, self._influences))
+            self._follow(call, self.form(dropped, scaled - dropped, 1 / FAR), np.array(runs))
+
+    def _rows(self, names: Names) -> np.ndarray:
+        return np.isin(self.names, list(names))
+
+    def _follow(self, call: _Call, form: Form, runs: np.ndarray) -> None:
+        result, readings = call.result, form.readings(call.readings)
+        values, start = self.prepare(
+            form, take(call.values, runs), call.start[:, runs], result.state[:, runs]
+        )
+        if form.scaled:  # shares that depend on the path would depend on the size along it too
+            found = form.settler.settle(values, start, (LOOSE, FIRM), readings, fallback=False)
+        else:
+            found = form.settler.settle(values, start, call.tiers, readings, **call.options)
+        read = readings(values, found.state)
+        for run in np.flatnonzero(found.kind == CYCLES).tolist():
+            read[:, run] = found.readings[run]
+        state, good = form.whole_state(values, found.state), found.kind != FAILS
+        if form.scaled:
+            good &= self._is_limit(form, values, state, read[-1])
+            read, state[form.inside] = read[:-1], np.nan if form.scale > 1 else 0
+        else:
+            result.reasons |= {int(runs[run]): why for run, why in found.reasons.items()}
+        own = runs[good]
+        result.kind[own], result.period[own] = found.kind[good], found.period[good]
+        result.state[:, own] = state[:, good]
+        for run in own.tolist():
+            result.reasons.pop(run, None)
+        call.followed.append(Followed(form, own, found.state[:, good], read[:, good]))
+        if form.scale >= 1:
+            self._follow_growth(call, form, runs, found)
+
+    def _is_limit(
+        self, form: Form, values: Values, state: np.ndarray, growth: np.ndarray
+    ) -> np.ndarray:
+        """Whether at these shares the population goes on that way, and all its parts keep pace."""
+        onwards = growth * np.sign(np.log(form.scale)) >= -1e-12 * values["#pace"]
+        for members in self.populations:
+            if len(members & form.scaled) > 1:
+                onwards &= (
+                    state[self._rows(members & form.scaled)].sum(axis=0)
+                    > FAR**-0.5 * values["#total"]
+                )
+        return onwards
