@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from fractions import Fraction
 
-from hatgsa.algebra.expression import Expr, walk
+from hatgsa.algebra.expression import ZERO, Expr, constant, walk
 
 Monomial = tuple[Expr, ...]
 Polynomial = dict[Monomial, Fraction]
@@ -29,6 +29,14 @@ def expand(roots: Sequence[Expr]) -> list[Polynomial]:
         else:
             done[node] = {(node,): Fraction(1)}
     return [done[root] for root in roots]
+
+
+def as_formula(polynomial: Polynomial) -> Expr:
+    result = ZERO
+    for term, weight in sorted(polynomial.items(), key=lambda item: item[1] < 0):
+        product = math.prod(term, start=constant(abs(float(weight))))
+        result = result + product if weight > 0 else result - product
+    return result
 
 
 def combine(first: dict, second: dict, factor: Fraction | int) -> dict:

@@ -23,7 +23,8 @@ class System:
 
     `groups` are sets of compartments that can sink into a trough together, each listed after the
     groups `around` it. `inputs` are symbols whose value jumps at given times. A `signed` system's
-    states may be negative.
+    states may be negative. One `at_limit` may have compartments that turn over all but infinitely
+    fast.
     """
 
     def __init__(
@@ -32,6 +33,7 @@ class System:
         groups: Sequence[Sequence[str]] = (),
         inputs: Sequence[str] = (),
         signed: bool = False,
+        at_limit: bool = False,
     ) -> None:
         self.states = list(rates)
         self.size = len(self.states)
@@ -41,7 +43,7 @@ class System:
             [g for g, other in enumerate(groups) if set(group) < set(other)] for group in groups
         ]
         self.inputs = list(inputs)
-        self.signed = signed
+        self.signed, self.at_limit = signed, at_limit
         self.slopes = jacobian(self.formulas, self.states)
         self.rate_program = Program(self.formulas)
         self.linear_program = Program([*self.formulas, *self.slopes.values()])

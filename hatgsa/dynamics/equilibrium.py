@@ -97,6 +97,8 @@ def _regularised(
     unit = np.abs(state) + approach.sizes if system.signed else unit
     rates, matrix = system.linearise(approach.values, state, unit)
     n = system.size
+    if system.at_limit:
+        _slow_the_instant(rates, matrix)
     pace = np.abs(matrix[range(n), range(n)]).max(axis=0)
     pace[pace == 0] = 1
     for law in system.laws_without_tallies:
@@ -109,6 +111,18 @@ def _regularised(
         matrix[np.ix_(members, members)] -= push[:, None] * (weights * unit[members])
     _cut_loose(matrix, approach.absent | system.tallies[:, None], -pace)
     return rates, matrix, unit
+
+
+def _slow_the_instant(rates: np.ndarray, matrix: np.ndarray) -> None:
+    """Make what is all but instant merely fast, so that rounding cannot hide the other eigenvalues.
+
+    That moves no root, and changes no stability.
+    """
+    turnover = np.abs(np.diagonal(matrix)).T
+    instant = turnover > 1e20 * np.where(turnover > 0, turnover, np.inf).min(axis=0)
+    factor = np.where(instant, 1e6 * (turnover * ~instant).max(axis=0) / turnover, 1)
+    rates *= factor
+    matrix *= factor[:, None]
 
 
 def _cut_loose(matrix: np.ndarray, mask: np.ndarray, diagonal: np.ndarray) -> None:

@@ -1,10 +1,12 @@
 """The same system without its counters, or with a population that is followed by its shares."""
 
 from collections.abc import Mapping, Sequence
+from functools import reduce
 
 import numpy as np
 
 from hatgsa.algebra.expression import ONE, Expr, Program, substitute, symbol, total
+from hatgsa.algebra.polynomial import as_formula, combine, expand
 from hatgsa.algebra.system import System, Values
 from hatgsa.dynamics.cycles import Readings
 from hatgsa.dynamics.longrun import Settler
@@ -34,17 +36,21 @@ class Form:
         own = {name: rate for name, rate in rates.items() if name not in dropped}
         if scaled:
             own = self._in_shares(own)
-        self.system = System(own, [x for x in groups if not dropped & set(x)], signed=signed)
+        self.system = System(
+            own, [x for x in groups if not dropped & set(x)], signed=signed, at_limit=bool(scaled)
+        )
         self.settler = Settler(self.system)
 
     def _in_shares(self, rates: dict[str, Expr]) -> dict[str, Expr]:
         members, scale = [name for name in rates if name in self.scaled], symbol("#scale")
-        grown = substitute(list(rates.values()), {x: scale * symbol(x) for x in members})
+        # Flows between members cancel exactly here; rounded, they could swamp the growth.
+        net = as_formula(reduce(lambda a, b: combine(a, b, 1), expand([rates[x] for x in members])))
+        net, *grown = substitute([net, *rates.values()], {x: scale * symbol(x) for x in members})
         new = {
             x: rate / scale if x in members else rate for x, rate in zip(rates, grown, strict=True)
         }
         whole = total(map(symbol, members))
-        growth = total(new[name] for name in members) / whole
+        growth = net / scale / whole
         self._growth = Program([growth])
         # The pull holds their total, which would otherwise be free to drift.
         pull = symbol("#pace") * (ONE - whole / symbol("#total")) - growth

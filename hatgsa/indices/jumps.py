@@ -13,7 +13,7 @@ _BLOCKS = 2**14  # enough to learn from
 
 
 def unseen_jumps(y: np.ndarray, factors: int) -> np.ndarray:
-    """What to add to the upper end of each ST, (factors, outputs). `y` is as for `sobol_indices`."""
+    """What to allow above each ST, (factors, outputs). `y` is as for `sobol_indices`."""
     some = y[:_BLOCKS]
     effects = np.abs(some[:, 1 : 1 + factors] - some[:, :1])
     variance = some[:, [0, -1]].var(axis=(0, 1))
@@ -22,7 +22,9 @@ def unseen_jumps(y: np.ndarray, factors: int) -> np.ndarray:
     jumps = (effects > _OUTLYING * usual) & (effects**2 > variance)
     part = np.sum(effects**2 * jumps, axis=(0, 1)) / 2 / np.maximum(variance, 1e-300)
     exposure = usual * moved * (_OUTLYING * usual < ordered[-1].max(axis=0))
-    expected = part / len(some) * exposure / np.maximum(exposure.sum(axis=0), 1e-300)
-    # Had more than three been expected, one would almost surely have been seen.
-    three = 3 * part / np.maximum(jumps.sum(axis=(0, 1)), 1) / len(y)
-    return np.minimum(2 * expected, three)
+    seen = jumps.sum(axis=(0, 1))
+    share = exposure / np.maximum(exposure.sum(axis=0), 1e-300)
+    # Twice the number expected, from a count that may itself be two short. Had more than three
+    # been expected, one would almost surely have been seen.
+    missed = np.minimum(2 * (seen + 2) * share * len(y) / len(some), 3)
+    return missed * part / np.maximum(seen, 1) / len(y)

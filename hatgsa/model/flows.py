@@ -1,14 +1,13 @@
 """The flows of any model. Where it is given as equations, they are read off its terms."""
 
-import math
 from collections import defaultdict
 from collections.abc import Iterator
 from fractions import Fraction
 
 import numpy as np
 
-from hatgsa.algebra.expression import Expr, Program, constant, depending_on, names_in
-from hatgsa.algebra.polynomial import Monomial, Polynomial, combine, expand
+from hatgsa.algebra.expression import Program, depending_on, names_in
+from hatgsa.algebra.polynomial import Monomial, Polynomial, as_formula, combine, expand
 from hatgsa.algebra.text import text_of
 from hatgsa.model.model import Flow, Model
 from hatgsa.model.structure import connected
@@ -38,12 +37,12 @@ def _flows(model: Model, varying: Monomial, shares: dict[str, Polynomial]) -> It
     values = model.baseline | {u: np.float64(c.max / 2) for u, c in model.spec.controls.items()}
 
     def sign(share: Polynomial) -> float:
-        return np.sign(np.nan_to_num(Program([_formula(share)])(values)[0])) or np.sign(
+        return np.sign(np.nan_to_num(Program([as_formula(share)])(values)[0])) or np.sign(
             float(sum(share.values()))
         )
 
     def flow(source: str | None, target: str | None, share: Polynomial) -> Flow:
-        rate = _formula(share) * _formula({varying: Fraction(1)})
+        rate = as_formula(share) * as_formula({varying: Fraction(1)})
         return Flow(
             f"{source or ''} -> {target or ''}".strip(), source, target, text_of(rate), rate
         )
@@ -71,12 +70,3 @@ def _part_of(gain: Polynomial, loss: Polynomial) -> bool:
         for gained in gain
         for lost in loss
     )
-
-
-def _formula(polynomial: Polynomial) -> Expr:
-    ordered = sorted(polynomial.items(), key=lambda item: item[1] < 0)
-    result = constant(0)
-    for term, weight in ordered:
-        product = math.prod(term, start=constant(abs(float(weight))))
-        result = result + product if weight > 0 else result - product
-    return result

@@ -22,6 +22,8 @@ def parse(text):
         ("−2 · 3", -6),
         ("0·35", 0.35), ("1/(2·5)", 0.1), ("2·10³", 2000),
         ("max(1, 2, 3) - min(4, abs(-5))", -1), ("exp(log(1)) + sqrt(4)", 3),
+        ("365x60", 21900), ("2 x 3x4", 24), ("ln(e^2) + log10(1e3)", 5), ("cos(pi) + sin(0)", -1),
+        ("floor(49/49) + ceil(0.1) + mod(-1, 3) + mod(49, 49)", 4), ("tan(0) + tanh(0)", 0),
         (".5", 0.5), ("010", 10), ("1_000", 1000), ("1/2*10^2", 50),
     ],
 )  # fmt: skip
@@ -32,7 +34,7 @@ def test_numbers_mean_what_they_do_on_paper(text, value):
 @pytest.mark.parametrize(
     "text",
     [
-        "__import__('os')", "a.b", "a[0]", "lambda: 1", "a if b else c", "a; b", "a < b", "sin(a)",
+        "__import__('os')", "a.b", "a[0]", "lambda: 1", "a if b else c", "a; b", "a < b", "sinh(a)",
         "a +", "(a", "a)", "", "exp", "exp(a, b)", "max(a)", "1/0", "9^9^9^9", "1e999", "sqrt(-1)",
         "2a", "1,5", "2·5", "(" * 100 + "a" + ")" * 100, "-" * 5000 + "a", "a+" * 20000 + "a",
     ],
@@ -50,6 +52,7 @@ def test_only_the_grammar_is_allowed(text):
         "x^a * log(y + a) + sqrt(x*y)",
         "min(a*x, y) * max(x, a) + abs(x - y)",
         "(1 - a/(x + y))^4 / y - -x",
+        "sin(a*x) * cos(y) + tan(x/y) * tanh(a*y) - log10(x + a) * e^y",
     ],
 )
 def test_first_and_second_derivatives_match_sympy(text):

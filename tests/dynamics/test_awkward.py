@@ -6,7 +6,7 @@ import pytest
 from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 from scipy.special import lambertw
-from support import MODELS, SIR, integrate, refusal, solve, uniform
+from support import MODELS, SIR, integrate, solve, uniform
 
 import hatgsa
 from hatgsa.dynamics import reference
@@ -87,9 +87,14 @@ def test_the_disease_free_state_of_a_closed_population(write, flows, extra, r0):
     assert solve(write(model))[0].outputs["R0"] == pytest.approx(r0, rel=1e-9)
 
 
-def test_an_ambiguous_disease_free_state_is_asked_for(write):
+@pytest.mark.parametrize(("s", "v", "r0"), [(700, 200, 3 * 0.9), (200, 700, 3 * 0.6)])
+def test_those_who_could_belong_in_two_places_go_to_the_larger(write, s, v, r0):
     model = CLOSED | {"flows": CLOSED["flows"] | {"V -> I": "0.5*beta*V*I/1000"}}
-    assert "disease_free:" in refusal(hatgsa.load_model, write(model))
+    path = write(model | {"compartments": CLOSED["compartments"] | {"S": s, "V": v}})
+    with pytest.warns(UserWarning, match="disease_free:"):
+        assert hatgsa.load_model(path).evaluate(pd.DataFrame(index=[0]))["R0"][0] == pytest.approx(
+            r0
+        )
 
 
 @pytest.mark.parametrize(
@@ -284,7 +289,9 @@ def test_density_dependent_hosts_persist_or_die_out():
     population = np.maximum(0, (0.1 - death * share) / 1e-4)
     assert found["R0"].to_numpy() == pytest.approx(1 / (0.2 + death))
     assert found["population"].to_numpy() == pytest.approx(population, rel=1e-8, abs=0)
-    assert found["status"].tolist() == np.where(population > 0, "endemic", "disease_free").tolist()
+    assert (
+        found["status"].tolist() == ["endemic"] * 35
+    )  # the share lasts, also where the hosts do not
 
 
 def test_a_billion_people_beside_a_reservoir_of_a_billionth_in_years():
@@ -311,22 +318,13 @@ def test_where_two_cycles_tie_r0_has_only_the_elasticities_they_share(write):
     assert found["gamma"] == pytest.approx(-0.1 / 0.101)
 
 
-@pytest.mark.parametrize(
-    ("old", "new", "name"),
-    [
-        ("-> S: mu * N", "-> S: 2 * mu * (S + I + R)", "[SIR]"),
-        ("  R ->: mu * R\n", "", "R"),
-        ("-> S: mu * N", "-> S: mu * S^2", "[SIR]"),
-    ],
-    ids=["exponential", "a tally", "in finite time"],
-)
-def test_growth_without_bound_fails_with_that_reason(write, old, new, name):
+def test_growth_that_ends_in_finite_time_fails_with_that_reason(write):
     with pytest.warns(UserWarning):
-        model = hatgsa.load_model(write(SIR.replace(old, new)))
+        model = hatgsa.load_model(write(SIR.replace("-> S: mu * N", "-> S: mu * S^2")))
     found = model.evaluate(pd.DataFrame({"beta": [0.3, 0.4]}), reasons=True)
     assert set(found["status"]) == {"failed"}
-    assert found["status.reason"].str.fullmatch(f"{name} grows without bound").all()
-    assert found["prevalence"].isna().all()
+    assert found["status.reason"].str.fullmatch("[SIR] grows without bound").all()
+    assert found[["R0", "prevalence"]].isna().all(axis=None)
 
 
 @pytest.mark.parametrize(

@@ -25,7 +25,7 @@ EQUATIONS = (MODELS / "closed-sir.yaml").read_text()
         (SIR, "gamma * I", "gamma * I(t)", 11, ["write I without (t)"]),
         (SIR, "I -> R", "I -> Q", 11, ["'Q' is not a compartment"]),
         (SIR, "  N: 1000", "  N: 1000\n  S: 1", 8, ["already used under `compartments`"]),
-        (SIR, "  N: 1000", "  N: 1000\n  R0: 2", 8, ["reserved"]),
+        (SIR, "  N: 1000", "  N: 1000\n  status: 2", 8, ["reserved"]),
         (SIR, "S: 999", "S: 1000 - I", 1, ["cannot use 'I'"]),
         (SIR, "[0.05, 0.5]", "[0.5, 0.05]", 4, ["above the high end"]),
         (SIR, "[0.05, 0.5]", "[0, 1], distribution: loguniform", 4, ["above 0"]),
@@ -34,7 +34,21 @@ EQUATIONS = (MODELS / "closed-sir.yaml").read_text()
         (SIR, "[0.05, 0.5]", "[0, 2], domain: [0, 1]", 4, ["leaves the domain"]),
         (SIR, "25%", "25", 5, ["write 25%"]),
         (SIR, "mu: 0.01", "mu: 0,01", 6, ["decimal point"]),
-        (SIR, "mu: 0.01", "mu: 2 * gamma", 6, ["`define`"]),
+        (SIR, "mu: 0.01", "mu: {value: 2 * gamma, spread: 5%}", 6, ["cannot have `spread`"]),
+        (SIR, "mu: 0.01", "mu: 2 * gamma * tau", 6, ["unknown name 'tau'"]),
+        (SIR, "S * I / N", "S * I(t - 5) / N", 10, ["a delay", "chain of n stages"]),
+        (SIR, "S * I / N", "S * integral(I) / N", 10, ["an integral", "add a compartment"]),
+        (SIR, "S * I / N", "S * I / N + 0.1 * dW", 10, ["noise", "`range`"]),
+        (SIR, "S * I / N", "S * I / N if I > 5 else 0", 10, ["a condition", "max(0,"]),
+        (SIR, "S * I / N", "S * floor(I) / N", 1, ["jumps"]),
+        (SIR, "prevalence: I / N", "prevalence: max(I)", 16, ["`time_course`"]),
+        (SIR, "beta * S", "growth_rate * S", 10, ["cannot use 'growth_rate'"]),
+        (SIR, "[0.05, 0.5]", "[0, 1], distribution: truncnorm", 4, ["'normal'", "truncates"]),
+        (SIR, "[0.05, 0.5]", "[0, 1], distribution: norm", 4, ["'normal'", "`sd`"]),
+        (SIR, "[0.05, 0.5]", "[0, 1], distribution: qunif", 4, ["'uniform'"]),
+        (SIR, "[0.05, 0.5]", "[0, 1], distribution: lognorm", 4, ["'lognormal'", "exp(sdlog)"]),
+        (SIR, "[0.05, 0.5]", "[0, 1], distribution: logistic", 4, ["choose from"]),
+        (SIR, "[0.05, 0.5]", "[0, 1.5], distribution: integer", 4, ["whole numbers"]),
         (SIR, "mu: 0.01", "mu: 9^9^9^9", 6, ["too large"]),
         (SIR, "  mu: 0.01", "\tmu: 0.01", 6, ["not tabs"]),
         (SIR, "  S ->:", "  -> I: 0.001\n  S ->:", 1, ["no disease-free state", "A4"]),
@@ -60,6 +74,14 @@ def test_a_mistake_is_named_with_its_file_line_and_text(write, base, old, new, l
     assert f"{path}:{line}:" in message
     assert path.read_text().split("\n")[line - 1].strip() in message
     assert all(word in message for word in words), message
+
+
+@pytest.mark.parametrize(
+    "rate", ["gamma if I else 0", "gamma * I days", "1 000 * I", "sinh(I)", "gamma * I(t - mu)"]
+)
+def test_no_hint_suggests_a_product_or_a_function_that_was_not_meant(write, rate):
+    message = refusal(hatgsa.load_model, write(SIR.replace("gamma * I", rate)))
+    assert "to multiply" not in message and "did you mean" not in message
 
 
 def test_transmission_left_out_of_new_infections_is_warned_of(write):
@@ -89,7 +111,28 @@ def test_unused_parameters_and_stray_baselines_are_warned_of(write):
     assert "spare: is unused" in str(caught[1].message)
 
 
-@pytest.mark.parametrize("name", ["lambda", "no", "y", "E", "T", "β", "μ", "null", "NA", "_x"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "lambda",
+        "no",
+        "y",
+        "E",
+        "T",
+        "β",
+        "μ",
+        "null",
+        "NA",
+        "_x",
+        "e",
+        "pi",
+        "mod",
+        "if",
+        "sum",
+        "tan",
+        "R_start",
+    ],
+)
 def test_any_identifier_is_a_name(write, name):
     text = SIR.replace("beta", name)
     assert solve(write(text))[1].loc["R0", name] == pytest.approx(1)

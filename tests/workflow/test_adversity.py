@@ -44,6 +44,7 @@ def test_a_study_in_which_nothing_is_defined_ends_in_a_report_that_says_why(tmp_
     write(model.replace("gamma * I", "(gamma + u) * I") + controls, "negative.yaml")
     options = {
         "model": "negative.yaml",
+        "drop_undefined": True,
         "outputs": ["prevalence"],
         "cross_checks": ["morris", "pawn"],
         "time_course": {"end": 10, "points": 3},

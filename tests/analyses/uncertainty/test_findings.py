@@ -11,8 +11,8 @@ def test_persistence_below_the_threshold_is_a_finding():
         pd.DataFrame({"beta": [0.1, 0.4, 0.6, 0.7]}), reasons=True
     )
     tables = {
-        "outcomes": outcomes(runs["status"], runs["status.reason"], runs["R0"].to_numpy()),
+        "outcomes": outcomes(runs["status"], runs["status.reason"], *[runs["R0"].to_numpy()] * 2),
         "equilibria": pd.DataFrame({"status": ["endemic"]}),
-        "baseline": pd.DataFrame({"value": [0.92]}),
+        "invasion": pd.DataFrame({"value": [0.92]}),
     }
     assert _dynamics(tables).startswith("In 25% of runs, infection persists although R0 < 1")
