@@ -1,7 +1,11 @@
 """Limits on input, far above real use, so that a slip is refused before it fills the memory."""
 
 FILE_BYTES = 1_000_000
-WORKBOOK_BYTES = 20_000_000  # an XLSX file, unpacked
+WORKBOOK_FILE_BYTES = 100_000_000
+WORKBOOK_BYTES = 20_000_000  # what is unpacked of it: the sheet in use, and the top of the others
+WORKBOOK_TEXT_BYTES = 200_000_000  # the texts of all its sheets, which are scanned but not kept
+WORKBOOK_PARTS = 10_000
+WORKBOOK_CELLS = 2_000_000
 TABLE_CELLS = 200_000
 YAML_DEPTH = 20
 YAML_VALUES = 200_000  # counted with aliases expanded

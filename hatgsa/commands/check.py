@@ -19,7 +19,8 @@ from hatgsa.model.build import read_model
 from hatgsa.model.model import Model
 from hatgsa.model.parameter import Parameter
 from hatgsa.report.phrases import counted, number
-from hatgsa.study.table import Reading, apply_table
+from hatgsa.study.account import Account
+from hatgsa.study.table import apply_table
 
 
 def check_model(source: str, table: Path | None, as_json: bool) -> None:
@@ -64,7 +65,7 @@ def _as_json(model: Model, baseline: Baseline, found: Elasticities) -> dict[str,
     }
 
 
-def _show(model: Model, baseline: Baseline, found: Elasticities, reading: Reading | None) -> None:
+def _show(model: Model, baseline: Baseline, found: Elasticities, reading: Account | None) -> None:
     console = Console(
         markup=False, emoji=False, highlight=False, width=None if sys.stdout.isatty() else 120
     )
@@ -97,25 +98,7 @@ def _show(model: Model, baseline: Baseline, found: Elasticities, reading: Readin
         f"{len(model.varied)} varied"
     )
     if reading:
-        columns = (
-            f"{cell.letter} '{shorten(cell.text)}' as {role}" for cell, role in reading.columns
-        )
-        console.print(f"\nTable columns: {', '.join(columns)}")
-        rows = (
-            (
-                str(line),
-                shorten(text, 70),
-                f"{name} = {shown(model.parameters[name].value)}, {spread(name)}"
-                if name
-                else "passed over",
-            )
-            for line, text, name in reading.rows
-        )
-        table(["Row", "Text", "Read as"], rows, left=3)
-        if missing := [
-            name for name in model.parameters if name not in {row[2] for row in reading.rows}
-        ]:
-            console.print(f"Not in the table, so as in the model: {', '.join(missing)}")
+        console.print(f"\n{reading}", soft_wrap=True)
     console.print("\nCounted as new infections:")
     for text in model.new_infection_texts():
         console.print(f"  {shorten(text, 200)}")

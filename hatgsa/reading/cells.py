@@ -6,10 +6,10 @@ from contextlib import suppress
 
 from hatgsa.algebra.formula import parse_number, refuse_raised_points, tidy
 from hatgsa.errors import Mistake
-from hatgsa.reading.sheets import Cell
+from hatgsa.reading.grid import Cell
 
 _BLANK = re.compile(
-    r"|[-–—−.]+|n\.?/?a\.?|nan|none|null|fixed|const(ant)?|not varied", re.IGNORECASE
+    r"|[-–—−.]+|n\.?/?a\.?|nan|none|null|fixed|const(ant)?|not (varied|sampled)", re.IGNORECASE
 )
 _MONTH = "(jan|feb|m[aä]r|apr|ma[yi]|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-z]*\\.?"
 _DATE = re.compile(
@@ -45,6 +45,7 @@ class NumberReader:
         if cell.stored == "number" or cell.text.startswith("="):
             return None
         text = re.sub(r"^(from|between) ", "", _plain(cell.text), flags=re.IGNORECASE)
+        text = re.sub(r"^([\[(]?[\d.][^-]*?) ?---? ?(?=[\d.])", r"\1 to ", text)  # LaTeX's dash
         inside = re.fullmatch(r"[\[(](.*)[\])]", text)
         readings = set()
         for body in [text, inside[1]] if inside else [text]:
@@ -77,6 +78,9 @@ class NumberReader:
         if not text.startswith("=") and re.search(r"[\d)%]\s*[-+]", formula):
             raise Mistake("could be a range or a sum", "write one number, or 'low to high'")
         if not text.startswith("="):
+            if _is_list(formula):
+                hint = "use a column for each number; to divide, write a/(b*c)"
+                raise Mistake("could be a list of numbers or a division", hint)
             if re.search(r"/\s*[\d.,]+\s*\*(?!\s*10\s*\^)", formula):
                 raise Mistake("could divide or multiply by its last number", "add brackets")
             if re.search(r"(?<![\d.,])(?!10\s*\^)[\d.,]+\s*\^", formula):
@@ -110,6 +114,15 @@ class NumberReader:
         if cell.stored == "date" or _DATE.fullmatch(cell.text):
             hint = "a spreadsheet turns 1/10 into a date; type it again as =1/10 or 0.1"
             raise Mistake("is a date, not a number", hint)
+
+
+def _is_list(text: str) -> bool:
+    """0.2/0.35/0.5 is, but not a rate brought to another unit, as 1/70/365 and 20/1000/52 are."""
+    first, *divisors = parts = [part.strip() for part in text.split("/")]
+    if len(parts) < 3 or not all(re.fullmatch(r"[\d.,]+%?", part) for part in parts):
+        return False
+    usual = "36[05]|365[.,]2\\d*|52" + "|7|12|24|30" * (first == "1" or "1000" in divisors)
+    return not any(re.fullmatch(usual, divisor) for divisor in divisors)
 
 
 def _grouped(digits: str, mark: str) -> bool:

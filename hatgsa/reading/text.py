@@ -1,6 +1,7 @@
 """Reading a user's file as text, whatever saved it."""
 
 import codecs
+from collections.abc import Mapping
 from pathlib import Path
 
 from hatgsa import limits
@@ -17,16 +18,20 @@ _INVISIBLE = str.maketrans(
 )
 
 
-def read_bytes(path: Path) -> bytes:
-    """The content of a file of acceptable size."""
+def read_bytes(path: Path, larger: Mapping[bytes, int] | None = None) -> bytes:
+    """The content of a file of acceptable size. `larger` gives other limits, by how it starts."""
     try:
         with path.open("rb") as stream:
             raw = stream.read(limits.FILE_BYTES + 1)
+            kinds = (size for start, size in (larger or {}).items() if raw.startswith(start))
+            limit = next(kinds, limits.FILE_BYTES)
+            while len(raw) <= limit and (more := stream.read(min(len(raw), limit + 1 - len(raw)))):
+                raw += more
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or str(error)
         raise InputError(Problem(f"cannot be read: {cause}", file=str(path))) from None
-    if len(raw) > limits.FILE_BYTES:
-        message = f"is larger than the limit of {limits.FILE_BYTES:,} bytes"
+    if len(raw) > limit:
+        message = f"is larger than the limit of {limit:,} bytes"
         raise InputError(Problem(message, file=str(path)))
     return raw
 

@@ -110,13 +110,16 @@ def _study(
     def locate(name: str, message: str, hint: str) -> Problem:
         return document.locate((*key, "parameters", name), message, hint)
 
+    account = None
     if isinstance(spec.parameters, str):
-        model = apply_table(own, folder / spec.parameters)[0]
+        model, account = apply_table(own, folder / spec.parameters)
     else:
         model = override(own, spec.parameters, locate)
     model.document.warnings += document.warnings
     values = {name: parameter.value for name, parameter in own.parameters.items()}
-    study = Study(name, model, spec, config.chunk_size, config.max_job_hours, values)
+    study = Study(
+        name, model, spec, config.chunk_size, config.max_job_hours, values, account=account
+    )
     checks = Checks(document, key, model.document)
     check_study(study, checks)
     options.check(study, checks)

@@ -1,64 +1,30 @@
-"""Finding a parameter table among a file's cells: its header, its columns and its names."""
+"""Finding a parameter table among a file's cells: its sheet, its header and its names."""
 
 import re
-import unicodedata
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from hatgsa.errors import InputError, Mistake, Problem, shorten, suggest
-from hatgsa.model.model import Model
-from hatgsa.reading.cells import NumberReader, is_blank
-from hatgsa.reading.headers import DATA_ROLES, NUMERIC_ROLES, header_role
-from hatgsa.reading.sheets import Cell, Sheet
-from hatgsa.study.units import units_in
+from hatgsa import limits
+from hatgsa.errors import InputError, Problem, suggest
+from hatgsa.reading.grid import Cell, Sheet
+from hatgsa.reading.headers import DATA_ROLES, header_role
+from hatgsa.study.names import Names
+from hatgsa.study.units import is_unit
+
+_NUMBER = re.compile(r"[-+=]?[.,]?\d")
 
 
 @dataclass
 class Table:
+    """In a `wide` table the file has a column for each parameter; here each has a row."""
+
     sheet: Sheet
     header: list[Cell]
     body: list[list[Cell]]
     roles: dict[int, str | None]
     name_column: int
     matches: int
-
-
-class Names:
-    def __init__(self, model: Model) -> None:
-        self.parameters = list(model.parameters)
-        self.others = {*model.compartments, *model.spec.define, *model.outputs}
-        self.by_symbol: dict[str, list[str]] = {}
-        self.by_letters: dict[str, list[str]] = {}
-        for name in self.parameters:
-            self.by_symbol.setdefault(symbol_key(name), []).append(name)
-            self.by_letters.setdefault(symbol_key(name).lower(), []).append(name)
-
-    def find(self, text: str) -> list[str]:
-        """The parameters that `text` may mean: itself, or a symbol in or before brackets."""
-        parts = re.fullmatch(r"(.*?)\s+[(\[]([^()]*)[)\]]", text[:300])
-        for word in (text[:300], *(parts.groups() if parts else ())):
-            key = symbol_key(word)
-            if word in self.parameters:
-                return [word]
-            if word in self.others:
-                return []
-            # Λ is not λ, but BETA is beta.
-            typed = word.isascii() and "\\" not in word
-            if found := self.by_symbol.get(key) or (typed and self.by_letters.get(key.lower())):
-                return found
-        return []
-
-
-def symbol_key(name: str) -> str:
-    """What β_h, beta_h and $\\beta_{h}$ have in common."""
-    text = re.sub(r"\\(math\w+|text\w*|rm|it)\b|\\var|</?su[bp]>", "", name)
-    letters = []
-    for letter in unicodedata.normalize("NFKC", text):
-        words = unicodedata.name(letter, "").replace("LAMDA", "LAMBDA").split()
-        if words[:1] == ["GREEK"] and len(words) == 4:
-            letter = words[3].title() if words[1] == "CAPITAL" else words[3].lower()
-        letters.append(letter)
-    return re.sub(r"[\s$\\{}_`]|^\\\(|\\\)$", "", "".join(letters))
+    wide: bool = False
 
 
 def choose_table(sheets: list[Sheet], title: str | None, names: Names, file: str) -> Table:
@@ -71,14 +37,34 @@ def choose_table(sheets: list[Sheet], title: str | None, names: Names, file: str
     if not tables:
         hint = "it needs a row of headers such as: parameter, value, low, high"
         raise InputError(Problem("no parameter table was found in it", hint, file))
-    matching = [table.sheet.title for table in tables if table.matches and table.sheet.title]
+    # Beside a table with headers, a sheet of samples or of notes is no rival.
+    headed = [table for table in tables if table.matches and _is_headed(table)]
+    matching = [t.sheet.title for t in headed or tables if t.matches and t.sheet.title]
     if len(matching) > 1:
         message = f"has parameters on several sheets: {', '.join(matching)}"
         raise InputError(Problem(message, f"name one, as in {Path(file).name}#{matching[0]}", file))
-    return max(tables, key=lambda table: (table.matches, len(table.header)))
+    best = max(headed or tables, key=_merit)
+    return choose_table([best.sheet.whole()], None, names, file) if best.sheet.whole else best
+
+
+def _is_headed(table: Table) -> bool:
+    return any(header_role(cell.text) in DATA_ROLES for cell in table.header)
+
+
+def _merit(table: Table) -> tuple[bool, int, int, int]:
+    spaced = table.sheet.separator == " "
+    even = sum(len(row) == len(table.header) for row in table.body) if spaced else 0
+    return table.matches > 0 and not spaced, table.matches, even, len(table.header)
 
 
 def _find_table(sheet: Sheet, names: Names) -> Table | None:
+    table = _long_table(sheet, names)
+    if table and table.matches:
+        return table
+    return _wide_table(sheet, names) or _bare_list(sheet, names) or table
+
+
+def _long_table(sheet: Sheet, names: Names) -> Table | None:
     """The header is the row that names most kinds of column, of those above any parameter."""
     best = None
     for index, row in enumerate(sheet.rows[:100]):
@@ -86,6 +72,9 @@ def _find_table(sheet: Sheet, names: Names) -> Table | None:
         named = [bool(names.find(cell.text)) for cell in row if cell.text]
         numbered = any(re.match(r"[\d.]|\w+\(", cell.text) for cell in row[1:])
         if len(named) > 1 and (named[0] or (any(named) and numbered)):
+            if kinds & DATA_ROLES and not numbered and not named[1:].count(True) and not best:
+                best = (len(kinds), index)  # a header such as "p, value" in a model with a p
+                continue
             break
         if len(row) > 1 and kinds & DATA_ROLES and (best is None or len(kinds) >= best[0]):
             best = (len(kinds), index)
@@ -96,12 +85,55 @@ def _find_table(sheet: Sheet, names: Names) -> Table | None:
     counts = {
         column: sum(bool(names.find(row[column].text)) for row in body if column < len(row))
         for column, role in roles.items()
-        if role in ("name", "description", "ignored", None)
+        if role in ("name", "description", "label", "note", None)
     }
     if not counts:
         return None
     column = max(counts, key=lambda c: (counts[c], roles[c] == "name"))
     return Table(sheet, header, body, roles, column, counts[column])
+
+
+def _wide_table(sheet: Sheet, names: Names) -> Table | None:
+    """Names along a row, and beneath them one row of values, or rows labelled value, min, max."""
+    for index, top in enumerate(sheet.rows[:100]):
+        matches = sum(bool(names.find(cell.text)) for cell in top)
+        if matches and len(top) > 1:
+            rows = sheet.rows[index:]
+            break
+    else:
+        return None
+    width = max(map(len, rows))
+    if len(rows) < 2 or any(_NUMBER.match(cell.text) for cell in top):
+        return None
+    if width * len(rows) > limits.TABLE_CELLS:
+        rows = rows[:100]  # enough to refuse it, as no role comes twice
+    turned = [
+        [
+            replace(row[j], column=i, home=j) if j < len(row) else Cell(row[0].row, i, "", home=j)
+            for i, row in enumerate(rows)
+        ]
+        for j in range(width)
+    ]
+    labelled = not names.find(top[0].text) and not (top[0].text and _NUMBER.match(rows[1][0].text))
+    header = turned.pop(0) if labelled else [replace(cell, text="") for cell in turned[0]]
+    roles = {cell.column: header_role(cell.text) for cell in header} | {0: "name"}
+    if not DATA_ROLES & set(roles.values()):
+        valued = [i for i, row in enumerate(rows) if any(_NUMBER.match(x.text) for x in row)]
+        roles |= dict.fromkeys(valued[:2], "value") | dict.fromkeys(valued[2:], "note")
+        if not valued:
+            return None
+    body = [row for row in turned if any(cell.text for cell in row)]
+    return Table(sheet, header, body, roles, 0, matches, wide=True)
+
+
+def _bare_list(sheet: Sheet, names: Names) -> Table | None:
+    """With no header, only a name and one number to a row is beyond doubt."""
+    rows = [row for row in sheet.rows if not row[0].text.startswith("#")]
+    matches = sum(bool(names.find(row[0].text)) for row in rows)
+    if not matches or any(len(row) != 2 or not _NUMBER.match(row[1].text) for row in rows):
+        return None
+    header = [Cell(rows[0][0].row, i, "") for i in range(2)]
+    return Table(sheet, header, rows, {0: "name", 1: "value"}, 0, matches)
 
 
 def _with_second_line(rows: list[list[Cell]], names: Names) -> list[list[Cell]]:
@@ -115,50 +147,8 @@ def _with_second_line(rows: list[list[Cell]], names: Names) -> list[list[Cell]]:
         above = joined[cell.column]
         if header_role(cell.text) in ("low", "high"):
             joined[cell.column] = cell
-        elif units_in(f"({cell.text.strip('()[]')})"):
+        elif is_unit(cell.text.strip("()[]")):
             joined[cell.column] = replace(above, text=f"{above.text} ({cell.text.strip('()[]')})")
         else:
             return rows
     return [joined, *rest]
-
-
-def column_roles(table: Table) -> dict[int, str]:
-    """The role of each column that is used."""
-    columns = {table.name_column: "name"}
-    for column, role in table.roles.items():
-        if role == "name" and "description" not in table.roles.values():
-            role = "description"  # the names in words, beside the symbols
-        repeated = role in columns.values() and role not in NUMERIC_ROLES
-        if role not in (None, "ignored", "name") and column not in columns and not repeated:
-            columns[column] = str(role)
-    return columns
-
-
-def column_mistakes(table: Table, columns: dict[int, str]) -> list[tuple[Cell, str, str]]:
-    """A column of values is never passed over in silence."""
-    mistakes = []
-    seen: dict[str, Cell] = {}
-    numbers = NumberReader((), ",")
-    for cell in table.header:
-        below = [row[cell.column] for row in table.body if cell.column < len(row)]
-        role = columns.get(cell.column)
-        # Numbers before the names only count the rows.
-        unknown = table.roles[cell.column] is None and cell.column > table.name_column
-        if role in seen:
-            message = f"and '{shorten(seen[role].text)}' both look like the {role}"
-            mistakes.append((cell, message, "remove one, or head it 'note'"))
-        elif role:
-            seen[role] = cell
-        elif unknown and any(_holds_values(x, numbers) for x in below if not is_blank(x)):
-            hint = "head it value, low, high, range or sd; or 'note' to have it ignored"
-            mistakes.append((cell, "heads a column of values of unknown meaning", hint))
-    return mistakes
-
-
-def _holds_values(cell: Cell, numbers: NumberReader) -> bool:
-    if cell.text.lower() in ("true", "false", "yes", "no"):  # such as whether to vary the row
-        return True
-    try:
-        return numbers.pair(cell) is not None or numbers.number(cell) is not None
-    except Mistake as mistake:
-        return "could" in str(mistake)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 from hatgsa.model.model import Model
 from hatgsa.sampling.designs import block_width
+from hatgsa.study.account import Account
 from hatgsa.study.schema import LhsSpec, SobolSpec, StudySpec
 
 DESIGNS = ("lhs", "sobol")
@@ -21,6 +22,7 @@ class Study:
     max_job_hours: float
     own_baseline: dict[str, float]  # the model file's values, which are what its paper used
     tried: tuple[tuple[str, int], ...] = ()  # by design, the size that `samples: auto` has reached
+    account: Account | None = None  # of its parameter table, if it has one
 
     def _design(self, design: str) -> LhsSpec | SobolSpec:
         return self.spec.lhs if design == "lhs" else self.spec.sobol

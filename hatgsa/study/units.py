@@ -4,63 +4,138 @@ import re
 from dataclasses import replace
 
 from hatgsa.algebra.expression import symbol, walk
+from hatgsa.algebra.formula import tidy
 from hatgsa.errors import Mistake
 from hatgsa.model.model import Model
-from hatgsa.reading.sheets import Cell
-from hatgsa.reading.units import TIME_UNITS, time_dimension
+from hatgsa.reading.grid import Cell
+from hatgsa.reading.units import SCALE, TIME, parse_unit, time_dimension
 
-_TIME = "|".join(TIME_UNITS.values())
-_SCALE = re.compile(
-    r"%(?! ?(c|conf))|per ?cent|‰|(per|/) ?(10|100|1[, ]?000)|10 ?[\^⁻⁰¹²³⁴-⁹]|\de-?\d|[x×] ?10"
-    r"|thousand|million|billion|\b(log|ln)(10|2)?\b",
-    re.IGNORECASE,
+_DURATION = re.compile(
+    r"\b(periods?|durations?|life ?(span|time|expectancy)|half life|longevity|delay|dur[ée]e|dauer"
+    r"|(?<!unit )time|days|weeks|months|years|length of stay|serial interval)\b"
 )
+_RATE = re.compile(r"\b(rates?|inverse|reciprocal|per|hazard|frequency)\b|1 ?/|-1")
 
 
 def split_unit(cell: Cell) -> tuple[Cell, str]:
     """'8.4 days' as a number and a unit."""
-    unit = rf"(?:per |/ ?)?(?:{_TIME})(?![a-z])[-−^⁻¹1(){{}}]*"
+    unit = rf"(?:per |/ ?)?(?:{TIME})(?![a-z])[-−^⁻¹1(){{}}]*"
     found = re.fullmatch(rf"(.*[\d)%\]⁰¹²³⁴-⁹])\s*({unit})", cell.text)
     return (replace(cell, text=found[1]), found[2]) if found else (cell, "")
 
 
+def is_unit(text: str) -> bool:
+    """Whether a few words state a unit or a scale, known or not, and are not prose."""
+    text = tidy(text).strip().lower().replace("_", " ")
+    if len(text) > 40 or re.match(r"\d+ ?% ?\w|(19|20)\d\d", text):
+        return False
+    unit = parse_unit(text)
+    starts = re.match(r"per |/|%|[x*] ?\d|10 ?[-^]|1e-?\d|'?1?0{3,}s?\b|1,000", text)
+    starts = starts or re.match(r"(in )?(hundreds|thousands|millions|billions|per ?cent)\b", text)
+    known = not unit.unknown and (unit.times or SCALE.search(text))
+    return bool(starts or known or re.fullmatch(r"[a-z]+[ ^({]*-1[)}]*", text))
+
+
 def units_in(text: str) -> list[str]:
     """The units in brackets, as in 'Death rate (per year)'."""
+    parts = (part.strip() for part in re.findall(r"[(\[](.*?)[)\]]", text[:1000]))
+    # One letter is a symbol, as in "Death rate (d)"; "(14 days)" is a remark on the value.
+    return [
+        x
+        for x in parts
+        if is_unit(x) and not re.fullmatch(rf"[a-zA-Z]|(?!10+ )[\d.]+ \w.*|10 ({TIME})", x)
+    ]
+
+
+def units_in_header(header: str) -> list[str]:
+    text = re.sub(r"[\d.]+ ?%", "", header).replace("_", " ")
+    outside = re.sub(r"[(\[].*?[)\]]", "", text)
+    said = re.search(rf"\bper .*|\b(?:{TIME})\b.*|/ ?(?:{TIME})\b", outside, re.IGNORECASE)
     inside = re.findall(r"[(\[](.*?)[)\]]", text)
-    unit = rf"(?:(?:in|per|1?/) ?)?(?:{_TIME})[-−^⁻¹1({{}} ]*|(?:%|per \d).*"
-    return [part for part in inside if re.fullmatch(unit, part.strip(), re.IGNORECASE)]
+    units = [part for part in inside if is_unit(part) or time_dimension(part)]
+    return [*units, *(found[0] for found in (SCALE.search(text), said) if found)]
 
 
-def other_clock(text: str, model: Model) -> str | None:
-    """The unit in a remark such as 'rates are per year', if it is not the model's."""
-    said = re.search(rf"\bper (?:{_TIME})\b", text, re.IGNORECASE)
-    found, clock = (
-        time_dimension(said[0] if said else ""),
-        time_dimension(model.spec.time_unit or ""),
-    )
-    return found[0] if found and clock and found[0] != clock[0] else None
+def remark_on_units(text: str, model: Model) -> str | None:
+    """What is doubtful in a remark such as 'rates are per year'."""
+    said = re.search(rf"\bper (?:{TIME})\b|\b(annual|yearly|monthly|weekly|daily)\b", text.lower())
+    found = time_dimension(said[0] if said else "")
+    if found and model.clock and found[0] != model.clock:
+        return f"speaks of rates per {found[0]}, but the model's time is in {model.spec.time_unit}"
+    if scale := re.search(r"\bper 10[0, ]*0\b|\bin (thousands|millions|per ?cent)", text.lower()):
+        return f"says '{scale[0]}', but numbers are taken as they stand"
+    return None
 
 
-def check_unit(unit: str, model: Model, name: str) -> None:
-    """Raises Mistake unless a number in this unit can be taken as it stands."""
-    own = model.spec.parameters[name].unit or ""
-    if own.casefold().split() == unit.casefold().split():
-        return
-    hint = f"convert it, or if it is right, state `unit: {unit}` for {name} in the model"
-    if _SCALE.search(unit) and not _SCALE.search(own):
+def check_unit(text: str, model: Model, name: str) -> str | None:
+    """Raises Mistake unless a number in this unit can be taken as it stands. May give a doubt."""
+    stated = model.spec.parameters[name].unit or ""
+    if not text or stated.casefold().split() == text.casefold().split():
+        return None
+    unit, own = parse_unit(text), parse_unit(stated)
+    hint = f"convert it, or if it is right, state `unit: {text}` for {name} in the model"
+    if unit.scale and unit.scale != own.scale:
         raise Mistake("scales the number, which is never done for you", hint)
-    if not (found := time_dimension(unit)):
+    strange = unit.unknown - own.unknown
+    pairs = (own.times, unit.times), (own.measures, unit.measures)
+    if any(a and b and a != b for a, b in pairs) or (strange and (own.unknown or own.measures)):
+        raise Mistake(f"is not in the unit of {name}, {stated}", "convert it, as in 1/8.4 or 2/365")
+    for time, per in () if own.times else sorted(unit.times):
+        if model.clock and model.clock != time:
+            raise Mistake(f"is in {time}s, but the model's time is in {model.clock}s", hint)
+        if not per and not _only_divides(model, name):
+            raise Mistake(f"is a duration, and {name} could be that or its inverse, a rate", hint)
+    if strange:
+        if not unit.times and (unit.divides or own.times):
+            raise Mistake("is a unit that is not understood", hint)
+        return f"is a unit that is not understood, so {name} is taken as it stands"
+    if own.scale and not unit.scale:
+        return f"has no scale, but the model has {name} in {stated}; it is taken as it stands"
+    return None
+
+
+def check_description(text: str, model: Model, name: str) -> None:
+    """Raises Mistake if a rate is described as a duration, or the reverse."""
+    entry = model.spec.parameters[name]
+    if text in (name, entry.description):
         return
-    clock, expected = time_dimension(model.spec.time_unit or ""), time_dimension(own)
-    if expected and found != expected:
-        raise Mistake(f"is not in the unit of {name}, {own}", "convert it, as in 1/8.4 or 2/365")
-    if not expected and clock and clock[0] != found[0]:
-        raise Mistake(f"is in {found[0]}s, but the model's time is in {clock[0]}s", hint)
-    if not expected and not found[1] and not _divides(model, name):
-        raise Mistake(f"is a duration, and {name} could be that or its inverse, a rate", hint)
+    words = re.sub(r"(?<=[a-z])-(?=[a-z])|_", " ", tidy(text).lower())
+    # In "share who die during the latent period", the period is not the subject.
+    subject = re.split(r"\b(?:of(?! stay)|during|in|for|over|at|after|with\w*|who|that)\b", words)[
+        0
+    ]
+    own = time_dimension(entry.unit or "")
+    if not _DURATION.search(subject):
+        if own and not own[1] and re.search(r"\brate\b", subject) and not _DURATION.search(words):
+            hint = "write 1/the rate, and describe it as a duration"
+            raise Mistake(f"describes a rate, but {name} is a duration in {entry.unit}", hint)
+        return
+    other = re.search(r"\b(relative|fraction|proportion|probability|share|factor|ratio)\b", subject)
+    if other or _RATE.search(words) or (own and not own[1]):
+        return
+    if own or _only_multiplies(model, name):
+        hint = f"write 1/the duration; or describe it as a rate; or give {name} its `unit`"
+        raise Mistake(f"describes a duration, but the model uses {name} as a rate", hint)
 
 
-def _divides(model: Model, name: str) -> bool:
+def inverse_unit(text: str, words: str) -> str:
+    """The unit of a rate, from that of a row which gives its reciprocal and is described so."""
+    time = time_dimension(text)
+    called_a_rate = re.search(r"\brate\b", words.lower()) and not _DURATION.search(words.lower())
+    if called_a_rate or (time and time[1]):
+        hint = "name the parameter itself, and give its own value"
+        raise Mistake("speaks of a rate, in a row that names a reciprocal", hint)
+    return f"per {text}" if time else text
+
+
+def _only_divides(model: Model, name: str) -> bool:
     """Whether the rates only ever divide by the parameter, as they do by a duration."""
     users = [node for node in walk(model.controlled_rates) if symbol(name) in node.args]
     return bool(users) and all(node.op == "inv" for node in users)
+
+
+def _only_multiplies(model: Model, name: str) -> bool:
+    """Whether the parameter is in the rates, and never in a divisor or a function."""
+    nodes = list(walk(model.controlled_rates))
+    inner = [node for node in nodes if node.args and node.op not in ("add", "sub", "mul", "neg")]
+    return symbol(name) in set(nodes) - set(walk(inner))

@@ -1,0 +1,83 @@
+"""Which parameter a table means by a name."""
+
+import re
+import unicodedata
+
+from hatgsa.algebra.formula import tidy
+from hatgsa.errors import suggest
+from hatgsa.model.model import Model
+from hatgsa.reading.units import time_dimension
+
+_RECIPROCAL = re.compile(r"1 ?/ ?(\S+)|\\[dt]?frac\{1\}\{(\S+)\}|(\S+)\^[({]?-1[)}]?")
+
+
+class Names:
+    def __init__(self, model: Model) -> None:
+        self.parameters = list(model.parameters)
+        self.defined = {symbol_key(name): name for name in model.spec.define}
+        self.others = {*model.compartments, *model.spec.define, *model.outputs}
+        self.by_symbol: dict[str, list[str]] = {}
+        self.by_letters: dict[str, list[str]] = {}
+        for name in self.parameters:
+            self.by_symbol.setdefault(symbol_key(name), []).append(name)
+            self.by_letters.setdefault(symbol_key(name).lower(), []).append(name)
+        if "R0_input" in self.parameters:  # what a model's parameter R0 is called once loaded
+            self.by_symbol.setdefault("R0", ["R0_input"])
+            self.others.discard("R0")
+
+    def find_plain(self, text: str) -> list[str]:
+        """The parameters that `text` may mean: itself, or a symbol in or before brackets."""
+        for word in _candidates(text):
+            key = symbol_key(word)
+            if word in self.parameters:
+                return [word]
+            if word in self.others or (key in self.defined and key not in self.by_symbol):
+                return []
+            # Λ is not λ, but BETA is beta.
+            typed = word.isascii() and "\\" not in word
+            if found := self.by_symbol.get(key) or (typed and self.by_letters.get(key.lower())):
+                return found
+        return []
+
+    def find_inverted(self, text: str) -> list[str]:
+        """The parameters of which `text` may be the reciprocal, as 1/γ is."""
+        for word in _candidates(text):
+            if (found := _RECIPROCAL.fullmatch(tidy(word).strip("$ "))) and not time_dimension(
+                word.replace("_", "")
+            ):
+                return self.find_plain(found[found.lastindex or 0])
+        return []
+
+    def find(self, text: str) -> list[str]:
+        return self.find_plain(text) or self.find_inverted(text)
+
+    def why_not(self, text: str) -> tuple[str, str]:
+        """The message and hint for a name that does not mean exactly one parameter."""
+        skip = "(to skip a row, start it with #)"
+        if found := self.find(text):
+            return f"could be {' or '.join(found)}", f"spell it as the model does {skip}"
+        for word in _candidates(text):
+            if name := self.defined.get(symbol_key(word)):
+                hint = f"set those instead, or make {name} a number in the model {skip}"
+                return "is computed from other parameters in the model", hint
+        hint = suggest(symbol_key(text), self.parameters)
+        return "matches no parameter of the model", f"{hint} {skip}"
+
+
+def _candidates(text: str) -> tuple[str, ...]:
+    parts = re.fullmatch(r"(.*?)\s+[(\[]([^()]*)[)\]]", text[:300])
+    if not parts or re.fullmatch(r"1 ?/|log\w*|ln|exp|sqrt|inverse( of)?", parts[1].lower()):
+        return (text[:300],)
+    return text[:300], *parts.groups()
+
+
+def symbol_key(name: str) -> str:
+    """What β_h, beta_h and $\\beta_{h}$ have in common."""
+    text = re.sub(r"\\(math\w+|text\w*|rm|it)\b|\\var|</?su[bp]>", "", name)
+    letters = []
+    for letter in unicodedata.normalize("NFKC", text):
+        words = unicodedata.name(letter, "").replace("LAMDA", "LAMBDA").split()
+        if words[:1] == ["GREEK"] and len(words) == 4:
+            letter = words[3].title() if words[1] == "CAPITAL" else words[3].lower()
+        letters.append(letter)
+    return re.sub(r"[\s$\\{}_`]|^\\\(|\\\)$", "", "".join(letters))
