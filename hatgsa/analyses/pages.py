@@ -33,6 +33,7 @@ def study_report(
         pictures,
         methods,
         versions,
+        settings.account,
     )
     by_question = tables["findings"].groupby("question", sort=False)["finding"]
     answers = {question: list(map(Prose, texts)) for question, texts in by_question}

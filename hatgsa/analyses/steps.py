@@ -6,6 +6,7 @@ from hatgsa.analyses.contract import Step
 from hatgsa.analyses.registry import ANALYSES, files_named, names_wanted, steps_with
 from hatgsa.analyses.settings import Modelled
 from hatgsa.analyses.views import Concluded, Drawn, meanings
+from hatgsa.study.account import Account
 from hatgsa.study.study import DESIGNS
 
 if TYPE_CHECKING:
@@ -50,6 +51,7 @@ class ReportSettings(Modelled):
     lhs_runs: int
     sobol_blocks: int
     sobol_runs: int
+    account: Account | None
 
     @classmethod
     def of(cls, study: "Study") -> Self:
@@ -62,6 +64,7 @@ class ReportSettings(Modelled):
             lhs_runs=study.lhs_runs,
             sobol_blocks=study.sobol_blocks,
             sobol_runs=study.sobol_blocks * study.sobol_width,
+            account=study.account,
         )
 
 

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from hatgsa.model.model import Model
+    from hatgsa.study.account import Account
     from hatgsa.study.schema import StudySpec
     from hatgsa.tables import Tables
 
@@ -76,6 +77,7 @@ class View:
     pictures: Collection[str]
     methods: list[str]  # a sentence from each analysis that has one
     versions: Mapping[str, Any]
+    account: "Account | None"  # of the parameter table, if there is one
 
     @property
     def glossary(self) -> Glossary:

@@ -22,7 +22,7 @@ Source = str | Path | Mapping[str, Any]
 def checked_plans(
     source: Source, out: Path, changes: Mapping[str, Any] | None = None
 ) -> dict[str, Plan]:
-    """Prints the warnings, or raises InputError with the mistakes of all studies."""
+    """Prints how tables were read and the warnings, or raises InputError with all mistakes."""
     from hatgsa.analyses.pilot import Pilot  # slow to import
     from hatgsa.dynamics.baseline import check_baseline
     from hatgsa.dynamics.ensemble import Engine
@@ -41,6 +41,9 @@ def checked_plans(
         problems += resources.too_many_jobs(plans[study.name])
     if problems:
         raise InputError(problems)
+    for study in studies:
+        if study.account:
+            print(f"{study.name}: {study.account.file}\n{study.account}\n", file=sys.stderr)
     warnings = [warning for study in studies for warning in study.model.document.warnings]
     warnings += [warning for plan in plans.values() for warning in resources.overlong(plan)]
     for warning in dict.fromkeys(warnings):

@@ -7,6 +7,7 @@ from hatgsa.analyses.views import View
 from hatgsa.model.model import Model
 from hatgsa.report.blocks import Cell, Formulas, Part, Prose, Table
 from hatgsa.report.phrases import counted, number
+from hatgsa.study.account import Account
 from hatgsa.tables import Tables
 
 
@@ -20,6 +21,7 @@ def section(view: View) -> Part:
             Part("How R0 is derived", _reproduction(model, tables), folded=True),
             Part("Equilibria at the baseline", _equilibria(model, tables), folded=True),
             Part("Parameters", [_parameters(tables)], folded=True),
+            *([_account(view.account)] if view.account else []),
             Part(
                 "Methods, to paste into a paper",
                 [Cell(_paragraph(view), style="quote")],
@@ -149,6 +151,12 @@ def _parameters(tables: Tables) -> Table:
         "Description and source",
     )
     return Table("Parameters", "parameters", headers, "nrlrp", rows, "parameters")
+
+
+def _account(account: Account) -> Part:
+    table = Table(account.file, "parameters", account.headers, "rpp", account.rows)
+    blocks = [account.opening, table, account.closing]
+    return Part("How the parameter table was read", blocks, folded=True)
 
 
 def _paragraph(view: View) -> Prose:
