@@ -8,11 +8,11 @@ from pathlib import Path
 from hatgsa import limits
 from hatgsa.errors import InputError, Problem
 from hatgsa.reading.grid import Cell, Sheet, too_many_cells
-from hatgsa.reading.text import decode, read_bytes
+from hatgsa.reading.text import decode, narrow, read_bytes
 from hatgsa.reading.workbooks import worksheets
 
 _ZIP = b"PK\x03\x04"
-_ASSIGNMENT = re.compile(r"^([^=,\n]+)=[ \t]*(?:\[(.*)\]|([^,;\n]*));?[ \t]*$", re.MULTILINE)
+_ASSIGNMENT = re.compile(r"^([^=,\n]+)=[ \t]*+(?:\[(.*)\]|([^,;\n]*+));?[ \t]*$", re.MULTILINE)
 
 
 def read_sheets(path: Path) -> tuple[list[Sheet], list[Problem]]:
@@ -32,7 +32,7 @@ def read_sheets(path: Path) -> tuple[list[Sheet], list[Problem]]:
         sheets.append(_split(_ASSIGNMENT.sub(r"\1,\2\3", text), ",", file))
     if len(text.split()) + text.count("\n") <= limits.TABLE_CELLS:
         # Where columns are aligned, a single space may lie inside a cell.
-        lines = [line.strip() for line in text.split("\n")]
+        lines = [narrow(line).strip() for line in text.split("\n")]
         for gap in (r"[ \t]{2,}|\t", r"[ \t]+"):
             cell = re.compile(rf'"([^"]*)"(?:{gap}|$)|((?:^# )?.+?)(?:{gap}|$)')
             rows = [
@@ -56,7 +56,7 @@ def _split(text: str, separator: str, file: str) -> Sheet:
     try:
         reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
         for fields in reader:
-            rows.append([Cell(line, i, field.strip()) for i, field in enumerate(fields)])
+            rows.append([Cell(line, i, narrow(field).strip()) for i, field in enumerate(fields)])
             line = reader.line_num + 1
     except (csv.Error, ValueError) as error:
         raise InputError(Problem(f"is not a table: {error}", file=file, line=line)) from None

@@ -16,6 +16,7 @@ _MARKS = (
 _INVISIBLE = str.maketrans(
     dict.fromkeys("\u00a0\u2007\u2009\u202f", " ") | dict.fromkeys("\ufeff\u200b\u2060", "")
 )
+_NARROW = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 
 
 def read_bytes(path: Path, larger: Mapping[bytes, int] | None = None) -> bytes:
@@ -57,6 +58,11 @@ def decode(raw: bytes, file: str) -> tuple[str, list[Problem]]:
 def plain(text: str) -> str:
     """Text without the invisible characters that come with pasting."""
     return text.translate(_INVISIBLE)
+
+
+def narrow(text: str) -> str:
+    """Full-width digits, letters and signs, as East Asian keyboards type them, as ordinary ones."""
+    return text.translate(_NARROW)
 
 
 def _encodings(raw: bytes) -> list[str]:

@@ -4,9 +4,10 @@ import re
 from dataclasses import dataclass
 
 from hatgsa.algebra.formula import tidy
+from hatgsa.reading.text import narrow
 
 TIME_UNITS = {
-    "second": r"secs?|seconds?|(?<=/)s|(?<=per )s|s(?=[\^(]*-1)",
+    "second": r"secs?|seconds|^second$|(?:(?<=/)|(?<=per ))s(?:econd)?|s(?:econd)?(?=[\^(]*-1)",
     "minute": "minutes?",
     "hour": "h|hrs?|hours?|hourly|heures?|stunden?|horas?",
     "day": "d|days?|daily|jours?|tage?|d[ií]as?",
@@ -45,7 +46,7 @@ class Unit:
 
 
 def _plain(unit: str) -> str:
-    text = re.sub(r"\\(text\w*|math\w+|rm|,)|</?sup>|[${}]", "", tidy(unit).lower())
+    text = re.sub(r"\\(text\w*|math\w+|rm|,)|</?sup>|[${}]", "", tidy(narrow(unit)).lower())
     return text.replace("_", " ").replace("(s)", "s")
 
 

@@ -12,7 +12,7 @@ from typing import IO, Any
 from hatgsa import limits
 from hatgsa.errors import InputError, Problem
 from hatgsa.reading.grid import Cell, Sheet, too_many_cells
-from hatgsa.reading.text import plain
+from hatgsa.reading.text import narrow, plain
 
 _TOP_BYTES = 300_000
 _SHEET = re.compile(r"xl/worksheets/[^/]+\.xml")
@@ -148,4 +148,4 @@ def _cell(row: int, column: int, value: Any) -> Cell:
         return Cell(row, column, str(value).removesuffix(" 00:00:00"), "date")
     if isinstance(value, int | float) and not isinstance(value, bool):
         return Cell(row, column, repr(value), "number")
-    return Cell(row, column, "" if value is None else plain(str(value)).strip())
+    return Cell(row, column, "" if value is None else narrow(plain(str(value))).strip())

@@ -54,9 +54,8 @@ def read_columns(table: Table, rows: list[list[Cell]]) -> Columns:
                 found.doubts.append(CellMistake(cell, message, "head it range or transform"))
         elif _hides_values(role, texts, cell.column < table.name_column):
             hint = "head it value, low, high, range, sd or vary; or 'note' to have it ignored"
-            found.mistakes.append(
-                CellMistake(cell, "heads a column of values of unknown meaning", hint)
-            )
+            message = f"heads a {'row' if table.wide else 'column'} of values of unknown meaning"
+            found.mistakes.append(CellMistake(cell, message, hint))
         elif role in (None, "label", "name") or (role == "description" and role in seen):
             found.prose.append(cell.column)
         elif role not in seen:

@@ -85,7 +85,7 @@ def _long_table(sheet: Sheet, names: Names) -> Table | None:
     counts = {
         column: sum(bool(names.find(row[column].text)) for row in body if column < len(row))
         for column, role in roles.items()
-        if role in ("name", "description", "label", "note", None)
+        if role in ("name", "description", "label", "note", "fixed", None)
     }
     if not counts:
         return None
@@ -114,8 +114,11 @@ def _wide_table(sheet: Sheet, names: Names) -> Table | None:
         ]
         for j in range(width)
     ]
-    labelled = not names.find(top[0].text) and not (top[0].text and _NUMBER.match(rows[1][0].text))
-    header = turned.pop(0) if labelled else [replace(cell, text="") for cell in turned[0]]
+    unnamed = [j for j, cells in enumerate(turned) if not names.find(cells[0].text)]
+    labels = [j for j in unnamed if any(header_role(x.text) in DATA_ROLES for x in turned[j][1:])]
+    if 0 in unnamed and not (top[0].text and _NUMBER.match(rows[1][0].text)):
+        labels.append(0)  # such as a region, or a row's number
+    header = turned.pop(labels[0]) if labels else [replace(cell, text="") for cell in turned[0]]
     roles = {cell.column: header_role(cell.text) for cell in header} | {0: "name"}
     if not DATA_ROLES & set(roles.values()):
         valued = [i for i, row in enumerate(rows) if any(_NUMBER.match(x.text) for x in row)]

@@ -14,7 +14,11 @@ _DURATION = re.compile(
     r"\b(periods?|durations?|life ?(span|time|expectancy)|half life|longevity|delay|dur[ée]e|dauer"
     r"|(?<!unit )time|days|weeks|months|years|length of stay|serial interval)\b"
 )
-_RATE = re.compile(r"\b(rates?|inverse|reciprocal|per|hazard|frequency)\b|1 ?/|-1")
+_NO_DURATION = re.compile(
+    r"\b(rates?|inverse|reciprocal|per|hazard|frequency|relative|fraction|proportion|probability"
+    r"|share|factor|ratio|risk|coefficient|(in)?dependent|varying|invariant)\b|1 ?/|\^$|-1"
+)
+_PREPOSITION = re.compile(r"\b(?:of(?! stay)|during|in|for|over|at|after|with\w*|who|that)\b")
 
 
 def split_unit(cell: Cell) -> tuple[Cell, str]:
@@ -100,18 +104,20 @@ def check_description(text: str, model: Model, name: str) -> None:
     if text in (name, entry.description):
         return
     words = re.sub(r"(?<=[a-z])-(?=[a-z])|_", " ", tidy(text).lower())
+    words = re.sub(r"\b(length|number|mean|average|median) of\b", "", words)
     # In "share who die during the latent period", the period is not the subject.
-    subject = re.split(r"\b(?:of(?! stay)|during|in|for|over|at|after|with\w*|who|that)\b", words)[
-        0
-    ]
+    subject = _PREPOSITION.split(words)[0]
     own = time_dimension(entry.unit or "")
-    if not _DURATION.search(subject):
+    if not (duration := _DURATION.search(subject)):
         if own and not own[1] and re.search(r"\brate\b", subject) and not _DURATION.search(words):
             hint = "write 1/the rate, and describe it as a duration"
             raise Mistake(f"describes a rate, but {name} is a duration in {entry.unit}", hint)
         return
-    other = re.search(r"\b(relative|fraction|proportion|probability|share|factor|ratio)\b", subject)
-    if other or _RATE.search(words) or (own and not own[1]):
+    # "Rate (1/period)" and "latent period exit rate" are rates, but "period (1/rate)" is not.
+    phrase = (
+        subject[: duration.end()] + re.split(r"[(\[,;:=]|\bper\b", subject[duration.end() :])[0]
+    )
+    if _NO_DURATION.search(phrase) or (own and not own[1]):
         return
     if own or _only_multiplies(model, name):
         hint = f"write 1/the duration; or describe it as a rate; or give {name} its `unit`"
