@@ -24,7 +24,8 @@ from hatgsa.model.model import Model
 from hatgsa.model.parameter import Parameter
 from hatgsa.model.spellings import R0_INPUT
 from hatgsa.report.phrases import counted, number
-from hatgsa.study.table import Reading, apply_table
+from hatgsa.study.account import Account
+from hatgsa.study.table import apply_table
 
 
 def check_model(source: str, table: Path | None, as_json: bool) -> None:
@@ -146,7 +147,7 @@ def _show_r0(model: Model, baseline: Baseline) -> None:
         )
 
 
-def _show(model: Model, baseline: Baseline, found: Elasticities, reading: Reading | None) -> None:
+def _show(model: Model, baseline: Baseline, found: Elasticities, reading: Account | None) -> None:
     console, table = _console(), _table
 
     def shown(value: float, digits: int = 6) -> str:
@@ -168,25 +169,7 @@ def _show(model: Model, baseline: Baseline, found: Elasticities, reading: Readin
         f"{len(model.varied)} varied"
     )
     if reading:
-        columns = (
-            f"{cell.letter} '{shorten(cell.text)}' as {role}" for cell, role in reading.columns
-        )
-        console.print(f"\nTable columns: {', '.join(columns)}")
-        rows = (
-            (
-                str(line),
-                shorten(text, 70),
-                f"{name} = {shown(model.parameters[name].value)}, {spread(name)}"
-                if name
-                else "passed over",
-            )
-            for line, text, name in reading.rows
-        )
-        table(["Row", "Text", "Read as"], rows, left=3)
-        if missing := [
-            name for name in model.parameters if name not in {row[2] for row in reading.rows}
-        ]:
-            console.print(f"Not in the table, so as in the model: {', '.join(missing)}")
+        console.print(f"\n{reading}", soft_wrap=True)
     _show_r0(model, baseline)
     detail = (
         f", period {shown(baseline.period)}; values are means" if baseline.status == "cycle" else ""
