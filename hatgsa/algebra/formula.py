@@ -42,6 +42,19 @@ def refuse_raised_points(text: str) -> None:
         raise Mistake(f"could mean a decimal or a product by '{found[0]}'", hint)
 
 
+def refuse_lost_powers(text: str) -> None:
+    """Text copied from a PDF loses its superscripts, which makes 5×10−4 read as 46."""
+    found = re.search(
+        r"[0-9] ?[×x·⋅∙] ?10([-−–][0-9]+)|[0-9] ?× ?10([1-9])(?![0-9.])"
+        r"|(?<![\w.^])10([−–][0-9]+)|^(?:[0-9.]+ ?\* ?)?10(-[0-9]{1,2})$",
+        text.strip(),
+    )
+    if found:
+        power = tidy("".join(found.groups("")))
+        hint = f"for a power of ten, write 10^{power}; otherwise use *, with spaces around a minus"
+        raise Mistake(f"'{shorten(text)}' may have lost a superscript", hint)
+
+
 def parse_formula(
     text: str, resolve: Callable[[str], Expr], declared: Collection[str] = ()
 ) -> Expr:
@@ -52,6 +65,7 @@ def parse_formula(
         )
         raise Mistake(message, "name its parts under `define`")
     refuse_raised_points(text)
+    refuse_lost_powers(text)
     return _Parser(_with_times(tidy(text), declared), resolve, declared).whole()
 
 
@@ -79,6 +93,7 @@ def parse_number(value: Any) -> float:
         hint = "only a parameter with no range can be a formula of others, in the model's file"
         raise Mistake(f"'{shorten(value)}' is not a number", hint)
 
+    refuse_lost_powers(value)
     if (text := _with_times(value.strip())) == "e":  # far likelier a footnote's mark than 2.718
         refuse(text)
     if re.fullmatch(r"[-+0-9.e/]+ +[^\W\d].*", text):
@@ -214,7 +229,9 @@ class _Parser:
         if kind == "end":
             return Mistake(f"the formula ends after '{before}'" if before else "is empty")
         if kind != "sign" or word == "(":
-            return hints.missing_operator(before, word, kind != "name" or self.is_known(word))
+            earlier = [token[1] for token in self.tokens[: self.position - 1]]
+            is_factor = kind != "name" or self.is_known(word)
+            return hints.missing_operator(earlier, before, word, is_factor)
         if word == ",":
             return Mistake("unexpected ','", "use a decimal point, and no thousands separator")
         hint = f"a formula may use + - * / ^ ( ) and {', '.join(FUNCTIONS)}"

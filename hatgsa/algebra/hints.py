@@ -22,7 +22,7 @@ _DELAY = Mistake(
     "use a chain of n stages, each left at the rate n / delay; more stages come nearer to it",
 )
 _BEYOND_US = (
-    (r"∫|int|integral|integrate|quad|cumsum|trapz", _INTEGRAL),
+    (r"∫|integral|integrate|quad|cumsum|trapz", _INTEGRAL),
     (
         r"d[WB]\w?|d[WB]_\w+|noise|rand\w*|r(norm|unif|pois|binom)|normal|gauss\w*|poisson|wiener",
         _NOISE,
@@ -39,7 +39,12 @@ def beyond_us(word: str) -> Mistake | None:
 
 
 def unknown_function(word: str, functions: Collection[str]) -> Mistake:
-    ways = {"pow": "write a^b", "log2": "write log(x) / log(2)", "sum": "write out its terms"}
+    ways = {
+        "int": f"to round down, write floor(x); for an integral, {_INTEGRAL.hint}",
+        "pow": "write a^b",
+        "log2": "write log(x) / log(2)",
+        "sum": "write out its terms",
+    }
     # A near spelling, such as sin for sinh or log for logit, would be another function.
     same = [name for name in functions if name == word.lower()]
     hint = ways.get(word.lower()) or (suggest(word, same) or f"choose from: {', '.join(functions)}")
@@ -65,15 +70,36 @@ def name_with_brackets(name: str, inside: Sequence[str], declared: Collection[st
     return Mistake(message, f"to multiply, write {name}*(...)")
 
 
-def missing_operator(before: str, word: str, is_factor: bool) -> Mistake:
-    """Multiplying is suggested only for what can be a factor."""
+def missing_operator(earlier: Sequence[str], before: str, word: str, is_factor: bool) -> Mistake:
+    """Multiplying is suggested only for what can be a factor. `earlier` precede `before`."""
     before, word = shorten(before), shorten(word)
     message = f"an operator is missing between '{before}' and '{word}'"
-    if before[:1].isdigit() and word[:1].isdigit():
+    if before[:1].isdigit() and re.fullmatch(r"[0-9]{3}(\.[0-9]*)?", word):
         return Mistake(message, "write a number without spaces")
+    if before[:1].isdigit() and word[:1] in ".0123456789":
+        return Mistake(message, "write one number, or put an operator between the two")
+    if before[:1].isdigit() and word == "e":
+        return Mistake(message, f"write {before}e-3 without spaces, or {before}*e for 2.718...")
+    if word == "mod":
+        return Mistake(message, "write mod(a, b)")
+    if is_factor and list(earlier[-1:]) in (["/"], ["^"], ["**"]):
+        both = f"write ({before}*{word}) if both belong after the {earlier[-1]}"
+        return Mistake(message, f"{both}, and {before}*{word} if not")
     if is_factor:
         return Mistake(message, f"to multiply, write {before}*{word}")
     if word in ("x", "X"):
         return Mistake(message, "if that means times, write *")
     hint = f"'{word}' is not a name in the model; a unit goes under `unit`, and a remark after #"
     return beyond_us(word) or Mistake(f"unexpected '{word}' after '{before}'", hint)
+
+
+def unknown_name(word: str, declared: Collection[str]) -> str:
+    """The hint for a name that is not declared. A near spelling of SI would drop a factor."""
+    if word in ("np", "numpy", "math"):
+        return f"leave out '{word}.'"
+    names = "|".join(
+        map(re.escape, sorted(filter(word.__contains__, declared), key=len, reverse=True))
+    )
+    if names and len(factors := re.findall(names, word)) > 1 and "".join(factors) == word:
+        return f"if it is a product, write {'*'.join(factors)}; else add it under `parameters`"
+    return ""

@@ -29,11 +29,9 @@ def second_opinion(engine: Engine, values: Values, outputs: np.ndarray) -> Secon
         values = {**values, **engine.derived(values, 1, invasion)}
         # What grows for ever is left out or taken in shares for SciPy too.
         form, ours = engine.fates.plain, fate.state[:, 0]
-        for some in followed:
-            form, ours = (some.form, some.state[:, 0]) if len(some.runs) else (form, ours)
-        values, start = engine.fates.prepare(
-            form, values, engine.initial.array(values, 1), fate.state
-        )
+        start = engine.initial.array(values, 1)
+        for some in (some for some in followed if len(some.runs)):
+            form, ours, values, start = some.form, some.state[:, 0], some.values, some.start
         values, start, read = take(values, 0), start[:, 0], form.readings(engine.readings)
         answer = reference.long_run(form.system, values, start, read)
         if answer.failure:
@@ -52,7 +50,7 @@ def second_opinion(engine: Engine, values: Values, outputs: np.ndarray) -> Secon
         )
         gaps = np.abs(pairs[0] - pairs[1]) / (np.abs(pairs).max(axis=0) + floors + 1e-300)
     gaps = np.where(np.isnan(gaps), np.isnan(pairs[0]) != np.isnan(pairs[1]), gaps)
-    infected = state[np.isin(form.system.states, engine.model.infected)].any()
+    infected = state[engine.fates.in_shares(form, engine.model.infected)].any()
     settled = "endemic" if infected else "disease_free" if engine.model.infected else "steady"
     status = settled if answer.readings is None else "cycle"
     return SecondOpinion(status, float(gaps.max()), answer.effort)

@@ -1,6 +1,7 @@
 """A model at its baseline: the checks that need a solution, and the solution itself."""
 
 from dataclasses import dataclass, replace
+from itertools import permutations
 
 import numpy as np
 
@@ -90,7 +91,12 @@ def check_baseline(engine: Engine) -> Baseline:
     if baseline.outputs["R0"] == 0:
         empty = ", ".join(name for name in model.uninfected if not baseline.disease_free[name])
         hint = f"at the disease-free state these are empty: {empty}" if empty else ""
-        document.warn(("infected",), "R0 is 0 at the baseline: a first case infects nobody", hint)
+        document.warn(
+            ("infected",),
+            "R0 is 0 at the baseline: a first case infects nobody"
+            + " once the uninfected have settled" * (baseline.r_start > 0),
+            hint,
+        )
     if baseline.status == "failed":
         name, _, what = baseline.reason.partition(" ")
         key = rate_key(model, name) if name in model.compartments else ("compartments",)
@@ -137,6 +143,7 @@ def _check_disease_free(engine: Engine) -> None:
     chosen = {name: homes[0] for name, homes in generation.homes.items()}
     unsure = {name: homes for name, homes in generation.homes.items() if len(homes) > 1}
     start = dict(zip(model.compartments, Program(model.initial)(values), strict=True))
+    _warn_of_twins(engine, start)
     first = settled(chosen) if unsure else None
     for name, homes in unsure.items():
         for home in homes[1:] if start[name] else ():
@@ -148,6 +155,22 @@ def _check_disease_free(engine: Engine) -> None:
                 hint = f"to choose, write `disease_free: {{{homes[0]}: ..., {home}: ...}}`"
                 model.document.warn(("compartments", name), message, hint)
                 return
+
+
+def _warn_of_twins(engine: Engine, start: dict[str, float]) -> None:
+    """Equations do not tell the recovered from a count of recoveries."""
+    model, homes = engine.model, engine.next_generation.homes
+    counting = [] if model.flows else sorted(engine.fates.counters)
+    for people, count in permutations(counting, 2):
+        same = model.rates[people] is model.rates[count]
+        if same and people in homes and count not in homes and start[people] != start[count]:
+            message = (
+                f"'{people}' and '{count}' have the same rate; R0 takes those who start in "
+                f"'{people}' as people, who belong in '{homes[people][0]}' without infection, and "
+                f"'{count}' as a count"
+            )
+            hint = f"to choose, write `disease_free: {{{homes[people][0]}: ...}}`"
+            model.document.warn(("compartments", people), message, hint)
 
 
 def _warn_of_shedding(engine: Engine, baseline: Baseline) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 from typing import Any, TypeVar
 
 import numpy as np
@@ -154,7 +155,7 @@ class Engine:
             infected: np.ndarray = np.any(fate.state[self._infected], axis=0)
             for some in followed:
                 readings[:, some.runs] = some.readings
-                own = np.isin(some.form.system.states, self.model.infected)
+                own = self.fates.in_shares(some.form, self.model.infected)
                 infected[some.runs] = some.state[own].any(axis=0)
             result.outputs[0, rows], result.outputs[1:, rows] = invasion.r0, readings
             result.state[:, rows], result.period[rows] = fate.state, fate.period
@@ -192,12 +193,29 @@ class Engine:
                 for name in (x for x, members in self._hosts.items() if members & form.scaled):
                     ended[name][some.runs] |= infected[some.runs]
             else:
-                endless = [name for name in form.names if name in form.dropped | form.scaled]
-                listed = ", ".join(endless[:6]) + " and others" * (len(endless) > 6)
-                add(some.runs, f"{listed} {'grow' if len(endless) > 1 else 'grows'} {ENDLESS}")
+                unknown, kinds = np.unique(
+                    np.isnan(fate.state[:, some.runs]), axis=1, return_inverse=True
+                )
+                for kind, rows in enumerate(unknown.T):
+                    add(
+                        some.runs[kinds.ravel() == kind],
+                        self._endless(list(compress(form.names, rows))),
+                    )
         for name, gone in ended.items():
             add(np.flatnonzero(gone), f"the population of {name} {GONE}")
         return remarks
+
+    def _endless(self, unknown: list[str]) -> str:
+        """A counter that reads one that grows is left out with it, though it may settle."""
+
+        def listed(names: list[str]) -> str:
+            return ", ".join(names[:6]) + " and others" * (len(names) > 6)
+
+        counting = self.fates.counters.intersection(unknown)
+        after = [x for x in unknown if names_in(self.model.rates[x]) & (counting - {x})]
+        first = [x for x in unknown if x not in after] or unknown
+        text = f"{listed(first)} {'grow' if len(first) > 1 else 'grows'} {ENDLESS}"
+        return text + f", nor is one found for {listed(after)}" * (len(first) < len(unknown))
 
     @cached_property
     def peak_formulas(self) -> dict[str, Expr]:

@@ -57,6 +57,7 @@ class LongRun:
         self.readings: dict[int, np.ndarray] = {}
         self.reasons: dict[int, str] = {}
         self.growing = np.zeros((size, runs), dtype=bool)  # what was seen to grow without bound
+        self.reached = np.full((size, runs), np.nan)  # the state by then, where it was followed
 
     def rest(self, runs: np.ndarray, state: np.ndarray) -> None:
         self.kind[runs], self.state[:, runs] = RESTS, state
@@ -207,6 +208,7 @@ class Settler:
         for i in np.flatnonzero(batch["status"][0] == UNBOUNDED):
             row = int(np.abs(y[:, i]).argmax())
             result.grow(batch.runs[i], row, names[row])
+            result.reached[:, batch.runs[i]] = y[:, i]
         low = (y < batch.floors()) & (not self.system.signed)
         for i in np.flatnonzero(low.any(axis=1)):
             emptied = y.copy()

@@ -30,6 +30,7 @@ from hatgsa.dynamics.longrun import (
 from hatgsa.model.structure import influences, reachable
 
 Names = frozenset[str]
+_HUGE = 1e15  # times the largest initial value: half way, in digits, to where a run is stopped
 
 
 @dataclass
@@ -40,6 +41,8 @@ class Followed:
     runs: np.ndarray
     state: np.ndarray
     readings: np.ndarray
+    values: Values
+    start: np.ndarray
 
 
 @dataclass
@@ -90,36 +93,61 @@ class Fates:
         self._follow_extinction(call, lasting or {})
         return result, call.followed
 
-    def prepare(
-        self, form: Form, values: Values, start: np.ndarray, known: np.ndarray
-    ) -> tuple[Values, np.ndarray]:
-        return form.prepare(values, start, known, self.system.paces(values, start)[1])
+    def in_shares(self, form: Form, names: Collection[str]) -> np.ndarray:
+        """Which of the form's compartments are among `names` and can hold a share of their
+        population: one that keeps its size in a population that grows holds none.
+        """
+        outgrown = Names().union(*(x for x in self.populations if x & form.scaled)) - form.scaled
+        return np.isin(form.system.states, list(set(names) - outgrown))
 
     def explodes(self, members: Names, values: Values, start: np.ndarray) -> np.ndarray:
         """Where growth per head rises with size, which ends in finite time, not in a limit."""
         form = self.form(Names(), members, FAR)
-        values, start = self.prepare(form, values, start, start)
+        values, start = form.prepare(values, start, start, self.system.paces(values, start)[1])
         near, far = form.growth(values, start), form.growth(values, start, further=True)
         return ~(far <= 1.1 * np.abs(near) + 1e-9 * values["#pace"])
 
     def _follow_growth(self, call: _Call, form: Form, runs: np.ndarray, found: LongRun) -> None:
-        """`found` is how those runs fared in that form."""
+        """`found` is how those runs fared in that form, in which nothing is scaled."""
+        reached = np.full((len(self.names), len(runs)), np.nan)
+        reached[form.kept] = found.reached
+        huge = reached > _HUGE * call.start[:, runs].max(axis=0, initial=1)
         by_names = defaultdict(list)
         for run in np.flatnonzero(found.growing.any(axis=0)).tolist():
             if found.reasons[run].endswith(GROWS):
-                by_names[found.growing[:, run].tobytes()].append(run)
+                by_names[found.growing[:, run].tobytes(), huge[:, run].tobytes()].append(run)
         for some in by_names.values():
             growing = Names(self.names[form.kept][found.growing[:, some[0]]].tolist())
-            dropped, scaled, own = form.dropped, form.scaled, runs[some]
-            if counting := growing & self.counters - scaled:
-                dropped |= reachable(counting, self._influences)
+            if counting := growing & self.counters:
+                dropped = form.dropped | reachable(counting, self._influences)
+                if len(dropped) < len(self.names):
+                    self._follow(call, self.form(dropped), runs[some])
             else:
-                scaled = scaled.union(*(x for x in self.populations if x & growing)) - dropped
-                if scaled != form.scaled:
-                    own = own[~self.explodes(scaled, take(call.values, own), call.start[:, own])]
-            changed = (dropped, scaled) != (form.dropped, form.scaled)
-            if changed and len(own) and len(dropped) < len(self.names):
-                self._follow(call, self.form(dropped, scaled - dropped, FAR if scaled else 1), own)
+                grown = Names(self.names[huge[:, some[0]]].tolist())
+                self._follow_shares(call, form.dropped, grown, runs[some], reached[:, some])
+
+    def _follow_shares(
+        self, call: _Call, dropped: Names, grown: Names, runs: np.ndarray, reached: np.ndarray
+    ) -> None:
+        """Goes on from where the runs got to, as the shares that they tend to may depend on it.
+
+        What has stayed small is first kept at its own size, where a saturating rate still tells.
+        """
+        whole = Names().union(*(x for x in self.populations if x & (grown - self.counters)))
+        values = take(call.values, runs)
+        rates, pace = (
+            self.system.rates(values, np.nan_to_num(reached)),
+            self.system.paces(values, call.start[:, runs])[0],
+        )
+        known = np.where(np.abs(rates) <= 1e-12 * pace * reached, reached, np.nan)
+        for scaled in dict.fromkeys([grown & whole, whole - dropped]) if whole else ():
+            left = Names(reachable(self.counters - scaled, self._influences))
+            form, start = self.form(left, scaled - left, FAR), np.maximum(reached, 0)
+            start[form.inside] *= call.start[:, runs].sum(axis=0) / start[form.inside].sum(axis=0)
+            todo = call.result.kind[runs] == FAILS
+            todo &= ~self.explodes(whole, values, call.start[:, runs])
+            if todo.any():
+                self._follow(call, form, runs[todo], (start[:, todo], known[:, todo]))
 
     def _follow_extinction(self, call: _Call, lasting: Mapping[Names, np.ndarray]) -> None:
         state = call.result.state
@@ -145,10 +173,20 @@ class Fates:
     def _rows(self, names: Names) -> np.ndarray:
         return np.isin(self.names, list(names))
 
-    def _follow(self, call: _Call, form: Form, runs: np.ndarray) -> None:
+    def _follow(
+        self,
+        call: _Call,
+        form: Form,
+        runs: np.ndarray,
+        onwards: tuple[np.ndarray, np.ndarray] | None = None,
+    ) -> None:
+        """`onwards` has a later start, and the values of what is dropped."""
         result, readings = call.result, form.readings(call.readings)
-        values, start = self.prepare(
-            form, take(call.values, runs), call.start[:, runs], result.state[:, runs]
+        values = take(call.values, runs)
+        values, start = form.prepare(
+            values,
+            *(onwards or (call.start[:, runs], result.state[:, runs])),
+            self.system.paces(values, call.start[:, runs])[1],
         )
         if form.scaled:  # shares that depend on the path would depend on the size along it too
             found = form.settler.settle(values, start, (LOOSE, FIRM), readings, fallback=False)
@@ -168,8 +206,17 @@ class Fates:
         result.state[:, own] = state[:, good]
         for run in own.tolist():
             result.reasons.pop(run, None)
-        call.followed.append(Followed(form, own, found.state[:, good], read[:, good]))
-        if form.scale >= 1:
+        call.followed.append(
+            Followed(
+                form,
+                own,
+                found.state[:, good],
+                read[:, good],
+                take(values, np.flatnonzero(good)),
+                start[:, good],
+            )
+        )
+        if not form.scaled:
             self._follow_growth(call, form, runs, found)
 
     def _is_limit(
@@ -178,7 +225,7 @@ class Fates:
         """Whether at these shares the population goes on that way, and all its parts keep pace."""
         onwards = growth * np.sign(np.log(form.scale)) >= -1e-12 * values["#pace"]
         for members in self.populations:
-            if len(members & form.scaled) > 1:
+            if len(members & form.scaled) > (form.scale < 1):
                 onwards &= (
                     state[self._rows(members & form.scaled)].sum(axis=0)
                     > FAR**-0.5 * values["#total"]

@@ -15,7 +15,7 @@ from hatgsa.algebra.formula import (
     parse_formula,
     tidy,
 )
-from hatgsa.algebra.hints import beyond_us
+from hatgsa.algebra.hints import beyond_us, unknown_name
 from hatgsa.errors import Mistake, shorten, suggest
 from hatgsa.model.schema import ModelSpec
 from hatgsa.reading.document import Document, Key
@@ -102,7 +102,9 @@ class Scope:
                 if where != "outputs" or key[0] == where
             ]
             hint = suggest(word, known) if len(self.document.problems) < 50 else ""
-            if not hint.startswith("did"):
+            if way := unknown_name(word, known if hint else ()):
+                hint = way
+            elif not hint.startswith("did"):
                 if mistake := beyond_us(word):
                     hint = f"if it is a parameter, add it; but {mistake}; {mistake.hint}"
                     raise Mistake(f"unknown name '{shorten(word)}'", hint)

@@ -40,8 +40,9 @@ def transfers(model: Model) -> Edges:
         for term, weight in polynomial.items():
             if any(factor in moving for factor in term):
                 terms[term].append((name, weight))
-    edges = set()
+    edges, counting = set(), counters(model)
     for weights in terms.values():
+        weights = _without_copies(weights, counting)
         # Where more arrives than leaves, the surplus is made (shedding, births), not moved.
         balanced = sum(weight for _, weight in weights) <= 0
         for (source, loss), (target, gain) in permutations(weights, 2):
@@ -57,6 +58,17 @@ def transfers(model: Model) -> Edges:
                 and names_in(model.rates[source]).intersection(model.infected)
             }
     return edges
+
+
+def _without_copies(
+    weights: list[tuple[str, Fraction]], counting: set[str]
+) -> list[tuple[str, Fraction]]:
+    """Once all that is lost has arrived somewhere, a counter that gains it too only counts it."""
+    kept = [(name, weight) for name, weight in weights if weight < 0 or name not in counting]
+    for pair in weights:
+        if pair not in kept and sum(weight for _, weight in kept) < 0:
+            kept.append(pair)
+    return kept
 
 
 def reachable(starts: Iterable[str], edges: Edges, stop: Collection[str] = ()) -> set[str]:

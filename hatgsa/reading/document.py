@@ -31,6 +31,7 @@ class Document:
     lines: dict[Key, int] = field(default_factory=dict)
     problems: list[Problem] = field(default_factory=list)
     warnings: list[Problem] = field(default_factory=list)
+    guesses: list[Problem] = field(default_factory=list)  # of the encoding, a cause of mistakes
     implied: bool = False  # nobody wrote it, so it has no place to point to
 
     def locate(self, key: Key, message: str, hint: str = "") -> Problem:
@@ -51,13 +52,13 @@ class Document:
 
     def stop_on_problems(self) -> None:
         if self.problems:
-            raise InputError(self.problems)
+            raise InputError([*self.problems, *self.guesses])
 
 
 def read_document(path: Path) -> Document:
     """Read a YAML file whose top level is a mapping."""
     text, warnings = decode(read_bytes(path), str(path))
-    document = Document(str(path), text=text.split("\n"), warnings=warnings)
+    document = Document(str(path), text=text.split("\n"), warnings=warnings, guesses=[*warnings])
     stream = YAML(typ="safe", pure=True).parse(text)
     try:
         document.data = _Composer(document, stream).compose()
@@ -99,6 +100,8 @@ def _syntax_problem(document: Document, error: Exception) -> Problem:
     hint = "check the indentation and brackets; quote text that holds ': ' or starts with a symbol"
     if "\t" in document.at_line(line, "").text:
         hint = "use spaces, not tabs"
+    elif document.at_line(line, "").text.startswith("```"):
+        hint = "remove the lines of ``` that Markdown puts round the text"
     return document.at_line(line, f"is not valid YAML: {cause}", hint)
 
 

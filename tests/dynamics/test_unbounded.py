@@ -102,3 +102,51 @@ def test_a_counter_leaves_a_cycle_as_it_is(write):
     model[section]["-> C" if section == "flows" else "C"] = "I"
     row = evaluated(write(model)).iloc[0]
     assert (row.status, round(row.iloc[1], 6)) == ("cycle", 0.001989)
+
+
+def growing_sis(infection, cure="0.1 * I", **more):
+    """It grows at the rate 0.025."""
+    flows = {"-> S": "0.04 * N", "S -> I": infection, "I -> S": cure}
+    return {
+        "compartments": {"S": 990, "I": 10, "C": 0},
+        "infected": ["I"],
+        "parameters": {"beta": {"value": 0.3, "spread": "10%"}},
+        "define": {"N": "S + I"},
+        "flows": flows | {"S ->": "0.015 * S", "I ->": "0.015 * I", "-> C": infection},
+        "outputs": {"prevalence": "I / N", **more},
+    }
+
+
+@pytest.mark.parametrize("treated", ["0.5 * I / (1 + 0.01 * I)", "0.5 * min(I, 100)"])
+def test_infection_that_ends_before_treatment_is_outgrown_stays_ended(write, treated):
+    model = growing_sis("beta * S * I / N", f"0.1 * I + {treated}", ill="I")
+    row = evaluated(write(model)).iloc[0]
+    assert (row.status, row.prevalence, row.ill) == ("disease_free", 0, 0)
+    model["compartments"]["I"] = 5000  # more than can be treated
+    row = evaluated(write(model)).iloc[0]
+    assert (row.status, row.prevalence) == ("endemic", pytest.approx(1 - 0.14 / 0.3))
+
+
+def test_what_settles_in_a_growing_population_has_its_value(write):
+    row = evaluated(write(growing_sis("beta * S * I / N / (1 + 0.01 * I)", ill="I"))).iloc[0]
+    assert (row.prevalence, row.ill) == (0, pytest.approx(100 * (0.3 / 0.115 - 1)))
+    assert "S, C grow for ever" in row["status.reason"]
+
+    row = evaluated(write(growing_sis("beta * S * I", left="S"))).iloc[0]
+    assert (row.status, row.prevalence, row.left) == ("endemic", 1, pytest.approx(0.14 / 0.3))
+
+    def rates(S, I, C):  # noqa: E741
+        new = 0.1 * S * I / (S + I)
+        return [0.04 * (S + I) - new + 0.1 * I - 0.015 * S, new - 0.115 * I, new]
+
+    row = evaluated(write(growing_sis("beta * S * I / N", cases="C")), beta=[0.1]).iloc[0]
+    cases = integrate(rates, [990, 10, 0], [2000])[0][2]
+    assert (row.status, row.cases) == ("disease_free", pytest.approx(cases))
+
+
+def test_cases_that_grow_more_slowly_than_the_population_do_not_burn_out(write):
+    model = growing_sis("beta * S * I / N")
+    model["parameters"]["beta"] = {"value": 0.13, "spread": "2%"}
+    found = hatgsa.analyse(write(model), lhs={"samples": 32}, sobol={"samples": 16})
+    text = " ".join(found["findings"]["finding"])
+    assert "the number of cases need not" in text and "burns out" not in text

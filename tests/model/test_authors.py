@@ -185,3 +185,59 @@ def test_whole_numbers_are_drawn_and_swept(write):
         .eq(0)
         .all(axis=None)
     )
+
+
+def counted_seir(count, **start):
+    return {
+        "compartments": {"S": 900, "E": 0, "I": 100, "R": 0, "C": 0} | start,
+        "infected": ["E", "I"],
+        "equations": {
+            **{"S": "-0.0002 * S * I", "E": "0.0002 * S * I - 0.2 * E"},
+            **{"I": "0.2 * E - 0.25 * I", "R": "0.25 * I", "C": count},
+        },
+        "new_infections": {"E": "0.0002 * S * I"},
+    }
+
+
+def test_a_count_that_starts_above_zero_adds_nobody_to_the_susceptible(write):
+    assert solve(write(counted_seir("0.2 * E", C=100)))[0].outputs["R0"] == pytest.approx(0.8)
+    twins = write(counted_seir("0.25 * I", R=200, C=300))
+    assert solve(twins)[0].outputs["R0"] == pytest.approx(0.0002 * 1200 / 0.25)
+    assert "'R' and 'C' have the same rate" in str(warnings_of(twins))
+
+
+@pytest.mark.parametrize("typed", ["5×10−4", "1.5x10-1", "10−4", "10-4", "5*10-4", "2 × 105"])
+def test_a_power_of_ten_that_lost_its_superscript_is_refused(write, typed):
+    model = counted_seir("k * I") | {"parameters": {"k": typed}}
+    assert "may have lost a superscript" in refusal(read_model, write(model))
+
+
+@pytest.mark.parametrize(
+    ("typed", "hint"),
+    [
+        ("SI", "write S*I"),
+        ("np.exp(I)", "leave out 'np.'"),
+        ("2 e-3", "2e-3 without spaces"),
+        ("1 1/2", "put an operator between"),
+        ("I mod 2", "mod(a, b)"),
+        ("1/2I", "(2*I) if both belong after the /"),
+        ("int(I)", "floor(x)"),
+    ],
+)
+def test_a_hint_keeps_what_was_meant(write, typed, hint):
+    assert hint in refusal(read_model, write(counted_seir(typed)))
+
+
+def test_a_refusal_names_a_fence_or_an_encoding_that_caused_it(write, tmp_path):
+    assert "remove the lines of ```" in refusal(read_model, write(f"```yaml\n{SIR}\n```\n"))
+    (path := tmp_path / "gbk.yaml").write_bytes(SIR.replace("gamma", "恢复").encode("gbk"))
+    assert "is not UTF-8" in refusal(read_model, path)
+
+
+def test_a_table_may_set_r0_and_whole_numbers(write, tmp_path):
+    model = counted_seir("R0 * n * I") | {"parameters": {"R0": 2, "n": 3}}
+    (table := tmp_path / "table.csv").write_text(
+        "name,value,low,high,distribution\nR0,2.5,2,3,uniform\nn,4,2,6,integer\n"
+    )
+    found = hatgsa.analyse(write(model), parameters=str(table), lhs={"samples": 40})
+    assert set(found.runs["n"]) == {2, 3, 4, 5, 6} and found.runs["R0_input"].min() >= 2

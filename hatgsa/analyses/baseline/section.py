@@ -47,10 +47,9 @@ def _remarks(view: View) -> Iterator[Cell]:
     if r0_is_at_start(view.tables):
         yield Cell(
             "Where the uninfected grow or cycle for ever there is no disease-free state, so "
-            "every R0 "
-            "in this report is then R0 at the start: at the initial values, with the infected "
-            "moved "
-            "back to the susceptible.",
+            "every R0 in this report is then R0 at the start: at the initial values, with the "
+            "infected moved back to the susceptible. It leaves out what changes later, such as "
+            "the vaccination of newborns, so the long-run status is the better guide.",
             style="warning",
         )
     if R0_INPUT in view.model.parameters:

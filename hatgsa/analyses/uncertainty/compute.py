@@ -82,17 +82,20 @@ def outcomes(
     defined, persists = np.isfinite(r0), status.isin(["endemic", "cycle"]).to_numpy()
     gone = reason.str.endswith(GONE).to_numpy(dtype=bool)
     fades = (status == "disease_free").to_numpy() & (r0 > 1 + 1e-9) & ~gone
+    at_start = reason.str.contains(AT_START, regex=False).to_numpy(dtype=bool)
+    grows = reason.str.contains(ENDLESS, regex=False).to_numpy(dtype=bool)
     events: Mapping[str, np.ndarray] = {
         "R0 > 1": r0[defined] > 1,
         **{name: (status == name).to_numpy() for name in STATUSES[:STEADY]},
         "persists": persists,
         "persists with R0 < 1": persists & (r0 < 1),
-        "dies out with R0 > 1": fades & ~(r_start <= 1),
+        "dies out with R0 > 1": fades & ~(r_start <= 1) & ~(at_start & grows),
         "a population dies out": gone,
         "R_start > 1": r_start[np.isfinite(r_start)] > 1,
         "no outbreak with R0 > 1": fades & (r_start <= 1),
-        "R0 at the start": reason.str.contains(AT_START, regex=False).to_numpy(dtype=bool),
-        "grows for ever": reason.str.contains(ENDLESS, regex=False).to_numpy(dtype=bool),
+        "R0 at the start": at_start,
+        "grows for ever": grows,
+        "share fades with R0 > 1": fades & at_start & grows,
         "steady": (status == "steady").to_numpy(),
     }
     return pd.DataFrame(

@@ -91,6 +91,10 @@ def _dynamics(tables: Tables) -> str:
             "in {}, infection persists although R0 < 1, so bringing R0 below 1 need not end it"
         ),
         "dies out with R0 > 1": "in {}, infection can spread at first (R0 > 1) but then burns out",
+        "share fades with R0 > 1": (
+            "in {}, R0 is above 1 but the infected share tends to 0, though the number of cases "
+            "need not"
+        ),
         "no outbreak with R0 > 1": (
             "in {}, R0 is above 1 but too few start susceptible for an outbreak"
         ),
