@@ -25,7 +25,7 @@ def test_a_summary_and_bands(scale):
 
 @SCALES
 def test_indices(scale):
-    first = sobol(lambda a, b: scale * ((2 * a + b) / 1.5 - 1), 256)[0]
+    first = sobol(lambda a, b: scale * ((2 * a + b) / 1.5 - 1), 2048)[0]
     assert first["ST"].tolist() == pytest.approx([0.8, 0.2], abs=0.02)
     x = uniform(200, a=(-1, 1), b=(-1, 1))
     y = (x.a + x.b**3) / 2
