@@ -182,11 +182,11 @@ class Fates:
     ) -> None:
         """`onwards` has a later start, and the values of what is dropped."""
         result, readings = call.result, form.readings(call.readings)
-        values = take(call.values, runs)
+        given = take(call.values, runs)
         values, start = form.prepare(
-            values,
+            given,
             *(onwards or (call.start[:, runs], result.state[:, runs])),
-            self.system.paces(values, call.start[:, runs])[1],
+            self.system.paces(given, call.start[:, runs])[1],
         )
         if form.scaled:  # shares that depend on the path would depend on the size along it too
             found = form.settler.settle(values, start, (LOOSE, FIRM), readings, fallback=False)
