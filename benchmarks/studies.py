@@ -43,7 +43,9 @@ def analysis() -> None:
     slow = time.perf_counter() - started
     fast = best_time(lambda: sobol_indices(y.reshape(-1, 32, 1), 15))
     ours = sobol_indices(y.reshape(-1, 32, 1), 15)[0].estimate[:, 0]
-    gap = np.abs(ours - np.r_[theirs["S1"], theirs["ST"], theirs["S2"][np.triu_indices(15)]]).max()
+    gap = np.abs(
+        ours - np.r_[theirs["S1"], theirs["ST"], theirs["S2"][np.triu_indices(15, 1)]]
+    ).max()
     print("\nSobol with S2 and intervals, N = 32,768, one output")
     print(
         f"  SALib {slow:.1f} s, hatgsa {fast:.2f} s: {slow / fast:.0f}× (largest difference "
