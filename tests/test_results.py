@@ -33,7 +33,7 @@ def test_a_table_is_computed_only_when_it_is_asked_for(write, monkeypatch):
     assert "sobol" in results and "sobol" in results._repr_html_()
     of_r0 = results["elasticity"].query("output == 'R0'").set_index("parameter")["elasticity"]
     assert of_r0["gamma"] == pytest.approx(-0.1 / 0.11)
-    results["prcc"].drop(columns="prcc", inplace=True)
+    del results["prcc"]["prcc"]
     assert results["prcc"]["prcc"][0] > 0.9
     assert results.figure("distributions")._repr_png_()[1:4] == b"PNG"
 

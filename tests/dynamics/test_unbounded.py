@@ -150,3 +150,4 @@ def test_cases_that_grow_more_slowly_than_the_population_do_not_burn_out(write):
     found = hatgsa.analyse(write(model), lhs={"samples": 32}, sobol={"samples": 16})
     text = " ".join(found["findings"]["finding"])
     assert "the number of cases need not" in text and "burns out" not in text
+    assert "the first outbreak, not of whether infection lasts" in text

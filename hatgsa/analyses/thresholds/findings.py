@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from hatgsa.analyses.baseline.lookup import baseline_r0
+from hatgsa.analyses.baseline.lookup import baseline_r0, r0_is_at_start
 from hatgsa.analyses.views import Concluded
 from hatgsa.indices.ranking import leaders
 from hatgsa.report.glossary import Glossary
@@ -12,7 +12,8 @@ from hatgsa.tables import Tables
 
 
 def findings(settings: Concluded, tables: Tables) -> dict[str, str]:
-    return {"threshold": _threshold(tables, settings.glossary)}
+    caveat = " This speaks of the first outbreak, not of whether infection lasts."
+    return {"threshold": _threshold(tables, settings.glossary) + caveat * r0_is_at_start(tables)}
 
 
 def _threshold(tables: Tables, words: Glossary) -> str:
