@@ -148,7 +148,7 @@ def _show_r0(model: Model, baseline: Baseline) -> None:
 
 
 def _show(model: Model, baseline: Baseline, found: Elasticities, reading: Account | None) -> None:
-    console, table = _console(), _table
+    console = _console()
 
     def shown(value: float, digits: int = 6) -> str:
         return number(value, digits) or "undefined"
@@ -184,9 +184,9 @@ def _show(model: Model, baseline: Baseline, found: Elasticities, reading: Accoun
     )
     headers = ["Compartment", "For R0" if baseline.at_start else "Disease-free", "Long-run"]
     step = 1 if model.infected else 2
-    table(headers[::step], (row[::step] for row in states))
+    _table(headers[::step], (row[::step] for row in states))
     if model.outputs:
-        table(
+        _table(
             ["Output", "Long-run"],
             ((name, shown(baseline.outputs[name])) for name in model.outputs),
         )
@@ -194,7 +194,7 @@ def _show(model: Model, baseline: Baseline, found: Elasticities, reading: Accoun
         zip(model.parameters, found.values[0], strict=True),
         key=lambda pair: -round(abs(pair[1]), 9),
     )
-    table(
+    _table(
         ["Parameter", "Uncertainty", "Baseline", "Elasticity of R0"][: 3 + bool(model.infected)],
         (
             (name, spread(name), shown(model.parameters[name].value), shown(x, 4))[

@@ -115,18 +115,17 @@ def _check_disease_free(engine: Engine) -> None:
     model, generation = engine.model, engine.next_generation
     if not (model.uninfected and model.infected):
         return
-    system, values = generation.system, model.baseline
+    system, values, start = generation.system, model.baseline, model.start
 
     def settled(homes: dict[str, str]) -> np.ndarray:
-        start = Program(generation.starting_point(homes)).array(values, 1)
-        fate, _ = generation.fates.settle(values, start, (LOOSE, FIRM, TIGHT), may_be_at_rest=True)
+        first = Program(generation.starting_point(homes)).array(values, 1)
+        fate, _ = generation.fates.settle(values, first, (LOOSE, FIRM, TIGHT), may_be_at_rest=True)
         if fate.kind[0] == RESTS or model.stated_disease_free is not None:
             return fate.state[:, 0]
-        return start[:, 0]  # R0 is then taken at the start
+        return first[:, 0]  # R0 is then taken at the start
 
     if model.stated_disease_free is not None:
         stated = dict(zip(model.compartments, model.stated_disease_free, strict=True))
-        start = dict(zip(model.compartments, Program(model.initial)(values), strict=True))
         for name in model.infected:
             if Program([stated[name]])(values | start)[0] != 0:
                 model.document.error(("disease_free", name), "an infected compartment must be 0")
@@ -142,7 +141,6 @@ def _check_disease_free(engine: Engine) -> None:
 
     chosen = {name: homes[0] for name, homes in generation.homes.items()}
     unsure = {name: homes for name, homes in generation.homes.items() if len(homes) > 1}
-    start = dict(zip(model.compartments, Program(model.initial)(values), strict=True))
     _warn_of_twins(engine, start)
     first = settled(chosen) if unsure else None
     for name, homes in unsure.items():

@@ -53,6 +53,9 @@ class Outcomes:
     state: np.ndarray
     period: np.ndarray
 
+    def stacked(self, names: Iterable[str]) -> np.ndarray:
+        return self.outputs[[self.names.index(name) for name in names]]
+
     def named(self, names: Iterable[str]) -> dict[str, np.ndarray]:
         return {name: self.outputs[self.names.index(name)] for name in names}
 

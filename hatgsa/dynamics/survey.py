@@ -18,7 +18,6 @@ _SECONDS = 2  # after which no further batch starts
 class Survey:
     samples: dict[str, np.ndarray]
     r0: np.ndarray
-    failed: int
     reasons: Counter[str]  # why runs failed
     without_r0: Counter[str]  # why they have no R0
 
@@ -28,7 +27,7 @@ class Survey:
 
     @property
     def hopeless(self) -> bool:
-        return self.failed >= 0.95 * self.runs
+        return self.reasons.total() >= 0.95 * self.runs
 
     def __str__(self) -> str:
         """Empty if all is well."""
@@ -56,4 +55,4 @@ def survey(engine: Engine) -> Survey:
         r0 = np.r_[r0, invasion.r0]
         if time.process_time() - started > _SECONDS:
             break
-    return Survey(take(samples, slice(len(r0))), r0, reasons.total(), reasons, without_r0)
+    return Survey(take(samples, slice(len(r0))), r0, reasons, without_r0)

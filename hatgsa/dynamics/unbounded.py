@@ -109,6 +109,8 @@ class Fates:
 
     def _follow_growth(self, call: _Call, form: Form, runs: np.ndarray, found: LongRun) -> None:
         """`found` is how those runs fared in that form, in which nothing is scaled."""
+        if not found.growing.any():
+            return
         reached = np.full((len(self.names), len(runs)), np.nan)
         reached[form.kept] = found.reached
         huge = reached > _HUGE * call.start[:, runs].max(axis=0, initial=1)
@@ -134,19 +136,17 @@ class Fates:
         What has stayed small is first kept at its own size, where a saturating rate still tells.
         """
         whole = Names().union(*(x for x in self.populations if x & (grown - self.counters)))
-        values = take(call.values, runs)
-        rates, pace = (
-            self.system.rates(values, np.nan_to_num(reached)),
-            self.system.paces(values, call.start[:, runs])[0],
-        )
+        if not whole:
+            return
+        values, first = take(call.values, runs), call.start[:, runs]
+        rates = self.system.rates(values, np.nan_to_num(reached))
+        pace, steady = self.system.paces(values, first)[0], ~self.explodes(whole, values, first)
         known = np.where(np.abs(rates) <= 1e-12 * pace * reached, reached, np.nan)
-        for scaled in dict.fromkeys([grown & whole, whole - dropped]) if whole else ():
+        for scaled in dict.fromkeys([grown & whole, whole - dropped]):
             left = Names(reachable(self.counters - scaled, self._influences))
             form, start = self.form(left, scaled - left, FAR), np.maximum(reached, 0)
-            start[form.inside] *= call.start[:, runs].sum(axis=0) / start[form.inside].sum(axis=0)
-            todo = call.result.kind[runs] == FAILS
-            todo &= ~self.explodes(whole, values, call.start[:, runs])
-            if todo.any():
+            start[form.inside] *= first.sum(axis=0) / start[form.inside].sum(axis=0)
+            if (todo := steady & (call.result.kind[runs] == FAILS)).any():
                 self._follow(call, form, runs[todo], (start[:, todo], known[:, todo]))
 
     def _follow_extinction(self, call: _Call, lasting: Mapping[Names, np.ndarray]) -> None:

@@ -30,7 +30,7 @@ _POINTS = 256
 
 def check_dynamics(model: Model) -> None:
     """Raises InputError with every mistake found; warnings go to the model's document."""
-    start = dict(zip(model.compartments, Program(model.initial)(model.baseline), strict=True))
+    start = model.start
     for name, value in start.items():
         if not np.isfinite(value) or (value < 0 and model.infected):
             message = f"the initial value is {value:g}"

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from hatgsa.algebra.derivative import Jacobian, jacobian
-from hatgsa.algebra.expression import ZERO, Expr, substitute
+from hatgsa.algebra.expression import ZERO, Expr, Program, substitute
 from hatgsa.model.parameter import Parameter
 from hatgsa.model.schema import ModelSpec
 from hatgsa.reading.document import Document
@@ -63,6 +63,11 @@ class Model:
     @property
     def varied_parameters(self) -> dict[str, Parameter]:
         return {name: self.parameters[name] for name in self.varied}
+
+    @property
+    def start(self) -> dict[str, float]:
+        """The initial values at the baseline."""
+        return dict(zip(self.compartments, Program(self.initial)(self.baseline), strict=True))
 
     @property
     def clock(self) -> str | None:

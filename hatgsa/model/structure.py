@@ -127,7 +127,7 @@ def susceptible_homes(model: Model) -> dict[str, list[str]]:
             if later in model.uninfected:
                 merged = {*homes.get(later, ()), *homes[name]}
                 homes[later] = [home for home in model.uninfected if home in merged] or [*merged]
-    sizes = dict(zip(model.compartments, Program(model.initial)(model.baseline), strict=True))
+    sizes = model.start
     return {
         name: sorted(homes[name], key=lambda home: -sizes.get(home, 0))
         for name in model.compartments

@@ -6,6 +6,7 @@ import unicodedata
 from hatgsa.algebra.formula import tidy
 from hatgsa.errors import suggest
 from hatgsa.model.model import Model
+from hatgsa.model.spellings import R0_INPUT
 from hatgsa.reading.units import time_dimension
 
 _RECIPROCAL = re.compile(r"1 ?/ ?(\S+)|\\[dt]?frac\{1\}\{(\S+)\}|(\S+)\^[({]?-1[)}]?")
@@ -21,8 +22,8 @@ class Names:
         for name in self.parameters:
             self.by_symbol.setdefault(symbol_key(name), []).append(name)
             self.by_letters.setdefault(symbol_key(name).lower(), []).append(name)
-        if "R0_input" in self.parameters:  # what a model's parameter R0 is called once loaded
-            self.by_symbol.setdefault("R0", ["R0_input"])
+        if R0_INPUT in self.parameters:  # what a model's parameter R0 is called once loaded
+            self.by_symbol.setdefault("R0", [R0_INPUT])
             self.others.discard("R0")
 
     def find_plain(self, text: str) -> list[str]:

@@ -52,7 +52,7 @@ def stay_table(model: Model, baseline: Baseline) -> pd.DataFrame:
 
 def population_table(model: Model, baseline: Baseline) -> pd.DataFrame:
     """`lifespan` is the mean stay in a whole population without infection; `exits` set it."""
-    start = dict(zip(model.compartments, Program(model.initial)(model.baseline), strict=True))
+    start = model.start
     flows, rows = flows_of(model), []
     for members in populations(model):
         filled = [name for name in members if baseline.disease_free[name] > 0]

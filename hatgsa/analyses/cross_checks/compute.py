@@ -22,7 +22,7 @@ def works(settings: CrossCheckSettings) -> list[Work]:
     def run(given: Given, rows: range) -> Arrays:
         shares = morris_shares(_design(settings)[rows.start : rows.stop])
         found = settings.engine.evaluate(draw(model.varied_parameters, shares), len(rows))
-        return {"outputs": np.array(list(found.named(settings.outputs).values()))}
+        return {"outputs": found.stacked(settings.outputs)}
 
     runs = TRAJECTORIES * (len(model.varied) + 1)
     morris = Work("morris", runs, run, lambda pilot: pilot.long_run, len(settings.outputs))

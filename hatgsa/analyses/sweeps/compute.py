@@ -85,8 +85,7 @@ def _grid(settings: SweepSettings, name: str) -> np.ndarray:
 
 
 def _outputs(settings: SweepSettings, values: Values, runs: int, n_jobs: int = 1) -> np.ndarray:
-    found = settings.engine.evaluate(values, runs, n_jobs)
-    return np.array(list(found.named(settings.outputs).values()))
+    return settings.engine.evaluate(values, runs, n_jobs).stacked(settings.outputs)
 
 
 def _band_runs(settings: SweepSettings, given: Given, rows: range) -> Arrays:

@@ -18,22 +18,15 @@ from hatgsa.tables import rows_of
 
 
 def drawings(settings: Drawn, given: Given) -> Drawings:
-    table = given.tables["sweeps"]
+    table, words = given.tables["sweeps"], with_r0_label(settings.glossary, given.tables)
     swept = table["parameter"].unique().tolist()
     lines: Drawings = {
         figure_name("sweep", name, swept): partial(
-            sweep,
-            rows_of(table, parameter=name),
-            name,
-            with_r0_label(settings.glossary, given.tables),
+            sweep, rows_of(table, parameter=name), name, words
         )
         for name in swept
     }
-    return lines | {
-        "map": partial(
-            sweep_map, given.tables["sweep_map"], with_r0_label(settings.glossary, given.tables)
-        )
-    }
+    return lines | {"map": partial(sweep_map, given.tables["sweep_map"], words)}
 
 
 def sweep(table: pd.DataFrame, name: str, words: Glossary) -> Figure | None:

@@ -85,7 +85,7 @@ def _run_redrawn(settings: ProbeSettings, given: Given, rows: range) -> Arrays:
     """The runs of each choice of ranges follow those of the one before."""
     values = joined(_redrawn(settings, settings.runs, scenario) for scenario in SCENARIOS)
     found = settings.engine.evaluate(take(values, slice(rows.start, rows.stop)), len(rows))
-    return {"outputs": np.array([*found.named(settings.outputs).values()]), "status": found.status}
+    return {"outputs": found.stacked(settings.outputs), "status": found.status}
 
 
 def _ranges(settings: ProbeSettings, found: Arrays) -> pd.DataFrame:
