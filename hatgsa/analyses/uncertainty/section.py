@@ -16,6 +16,7 @@ _EVENTS = {
     "failed": "Failed",
     "persists with R0 < 1": "Persists although R0 < 1",
     "dies out with R0 > 1": "Burns out after an outbreak",
+    "share fades with R0 > 1": "The infected share tends to 0 although R0 > 1",
     "R_start > 1": "Infection grows from the initial values (R_start > 1)",
     "no outbreak with R0 > 1": "No outbreak although R0 > 1",
     "R0 at the start": "R0 is at the start",
