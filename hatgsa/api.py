@@ -32,8 +32,8 @@ ModelSource = str | PathLike[str] | Mapping[str, Any]
 class LoadedModel:
     """A checked model. Parameters missing from `samples` take their baseline."""
 
-    def __init__(self, model: Model) -> None:
-        self._model, self._engine = model, Engine(model)
+    def __init__(self, model: Model, long_run: bool | None = None) -> None:
+        self._model, self._engine = model, Engine(model, long_run)
 
     def __repr__(self) -> str:
         return f"<hatgsa model {self._model.spec.title or self._model.document.file!r}>"
@@ -68,10 +68,11 @@ class LoadedModel:
     def evaluate(
         self, samples: pd.DataFrame, n_jobs: int = 1, *, reasons: bool = False
     ) -> pd.DataFrame:
-        """R0, each output at the long-run state, and `status`, for each row of `samples`.
+        """R0, each output, and the `status` of the long run, for each row of `samples`.
 
         What is undefined is NaN, as R0 is in a model with no `infected`. With `reasons`, the column
         `status.reason` says why a run failed or has no R0, and what grows or dies out in it.
+        If every output is timed, the long run is left out and the status is `not_run`.
         """
         samples = _frame(samples)
         found = self._engine.evaluate(self._values(samples), len(samples), n_jobs)
@@ -86,7 +87,8 @@ class LoadedModel:
     ) -> np.ndarray:
         """Trajectories from the initial values at time 0, of shape (runs, times, compartments).
 
-        A run that cannot be integrated is NaN from there on, with a warning.
+        At the time of a pulse, the state is that before it. A run that cannot be integrated is NaN
+        from there on, with a warning.
         """
         samples, grid = _frame(samples), _numbers(times, "times")
         if (
@@ -164,8 +166,10 @@ def _read(source: ModelSource) -> Model:
     return read_model(source if isinstance(source, str) else Path(source))
 
 
-def _checked(model: Model, told: Collection[Problem] = ()) -> LoadedModel:
-    loaded = LoadedModel(model)
+def _checked(
+    model: Model, told: Collection[Problem] = (), long_run: bool | None = None
+) -> LoadedModel:
+    loaded = LoadedModel(model, long_run)
     check_baseline(loaded._engine)
     for warning in dict.fromkeys(model.document.warnings):
         if warning not in told:
@@ -199,7 +203,8 @@ def analyse(
         raise InputError(Problem("must be a whole number other than 0", key="n_jobs"))
     own = model._model if isinstance(model, LoadedModel) else _read(model)
     study = study_of(OPTIONS, own, keys)
-    loaded = _checked(study.model, own.document.warnings if isinstance(model, LoadedModel) else ())
+    told = own.document.warnings if isinstance(model, LoadedModel) else ()
+    loaded = _checked(study.model, told, study.long_run)
     for warning in check_sample(study, loaded._engine):
         warnings.warn(str(warning), stacklevel=2)
     return computed_results(Session(study, int(n_jobs), progress))

@@ -67,7 +67,9 @@ def _chain(node: Expr, inner: list[Expr], from_below: bool) -> Expr:
             return (node * node + 1) * da
         case "tanh":
             return (ONE - node * node) * da
-        case "floor" | "ceil":
+        case "select":
+            return apply("select", a, *inner[1:])
+        case "floor" | "ceil" | "lt" | "le" | "eq":
             return ZERO
         case "mod":
             return da - apply("floor", apply("div", a, b)) * db

@@ -16,6 +16,12 @@ import numpy as np
 
 Operations = Mapping[str, Callable[..., Any]]
 
+
+def _test(holds: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
+    """A comparison as 1 or 0; undefined if either side is."""
+    return lambda a, b: np.where(np.isnan(a) | np.isnan(b), np.nan, holds(a, b))[()]
+
+
 NUMPY: Operations = {
     "const": np.float64,
     "add": operator.add,
@@ -39,7 +45,22 @@ NUMPY: Operations = {
     "max": np.maximum,
     "xlog": lambda x, y: x * np.log(y + (x == 0)),
     "by_sign": lambda x, below, at, above: np.where(x > 0, above, np.where(x < 0, below, at)),
+    **{name: _test(getattr(operator, name)) for name in ("lt", "le", "eq")},
+    "select": lambda test, yes, no: np.where(test == 1, yes, np.where(test == 0, no, np.nan))[()],
 }
+
+
+def _cancelled(result: np.ndarray, operand: np.ndarray) -> np.ndarray:
+    return result * (np.abs(result) > 4e-15 * np.abs(operand))
+
+
+# An output such as N - S - I - R would otherwise be rounding noise, which then gets indices.
+WITHOUT_NOISE = {
+    **NUMPY,
+    "add": lambda a, b: _cancelled(a + b, a),
+    "sub": lambda a, b: _cancelled(a - b, a),
+}
+
 
 _nodes: WeakValueDictionary[tuple[Any, ...], "Expr"] = WeakValueDictionary()
 _serials = itertools.count()
@@ -89,6 +110,7 @@ ZERO, ONE = constant(0), constant(1)
 
 
 JUMPS = ("floor", "ceil", "mod")
+COMPARISONS = ("lt", "le", "eq")
 
 
 def apply(op: str, *operands: Expr | float) -> Expr:
@@ -112,7 +134,43 @@ def apply(op: str, *operands: Expr | float) -> Expr:
         return ONE
     if op == "by_sign" and args[1] is args[2] is args[3]:
         return b
+    if op == "select" and (a.op == "const" or args[1] is b):
+        return b if a is ZERO else args[1]
+    if op == "select" and args[1:] == (ONE, ZERO):
+        return a
     return _node(op, args)
+
+
+def is_condition(formula: Expr) -> bool:
+    """Whether it is made of comparisons alone, and so is 1 or 0."""
+    waiting = [formula]
+    while waiting:
+        if (node := waiting.pop()).op == "select":
+            waiting += [x for x in node.args[1:] if x not in (ZERO, ONE)]
+        elif node.op not in COMPARISONS:
+            return False
+    return True
+
+
+def truth(formula: Expr) -> Expr:
+    """1 where it is not 0."""
+    return formula if is_condition(formula) else apply("select", apply("eq", formula, 0), 0, 1)
+
+
+def dividing(formula: Expr) -> Expr:
+    """With true divisions in place of products with an inverse, which can fall just short."""
+
+    def rule(node: Expr) -> Expr:
+        if node.op != "mul":
+            return node
+        a, b = node.args
+        if b.op == "inv":
+            return apply("div", a, b.args[0])
+        divisor = float(f"{1 / b.value:.12g}") if b.value else 0
+        typed = divisor and 1 / divisor == b.value and len(repr(divisor)) < len(repr(b.value))
+        return apply("div", a, divisor) if typed else node
+
+    return rewrite([formula], rule)[0]
 
 
 def total(terms: Iterable[Expr]) -> Expr:
@@ -146,14 +204,38 @@ def depending_on(roots: Iterable[Expr], names: Iterable[str]) -> set[Expr]:
     return found
 
 
-def substitute(roots: Sequence[Expr], values: Mapping[str, Expr]) -> list[Expr]:
+def rewrite(roots: Sequence[Expr], rule: Callable[[Expr], Expr]) -> list[Expr]:
+    """Each node is put through `rule`, after its arguments have been."""
     new: dict[Expr, Expr] = {}
     for node in walk(roots):
-        if node.args:
-            new[node] = apply(node.op, *(new[arg] for arg in node.args))
-        else:
-            new[node] = values.get(node.name, node)
+        new[node] = rule(apply(node.op, *(new[arg] for arg in node.args)) if node.args else node)
     return [new[root] for root in roots]
+
+
+def substitute(roots: Sequence[Expr], values: Mapping[str, Expr]) -> list[Expr]:
+    return swap(roots, {symbol(name): values[name] for name in names_in(*roots) if name in values})
+
+
+def swap(roots: Sequence[Expr], parts: Mapping[Expr, Expr]) -> list[Expr]:
+    """With those parts replaced, the outermost first."""
+    new: dict[Expr, Expr] = {}
+    for node in walk(roots):
+        if node in parts or not node.args:
+            new[node] = parts.get(node, node)
+        else:
+            new[node] = apply(node.op, *(new[arg] for arg in node.args))
+    return [new[root] for root in roots]
+
+
+def outermost(roots: Iterable[Expr], wanted: Callable[[Expr], bool]) -> list[Expr]:
+    """The wanted nodes that are reached without passing through another."""
+    seen: dict[Expr, bool] = {}
+    waiting = list(roots)[::-1]
+    while waiting:
+        if (node := waiting.pop()) not in seen:
+            seen[node] = wanted(node)
+            waiting += () if seen[node] else node.args[::-1]
+    return [node for node, found in seen.items() if found]
 
 
 def allow_empty(roots: Sequence[Expr], states: Iterable[str]) -> list[Expr]:

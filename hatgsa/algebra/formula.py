@@ -11,20 +11,27 @@ from typing import Any
 
 from hatgsa import limits
 from hatgsa.algebra import hints
-from hatgsa.algebra.expression import JUMPS, Expr, apply, constant, walk
+from hatgsa.algebra.expression import JUMPS, Expr, apply, constant, dividing, truth
 from hatgsa.errors import Mistake, shorten
 
 RESERVED_FUNCTIONS = ("exp", "log", "sqrt", "min", "max", "abs")
 # A name that a model declares wins over any of the others, and over a constant.
-FUNCTIONS = (*RESERVED_FUNCTIONS, "ln", "log10", "sin", "cos", "tan", "tanh", *JUMPS)
+FUNCTIONS = (*RESERVED_FUNCTIONS, "ln", "log10", "sin", "cos", "tan", "tanh", *JUMPS, "ifelse")
+KEYWORDS = ("and", "or", "not", "if", "else")
 CONSTANTS = {"pi": math.pi, "π": math.pi, "e": math.e}
 
 _PASTED = str.maketrans("−–‐‑－×·⋅∙∗÷∕⁄", "-----*****///")
 _RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", "0123456789-+")
+# Each sign as a comparison of ours, and whether its sides change places.
+_SIGNS = {
+    **{"<": ("lt", False), "<=": ("le", False), "≤": ("le", False), "==": ("eq", False)},
+    **{">": ("lt", True), ">=": ("le", True), "≥": ("le", True)},
+    **dict.fromkeys(("!=", "≠"), ("ne", False)),
+}
 _DIGITS = r"[0-9]+(?:_[0-9]+)*"
 TOKEN = re.compile(
     rf"(?P<number>(?:{_DIGITS}\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
-    r"|(?P<name>[^\W\d][\w\u0300-\u036f]*)|(?P<sign>\*\*|\S)"
+    r"|(?P<name>[^\W\d][\w\u0300-\u036f]*)|(?P<sign>\*\*|[<>=!]=|\S)"
 )
 
 
@@ -94,6 +101,8 @@ def parse_number(value: Any) -> float:
         raise Mistake(f"'{shorten(value)}' is not a number", hint)
 
     refuse_lost_powers(value)
+    if any(token[0] in (*_SIGNS, *KEYWORDS, "ifelse") for token in TOKEN.finditer(value)):
+        raise Mistake(f"'{shorten(value)}' is not a number")
     if (text := _with_times(value.strip())) == "e":  # far likelier a footnote's mark than 2.718
         refuse(text)
     if re.fullmatch(r"[-+0-9.e/]+ +[^\W\d].*", text):
@@ -125,16 +134,54 @@ class _Parser:
 
     def take(self, *signs: str) -> str:
         word = self.tokens[self.position][1]
-        if word not in signs:
+        if word not in signs or word in self.declared:
             return ""
         self.position += 1
         return word
 
     def whole(self) -> Expr:
-        result = self.sum()
+        result = self.choice()
         if self.tokens[self.position][0] != "end":
             raise self.unexpected()
         return result
+
+    def choice(self) -> Expr:
+        cases, result = [], self.either()
+        while self.take("if"):
+            cases.append((truth(self.either()), result))
+            if not self.take("else"):
+                raise Mistake("an `if` has no `else`", "write a if condition else b")
+            result = self.either()
+        for test, value in reversed(cases):
+            result = apply("select", test, value, result)
+        return result
+
+    def either(self) -> Expr:
+        result = self.both()
+        while self.take("or"):
+            result = apply("select", truth(result), 1, truth(self.both()))
+        return result
+
+    def both(self) -> Expr:
+        result = self.negation()
+        while self.take("and"):
+            result = apply("select", truth(result), truth(self.negation()), 0)
+        return result
+
+    def negation(self) -> Expr:
+        count = sum(1 for _ in iter(lambda: self.take("not"), ""))
+        result = self.comparison()
+        return apply("select", truth(result), 1 - count % 2, count % 2) if count else result
+
+    def comparison(self) -> Expr:
+        result, left = None, self.sum()
+        while sign := self.take(*_SIGNS):
+            (op, swapped), right = _SIGNS[sign], self.sum()
+            sides = map(dividing, (right, left) if swapped else (left, right))
+            test = apply("eq" if op == "ne" else op, *sides)
+            test = apply("select", test, 0, 1) if op == "ne" else test
+            result, left = apply("select", result, test, 0) if result else test, right
+        return result or left
 
     def sum(self) -> Expr:
         result = self.product()
@@ -170,7 +217,7 @@ class _Parser:
     def atom(self) -> Expr:
         kind, word = self.tokens[self.position]
         if self.take("("):
-            return self.closed(self.sum())
+            return self.closed(self.choice())
         if kind not in ("number", "name"):
             raise self.unexpected()
         self.position += 1
@@ -178,6 +225,8 @@ class _Parser:
             return _finite(constant(float(word)))
         if word in RESERVED_FUNCTIONS or (word in FUNCTIONS and word not in self.declared):
             return self.call(word)
+        if word in KEYWORDS and word not in self.declared:
+            raise hints.misplaced(word)
         if self.tokens[self.position][1] != "(":
             known = word in CONSTANTS and word not in self.declared
             return constant(CONSTANTS[word]) if known else self.resolve(word)
@@ -195,15 +244,17 @@ class _Parser:
     def call(self, name: str) -> Expr:
         if not self.take("("):
             raise Mistake(f"{name} is a function", f"write {name}(...)")
-        arguments = [self.sum()]
+        arguments = [self.choice()]
         while self.take(","):
-            arguments.append(self.sum())
+            arguments.append(self.choice())
         self.closed(arguments[0])
+        if name == "ifelse":
+            if len(arguments) != 3:
+                raise Mistake("ifelse takes three arguments", "write ifelse(condition, a, b)")
+            return apply("select", truth(arguments[0]), *arguments[1:])
         if name in ("min", "max"):
             if len(arguments) < 2:
-                hint = (
-                    "for the peak over time, give the study a `time_course`, which finds each one"
-                )
+                hint = "for the peak over time, write the output as {peak: I, to: 365}"
                 raise Mistake(f"{name} needs two arguments or more", hint * (name == "max"))
             return reduce(lambda a, b: apply(name, a, b), arguments)
         if len(arguments) != 1 + (name == "mod"):
@@ -212,7 +263,7 @@ class _Parser:
                 f"{name} takes {'two arguments' if name == 'mod' else 'one argument'}", hint
             )
         if name in JUMPS:
-            arguments = list(map(_dividing, arguments))
+            arguments = list(map(dividing, arguments))
         return _finite(apply("log" if name == "ln" else name, *arguments))
 
     def closed(self, result: Expr) -> Expr:
@@ -228,27 +279,18 @@ class _Parser:
         before = shorten(self.tokens[self.position - 1][1]) if self.position else ""
         if kind == "end":
             return Mistake(f"the formula ends after '{before}'" if before else "is empty")
+        if word in ("=", "&", "|", "!") or (word in KEYWORDS and word not in self.declared):
+            return hints.misplaced(word)
         if kind != "sign" or word == "(":
             earlier = [token[1] for token in self.tokens[: self.position - 1]]
             is_factor = kind != "name" or self.is_known(word)
             return hints.missing_operator(earlier, before, word, is_factor)
         if word == ",":
             return Mistake("unexpected ','", "use a decimal point, and no thousands separator")
-        hint = f"a formula may use + - * / ^ ( ) and {', '.join(FUNCTIONS)}"
+        hint = f"a formula may use + - * / ^ ( ), comparisons and {', '.join(FUNCTIONS)}"
         if word == "[" and [x[1] for x in self.tokens[self.position + 1 :][:2]] == ["t", "-"]:
             return hints.name_with_brackets(before, ["t", "-"], self.declared)
         return hints.beyond_us(word) or Mistake(f"unexpected {word!r}", hint)
-
-
-def _dividing(formula: Expr) -> Expr:
-    """With true divisions in place of products with an inverse, which can fall just short."""
-    new: dict[Expr, Expr] = {}
-    for node in walk([formula]):
-        if node.op == "mul" and node.args[1].op == "inv":
-            new[node] = apply("div", new[node.args[0]], new[node.args[1].args[0]])
-        else:
-            new[node] = apply(node.op, *(new[arg] for arg in node.args)) if node.args else node
-    return new[formula]
 
 
 def _finite(result: Expr) -> Expr:

@@ -7,15 +7,15 @@ from hatgsa.errors import Mistake, shorten, suggest
 
 _INTEGRAL = Mistake(
     "an integral cannot be written in a formula",
-    "add a compartment whose rate is what you integrate, as in `-> cases: beta * S * I`",
+    "make it an output, {total: beta * S * I, to: 365}, or add a compartment with that rate",
 )
 _NOISE = Mistake(
     "noise cannot be written in a formula: models are deterministic",
     "leave the term out, and give the uncertain parameter a `range` or a `distribution`",
 )
 _CONDITION = Mistake(
-    "a condition cannot be written in a formula",
-    "a limit can be written with min or max, as in max(0, I - beds)",
+    "a condition cannot be written in that way",
+    "write ifelse(t < 30, a, b), or a if t < 30 else b",
 )
 _DELAY = Mistake(
     "a delay cannot be written in a formula",
@@ -27,7 +27,7 @@ _BEYOND_US = (
         r"d[WB]\w?|d[WB]_\w+|noise|rand\w*|r(norm|unif|pois|binom)|normal|gauss\w*|poisson|wiener",
         _NOISE,
     ),
-    (r"if|then|else|ifelse|where|when|piecewise|heaviside|step|[<>≤≥?]", _CONDITION),
+    (r"if|then|else|if_else|where|when|piecewise|heaviside|step|\?", _CONDITION),
     (r"delay|lag|lagvalue|past", _DELAY),
 )
 
@@ -36,6 +36,18 @@ def beyond_us(word: str) -> Mistake | None:
     """For an undeclared word or sign that belongs to a kind of model that we cannot solve."""
     found = (x for pattern, x in _BEYOND_US if re.fullmatch(pattern, word, re.IGNORECASE))
     return next((Mistake(str(x), x.hint) for x in found), None)
+
+
+def misplaced(word: str) -> Mistake:
+    """For a word or sign of logic where none can stand."""
+    ways = {
+        "=": "to compare, write ==, <= or >=",
+        "&": "write and",
+        "|": "write or",
+        "!": "write not, or != to compare",
+        "not": "put it in brackets, as in a * (not t < 30)",
+    }
+    return Mistake(f"unexpected '{word}'", ways.get(word, _CONDITION.hint))
 
 
 def unknown_function(word: str, functions: Collection[str]) -> Mistake:

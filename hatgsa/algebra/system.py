@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hatgsa.algebra.derivative import jacobian
-from hatgsa.algebra.expression import Expr, Program, allow_empty
+from hatgsa.algebra.expression import ZERO, Expr, Program, allow_empty, names_in
 from hatgsa.algebra.polynomial import conservation_laws
 
 Values = Mapping[str, Any]
@@ -22,9 +22,10 @@ class System:
     """y' = rates(y, parameters). States are arrays of shape (compartments, runs).
 
     `groups` are sets of compartments that can sink into a trough together, each listed after the
-    groups `around` it. `inputs` are symbols whose value jumps at given times. A `signed` system's
-    states may be negative. One `at_limit` may have compartments that turn over all but infinitely
-    fast.
+    groups `around` it. `inputs` are symbols whose value changes at the stops of a schedule,
+    where the states change by their `jumps`. With `jumps`, even none, the system is `timed`, and
+    `t` runs. A `signed` system's states may be negative. One `at_limit` may have compartments that
+    turn over all but infinitely fast.
     """
 
     def __init__(
@@ -34,6 +35,7 @@ class System:
         inputs: Sequence[str] = (),
         signed: bool = False,
         at_limit: bool = False,
+        jumps: Mapping[str, Expr] | None = None,
     ) -> None:
         self.states = list(rates)
         self.size = len(self.states)
@@ -48,7 +50,11 @@ class System:
         self.rate_program = Program(self.formulas)
         self.linear_program = Program([*self.formulas, *self.slopes.values()])
         self._diagonal = Program(slope for (i, j), slope in self.slopes.items() if i == j)
-        felt = {j for _, j in self.slopes}
+        self.timed = jumps is not None
+        self.scheduled = self.timed or bool(inputs)
+        self.jumps = allow_empty([(jumps or {}).get(x, ZERO) for x in self.states], self.states)
+        self.jump_program, read = Program(self.jumps), names_in(*self.jumps)
+        felt = {j for _, j in self.slopes} | {j for j, x in enumerate(self.states) if x in read}
         # A tally, such as the dead or the permanently immune, enters no rate.
         self.tallies = np.array([j not in felt for j in range(self.size)], dtype=bool)
 
@@ -62,7 +68,7 @@ class System:
         return self._laws(np.flatnonzero(~self.tallies))
 
     def _laws(self, among: np.ndarray) -> np.ndarray:
-        found = conservation_laws([self.formulas[i] for i in among])
+        found = conservation_laws([self.formulas[i] + self.jumps[i] for i in among])
         weights = np.zeros((len(found), self.size))
         for row, law in zip(weights, found, strict=True):
             row[among[list(law)]] = [float(weight) for weight in law.values()]

@@ -1,8 +1,10 @@
 """A formula written out again, for a label."""
 
 from hatgsa.algebra.expression import Expr, walk
+from hatgsa.algebra.switches import DURING, REGIME
 
 _LONGEST = 200
+_SIGNS = {"lt": "<", "le": "<=", "eq": "=="}
 _SUM, _PRODUCT, _ATOM = range(3)
 
 
@@ -17,7 +19,8 @@ def text_of(formula: Expr) -> str:
     for node in walk([formula]):
         a, b = node.args[0] if node.args else node, node.args[-1] if node.args else node
         if not node.args:
-            found = node.name or f"{node.value:.6g}", _SUM if node.value < 0 else _ATOM
+            name = "t" if node.name in (DURING, REGIME) else node.name.lstrip("#@")
+            found = name or f"{node.value:.6g}", _SUM if node.value < 0 else _ATOM
         elif node.op == "add":
             found = f"{operand(a, _SUM)} + {operand(b, _SUM)}", _SUM
         elif node.op == "sub":
@@ -34,8 +37,11 @@ def text_of(formula: Expr) -> str:
             found = f"1 / {operand(a, _ATOM)}", _PRODUCT
         elif node.op == "pow":
             found = f"{operand(a, _ATOM)}^{operand(b, _ATOM)}", _PRODUCT
+        elif node.op in _SIGNS:
+            found = f"({done[a][0]} {_SIGNS[node.op]} {done[b][0]})", _ATOM
         else:
-            found = f"{node.op}({', '.join(done[arg][0] for arg in node.args)})", _ATOM
+            name = "ifelse" if node.op == "select" else node.op
+            found = f"{name}({', '.join(done[arg][0] for arg in node.args)})", _ATOM
         done[node] = found[0][:_LONGEST] + "…" * (len(found[0]) > _LONGEST), found[1]
     return done[formula][0]
 

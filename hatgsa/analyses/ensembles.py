@@ -94,7 +94,7 @@ def sobol_runs(layout: Saltelli, base: Arrays) -> Arrays:
 class Ensemble(Modelled):
     @classmethod
     def of(cls, study: "Study") -> Self:
-        return cls(spec=equations(study, baseline_only(study)))
+        return cls(spec=equations(study, baseline_only(study)), long_run=study.long_run)
 
     def run(self, values: Arrays, n_jobs: int) -> tuple[Arrays, dict[str, tuple[np.ndarray, Any]]]:
         """The outputs; and the status and its reason, each as codes and the words for them."""

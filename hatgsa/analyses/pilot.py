@@ -57,6 +57,6 @@ class Pilot:
     @cached_property
     def scipy(self) -> float:
         """One run solved by SciPy, which takes some 40,000 evaluations of the rates."""
-        system, values = self.engine.system, self.engine.model.baseline
+        system, values = self.engine.system, self.engine.model.before
         at = system.bind(values, self.engine.initial.array(values))
         return 2_000 * self.once(lambda: [system.rate_program(at) for _ in range(20)])

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Self
 from pydantic import BaseModel, ConfigDict
 
 from hatgsa.model.schema import ControlSpec, ModelSpec, ParameterSpec
+from hatgsa.reading.validation import S
 
 if TYPE_CHECKING:
     from hatgsa.dynamics.ensemble import Engine
@@ -33,6 +34,7 @@ class Seeded(Settings):
 
 class Modelled(Settings):
     spec: ModelSpec
+    long_run: bool = True
 
     @cached_property
     def model(self) -> "Model":
@@ -44,7 +46,7 @@ class Modelled(Settings):
     def engine(self) -> "Engine":
         from hatgsa.dynamics.ensemble import Engine
 
-        return Engine(self.model)
+        return Engine(self.model, self.long_run)
 
 
 class Analysed(Seeded):
@@ -52,10 +54,22 @@ class Analysed(Seeded):
 
     outputs: list[str]
     drop_undefined: bool
+    timed: list[str]  # the outputs that time enters, which are known only as well as a path is
+
+    def noise(self, output: str, statuses: set[str]) -> float:
+        from hatgsa.indices.screening import PATH_NOISE, noise_level
+
+        return PATH_NOISE if output in self.timed else noise_level(statuses)
 
     @classmethod
     def of(cls, study: "Study") -> Self:
-        return cls(seed=study.seed, outputs=study.outputs, drop_undefined=study.spec.drop_undefined)
+        model, drop = study.model, study.spec.drop_undefined
+        timed = [
+            name
+            for name in study.outputs
+            if model.timeline.period or (model.timed and name != "R0")
+        ]
+        return cls(seed=study.seed, outputs=study.outputs, drop_undefined=drop, timed=timed)
 
 
 class Solved(Analysed, Modelled):
@@ -63,12 +77,19 @@ class Solved(Analysed, Modelled):
 
     @classmethod
     def of(cls, study: "Study") -> Self:
-        return cls(**dict(Analysed.of(study)), spec=equations(study))
+        return cls(**dict(Analysed.of(study)), spec=equations(study), long_run=study.long_run)
+
+
+def _bare(entries: Mapping[str, S]) -> dict[str, S]:
+    prose = {"unit", "description", "source"}
+    return {
+        name: x.model_copy(update=dict.fromkeys(prose & type(x).model_fields.keys()))
+        for name, x in entries.items()
+    }
 
 
 def without_prose(study: "Study") -> dict[str, ParameterSpec]:
-    prose = dict.fromkeys(("unit", "description", "source"))
-    return {name: p.model_copy(update=prose) for name, p in study.model.spec.parameters.items()}
+    return _bare(study.model.spec.parameters)
 
 
 def baseline_only(study: "Study") -> dict[str, ParameterSpec]:
@@ -93,7 +114,8 @@ def equations(
         update={
             **dict.fromkeys(("title", "source", "time_unit", "published")),
             "parameters": without_prose(study) if parameters is None else dict(parameters),
-            "outputs": spec.formulas("outputs"),
+            "outputs": spec.formulas("outputs") | _bare(spec.timed_outputs),
+            **{"series": _bare(spec.series), "pulses": _bare(spec.pulses)},
             "controls": controls,
             "burden": "1" if controls and not controlled else spec.burden,
         }

@@ -19,6 +19,7 @@ class ConcludeSettings(Concluded):
         return cls(
             spec=study.model.spec,
             analyses=names_wanted(study),
+            long_run=study.long_run,
             own_baseline=study.own_baseline,
             precision=study.spec.precision,
             drop_undefined=study.spec.drop_undefined,

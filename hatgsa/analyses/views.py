@@ -30,6 +30,10 @@ def meanings(spec: ModelSpec) -> dict[str, tuple[str, str]]:
     }
 
 
+def glossary_of(model: "Model") -> Glossary:
+    return Glossary(meanings(model.spec), list(filter(model.is_timed, model.outputs)))
+
+
 class Concluded(Modelled):
     analyses: list[str]
     own_baseline: dict[str, float]
@@ -39,7 +43,7 @@ class Concluded(Modelled):
 
     @property
     def glossary(self) -> Glossary:
-        return Glossary(meanings(self.spec))
+        return glossary_of(self.model)
 
 
 class Drawn(Settings):
@@ -83,7 +87,7 @@ class View:
     def glossary(self) -> Glossary:
         from hatgsa.analyses.baseline.lookup import with_r0_label
 
-        return with_r0_label(Glossary(meanings(self.model.spec)), self.tables)
+        return with_r0_label(glossary_of(self.model), self.tables)
 
     def named(self, name: str) -> Cell:
         """A name in a table, with its description beneath."""

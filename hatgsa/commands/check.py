@@ -13,6 +13,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from hatgsa.analyses.censoring import censored_runs
 from hatgsa.analyses.published.compare import published_table
 from hatgsa.dynamics.baseline import Baseline, check_baseline
 from hatgsa.dynamics.elasticity import Elasticities, elasticities
@@ -23,6 +24,7 @@ from hatgsa.model.build import read_model
 from hatgsa.model.model import Model
 from hatgsa.model.parameter import Parameter
 from hatgsa.model.spellings import R0_INPUT
+from hatgsa.model.wording import timing_of
 from hatgsa.report.phrases import counted, number
 from hatgsa.study.account import Account
 from hatgsa.study.table import apply_table
@@ -33,7 +35,7 @@ def check_model(source: str, table: Path | None, as_json: bool) -> None:
     own = {name: parameter.value for name, parameter in model.parameters.items()}
     if table is not None:
         model, reading = apply_table(model, table)
-    engine = Engine(model)
+    engine = Engine(model, long_run=True)
     baseline = check_baseline(engine)
     found = elasticities(engine, baseline)
     sample = survey(engine) if model.varied else None
@@ -66,18 +68,26 @@ def _as_json(model: Model, baseline: Baseline, found: Elasticities) -> dict[str,
         "R0": outputs.pop("R0"),
         "R0_at_start": baseline.at_start,
         **_numbers([("R_start", baseline.r_start), ("growth_rate", baseline.growth_rate)]),
+        "R0_periodic": baseline.periodic,
+        **_numbers([("R0_averaged", baseline.averaged_r0)]),
         "status": baseline.status,
         "reason": baseline.reason or None,
         **_numbers([("period", baseline.period)]),
         "disease_free": _numbers(baseline.disease_free.items()),
         "equilibrium": _numbers(baseline.state.items()),
         "outputs": outputs,
+        "censored": _censored(model, baseline),
         "elasticity": {
             output: _numbers(zip(model.parameters, row, strict=True))
             for output, row in zip(baseline.outputs, found.values, strict=True)
         },
         "parameters": {name: _with_ends(p) for name, p in model.parameters.items()},
     }
+
+
+def _censored(model: Model, baseline: Baseline) -> list[str]:
+    found = censored_runs(model, model.baseline, lambda name: np.array([baseline.outputs[name]]))
+    return [name for name, runs in found.items() if runs[0]]
 
 
 def _trials_as_json(sample: Survey | None, published: pd.DataFrame) -> dict[str, Any]:
@@ -133,7 +143,14 @@ def _show_r0(model: Model, baseline: Baseline) -> None:
     console.print("\nCounted as new infections:")
     for text in model.new_infection_texts():
         console.print(f"  {shorten(text, 200)}")
-    console.print(f"\nR0{' at the start' * baseline.at_start} = {r0}", style="bold")
+    asides = ["periodic"] * baseline.periodic + ["just before time 0"] * model.changes_regime
+    aside = f" ({', '.join(asides)})" * bool(asides)
+    console.print(f"\nR0{' at the start' * baseline.at_start} = {r0}{aside}", style="bold")
+    if math.isfinite(averaged := baseline.averaged_r0):
+        other = ", on the other side of 1" * ((averaged > 1) != (baseline.outputs["R0"] > 1))
+        console.print(
+            f"With the rates averaged over the period it would be {number(averaged, 9)}{other}"
+        )
     if R0_INPUT in model.parameters:
         console.print(
             f"{R0_INPUT} = {number(model.parameters[R0_INPUT].value, 9)} (the parameter that the "
@@ -168,11 +185,15 @@ def _show(model: Model, baseline: Baseline, found: Elasticities, reading: Accoun
         f"{', '.join(model.infected) or 'none'}); {counted(len(model.parameters), 'parameter')}, "
         f"{len(model.varied)} varied"
     )
+    for text in timing_of(model):
+        console.print(shorten(text.replace("`", "'"), 200))
     if reading:
         console.print(f"\n{reading}", soft_wrap=True)
     _show_r0(model, baseline)
     detail = (
-        f", period {shown(baseline.period)}; values are means" if baseline.status == "cycle" else ""
+        f", period {shown(baseline.period)}; values are means"
+        if math.isfinite(baseline.period) or baseline.status == "cycle"
+        else ""
     )
     console.print(
         f"Long-run state: {baseline.status}{detail}"
@@ -185,11 +206,19 @@ def _show(model: Model, baseline: Baseline, found: Elasticities, reading: Accoun
     headers = ["Compartment", "For R0" if baseline.at_start else "Disease-free", "Long-run"]
     step = 1 if model.infected else 2
     _table(headers[::step], (row[::step] for row in states))
-    if model.outputs:
-        _table(
-            ["Output", "Long-run"],
-            ((name, shown(baseline.outputs[name])) for name in model.outputs),
+    if lasting := [name for name in model.outputs if not model.is_timed(name)]:
+        _table(["Output", "Long-run"], ((name, shown(baseline.outputs[name])) for name in lasting))
+    if model.measures:
+        texts, censored = model.spec.formulas("outputs"), _censored(model, baseline)
+        rows = (
+            (
+                name,
+                shorten(texts[name]),
+                shown(baseline.outputs[name]) + " (censored)" * (name in censored),
+            )
+            for name in filter(model.is_timed, model.outputs)
         )
+        _table(["Timed output", "Meaning", "Value"], rows, left=2)
     ranked = sorted(
         zip(model.parameters, found.values[0], strict=True),
         key=lambda pair: -round(abs(pair[1]), 9),

@@ -1,18 +1,15 @@
 """The two kernels: one follows runs to their long-run state, one records their course."""
 
-from collections.abc import Sequence
 from functools import reduce
 from itertools import chain
 from operator import and_
 
-from hatgsa.algebra.expression import Expr, Program
 from hatgsa.algebra.system import System
 from hatgsa.compiler import rosenbrock
-from hatgsa.compiler.lanes import LANES, Code, Lane, Memory, Value, add_up, dot
-from hatgsa.compiler.stepper import Layout, Stepper
-
-PEAK_POINTS = (0.0, 0.25, 0.5, 0.75, 1.0)
-_LEVEL = 1e-3  # of the whole swing: peaks this near in height cannot be told apart by those points
+from hatgsa.compiler.lanes import LANES, Code, Lane, Value, add_up, dot
+from hatgsa.compiler.stepper import OVERDRAWN, Layout, Stepper
+from hatgsa.compiler.stops import go_round, pass_stops, stop_fields
+from hatgsa.compiler.watch import POINTS, Watch
 
 
 def settling_layout(system: System) -> Layout:
@@ -93,34 +90,27 @@ def _count_returns(stepper: Stepper) -> None:
         field["returns"][0] = returned.select(count + 1, count)
 
 
-def course_layout(system: System, peaks: Sequence[Expr] = ()) -> Layout:
-    return Layout(
-        system,
-        {
-            # The run is recorded at `stretch` * times[i]; `next` is the first such time to come.
-            **{"stretch": 1, "index": 1, "next": 1, "end": 1},
-            # For each formula, its highest step: the height, t, h, and the values at PEAK_POINTS.
-            "peaks": len(peaks) * (3 + len(PEAK_POINTS)),
-            # How often it has come back to its `summit`, and whether it is `away` from it now.
-            **dict.fromkeys(("summit", "valley", "away", "revisits"), len(peaks)),
-        },
-        peaks,
-    )
+def course_layout(system: System, watch: Watch) -> Layout:
+    # The run is recorded at `stretch` * times[`offset` + i]; `next` is the first such time to come.
+    fields = dict.fromkeys(("stretch", "offset", "index", "next", "end"), 1)
+    return Layout(system, fields | stop_fields(system) | watch.fields, watch.formulas, watch.shape)
 
 
-def write_course(layout: Layout) -> Code:
-    """Fills `out` (runs, times, compartments). Inputs take row i of `table` after times[i]."""
+def write_course(layout: Layout, watch: Watch) -> Code:
+    """Fills `out` (runs, times, compartments). `table` has the stops, if the system has any."""
     stepper = Stepper(layout, ("times", "count", "out", "table"))
     code, field, system = stepper.code, stepper.field, layout.system
     curves, span = code.reserve(5 * system.size), code.reserve(3 + 2 * len(system.groups))
-    scales = code.reserve(len(PEAK_POINTS) * len(system.groups))
+    scales, waiting = code.reserve(len(POINTS) * len(system.groups)), code.reserve(1)
     with stepper.stepping():
-        t, stop = field["t"][0], field["next" if system.inputs else "end"][0]
+        if system.scheduled:
+            pass_stops(stepper, waiting)
+        t, stop = field["t"][0], field["stop" if system.scheduled else "end"][0]
         stepper.attempt(stop - t)
+        if watch.formulas:
+            watch.write(stepper, scales)
         reached = (stepper.h >= stop - t).select(stop, t + stepper.h)
-        reached = stepper.accepted.select(reached, -1)
-        if layout.extra:
-            _track_peaks(stepper, scales)
+        reached = stepper.accepted.select(reached, -1e300)
         with code.when((reached >= field["next"][0]).any()):
             curves.write(c for curve in stepper.curves() for c in curve)
             troughs = chain(*zip(field["depth"], stepper.growth, strict=True))
@@ -130,8 +120,13 @@ def write_course(layout: Layout) -> Code:
                 code.when(span.lane(lane)[0] >= field["next"].lane(lane)[0]),
             ):
                 _record_lane(stepper, lane, curves.lane(lane), span.lane(lane))
-        stepper.advance(reached >= field["end"][0])
+        ended = reached >= field["end"][0]
+        stepper.advance(ended & (field["laps"][0] <= 0) if system.scheduled else ended)
         field["t"][0] = stepper.accepted.select(reached, t)
+        if system.scheduled:
+            go_round(stepper, ended & (field["laps"][0] > 0))
+            overdrawn = stepper.live & (field["overdrawn"][0] > 0)
+            field["status"][0] = overdrawn.select(OVERDRAWN, field["status"][0])
     return stepper.code
 
 
@@ -141,6 +136,7 @@ def _record_lane(stepper: Stepper, lane: Value, curves: Lane, span: Lane) -> Non
     own = {name: field.lane(lane) for name, field in stepper.field.items()}
     reached, start, per_time = span[0], span[1], span[2]
     first_row = stepper.run.lane(lane)[0].to_index() * code.argument["count"]
+    times = code.array("times").part(own["offset"][0].to_index())
     curve = [code.pack([curves[5 * i + k] for i in range(n)]) for k in range(5)]
     with code.repeat() as only_while:
         index, elapsed = own["index"][0].to_index(), own["next"][0] - start
@@ -153,49 +149,7 @@ def _record_lane(stepper: Stepper, lane: Value, curves: Lane, span: Lane) -> Non
                 scale = (depth + growth * elapsed).apply("exp")
                 for i in group:
                     out[i] = out[i] * scale
-        for i in range(len(system.inputs)):
-            own["inputs"][i] = code.array("table")[index * len(system.inputs) + i]
         own["index"][0] = (index + 1).to_real()
         # `times` ends with infinity.
-        own["next"][0] = following = code.array("times")[index + 1] * own["stretch"][0]
+        own["next"][0] = following = times[index + 1] * own["stretch"][0]
         only_while(reached >= following)
-
-
-def _true_states(stepper: Stepper, scales: Memory) -> list[list[Value]]:
-    """The state at each of PEAK_POINTS, at its true depth: a ratio may peak in a trough."""
-    curves = stepper.curves()
-    states = [[rosenbrock.along(curve, theta) for curve in curves] for theta in PEAK_POINTS]
-    for g, group in enumerate(stepper.system.groups):
-        own = scales.part(g * len(PEAK_POINTS), len(PEAK_POINTS))
-        own.write([1] * len(PEAK_POINTS))
-        with stepper.code.when(stepper.hidden[g].any()):
-            own.write(stepper.depths(theta)[g].apply("exp") for theta in PEAK_POINTS)
-        for state, scale in zip(states, own, strict=True):
-            for i in group:
-                state[i] = state[i] * scale
-    return states
-
-
-def _track_peaks(stepper: Stepper, scales: Memory) -> None:
-    program, peaks = Program(stepper.layout.extra), stepper.field["peaks"]
-    samples = [stepper.evaluate(program, state) for state in _true_states(stepper, scales)]
-    width = 3 + len(PEAK_POINTS)
-    for q, values in enumerate(zip(*samples, strict=True)):
-        height = reduce(Value.at_least, values)
-        higher = stepper.accepted & (height > peaks[q * width])
-        for k, value in enumerate([height, stepper.field["t"][0], stepper.h, *values]):
-            peaks[q * width + k] = higher.select(value, peaks[q * width + k])
-        _count_revisits(stepper, q, height)
-
-
-def _count_revisits(stepper: Stepper, q: int, height: Value) -> None:
-    summit, away, revisits = (stepper.field[name] for name in ("summit", "away", "revisits"))
-    valley = stepper.field["valley"]
-    valley[q] = stepper.accepted.select(height.at_most(valley[q]), valley[q])
-    margin = _LEVEL * (summit[q] - valley[q] + _LEVEL * abs(summit[q]))
-    record = stepper.accepted & ~(height <= summit[q] + margin)
-    near = stepper.accepted & (height > summit[q] - margin)
-    far = stepper.accepted & (height < summit[q] - 3 * margin)
-    revisits[q] = record.select(0, near.select(revisits[q] + away[q], revisits[q]))
-    away[q] = (record | near).select(0, far.select(1, away[q]))
-    summit[q] = record.select(height, summit[q])

@@ -5,6 +5,7 @@ instruction through LLVM. No instruction mixes lanes, so a run's result does not
 neighbours: that is what makes results independent of chunk size and cores.
 """
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import reduce
@@ -18,6 +19,8 @@ LANES = 16
 
 REAL, INTEGER = ir.DoubleType(), ir.IntType(64)
 VECTOR = ir.VectorType(REAL, LANES)
+# π in parts, of which the first two are short enough for exact multiples (Cody and Waite).
+_PI = (3.1415926534682512, 1.2154201012607932e-10, 4.044532497591901e-21)
 
 
 class _Literal(ir.Constant):
@@ -99,6 +102,17 @@ class Value:
         )
         lanes = (builder.extract_element(self.ir, INTEGER(lane)) for lane in range(LANES))
         return self.code.pack([self.new(builder.call(declared, [x])) for x in lanes])
+
+    def sine(self, quarter_turn: bool = False) -> "Value":
+        """The sine, or a `quarter_turn` on the cosine, to rounding and in all lanes at once."""
+        count = (self * (1 / math.pi) + (1.0 if quarter_turn else 0.5)).apply("floor")
+        turns = count - 0.5 if quarter_turn else count
+        rest = reduce(lambda x, part: x - turns * part, _PI, self)
+        square, series = rest * rest, self.code.number(1 / math.factorial(21))
+        for power in range(19, 1, -2):
+            series = 1 / math.factorial(power) - square * series
+        value = rest - rest * square * series
+        return (count * 0.5).apply("floor").equals(count * 0.5).select(value, -value)
 
     def select(self, yes: Any, no: Any) -> "Value":
         kinds = [x.ir.type for x in (yes, no) if isinstance(x, Value)] or [VECTOR]
@@ -198,7 +212,12 @@ class Code:
         self.operations: Operations = {
             **{op: NUMPY[op] for op in ("add", "sub", "mul", "neg", "inv", "div")},
             **{op: lambda x, op=op: x.apply(op) for op in ("exp", "log", "sqrt", "floor", "ceil")},
-            **{op: lambda x, op=op: x.from_c_library(op) for op in ("sin", "cos", "tan", "tanh")},
+            **{op: lambda x, op=op: x.from_c_library(op) for op in ("tan", "tanh")},
+            **{"sin": Value.sine, "cos": lambda x: x.sine(quarter_turn=True)},
+            "lt": lambda x, y: (x < y).select(1, 0),
+            "le": lambda x, y: (x <= y).select(1, 0),
+            "eq": lambda x, y: x.equals(y).select(1, 0),
+            "select": lambda test, yes, no: test.equals(1).select(yes, no),
             **{op: lambda x, op=op: x.from_c_library(op) for op in ("expm1", "log1p", "log10")},
             "mod": lambda x, y: x - y * (x / y).apply("floor"),
             "const": self.number,

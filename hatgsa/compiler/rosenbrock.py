@@ -1,11 +1,11 @@
 """Rodas5P, an L-stable Rosenbrock method of order 5 with dense output of order 4.
 
 The coefficients are those of Steinebach (2023), BIT Numerical Mathematics 63, 27. Stage i solves
-    (I/(γh) − J) k_i = f(y + Σ A_ij k_j) + Σ C_ij k_j / h.
+    (I/(γh) − J) k_i = f(t + c_i h, y + Σ A_ij k_j) + Σ C_ij k_j / h + d_i h ∂f/∂t.
 The functions here use only arithmetic, so they run on numbers as well as write code.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from hatgsa.compiler.lanes import dot
@@ -46,23 +46,45 @@ DENSE = (
 # fmt: on
 
 
+def _clock() -> tuple[list[float], list[float]]:
+    """d and c: the stages and the points of a variable whose rate is 1."""
+    d = [GAMMA]
+    for weights in C:
+        d.append(GAMMA * (1 + sum(w * k for w, k in zip(weights, d, strict=True))))
+    c = [sum(w * k for w, k in zip(weights, d, strict=False)) for weights in A[:-1]]
+    return d[: len(A)], [*c, 1.0, 1.0, 1.0]  # the later d are 0
+
+
+DRIFTS, SHARES = _clock()
+
+
 def step(
     y: Vector,
     f: Vector,
     h: Any,
-    rates: Callable[[Vector], Vector],
+    rates: Callable[[Vector, float], Vector],
     solve: Callable[[Vector], Vector],
+    drift: Mapping[int, Any] | None = None,
 ) -> tuple[Vector, list[list[Any]]]:
-    """The new state, and each compartment's stages, of which the last is its error estimate."""
-    per_time = 1 / h
-    stages = [[k] for k in solve(f)]
+    """The new state, and each compartment's stages, of which the last is its error estimate.
+
+    `rates` takes a state and the share of the step that has passed. `drift` is ∂f/∂t, where not 0.
+    """
+    per_time, moved = 1 / h, {j: slope * h for j, slope in (drift or {}).items()}
+
+    def drifted(right: Vector, stage: int) -> Vector:
+        own = moved if stage < len(DRIFTS) else {}
+        return [r + DRIFTS[stage] * own[j] if j in own else r for j, r in enumerate(right)]
+
+    stages = [[k] for k in solve(drifted(f, 0))]
     point = y
     for i, weights in enumerate(C):
         if i < len(A):
             point = [dot(A[i], k) + start for start, k in zip(y, stages, strict=True)]
         else:
             point = [before + k[-1] for before, k in zip(point, stages, strict=True)]
-        right = [r + dot(weights, k) * per_time for r, k in zip(rates(point), stages, strict=True)]
+        slopes = drifted(rates(point, SHARES[i]), i + 1)
+        right = [r + dot(weights, k) * per_time for r, k in zip(slopes, stages, strict=True)]
         for k, new in zip(stages, solve(right), strict=True):
             k.append(new)
     return [before + k[-1] for before, k in zip(point, stages, strict=True)], stages

@@ -11,62 +11,16 @@ from contextlib import contextmanager
 from functools import reduce
 from operator import and_, or_
 
-from hatgsa.algebra.expression import Expr, Program, apply, depending_on, symbol, walk
-from hatgsa.algebra.system import System
+from hatgsa.algebra.expression import Expr, Program
 from hatgsa.compiler import rosenbrock
 from hatgsa.compiler.lanes import INTEGER, LANES, Code, Memory, Value, add_up
+from hatgsa.compiler.layout import Layout
 from hatgsa.compiler.sparse_lu import Elimination, TabledLU, UnrolledLU
 
-RUNNING, FINISHED, OUT_OF_STEPS, STALLED, UNBOUNDED = range(5)
+RUNNING, FINISHED, OUT_OF_STEPS, STALLED, UNBOUNDED, OVERDRAWN = range(6)
 
 _MOST_UNROLLED = 1500  # operations in one factorisation, solve and evaluation of the rates
 _PIECE = 200  # Jacobian entries in one routine: LLVM's time grows faster than a routine's length
-
-
-class Layout:
-    """A system's formulas for a kernel, and the fields of a run's record.
-
-    Whatever depends on parameters alone is taken out as `constants`, computed once for each run.
-    """
-
-    def __init__(
-        self, system: System, fields: Mapping[str, int], extra: Sequence[Expr] = ()
-    ) -> None:
-        self.system = system
-        roots = [*system.formulas, *(-slope for slope in system.slopes.values()), *extra]
-        moving = depending_on(roots, [*system.states, *system.inputs])
-        new = {symbol(name): symbol(f"y {i}") for i, name in enumerate(system.states)}
-        new |= {symbol(name): symbol(f"inputs {i}") for i, name in enumerate(system.inputs)}
-        constants: list[Expr] = []
-
-        def translate(node: Expr) -> Expr:
-            if node not in new and node.op != "const":
-                new[node] = symbol(f"constants {len(constants)}")
-                constants.append(node)
-            return new.get(node, node)
-
-        for node in walk(roots):
-            if node in moving and node.args:
-                new[node] = apply(node.op, *map(translate, node.args))
-        formulas = list(map(translate, roots))
-        n, groups = system.size, len(system.groups)
-        self.rates, self.extra = formulas[:n], formulas[n + len(system.slopes) :]
-        self.minus_slopes = dict(zip(system.slopes, formulas[n:], strict=False))
-        self.constants = Program(constants)
-        sizes = {
-            **{"y": n, "depth": groups, "t": 1, "h": 1, "steps": 1, "status": 1, **fields},
-            **{"inputs": len(system.inputs), "constants": len(constants), "floor": n},
-            **{"per_seed": groups, "shallow": groups, "rtol": 1, "ceiling": 1},
-        }
-        self.fields, self.width = {}, 0
-        for name, size in sizes.items():
-            self.fields[name] = slice(self.width, self.width + size)
-            self.width += size
-        program = Program(formulas)
-        self.identity = (
-            *(program.steps, program.results, list(system.slopes)),
-            *(system.groups, system.signed, sizes),
-        )
 
 
 class _Symbols(dict):
@@ -97,22 +51,24 @@ class Stepper:
         if isinstance(self.lu, TabledLU):
             self._write_routines(self.lu)
 
-    def evaluate(self, program: Program, y: Sequence[Value]) -> list[Value]:
-        return program(_Symbols(self.field, y=y), self.code.operations)
+    def evaluate(self, program: Program, y: Sequence[Value], t: Value | None = None) -> list[Value]:
+        symbols = _Symbols(self.field, y=y, t=self.field["t"] if t is None else [t])
+        return program(symbols, self.code.operations)
 
     def _write_routines(self, lu: TabledLU) -> None:
         code = self.code
         self.point, self.result = code.reserve(self.system.size), code.reserve(self.system.size)
+        self.time = code.reserve(1)
 
         def routine(formulas: Mapping[int, Expr], target: Memory) -> Callable[[], None]:
-            def body(y: Memory, constants: Memory, inputs: Memory, out: Memory) -> None:
-                symbols = _Symbols(y=y, constants=constants, inputs=inputs)
+            def body(y: Memory, t: Memory, constants: Memory, inputs: Memory, out: Memory) -> None:
+                symbols = _Symbols(y=y, t=t, constants=constants, inputs=inputs)
                 results = Program(formulas.values())(symbols, code.operations)
                 for i, value in zip(formulas, results, strict=True):
                     out[i] = value
 
             return code.routine(
-                body, self.point, self.field["constants"], self.field["inputs"], target
+                body, self.point, self.time, self.field["constants"], self.field["inputs"], target
             )
 
         entries = [(lu.slot[place], x) for place, x in self.layout.minus_slopes.items()]
@@ -120,10 +76,11 @@ class Stepper:
         self.call_rates = routine(dict(enumerate(self.layout.rates)), self.result)
         self.call_slopes = [routine(piece, lu.matrix) for piece in pieces]
 
-    def _true_rates(self, y: Sequence[Value]) -> list[Value]:
+    def _true_rates(self, y: Sequence[Value], t: Value) -> list[Value]:
         if isinstance(self.lu, UnrolledLU):
-            return self.evaluate(self.rate_program, y)
+            return self.evaluate(self.rate_program, y, t)
         self.point.write(y)
+        self.time[0] = t
         self.call_rates()
         return list(self.result)
 
@@ -171,7 +128,8 @@ class Stepper:
         """Try a step. Sets `h`, `new`, `stages`, `per_size`, `accepted` and `factor`."""
         field, groups = self.field, self.system.groups
         y = self.y = list(field["y"])
-        f, h, rtol = self._true_rates(y), field["h"][0], field["rtol"][0]
+        t, h, rtol = field["t"][0], field["h"][0], field["rtol"][0]
+        f = self._true_rates(y, t)
         h = h if longest is None else h.at_most(longest)
         self.hidden = [depth < 0 for depth in field["depth"]]
         self.growth: list[Value] = []
@@ -188,6 +146,8 @@ class Stepper:
             room = 5 - field["depth"][g]  # resurface while the equations are still linear
             h = (growth * h > room).select(room / growth, h)
             share = total * field["per_seed"][g]
+            if self.system.timed:
+                share = share.at_least(field["fed"][g])
             self.growth.append(growth)
             for i in group:
                 shift[i] = shift[i] + growth if i in shift else growth
@@ -197,8 +157,17 @@ class Stepper:
         pivot = 1 / (rosenbrock.GAMMA * h)
         # A negative determinant means a step so long that it would skip or reverse real growth.
         skips = self._factor([pivot + shift[i] if i in shift else pivot for i in range(len(y))])
+        times = {share: t + share * h for share in rosenbrock.SHARES}
+        drifts = self.layout.drifts
+        # An infinite slope in time, as of sqrt(t) at 0, is left to the error estimate.
+        slopes = ((abs(x) < 1e300).select(x, 0) for x in self.evaluate(Program(drifts.values()), y))
         new, self.stages = rosenbrock.step(
-            y, held(f, y), h, lambda at: held(self._true_rates(at), at), self.lu.solve
+            y,
+            held(f, y),
+            h,
+            lambda at, share: held(self._true_rates(at, times[share]), at),
+            self.lu.solve,
+            dict(zip(drifts, slopes, strict=True)),
         )
         self.per_size = [
             1 / (abs(after).at_least(abs(before)) + least)
@@ -210,10 +179,17 @@ class Stepper:
             shares = (after * weight for after, weight in zip(new, self.per_size, strict=True))
             skips |= reduce(Value.at_most, shares) < -10 * rtol
             new = [abs(after) for after in new]
-        self.h, self.new = h, new
-        self.accepted = self.live & (square <= 1) & ~skips
+        self.h, self.new, self._skips = h, new, skips
+        self._judge(square)
+
+    def _judge(self, square: Value) -> None:
+        self._square, self.accepted = square, self.live & (square <= 1) & ~self._skips
         factor = 0.9 * (square + 1e-30).rough_power(-0.5 / rosenbrock.ORDER)
-        self.factor = factor.at_least(0.2).at_most(skips.select(0.4, 8))
+        self.factor = factor.at_least(0.2).at_most(self._skips.select(0.4, 8))
+
+    def demand(self, error: Value) -> None:
+        """Accept the step only if this further error, as a share of its tolerance, is within it."""
+        self._judge((error * error).at_least(self._square).at_most(1e30))
 
     def curves(self) -> list[list[Value]]:
         return list(map(rosenbrock.curve, self.y, self.new, self.stages))
@@ -247,6 +223,8 @@ class Stepper:
             total, shallow = total_of(g), self.field["shallow"][g]
             if shares := [total_of(k) * self.field["per_seed"][k] for k in self.system.around[g]]:
                 shallow = shallow * reduce(Value.at_most, shares).at_most(1)
+            if self.system.timed:
+                shallow = shallow * (1 - self.field["fed"][g])
             deep = self.accepted & (self.hidden[g] | (total < shallow)) & (total > 0)
             with self.code.when(deep.any()):
                 level = depth + deep.select(total / shallow, 1).apply("log")

@@ -6,12 +6,18 @@ from itertools import permutations
 import numpy as np
 
 from hatgsa.algebra.expression import Program, total
-from hatgsa.dynamics.ensemble import FAILED, GONE, STATUSES, Engine
+from hatgsa.algebra.system import Values
+from hatgsa.dynamics.ensemble import FAILED, STATUSES, Engine
 from hatgsa.dynamics.equilibrium import Approach, net_flows, reduced_jacobian
+from hatgsa.dynamics.forced import ForcedSettler
 from hatgsa.dynamics.longrun import FIRM, LOOSE, RESTS, TIGHT
+from hatgsa.dynamics.regimes import CHANGING
+from hatgsa.dynamics.remarks import GONE
 from hatgsa.dynamics.reproduction import NextGeneration
+from hatgsa.dynamics.timed_checks import check_regimes, refuse_if_timed
 from hatgsa.model.checks import check_dynamics, drain_key, rate_key
 from hatgsa.model.structure import influences, reachable, shedding
+from hatgsa.model.timeline import AFTER
 
 
 @dataclass(frozen=True)
@@ -27,6 +33,9 @@ class Baseline:
     at_start: bool  # R0 and `disease_free` are, as the uninfected never settle
     r_start: float
     growth_rate: float
+    periodic: bool  # R0 is, and `disease_free` is then as it is just before time 0
+    averaged_r0: float  # there, that of the rates averaged over the period
+    last: Values  # the parameters, in the regime in which the model ends
 
     @property
     def in_shares(self) -> bool:
@@ -46,11 +55,12 @@ def solve_baseline(engine: Engine) -> Baseline:
         found = engine.evaluate({}, 1)
     with np.errstate(all="ignore"):
         generation = engine.next_generation
-        invasion = generation.evaluate(model.baseline, 1)
-        r_start, growth = (
-            generation.r_start(model.baseline, 1),
-            generation.growth_rate(model.baseline, invasion),
-        )
+        invasion = generation.evaluate(model.baseline, 1, "exact")
+        r_start = generation.r_start(model.baseline, engine.starts(model.baseline, 1)[0], "exact")
+        growth, last = generation.growth_rate(invasion, "exact"), model.baseline
+        if engine.history:
+            end = engine.history.forcing.last_change(last, 1)[0][0]
+            last = model.timeline.regime(last, end, AFTER)
     return Baseline(
         status=STATUSES[found.status[0]],
         reason=found.reasons.get(0, ""),
@@ -62,6 +72,9 @@ def solve_baseline(engine: Engine) -> Baseline:
         at_start=bool(invasion.at_start[0]),
         r_start=float(r_start[0]),
         growth_rate=float(growth[0]),
+        periodic=bool(invasion.periodic[0]),
+        averaged_r0=float(engine.averaged_r0({}, 1)[0]) if invasion.periodic[0] else np.nan,
+        last=last,
     )
 
 
@@ -70,10 +83,13 @@ def check_baseline(engine: Engine) -> Baseline:
     model, document = engine.model, engine.model.document
     check_dynamics(model)
     with np.errstate(all="ignore"):
+        check_regimes(engine)
+        document.stop_on_problems()
         _check_disease_free(engine)
         document.stop_on_problems()
         invasion = engine.next_generation.evaluate(model.baseline, 1)
     for reason in invasion.reasons.values():
+        refuse_if_timed(model, reason)
         # A population that does not settle is a model that may be meant, though it has no R0.
         report = document.warn if "no stable disease-free" in reason else document.error
         stated = bool(model.spec.new_infections)
@@ -98,6 +114,7 @@ def check_baseline(engine: Engine) -> Baseline:
             hint,
         )
     if baseline.status == "failed":
+        refuse_if_timed(model, baseline.reason)
         name, _, what = baseline.reason.partition(" ")
         key = rate_key(model, name) if name in model.compartments else ("compartments",)
         if what == "goes negative":
@@ -105,7 +122,9 @@ def check_baseline(engine: Engine) -> Baseline:
             document.error(
                 drain_key(model, name), f"'{name}' can go negative, and does at the baseline", hint
             )
-        else:
+        elif baseline.reason != CHANGING or not any(
+            "`period`" in x.message for x in document.warnings
+        ):
             document.warn(key, f"the baseline run fails: {baseline.reason}")
     document.stop_on_problems()
     return baseline
@@ -115,11 +134,12 @@ def _check_disease_free(engine: Engine) -> None:
     model, generation = engine.model, engine.next_generation
     if not (model.uninfected and model.infected):
         return
-    system, values, start = generation.system, model.baseline, model.start
+    system, values, start = generation.system, model.before, model.start
 
     def settled(homes: dict[str, str]) -> np.ndarray:
         first = Program(generation.starting_point(homes)).array(values, 1)
-        fate, _ = generation.fates.settle(values, first, (LOOSE, FIRM, TIGHT), may_be_at_rest=True)
+        tiers = LOOSE, FIRM, TIGHT
+        fate, _ = generation.fates.settle(values, first, tiers, may_be_at_rest=True, at_phase=True)
         if fate.kind[0] == RESTS or model.stated_disease_free is not None:
             return fate.state[:, 0]
         return first[:, 0]  # R0 is then taken at the start
@@ -133,7 +153,10 @@ def _check_disease_free(engine: Engine) -> None:
         rest = settled({})
         felt = ~np.isin(model.uninfected, list(generation.fates.counters)) | np.isfinite(rest)
         moving = net_flows(system, values, given)[felt].any()
-        if moving and not _same(given[felt, 0], rest[felt], 1e-4):
+        forced = isinstance(
+            generation.fates.plain.settler, ForcedSettler
+        )  # it then settles from there
+        if moving and not forced and not _same(given[felt, 0], rest[felt], 1e-4):
             found = ", ".join(f"{n} = {x:.6g}" for n, x in zip(model.uninfected, rest, strict=True))
             hint = f"from there the model settles at {found}; correct it, or leave it out"
             model.document.error(("disease_free",), "is not an equilibrium without infection", hint)
@@ -197,15 +220,15 @@ def _same(first: np.ndarray | None, second: np.ndarray, tolerance: float) -> boo
     )
 
 
-def growth_rate(engine: Engine, state: dict[str, float]) -> float:
+def growth_rate(engine: Engine, state: dict[str, float], values: Values) -> float:
     """The largest real part among the eigenvalues at an equilibrium, conserved totals aside."""
     endless = frozenset(name for name, size in state.items() if np.isnan(size))
     if len(endless) == len(state) or not endless <= engine.fates.counters:
         return np.nan
-    form = engine.fates.form(frozenset(reachable(endless, influences(engine.model.rates))))
+    form = engine.fates.form(frozenset(reachable(endless, influences(engine.model.changes))))
     y = np.array(list(state.values()))[form.kept, None]
     nowhere, sizes = np.zeros(y.shape, dtype=bool), 1e-9 * (np.abs(y).max() + 1) + np.abs(y)
-    approach = Approach(engine.model.baseline, y, y, sizes, nowhere, nowhere, sizes)
+    approach = Approach(values, y, y, sizes, nowhere, nowhere, sizes)
     with np.errstate(all="ignore"):
         matrix = reduced_jacobian(form.system, approach, y)[:, :, 0]
     if not np.isfinite(matrix).all():

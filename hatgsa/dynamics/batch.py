@@ -6,10 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hatgsa.algebra.switches import TIME
 from hatgsa.algebra.system import Values, take
 from hatgsa.compiler.lanes import Code
 from hatgsa.compiler.native import Kernel, load_kernel
 from hatgsa.compiler.stepper import Layout
+from hatgsa.dynamics.schedule import Schedule
 
 
 @dataclass(frozen=True)
@@ -27,15 +29,16 @@ class Accuracy:
 class Integrator:
     """A kernel with its record layout, compiled on first use."""
 
-    def __init__(self, layout: Layout, write: Callable[[Layout], Code]) -> None:
+    def __init__(self, layout: Layout, write: Callable[..., Code], *arguments: object) -> None:
         self.layout, self.system, self.write = layout, layout.system, write
+        self.arguments = arguments
         self._kernel: Kernel | None = None
 
     @property
     def kernel(self) -> Kernel:
         if self._kernel is None:
             identity = (self.write.__name__, self.layout.identity)
-            self._kernel = load_kernel(identity, lambda: self.write(self.layout))
+            self._kernel = load_kernel(identity, lambda: self.write(self.layout, *self.arguments))
         return self._kernel
 
 
@@ -43,26 +46,44 @@ class Batch:
     """One record for each run. `batch["y"]` is a field, of shape (length, runs)."""
 
     def __init__(
-        self, integrator: Integrator, values: Values, start: np.ndarray, accuracy: Accuracy
+        self,
+        integrator: Integrator,
+        values: Values,
+        start: np.ndarray,
+        accuracy: Accuracy,
+        schedule: Schedule | None = None,
     ) -> None:
         system, runs = integrator.system, start.shape[1]
+        if schedule:
+            first = schedule.inputs | {TIME: schedule.edges}
+            values = {**values, **{x: np.broadcast_to(row[:, 0], runs) for x, row in first.items()}}
         self.integrator, self.system, self.values = integrator, system, values
         self.records = np.zeros((integrator.layout.width, runs))
         self.runs, self.start = np.arange(runs), start
         self.slowest, self.fastest = system.paces(values, start)
         self.sizes = system.sizes(values, start, self.fastest)
-        self["y"] = start
+        self["y"], self.table = start, np.zeros(1)
+        seeds = [sum(start[group]) for group in system.groups]
+        for g, group in enumerate(system.groups if system.timed else ()):
+            # Those who arrive later need a scale too.
+            seeds[g] = np.where(seeds[g] > 0, seeds[g], 1e-6 * fill_sizes(self.sizes).min(axis=0))
+            self.sizes[group] = np.where(start[group].any(axis=0), self.sizes[group], seeds[g])
+        if schedule:
+            self.table = schedule.table(system.inputs)
+            self["first_row"] = np.arange(len(self.table)) * self.table[0].size
+            self["begin"], self["end"] = schedule.edges[:, 0], schedule.edges[:, -1]
+            self.rewind()
         self["h"] = accuracy.rtol**0.2 / self.fastest
         self["rtol"] = accuracy.rtol
         self["constants"] = integrator.layout.constants.array(values, runs)
         self["floor"] = accuracy.floor * fill_sizes(self.sizes)
         # An adjoint grows as large as the trough of its compartment is deep.
         self["ceiling"] = 1e250 if system.signed else 1e30 * self.sizes.max(axis=0) + 1e30
-        for g, group in enumerate(system.groups):
-            seed = sum(start[group])
+        for g, (group, seed) in enumerate(zip(system.groups, seeds, strict=True)):
             self["per_seed"][g] = 1 / np.maximum(seed, 1e-290)
             self["shallow"][g] = accuracy.shallow * seed
-            if system.around[g]:  # in a run where the others feed it, it cannot sink alone
+            # In a run where the others feed it, it cannot sink alone. Each stop looks at that anew.
+            if system.around[g] and not system.timed:
                 others = fill_sizes(self.sizes).copy()
                 others[group] = 0
                 self["shallow"][g] *= ~system.rates(values, others)[group].any(axis=0)
@@ -78,15 +99,21 @@ class Batch:
 
     def only(self, keep: np.ndarray) -> "Batch":
         """The runs where `keep` is true; `runs` still numbers them as at first."""
-        if keep.all():
-            return self
+        return self if keep.all() else self.pick(np.flatnonzero(keep))
+
+    def pick(self, places: np.ndarray) -> "Batch":
+        """A copy of the runs at these places, which may repeat."""
         part = copy.copy(self)
-        part.values = take(self.values, keep)
+        part.values = take(self.values, places)
         for name in ("records", "runs", "start", "sizes", "slowest", "fastest"):
-            setattr(part, name, np.compress(keep, getattr(self, name), axis=-1))
+            setattr(part, name, np.take(getattr(self, name), places, axis=-1))
         return part
 
-    def advance(self, steps: int, *arguments: np.ndarray | int) -> None:
+    def rewind(self) -> None:
+        """Back to the first stop, with the state as it is."""
+        self["t"], self["stop"], self["row"] = self["begin"], self["begin"], self["first_row"]
+
+    def advance(self, steps: int | np.ndarray, *arguments: np.ndarray | int) -> None:
         self["steps"] = steps
         self.integrator.kernel(self.records, len(self), *arguments)
 
@@ -95,6 +122,13 @@ class Batch:
         for group, depth in zip(self.system.groups, self["depth"], strict=True):
             mask[group] |= depth < 0
         return mask
+
+    def true_state(self, least: float = 0) -> np.ndarray:
+        """With what is in a trough at its real size, or at `least` times that at which it began."""
+        y = self["y"].copy()
+        for group, depth in zip(self.system.groups, self["depth"], strict=True):
+            y[group] *= np.maximum(np.exp(depth), least)
+        return y
 
     def floors(self) -> np.ndarray:
         """The level below which each compartment's error is no longer relative."""

@@ -2,14 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from hatgsa.algebra.expression import Expr
 from hatgsa.algebra.system import System, Values
-from hatgsa.compiler.kernels import PEAK_POINTS, course_layout, write_course
+from hatgsa.compiler.kernels import course_layout, write_course
 from hatgsa.compiler.stepper import FINISHED
+from hatgsa.compiler.watch import POINTS, QUARTIC, Watch
 from hatgsa.dynamics.batch import Accuracy, Batch, Integrator
+from hatgsa.dynamics.schedule import Schedule
 
 _MOST_STEPS = 2_000_000
 
@@ -24,8 +26,9 @@ class Courses:
     lows: np.ndarray  # for each of those formulas, near the least value that it takes
 
 
-def course_integrator(system: System, peaks: Sequence[Expr] = ()) -> Integrator:
-    return Integrator(course_layout(system, peaks), write_course)
+def course_integrator(system: System, watch: Watch | None = None) -> Integrator:
+    watch = watch or Watch()
+    return Integrator(course_layout(system, watch), write_course, watch)
 
 
 def course_accuracy(rtol: float) -> Accuracy:
@@ -38,66 +41,91 @@ def trace(
     start: np.ndarray,
     times: np.ndarray,
     rtol: float,
-    table: np.ndarray | None = None,
+    schedule: Schedule | None = None,
     out: np.ndarray | None = None,
 ) -> Courses:
-    """Integrate from time 0 over rising `times`.
-
-    A system with inputs needs times[0] = 0 and a `table` whose row i holds from times[i] on.
-    """
-    if table is not None:
-        values = {**values, **dict(zip(integrator.system.inputs, table[0], strict=True))}
-    batch = Batch(integrator, values, start, course_accuracy(rtol))
-    states = record(batch, times, 1.0, table, out)
-    return Courses(states, *_peaks(batch, times[-1]), batch["valley"])
+    """Integrate from time 0 over rising `times`. A `schedule` must end with the last of them."""
+    batch = Batch(integrator, values, start, course_accuracy(rtol), schedule)
+    states = record(batch, times, 1.0, out)
+    if schedule:
+        states[np.broadcast_to(schedule.too_many, len(batch))] = np.nan
+    return Courses(states, *peaks(batch, times[-1]), batch["valley"])
 
 
 def record(
-    batch: Batch,
-    times: np.ndarray,
-    stretch: np.ndarray | float,
-    table: np.ndarray | None = None,
-    out: np.ndarray | None = None,
+    batch: Batch, times: np.ndarray, stretch: np.ndarray | float, out: np.ndarray | None = None
 ) -> np.ndarray:
-    """The batch's states at `stretch` * `times`; NaN from where a run failed."""
+    """The batch's states at `stretch` * `times`; NaN from where a run failed.
+
+    `times` may have a row for each run, if all are later than its start.
+    """
+    at_start = int(np.searchsorted(times, 0, side="right")) if times.ndim == 1 else 0
+    times = np.atleast_2d(times)
+    count, closed = times.shape[1], np.pad(times, [(0, 0), (0, 1)], constant_values=np.inf)
     if out is None:
-        out = np.empty((len(batch), len(times), batch.system.size))
-    at_start = int(np.searchsorted(times, 0, side="right"))
+        out = np.empty((len(batch), count, batch.system.size))
     out[:, :at_start] = (batch["y"] * ~batch.in_trough()).T[:, None]
-    batch["peaks"], batch["summit"], batch["valley"] = -np.inf, -np.inf, np.inf
+    reset_peaks(batch)
     batch["status"] = FINISHED
-    if at_start < len(times):
+    if at_start < count:
         batch["stretch"], batch["index"] = stretch, at_start
-        batch["next"], batch["end"] = stretch * times[at_start], stretch * times[-1]
-        if table is None:
-            table = np.zeros(1)
-        else:
-            batch["inputs"] = table[0, :, None]
-        batch.advance(_MOST_STEPS, np.append(times, np.inf), len(times), out, table)
-    for run in np.flatnonzero(batch["status"][0] != FINISHED):
+        batch["offset"], batch["next"] = (
+            np.arange(len(times)) * (count + 1),
+            stretch * times[:, at_start],
+        )
+        if not batch.system.scheduled:
+            batch["end"] = stretch * times[:, -1]
+        batch.advance(_MOST_STEPS, closed, count, out, batch.table)
+    for run in np.flatnonzero(batch["index"][0] < count) if at_start < count else ():
         out[run, int(batch["index"][0, run]) :] = np.nan
     return out
 
 
-def _peaks(batch: Batch, end: float) -> tuple[np.ndarray, np.ndarray]:
+def reset_peaks(batch: Batch) -> None:
+    batch["peaks"], batch["summit"], batch["valley"] = -np.inf, -np.inf, np.inf
+
+
+def settled_peak(
+    size: np.ndarray,
+    time: np.ndarray,
+    low: np.ndarray,
+    ends: Sequence[np.ndarray],
+    times: Sequence[Any],
+    noise: float,
+) -> tuple[np.ndarray, np.ndarray]:
+    """A peak and its time, given the values at the two `ends` and their `times`.
+
+    What never changes has no time of peak, and a plateau peaks at the start or at the end, not
+    wherever noise is highest.
+    """
+    swing = size - np.minimum(low, np.minimum(*ends))
+    time = np.where(swing <= noise * np.abs(size), np.nan, time)
+    level = [(size - x <= noise * np.abs(size)) & (time >= 0) for x in ends]
+    return np.select(level, ends, size), np.select(level, times, time)
+
+
+def peaks(batch: Batch, end: float) -> tuple[np.ndarray, np.ndarray]:
     """The top of the quartic through each formula's highest step."""
-    found = batch["peaks"].reshape(-1, 3 + len(PEAK_POINTS), len(batch))
+    found = batch["peaks"].reshape(-1, 3 + len(POINTS), len(batch))
     if not len(found):
         return found[:, 0], found[:, 0]
+    size, time = (found[:, 0], found[:, 1]) if batch.system.timed else _tops(found, end)
+    good = (batch["status"][0] == FINISHED) & np.isfinite(size)
+    # Two waves may be level by chance; of three or more, as on a cycle, none is the peak.
+    alone = good & (batch["revisits"] < 2)
+    return np.where(good, size, np.nan), np.where(alone, time, np.nan)
+
+
+def _tops(found: np.ndarray, end: float) -> tuple[np.ndarray, np.ndarray]:
     t, h, samples = found[:, 1], found[:, 2], np.moveaxis(found[:, 3:], 1, 0)
-    fit = np.linalg.inv(np.vander(PEAK_POINTS, increasing=True))
-    quartic = np.array([sum(w * s for w, s in zip(row, samples, strict=True)) for row in fit])
+    quartic = np.array([sum(w * s for w, s in zip(row, samples, strict=True)) for row in QUARTIC])
     polynomial = np.polynomial.polynomial
     slope, bend = polynomial.polyder(quartic), polynomial.polyder(quartic, 2)
-    theta = best = np.array(PEAK_POINTS)[samples.argmax(axis=0)]
+    theta = best = np.array(POINTS)[samples.argmax(axis=0)]
     low, high = np.maximum(best - 0.25, -t / h), np.minimum(best + 0.25, (end - t) / h)
     for _ in range(6):
         curvature = polynomial.polyval(theta, bend, tensor=False)
         move = polynomial.polyval(theta, slope, tensor=False) / np.minimum(curvature, -1e-300)
         theta = np.clip(theta - move, low, high)
     size = polynomial.polyval(theta, quartic, tensor=False)
-    size, theta = np.maximum(size, found[:, 0]), np.where(size >= found[:, 0], theta, best)
-    good = (batch["status"][0] == FINISHED) & np.isfinite(size)
-    # Two waves may be level by chance; of three or more, as on a cycle, none is the peak.
-    alone = good & (batch["revisits"] < 2)
-    return np.where(good, size, np.nan), np.where(alone, t + theta * h, np.nan)
+    return np.maximum(size, found[:, 0]), t + np.where(size >= found[:, 0], theta, best) * h

@@ -46,7 +46,7 @@ def drop_anchor(batch: Batch) -> None:
     batch["closeness"][: system.size] = ~ignored / width
     for g, group in enumerate(system.groups):
         surfaced = sum(batch["highest"][group]) > 2 * len(group) * batch["shallow"][g]
-        batch["anchor"][system.size + g] = _level(batch, g)
+        batch["anchor"][system.size + g] = level(batch, g)
         batch["closeness"][system.size + g] = surfaced / (1e5 * rtol[0])
 
 
@@ -58,7 +58,7 @@ def periods(batch: Batch) -> np.ndarray:
     steady &= batch["t"][0] - last < 1.01 * period
     for g in range(len(batch.system.groups)):  # a strain that is out of sight may be invading
         row = batch.system.size + g
-        steady &= (batch["closeness"][row] > 0) | (_level(batch, g) <= batch["anchor"][row])
+        steady &= (batch["closeness"][row] > 0) | (level(batch, g) <= batch["anchor"][row])
     return np.where(steady, period, np.nan)
 
 
@@ -100,7 +100,7 @@ def _height(batch: Batch) -> np.ndarray:
     return np.maximum(batch["highest"], -batch["lowest"])
 
 
-def _level(batch: Batch, g: int) -> np.ndarray:
+def level(batch: Batch, g: int) -> np.ndarray:
     depth = sum(batch["depth"][[g, *batch.system.around[g]]])
     return depth + np.log(sum(batch["y"][batch.system.groups[g]]) + 1e-300)
 

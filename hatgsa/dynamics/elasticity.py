@@ -12,8 +12,9 @@ from hatgsa.algebra.system import Values
 from hatgsa.dynamics.baseline import Baseline
 from hatgsa.dynamics.ensemble import Engine
 from hatgsa.dynamics.longrun import TIGHT
+from hatgsa.dynamics.tangents import periodic_slopes
 from hatgsa.dynamics.unbounded import Fates
-from hatgsa.model.scope import GROWTH_RATE, R_START
+from hatgsa.model.scope import GROWTH_RATE, R_START, measure_symbol
 
 ALONG_PATH = "taken along the path, by differences of whole integrations"
 _KINK = "not differentiable at the baseline"
@@ -43,16 +44,19 @@ def elasticities(engine: Engine, baseline: Baseline) -> Elasticities:
     values[~smooth], notes[~smooth] = np.nan, _KINK
 
     defined = np.isfinite(outputs[:, 0]) & (outputs[:, 0] != 0)
-    if (rows := ~exact & defined).any() and model.parameters:
+    if (rows := ~exact & defined[:, None]).any() and model.parameters:
         runs = nudged(model.baseline, list(model.parameters))
         moved = engine.evaluate(runs, NUDGES * len(model.parameters), tiers=(TIGHT,)).outputs
         values[rows] = by_differences(moved, outputs[:, 0])[rows]
-        how = "of the mean over a cycle" if baseline.status == "cycle" else ALONG_PATH
-        notes[rows] = np.where(np.isnan(values[rows]), _KINK, how)
+        means = [
+            baseline.status == "cycle" and model.changes_over_time(x) for x in baseline.outputs
+        ]
+        how = np.where(means, "of the mean over a cycle", ALONG_PATH)[:, None]
+        notes[rows] = np.where(np.isnan(values), _KINK, how)[rows]
 
     at_zero = np.array([value == 0 for value in model.baseline.values()], dtype=bool)
     values[:, at_zero], notes[:, at_zero] = 0, "the parameter is 0"
-    values[np.abs(values) < 1e-12] = 0
+    values[np.abs(values) < (1e-9 if baseline.periodic else 1e-12)] = 0
     for row in np.flatnonzero(~defined):
         values[row], notes[row] = np.nan, why_none(outputs[row, 0])
     return Elasticities(values, notes)
@@ -126,11 +130,12 @@ class _Slopes:
             R_START: baseline.r_start,
             GROWTH_RATE: baseline.growth_rate,
         }
-        known = self.model.baseline | state | derived
+        timed = {measure_symbol(name): baseline.outputs[name] for name in self.model.measures}
+        known = self.model.before | state | derived | timed
         return {name: np.float64(value) for name, value in known.items()}
 
     def of_outputs(self) -> tuple[np.ndarray, np.ndarray]:
-        """The derivatives, and for each output whether the equilibrium conditions fix them."""
+        """The derivatives, and for each whether the equilibrium conditions fix them."""
         generation, baseline = self.engine.next_generation, self.baseline
         model, formulas = self.model, list(self.model.outputs.values())
         used, nothing = names_in(*formulas), np.full(len(self.parameters), np.nan)
@@ -138,31 +143,47 @@ class _Slopes:
         outset = dict(
             zip(model.uninfected, self.total(generation.outset, self.at({}), {}), strict=True)
         )
+        # The formulas of a series are not in the graph, nor is a period.
+        hidden = baseline.periodic or any(x.formulas for x in model.timeline.series)
         healthy = (
             outset
             if baseline.at_start
             else self.of_state(generation.fates, generation.start, baseline.disease_free)
         )
-        resting = (
-            baseline.status in ("endemic", "disease_free", "steady") and not baseline.in_shares
-        )
+        healthy = None if hidden else healthy
+        resting = baseline.status in ("endemic", "disease_free", "steady")
+        resting &= not (baseline.in_shares or model.has_timetable)
         state = self.of_state(self.engine.fates, model.initial, baseline.state) if resting else None
         through = dict.fromkeys(("R0", R_START, GROWTH_RATE), nothing) | (state or {})
         if healthy is not None and baseline.outputs["R0"] > 0:
             through["R0"] = self.of_eigenvalue(
                 baseline.disease_free, healthy, baseline.outputs["R0"]
             )
+        if baseline.periodic and baseline.outputs["R0"] > 0:
+            settles_from = self.total(generation.start, self.at({}), {})
+            first = (
+                outset
+                if baseline.at_start
+                else dict(zip(model.uninfected, settles_from, strict=True))
+            )
+            invasion = generation.evaluate(model.baseline, 1, "exact")
+            through["R0"] = periodic_slopes(generation, invasion, first)
         if healthy is not None and GROWTH_RATE in used and np.isfinite(baseline.growth_rate):
             through[GROWTH_RATE] = self.of_eigenvalue(
                 baseline.disease_free, healthy, baseline.growth_rate, growth=True
             )
-        if R_START in used and baseline.r_start > 0:
+        plain_start = not (hidden or model.spec.start)
+        if R_START in used and baseline.r_start > 0 and plain_start:
             through[R_START] = self.of_eigenvalue(start, outset, baseline.r_start)
         unknown = set(model.compartments) - set(state or ())
         unknown |= set() if healthy is not None else {"R0", GROWTH_RATE}
-        exact = ["R0" not in unknown, *(not names_in(x) & unknown for x in formulas)]
+        unknown |= {*map(measure_symbol, model.measures), *model.timeline.symbols}
+        unknown |= set() if plain_start else {R_START}
+        exact = np.ones((1 + len(formulas), len(self.parameters)), dtype=bool)
+        exact[1:] = np.reshape([not names_in(x) & unknown for x in formulas], (-1, 1))
+        exact[0] = np.isfinite(through["R0"]) if baseline.periodic else "R0" not in unknown
         slopes = self.total(formulas, self.at(baseline.state), through)
-        return np.vstack([through["R0"], slopes]), np.array(exact)
+        return np.vstack([through["R0"], slopes]), exact
 
     def of_state(
         self, fates: Fates, start: Sequence[Expr], state: dict[str, float]

@@ -1,45 +1,61 @@
 """A model's R0, long-run state and trajectories, for many sets of parameters."""
 
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
-from itertools import compress
-from typing import Any, TypeVar
+from functools import cache, cached_property, partial
+from itertools import chain, pairwise
+from typing import TypeVar
 
 import numpy as np
 
-from hatgsa.algebra.expression import NUMPY, ZERO, Expr, Program, names_in, substitute, symbol
+from hatgsa.algebra.expression import (
+    ONE,
+    WITHOUT_NOISE,
+    ZERO,
+    Expr,
+    Program,
+    names_in,
+    substitute,
+    symbol,
+)
 from hatgsa.algebra.polynomial import expand
+from hatgsa.algebra.switches import DURING, TIME
 from hatgsa.algebra.system import Values, take
+from hatgsa.compiler.watch import Watch
+from hatgsa.dynamics.averaged import Averaged
 from hatgsa.dynamics.batch import Integrator
 from hatgsa.dynamics.course import Courses, course_integrator, trace
-from hatgsa.dynamics.longrun import CYCLES, FAILS, FIRM, LOOSE, TIGHT, LongRun, Tier
+from hatgsa.dynamics.driven import Driven
+from hatgsa.dynamics.forms import Timing
+from hatgsa.dynamics.history import History
+from hatgsa.dynamics.longrun import CYCLES, FIRM, LOOSE, OPEN, TIGHT, LongRun, Tier
+from hatgsa.dynamics.regimes import marked, timeline_faults
+from hatgsa.dynamics.remarks import Remarks
 from hatgsa.dynamics.reproduction import Invasion, NextGeneration
+from hatgsa.dynamics.roots import Crowded
 from hatgsa.dynamics.unbounded import Fates, Followed
 from hatgsa.model.conditioning import conditioned
 from hatgsa.model.model import Model
-from hatgsa.model.scope import GROWTH_RATE, R_START
+from hatgsa.model.scope import GROWTH_RATE, R_START, measure_symbol
 from hatgsa.model.structure import connected, counters, transfers
 from hatgsa.model.troughs import trough_groups
 
-STATUSES = ("endemic", "disease_free", "cycle", "failed", "steady")
-ENDEMIC, DISEASE_FREE, CYCLE, FAILED, STEADY = range(5)
-# How the remarks on a run end. Several are joined with semicolons, GONE last.
-GONE, ENDLESS, AT_START = "dies out", "for ever, with no long-run value", "R0 is at the start"
-
+STATUSES = ("endemic", "disease_free", "cycle", "failed", "steady", "not_run")
+ENDEMIC, DISEASE_FREE, CYCLE, FAILED, STEADY, NOT_RUN = range(6)
+_ALL_TIERS = (LOOSE, FIRM, TIGHT)
 T = TypeVar("T")
 
 
-def _cancelled(result: np.ndarray, operand: np.ndarray) -> np.ndarray:
-    return result * (np.abs(result) > 4e-15 * np.abs(operand))
+@dataclass
+class Prelude:
+    """All that comes before the long run. `values` have the numbers that outputs may use."""
 
-
-# An output such as N - S - I - R would otherwise be rounding noise, which then gets indices.
-_WITHOUT_NOISE = {
-    **NUMPY,
-    "add": lambda a, b: _cancelled(a + b, a),
-    "sub": lambda a, b: _cancelled(a - b, a),
-}
+    values: Values
+    invasion: Invasion
+    start: np.ndarray
+    failures: dict[int, str]
+    remarks: dict[int, str]
 
 
 @dataclass
@@ -61,31 +77,40 @@ class Outcomes:
 
 
 class Engine:
-    """Parameters missing from `values` take their baseline."""
+    """Parameters missing from `values` take their baseline.
 
-    def __init__(self, model: Model) -> None:
+    Without `long_run`, which by default is left out if no output needs it, the status is `not_run`.
+    """
+
+    def __init__(self, model: Model, long_run: bool | None = None) -> None:
         self.model = model
+        self.long_run = model.needs_long_run(model.outputs) if long_run is None else long_run
         self.output_names = ["R0", *model.outputs]
         parts = connected(model.compartments, transfers(model)) if model.infected else []
         rates, groups = conditioned(model, model.rates), trough_groups(model, model.rates)
-        self.fates = Fates(rates, groups, not model.infected, counters(model), parts)
-        self.system, self.settler = self.fates.system, self.fates.plain.settler
+        timing = Timing(model.timeline, model.jumps, list(model.outputs.values()))
+        self.fates = Fates(rates, groups, not model.infected, counters(model), parts, timing)
+        self.system = self.fates.system
+        self.history = History(model, rates, groups) if model.timed else None
         self.next_generation = NextGeneration(model)
         self.initial = Program(model.initial)
         self._outputs = Program(model.outputs.values())
-        self._derived = names_in(*model.outputs.values()) & {"R0", R_START, GROWTH_RATE}
+        measured = (x for m in model.measures.values() for x in (m.formula, m.start, m.end))
+        self._derived = names_in(*model.outputs.values(), *measured) & {"R0", R_START, GROWTH_RATE}
         self._infected = [model.compartments.index(name) for name in model.infected]
         self._hosts = {
             next(name for name in members if name in model.uninfected): frozenset(members)
             for members in parts
             if set(members) & set(model.infected) and set(members) & set(model.uninfected)
         }
+        self._remarks = Remarks(model, self.fates, self._hosts)
         # A loose step could slide along 0 where a fixed flow goes on draining a compartment.
         self._drained = bool(model.infected) and any(
             flow.source in model.uninfected
             and any(expand(substitute([flow.rate], {flow.source or "": ZERO})))
             for flow in model.flows
         )
+        self._courses = cache(self._course)
         self._block = int(np.clip(2**21 // self.system.size**2, 128, 8192))
 
     def complete(self, values: Values) -> Values:
@@ -94,50 +119,100 @@ class Engine:
     def readings(self, values: Values, states: np.ndarray) -> np.ndarray:
         """The outputs other than R0, at states of shape (compartments, ...)."""
         bound = self.system.bind(values, states)
-        found = self._outputs.array(bound, *states.shape[1:], operations=_WITHOUT_NOISE)
+        found = self._outputs.array(bound, *states.shape[1:], operations=WITHOUT_NOISE)
         return np.where(np.isfinite(found), found + 0.0, np.nan)
 
+    def each(
+        self, work: Callable[[Values, int], np.ndarray], values: Values, runs: int, n_jobs: int = 1
+    ) -> np.ndarray:
+        """One number for each run, from `work` on complete values for some runs at a time."""
+        found = self._map(
+            lambda part, rows: work(part, rows.stop - rows.start), values, runs, n_jobs
+        )
+        return np.concatenate([np.empty(0), *found])
+
     def r0(self, values: Values, runs: int, n_jobs: int = 1, quick: bool = False) -> np.ndarray:
-        def work(part: Values, rows: slice) -> np.ndarray:
-            return self.next_generation.evaluate(part, rows.stop - rows.start, quick).r0
+        invade = partial(self.next_generation.evaluate, effort="quick" if quick else "usual")
+        return self.each(lambda part, count: invade(part, count).r0, values, runs, n_jobs)
 
-        return np.concatenate([np.empty(0), *self._map(work, values, runs, n_jobs)])
+    def r_start(self, values: Values, runs: int) -> np.ndarray:
+        def work(part: Values, count: int) -> np.ndarray:
+            return self.next_generation.r_start(part, self.starts(part, count)[0])
 
-    def derived(
-        self, values: Values, runs: int, invasion: Invasion | None = None
-    ) -> dict[str, np.ndarray]:
-        """Those of R0, R_start and growth_rate that the outputs use, by their symbols."""
-        generation, values, found = self.next_generation, self.complete(values), {}
-        with np.errstate(all="ignore"):
-            if R_START in self._derived:
-                found[R_START] = generation.r_start(values, runs)
-            if self._derived - {R_START}:
-                invasion = invasion or generation.evaluate(values, runs)
-                found["R0"] = invasion.r0
-                if GROWTH_RATE in self._derived:
-                    found[GROWTH_RATE] = generation.growth_rate(values, invasion)
+        return self.each(work, values, runs)
+
+    def averaged_r0(self, values: Values, runs: int) -> np.ndarray:
+        return self.each(Averaged(self.next_generation).r0, values, runs)
+
+    def starts(
+        self, values: Values, runs: int, tiers: tuple[Tier, ...] = _ALL_TIERS
+    ) -> tuple[np.ndarray, dict[int, str]]:
+        """The state at time 0, and why any run has none. `values` must be complete."""
+        typed = self.initial.array(values, runs)
+        if not self.history:
+            return typed, {}
+        reasons = timeline_faults(self.model.timeline, values, runs)
+        invalid = {
+            f"the initial value of {name} is negative or undefined": ~self.system.allows(row)
+            for name, row in zip(self.system.states, typed, strict=True)
+        }
+        reasons |= marked(invalid, runs)
+        typed[:, list(reasons)] = np.nan
+        if not self.model.spec.start:
+            return typed, reasons
+        start, unsettled = self.history.equilibrium(self.fates, values, typed, self._usable(tiers))
+        return start, unsettled | reasons
+
+    def _usable(self, tiers: tuple[Tier, ...]) -> tuple[Tier, ...]:
+        return tuple(tier for tier in tiers if tier.thorough or not self._drained)
+
+    def prelude(self, values: Values, runs: int, tiers: tuple[Tier, ...] = _ALL_TIERS) -> Prelude:
+        """`values` must be complete."""
+        generation, effort = self.next_generation, "exact" if tiers[0].exact else "usual"
+        invasion = generation.evaluate(values, runs, effort)
+        (start, failures), remarks = self.starts(values, runs, tiers), dict[int, str]()
+        values = {**values, "R0": invasion.r0}
+        if R_START in self._derived:
+            values[R_START] = generation.r_start(values, start, effort)
+        if GROWTH_RATE in self._derived:
+            values[GROWTH_RATE] = generation.growth_rate(invasion, effort)
+        if self.history:
+            measured, failed, remarks = self.history.measure(generation, values, start, effort)
+            values, failures = values | measured, failed | failures
+        return Prelude(values, invasion, start, failures, remarks)
+
+    def derived(self, values: Values, runs: int) -> dict[str, np.ndarray]:
+        """Those of R0, R_start, growth_rate and the timed outputs that a time course reads."""
+        model, every = self.model, [*self._derived, *map(measure_symbol, self.model.measures)]
+        read = names_in(*(x for name, x in model.outputs.items() if not model.is_timed(name)))
+        found = dict.fromkeys(every, np.full(runs, np.nan))
+        if names := read.intersection(every):
+            parts = self._map(
+                lambda x, rows: self.prelude(x, rows.stop - rows.start), values, runs, 1
+            )
+            found |= {name: np.concatenate([x.values[name] for x in parts]) for name in names}
         return found
 
     def settle(
-        self, values: Values, runs: int, tiers: tuple[Tier, ...] = (LOOSE, FIRM, TIGHT)
-    ) -> tuple[Invasion, LongRun, list[Followed]]:
-        """`values` must be complete."""
-        invasion = self.next_generation.evaluate(values, runs)
-        values = {**values, **self.derived(values, runs, invasion)}
+        self, before: Prelude, tiers: tuple[Tier, ...] = _ALL_TIERS, **options: bool
+    ) -> tuple[Values, np.ndarray, LongRun, list[Followed]]:
+        """The values of the last regime, the state in which it is entered, and where that leads."""
+        values, start, invasion = before.values, before.start, before.invasion
+        failures: dict[int, str] = {}
+        if self.history:
+            values, start, failures = self.history.lead_in(values, start)
         lasting = {}
         for members in self._hosts.values():
             rows = np.isin(self.model.uninfected, list(members - self.fates.counters))
             lasting[members] = invasion.at_start | (invasion.disease_free[rows] > 0).any(axis=0)
-        tiers = tuple(tier for tier in tiers if tier.thorough or not self._drained)
-        start = self.initial.array(values, runs)
-        return invasion, *self.fates.settle(values, start, tiers, self.readings, lasting)
+        fate, followed = self.fates.settle(
+            values, start, self._usable(tiers), self.readings, lasting, **options
+        )
+        fate.reasons |= failures
+        return values, start, fate, followed
 
     def evaluate(
-        self,
-        values: Values,
-        runs: int,
-        n_jobs: int = 1,
-        tiers: tuple[Tier, ...] = (LOOSE, FIRM, TIGHT),
+        self, values: Values, runs: int, n_jobs: int = 1, tiers: tuple[Tier, ...] = _ALL_TIERS
     ) -> Outcomes:
         result = Outcomes(
             names=self.output_names,
@@ -149,87 +224,84 @@ class Engine:
         )
 
         def work(part: Values, rows: slice) -> dict[int, str]:
-            count = rows.stop - rows.start
-            invasion, fate, followed = self.settle(part, count, tiers)
-            readings = self.readings({**part, **self.derived(part, count, invasion)}, fate.state)
-            for run, means in fate.readings.items():
-                if fate.kind[run] == CYCLES:
-                    readings[:, run] = means
-            infected: np.ndarray = np.any(fate.state[self._infected], axis=0)
-            for some in followed:
-                readings[:, some.runs] = some.readings
-                own = self.fates.in_shares(some.form, self.model.infected)
-                infected[some.runs] = some.state[own].any(axis=0)
-            result.outputs[0, rows], result.outputs[1:, rows] = invasion.r0, readings
+            before = self.prelude(part, count := rows.stop - rows.start, tiers)
+            if self.long_run:
+                last, _, fate, followed = self.settle(before, tiers)
+            else:
+                last, followed = self.model.timeline.at(before.values, np.float64("nan")), []
+                fate = LongRun(self.system.size, count)
+            readings, infected = self._read(last, fate, followed)
+            result.outputs[0, rows], result.outputs[1:, rows] = before.invasion.r0, readings
             result.state[:, rows], result.period[rows] = fate.state, fate.period
+            failures = fate.reasons | before.failures
+            # Under forcing the uninfected go on cycling, which is no cycle of infection.
+            quiet = ~infected & bool(self._infected and self.model.timeline.period)
             result.status[rows] = np.select(
-                [fate.kind == FAILS, fate.kind == CYCLES, infected],
-                [FAILED, CYCLE, ENDEMIC],
+                [
+                    np.isin(range(count), list(failures)),
+                    fate.kind == OPEN,
+                    (fate.kind == CYCLES) & ~quiet,
+                    infected,
+                ],
+                [FAILED, NOT_RUN, CYCLE, ENDEMIC],
                 DISEASE_FREE if self._infected else STEADY,
             )
-            remarks = self._remarks(invasion, fate, followed, infected) | fate.reasons
-            return {rows.start + run: why for run, why in remarks.items()}
+            remarks = self._remarks.on(before.invasion, before.remarks, fate, followed, infected)
+            return {rows.start + run: why for run, why in (remarks | failures).items()}
 
         for reasons in self._map(work, values, runs, n_jobs):
             result.reasons |= reasons
         return result
 
-    def _remarks(
-        self, invasion: Invasion, fate: LongRun, followed: list[Followed], infected: np.ndarray
-    ) -> dict[int, str]:
-        remarks: dict[int, str] = {}
-
-        def add(runs: Iterable[int], text: str) -> None:
-            for run in map(int, runs):
-                remarks[run] = f"{remarks[run]}; {text}" if run in remarks else text
-
-        for run, why in invasion.reasons.items():
-            add([run], f"no R0: {why}")
-        add(np.flatnonzero(invasion.at_start), f"{AT_START}, as the uninfected never settle")
-        ended: dict[str, Any] = {
-            name: ~fate.state[np.isin(self.system.states, list(x))].any(axis=0)
-            for name, x in self._hosts.items()
-        }
+    def _read(
+        self, values: Values, fate: LongRun, followed: list[Followed]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The outputs in the long run, and whether infection lasts."""
+        readings = self.readings(values, fate.state)
+        timeless, plain = ~self._lasting, readings.copy() if self.history else readings
+        for run, means in fate.readings.items():
+            if fate.kind[run] == CYCLES:
+                readings[:, run] = means
+        infected: np.ndarray = np.any(fate.state[self._infected], axis=0)
         for some in followed:
-            form = some.form
-            if form.scale < 1:
-                for name in (x for x, members in self._hosts.items() if members & form.scaled):
-                    ended[name][some.runs] |= infected[some.runs]
-            else:
-                unknown, kinds = np.unique(
-                    np.isnan(fate.state[:, some.runs]), axis=1, return_inverse=True
+            readings[:, some.runs] = some.readings
+            own = self.fates.in_shares(some.form, self.model.infected)
+            infected[some.runs] = some.state[own].any(axis=0)
+        if self.history:
+            readings[timeless] = plain[timeless]
+        if self.long_run and self.model.timeline.moves(*self.model.outputs.values()):
+            # An output that goes on changing with time, as cases / t does, has no long-run value.
+            shift = np.where(np.isnan(fate.period), 0.7312 * (1 + values[TIME]), fate.period)
+            state, at = np.where(np.isnan(fate.state), 1, fate.state), self.model.timeline.at
+            first, second = (
+                self.readings(
+                    at(values, values[TIME] + n * shift, values[DURING] + n * shift), state
                 )
-                for kind, rows in enumerate(unknown.T):
-                    add(
-                        some.runs[kinds.ravel() == kind],
-                        self._endless(list(compress(form.names, rows))),
-                    )
-        for name, gone in ended.items():
-            add(np.flatnonzero(gone), f"the population of {name} {GONE}")
-        return remarks
+                for n in (0.1357, 3.1357)
+            )
+            readings[np.abs(first - second) > 1e-4 * np.abs(first)] = np.nan
+        return readings, infected
 
-    def _endless(self, unknown: list[str]) -> str:
-        """A counter that reads one that grows is left out with it, though it may settle."""
-
-        def listed(names: list[str]) -> str:
-            return ", ".join(names[:6]) + " and others" * (len(names) > 6)
-
-        counting = self.fates.counters.intersection(unknown)
-        after = [x for x in unknown if names_in(self.model.rates[x]) & (counting - {x})]
-        first = [x for x in unknown if x not in after] or unknown
-        text = f"{listed(first)} {'grow' if len(first) > 1 else 'grows'} {ENDLESS}"
-        return text + f", nor is one found for {listed(after)}" * (len(first) < len(unknown))
+    @cached_property
+    def _lasting(self) -> np.ndarray:
+        """Which outputs are of the long run."""
+        return np.array([self.model.changes_over_time(x) for x in self.model.outputs], dtype=bool)
 
     @cached_property
     def peak_formulas(self) -> dict[str, Expr]:
         """What has a peak: the outputs that change over time, and the infected compartments."""
-        states = set(self.model.compartments)
-        moving = {name: x for name, x in self.model.outputs.items() if names_in(x) & states}
-        return moving | {name: symbol(name) for name in self.model.infected}
+        moving = {
+            name: x for name, x in self.model.outputs.items() if self.model.changes_over_time(name)
+        }
+        others = self.model.infected or ([] if moving else self.model.compartments)
+        return moving | {name: symbol(name) for name in others}
 
-    @cached_property
-    def _peak_integrator(self) -> Integrator:
-        return course_integrator(self.system, list(self.peak_formulas.values()))
+    def _course(self, peaks: bool) -> tuple[Integrator, Driven | None]:
+        watch = Watch([(x, ONE) for x in self.peak_formulas.values()] * peaks)
+        if not self.history:
+            return course_integrator(self.system, watch), None
+        driven = self.history.watching(watch) if peaks else self.history.driven
+        return driven.integrator, driven
 
     def simulate(
         self,
@@ -241,37 +313,50 @@ class Engine:
         peaks: bool = False,
     ) -> Courses:
         """`times` rise from 0 or later. For `peaks`, `values` need what is `derived`."""
-        integrator = self._peak_integrator if peaks else self.settler.course
+        integrator, driven = self._courses(peaks)
         shape = (len(self.peak_formulas) * peaks, runs)
         states = np.empty((runs, len(times), self.system.size))
         result = Courses(states, *np.empty((3, *shape)))
 
         def work(part: Values, rows: slice) -> None:
-            start = self.initial.array(part, rows.stop - rows.start)
+            start = self.starts(part, rows.stop - rows.start)[0]
+            schedule = driven.timetable.schedule(part, 0.0, times[-1]) if driven else None
             valid = self.system.allows(start).all(axis=0)
             start[:, ~valid] = np.nan
-            found = trace(integrator, part, start, times, rtol, out=states[rows])
+            found = trace(integrator, part, start, times, rtol, schedule, states[rows])
             result.peak_sizes[:, rows] = found.peak_sizes
             result.peak_times[:, rows], result.lows[:, rows] = found.peak_times, found.lows
             for run in np.flatnonzero(np.isnan(found.states[:, -1, 0]) & valid).tolist():
-                from hatgsa.dynamics.reference import trajectory  # slow to import, seldom needed
-
-                again = trajectory(self.system, take(part, run), start[:, run], times, rtol / 100)
+                again = self.by_scipy(take(part, run), start[:, run], times, rtol / 100)
                 if np.isfinite(again).all():
                     found.states[run] = again
 
         self._map(work, values, runs, n_jobs)
         return result
 
+    def by_scipy(
+        self, values: Values, start: np.ndarray, times: np.ndarray, rtol: float, budget: int = 10**6
+    ) -> np.ndarray:
+        """One run's states (times, compartments); all NaN if it fails."""
+        from hatgsa.dynamics import reference, timed_reference  # slow to import, seldom needed
+
+        if not self.history:
+            return reference.trajectory(self.system, values, start, times, rtol, budget)
+        driven = self.history.driven
+        schedule = driven.timetable.schedule(values, 0.0, times[-1])
+        return timed_reference.trajectory(driven.system, values, start, times, schedule)
+
     def _map(
         self, work: Callable[[Values, slice], T], values: Values, runs: int, n_jobs: int
-    ) -> Iterable[T]:
+    ) -> list[T]:
         """Do `work` on blocks of runs: large enough to hide Python's share, and no larger."""
         values = self.complete(values)
 
-        def quietly(rows: slice) -> T:
-            with np.errstate(all="ignore"):
-                return work(take(values, rows), rows)
+        def quietly(rows: slice) -> list[T]:
+            with np.errstate(all="ignore"), suppress(Crowded):
+                return [work(take(values, rows), rows)]
+            cuts = np.linspace(rows.start, rows.stop, 5).astype(int).tolist()
+            return [found for ends in pairwise(cuts) for found in quietly(slice(*ends))]
 
         # Once glibc has freed a block this large it keeps smaller ones for reuse, instead of
         # having the system clear fresh pages for every array: a fifth of a first call's time.
@@ -284,5 +369,5 @@ class Engine:
             size = int(np.clip(-(-runs // effective_n_jobs(n_jobs)), 64, 2 * size))
         blocks = [slice(first, min(first + size, runs)) for first in range(0, runs, size)]
         if n_jobs == 1:
-            return list(map(quietly, blocks))
-        return Parallel(n_jobs, require="sharedmem")(map(delayed(quietly), blocks))
+            return list(chain(*map(quietly, blocks)))
+        return list(chain(*Parallel(n_jobs, require="sharedmem")(map(delayed(quietly), blocks))))

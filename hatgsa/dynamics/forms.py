@@ -1,6 +1,7 @@
 """The same system without its counters, or with a population that is followed by its shares."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
@@ -9,11 +10,24 @@ from hatgsa.algebra.expression import ONE, Expr, Program, substitute, symbol, to
 from hatgsa.algebra.polynomial import as_formula, combine, expand
 from hatgsa.algebra.system import System, Values
 from hatgsa.dynamics.cycles import Readings
+from hatgsa.dynamics.driven import Driven
+from hatgsa.dynamics.forced import ForcedSettler
 from hatgsa.dynamics.longrun import Settler
+from hatgsa.dynamics.regimes import Forcing
+from hatgsa.model.timeline import Timeline
 
 FAR = 1e40  # times its initial size, or that far below it, a population is as good as at its limit
 _FURTHER = 1e10
 _NOTHING = 1e-15
+
+
+@dataclass(frozen=True, eq=False)
+class Timing:
+    """What the rates' time means, what the pulses add, and what will be `read` over a cycle."""
+
+    timeline: Timeline
+    jumps: Mapping[str, Expr]
+    read: Sequence[Expr] = ()
 
 
 class Form:
@@ -26,6 +40,7 @@ class Form:
         rates: Mapping[str, Expr],
         groups: Sequence[Sequence[str]],
         signed: bool,
+        timing: Timing | None,
         dropped: frozenset[str] = frozenset(),
         scaled: frozenset[str] = frozenset(),
         scale: float = 1,
@@ -36,19 +51,32 @@ class Form:
         own = {name: rate for name, rate in rates.items() if name not in dropped}
         if scaled:
             own = self._in_shares(own)
-        self.system = System(
-            own, [x for x in groups if not dropped & set(x)], signed=signed, at_limit=bool(scaled)
-        )
-        self.settler = Settler(self.system)
+        groups = [x for x in groups if not dropped & set(x)]
+        self.system = System(own, groups, signed=signed, at_limit=bool(scaled))
+        self.settler: Settler | ForcedSettler = Settler(self.system)
+        if timing and timing.timeline.period:
+            jumps = self._scaled({name: timing.jumps[name] for name in own})
+            if timing.timeline.moves(*own.values(), *jumps.values()):
+                driven = Driven(timing.timeline, own, jumps, groups, signed, also_read=timing.read)
+                forcing = Forcing(driven.timetable, own, jumps)
+                self.settler = ForcedSettler(self.settler, driven, forcing)
+
+    def _scaled(self, changes: dict[str, Expr]) -> dict[str, Expr]:
+        scale = symbol("#scale")
+        grown = substitute(list(changes.values()), {x: scale * symbol(x) for x in self.scaled})
+        return {
+            x: change / scale if x in self.scaled else change
+            for x, change in zip(changes, grown, strict=True)
+        }
 
     def _in_shares(self, rates: dict[str, Expr]) -> dict[str, Expr]:
         members, scale = [name for name in rates if name in self.scaled], symbol("#scale")
         # Flows between members cancel exactly here; rounded, they could swamp the growth.
         net = as_formula(reduce(lambda a, b: combine(a, b, 1), expand([rates[x] for x in members])))
-        net, *grown = substitute([net, *rates.values()], {x: scale * symbol(x) for x in members})
-        new = {
-            x: rate / scale if x in members else rate for x, rate in zip(rates, grown, strict=True)
-        }
+        (net,), new = (
+            substitute([net], {x: scale * symbol(x) for x in members}),
+            self._scaled(rates),
+        )
         whole = total(map(symbol, members))
         growth = net / scale / whole
         self._growth = Program([growth])

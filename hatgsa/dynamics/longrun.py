@@ -7,9 +7,11 @@ a basin. A doubtful run starts again more tightly, and in the end goes to SciPy.
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
+from hatgsa.algebra.expression import ZERO
 from hatgsa.algebra.system import System, Values, take
 from hatgsa.compiler.kernels import settling_layout, write_settling
 from hatgsa.compiler.stepper import FINISHED, STALLED, UNBOUNDED
@@ -20,6 +22,7 @@ from hatgsa.dynamics.equilibrium import NEUTRAL, STABLE, UNSTABLE, Approach, exa
 
 OPEN, RESTS, CYCLES, FAILS = range(4)
 GROWS = "grows without bound"
+NEVER_REPEATS = "oscillates without settling or repeating"
 
 
 @dataclass(frozen=True)
@@ -66,6 +69,13 @@ class LongRun:
         self.kind[runs], self.state[:, runs] = FAILS, np.nan
         self.reasons.update(dict.fromkeys(np.ravel(runs).tolist(), reason))
 
+    def take_from(self, part: "LongRun", runs: np.ndarray) -> None:
+        """The fates of these runs, which were settled apart."""
+        for name in ("kind", "state", "period", "steps", "growing", "reached"):
+            getattr(self, name)[..., runs] = getattr(part, name)
+        self.readings |= {int(runs[i]): x for i, x in part.readings.items()}
+        self.reasons |= {int(runs[i]): why for i, why in part.reasons.items()}
+
     def grow(self, runs: np.ndarray, row: int, name: str) -> None:
         self.fail(runs, f"{name} {GROWS}")
         self.growing[row, runs] = True
@@ -96,6 +106,7 @@ class Settler:
         *,
         may_be_at_rest: bool = False,
         fallback: bool = True,
+        at_phase: bool = False,  # which matters only under forcing
     ) -> LongRun:
         result = LongRun(*start.shape)
         for i, name in enumerate(self.system.states):
@@ -156,7 +167,7 @@ class Settler:
                 self._find_cycles(batch, tier, readings, result)
                 if stretch + 1 == tier.stretches:
                     still_open = swinging & ~leave & (result.kind[batch.runs] == OPEN)
-                    result.fail(batch.runs[still_open], "oscillates without settling or repeating")
+                    result.fail(batch.runs[still_open], NEVER_REPEATS)
             else:
                 leave |= ~trusted
             found = (verdict == STABLE) & trusted | (verdict == NEUTRAL) & tier.exact
@@ -187,7 +198,8 @@ class Settler:
     def _accept(
         self, batch: Batch, state: np.ndarray, found: np.ndarray, tier: Tier, result: LongRun
     ) -> None:
-        if self.system.tallies.any() and found.any():
+        counting = compress(self.system.formulas, self.system.tallies)
+        if any(rate is not ZERO for rate in counting) and found.any():
             flows = net_flows(self.system, batch.values, state)
             self._fail_running_tallies(batch.runs, flows * found, result)
             # What a tally has counted depends on the path.

@@ -29,7 +29,7 @@ P = ParamSpec("P")
 R = TypeVar("R")
 
 
-def _alone(integration: Callable[P, R]) -> Callable[P, R]:
+def alone(integration: Callable[P, R]) -> Callable[P, R]:
     @wraps(integration)
     def locked(*args: P.args, **kwargs: P.kwargs) -> R:
         with _ONE_AT_A_TIME:
@@ -49,7 +49,7 @@ class Answer:
     effort: float = 1.0  # the share of the budget that was used
 
 
-class _GaveUp(Exception):
+class GaveUp(Exception):
     pass
 
 
@@ -80,7 +80,7 @@ class _Run:
     def slope(self, z: np.ndarray, _: float = 0.0) -> np.ndarray:
         self.budget -= 1
         if self.budget < 0:
-            raise _GaveUp("did not settle within SciPy's budget of steps")
+            raise GaveUp("did not settle within SciPy's budget of steps")
         y = self.state(np.where(self.logged, np.maximum(z, -250), z))
         lifted, tops = z.copy(), np.zeros(len(self.system.groups))
         for g, group in self.groups.items():
@@ -106,9 +106,9 @@ class _Run:
     def check(self, states: np.ndarray) -> None:
         for name, column, size in zip(self.system.states, states.T, self.sizes, strict=True):
             if not self.system.signed and column.min() < -1e-6 * max(size, column.max()):
-                raise _GaveUp(f"{name} goes negative")
+                raise GaveUp(f"{name} goes negative")
             if np.abs(column).max() > 1e15 * self.sizes.max() + 1e15:
-                raise _GaveUp(f"{name} grows without bound")
+                raise GaveUp(f"{name} grows without bound")
 
 
 def _follow(solver: LSODA, times: np.ndarray) -> np.ndarray:
@@ -120,12 +120,12 @@ def _follow(solver: LSODA, times: np.ndarray) -> np.ndarray:
             while solver.t < time:
                 solver.step()
                 if solver.status != "running" or not np.isfinite(solver.y).all():
-                    raise _GaveUp("the integration broke down")
+                    raise GaveUp("the integration broke down")
             path[i] = solver.y if solver.t == time else solver.dense_output()(time)
     return path
 
 
-@_alone
+@alone
 def trajectory(
     system: System,
     values: Values,
@@ -145,12 +145,12 @@ def trajectory(
         path = _follow(run.solver(run.slope, run.z, rtol), late - switch)
         states = np.concatenate([states, run.state(path)])
         run.check(states)
-    except _GaveUp:
+    except GaveUp:
         return np.full((len(times), system.size), np.nan)
     return states if system.signed else np.maximum(states, 0)
 
 
-@_alone
+@alone
 def long_run(
     system: System, values: Values, start: np.ndarray, readings: Readings, budget: int = 400_000
 ) -> Answer:
@@ -187,7 +187,7 @@ def long_run(
                     np.where(dead, 0, means[:n]), means[n:-1], effort=1 - run.budget / budget
                 )
             span, before = span * (1.5 if swinging else 2), means
-    except _GaveUp as reason:
+    except GaveUp as reason:
         return Answer(start, failure=str(reason), effort=1 - run.budget / budget)
     return Answer(start, failure="did not settle")
 

@@ -1,17 +1,27 @@
 """The disease-free state, and R0 by the next-generation matrix."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from hatgsa.algebra.expression import ZERO, Expr, Program, allow_empty, substitute
+from hatgsa.algebra.expression import ZERO, Expr, Program, allow_empty, substitute, symbol
 from hatgsa.algebra.system import Values, take
 from hatgsa.compiler import matrices
+from hatgsa.dynamics.driven import OVERDRAWS
+from hatgsa.dynamics.floquet import IMPORTED, NEVER_CLEARS, Floquet
+from hatgsa.dynamics.forms import Timing
 from hatgsa.dynamics.longrun import CYCLES, FIRM, GROWS, LOOSE, RESTS, TIGHT
+from hatgsa.dynamics.regimes import NOT_REPEATING, timeline_faults
+from hatgsa.dynamics.schedule import TOO_MANY
 from hatgsa.dynamics.unbounded import Fates
 from hatgsa.model.model import Model
 from hatgsa.model.structure import counters, susceptible_homes
+from hatgsa.model.timeline import AFTER
+
+_OF_THE_TIMELINE = re.compile("|".join(map(re.escape, (NOT_REPEATING, TOO_MANY, OVERDRAWS))))
 
 
 @dataclass
@@ -25,22 +35,29 @@ class Invasion:
     r0: np.ndarray
     reasons: dict[int, str]
     at_start: np.ndarray
+    values: Values  # those of the regime
+    periodic: np.ndarray  # there, `disease_free` is as it is at the regime's time
 
 
 class NextGeneration:
     """F and V of van den Driessche and Watmough (2002), as formulas in the disease-free state."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, homes: dict[str, list[str]] | None = None) -> None:
         self.model = model
         healthy = model.without_infection([model.rates[name] for name in model.uninfected])
+        jumps = model.without_infection([model.jumps[name] for name in model.uninfected])
         self.fates = Fates(
-            dict(zip(model.uninfected, healthy, strict=True)), counters=counters(model)
+            dict(zip(model.uninfected, healthy, strict=True)),
+            counters=counters(model),
+            timing=Timing(model.timeline, dict(zip(model.uninfected, jumps, strict=True))),
         )
         self.system = self.fates.system
-        self.homes = susceptible_homes(model)
+        self.homes = susceptible_homes(model) if homes is None else homes
         chosen = {name: homes[0] for name, homes in self.homes.items()}
         self.start = self.starting_point(chosen)
-        self.outset = self._moved({x: home for x, home in chosen.items() if x in model.infected})
+        cured = {x: home for x, home in chosen.items() if x in model.infected}
+        self.outset = self._moved(cured)
+        self._cured = Program(self._moved(cured, list(map(symbol, model.compartments))))
         self._start, self._outset = Program(self.start), Program(self.outset)
 
         new = [model.new_infections.get(name, ZERO) for name in model.infected]
@@ -68,51 +85,109 @@ class NextGeneration:
         )
         return [stated[name] for name in model.uninfected]
 
-    def _moved(self, homes: Mapping[str, str]) -> list[Expr]:
-        start = dict(zip(self.model.compartments, self.model.initial, strict=True))
+    def _moved(self, homes: Mapping[str, str], sizes: list[Expr] | None = None) -> list[Expr]:
+        start = dict(zip(self.model.compartments, sizes or self.model.initial, strict=True))
         for name, home in homes.items():
             start[home], start[name] = start.get(home, ZERO) + start[name], ZERO
         return [start[name] for name in self.model.uninfected]
 
-    def evaluate(self, values: Values, runs: int, quick: bool = False) -> Invasion:
-        """`quick` gives up early on a run that does not settle, for scans of extreme values."""
+    @cached_property
+    def floquet(self) -> Floquet | None:
+        forced = self.model.timeline.period and self.model.infected
+        return Floquet(self.model, self.F, self.V) if forced else None
+
+    def evaluate(
+        self, values: Values, runs: int, effort: str = "usual", after: np.ndarray | None = None
+    ) -> Invasion:
+        """Of the regime just before time 0, or just `after` other times.
+
+        A `quick` effort gives up early, for scans of extreme values. An `exact` one is for the
+        baseline.
+        """
+        model, quick = self.model, effort == "quick"
+        if model.timed:
+            values = model.timeline.regime(values, *(() if after is None else (after, AFTER)))
         state = start = self._start.array(values, runs)
         at_start, reasons = np.zeros(runs, dtype=bool), dict[int, str]()
-        if not self.model.infected:
-            return Invasion(np.full(start.shape, np.nan), np.full(runs, np.nan), reasons, at_start)
+        if not model.infected:
+            nothing = np.full(start.shape, np.nan), np.full(runs, np.nan)
+            return Invasion(*nothing, reasons, at_start, values, at_start)
         if len(start):
             tiers = tuple(tier.shortened() if quick else tier for tier in (LOOSE, FIRM, TIGHT))
             fate, _ = self.fates.settle(
-                values, start, tiers, may_be_at_rest=True, fallback=not quick
+                values,
+                start,
+                (TIGHT,) if effort == "exact" and self.floquet else tiers,
+                may_be_at_rest=True,
+                fallback=not quick,
+                at_phase=True,
             )
             state, at_start = np.where(fate.kind == RESTS, fate.state, np.nan), fate.kind == CYCLES
+            if model.timeline.period:
+                at_start |= fate.period > 1.5 * Program([model.timeline.period])(values)[0]
             if growing := [run for run, why in fate.reasons.items() if why.endswith(GROWS)]:
-                some, everyone = np.array(growing), frozenset(self.model.uninfected)
+                some, everyone = np.array(growing), frozenset(model.uninfected)
                 at_start[some] = ~self.fates.explodes(everyone, take(values, some), start[:, some])
             if at_start.any():
                 state = np.where(at_start, self._outset.array(values, runs), state)
+            unsettled = "there is no stable disease-free state (condition A5): without infection, "
             reasons = {
-                run: (
-                    "there is no stable disease-free state (condition A5): without infection, "
-                    f"{why}"
-                )
+                run: unsettled * (not _OF_THE_TIMELINE.search(why)) + why
                 for run, why in fate.reasons.items()
                 if not at_start[run]
             }
-        return Invasion(state, self._radius(values, state, runs, reasons), reasons, at_start)
+        reasons |= timeline_faults(model.timeline, values, runs)
+        r0, periodic = self._number(values, state, ~at_start, reasons, effort)
+        return Invasion(state, r0, reasons, at_start, values, periodic)
 
-    def r_start(self, values: Values, runs: int) -> np.ndarray:
-        """The reproduction number at the initial values, with only the infected moved back."""
-        if not self.model.infected:
+    def r_start(self, values: Values, start: np.ndarray, effort: str = "usual") -> np.ndarray:
+        """The reproduction number at that state, with only the infected moved back."""
+        model, runs = self.model, start.shape[1]
+        if not model.infected:
             return np.full(runs, np.nan)
-        return self._radius(values, self._outset.array(values, runs), runs, {})
+        values = model.timeline.regime(values) if model.timed else values
+        state = self._cured.array(dict(zip(model.compartments, start, strict=True)), runs)
+        unknown = dict.fromkeys(np.flatnonzero(np.isnan(start).any(axis=0)).tolist(), "")
+        return self._number(values, state, np.zeros(runs, dtype=bool), unknown, effort)[0]
 
-    def growth_rate(self, values: Values, invasion: Invasion) -> np.ndarray:
-        """The leading eigenvalue of F − V, wherever there is an R0."""
+    def _number(
+        self,
+        values: Values,
+        state: np.ndarray,
+        moving: np.ndarray,
+        reasons: dict[int, str],
+        effort: str,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The reproduction number, and where it is the periodic one. It adds to `reasons`."""
+        runs = state.shape[1]
+        if not self.floquet:
+            return self._radius(values, state, runs, reasons), np.zeros(runs, dtype=bool)
+        period, r0 = self.floquet.period(values, moving), np.full(runs, np.nan)
+        reasons |= period.reasons
+        if period.steady.any():
+            frozen = dict(reasons)
+            r0 = np.where(period.steady, self._radius(values, state, runs, frozen), np.nan)
+            reasons |= {run: why for run, why in frozen.items() if period.steady[run]}
+        for run, why in self.floquet.faults(period, state).items():
+            if not period.steady[run]:
+                reasons.setdefault(run, why)
+        if len(some := np.setdiff1d(period.forced, list(reasons))):
+            r0[some], why_not = self.floquet.r0(
+                take(values, some), state[:, some], moving[some], effort
+            )
+            reasons |= {int(some[i]): why for i, why in why_not.items()}
+        return r0, ~period.steady
+
+    def growth_rate(self, invasion: Invasion, effort: str = "usual") -> np.ndarray:
+        """The leading eigenvalue of F − V, or Floquet exponent, wherever there is an R0."""
+        values, state = invasion.values, invasion.disease_free
         rates, known = np.full(len(invasion.r0), np.nan), np.isfinite(invasion.r0)
-        if known.any():
-            F, V = self.matrices(values, invasion.disease_free, len(rates))
-            rates[known] = np.linalg.eigvals(np.moveaxis(F - V, 2, 0)[known]).real.max(axis=1)
+        if (steady := known & ~invasion.periodic).any():
+            F, V = self.matrices(values, state, len(rates))
+            rates[steady] = np.linalg.eigvals(np.moveaxis(F - V, 2, 0)[steady]).real.max(axis=1)
+        if self.floquet and len(some := np.flatnonzero(known & invasion.periodic)):
+            own = take(values, some), state[:, some], ~invasion.at_start[some]
+            rates[some] = self.floquet.exponent(*own, effort)
         return rates
 
     def matrices(
@@ -138,10 +213,7 @@ class NextGeneration:
                 reasons.setdefault(run, reason)
 
         imports = self._imports.array(self.system.bind(values, state), runs)
-        refuse(
-            np.abs(imports).sum(axis=0) > 0,
-            "infection arises when nobody is infected (condition A4)",
-        )
+        refuse(np.abs(imports).sum(axis=0) > 0, IMPORTED)
         apart = ~np.eye(n, dtype=bool)
         sound = F.min(initial=0) >= 0 >= V[apart].max(initial=0) and np.isfinite(F.sum() + V.sum())
         for i, j in () if sound else dict.fromkeys([*self.F, *self.V]):
@@ -159,8 +231,9 @@ class NextGeneration:
         stays = matrices.solve(V, right)
         # V has the right signs, so its inverse is non-negative exactly if this column is positive.
         lasting = ~((stays[:, -1] > 0) & np.isfinite(stays[:, -1])).all(axis=0)
-        reason = "the infected do not clear even without new infections (condition A5)"
-        refuse(lasting, f"{reason}: one has no way out, or a source of new cases is not counted")
+        refuse(
+            lasting, f"{NEVER_CLEARS}: one has no way out, or a source of new cases is not counted"
+        )
         K, stays = np.zeros((len(self.entry), len(self.entry), runs)), np.abs(stays[:, :-1])
         for j in sorted({j for _, j in self.F}):
             K += F[self.entry, j, None] * stays[j]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hatgsa.algebra.system import take
+from hatgsa.algebra.system import Values, take
 from hatgsa.dynamics.ensemble import Engine
 from hatgsa.sampling.distributions import draw
 
@@ -46,13 +46,17 @@ def survey(engine: Engine) -> Survey:
     samples = draw(varied, np.random.default_rng(0).random((sum(_BATCHES), len(varied))))
     started, r0 = time.process_time(), np.empty(0)
     reasons, without_r0 = Counter[str](), Counter[str]()
+
+    def attempt(values: Values, runs: int) -> np.ndarray:
+        before = engine.prelude(values, runs)
+        failures = engine.settle(before)[2].reasons if engine.long_run else {}
+        reasons.update((failures | before.failures).values())
+        without_r0.update(before.invasion.reasons.values())
+        return before.invasion.r0
+
     for size in _BATCHES:
         values = engine.complete(take(samples, slice(len(r0), len(r0) + size)))
-        with np.errstate(all="ignore"):
-            invasion, fate, _ = engine.settle(values, size)
-        reasons.update(fate.reasons.values())
-        without_r0.update(invasion.reasons.values())
-        r0 = np.r_[r0, invasion.r0]
+        r0 = np.r_[r0, engine.each(attempt, values, size)]
         if time.process_time() - started > _SECONDS:
             break
     return Survey(take(samples, slice(len(r0))), r0, reasons, without_r0)

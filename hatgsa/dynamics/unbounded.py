@@ -12,10 +12,10 @@ from functools import cache
 
 import numpy as np
 
-from hatgsa.algebra.expression import Expr
+from hatgsa.algebra.expression import ZERO, Expr
 from hatgsa.algebra.system import Values, take
 from hatgsa.dynamics.cycles import Readings
-from hatgsa.dynamics.forms import FAR, Form
+from hatgsa.dynamics.forms import FAR, Form, Timing
 from hatgsa.dynamics.longrun import (
     CYCLES,
     FAILS,
@@ -66,12 +66,15 @@ class Fates:
         signed: bool = False,
         counters: Collection[str] = (),
         populations: Sequence[Sequence[str]] = (),
+        timing: Timing | None = None,
     ) -> None:
-        self.form = cache(lambda *reduction: Form(rates, groups, signed, *reduction))
+        self.form = cache(lambda *reduction: Form(rates, groups, signed, timing, *reduction))
         self.plain: Form = self.form()
         self.names, self.system = np.array(list(rates), dtype=str), self.plain.system
         self.counters, self.populations = Names(counters), list(map(Names, populations))
-        self._influences = influences(rates)
+        self._forced = bool(timing and timing.timeline.period)
+        jumps = timing.jumps if timing else dict.fromkeys(rates, ZERO)
+        self._influences = influences({name: rate + jumps[name] for name, rate in rates.items()})
 
     def settle(
         self,
@@ -158,7 +161,8 @@ class Fates:
             gone[x] & alive & call.start[self._rows(x)].any(axis=0) for x, alive in lasting.items()
         ]
         by_names = defaultdict(list)
-        for run in np.flatnonzero(np.any(ended, axis=0) & (call.result.kind == RESTS)).tolist():
+        settled = np.isin(call.result.kind, [RESTS, *[CYCLES] * self._forced])
+        for run in np.flatnonzero(np.any(ended, axis=0) & settled).tolist():
             members = (
                 x
                 for x in self.populations

@@ -8,7 +8,8 @@ from hatgsa.indices.screening import is_constant
 Z95 = 1.959963984540054
 
 
-def summary(y: np.ndarray, noise: float) -> dict[str, object]:
+def summary(y: np.ndarray, noise: float, censored: np.ndarray | None = None) -> dict[str, object]:
+    """A `censored` run has only a bound for its value."""
     defined = y[np.isfinite(y)]
     row: dict[str, object] = dict.fromkeys(
         ("mean", "sd", "q025", "median", "q975", "min", "max"), np.nan
@@ -27,7 +28,13 @@ def summary(y: np.ndarray, noise: float) -> dict[str, object]:
             f"undefined or failed in {len(y) - len(defined):,} of {len(y):,} runs, which are left "
             "out"
         )
-    return row | {"n_defined": len(defined), "note": "; ".join(notes)}
+    if count := 0 if censored is None else int(censored.sum()):
+        notes.append(
+            f"censored in {count:,} of {len(y):,} runs, which count at their end time, so the mean "
+            "is only a bound"
+        )
+    counts = {} if censored is None else {"censored": count}
+    return row | {"n_defined": len(defined), "note": "; ".join(notes), **counts}
 
 
 def proportion(count: int, runs: int) -> dict[str, float]:

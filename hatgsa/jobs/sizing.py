@@ -42,4 +42,4 @@ def _pilot(first: Plan) -> "Pilot":
     from hatgsa.analyses.pilot import Pilot  # slow to import
     from hatgsa.dynamics.ensemble import Engine
 
-    return Pilot(Engine(first.study.model))
+    return Pilot(Engine(first.study.model, first.study.long_run))

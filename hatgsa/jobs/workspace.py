@@ -29,7 +29,7 @@ def checked_plans(
     from hatgsa.dynamics.ensemble import Engine
 
     studies, problems = read_studies(source, changes), foreign_summaries(out)
-    engines = [Engine(study.model) for study in studies]
+    engines = [Engine(study.model, study.long_run) for study in studies]
     for study, engine in zip(studies, engines, strict=True):
         try:
             check_baseline(engine)

@@ -1,18 +1,29 @@
 """From a model's entries to its equations."""
 
-import re
 from pathlib import Path
 
 from hatgsa import limits
-from hatgsa.algebra.expression import JUMPS, ZERO, Expr, depending_on, substitute, total, walk
-from hatgsa.algebra.formula import tidy
+from hatgsa.algebra.expression import (
+    COMPARISONS,
+    JUMPS,
+    ZERO,
+    Expr,
+    depending_on,
+    substitute,
+    total,
+    walk,
+)
+from hatgsa.algebra.switches import CLOCKS
 from hatgsa.errors import InputError, Mistake, Problem, shorten, suggest
 from hatgsa.files import PACKAGE
-from hatgsa.model.model import Flow, Model
+from hatgsa.model.arrows import Flow, net_changes, read_arrows
+from hatgsa.model.model import Model
 from hatgsa.model.parameter import Parameter, resolve_parameter
 from hatgsa.model.schema import ModelSpec
 from hatgsa.model.scope import Scope
+from hatgsa.model.series import read_series_files
 from hatgsa.model.spellings import respell
+from hatgsa.model.timing import build_measures, build_timeline, check_timing
 from hatgsa.reading.document import Document, Key, read_document
 from hatgsa.reading.units import time_dimension
 from hatgsa.reading.validation import validate
@@ -21,7 +32,7 @@ CATALOGUE = PACKAGE / "catalogue"
 
 _STAND_INS = dict.fromkeys(
     ("compartments", "parameters", "define", "equations", "flows", "new_infections", "outputs"), "1"
-) | {"controls": {"max": 1, "weight": 1}}
+) | {"controls": {"max": 1, "weight": 1}, "series": {"times": "0", "values": "1"}}
 
 
 def built_in_names() -> list[str]:
@@ -49,6 +60,7 @@ def model_from(document: Document) -> Model:
         hint = "give a model file here; `hatgsa run` takes a config"
         raise InputError(document.locate(("studies",), "this is a config, not a model", hint))
     respell(document)
+    read_series_files(document)
     return build_model(validate(ModelSpec, document, document.data, (), _STAND_INS), document)
 
 
@@ -60,28 +72,41 @@ def build_model(spec: ModelSpec, document: Document | None = None) -> Model:
     no_control = dict.fromkeys(spec.controls, ZERO)
 
     def formulas(section: str, forbid: tuple[str, ...] = ("outputs",)) -> dict[str, Expr]:
-        texts = spec.formulas(section)
-        parsed = [scope.formula((section, name), text, forbid) for name, text in texts.items()]
+        texts, timed = spec.formulas(section), spec.timed_outputs if section == "outputs" else ()
+        parsed = [
+            scope.definitions.get(name, ZERO)
+            if name in timed
+            else scope.formula((section, name), text, forbid)
+            for name, text in texts.items()
+        ]
         return dict(zip(texts, substitute(parsed, no_control), strict=True))
 
     _check_keys(spec, document)
-    flows = _flows(spec, document, scope)
-    stated = formulas("disease_free")
+    flows = read_arrows(spec.flows, ("flows",), spec, scope)
+    stated = formulas("disease_free", ("outputs", "time", "series"))
+    initial = formulas("compartments", ("compartments", "outputs", "series"))
     printed = spec.published.formula if spec.published else None
+    timeless = ("outputs", "time", "series")
     model = Model(
         spec=spec,
         document=document,
         parameters=_parameters(spec, document),
-        initial=list(formulas("compartments", ("compartments", "outputs")).values()),
+        initial=substitute(list(initial.values()), dict.fromkeys(CLOCKS, ZERO)),
         flows=flows,
         controlled_rates=_rates(spec, scope, flows),
         controlled_infections=_incidence(spec, scope, flows),
         stated_disease_free=[stated.get(c, ZERO) for c in spec.compartments] if stated else None,
         outputs=formulas("outputs", ()),
         burden=scope.formula(("burden",), spec.burden) if spec.burden else None,
-        published_formula=scope.formula(("published", "formula"), printed) if printed else None,
+        published_formula=scope.formula(("published", "formula"), printed, timeless)
+        if printed
+        else None,
+        timeline=build_timeline(spec, scope),
+        measures=build_measures(spec, scope),
+        sources=scope.sources,
     )
     _check_smooth(model)
+    check_timing(model)
     document.stop_on_problems()
     for section in ("parameters", "controls"):
         for name in getattr(spec, section):
@@ -91,19 +116,23 @@ def build_model(spec: ModelSpec, document: Document | None = None) -> Model:
 
 
 def _check_smooth(model: Model) -> None:
-    for name, rate in zip(model.compartments, model.controlled_rates, strict=True):
-        moving = depending_on([rate], [*model.compartments, *model.spec.controls])
-        if jumps := [node for node in walk([rate]) if node.op in JUMPS and node in moving]:
-            message = f"the rate of '{name}' jumps, as it takes {jumps[0].op} of what changes"
-            section = "equations" if model.spec.equations else "compartments"
-            model.document.error((section, name), message, "round only parameters or outputs")
+    rates = [*model.controlled_rates, *filter(None, [model.burden])]
+    moving = depending_on(rates, [*model.compartments, *model.spec.controls])
+    for node in (node for node in walk(rates) if node in moving):
+        if node.op in JUMPS:
+            message = f"the rate jumps, as it takes {node.op} of what changes"
+            model.document.error(model.source_of(node), message, "round only parameters or outputs")
+        elif node.op in COMPARISONS:
+            message = "a comparison in a rate may involve time and parameters, but no compartment"
+            hint = "write a limit with min or max, or a smooth switch such as I^8 / (I^8 + limit^8)"
+            model.document.error(model.source_of(node), f"{message} or control", hint)
 
 
 def _check_size(spec: ModelSpec, document: Document) -> None:
     sizes = {
         "compartments": limits.COMPARTMENTS,
         "parameters": limits.PARAMETERS,
-        "define": limits.PARAMETERS,
+        **dict.fromkeys(("define", "series", "pulses"), limits.PARAMETERS),
         "outputs": limits.OUTPUTS,
     }
     for section, most in sizes.items():
@@ -141,7 +170,7 @@ def _check_keys(spec: ModelSpec, document: Document) -> None:
 
     if spec.flows and spec.equations:
         document.error(("equations",), "a model has `flows` or `equations`, not both")
-    elif not spec.flows and not spec.equations:
+    elif not (spec.flows or spec.equations or spec.pulses):
         document.error(("flows",), "a model needs `flows` or `equations`")
     elif spec.equations:
         for name in compartments:
@@ -172,35 +201,9 @@ def _parameters(spec: ModelSpec, document: Document) -> dict[str, Parameter]:
     return parameters
 
 
-def _flows(spec: ModelSpec, document: Document, scope: Scope) -> list[Flow]:
-    flows = []
-    seen: set[tuple[str, ...]] = set()
-    for arrow, texts in spec.flows.items():
-        key = ("flows", arrow)
-        ends = tuple(end.strip() for end in re.split("-?->|→", tidy(arrow)))
-        rates = [scope.formula(key, text) for text in texts]
-        if len(ends) != 2 or ends[0] == ends[1]:
-            document.error(key, "is not an arrow between two places", "write S -> I, -> S or S ->")
-            continue
-        if ends in seen:
-            document.error(key, "duplicate arrow", "put several flows on one arrow in a list")
-        seen.add(ends)
-        for end in ends:
-            if end and end not in spec.compartments:
-                message = f"'{shorten(end)}' is not a compartment"
-                document.error(key, message, suggest(end, spec.compartments))
-        source, target = (end or None for end in ends)
-        flows += [Flow(arrow, source, target, *flow) for flow in zip(texts, rates, strict=True)]
-    return flows
-
-
 def _rates(spec: ModelSpec, scope: Scope, flows: list[Flow]) -> list[Expr]:
     rates = {name: scope.formula(("equations", name), eq) for name, eq in spec.equations.items()}
-    for flow in flows:
-        if flow.source:
-            rates[flow.source] = rates.get(flow.source, ZERO) - flow.rate
-        if flow.target:
-            rates[flow.target] = rates.get(flow.target, ZERO) + flow.rate
+    rates |= net_changes(flows)
     return [rates.get(name, ZERO) for name in spec.compartments]
 
 

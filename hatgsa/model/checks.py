@@ -38,12 +38,18 @@ def check_dynamics(model: Model) -> None:
                 ("compartments", name), message, "it must be 0 or more" * bool(value < 0)
             )
     model.document.stop_on_problems()
+    for key, fault, present in model.timeline.faults(model.baseline):
+        if np.any(present):
+            model.document.error(key, fault)
+    model.document.stop_on_problems()
     if not model.infected:
         return
-    if not any(start[name] for name in model.infected):
+    arrivals = model.without_infection([model.changes[name] for name in model.infected])
+    seeded = model.timeline.moves(*arrivals) and not model.spec.start
+    if not (seeded or any(start[name] for name in model.infected)):
         hint = f"give one of {', '.join(model.infected[:5])} an initial value above 0"
         model.document.error(("compartments", model.infected[0]), "nobody starts infected", hint)
-    if not model.new_infections:
+    if not (model.new_infections or any(move.infects(model.infected) for move in model.moves)):
         hint = "add a flow into an infected compartment from an uninfected one"
         model.document.error(("infected",), "no flow counts as a new infection", hint)
     states = _possible_states(model, start)
@@ -81,7 +87,7 @@ def _possible_states(model: Model, start: dict[str, float]) -> dict[str, np.ndar
 def _at(model: Model, formula: Expr, states: dict[str, np.ndarray]) -> np.ndarray:
     controls = dict.fromkeys(model.spec.controls, np.float64(0))
     guarded = allow_empty([formula], model.compartments)
-    return Program(guarded).array(model.baseline | controls | states, _POINTS)[0]
+    return Program(guarded).array(model.before | controls | states, _POINTS)[0]
 
 
 def _check_nothing_else_infects(
@@ -109,7 +115,10 @@ def _blame_source(model: Model, name: str, start: dict[str, float]) -> None:
             model.document.error(("infected",), message, f"add {source} to `infected`")
         else:
             message = f"'{name}' fills when nobody is infected, so there is no disease-free state"
-            hint = "R0 needs one (condition A4): remove imported cases, or add to `infected`"
+            hint = (
+                "R0 needs one (condition A4): add to `infected`, or import cases only from time 0 "
+                "on, as in (t >= 0) * imports"
+            )
             model.document.error(rate_key(model, name), message, hint)
 
 

@@ -77,7 +77,7 @@ def _with_totals_held(
         first, *others = sorted(
             members, key=lambda name: (name in model.infected, start[name] is ZERO)
         )
-        net = total(typed[name] for name in members)
+        net = total(typed[name] + model.jumps[name] for name in members)
         on_plane = total(start[name] for name in members) - total(map(symbol, others))
         if not others or any(expand(substitute([net], {first: on_plane}))):
             continue

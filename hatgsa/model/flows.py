@@ -9,7 +9,8 @@ import numpy as np
 from hatgsa.algebra.expression import Program, depending_on, names_in
 from hatgsa.algebra.polynomial import Monomial, Polynomial, as_formula, combine, expand
 from hatgsa.algebra.text import text_of
-from hatgsa.model.model import Flow, Model
+from hatgsa.model.arrows import Flow
+from hatgsa.model.model import Model
 from hatgsa.model.structure import connected
 
 
@@ -28,13 +29,14 @@ def flows_of(model: Model) -> list[Flow]:
 
 def populations(model: Model) -> list[list[str]]:
     """The sets of compartments between which anybody moves."""
-    edges = {(flow.source, flow.target) for flow in flows_of(model) if flow.source and flow.target}
+    flows = (*flows_of(model), *model.moves)
+    edges = {(flow.source, flow.target) for flow in flows if flow.source and flow.target}
     return connected(model.compartments, edges)
 
 
 def _flows(model: Model, varying: Monomial, shares: dict[str, Polynomial]) -> Iterator[Flow]:
     """`shares` holds the coefficient of one product of compartments in each equation."""
-    values = model.baseline | {u: np.float64(c.max / 2) for u, c in model.spec.controls.items()}
+    values = model.before | {u: np.float64(c.max / 2) for u, c in model.spec.controls.items()}
 
     def sign(share: Polynomial) -> float:
         return np.sign(np.nan_to_num(Program([as_formula(share)])(values)[0])) or np.sign(

@@ -1,31 +1,22 @@
 """The checked model that every later stage works from."""
 
-from collections.abc import Collection, Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from hatgsa.algebra.derivative import Jacobian, jacobian
-from hatgsa.algebra.expression import ZERO, Expr, Program, substitute
+from hatgsa.algebra.expression import ZERO, Expr, Program, names_in, substitute, symbol, walk
+from hatgsa.algebra.switches import REGIME
+from hatgsa.model.arrows import Flow, net_changes
 from hatgsa.model.parameter import Parameter
 from hatgsa.model.schema import ModelSpec
-from hatgsa.reading.document import Document
+from hatgsa.model.scope import measure_symbol
+from hatgsa.model.timeline import Measure, Timeline
+from hatgsa.reading.document import Document, Key
 from hatgsa.reading.units import time_dimension
-
-
-@dataclass(frozen=True)
-class Flow:
-    """`source` or `target` is None for a flow from or to the outside."""
-
-    arrow: str
-    source: str | None
-    target: str | None
-    text: str
-    rate: Expr
-
-    def infects(self, infected: Collection[str]) -> bool:
-        return self.target in infected and self.source not in infected
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +34,77 @@ class Model:
     outputs: dict[str, Expr]
     burden: Expr | None
     published_formula: Expr | None
+    timeline: Timeline
+    measures: dict[str, Measure]  # each after those that it uses
+    sources: dict[Key, Expr]  # every formula by its place in the file, definitions first
+
+    def source_of(self, part: Expr) -> Key:
+        """Where in the file that part of a formula was written."""
+        places = (key for key, formula in self.sources.items() if part in walk([formula]))
+        return next(places, ("equations" if self.spec.equations else "flows",))
+
+    @cached_property
+    def timed(self) -> bool:
+        """Whether time enters it in any way."""
+        return bool(
+            self.has_timetable or self.measures or self.timeline.moves(*self.outputs.values())
+        )
+
+    @cached_property
+    def has_timetable(self) -> bool:
+        """Whether time changes how it behaves, and not only what is read from it."""
+        moves = self.timeline.moves(*self.controlled_rates, self.burden or ZERO)
+        return bool(moves or self.timeline.pulses or self.spec.start)
+
+    def changes_over_time(self, output: str) -> bool:
+        """Whether it is read off the state, and is not a timed output or a formula of such."""
+        formula = self.outputs.get(output, ZERO)
+        return self.timeline.moves(formula) or not names_in(formula).isdisjoint(self.compartments)
+
+    def is_timed(self, output: str) -> bool:
+        """Whether it is a timed output, or a formula of such and of parameters."""
+        used = names_in(self.outputs.get(output, ZERO))
+        measured = not used.isdisjoint(map(measure_symbol, self.measures))
+        return measured and not self.changes_over_time(output)
+
+    @cached_property
+    def changes_regime(self) -> bool:
+        """Whether it may end under other rates than those of which R0 speaks."""
+        timeline, rates = self.timeline, list(self.changes.values())
+        once = any(x.times for x in timeline.pulses) or any(not x.repeat for x in timeline.series)
+        return (
+            once
+            or REGIME in names_in(*rates)
+            or bool(timeline.moves(*rates) and not timeline.period)
+        )
+
+    def needs_long_run(self, outputs: Iterable[str]) -> bool:
+        """Unless the model has timed outputs, and none of these is of the long run."""
+        return not self.measures or any(map(self.changes_over_time, outputs))
+
+    @cached_property
+    def moves(self) -> list[Flow]:
+        """Those of the pulses, each as 0 except where its pulse falls."""
+        return [
+            replace(move, rate=symbol(pulse.flag) * move.rate)
+            for pulse in self.timeline.pulses
+            for move in pulse.moves
+        ]
+
+    @cached_property
+    def jumps(self) -> dict[str, Expr]:
+        """What the pulses add to each compartment."""
+        return dict.fromkeys(self.compartments, ZERO) | net_changes(self.moves)
+
+    @cached_property
+    def changes(self) -> dict[str, Expr]:
+        """Rates and jumps together, for questions of who affects whom."""
+        return {name: rate + self.jumps[name] for name, rate in self.rates.items()}
+
+    @property
+    def before(self) -> dict[str, Any]:
+        """The baseline, just before time 0."""
+        return self.timeline.regime(self.baseline)
 
     @property
     def compartments(self) -> list[str]:
@@ -106,4 +168,5 @@ class Model:
         """What R0 counts as new infections, as the file writes it."""
         if self.spec.new_infections:
             return [f"into {name}: {text}" for name, text in self.spec.new_infections.items()]
-        return [f"{flow.arrow}: {flow.text}" for flow in self.flows if flow.infects(self.infected)]
+        flows = (flow for flow in (*self.flows, *self.moves) if flow.infects(self.infected))
+        return [f"{flow.arrow}: {flow.text}" for flow in flows]

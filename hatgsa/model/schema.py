@@ -1,9 +1,17 @@
 """The keys of a model file."""
 
 import re
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Discriminator, Field, Tag, WithJsonSchema, field_validator
+from pydantic import (
+    BeforeValidator,
+    Discriminator,
+    Field,
+    Tag,
+    WithJsonSchema,
+    field_validator,
+    model_validator,
+)
 
 from hatgsa.algebra.formula import parse_number, tidy
 from hatgsa.errors import Mistake
@@ -99,13 +107,94 @@ class ControlSpec(Section):
     description: Text | None = None
 
 
+class SeriesSpec(Section):
+    """Values at given times. The first and the last hold beyond the ends, unless it repeats."""
+
+    times: Texts = Field(default_factory=list)
+    values: Texts = Field(default_factory=list)
+    file: Text | None = None
+    """A CSV, TSV or XLSX table to read them from, relative to the model's file."""
+    time: Text | None = None
+    """The heading of its column of times; by default the first of two columns."""
+    value: Text | None = None
+    """The heading of its column of values."""
+    between: Literal["step", "linear"] = "step"
+    repeat: Text | None = None
+    """The time after which it starts again."""
+    unit: Text | None = None
+    description: Text | None = None
+
+
+class PulseSpec(Section):
+    """Amounts that are moved in an instant."""
+
+    every: Text | None = None
+    start: Text | None = Field(None, alias="from")
+    """The first of `every`. Without it, one falls at every whole multiple."""
+    until: Text | None = None
+    """None falls at this time or later."""
+    at: Texts = Field(default_factory=list)
+    """Times, in place of `every`."""
+    move: dict[str, Texts]
+    """Amounts by arrow, all from the state before the pulse."""
+    description: Text | None = None
+
+
+MEASURES = ("value", "total", "change", "peak", "time_of_peak", "time_until", "R0_at")
+
+
 class OutputSpec(Section):
     """An output, with the words that figures and sentences use for it."""
 
-    value: Text
-    """A formula, read at the long-run state."""
+    value: Text | None = None
+    """A formula, read `at` a time, or else at the long-run state."""
+    total: Text | None = None
+    """A formula to integrate."""
+    change: Text | None = None
+    """A formula whose value at `from` is taken from that at `to`."""
+    peak: Text | None = None
+    time_of_peak: Text | None = None
+    time_until: Text | None = None
+    """A condition. The output is the time from which it holds up to `to`."""
+    R0_at: Text | None = None
+    """A time. The output is R0 of the regime just after it."""
+    at: Text | None = None
+    start: Text | None = Field(None, alias="from")
+    """0 by default."""
+    to: Text | None = None
     unit: Text | None = None
     description: Text | None = None
+
+    @model_validator(mode="after")
+    def _one_measure(self) -> Self:
+        if len(given := [key for key in MEASURES if getattr(self, key) is not None]) != 1:
+            message = f"has both `{'` and `'.join(given)}`" if given else "has no formula"
+            raise Mistake(message, f"give one of {', '.join(MEASURES)}")
+        times = {"at": self.at, "from": self.start, "to": self.to}
+        allowed = {"value": ("at",), "R0_at": ()}.get(self.kind, ("from", "to"))
+        if extra := [key for key, x in times.items() if x is not None and key not in allowed]:
+            hint = f"it takes `{'` and `'.join(allowed)}`" if allowed else "write {R0_at: 60}"
+            raise Mistake(f"`{self.kind}` takes no `{extra[0]}`", hint)
+        if "to" in allowed and self.to is None:
+            raise Mistake(f"`{self.kind}` needs `to`, the time at which it ends")
+        return self
+
+    @property
+    def kind(self) -> str:
+        return next(key for key in MEASURES if getattr(self, key) is not None)
+
+    @property
+    def timed(self) -> bool:
+        return self.value is None or self.at is not None
+
+    @property
+    def text(self) -> str:
+        """What it is, as one line."""
+        formula, kind = getattr(self, self.kind), self.kind.replace("_", " ")
+        if self.to is None:
+            return f"R0 at {formula}" if self.R0_at else formula + f", at {self.at}" * self.timed
+        joint = {"change": " in", "time_until": ""}.get(self.kind, " of")
+        return f"{kind}{joint} {formula}, from {self.start or 0} to {self.to}"
 
 
 OutputEntry = Annotated[
@@ -168,7 +257,13 @@ class ModelSpec(Section):
     disease_free: dict[str, Text] = Field(default_factory=dict)
     """The disease-free state, where it cannot be derived. Unlisted compartments are 0."""
     outputs: dict[str, OutputEntry] = Field(default_factory=dict)
-    """Formulas read at the long-run state. R0 is always an output."""
+    """Formulas read at the long-run state, or over time. R0 is always an output."""
+    period: Text | None = None
+    """The time after which the rates repeat; by default a pulse's `every` or a series' `repeat`."""
+    start: Literal["equilibrium"] | None = None
+    """Settle first, under the rates just before time 0."""
+    series: dict[str, SeriesSpec] = Field(default_factory=dict)
+    pulses: dict[str, PulseSpec] = Field(default_factory=dict)
     controls: dict[str, ControlSpec] = Field(default_factory=dict)
     """Interventions. They are 0 outside the optimal-control analysis."""
     burden: Text | None = None
@@ -178,11 +273,16 @@ class ModelSpec(Section):
     def formulas(self, section: str) -> dict[str, str]:
         """The texts of a section of formulas, by name."""
         entries = getattr(self, section).items()
-        return {name: x.value if isinstance(x, OutputSpec) else x for name, x in entries}
+        return {name: x.text if isinstance(x, OutputSpec) else x for name, x in entries}
+
+    @property
+    def timed_outputs(self) -> dict[str, OutputSpec]:
+        entries = self.outputs.items()
+        return {name: x for name, x in entries if isinstance(x, OutputSpec) and x.timed}
 
     @field_validator(
         *("parameters", "define", "flows", "equations", "new_infections"),
-        *("disease_free", "outputs", "controls"),
+        *("disease_free", "outputs", "controls", "series", "pulses"),
         mode="before",
     )
     @classmethod

@@ -6,24 +6,32 @@ import unicodedata
 from collections.abc import Collection
 from graphlib import CycleError, TopologicalSorter
 
-from hatgsa.algebra.expression import ONE, Expr, names_in, substitute, symbol, walk
+from hatgsa.algebra.expression import ONE, ZERO, Expr, names_in, substitute, symbol, walk
 from hatgsa.algebra.formula import (
     CONSTANTS,
     FUNCTIONS,
+    KEYWORDS,
     RESERVED_FUNCTIONS,
     TOKEN,
     parse_formula,
     tidy,
 )
 from hatgsa.algebra.hints import beyond_us, unknown_name
+from hatgsa.algebra.switches import DURING, TIME, hold
 from hatgsa.errors import Mistake, shorten, suggest
 from hatgsa.model.schema import ModelSpec
+from hatgsa.model.series import course_of, level_of
 from hatgsa.reading.document import Document, Key
 
 RESERVED = ("R0", "status", "t", *RESERVED_FUNCTIONS)
 # What outputs may use besides R0, and the symbols for them, which no declared name can be.
 R_START, GROWTH_RATE = "#R_start", "#growth_rate"
-_SECTIONS = ("compartments", "parameters", "define", "controls", "outputs")
+_SECTIONS = ("compartments", "parameters", "define", "controls", "series", "outputs")
+
+
+def measure_symbol(output: str) -> str:
+    """The symbol for a timed output, in the formulas of others."""
+    return f"@{output}"
 
 
 class Scope:
@@ -40,14 +48,29 @@ class Scope:
         self.declared = {*self.sections, *self.lookalikes}
         for name in ("R0", R_START, GROWTH_RATE) if spec.infected else ():
             self.sections.setdefault(name, "outputs")
+        self.series = {x: course_of(x, s.between == "linear") for x, s in spec.series.items()}
+        self._states = {*spec.compartments, *spec.controls}
+        self._repeating = {level_of(name).name for name, x in spec.series.items() if x.repeat}
+        self._owners = {level_of(name).name: name for name in spec.series}
+        self._owners |= {measure_symbol(name): name for name in spec.timed_outputs}
         self.definitions = self._write_out(spec)
+        self.sources: dict[Key, Expr] = {
+            ("define", name): self._held(body)
+            for name, body in self.definitions.items()
+            if name in spec.define
+        }
+
+    def _held(self, formula: Expr) -> Expr:
+        return hold(formula, self._states, self._repeating)
 
     def formula(self, key: Key, text: str, forbid: Collection[str] = ("outputs",)) -> Expr:
         """The formula at `key`, which may use no name from the sections in `forbid`."""
         parsed = self._parse(key, text)
         direct = names_in(parsed)
         (result,) = substitute([parsed], self.definitions)
-        reached = names_in(result)
+        reached = {self._owners.get(name, name) for name in names_in(result)}
+        if "time" in forbid and TIME in reached and DURING not in reached:
+            self.document.error(key, "cannot depend on time `t`")
         for name in sorted(reached | direct):
             section = self.sections.get(name)
             if section in forbid:
@@ -61,6 +84,8 @@ class Scope:
             self.document.error(key, "the formula has no finite value")
         if key[0] != "published":
             self.used |= reached
+        result = self._held(result)
+        self.sources[key] = self.sources.get(key, ZERO) + result  # an arrow may have several
         return result
 
     def _declare(self, name: str, section: str) -> None:
@@ -92,8 +117,7 @@ class Scope:
             if match := self.lookalikes.get(unicodedata.normalize("NFKC", word)):
                 return symbol(match)
             if word == "t":
-                message = "time `t` cannot appear in a formula: R0 needs an autonomous model"
-                raise Mistake(message, "use the average of the rate over time")
+                return symbol(TIME)
             if word in ("R0", "R_start", "growth_rate"):
                 raise Mistake(f"a model with no `infected` has no {word}")
             known = [
@@ -126,9 +150,12 @@ class Scope:
         for token in TOKEN.finditer(tidy(text[:2000])):
             if token.lastgroup == "name" and token.string[token.end() : token.end() + 1] != "(":
                 try:
-                    if token[0] not in (*FUNCTIONS, *CONSTANTS, "t", "x") and not re.fullmatch(
-                        r"x[\dx]+", token[0]
-                    ):
+                    if token[0] not in (
+                        *FUNCTIONS,
+                        *CONSTANTS,
+                        *KEYWORDS,
+                        "x",
+                    ) and not re.fullmatch(r"x[\dx]+", token[0]):
                         resolve(token[0])
                 except Mistake as mistake:
                     self.document.error(key, str(mistake), mistake.hint)
@@ -150,8 +177,11 @@ class Scope:
 
     def _write_out(self, spec: ModelSpec) -> dict[str, Expr]:
         """Definitions, and outputs so that one output can use another."""
-        parsed = {
-            name: self._parse((section, name), text)
+        timed = spec.timed_outputs
+        parsed = self.series | {
+            name: symbol(measure_symbol(name))
+            if name in timed
+            else self._parse((section, name), text)
             for section in ("define", "outputs")
             for name, text in spec.formulas(section).items()
             if self.sections.get(name) == section and name != "R0"

@@ -50,8 +50,8 @@ def _name_equations_plainly(document: Document) -> None:
 def _define_formulas(document: Document) -> None:
     """A formula of other names under `parameters` is a definition."""
     data = document.data
-    parameters, declared = _section(data, "parameters"), set[str]()
-    for section in ("parameters", "define", "compartments", "controls"):
+    parameters, declared = _section(data, "parameters"), {"t"}
+    for section in ("parameters", "define", "compartments", "controls", "series"):
         declared.update(_section(data, section))
     for name, entry in list(parameters.items()):
         text = entry.get("value") if isinstance(entry, dict) else entry
@@ -80,7 +80,10 @@ def _rename_r0(document: Document) -> None:
 
     def renamed(entry: Any) -> Any:
         if isinstance(entry, dict):
-            return {key: renamed(value) for key, value in entry.items()}
+            kept = (
+                ("file", "time", "value", "description") if entry.keys() & {"file", "move"} else ()
+            )
+            return {key: x if key in kept else renamed(x) for key, x in entry.items()}
         if isinstance(entry, list):
             return list(map(renamed, entry))
         return (
@@ -95,6 +98,9 @@ def _rename_r0(document: Document) -> None:
         "new_infections",
         "disease_free",
         "burden",
+        "period",
+        "series",
+        "pulses",
     )
     data.update({section: renamed(data[section]) for section in rates if section in data})
     published = _section(data, "published")

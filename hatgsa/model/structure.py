@@ -18,7 +18,8 @@ from hatgsa.algebra.expression import (
     total,
 )
 from hatgsa.algebra.polynomial import Monomial, expand
-from hatgsa.model.model import Flow, Model
+from hatgsa.model.arrows import Flow
+from hatgsa.model.model import Model
 
 UNLISTED = ""
 
@@ -27,8 +28,11 @@ Edges = set[tuple[str, str]]
 
 def transfers(model: Model) -> Edges:
     """Pairs (source, target). In equations, a transfer is a term that one loses and one gains."""
-    if model.flows:
-        return {(f.source, f.target) for f in model.flows if f.source and f.target}
+    stated = {(f.source, f.target) for f in (*model.flows, *model.moves) if f.source and f.target}
+    return stated if model.flows else stated | _read_off_equations(model)
+
+
+def _read_off_equations(model: Model) -> Edges:
     # New infections are expanded apart, so that no term of theirs merges with an outflow.
     parts = [
         (name, rate - model.new_infections.get(name, ZERO)) for name, rate in model.rates.items()
@@ -145,7 +149,7 @@ def counters(model: Model) -> set[str]:
 
     In a model with no infected, those that are in no loop of influence and lead to none.
     """
-    edges = influences(model.rates)
+    edges = influences(model.changes)
     others = {(source, target) for source, target in edges if source != target}
     looped = (source for source, target in others if source in reachable([target], others))
     felt = reachable(model.infected or looped, {(target, source) for source, target in edges})
@@ -174,5 +178,5 @@ def _infection_risk(model: Model, sources: list[str]) -> dict[str, float]:
         substitute([incidence], dict.fromkeys(sources, ZERO) | {name: symbol(name)})[0]
         for name in sources
     ]
-    values = model.baseline | dict.fromkeys(model.compartments, np.float64(1))
+    values = model.before | dict.fromkeys(model.compartments, np.float64(1))
     return dict(zip(sources, Program(alone)(values), strict=True))

@@ -25,6 +25,7 @@ def trough_groups(model: Model, rates: Mapping[str, Expr]) -> list[list[str]]:
     """
     if not model.infected:
         return []  # its compartments may be of either sign
+    rates = {name: rate + model.jumps[name] for name, rate in rates.items()}
     curved = (x for x in walk(rates.values()) if x.op not in ("add", "sub", "mul", "neg", "symbol"))
     nonlinear = names_in(*curved)
     return _infected_groups(model, rates) + [
@@ -41,7 +42,8 @@ def _infected_groups(model: Model, rates: Mapping[str, Expr]) -> list[list[str]]
     rates = dict(zip(names, allow_empty([rates[n] for n in names], names), strict=True))
     edges, infects = _feeding(model, rates), _feeding(model, model.new_infections)
     outer = [Group(part) for part in connected(names, edges)]
-    if not all(_can_be_empty(group, rates) for group in outer):
+    # Under a timetable, cases may be imported for a while. The solver looks for that at each stop.
+    if not model.timed and not all(_can_be_empty(group, rates) for group in outer):
         outer = [Group(names)] if _can_be_empty(Group(names), rates) else []
     sources = _transmission_cycles(model, rates, edges, infects)
     # A route that is switched off with a 0 sets further cycles apart, in the runs where it is 0.

@@ -52,6 +52,6 @@ def blaming(cell: Cell) -> Iterator[None]:
         raise CellMistake(cell, str(mistake), mistake.hint) from None
 
 
-def too_many_cells(file: str) -> InputError:
-    message = f"has more than the limit of {limits.TABLE_CELLS:,} cells"
-    return InputError(Problem(message, "keep the parameter table in a file of its own", file))
+def too_many_cells(file: str, most: int = limits.TABLE_CELLS) -> InputError:
+    message = f"has more than the limit of {most:,} cells"
+    return InputError(Problem(message, "keep the table in a file of its own", file))

@@ -15,10 +15,12 @@ _ZIP = b"PK\x03\x04"
 _ASSIGNMENT = re.compile(r"^([^=,\n]+)=[ \t]*+(?:\[(.*)\]|([^,;\n]*+));?[ \t]*$", re.MULTILINE)
 
 
-def read_sheets(path: Path) -> tuple[list[Sheet], list[Problem]]:
+def read_sheets(
+    path: Path, most_bytes: int = limits.FILE_BYTES, most_cells: int = limits.TABLE_CELLS
+) -> tuple[list[Sheet], list[Problem]]:
     """The sheets, and a warning if the encoding is a guess."""
     file = str(path)
-    raw = read_bytes(path, {_ZIP: limits.WORKBOOK_FILE_BYTES})
+    raw = read_bytes(path, {_ZIP: limits.WORKBOOK_FILE_BYTES, b"": most_bytes})
     if raw.startswith(_ZIP):
         return worksheets(raw, file), []
     if raw.startswith(b"\xd0\xcf\x11\xe0"):
@@ -26,11 +28,11 @@ def read_sheets(path: Path) -> tuple[list[Sheet], list[Problem]]:
         raise InputError(Problem(message, "save it as XLSX or CSV", file))
     text, doubts = decode(raw, file)
     if declared := re.match(r'"?sep=(.)"?\n', text):
-        return [_split(text, declared[1], file)], doubts
-    sheets = [_split(text, sign, file) for sign in "\t;,|" if sign in text]
+        return [_split(text, declared[1], file, most_cells)], doubts
+    sheets = [_split(text, sign, file, most_cells) for sign in "\t;,|" if sign in text]
     if "=" in text:  # beta = 0.3, or beta = [0.2, 0.3, 0.5]
-        sheets.append(_split(_ASSIGNMENT.sub(r"\1,\2\3", text), ",", file))
-    if len(text.split()) + text.count("\n") <= limits.TABLE_CELLS:
+        sheets.append(_split(_ASSIGNMENT.sub(r"\1,\2\3", text), ",", file, most_cells))
+    if len(text.split()) + text.count("\n") <= (limits.TABLE_CELLS if sheets else most_cells):
         # Where columns are aligned, a single space may lie inside a cell.
         lines = [narrow(line).strip() for line in text.split("\n")]
         for gap in (r"[ \t]{2,}|\t", r"[ \t]+"):
@@ -41,7 +43,7 @@ def read_sheets(path: Path) -> tuple[list[Sheet], list[Problem]]:
             ]
             sheets.append(Sheet(_filled(rows), separator=" "))
     elif not sheets:
-        raise too_many_cells(file)
+        raise too_many_cells(file, most_cells)
     return sheets, doubts
 
 
@@ -49,9 +51,9 @@ def _filled(rows: list[list[Cell]]) -> list[list[Cell]]:
     return [row for row in rows if any(cell.text for cell in row)]
 
 
-def _split(text: str, separator: str, file: str) -> Sheet:
-    if text.count(separator) + text.count("\n") > limits.TABLE_CELLS:
-        raise too_many_cells(file)
+def _split(text: str, separator: str, file: str, most_cells: int) -> Sheet:
+    if text.count(separator) + text.count("\n") > most_cells:
+        raise too_many_cells(file, most_cells)
     rows, line = [], 1
     try:
         reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)

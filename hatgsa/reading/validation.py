@@ -15,7 +15,11 @@ class Section(BaseModel):
     """A mapping with known keys. Each field's docstring is its description in the JSON Schema."""
 
     model_config = ConfigDict(
-        extra="forbid", frozen=True, use_attribute_docstrings=True, defer_build=True
+        extra="forbid",
+        frozen=True,
+        use_attribute_docstrings=True,
+        defer_build=True,
+        serialize_by_alias=True,
     )
 
 
@@ -137,7 +141,7 @@ def _explain(schema: type[Section], key: Key, error: Any) -> tuple[str, str]:
 def _keys_at(annotation: Any, key: Key) -> list[str]:
     """The keys that the schema allows in the mapping at `key`."""
     if isinstance(annotation, type) and issubclass(annotation, Section):
-        fields = annotation.model_fields
+        fields = {x.alias or name: x for name, x in annotation.model_fields.items()}
         if not key:
             return list(fields)
         return _keys_at(fields[str(key[0])].annotation, key[1:]) if key[0] in fields else []

@@ -1,5 +1,8 @@
 """Bands of uncertainty in figures."""
 
+from typing import Any
+
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -23,6 +26,29 @@ def draw_bands(ax: Axes, x: pd.Series, table: pd.DataFrame) -> str:
     ax.plot(x, table["baseline"], color=INK, linestyle=":", label="baseline")
     ax.margins(x=0)
     return scale
+
+
+def mark_events(ax: Axes, events: pd.DataFrame) -> None:
+    """Interventions are shaded, and each kind of pulse has a row of ticks along the top."""
+    spells, pulses = (events[events["kind"] == kind] for kind in ("intervention", "pulse"))
+    for i, spell in enumerate(spells.itertuples()):
+        shade: dict[str, Any] = {
+            "facecolor": "#E69F00",
+            "alpha": 0.2 if i % 2 else 0.11,
+            "linewidth": 0,
+        }
+        ax.axvspan(spell.start, spell.end, **shade, zorder=0, label=None if i else "intervention")
+    for i, (name, own) in enumerate(list(pulses.groupby("event", sort=False))[:4]):
+        ax.plot(
+            own["start"],
+            np.full(len(own), 0.97 - 0.06 * i),
+            "|",
+            color=canvas.pen(i + 1)["color"],
+            markersize=5,
+            markeredgewidth=0.9,
+            transform=ax.get_xaxis_transform(),
+            label=canvas.label(f"pulse: {name}"),
+        )
 
 
 def bands_key(figure: Figure, ax: Axes) -> None:

@@ -1,6 +1,6 @@
 """Names with the descriptions and units that the model gives them."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 from hatgsa.errors import shorten
@@ -11,6 +11,11 @@ _NO_UNIT = ("", "1", "-", "none", "dimensionless", "proportion", "probability")
 @dataclass(frozen=True)
 class Glossary:
     meanings: Mapping[str, tuple[str, str]]  # description and unit
+    timed: Collection[str] = ()  # the outputs that are not of the long run
+
+    def when(self, *outputs: str) -> str:
+        """What opens a statement on them: 'in the long run ', unless any is timed."""
+        return "" if any(name in self.timed for name in outputs) else "in the long run "
 
     def description(self, name: str) -> str:
         return self.meanings.get(name, ("", ""))[0]

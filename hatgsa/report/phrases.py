@@ -59,6 +59,11 @@ def names(items: Iterable[str], most: int = 6) -> str:
     return listing((f"`{item}`" for item in items), most)
 
 
+def sentence(text: str) -> str:
+    """With a capital, unless it starts with a name."""
+    return text[:1].upper() + text[1:]
+
+
 def counted(count: int, noun: str, plural: str = "") -> str:
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
 

@@ -22,8 +22,8 @@ def spread_table(
             named(row.output),
             apart(baseline[row.output], row.q025, row.q975)[0],
             estimate(row.median, row.q025, row.q975),
-            apart(row.mean, row.q025, row.q975)[0],
-            number(row.sd),
+            "not known" if getattr(row, "censored", 0) else apart(row.mean, row.q025, row.q975)[0],
+            "" if getattr(row, "censored", 0) else number(row.sd),
             row.note,
         )
         for row in table.itertuples()

@@ -67,6 +67,10 @@ class Study:
         return list(dict.fromkeys([*["R0"] * bool(self.model.infected), *chosen]))
 
     @property
+    def long_run(self) -> bool:
+        return self.model.needs_long_run(self.outputs)
+
+    @property
     def factors(self) -> dict[str, list[str]]:
         """The groups, and each varied parameter that is in none."""
         groups = self.spec.sobol.groups

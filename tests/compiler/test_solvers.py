@@ -11,6 +11,8 @@ from hatgsa.algebra.expression import symbol
 from hatgsa.algebra.formula import parse_formula
 from hatgsa.algebra.system import System
 from hatgsa.compiler import matrices, rosenbrock, stepper
+from hatgsa.compiler.lanes import LANES, VECTOR, Code
+from hatgsa.compiler.native import load_kernel
 from hatgsa.dynamics.course import course_integrator, trace
 
 
@@ -22,7 +24,7 @@ def one_step(y, h):
     slopes = np.array([[1 - y[1] + 0.2 * y[0], -y[0]], [np.exp(-y[1]), -np.exp(-y[1]) * y[0] - 1]])
     matrix = np.eye(2) / (rosenbrock.GAMMA * h) - slopes
     return rosenbrock.step(
-        y, rates(*y), h, lambda at: rates(*at), lambda b: np.linalg.solve(matrix, b)
+        y, rates(*y), h, lambda at, _: rates(*at), lambda b: np.linalg.solve(matrix, b)
     )
 
 
@@ -40,6 +42,38 @@ def test_the_method_converges_with_order_five():
         return np.abs(y - exact).max()
 
     assert order(error, [0.1, 0.05, 0.025]) == pytest.approx(5, abs=0.3)
+
+
+def test_the_method_keeps_order_five_under_forcing_only_with_its_time_derivative():
+    """y' = cos(3t)·y + sin(t), against SciPy with time as a variable."""
+    exact = integrate(
+        lambda y, t: [np.cos(3 * t) * y + np.sin(t), 1], [1, 0], [2.0], "DOP853", 3e-14, 1e-16
+    )[0, 0]
+
+    def error(h, drifts=True):
+        y = [1.0]
+        for t in np.arange(round(2 / h)) * h:
+
+            def slope(at, share, t=t):
+                return [np.cos(3 * (t + share * h)) * at[0] + np.sin(t + share * h)]
+
+            pivot = 1 / (rosenbrock.GAMMA * h) - np.cos(3 * t)
+            drift = {0: -3 * np.sin(3 * t) * y[0] + np.cos(t)} if drifts else None
+            y = rosenbrock.step(y, slope(y, 0), h, slope, lambda b, p=pivot: [b[0] / p], drift)[0]
+        return abs(y[0] - exact)
+
+    assert order(error, [0.05, 0.025, 0.0125]) == pytest.approx(5, abs=0.3)
+    assert order(lambda h: error(h, False), [0.05, 0.025, 0.0125]) < 2.5
+
+
+def test_the_sine_and_cosine_of_all_lanes_match_numpy():
+    code = Code(("x", "out"))
+    x = code.array("x", VECTOR)[0]
+    code.array("out", VECTOR).write([x.sine(), x.sine(quarter_turn=True)])
+    kernel, out = load_kernel("a test of the sine", lambda: code), np.empty((2, LANES))
+    for scale in np.geomspace(1e-8, 1e6, 60):
+        kernel(angles := np.random.default_rng(0).normal(0, scale, LANES), out)
+        assert out == pytest.approx(np.array([np.sin(angles), np.cos(angles)]), rel=0, abs=5e-16)
 
 
 def test_dense_output_and_the_error_estimate_have_order_four():

@@ -21,7 +21,7 @@ EQUATIONS = (MODELS / "closed-sir.yaml").read_text()
         (SIR, "S * I / N", "S * (I + R) / N", 2, ["'R' feeds infection", "add R to `infected`"]),
         (SIR, "I -> R: gamma * I", "I -> R: gamma", 11, ["'I' can go negative"]),
         (SIR, "beta * S * I / N", "beta * I", 10, ["'S' can go negative"]),
-        (SIR, "beta * S", "beta * exp(-t) * S", 10, ["autonomous"]),
+        (SIR, "beta * S", "beta * (I < 5) * S", 10, ["no compartment"]),
         (SIR, "gamma * I", "gamma * I(t)", 11, ["write I without (t)"]),
         (SIR, "I -> R", "I -> Q", 11, ["'Q' is not a compartment"]),
         (SIR, "  N: 1000", "  N: 1000\n  S: 1", 8, ["already used under `compartments`"]),

@@ -154,7 +154,7 @@ rule time_course:
         parts("time_course"),
         receipts("time_course"),
     output:
-        reported(tables("time_course", "time_audit", "time_prcc", "time_sobol")),
+        reported(tables("time_course", "time_events", "time_audit", "time_prcc", "time_sobol")),
         reported(tables("peak_uncertainty", "peak_elasticity", "peak_prcc", "peak_sobol")),
         receipt=receipt("time_course"),
     log:

@@ -49,6 +49,8 @@ def _invasion(baseline: Baseline) -> pd.DataFrame:
         ("R_start", baseline.r_start, "differs from R0" * baseline.starts_otherwise),
         ("growth_rate", baseline.growth_rate, note),
     ]
+    if baseline.periodic:
+        rows.append(("R0_averaged", baseline.averaged_r0, "of the rates averaged over the period"))
     return pd.DataFrame(rows, columns=["quantity", "value", "note"])
 
 
@@ -63,17 +65,27 @@ def _equilibria(engine: Engine, baseline: Baseline) -> pd.DataFrame:
             if state is baseline.state
             else baseline.at_start or not engine.model.infected
         )
-        rate = np.nan if status == "cycle" or none else growth_rate(engine, state)
+        healthy, period = state is not baseline.state, np.nan
+        if healthy and baseline.periodic:
+            rate = np.nan if none else baseline.growth_rate
+        elif not healthy and (status == "cycle" or np.isfinite(baseline.period)):
+            rate, period = np.nan, baseline.period
+        else:
+            values = engine.model.before if healthy else baseline.last
+            rate = np.nan if none else growth_rate(engine, state, values)
         stability = {-1: "stable", 0: "neutral", 1: "unstable"}.get(np.sign(rate), "")
-        period = baseline.period if status == "cycle" else np.nan
-        rows.append(
-            (name, status, "stable cycle" if status == "cycle" else stability, rate, period)
-        )
+        cycles = status == "cycle" or np.isfinite(period)
+        rows.append((name, status, "stable cycle" if cycles else stability, rate, period))
     table = pd.DataFrame(
         rows, columns=["equilibrium", "status", "stability", "growth_rate", "period"]
     )
+    first = "periodic, with its Floquet exponent; as it is just before time 0" * baseline.periodic
+    skipped = "not followed, as every output is timed" * (baseline.status == "not_run")
     return table.assign(
-        note=["none: the uninfected never settle" * baseline.at_start, baseline.reason]
+        note=[
+            "none: the uninfected never settle" * baseline.at_start or first,
+            skipped or baseline.reason,
+        ]
     )
 
 
@@ -82,8 +94,8 @@ def _next_generation(engine: Engine, baseline: Baseline) -> pd.DataFrame:
     model = engine.model
     state = np.array([[baseline.disease_free[name]] for name in model.uninfected])
     rows = []
-    if np.isfinite(baseline.outputs["R0"]):
-        F, V = (x[..., 0] for x in engine.next_generation.matrices(model.baseline, state, 1))
+    if np.isfinite(baseline.outputs["R0"]) and not baseline.periodic:
+        F, V = (x[..., 0] for x in engine.next_generation.matrices(model.before, state, 1))
         K = F @ np.linalg.inv(V)
         K[np.abs(K) < 1e-14 * np.abs(K).max(axis=1, keepdims=True)] = 0
         for i, j in np.argwhere((F != 0) | (V != 0) | (K != 0)):

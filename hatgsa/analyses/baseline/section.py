@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator
 
-from hatgsa.analyses.baseline.lookup import baseline_r0, r0_is_at_start
+from hatgsa.analyses.baseline.lookup import baseline_r0, long_run_skipped, r0_is_at_start
 from hatgsa.analyses.views import View
 from hatgsa.model.spellings import R0_INPUT
+from hatgsa.model.wording import timing_of
 from hatgsa.report.blocks import Cell, Part, Picture, Prose, Table
 from hatgsa.report.durations import duration
 from hatgsa.report.phrases import number
@@ -28,8 +29,8 @@ def section(view: View) -> Part:
     headers = ("Compartments", "At the start", "Without infection", "Life span without infection")
     caption = "The model, drawn from its equations, with the mean stay in each compartment."
     details = [
-        "A mean stay is a compartment's size over all that leaves it, at the baseline's long-run "
-        "state.",
+        "A mean stay is a compartment's size over all that leaves it, at the baseline's "
+        + ("initial values." if long_run_skipped(tables) else "long-run state."),
         Table("Mean stays", "stays flows", ("Compartment", "Mean stay", "Note"), "nrp", stays),
         Table("Populations", "populations", headers, "prrr", groups),
     ]
@@ -52,6 +53,8 @@ def _remarks(view: View) -> Iterator[Cell]:
             "the vaccination of newborns, so the long-run status is the better guide.",
             style="warning",
         )
+    if timing := list(timing_of(view.model)):
+        yield Cell(Prose(" ".join(timing)), style="quote")
     if R0_INPUT in view.model.parameters:
         text = (
             f"The model's own parameter R0 is called `{R0_INPUT}` here, and is "

@@ -13,4 +13,5 @@ class BaselineSettings(Modelled):
 
     @classmethod
     def of(cls, study: "Study") -> Self:
-        return cls(spec=equations(study, baseline_only(study)), outputs=study.outputs)
+        spec = equations(study, baseline_only(study))
+        return cls(spec=spec, outputs=study.outputs, long_run=study.long_run)

@@ -1,18 +1,27 @@
 """Who moves where, and how long they stay."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from hatgsa.algebra.expression import Program, allow_empty, names_in, total
+from hatgsa.algebra.system import Values
 from hatgsa.dynamics.baseline import Baseline
+from hatgsa.model.arrows import Flow
 from hatgsa.model.flows import flows_of, populations
-from hatgsa.model.model import Flow, Model
+from hatgsa.model.model import Model
 
 
 def flow_table(model: Model) -> pd.DataFrame:
     """`cause` names the other infected compartments on which a new infection depends."""
     rows = []
-    for flow in flows_of(model):
+    pulsed = (
+        replace(move, text=f"{move.text}, at each pulse of {pulse.name}")
+        for pulse in model.timeline.pulses
+        for move in pulse.moves
+    )
+    for flow in (*flows_of(model), *pulsed):
         used = names_in(flow.rate) & set(model.infected) if flow.infects(model.infected) else ()
         # One that is only part of a total, as in I / N, does not infect.
         slopes = model.linearised(allow_empty([flow.rate], model.compartments)) if used else {}
@@ -21,8 +30,8 @@ def flow_table(model: Model) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["from", "into", "formula", "cause"])
 
 
-def _outflow(model: Model, flows: list[Flow], state: dict[str, float]) -> float:
-    values = model.baseline | dict.fromkeys(model.spec.controls, 0.0) | state
+def _outflow(model: Model, flows: list[Flow], values: Values) -> float:
+    values = {**values, **dict.fromkeys(model.spec.controls, 0.0)}
     rates = Program(allow_empty([total(flow.rate for flow in flows)], model.compartments))
     return rates({name: np.float64(value) for name, value in values.items()})[0]
 
@@ -35,18 +44,29 @@ def _stay(size: float, outflow: float) -> float:
 def stay_table(model: Model, baseline: Baseline) -> pd.DataFrame:
     """At the long-run state: a compartment's size over all that leaves it.
 
-    An empty one is given a trace, to show how long a newcomer would stay.
+    An empty one is given a trace, to show how long a newcomer would stay. Where the long run was
+    not followed, it is at the initial values and the rates before time 0.
     """
     flows, rows = flows_of(model), []
-    trace = 1e-12 * (np.abs(np.nan_to_num(list(baseline.state.values()))).max() or 1)
+    skipped = baseline.status == "not_run"
+    state, values = (model.start, model.before) if skipped else (baseline.state, baseline.last)
+    forced = (
+        baseline.periodic if skipped else model.timeline.period and np.isfinite(baseline.period)
+    )
+    trace = 1e-12 * (np.abs(np.nan_to_num(list(state.values()))).max() or 1)
     for members in populations(model):
         for name in members:
-            size, leaving = baseline.state[name] or trace, [f for f in flows if f.source == name]
-            outflow = _outflow(model, leaving, baseline.state | {name: size})
-            note = "nobody leaves in the long run" if outflow <= 0 else ""
+            size, leaving = state[name] or trace, [f for f in flows if f.source == name]
+            outflow = _outflow(model, leaving, {**values, **state, name: size})
+            note = f"nobody leaves {'at the start' if skipped else 'in the long run'}" * bool(
+                outflow <= 0
+            )
+            ways = (flow.rate for flow in (*leaving, *model.moves) if flow.source == name)
+            note = "it changes over the period" if forced and model.timeline.moves(*ways) else note
             note = "it has no long-run size" if np.isnan(size) or baseline.in_shares else note
             note = "the baseline run fails" if baseline.status == "failed" else note
-            rows.append((name, members[0], np.nan if note else _stay(size, outflow), note))
+            stay = np.nan if note else _stay(size, outflow)
+            rows.append((name, members[0], stay, note or "at the start" * skipped))
     return pd.DataFrame(rows, columns=["compartment", "population", "mean_stay", "note"])
 
 
@@ -67,7 +87,9 @@ def population_table(model: Model, baseline: Baseline) -> pd.DataFrame:
                 "members": " ".join(members),
                 "start": sum(start[name] for name in members),
                 "disease_free": size,
-                "lifespan": _stay(size, _outflow(model, exits, baseline.disease_free)),
+                "lifespan": _stay(
+                    size, _outflow(model, exits, model.before | baseline.disease_free)
+                ),
                 "exits": " ".join(name for name in model.parameters if name in used),
             }
         )

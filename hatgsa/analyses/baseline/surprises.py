@@ -49,7 +49,7 @@ def _by_population(
             {name: np.clip(parameter.value * (1 + changes), *parameter.domain)}
         )
         with np.errstate(all="ignore"):
-            state = engine.next_generation.evaluate(values, len(changes), quick=True).disease_free
+            state = engine.next_generation.evaluate(values, len(changes), "quick").disease_free
         return state[np.isin(model.uninfected, members)].sum(axis=0)
 
     living = {

@@ -27,7 +27,11 @@ def effects_table(
         ("burden", text_of(x), "", term)
         for x, term in zip(summands(model.burden), terms, strict=True)
     ]
-    rows += [("output", name, "", model.outputs[name]) for name in outputs if name != "R0"]
+    rows += [
+        ("output", name, "", model.outputs[name])
+        for name in outputs
+        if name != "R0" and not model.is_timed(name)
+    ]
     flows = flows_of(model)
     for name in model.infected:
         leaving = [flow for flow in flows if flow.source == name]

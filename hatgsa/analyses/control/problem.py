@@ -14,8 +14,10 @@ from hatgsa.algebra.expression import ZERO, Expr, Program, allow_empty, substitu
 from hatgsa.algebra.system import System, Values, take
 from hatgsa.dynamics.course import course_integrator, trace
 from hatgsa.dynamics.ensemble import Engine
+from hatgsa.dynamics.schedule import Schedule, Timetable, instant
 from hatgsa.model.conditioning import conditioned
 from hatgsa.model.troughs import trough_groups
+from hatgsa.reading.units import TIME
 
 _RTOL = 1e-8
 _NODES = np.linspace(0, 1, 4)  # where the state is known in each interval
@@ -32,6 +34,13 @@ def graded_mesh(horizon: float, intervals: int, fastest: float) -> np.ndarray:
     return np.r_[early[:-1], rest]
 
 
+def _with_stops(mesh: np.ndarray, stops: np.ndarray) -> np.ndarray:
+    """The state is smooth only between stops, so each is a point of the mesh."""
+    after = np.clip(np.searchsorted(stops, mesh), 1, len(stops) - 1)
+    nearest = np.minimum(mesh - stops[after - 1], stops[after] - mesh)
+    return np.union1d(stops, mesh[nearest > 0.2 * np.gradient(mesh)])
+
+
 class ControlProblem:
     def __init__(self, engine: Engine, horizon: float, intervals: int) -> None:
         model = engine.model
@@ -42,21 +51,30 @@ class ControlProblem:
         names = model.compartments
         rates = dict(zip(names, model.controlled_rates, strict=True))
         groups, rates = trough_groups(model, rates), conditioned(model, rates)
-        self.forward = course_integrator(
-            System(rates | {"#burden": model.burden}, groups, self.controls, signed=True)
+        rates, jumps = rates | {"#burden": model.burden}, model.jumps
+        self.timetable = table = Timetable(
+            model.timeline, list(rates.values()), jumps, [*names, *self.controls]
         )
+        inputs, made = [*table.inputs, *self.controls], table.jumps if model.has_timetable else None
+        self.forward = course_integrator(System(rates, groups, inputs, signed=True, jumps=made))
         self._readings = Program(
             allow_empty([model.burden, *model.controlled_infections.values()], names)
         )
         self.backward = course_integrator(self._adjoint_system())
 
-        start = engine.initial.array(model.baseline, 1)
         with np.errstate(all="ignore"):
-            fastest = engine.system.paces(model.baseline, start)[1][0]
-        self._use(graded_mesh(horizon, intervals, fastest))
+            self._start = engine.starts(model.baseline, 1)[0]
+            fastest = engine.system.paces(model.before, self._start)[1][0]
+            stops = table.schedule(model.baseline, 0.0, horizon).edges[0]
+        self._use(_with_stops(graded_mesh(horizon, intervals, fastest), stops))
+
+    def _schedule(self, values: Values, times: np.ndarray) -> Schedule:
+        with np.errstate(all="ignore"):
+            return self.timetable.schedule(values, 0.0, times[-1], also=times)
 
     def _use(self, mesh: np.ndarray) -> None:
         self.mesh, self.widths = mesh, np.diff(mesh)
+        self._held = self._schedule(self.engine.model.baseline, mesh).inputs
         self.nodes = self._divided(_NODES[:-1])
         self.curvature = self.widths[:, None] * self.weights  # of the effort in each level
 
@@ -88,42 +106,72 @@ class ControlProblem:
             a, b, c, d = (symbol(f"#{power} {name}") for power in range(4))
             cubics[name] = a + theta * (b + theta * (c + theta * d))
         states = [f"#of {name}" for name in (*names, *self.controls)]
+        cubics[TIME] = symbol("#until") - (symbol("#clock") - symbol("#since"))
         formulas = substitute([slopes.get((0, j), ZERO) for j in range(len(states))], cubics)
         inputs = [f"#{power} {name}" for power in range(4) for name in names]
+        # Back across a pulse, the adjoints gain ∂(λ·jump)/∂y at the state before it.
+        made = allow_empty(list(self.timetable.jumps.values()), names)
+        gains = jacobian(
+            [total(symbol(x) * jump for x, jump in zip(states, made, strict=False))], names
+        )
+        before = {name: symbol(f"#0 {name}") for name in names} | {TIME: symbol("#until")}
+        jumps = dict(
+            zip(
+                (states[j] for _, j in gains), substitute(list(gains.values()), before), strict=True
+            )
+        )
         return System(
             dict(zip(states, formulas, strict=True)) | {"#clock": ZERO + 1},
-            inputs=[*inputs, *self.controls, "#since", "#per width"],
+            inputs=[
+                *inputs,
+                *self.controls,
+                "#since",
+                "#per width",
+                "#until",
+                *self.timetable.inputs,
+            ],
             signed=True,
+            jumps=jumps or None,
         )
 
     def _run(
-        self, values: Values, runs: int, times: np.ndarray, levels: np.ndarray, rtol: float
+        self, values: Values | None, runs: int, times: np.ndarray, levels: np.ndarray, rtol: float
     ) -> np.ndarray:
-        start = np.vstack([self.engine.initial.array(values, runs), np.zeros(runs)])
+        """At the baseline, without `values`. Row i of `levels` holds from times[i] on."""
         with np.errstate(all="ignore"):
-            return trace(self.forward, values, start, times, rtol, with_last_row(levels)).states
+            start = self._start if values is None else self.engine.starts(values, runs)[0]
+            values = self.engine.model.baseline if values is None else values
+            schedule = self._schedule(values, times)
+            middles = (schedule.edges[:, :-1] + schedule.edges[:, 1:]) / 2
+            rows = np.minimum(np.searchsorted(times, middles) - 1, len(levels) - 1)
+            schedule.inputs.update(zip(self.controls, levels.T[:, rows], strict=True))
+            start = np.vstack([start, np.zeros(runs)])
+            return trace(self.forward, values, start, times, rtol, schedule).states
 
     def effort(self, levels: np.ndarray) -> float:
         return float(0.5 * np.sum(self.curvature * levels**2))
 
     def burdens(self, values: Values, runs: int, levels: np.ndarray) -> np.ndarray:
         """The total burden of each run under one schedule; NaN if it fails or goes negative."""
-        values, size = self.engine.complete(values), 512
-        totals = np.empty(runs)
-        for first in range(0, runs, size):
-            rows, count = slice(first, first + size), min(size, runs - first)
-            states = self._run(take(values, rows), count, self.mesh, levels, 1e-7)
+
+        def work(part: Values, count: int) -> np.ndarray:
+            states = self._run(part, count, self.mesh, levels, 1e-7)
             sound = ~_negative(states[..., :-1]).any(axis=1) | self.engine.system.signed
-            totals[rows] = np.where(sound, states[:, -1, -1], np.nan)
-        return totals
+            return np.where(sound, states[:, -1, -1], np.nan)
+
+        blocks = (range(runs)[first : first + 512] for first in range(0, runs, 512))
+        return np.hstack(
+            [self.engine.each(work, take(values, np.array(x)), len(x)) for x in blocks]
+        )
 
     def follow(self, levels: np.ndarray) -> tuple[np.ndarray, list[str]]:
         """At the baseline: the burden at each mesh point, and what goes negative on the way.
 
         The search knows no bound on the state, so it will gladly vaccinate more than there are.
         """
-        model, baseline = self.engine.model, self.engine.model.baseline
-        states = self._run(baseline, 1, self.mesh, levels, _RTOL)[0, :, :-1]
+        model = self.engine.model
+        baseline = model.timeline.at(model.baseline, self.mesh)
+        states = self._run(None, 1, self.mesh, levels, _RTOL)[0, :, :-1]
         controls = dict(zip(self.controls, with_last_row(levels).T, strict=True))
         bound = self.engine.system.bind(baseline | controls, states.T)
         readings = self._readings.array(bound, len(self.mesh))
@@ -137,9 +185,9 @@ class ControlProblem:
         shares, weights = np.polynomial.legendre.leggauss(6)
         shares, model = np.r_[0, (shares + 1) / 2], self.engine.model
         times, held = self._divided(shares), np.repeat(levels, len(shares), axis=0)
-        states = self._run(model.baseline, 1, times, held, _RTOL)[0, :, :-1]
+        states = self._run(None, 1, times, held, _RTOL)[0, :, :-1]
         controls = dict(zip(self.controls, with_last_row(held).T, strict=True))
-        values = model.baseline | controls | self.engine.derived({}, 1)
+        values = model.timeline.at(model.baseline | controls | self.engine.derived({}, 1), times)
         found = Program(formulas).array(self.engine.system.bind(values, states.T), len(times))
         inner = found[:, :-1].reshape(len(formulas), len(self.widths), -1)[..., 1:]
         with np.errstate(all="ignore"):
@@ -148,18 +196,37 @@ class ControlProblem:
     def burden_and_gradient(self, levels: np.ndarray) -> tuple[float, np.ndarray]:
         """The total burden at the baseline, and its derivative by each entry of `levels`."""
         baseline, count = self.engine.model.baseline, len(self.widths)
-        states = self._run(baseline, 1, self.nodes, np.repeat(levels, 3, axis=0), _RTOL)[0]
+        states = self._run(None, 1, self.nodes, np.repeat(levels, 3, axis=0), _RTOL)[0]
         if not np.isfinite(states[-1]).all():
             return np.nan, np.full(levels.shape, np.nan)
         backwards = states[::-1, :-1][3 * np.arange(count)[:, None] + np.arange(4)]
+        if self.timetable.pulses:  # an interval starts from the state after its pulse
+            system, before = self.forward.system, states[:-1:3].T
+            at = baseline | {name: x[0] for name, x in self._held.items()} | {TIME: self.mesh[:-1]}
+            backwards[:, -1] += system.jump_program.array(system.bind(at, before), count)[:-1].T[
+                ::-1
+            ]
         cubics = np.linalg.inv(np.vander(_NODES, increasing=True)) @ backwards
         clock = self.mesh[-1] - self.mesh[::-1]
-        table = np.column_stack(
-            [cubics.reshape(count, -1), levels[::-1], clock[:-1], 1 / np.diff(clock)]
+        held = (  # the pulse that it meets first is that of the interval after
+            np.r_[0, x[0, :0:-1]] if name.endswith(instant("")) else x[0, ::-1]
+            for name, x in self._held.items()
         )
+        table = np.column_stack(
+            [
+                cubics.reshape(count, -1),
+                levels[::-1],
+                clock[:-1],
+                1 / np.diff(clock),
+                self.mesh[:0:-1],
+                *held,
+            ]
+        )
+        inputs = dict(zip(self.backward.system.inputs, table.T[:, None], strict=True))
+        schedule = Schedule(clock[None], inputs, np.zeros(1, dtype=bool))
         start = np.zeros((self.backward.system.size, 1))
         with np.errstate(all="ignore"):
-            back = trace(self.backward, baseline, start, clock, _RTOL, with_last_row(table)).states
+            back = trace(self.backward, baseline, start, clock, _RTOL, schedule).states
         sums = back[0, :, -1 - len(self.controls) : -1]
         return float(states[-1, -1]), np.diff(sums, axis=0)[::-1]
 

@@ -3,9 +3,11 @@
 from itertools import combinations
 from typing import TYPE_CHECKING, Annotated, Self
 
+import numpy as np
 from pydantic import Field
 
 from hatgsa import limits
+from hatgsa.algebra.expression import ZERO
 from hatgsa.analyses.settings import Analysed, Modelled, equations
 from hatgsa.reading.validation import Number, Section, Texts, Whole
 from hatgsa.study.options import Checks, Option
@@ -20,7 +22,7 @@ class ControlSpec(Section):
     horizon: Annotated[Number, Field(gt=0)]
     strategies: list[Texts] = Field(default_factory=list)
     """Such as [u1, u1+u3]. By default every combination, for up to four controls."""
-    intervals: Annotated[Whole, Field(ge=10, le=5000)] = 160
+    intervals: Annotated[Whole, Field(ge=10, le=limits.CONTROL_INTERVALS)] = 160
     """A schedule is constant on each; shorter ones are added at the start."""
 
 
@@ -32,6 +34,8 @@ def _check(control: ControlSpec, study: "Study", checks: Checks) -> None:
     controls, key = list(study.model.spec.controls), ("control", "strategies")
     for strategy in control.strategies:
         checks.known(key, _members_of(strategy), controls, "a control of the model")
+    if controls and study.model.has_timetable:
+        _check_stops(control, study, checks)
     if not controls:
         checks.error(("control",), "the model has no controls", "add `controls` and `burden` to it")
     elif "none" in controls:
@@ -41,6 +45,23 @@ def _check(control: ControlSpec, study: "Study", checks: Checks) -> None:
         checks.error(("control",), f"{len(controls)} controls have too many combinations", hint)
     elif len(control.strategies) > limits.STRATEGIES:
         checks.error(key, f"has more than the limit of {limits.STRATEGIES}")
+
+
+def _check_stops(control: ControlSpec, study: "Study", checks: Checks) -> None:
+    from hatgsa.dynamics.schedule import Timetable
+
+    model = study.model
+    rates, states = (
+        [*model.controlled_rates, model.burden or ZERO],
+        [*model.compartments, *model.spec.controls],
+    )
+    with np.errstate(all="ignore"):
+        found = Timetable(model.timeline, rates, model.jumps, states).schedule(
+            model.baseline, 0.0, control.horizon
+        )
+    if found.too_many[0] or found.edges.shape[1] > limits.CONTROL_INTERVALS:
+        message = f"holds more than the limit of {limits.CONTROL_INTERVALS:,} pulses and switches"
+        checks.error(("control", "horizon"), message, "each starts an interval of the schedule")
 
 
 OPTION = Option("control", ControlSpec | None, check=_check)

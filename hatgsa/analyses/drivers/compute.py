@@ -10,7 +10,6 @@ import pandas as pd
 
 from hatgsa.analyses.given import Frames, Given
 from hatgsa.analyses.settings import Analysed
-from hatgsa.indices.screening import noise_level
 from hatgsa.indices.sobol import sobol_tables
 from hatgsa.indices.tails import logarithm_helps, tail_share
 from hatgsa.tables import stack
@@ -37,20 +36,24 @@ def analyse_sobol(settings: Analysed, given: Given) -> Frames:
 def sobol_of_outputs(settings: Analysed, given: Given) -> Frames:
     """One output at a time, as a design can hold many millions of runs."""
     layout = given.sobol_layout
-    noise = noise_level({x for part in given.fates("sobol") for x in part["status"].unique()})
+    statuses = {x for part in given.fates("sobol") for x in part["status"].unique()}
     tables = partial(
         sobol_tables,
         factors=list(layout.factors),
-        noise=noise,
         drop_undefined=settings.drop_undefined,
     )
     first, second, history, logged = {}, {}, {}, {}
     for name in settings.outputs:
         y = given.output("sobol", name).reshape(-1, layout.width)
-        first[name], second[name], history[name] = tables(y)
+        noise = settings.noise(name, statuses)
+        first[name], second[name], history[name] = tables(y, noise=noise)
         drawn = y[:, [0, -1]].ravel()  # A and B are a plain sample
         if logarithm_helps(drawn) and np.nanmin(y) > 0:
-            logged[name] = tables(np.log(y))[0].dropna(subset=["ST"]).assign(tail=tail_share(drawn))
+            logged[name] = (
+                tables(np.log(y), noise=noise)[0]
+                .dropna(subset=["ST"])
+                .assign(tail=tail_share(drawn))
+            )
     return {
         "sobol": stack("output", first),
         "sobol_s2": stack("output", second),

@@ -12,7 +12,7 @@ from hatgsa.analyses.uncertainty.findings import runs_of
 from hatgsa.analyses.views import Concluded
 from hatgsa.indices.ranking import leaders
 from hatgsa.report.glossary import Glossary
-from hatgsa.report.phrases import apart, listing, names, number
+from hatgsa.report.phrases import apart, listing, names, number, sentence
 from hatgsa.tables import Tables, rows_of
 
 
@@ -83,7 +83,7 @@ def _fixed(tables: Tables, words: Glossary) -> str:
 
 
 def _other_outputs(tables: Tables, words: Glossary) -> str:
-    others = tables["uncertainty"].iloc[1:]
+    others = rows_of(tables["uncertainty"].iloc[1:], censored=0)  # those have their own finding
     sobol = tables["sobol"].dropna(subset=["ST"])
     for row in others[others["output"].isin(sobol["output"])].itertuples():
         logged = rows_of(tables["sobol_log"], output=row.output)
@@ -94,8 +94,8 @@ def _other_outputs(tables: Tables, words: Glossary) -> str:
             else f"{names(first)} are tied as its leading drivers"
         )
         median, low, high = apart(row.median, row.q025, row.q975)
-        return (
-            f"In the long run {words.phrase(row.output)} has median "
+        return sentence(
+            f"{words.when(row.output)}{words.phrase(row.output)} has median "
             f"{words.amount(row.output, median)}, and lies between "
             f"{low} and {high} in 95% of {runs_of(row, tables)}; {lead}."
         )
@@ -103,11 +103,11 @@ def _other_outputs(tables: Tables, words: Glossary) -> str:
         levels = constant["median"].map(number).unique()
         value = levels[0] if len(levels) == 1 else "the same"
         verb, them = ("is", "it") if len(constant) == 1 else ("are", "them")
-        return (
-            f"In the long run {names(constant['output'])} {verb} {value} in every run, so nothing "
-            f"drives {them}."
+        return sentence(
+            f"{words.when(*constant['output'])}{names(constant['output'])} {verb} {value} in every "
+            f"run, so nothing drives {them}."
         )
     if len(others):
         return _driver(tables, others["output"].iloc[0], words)
     only = "R0 is this study's only output; add `outputs` to the model to study the long-run state."
-    return only if tables["uncertainty"]["output"].iloc[0] == "R0" else ""
+    return only if list(tables["uncertainty"]["output"]) == ["R0"] else ""

@@ -29,7 +29,11 @@ def section(view: View) -> Part:
         for name, group in view.spec.sobol.groups.items()
     ]
     others = [
-        Part(f"In the long run: {view.glossary.title(name)}", _drivers_of(view, name), folded=True)
+        Part(
+            "In the long run: " * bool(view.glossary.when(name)) + view.glossary.title(name),
+            _drivers_of(view, name),
+            folded=True,
+        )
         for name in view.outputs[1:]
     ]
     return Part(

@@ -32,7 +32,7 @@ def opposite_ways(row: Any, words: Glossary) -> str:
     return (
         f"{where}, more {words.phrase(row.parameter)} {verb} "
         f"{'R0' if 'R0' in first else names(first, 3)} "
-        f"but in the long run {other} {names(second, 3)}."
+        f"but {words.when(*second)}{other} {names(second, 3)}."
     )
 
 

@@ -19,7 +19,8 @@ _MOST_SYMBOLIC_COMPARTMENTS = 16
 def derive_formulas(settings: FormulaSettings, given: Given) -> Frames:
     """SymPy cannot be interrupted safely, so it runs in a process that can be stopped."""
     printed = b""
-    if 0 < len(settings.model.infected) <= _MOST_SYMBOLIC_COMPARTMENTS:
+    model = settings.model
+    if 0 < len(model.infected) <= _MOST_SYMBOLIC_COMPARTMENTS and not model.has_timetable:
         command = [sys.executable, "-P", "-m", "hatgsa.analyses.methods.symbolic"]
         entries = json.dumps(settings.spec.model_dump(exclude_defaults=True)).encode()
         try:

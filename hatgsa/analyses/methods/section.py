@@ -3,11 +3,11 @@
 import re
 from typing import Any
 
-from hatgsa.analyses.baseline.lookup import r0_is_at_start
+from hatgsa.analyses.baseline.lookup import averaged_r0, long_run_skipped, r0_is_at_start
 from hatgsa.analyses.views import View
 from hatgsa.model.model import Model
 from hatgsa.report.blocks import Cell, Formulas, Part, Prose, Table
-from hatgsa.report.phrases import counted, number
+from hatgsa.report.phrases import counted, number, sentence
 from hatgsa.study.account import Account
 from hatgsa.tables import Tables
 
@@ -50,7 +50,12 @@ def _equations(model: Model) -> list[Any]:
             ]
         )
     ]
-    for title, formulas in (("Definitions:", spec.define), ("Outputs:", spec.formulas("outputs"))):
+    pulses = {
+        f"Pulse {x.name}:": {move.arrow: move.text for move in x.moves}
+        for x in model.timeline.pulses
+    }
+    lists = {**pulses, "Definitions:": spec.define, "Outputs:": spec.formulas("outputs")}
+    for title, formulas in lists.items():
         blocks += [title, Formulas(list(formulas.items()))] if formulas else []
     return blocks
 
@@ -68,6 +73,12 @@ def _reproduction(model: Model, tables: Tables) -> list[Any]:
         "state. It counts one generation, so a paper that counts a whole host-vector cycle "
         "prints its square. New infections are:"
     )
+    if averaged_r0(tables) is not None:
+        text = (
+            "R0 is the periodic one: the number by which new infections must be divided for the "
+            "infection, while it is rare, to neither grow nor shrink over a period. It counts one "
+            "generation. New infections are:"
+        )
     blocks: list[Any] = [text, Formulas([("", line) for line in model.new_infection_texts()])]
     if formulas:
         blocks += [
@@ -167,6 +178,28 @@ def _account(account: Account) -> Part:
     return Part("How the parameter table was read", blocks, folded=True)
 
 
+def _solution(view: View) -> str:
+    model, tables, skipped = view.model, view.tables, long_run_skipped(view.tables)
+    what = "the outputs" if skipped else "the timed outputs and the long-run state"
+    what = what if model.measures else "the long-run state"
+    opening = sentence(f"{what} {'were' if model.measures else 'was'} computed")
+    if model.infected:
+        how = "the spectral radius of the next-generation matrix "
+        how += "(van den Driessche and Watmough 2002)"
+        if averaged_r0(tables) is not None:
+            how = "that of a periodic model (Bacaër and Guernaoui 2006; Wang and Zhao 2008)"
+        how += " at the initial values, where the uninfected do not settle" * r0_is_at_start(tables)
+        how += ", under the rates just before time 0" * model.changes_regime
+        opening = f"The basic reproduction number R0 was computed as {how}, and {what}"
+    start = "its equilibrium before time 0" if model.spec.start else "its initial values"
+    return (
+        f"{opening} by integrating the model from {start} with the Rosenbrock method Rodas5P "
+        "(Steinebach 2023)"
+        + ", stopping at every switch and pulse," * model.has_timetable
+        + " and checking the result for stability" * (not skipped)
+    ).rstrip(",") + "."
+
+
 def _paragraph(view: View) -> Prose:
     model, tables, spec, versions = view.model, view.tables, view.spec, view.versions
     indices = "First-order and total Sobol indices (Saltelli et al. 2010; Jansen 1999)"
@@ -174,18 +207,8 @@ def _paragraph(view: View) -> Prose:
         indices = (
             "First-order and total Sobol indices (Azzini et al. 2021) and second-order indices"
         )
-    where = " at the initial values, where the uninfected do not settle" * r0_is_at_start(tables)
-    opening = "The long-run state was computed"
-    if model.infected:
-        opening = (
-            "The basic reproduction number R0 was computed as the spectral radius of the "
-            f"next-generation matrix (van den Driessche and Watmough 2002){where}, and the "
-            "long-run state"
-        )
     text = (
-        f"{opening} by "
-        "integrating the model from its initial values with the Rosenbrock method Rodas5P "
-        "(Steinebach 2023) and checking the result for stability. Of "
+        f"{_solution(view)} Of "
         f"{counted(len(model.parameters), 'parameter')}, {len(model.varied)} varied independently "
         f"over the stated distributions. A Latin hypercube of {view.lhs_runs:,} runs gave the "
         "uncertainty in each output and its partial rank correlation coefficients (Marino et al. "

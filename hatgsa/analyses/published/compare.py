@@ -29,9 +29,9 @@ def published_table(
     if (printed := model.spec.published) is None:
         return pd.DataFrame(columns=COLUMNS)
     parameters = {name: replace(p, value=own[name]) for name, p in model.parameters.items()}
-    paper = (
-        engine if parameters == model.parameters else Engine(replace(model, parameters=parameters))
-    )
+    long_run = model.needs_long_run(printed.values) or any(x in model.rates for x in printed.values)
+    same = parameters == model.parameters and (engine.long_run or not long_run)
+    paper = engine if same else Engine(replace(model, parameters=parameters), long_run)
     baseline = solve_baseline(paper)
     of_r0 = dict(zip(parameters, elasticities(paper, baseline).values[0], strict=True))
     rows = compare_numbers(printed, baseline.outputs | baseline.state, of_r0)
@@ -43,13 +43,16 @@ def published_table(
 
 def _formula(engine: Engine, values: Values, runs: int) -> np.ndarray:
     """The printed formula for R0. A compartment in it means its disease-free size."""
-    model, values = engine.model, engine.complete(values)
+    model = engine.model
     assert model.published_formula is not None
-    with np.errstate(all="ignore"):
-        state = engine.next_generation.evaluate(values, runs).disease_free
     absent = dict.fromkeys([*model.infected, *model.spec.controls], ZERO)
-    at = {**values, **dict(zip(model.uninfected, state, strict=True))}
-    return Program(substitute([model.published_formula], absent)).array(at, runs)[0]
+    formula = Program(substitute([model.published_formula], absent))
+
+    def work(part: Values, count: int) -> np.ndarray:
+        state = engine.next_generation.evaluate(part, count).disease_free
+        return formula.array({**part, **dict(zip(model.uninfected, state, strict=True))}, count)[0]
+
+    return engine.each(work, values, runs)
 
 
 def compare_numbers(

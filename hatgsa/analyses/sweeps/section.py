@@ -16,8 +16,8 @@ def section(view: View) -> Part:
     lines = [
         Picture(
             figure_name("sweep", name, swept),
-            f"The outputs in the long run along {name}; any bands come from the other varied "
-            "parameters. The dashed line, where in view, is R0 = 1.",
+            f"The outputs {view.glossary.when(*view.outputs)}along {name}; any bands come from the "
+            "other varied parameters. The dashed line, where in view, is R0 = 1.",
         )
         for name in swept
     ]

@@ -13,7 +13,9 @@ from hatgsa.tables import Tables
 
 def findings(settings: Concluded, tables: Tables) -> dict[str, str]:
     caveat = " This speaks of the first outbreak, not of whether infection lasts."
-    return {"threshold": _threshold(tables, settings.glossary) + caveat * r0_is_at_start(tables)}
+    later = " What begins at time 0 or later does not count in R0." * settings.model.changes_regime
+    text = _threshold(tables, settings.glossary)
+    return {"threshold": text + caveat * r0_is_at_start(tables) + later}
 
 
 def _threshold(tables: Tables, words: Glossary) -> str:

@@ -64,8 +64,9 @@ def section(view: View) -> Part:
     if lingers or rows_of(tables["outcomes"], event="persists with R0 < 1")["runs"].iloc[0]:
         blocks.append(
             Cell(
-                "In this model infection can persist with R0 < 1, so these changes may not be "
-                "enough.",
+                "In this model infection can persist with R0 < 1"
+                + ", which is of the rates before time 0" * view.model.changes_regime
+                + ", so these changes may not be enough.",
                 style="warning",
             )
         )

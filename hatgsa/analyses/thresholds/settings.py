@@ -13,4 +13,5 @@ class ThresholdSettings(Modelled):
 
     @classmethod
     def of(cls, study: "Study") -> Self:
-        return cls(spec=equations(study), runs=min(study.lhs_runs, 8192))
+        most = 2048 if study.model.timeline.period else 8192  # a periodic R0 costs far more
+        return cls(spec=equations(study), runs=min(study.lhs_runs, most))

@@ -13,6 +13,7 @@ ANALYSIS = Analysis(
             needs=("sample_lhs",),
             tables=(
                 "time_course",
+                "time_events",
                 "time_audit",
                 "time_prcc",
                 "time_sobol",

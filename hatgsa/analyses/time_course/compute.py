@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from hatgsa.algebra.system import Values, take
+from hatgsa.analyses.events import event_table
 from hatgsa.analyses.given import Frames, Given
 from hatgsa.analyses.pilot import Pilot
 from hatgsa.analyses.time_course.courses import Series
@@ -95,6 +96,7 @@ def time_course(settings: CourseSettings, given: Given) -> Frames:
     notes = np.where(np.isnan(gaps), "could not be solved both ways", "")
     return {
         "time_course": course,
+        "time_events": event_table(settings.engine, {}, settings.end),
         "time_audit": pd.DataFrame({"run": range(_AUDITED), "difference": gaps, "note": notes}),
         "time_prcc": courses.labelled([prcc for _, prcc in found]),
         "peak_uncertainty": summaries,

@@ -5,6 +5,7 @@ import pandas as pd
 
 from hatgsa.algebra.system import Values
 from hatgsa.analyses.time_course.settings import CourseSettings
+from hatgsa.dynamics.course import settled_peak
 from hatgsa.indices.screening import PATH_NOISE
 
 _RTOL = 1e-7
@@ -16,7 +17,7 @@ class Series:
     def __init__(self, settings: CourseSettings, n_jobs: int = 1) -> None:
         self.engine, self.n_jobs, model = settings.engine, n_jobs, settings.model
         self.times = np.linspace(0, settings.end, settings.points)
-        outputs = [name for name in settings.outputs if name != "R0"]
+        outputs = [name for name in settings.outputs if name != "R0" and not model.is_timed(name)]
         self.rows = [list(model.outputs).index(name) for name in outputs]
         self.quantities = [*outputs, *model.compartments]
         self.count = len(self.quantities) * len(self.times)
@@ -33,17 +34,16 @@ class Series:
         values = {**values, **engine.derived(values, runs)}
         found = engine.simulate(values, runs, times, rtol, self.n_jobs, peaks=True)
         states = np.ascontiguousarray(found.states.T)
-        series = np.concatenate([engine.readings(values, states)[self.rows], states])
-        peaks = []
+        at = engine.model.timeline.at(values, times[:, None])
+        series = np.concatenate([engine.readings(at, states)[self.rows], states])
+        peaks: list[np.ndarray] = []
         for name in self.peaked:
             row = list(engine.peak_formulas).index(name)
             size, time = found.peak_sizes[row], found.peak_times[row]
-            first, last = series[self.quantities.index(name), [0, -1]]
-            swing = size - np.minimum(found.lows[row], np.minimum(first, last))
-            time = np.where(swing <= PATH_NOISE * np.abs(size), np.nan, time)  # it never changes
-            # A plateau peaks at the start or at the end, not wherever noise is highest.
-            ends = [(size - x <= PATH_NOISE * np.abs(size)) & (time >= 0) for x in (first, last)]
-            peaks += [np.select(ends, [first, last], size), np.select(ends, times[[0, -1]], time)]
+            ends = series[self.quantities.index(name), [0, -1]]
+            peaks += settled_peak(
+                size, time, found.lows[row], list(ends), times[[0, -1]].tolist(), PATH_NOISE
+            )
         return series.reshape(-1, runs), np.array(peaks)
 
     def labelled(self, parts: list[pd.DataFrame]) -> pd.DataFrame:

@@ -9,7 +9,7 @@ from hatgsa.analyses.given import Given
 from hatgsa.analyses.time_course.findings import peaked_quantities
 from hatgsa.analyses.views import Drawings, Drawn
 from hatgsa.report import canvas
-from hatgsa.report.bands import bands_key, draw_bands
+from hatgsa.report.bands import bands_key, draw_bands, mark_events
 from hatgsa.report.canvas import GREY, label
 from hatgsa.report.glossary import Glossary
 from hatgsa.report.grids import index_grid
@@ -22,10 +22,12 @@ _MOST_PANELS = 24
 def drawings(settings: Drawn, given: Given) -> Drawings:
     tables, time_label, words = given.tables, label(settings.time_label), settings.glossary
     course, compartments = tables["time_course"], settings.compartments
-    peaked = peaked_quantities(tables)
+    peaked, events = peaked_quantities(tables), tables["time_events"]
     outputs = [name for name in peaked if name not in compartments]
     found: Drawings = {
-        "courses-outputs": partial(courses, course, outputs[:_MOST_PANELS], time_label, words),
+        "courses-outputs": partial(
+            courses, course, events, outputs[:_MOST_PANELS], time_label, words
+        ),
         "peaks": partial(
             index_grid,
             tables["peak_sobol"].assign(parameter=lambda x: x["parameter"].map(words.title)),
@@ -37,7 +39,9 @@ def drawings(settings: Drawn, given: Given) -> Drawings:
     }
     for page, first in enumerate(range(0, len(compartments), _MOST_PANELS), start=1):
         some = compartments[first : first + _MOST_PANELS]
-        found[f"courses-compartments-{page}"] = partial(courses, course, some, time_label, words)
+        found[f"courses-compartments-{page}"] = partial(
+            courses, course, events, some, time_label, words
+        )
     shown, totals = outputs or peaked[:4], tables["time_sobol"]
     totals = totals[totals["quantity"].isin(shown)].groupby("parameter", sort=False)["ST"].mean()
     ranked = totals.sort_values(ascending=False, kind="stable").index
@@ -52,7 +56,11 @@ def drawings(settings: Drawn, given: Given) -> Drawings:
 
 
 def courses(
-    table: pd.DataFrame, quantities: list[str], time_label: str, words: Glossary
+    table: pd.DataFrame,
+    events: pd.DataFrame,
+    quantities: list[str],
+    time_label: str,
+    words: Glossary,
 ) -> Figure | None:
     if not quantities:
         return None
@@ -60,6 +68,7 @@ def courses(
     for ax, name in zip(axes, quantities, strict=True):
         part = rows_of(table, quantity=name)
         scale = draw_bands(ax, part["time"], part)
+        mark_events(ax, events)
         ax.set(title=label(words.axis(name), 24) + scale, xlabel=time_label)
     bands_key(figure, axes[0])
     return figure

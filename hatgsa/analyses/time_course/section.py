@@ -13,6 +13,9 @@ def section(view: View) -> Part:
     tables = view.tables
     peaks, peaked = tables["peak_uncertainty"], peaked_quantities(tables)
     pages = [name for name in view.pictures if name.startswith("courses-compartments")]
+    marks = " Interventions and pulses are marked as at the baseline." * (
+        not tables["time_events"].empty
+    )
     over_time = [
         Picture(
             figure_name("over-time", name, peaked),
@@ -35,12 +38,12 @@ def section(view: View) -> Part:
         [
             *left_out(tables["time_course"], "quantity", view.lhs_runs),
             _missed_peaks(tables),
-            Picture("courses-outputs", "The outputs over time, across the sampled runs."),
+            Picture("courses-outputs", "The outputs over time, across the sampled runs." + marks),
             Part("What drives them at each time", over_time, folded=True),
             Part(
                 "Every compartment",
-                [Picture(name, "Compartments over time.") for name in pages],
-                folded=True,
+                [Picture(name, "Compartments over time." + marks) for name in pages],
+                folded="courses-outputs" in view.pictures or not view.model.timed,
             ),
             Part("Peaks", about_peaks, folded=True),
         ],

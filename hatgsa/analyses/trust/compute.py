@@ -14,7 +14,6 @@ from hatgsa.analyses.work import Arrays, Work, as_arrays, joined
 from hatgsa.dynamics.audit import SecondOpinion, second_opinion
 from hatgsa.dynamics.ensemble import STATUSES
 from hatgsa.indices.prcc import prcc_table
-from hatgsa.indices.screening import noise_level
 from hatgsa.sampling.designs import latin_hypercube
 from hatgsa.sampling.other_ranges import SCENARIOS, redraw
 from hatgsa.tables import stack
@@ -93,12 +92,14 @@ def _ranges(settings: ProbeSettings, found: Arrays) -> pd.DataFrame:
     for place, scenario in enumerate(SCENARIOS):
         rows = slice(place * runs, (place + 1) * runs)
         samples = pd.DataFrame(_redrawn(settings, runs, scenario))
-        noise = noise_level({STATUSES[status] for status in np.unique(found["status"][rows])})
+        seen = {STATUSES[status] for status in np.unique(found["status"][rows])}
         # Other ranges may reach where an output is undefined, which should not hide the rest.
         drop = settings.drop_undefined or scenario != "as given"
         ends = {"range_min": samples.min().to_numpy(), "range_max": samples.max().to_numpy()}
         by_output = {
-            name: prcc_table(samples, y[rows], drop_undefined=drop, noise=noise).assign(**ends)
+            name: prcc_table(
+                samples, y[rows], drop_undefined=drop, noise=settings.noise(name, seen)
+            ).assign(**ends)
             for name, y in zip(settings.outputs, found["outputs"], strict=True)
         }
         tables[scenario] = stack("output", by_output)

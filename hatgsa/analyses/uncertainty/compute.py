@@ -1,17 +1,18 @@
 """Spreads, outcomes, PRCC and Monte Carlo filtering."""
 
-from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
+from hatgsa.analyses.censoring import censored_runs
 from hatgsa.analyses.given import REASON, RUNS, Frames, Given
 from hatgsa.analyses.settings import Analysed, Solved
-from hatgsa.dynamics.ensemble import AT_START, ENDLESS, GONE, STATUSES, STEADY
+from hatgsa.dynamics.ensemble import STATUSES, STEADY
+from hatgsa.dynamics.remarks import AT_START, ENDLESS, GONE
 from hatgsa.indices.filtering import filtering
 from hatgsa.indices.monotonicity import monotonicity
 from hatgsa.indices.prcc import prcc_table
-from hatgsa.indices.screening import noise_level
 from hatgsa.indices.spread import proportion, summary
 from hatgsa.tables import stack
 
@@ -19,7 +20,7 @@ from hatgsa.tables import stack
 def analyse_lhs(settings: Solved, given: Given) -> Frames:
     samples, results = given.samples(), given.results(settings.outputs)
     outputs = {name: results[name].to_numpy() for name in settings.outputs}
-    noise, prcc = noise_level(set(results["status"])), prcc_of_outputs(settings, given)
+    statuses, prcc = set(results["status"]), prcc_of_outputs(settings, given)
     bends, history = {}, {}
     for name, y in outputs.items():
         if prcc[name]["prcc"].notna().any():
@@ -28,24 +29,22 @@ def analyse_lhs(settings: Solved, given: Given) -> Frames:
             history[name] = _nested_prcc(samples[kept], y[kept], prcc[name])
 
     r0, engine = given.output("lhs", "R0"), settings.engine
-    with np.errstate(all="ignore"):
-        blocks = (range(len(r0))[first : first + 1024] for first in range(0, len(r0), 1024))
-        generation = engine.next_generation
-        r_start = np.hstack(
-            [generation.r_start(engine.complete(given.lhs_rows(x)), len(x)) for x in blocks]
-        )
+    r_start = engine.r_start(given.lhs, len(r0))
+    averaged = engine.averaged_r0(given.lhs, len(r0)) if engine.next_generation.floquet else None
     persists = results["status"].isin(["endemic", "cycle"]).to_numpy()
     failed = (results["status"] == "failed").to_numpy()
     settled = ~failed
     if not persists.any():  # as in a closed population: the question is then whether it spreads
         persists, settled = r0 > 1, np.isfinite(r0)
     affected = failed | ~np.isfinite(list(outputs.values())).all(axis=0)
+    censored = censored_runs(engine.model, engine.complete(given.lhs), partial(given.output, "lhs"))
     return {RUNS: samples.join(results)} | dict(
         uncertainty=pd.DataFrame(
-            {"output": name, **summary(y, noise)} for name, y in outputs.items()
+            {"output": name, **summary(y, settings.noise(name, statuses), censored[name])}
+            for name, y in outputs.items()
         ),
         prcc=stack("output", prcc),
-        outcomes=outcomes(results["status"], results[REASON], r0, r_start),
+        outcomes=outcomes(results["status"], results[REASON], r0, r_start, averaged),
         filtering=filtering(samples[settled], persists[settled], ("persisting", "dying_out")),
         failure_filtering=filtering(samples, affected, ("affected", "others")),
         monotonicity=stack("output", bends, ["parameter", "share_against_trend", "monotone"]),
@@ -57,10 +56,13 @@ def analyse_lhs(settings: Solved, given: Given) -> Frames:
 
 def prcc_of_outputs(settings: Analysed, given: Given) -> dict[str, pd.DataFrame]:
     results = given.results(settings.outputs)
-    samples, noise = given.samples()[: len(results)], noise_level(set(results["status"]))
+    samples, statuses = given.samples()[: len(results)], set(results["status"])
     return {
         name: prcc_table(
-            samples, results[name].to_numpy(), drop_undefined=settings.drop_undefined, noise=noise
+            samples,
+            results[name].to_numpy(),
+            drop_undefined=settings.drop_undefined,
+            noise=settings.noise(name, statuses),
         )
         for name in settings.outputs
     }
@@ -76,7 +78,11 @@ def _nested_prcc(samples: pd.DataFrame, y: np.ndarray, whole: pd.DataFrame) -> p
 
 
 def outcomes(
-    status: pd.Series, reason: pd.Series, r0: np.ndarray, r_start: np.ndarray
+    status: pd.Series,
+    reason: pd.Series,
+    r0: np.ndarray,
+    r_start: np.ndarray,
+    averaged: np.ndarray | None = None,
 ) -> pd.DataFrame:
     """The share of runs with R0 > 1, of each status, and where the two disagree."""
     defined, persists = np.isfinite(r0), status.isin(["endemic", "cycle"]).to_numpy()
@@ -84,7 +90,7 @@ def outcomes(
     fades = (status == "disease_free").to_numpy() & (r0 > 1 + 1e-9) & ~gone
     at_start = reason.str.contains(AT_START, regex=False).to_numpy(dtype=bool)
     grows = reason.str.contains(ENDLESS, regex=False).to_numpy(dtype=bool)
-    events: Mapping[str, np.ndarray] = {
+    events: dict[str, np.ndarray] = {
         "R0 > 1": r0[defined] > 1,
         **{name: (status == name).to_numpy() for name in STATUSES[:STEADY]},
         "persists": persists,
@@ -98,6 +104,14 @@ def outcomes(
         "share fades with R0 > 1": fades & at_start & grows,
         "steady": (status == "steady").to_numpy(),
     }
+    if (skipped := (status == "not_run").to_numpy()).any():  # the long run is then known in none
+        known = ("R0 > 1", "failed", "R_start > 1", "R0 at the start")
+        events = {event: x if event in known else x[:0] for event, x in events.items()}
+        events["not_run"] = skipped
+    if averaged is not None:
+        both = defined & np.isfinite(averaged)
+        events["averaged R0 > 1"] = averaged[both] > 1
+        events["averaging misleads"] = ((averaged > 1) != (r0 > 1))[both]
     return pd.DataFrame(
         [{"event": event, **proportion(int(x.sum()), len(x))} for event, x in events.items()]
     )

@@ -3,16 +3,75 @@
 import numpy as np
 import pandas as pd
 
-from hatgsa.analyses.baseline.lookup import baseline_r0
+from hatgsa.analyses.baseline.lookup import averaged_r0, baseline_r0, long_run_skipped
 from hatgsa.analyses.views import Concluded
-from hatgsa.dynamics.ensemble import GONE
-from hatgsa.report.phrases import near_one, percent, share_of
+from hatgsa.dynamics.remarks import GONE
+from hatgsa.model.model import Model
+from hatgsa.report.glossary import Glossary
+from hatgsa.report.phrases import listing, near_one, percent, share_of
 from hatgsa.tables import Tables, rows_of
 
 
 def findings(settings: Concluded, tables: Tables) -> dict[str, str]:
-    first = _persistence(tables) if settings.spec.infected else _settling(tables)
-    return {"persistence": first, "dynamics": f"{_start(tables)} {_dynamics(tables)}".strip()}
+    model, skipped = settings.model, long_run_skipped(tables)
+    if skipped:
+        first = _without_long_run(tables, bool(model.infected))
+    else:
+        first = _persistence(tables) if model.infected else _settling(tables)
+    if model.changes_regime and model.infected:
+        first += " R0 is of the rates just before time 0"
+        first += "." if skipped else "; the long run is under those with which the model ends."
+    return {
+        "persistence": first,
+        "averaging": _averaging(tables),
+        "dynamics": f"{_start(tables)} {_dynamics(tables, model)}".strip(),
+        "censoring": _censoring(tables, settings.glossary),
+    }
+
+
+def _level(tables: Tables) -> str:
+    r0, baseline = tables["uncertainty"].iloc[0], near_one(baseline_r0(tables)) or "undefined"
+    return (
+        f"R0 is {baseline} at the baseline, and between {near_one(r0.q025)} and "
+        f"{near_one(r0.q975)} in 95% of {runs_of(r0, tables)}"
+    )
+
+
+def _without_long_run(tables: Tables, has_r0: bool) -> str:
+    text = "Every output of this study is timed, so the long run was not followed."
+    above, r0 = tables["outcomes"].iloc[0], tables["uncertainty"].iloc[0]
+    if not (has_r0 and above.of):
+        return text
+    share = {0: "no run", 1: "every run"}.get(above.share) or _share(above, runs_of(r0, tables))
+    return f"{_level(tables)}; it is above 1 in {share}. {text}"
+
+
+def _averaging(tables: Tables) -> str:
+    averaged, r0 = averaged_r0(tables), baseline_r0(tables)
+    wrong = rows_of(tables["outcomes"], event="averaging misleads")
+    text = ""
+    if averaged is not None and np.isfinite([averaged, r0]).all():
+        other = ", on the other side of 1" * ((averaged > 1) != (r0 > 1))
+        value = "the same" if abs(averaged - r0) < 1e-6 * r0 else near_one(averaged) + other
+        text = (
+            "This is the periodic R0. Averaging the rates over the period, as most papers do, "
+            f"gives {value} at the baseline."
+        )
+    if wrong["runs"].sum():
+        share = percent(wrong["share"].iloc[0])
+        text += f" Averaging puts R0 on the wrong side of 1 in {share} of runs."
+    return text.strip()
+
+
+def _censoring(tables: Tables, words: Glossary) -> str:
+    table, runs = tables["uncertainty"], tables["outcomes"]["of"].max()
+    clauses = [
+        f"{words.phrase(row.output)} is not reached by its end time in "
+        f"{percent(row.censored / runs)} of runs"
+        for row in table[table["censored"] > 0].itertuples()
+    ]
+    bound = "such runs count at that time, so a mean or a range that includes them is only a bound"
+    return f"{listing(clauses, 3)}; {bound}." if clauses else ""
 
 
 def _settling(tables: Tables) -> str:
@@ -32,8 +91,7 @@ def _start(tables: Tables) -> str:
     where = {0: "no run", 1: "every run"}.get(share) or f"{percent(share)} of runs"
     return (
         f"From the initial values the reproduction number, `R_start`, is {near_one(start.value)} "
-        "at "
-        f"the baseline: infection grows from the start in {where}."
+        f"at the baseline: infection grows from the start in {where}."
     ) * bool(np.isfinite([start.value, share]).all())
 
 
@@ -60,10 +118,7 @@ def _persistence(tables: Tables) -> str:
         reason = failures["reason"].iloc[0].removeprefix("no R0: ")
         return f"R0 is undefined in every run ({reason}); infection persists in {_share(persists)}."
     baseline = near_one(baseline_r0(tables)) or "undefined"
-    level = (
-        f"R0 is {baseline} at the baseline, and between {near_one(r0.q025)} and "
-        f"{near_one(r0.q975)} in 95% of {runs_of(r0, tables)}"
-    )
+    level = _level(tables)
     settled = not events.loc["failed"].runs
     if not above.runs and not persists.runs and settled:
         return (
@@ -84,7 +139,7 @@ def _persistence(tables: Tables) -> str:
     )
 
 
-def _dynamics(tables: Tables) -> str:
+def _dynamics(tables: Tables, model: Model) -> str:
     events = tables["outcomes"].set_index("event")
     phrases = {
         "persists with R0 < 1": (
@@ -104,6 +159,14 @@ def _dynamics(tables: Tables) -> str:
         "a population dies out": "in {}, a whole population of hosts or vectors dies out",
         "cycle": "in {}, the model keeps oscillating, and outputs are means over a cycle",
     }
+    if model.timeline.period:
+        phrases["cycle"] = "in {}, it settles into a cycle, and long-run outputs are means over it"
+    if model.changes_regime:  # R0 and the long run are then of different rates
+        phrases["persists with R0 < 1"] = "in {}, infection persists although R0 < 1 before time 0"
+        phrases["dies out with R0 > 1"] = "in {}, infection ends although R0 > 1 before time 0"
+        phrases["no outbreak with R0 > 1"] = (
+            "in {}, too few start susceptible for it to grow at first"
+        )
     where = {
         event: f"{percent(events.share[event])} of runs" for event in phrases if events.runs[event]
     }

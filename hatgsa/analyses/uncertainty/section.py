@@ -23,6 +23,9 @@ _EVENTS = {
     "grows for ever": "A count or a population grows for ever",
     "steady": "Settles (steady)",
     "a population dies out": "A whole population dies out",
+    "not_run": "The long run was not followed, as every output is timed (not_run)",
+    "averaged R0 > 1": "R0 of the averaged model > 1",
+    "averaging misleads": "R0 and that of the averaged model lie on different sides of 1",
 }
 _ALWAYS = ("R0 > 1", "endemic", "disease_free", "cycle", "failed")
 
@@ -33,15 +36,17 @@ def section(view: View) -> Part:
     events = [
         (_EVENTS[row.event], f"{row.runs:,}", estimate(row.share, row.low, row.high, percent))
         for row in tables["outcomes"].itertuples()
-        if row.event in _EVENTS and (row.runs or (view.model.infected and row.event in _ALWAYS))
+        if row.of
+        and row.event in _EVENTS
+        and (row.runs or (view.model.infected and row.event in _ALWAYS))
     ]
+    when = ", in the long run," * (not words.timed)
     blocks: list[Any] = [
         spread_table(
             tables["uncertainty"],
             baseline,
-            "R0 and the outputs at the long-run state"
-            if view.model.infected
-            else "The outputs at the long-run state",
+            ("R0 and the outputs" if view.model.infected else "The outputs")
+            + " at the long-run state" * (not words.timed),
             "uncertainty baseline",
             "uncertainty",
             lambda name: Cell(
@@ -49,7 +54,8 @@ def section(view: View) -> Part:
             ),
         ),
         Picture(
-            "distributions", "Each output that varies, in the long run, across the sampled runs."
+            "distributions",
+            f"Each output that varies{when} across the sampled runs.",
         ),
     ]
     ends = Table(

@@ -1,0 +1,95 @@
+"""A system's formulas for a kernel, and the fields of a run's record."""
+
+from collections.abc import Mapping, Sequence
+from itertools import chain
+
+from hatgsa.algebra.derivative import jacobian
+from hatgsa.algebra.expression import (
+    ZERO,
+    Expr,
+    Program,
+    apply,
+    constant,
+    depending_on,
+    substitute,
+    symbol,
+    total,
+    walk,
+)
+from hatgsa.algebra.switches import TIME
+from hatgsa.algebra.system import System
+
+_ANY = constant(0.37)  # a size at which no rate is 0 by chance
+
+
+class Layout:
+    """Whatever depends on parameters alone is taken out as `constants`, computed once for each run.
+
+    `extra` formulas are put in the kernel's terms too, and `shape` is all else that it depends on.
+    """
+
+    def __init__(
+        self,
+        system: System,
+        fields: Mapping[str, int],
+        extra: Sequence[Expr] = (),
+        shape: object = (),
+    ) -> None:
+        self.system, timed = system, system.timed
+        drifts = jacobian(system.formulas, [TIME] * timed)
+        parts = [
+            system.formulas,
+            [-slope for slope in system.slopes.values()],
+            extra,
+            list(drifts.values()),
+            *(
+                [system.jumps, _feeds(system.formulas, system), _feeds(system.jumps, system)]
+                * timed
+            ),
+        ]
+        roots = list(chain(*parts))
+        moving = depending_on(roots, [*system.states, *system.inputs, *[TIME] * timed])
+        new = {symbol(name): symbol(f"y {i}") for i, name in enumerate(system.states)}
+        new |= {symbol(name): symbol(f"inputs {i}") for i, name in enumerate(system.inputs)}
+        new |= {symbol(TIME): symbol("t 0")} if timed else {}
+        constants: list[Expr] = []
+
+        def translate(node: Expr) -> Expr:
+            if node not in new and node.op != "const":
+                new[node] = symbol(f"constants {len(constants)}")
+                constants.append(node)
+            return new.get(node, node)
+
+        for node in walk(roots):
+            if node in moving and node.args:
+                new[node] = apply(node.op, *map(translate, node.args))
+        own = [list(map(translate, part)) for part in parts]
+        self.rates, self.extra = own[0], dict(zip(extra, own[2], strict=True))
+        self.minus_slopes = dict(zip(system.slopes, own[1], strict=True))
+        self.drifts = dict(zip((i for i, _ in drifts), own[3], strict=True))
+        self.jumps, self.rate_feeds, self.jump_feeds = own[4:] or [[]] * 3
+        self.constants = Program(constants)
+        n, groups = system.size, len(system.groups)
+        sizes = {
+            **{"y": n, "depth": groups, "t": 1, "h": 1, "steps": 1, "status": 1, **fields},
+            **{"inputs": len(system.inputs), "constants": len(constants), "floor": n},
+            **{"per_seed": groups, "shallow": groups, "rtol": 1, "ceiling": 1},
+        }
+        self.fields, self.width = {}, 0
+        for name, size in sizes.items():
+            self.fields[name] = slice(self.width, self.width + size)
+            self.width += size
+        program = Program(chain(*own))
+        self.identity = (
+            *(program.steps, program.results, list(system.slopes), list(drifts)),
+            *(system.groups, system.signed, timed, sizes, shape),
+        )
+
+
+def _feeds(changes: Sequence[Expr], system: System) -> list[Expr]:
+    """For each group, a formula that is above 0 while anything enters it from outside."""
+    found = []
+    for group in system.groups if system.timed else ():
+        sizes = {name: ZERO if i in group else _ANY for i, name in enumerate(system.states)}
+        found.append(total(apply("abs", x) for x in substitute([changes[i] for i in group], sizes)))
+    return found

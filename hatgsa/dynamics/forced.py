@@ -1,0 +1,236 @@
+"""Where a run goes under rates that repeat: it is followed period by period, and then shot."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from hatgsa.algebra.system import Values, take
+from hatgsa.dynamics.batch import Accuracy, Batch
+from hatgsa.dynamics.course import record
+from hatgsa.dynamics.cycles import Readings
+from hatgsa.dynamics.driven import BROKE_DOWN, Driven
+from hatgsa.dynamics.longrun import (
+    CYCLES,
+    FIRM,
+    GROWS,
+    LOOSE,
+    NEVER_REPEATS,
+    OPEN,
+    TIGHT,
+    LongRun,
+    Settler,
+    Tier,
+    no_readings,
+)
+from hatgsa.dynamics.regimes import Forcing
+from hatgsa.dynamics.schedule import Schedule, as_columns, weighed
+from hatgsa.dynamics.shooting import Shot, Strobe, members, slack
+
+CHAOS = "it is chaotic: runs that start all but alike drift apart, and none repeats"
+_PATH = {False: Accuracy(2e-8, 1e-6, 1e-14), True: Accuracy(1e-10, 1e-10, 1e-14)}
+_LONGEST = 16  # periods in one cycle
+# Periods that are passed over, and then those that are looked at.
+_STRETCHES = [(1, 1), (2, 4), (12, 12), *((2**power - 16, 16) for power in range(5, 17))]
+_QUICK = 7  # stretches, for a scan of extreme values
+_MOST_NODES = 2**17
+
+
+class ForcedSettler:
+    """Runs whose regime happens to be constant go to the `frozen` settler."""
+
+    def __init__(self, frozen: Settler, driven: Driven, forcing: Forcing) -> None:
+        self.frozen, self.driven, self.forcing = frozen, driven, forcing
+
+    def settle(
+        self,
+        values: Values,
+        start: np.ndarray,
+        tiers: tuple[Tier, ...] = (LOOSE, FIRM, TIGHT),
+        readings: Readings = no_readings,
+        *,
+        at_phase: bool = False,
+        **options: bool,
+    ) -> LongRun:
+        """With `at_phase`, a periodic run `RESTS` in its state at the regime's time."""
+        result, period = LongRun(*start.shape), self.forcing.period(values, start.shape[1])
+        for run, why in period.reasons.items():
+            result.fail(np.array([run]), why)
+        if len(runs := np.flatnonzero(period.steady)):
+            found = self.frozen.settle(
+                take(values, runs), start[:, runs], tiers, readings, **options
+            )
+            result.take_from(found, runs)
+        runs = period.forced
+        allowed = self.driven.system.allows(start[:, runs]).all(axis=0)
+        result.fail(runs[~allowed], "an initial value is negative or undefined")
+        if len(runs := runs[allowed]):
+            accuracy, schedule = _PATH[tiers[0].exact], period.schedule.rows(runs)
+            batch = Batch(
+                self.driven.integrator, take(values, runs), start[:, runs], accuracy, schedule
+            )
+            batch.runs = runs
+            quick = tiers[-1].stretches < TIGHT.stretches
+            for orbit, multiple in self._orbits(
+                batch, result, _STRETCHES[: _QUICK if quick else None]
+            ):
+                own = orbit.runs
+                result.period[own] = multiple * (orbit["end"] - orbit["begin"])[0]
+                if at_phase:
+                    result.rest(own, orbit.true_state(1e-100))
+                    continue
+                means, n = (
+                    self._means(orbit, multiple, values, period.schedule, readings),
+                    len(start),
+                )
+                result.kind[own], result.state[:, own] = CYCLES, means[:n]
+                result.readings.update(zip(own.tolist(), means[n:].T, strict=True))
+                result.fail(own[np.isnan(means[:n]).any(axis=0)], BROKE_DOWN)
+        return result
+
+    def _orbits(
+        self, batch: Batch, result: LongRun, stretches: list[tuple[int, int]]
+    ) -> Iterator[tuple[Batch, np.ndarray]]:
+        """Some runs at a time, on their cycles, with the periods in each. The rest are failed."""
+        laps, highest = 0, np.zeros(result.state.shape)
+        apart, nearest = np.zeros(len(result.kind)), np.full(len(result.kind), np.inf)
+        for passed, seen in stretches:
+            runs, twin = batch.runs, None
+            if laps >= 512:
+                twin = batch.pick(np.arange(len(batch)))
+                twin["y"] *= 1 + 1e-7 * (-1) ** np.arange(len(highest))[:, None]
+                self.driven.run(twin, passed, patience=1)
+            strobes = [self._go(batch, count, result) for count in (passed, *[1] * seen)]
+            laps += passed + seen
+            sizes = np.abs([batch.start, highest[:, runs], *(x.y for x in strobes)])
+            highest[:, runs] = np.fmax.reduce(sizes)
+            room = slack(batch, highest[:, runs])
+            gaps = self._gaps(batch, strobes, room)
+            near = (gaps < 3 * gaps.min(axis=0)) | (gaps < 1e-3)
+            hopeful = (result.kind[runs] == OPEN) & ((gaps.min(axis=0) < 0.05) | self.driven.linear)
+            if len(places := np.flatnonzero(hopeful)):
+                multiple = 1 + near.argmax(axis=0)[places] * (not self.driven.linear)
+                counted = strobes[-1].gaps(strobes[0], room)[self.driven.tallies][:, places]
+                shot = Shot(
+                    self.driven,
+                    self._tightened(batch, places),
+                    highest[:, runs[places]],
+                    multiple,
+                    laps,
+                )
+                found = self._without_tallies(shot, (counted < 1e-10).all(axis=0), result)
+                if found.any():
+                    yield self._shortest(
+                        shot.batch.only(found), multiple[found], room[:, places[found]]
+                    )
+            turns = gaps[-1] < 0.5 * len(gaps) * gaps[0]
+            if twin:
+                parted = strobes[0].gaps(Strobe.of(twin), room)[~self.driven.tallies].max(axis=0)
+                apart[runs] = (apart[runs] + 1) * (
+                    turns & (parted > 0.01) & (gaps.min(axis=0) > 1e-4)
+                )
+                result.fail(runs[(apart[runs] > 1) & (result.kind[runs] == OPEN)], CHAOS)
+            stuck = (
+                turns & (gaps.min(axis=0) > np.maximum(1e-3, 0.7 * nearest[runs])) & (laps > 4096)
+            )
+            result.fail(runs[stuck & (result.kind[runs] == OPEN)], NEVER_REPEATS)
+            nearest[runs] = gaps.min(axis=0)
+            if not len(batch := batch.only(result.kind[runs] == OPEN)):
+                return
+        result.fail(batch.runs, "did not settle")
+
+    def _go(self, batch: Batch, laps: int, result: LongRun) -> Strobe:
+        going = np.flatnonzero(result.kind[batch.runs] == OPEN)
+        part = batch.only(result.kind[batch.runs] == OPEN)
+        for place, why in self.driven.run(part, laps, patience=2).items():
+            run, y = part.runs[[place]], part["y"][:, place]
+            if why.endswith(GROWS):
+                result.grow(run, row := int(np.abs(y).argmax()), batch.system.states[row])
+                result.reached[:, run] = y[:, None]
+            else:
+                result.fail(run, why)
+        batch.records[:, going] = part.records
+        return Strobe.of(batch)
+
+    def _gaps(self, batch: Batch, strobes: list[Strobe], room: np.ndarray) -> np.ndarray:
+        """How far each run is from where it was 1, 2, ... periods ago, but for what dies out."""
+        last, found = strobes[-1], []
+        sinks = (np.diff([x.levels for x in strobes], axis=0) < 0).all(axis=0)
+        for before in strobes[-2::-1]:
+            dying = members(
+                batch.system, sinks | (batch["depth"] < 0) & (last.levels < before.levels)
+            )
+            ignored = dying | self.driven.tallies[:, None]
+            found.append(np.where(ignored, 0, last.gaps(before, room)).max(axis=0))
+        return np.array(found)
+
+    def _tightened(self, batch: Batch, places: np.ndarray) -> Batch:
+        part = batch.pick(places)
+        part["rtol"] /= 10
+        return part
+
+    def _without_tallies(self, shot: Shot, counted: np.ndarray, result: LongRun) -> np.ndarray:
+        """Those found in which no tally runs on, and each has `counted` all that it will."""
+        orbit, system = shot.batch, self.driven.system
+        runs_on = shot.found & (np.abs(shot.gain) > 1e-9 * shot.highest + 1e-3 * orbit["floor"])
+        for i in np.flatnonzero(runs_on.any(axis=1)).tolist():
+            result.grow(orbit.runs[runs_on[i]], i, system.states[i])
+            falls = runs_on[i] & (shot.gain[i] < 0) & (not system.signed)
+            result.fail(orbit.runs[falls], f"{system.states[i]} goes negative")
+        return shot.found & counted & ~runs_on.any(axis=0)
+
+    def _shortest(
+        self, orbit: Batch, multiple: np.ndarray, room: np.ndarray
+    ) -> tuple[Batch, np.ndarray]:
+        """What returns after six periods may do so after two."""
+        first, part, least = Strobe.of(orbit), orbit.pick(np.arange(len(orbit))), multiple.copy()
+        for laps in range(1, multiple.max() // 2 + 1):
+            self.driven.run(part)
+            back = (first.gaps(Strobe.of(part), room) < 1e-5).all(axis=0) & (multiple % laps == 0)
+            least[back] = np.minimum(least[back], laps)
+        return orbit, least
+
+    def _means(
+        self,
+        orbit: Batch,
+        multiple: np.ndarray,
+        values: Values,
+        schedule: Schedule,
+        readings: Readings,
+    ) -> np.ndarray:
+        """Of the compartments and then the readings, with ever more nodes until they agree."""
+        found: dict[int, np.ndarray] = {}
+        todo, panels, n = np.arange(len(orbit)), 1, orbit.system.size
+        while len(todo):
+            nodes = 8 * panels * (schedule.edges.shape[1] - 1)
+            size, rough = max(1, 2**20 // (nodes * n)), []
+            for places in np.split(todo, range(size, len(todo), size)):
+                part = orbit.pick(places)
+                own = schedule.rows(part.runs)
+                times, weights, during = own.nodes(panels)
+                at = self.forcing.timeline.at(
+                    as_columns(take(values, part.runs)), times, during, True
+                )
+                mean = size_ = np.zeros(())
+                for lap in range(multiple[places].max()):
+                    part.rewind()
+                    part["laps"] = 0
+                    states = np.moveaxis(record(part, times, 1.0), 2, 0)
+                    samples = np.concatenate([states, readings(at, states)])
+                    share = weights * ((lap < multiple[places]) / multiple[places])[:, None]
+                    mean, size_ = (
+                        mean + weighed(samples, share),
+                        size_ + weighed(np.abs(samples), share),
+                    )
+                room = np.broadcast_to(
+                    32 * (weights > 0).sum(axis=1) < 8 * _MOST_NODES, len(places)
+                )
+                allowed = 100 * part["rtol"] * size_
+                allowed[:n] += part["rtol"] * part["floor"]
+                for i, place in enumerate(places.tolist()):
+                    before, found[place] = found.get(place), mean[:, i]
+                    if before is None or (
+                        room[i] and (np.abs(before - mean[:, i]) > allowed[:, i]).any()
+                    ):
+                        rough.append(place)
+            todo, panels = np.array(rough, dtype=int), 4 * panels
+        return np.array([found[place] for place in range(len(orbit))]).T

@@ -1,0 +1,130 @@
+"""Values that are given at times: typed, or read from a file."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hatgsa import limits
+from hatgsa.algebra.expression import Expr, Program, symbol
+from hatgsa.algebra.switches import ELAPSED
+from hatgsa.algebra.system import Values
+from hatgsa.errors import InputError, shorten
+from hatgsa.reading.columns import cell_problem, read_columns
+from hatgsa.reading.document import Document
+from hatgsa.reading.grid import CellMistake
+
+
+def level_of(name: str) -> Expr:
+    """The series' value at the time `DURING`."""
+    return symbol(f"#{name} level")
+
+
+def slope_of(name: str) -> Expr:
+    return symbol(f"#{name} slope")
+
+
+def course_of(name: str, linear: bool) -> Expr:
+    return level_of(name) + slope_of(name) * ELAPSED if linear else level_of(name)
+
+
+@dataclass(frozen=True)
+class Entries:
+    """Numbers, some of which may be formulas of parameters."""
+
+    numbers: np.ndarray
+    formulas: dict[int, Expr]
+
+    def every(self, values: Values) -> np.ndarray:
+        """With the entries on the last axis, where the parameters have an axis of length 1."""
+        return self.pick(values, np.arange(len(self.numbers)))
+
+    def pick(self, values: Values, index: Any) -> np.ndarray:
+        found = self.numbers[index]
+        for place, x in zip(self.formulas, self._program(values), strict=True):
+            found = np.where(index == place, x, found)
+        return found
+
+    def count_up_to(self, values: Values, limit: Any) -> Any:
+        fixed = np.searchsorted(self.numbers[np.isfinite(self.numbers)], limit, side="right")
+        return fixed + sum(x <= limit for x in self._program(values))
+
+    @cached_property
+    def _program(self) -> Program:
+        return Program(self.formulas.values())
+
+
+@dataclass(frozen=True)
+class Series:
+    name: str
+    times: Entries
+    values: Entries
+    linear: bool
+    repeat: Expr | None
+
+    @property
+    def formulas(self) -> list[Expr]:
+        entries = (*self.times.formulas.values(), *self.values.formulas.values())
+        return [*entries, *filter(None, [self.repeat])]
+
+    def at(self, values: Values, time: Any) -> tuple[Any, Any]:
+        """Its value and slope. One that repeats goes from its last value round to its first."""
+        last, first = len(self.times.numbers) - 1, self.times.pick(values, 0)
+        if self.repeat:
+            (repeat,) = Program([self.repeat])(values)
+            time = first + np.mod(time - first, repeat)
+        passed = self.times.count_up_to(values, time)
+        index = np.clip(passed - 1, 0, last)
+        level = self.values.pick(values, index)
+        if not self.linear:
+            return level, 0.0
+        following = (index + 1) % (last + 1)
+        since, until = self.times.pick(values, index), self.times.pick(values, following)
+        if self.repeat:
+            until = np.where(index == last, first + repeat, until)
+        with np.errstate(all="ignore"):
+            slope = (self.values.pick(values, following) - level) / (until - since)
+        slope = np.where((passed > 0) & (until > since), slope, 0)
+        return level + slope * (time - since), slope
+
+
+def read_series_files(document: Document) -> None:
+    """Puts each file's numbers in its entry, so that the model is whole without the file."""
+    section = document.data.get("series")
+    for name, entry in section.items() if isinstance(section, dict) else ():
+        if not (isinstance(entry, dict) and isinstance(entry.get("file"), str)):
+            continue
+        if "times" in entry or "values" in entry:
+            document.error(("series", name), "has both a `file` and its own numbers", "keep one")
+            continue
+        path = Path(document.file).parent / entry["file"]
+        headings = [
+            x if isinstance(x := entry.get(key), str) else None for key in ("time", "value")
+        ]
+        try:
+            entry["times"], entry["values"] = _read(path, headings, document)
+        except InputError as error:
+            document.error(("series", name, "file"), f"'{shorten(entry['file'])}' cannot be used")
+            document.problems += error.problems
+            entry["times"] = entry["values"] = ["0"]
+
+
+def _read(path: Path, headings: list[str | None], document: Document) -> list[list[str]]:
+    try:
+        columns, warnings = read_columns(
+            path, headings, limits.SERIES_FILE_BYTES, limits.SERIES_CELLS
+        )
+    except InputError as error:
+        hint = "give times as numbers in the model's unit, counted from its time 0"
+        dated = (replace(x, hint=hint) if "a date" in x.message else x for x in error.problems)
+        raise InputError(dated) from None
+    document.warnings += warnings
+    for (_, before), (cell, time) in pairwise(columns[0]):
+        if time <= before:
+            message = f"is out of order, as it follows {before:g}"
+            hint = "sort the rows by time, with one row for each"
+            raise InputError(cell_problem(CellMistake(cell, message, hint), path))
+    return [[repr(number) for _, number in column] for column in columns]

@@ -1,0 +1,111 @@
+"""Columns of numbers from a table, found by their headings."""
+
+import re
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from hatgsa.errors import InputError, Problem, shorten, suggest
+from hatgsa.reading.cells import NumberReader, is_blank
+from hatgsa.reading.grid import Cell, CellMistake, Sheet, blaming
+from hatgsa.reading.sheets import read_sheets
+
+_TOP = 30  # rows among which the headings are looked for
+_PLAIN = re.compile(r"[-+]?[0-9]+(\.[0-9]{1,2}|\.[0-9]{4,})?([eE][-+]?[0-9]{1,2})?")
+
+
+def read_columns(
+    path: Path, headings: Sequence[str | None], most_bytes: int, most_cells: int
+) -> tuple[list[list[tuple[Cell, float]]], list[Problem]]:
+    """Each column's cells with their numbers, and any warnings.
+
+    A heading may be None if the table has just these columns, in this order.
+    """
+    sheets, warnings = read_sheets(path, most_bytes, most_cells)
+    found = [sheet for sheet in sheets if _places(sheet, headings)]
+    if not found:
+        raise InputError([_not_found(sheets, headings, str(path)), *warnings])
+    if len(found) > 1 and found[0].title:
+        message = f"has such columns on both '{found[0].title}' and '{found[1].title}'"
+        raise InputError(Problem(message, "save the sheet that you mean by itself", str(path)))
+    sheet = found[0].whole() if found[0].whole else found[0]
+    first, places = _places(sheet, headings) or (0, [])
+    rows = [row for row in _body(sheet)[first:] if any(_cell(row, x).text for x in places)]
+    width = max(cell.column for cell in _body(sheet)[max(first - 1, 0)] if cell.text)
+    reader = NumberReader((_cell(row, x) for row in rows for x in places), sheet.separator)
+    try:
+        for cell in (cell for row in rows for cell in row if sheet.separator in (",", " ")):
+            if cell.text and cell.column > width:
+                hint = "a number may have been split at its comma; use decimal points"
+                raise CellMistake(cell, "lies beyond the last heading", hint)
+        return [[_read(reader, _cell(row, x)) for row in rows] for x in places], warnings
+    except CellMistake as mistake:
+        raise InputError(cell_problem(mistake, path)) from None
+
+
+def cell_problem(mistake: CellMistake, path: Path) -> Problem:
+    cell = mistake.cell
+    message = f"'{shorten(cell.text)}' {mistake}" if cell.text else str(mistake)
+    return Problem(message, mistake.hint, str(path), cell.row, f"cell {cell.name}")
+
+
+def number_in(reader: NumberReader, cell: Cell) -> float:
+    if is_blank(cell):
+        raise CellMistake(cell, "is missing, or not a number", "fill it in, or remove its row")
+    with blaming(cell):
+        plain = cell.stored != "date" and _PLAIN.fullmatch(cell.text)
+        return float(cell.text) if plain else reader.number(cell)
+
+
+def _read(reader: NumberReader, cell: Cell) -> tuple[Cell, float]:
+    return cell, number_in(reader, cell)
+
+
+def _body(sheet: Sheet) -> list[list[Cell]]:
+    return [row for row in sheet.rows if not row[0].text.startswith("#")]
+
+
+def _cell(row: list[Cell], column: int) -> Cell:
+    return next((cell for cell in row if cell.column == column), Cell(row[0].row, column, ""))
+
+
+def _places(sheet: Sheet, headings: Sequence[str | None]) -> tuple[int, list[int]] | None:
+    """The first row of numbers, and the column of each heading."""
+    top = [[cell for cell in row if cell.text] for row in _body(sheet)[:_TOP]]
+    for first, cells in enumerate(top, start=1):
+        fits = [
+            _headed(cells, heading) if heading else cells[i : i + 1] * (len(cells) == len(headings))
+            for i, heading in enumerate(headings)
+        ]
+        if all(len(x) == 1 for x in fits) and len({x[0] for x in fits}) == len(fits):
+            below = top[first : first + 1]
+            if any(headings) or all(map(_is_number, below[0] if below else cells)):
+                headless = not any(headings) and any(map(_is_number, cells))
+                return first - headless, [x[0].column for x in fits]
+    return None
+
+
+def _is_number(cell: Cell) -> bool:
+    return bool(re.match(r"[-+−]?[.,]?[0-9][^;|\t]*$", cell.text))
+
+
+def _headed(cells: list[Cell], heading: str) -> list[Cell]:
+    """Exactly; or else whatever the case, and with or without a unit in brackets."""
+    keys: tuple[Callable[[str], str], ...] = (
+        str,
+        lambda text: re.sub(r"[\s_]+", " ", text).casefold(),
+        lambda text: re.sub(r"[\s_]+", " ", re.sub(r"[(\[].*", "", text)).strip().casefold(),
+    )
+    alike = ([cell for cell in cells if key(cell.text) == key(heading)] for key in keys)
+    return next(filter(None, alike), [])
+
+
+def _not_found(sheets: list[Sheet], headings: Sequence[str | None], file: str) -> Problem:
+    rows = (row for sheet in sheets for row in _body(sheet)[:_TOP])
+    cells = max(rows, key=lambda row: sum(not _is_number(x) for x in row if x.text), default=[])
+    known = [cell.text for cell in cells if cell.text]
+    for heading in filter(None, headings):
+        if (count := len(_headed(cells, heading))) != 1:
+            message = f"has {'more than one' if count else 'no'} column '{shorten(heading)}'"
+            return Problem(message, "" if count else suggest(heading, known), file)
+    message = f"is not a table of just {len(headings)} columns of numbers"
+    return Problem(message, f"name the columns to read; {suggest('', known)}".strip("; "), file)
