@@ -1,6 +1,6 @@
-"""python -m benchmarks [solvers] [analysis] [study] [coverage] [scale] [large]
+"""python -m benchmarks [solvers] [analysis] [study] [time] [coverage] [agreement] [scale] [large]
 
-The first four by default.
+The first five by default.
 """
 
 import os
@@ -11,17 +11,19 @@ import tempfile
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 if __name__ == "__main__":
-    from benchmarks import coverage, large, solvers, studies
+    from benchmarks import coverage, large, solvers, studies, timed
 
     parts = {
         "solvers": solvers.main,
         "analysis": studies.analysis,
         "study": studies.whole_study,
+        "time": timed.main,
         "coverage": coverage.main,
+        "agreement": timed.agreement,
         "scale": studies.scale,
         "large": large.main,
     }
     with tempfile.TemporaryDirectory() as cache:
         os.environ["HATGSA_CACHE"] = cache
-        for name in sys.argv[1:] or list(parts)[:4]:
+        for name in sys.argv[1:] or list(parts)[:5]:
             parts[name]()

@@ -3,6 +3,8 @@
 import subprocess
 import sys
 import tarfile
+import tempfile
+import textwrap
 import venv
 from pathlib import Path
 
@@ -11,6 +13,7 @@ import pandas as pd
 import pytest
 from scipy.integrate import solve_ivp
 
+import hatgsa
 from hatgsa import InputError
 from hatgsa.dynamics.baseline import check_baseline
 from hatgsa.dynamics.elasticity import elasticities
@@ -134,3 +137,16 @@ def sobol(function, samples):
     y = function(*(layout.expand(n, first[:, i], second[:, i]) for i, n in enumerate("ab")))
     tables = sobol_tables(y.reshape(samples, -1), ["a", "b"], noise=1e-9, drop_undefined=False)
     return [table.assign(output="y") for table in tables]
+
+
+def loaded(text):
+    """A model from its text."""
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder, "model.yaml")).write_text(textwrap.dedent(text), encoding="utf-8")
+        return hatgsa.load_model(path)
+
+
+def at_baseline(model, **changes):
+    """One run's outputs, status and reason."""
+    samples = pd.DataFrame({name: [value] for name, value in changes.items()}, index=[0])
+    return model.evaluate(samples, reasons=True).iloc[0]

@@ -30,18 +30,20 @@ class Pilot:
 
         Quick batches lead on to larger ones, which find a slow run among thousands.
         """
-        work({}, 1)  # compiles
+        # A call has a cost of its own, which under a timeline can be that of a thousand runs.
+        overhead = self.once(lambda: work({}, 1))
         started, runs = time.process_time(), 0
         for size in _SIZES:
             work(take(samples or self.samples, slice(runs, runs + size)), size)
-            seconds, allowed = time.process_time() - started, _SECONDS[runs > 0]
+            seconds = time.process_time() - started
+            allowed = max(_SECONDS[runs > 0], min(6 * overhead, _SECONDS[0]))
             runs += size
             if seconds > allowed or size >= most:
                 break
-        return seconds / runs
+        return max(seconds - (_SIZES.index(size) + 1) * overhead, seconds / 3) / runs
 
     def once(self, work: Callable[[], object]) -> float:
-        work()
+        work()  # compiles
         started = time.process_time()
         work()
         return time.process_time() - started

@@ -238,7 +238,7 @@ class Engine:
             quiet = ~infected & bool(self._infected and self.model.timeline.period)
             result.status[rows] = np.select(
                 [
-                    np.isin(range(count), list(failures)),
+                    np.isin(np.arange(count), list(failures)),
                     fate.kind == OPEN,
                     (fate.kind == CYCLES) & ~quiet,
                     infected,

@@ -11,6 +11,7 @@ import numpy as np
 
 from hatgsa.algebra.derivative import jacobian
 from hatgsa.algebra.expression import ONE, ZERO, Expr, Program, allow_empty, apply, symbol, total
+from hatgsa.algebra.switches import TIME
 from hatgsa.algebra.system import System, Values, take
 from hatgsa.dynamics.batch import Accuracy, Batch
 from hatgsa.dynamics.course import course_integrator, record
@@ -18,7 +19,6 @@ from hatgsa.dynamics.floquet import EXACT, KAPPA, MOVING, Cycle, Growth
 from hatgsa.dynamics.reproduction import Invasion, NextGeneration
 from hatgsa.dynamics.schedule import Schedule, Timetable
 from hatgsa.model.model import Model
-from hatgsa.reading.units import TIME
 
 _TOTAL, _STRETCH, _SHIFT = "#log total", "#stretch", "#shift"
 _STEP = 1e-6  # for the times of the stops and the values of series, which are all but linear

@@ -15,7 +15,7 @@ TIME_UNITS = {
     "month": "mo|months?|monthly|mois|monate?|mes|meses",
     "year": r"y|yrs?|years?|yearly|annum|annual(?:ly)?|p\.a\.|années?|jahre?|años?|anos?",
 }
-TIME = "|".join(TIME_UNITS.values())
+TIME_WORDS = "|".join(TIME_UNITS.values())
 SCALE = re.compile(
     r"%(?! ?(c|conf))|per ?cent\w*|‰|per mille|(\bper|/) ?\d[\d, ]*\d|10 ?[\^⁻⁰¹²³⁴-⁹]|\de-?\d"
     r"|[x×] ?10|hundred|thousand|million|billion|lakh|crore|\b(log|ln)(10|2)?\b|\blogit\b",
@@ -77,7 +77,7 @@ def parse_unit(unit: str) -> Unit:
     scale = [re.sub(r"per ?cent\w*", "%", x[0]) for x in SCALE.finditer(bare) if x[0][-1] > "9"]
     scale += re.findall(r"%|\d+", re.sub(r"(?<=\d)[, ](?=\d{3})", "", bare))
     words = re.findall(r"[^\W\d]+", SCALE.sub(" ", bare.replace("p.a.", "")))
-    unknown = (word for word in words if not re.fullmatch(rf"{TIME}|s|(?:{_PLAIN})s?", word))
+    unknown = (word for word in words if not re.fullmatch(rf"{TIME_WORDS}|s|(?:{_PLAIN})s?", word))
     divides = bool(re.search(r"/|\b(per|par|pro|por)\b|- ?1", text))
     times = frozenset(_times(text))
     return Unit(times, tuple(sorted(set(scale))), measures, frozenset(unknown), divides)

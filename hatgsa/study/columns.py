@@ -7,7 +7,7 @@ from hatgsa.errors import shorten
 from hatgsa.reading.cells import is_blank
 from hatgsa.reading.grid import Cell, CellMistake
 from hatgsa.reading.headers import DATA_ROLES, RANGE_ROLES, quotes_others
-from hatgsa.reading.units import TIME
+from hatgsa.reading.units import TIME_WORDS
 from hatgsa.study.laws import names_a_law
 from hatgsa.study.layout import Table
 from hatgsa.study.switches import FIXED, LINEAR, LOGARITHMIC, VARIED
@@ -15,7 +15,7 @@ from hatgsa.study.switches import FIXED, LINEAR, LOGARITHMIC, VARIED
 _YEARS = re.compile(r"(19|20)\d\d( ?[-–/,;] ?(19|20)?\d\d)*")
 _DECIMAL_RANGE = re.compile(r"[\[(]?\d*\.\d+ ?(-+|–|to|[,;]) ?\d*\.?\d+[\])]?|± ?[\d.]+ ?%")
 _NOT_PROSE = re.compile(
-    rf"\b(to|and|from|between|per|about|ci|{TIME})\b|(?<=\d)[ex]|\bx\b|\\\w+", re.IGNORECASE
+    rf"\b(to|and|from|between|per|about|ci|{TIME_WORDS})\b|(?<=\d)[ex]|\bx\b|\\\w+", re.IGNORECASE
 )
 
 

@@ -8,7 +8,7 @@ from hatgsa.algebra.formula import tidy
 from hatgsa.errors import Mistake
 from hatgsa.model.model import Model
 from hatgsa.reading.grid import Cell
-from hatgsa.reading.units import SCALE, TIME, parse_unit, time_dimension
+from hatgsa.reading.units import SCALE, TIME_WORDS, parse_unit, time_dimension
 
 _DURATION = re.compile(
     r"\b(periods?|durations?|life ?(span|time|expectancy)|half life|longevity|delay|dur[ée]e|dauer"
@@ -23,7 +23,7 @@ _PREPOSITION = re.compile(r"\b(?:of(?! stay)|during|in|for|over|at|after|with\w*
 
 def split_unit(cell: Cell) -> tuple[Cell, str]:
     """'8.4 days' as a number and a unit."""
-    unit = rf"(?:per |/ ?)?(?:{TIME})(?![a-z])[-−^⁻¹1(){{}}]*"
+    unit = rf"(?:per |/ ?)?(?:{TIME_WORDS})(?![a-z])[-−^⁻¹1(){{}}]*"
     found = re.fullmatch(rf"(.*[\d)%\]⁰¹²³⁴-⁹])\s*({unit})", cell.text)
     return (replace(cell, text=found[1]), found[2]) if found else (cell, "")
 
@@ -47,14 +47,16 @@ def units_in(text: str) -> list[str]:
     return [
         x
         for x in parts
-        if is_unit(x) and not re.fullmatch(rf"[a-zA-Z]|(?!10+ )[\d.]+ \w.*|10 ({TIME})", x)
+        if is_unit(x) and not re.fullmatch(rf"[a-zA-Z]|(?!10+ )[\d.]+ \w.*|10 ({TIME_WORDS})", x)
     ]
 
 
 def units_in_header(header: str) -> list[str]:
     text = re.sub(r"[\d.]+ ?%", "", header).replace("_", " ")
     outside = re.sub(r"[(\[].*?[)\]]", "", text)
-    said = re.search(rf"\bper .*|\b(?:{TIME})\b.*|/ ?(?:{TIME})\b", outside, re.IGNORECASE)
+    said = re.search(
+        rf"\bper .*|\b(?:{TIME_WORDS})\b.*|/ ?(?:{TIME_WORDS})\b", outside, re.IGNORECASE
+    )
     inside = re.findall(r"[(\[](.*?)[)\]]", text)
     units = [part for part in inside if is_unit(part) or time_dimension(part)]
     return [*units, *(found[0] for found in (SCALE.search(text), said) if found)]
@@ -62,7 +64,9 @@ def units_in_header(header: str) -> list[str]:
 
 def remark_on_units(text: str, model: Model) -> str | None:
     """What is doubtful in a remark such as 'rates are per year'."""
-    said = re.search(rf"\bper (?:{TIME})\b|\b(annual|yearly|monthly|weekly|daily)\b", text.lower())
+    said = re.search(
+        rf"\bper (?:{TIME_WORDS})\b|\b(annual|yearly|monthly|weekly|daily)\b", text.lower()
+    )
     found = time_dimension(said[0] if said else "")
     if found and model.clock and found[0] != model.clock:
         return f"speaks of rates per {found[0]}, but the model's time is in {model.spec.time_unit}"

@@ -98,3 +98,15 @@ def test_a_job_never_reads_damaged_or_outdated_work(plan, tmp_path, damage, word
     job = Job(JobName(name).receipt(tmp_path), plan.order(name), [str(given), str(chunk)], 1)
     with pytest.raises(UnsoundInput, match=words):
         job.run()
+
+
+def test_editing_a_series_file_redoes_the_runs_but_not_the_designs(write, tmp_path):
+    def keys(content):
+        write(content, "rain.csv")
+        text = SIR.replace("beta * S", "beta * rain * S") + "series: {rain: {file: rain.csv}}\n"
+        return Plan(read_studies(write(text))[0], tmp_path / "results").keys
+
+    first = keys("0,1\n9,2\n")
+    assert keys("day;rain\n0;1,0\n9;2\n") == first
+    changed = {step for step, key in keys("0,1\n9,3\n").items() if key != first[step]}
+    assert {"run_lhs", "run_sobol", "report"} <= changed and "sample_lhs" not in changed

@@ -5,19 +5,20 @@ gradient is ∂H/∂u. A schedule is constant on each interval of a mesh.
 """
 
 import copy
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from hatgsa.algebra.derivative import jacobian
 from hatgsa.algebra.expression import ZERO, Expr, Program, allow_empty, substitute, symbol, total
+from hatgsa.algebra.switches import TIME
 from hatgsa.algebra.system import System, Values, take
 from hatgsa.dynamics.course import course_integrator, trace
 from hatgsa.dynamics.ensemble import Engine
 from hatgsa.dynamics.schedule import Schedule, Timetable, instant
 from hatgsa.model.conditioning import conditioned
 from hatgsa.model.troughs import trough_groups
-from hatgsa.reading.units import TIME
 
 _RTOL = 1e-8
 _NODES = np.linspace(0, 1, 4)  # where the state is known in each interval
@@ -76,6 +77,7 @@ class ControlProblem:
         self.mesh, self.widths = mesh, np.diff(mesh)
         self._held = self._schedule(self.engine.model.baseline, mesh).inputs
         self.nodes = self._divided(_NODES[:-1])
+        self._at_nodes = self._schedule(self.engine.model.baseline, self.nodes)
         self.curvature = self.widths[:, None] * self.weights  # of the effort in each level
 
     def _divided(self, shares: np.ndarray) -> np.ndarray:
@@ -140,11 +142,13 @@ class ControlProblem:
         """At the baseline, without `values`. Row i of `levels` holds from times[i] on."""
         with np.errstate(all="ignore"):
             start = self._start if values is None else self.engine.starts(values, runs)[0]
+            known = values is None and times is self.nodes
             values = self.engine.model.baseline if values is None else values
-            schedule = self._schedule(values, times)
+            schedule = self._at_nodes if known else self._schedule(values, times)
             middles = (schedule.edges[:, :-1] + schedule.edges[:, 1:]) / 2
             rows = np.minimum(np.searchsorted(times, middles) - 1, len(levels) - 1)
-            schedule.inputs.update(zip(self.controls, levels.T[:, rows], strict=True))
+            held = dict(zip(self.controls, levels.T[:, rows], strict=True))
+            schedule = replace(schedule, inputs=schedule.inputs | held)
             start = np.vstack([start, np.zeros(runs)])
             return trace(self.forward, values, start, times, rtol, schedule).states
 

@@ -51,7 +51,7 @@ def _averaging(tables: Tables) -> str:
     wrong = rows_of(tables["outcomes"], event="averaging misleads")
     text = ""
     if averaged is not None and np.isfinite([averaged, r0]).all():
-        other = ", on the other side of 1" * ((averaged > 1) != (r0 > 1))
+        other = ", on the other side of 1" * bool((averaged > 1) != (r0 > 1))
         value = "the same" if abs(averaged - r0) < 1e-6 * r0 else near_one(averaged) + other
         text = (
             "This is the periodic R0. Averaging the rates over the period, as most papers do, "
