@@ -9,7 +9,7 @@ install: .venv/installed
 .venv/installed: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "hatgsa needs Python 3.11 or later: try make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --editable ".[dev,slurm]"
+	$(BIN)/python -m pip install --quiet --editable ".[dev,slurm,sbml]"
 	touch $@
 
 results: install

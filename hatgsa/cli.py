@@ -48,6 +48,31 @@ def init(
     write_project(folder, source)
 
 
+@app.command("import")
+def import_(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="An SBML file.")],
+    out: Annotated[
+        Path, typer.Option(metavar="MODEL", help="Where to write; nothing is overwritten.")
+    ] = Path("model.yaml"),
+    infected: Annotated[
+        str, typer.Option(metavar="A,B", help="The species that carry infection, for R0.")
+    ] = "",
+    vary: Annotated[str, typer.Option(metavar="a,b", help="Parameters to give a spread.")] = "",
+    spread: Annotated[
+        str | None,
+        typer.Option(metavar="25%", help="That spread. Without --vary, every parameter gets it."),
+    ] = None,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="NAME=VALUE", help="Another value, as for a scenario."),
+    ] = None,
+) -> None:
+    """Write a model file from an SBML file."""
+    from hatgsa.commands.import_sbml import import_sbml
+
+    import_sbml(file, out, infected, vary, spread, settings or [])
+
+
 @app.command()
 def check(
     model: Annotated[

@@ -9,7 +9,7 @@ from hatgsa.analyses.registry import ANALYSES
 from hatgsa.files import PACKAGE, code_of, module_path
 
 ORDER = [
-    *("algebra", "reading", "model", "sampling", "study", "compiler", "dynamics"),
+    *("algebra", "reading", "model", "sbml", "sampling", "study", "compiler", "dynamics"),
     *("indices", "report", "analyses", "jobs", "commands"),
 ]
 

@@ -12,6 +12,7 @@ from typing import Any
 from hatgsa import limits
 from hatgsa.algebra import hints
 from hatgsa.algebra.expression import JUMPS, Expr, apply, constant, dividing, truth
+from hatgsa.algebra.levels import LEVEL
 from hatgsa.errors import Mistake, shorten
 
 RESERVED_FUNCTIONS = ("exp", "log", "sqrt", "min", "max", "abs")
@@ -31,7 +32,8 @@ _SIGNS = {
 _DIGITS = r"[0-9]+(?:_[0-9]+)*"
 TOKEN = re.compile(
     rf"(?P<number>(?:{_DIGITS}\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
-    r"|(?P<name>[^\W\d][\w\u0300-\u036f]*)|(?P<sign>\*\*|[<>=!]=|\S)"
+    rf"|(?P<name>[^\W\d][\w\u0300-\u036f]*(?:\[{LEVEL}(?:,{LEVEL})*\])?)"
+    r"|(?P<sign>\*\*|[<>=!]=|\S)"
 )
 
 

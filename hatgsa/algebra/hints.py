@@ -55,7 +55,7 @@ def unknown_function(word: str, functions: Collection[str]) -> Mistake:
         "int": f"to round down, write floor(x); for an integral, {_INTEGRAL.hint}",
         "pow": "write a^b",
         "log2": "write log(x) / log(2)",
-        "sum": "write out its terms",
+        "sum": "write out its terms, or give the model `strata`",
     }
     # A near spelling, such as sin for sinh or log for logit, would be another function.
     same = [name for name in functions if name == word.lower()]
@@ -107,6 +107,10 @@ def missing_operator(earlier: Sequence[str], before: str, word: str, is_factor: 
 
 def unknown_name(word: str, declared: Collection[str]) -> str:
     """The hint for a name that is not declared. A near spelling of SI would drop a factor."""
+    if "[t-" in word:
+        return f"{_DELAY}; {_DELAY.hint}"
+    if "[" in word and not any("[" in name for name in declared):
+        return "to give a name levels, add `strata`"
     if word in ("np", "numpy", "math"):
         return f"leave out '{word}.'"
     names = "|".join(

@@ -65,7 +65,7 @@ class SobolDesign(_Drawing):
     @classmethod
     def of(cls, study: "Study") -> Self:
         second_order = study.spec.sobol.second_order
-        return cls(**dict(_Drawing.of(study)), factors=study.factors, second_order=second_order)
+        return cls(**dict(_Drawing.of(study)), factors=study.crossed, second_order=second_order)
 
     @property
     def layout(self) -> Saltelli:

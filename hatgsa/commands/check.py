@@ -13,6 +13,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from hatgsa.algebra.levels import condensed, families
 from hatgsa.analyses.censoring import censored_runs
 from hatgsa.analyses.published.compare import published_table
 from hatgsa.dynamics.baseline import Baseline, check_baseline
@@ -28,6 +29,8 @@ from hatgsa.model.wording import timing_of
 from hatgsa.report.phrases import counted, number
 from hatgsa.study.account import Account
 from hatgsa.study.table import apply_table
+
+_MOST_LEVELS = 4  # of a parameter, beyond which they are one row
 
 
 def check_model(source: str, table: Path | None, as_json: bool) -> None:
@@ -179,10 +182,11 @@ def _show(model: Model, baseline: Baseline, found: Elasticities, reading: Accoun
             else "fixed"
         )
 
+    infected = ", ".join(condensed(model.infected, model.compartments)) or "none"
     console.print(shorten(model.spec.title or model.document.file, 300), style="bold")
     console.print(
         f"{counted(len(model.compartments), 'compartment')} (infected: "
-        f"{', '.join(model.infected) or 'none'}); {counted(len(model.parameters), 'parameter')}, "
+        f"{infected}); {counted(len(model.parameters), 'parameter')}, "
         f"{len(model.varied)} varied"
     )
     for text in timing_of(model):
@@ -210,7 +214,7 @@ def _show(model: Model, baseline: Baseline, found: Elasticities, reading: Accoun
         _table(["Output", "Long-run"], ((name, shown(baseline.outputs[name])) for name in lasting))
     if model.measures:
         texts, censored = model.spec.formulas("outputs"), _censored(model, baseline)
-        rows = (
+        timed = (
             (
                 name,
                 shorten(texts[name]),
@@ -218,21 +222,23 @@ def _show(model: Model, baseline: Baseline, found: Elasticities, reading: Accoun
             )
             for name in filter(model.is_timed, model.outputs)
         )
-        _table(["Timed output", "Meaning", "Value"], rows, left=2)
-    ranked = sorted(
-        zip(model.parameters, found.values[0], strict=True),
-        key=lambda pair: -round(abs(pair[1]), 9),
-    )
-    _table(
-        ["Parameter", "Uncertainty", "Baseline", "Elasticity of R0"][: 3 + bool(model.infected)],
-        (
-            (name, spread(name), shown(model.parameters[name].value), shown(x, 4))[
-                : 3 + bool(model.infected)
-            ]
-            for name, x in ranked
-        ),
-        left=2,
-    )
+        _table(["Timed output", "Meaning", "Value"], timed, left=2)
+    slopes, rows = dict(zip(model.parameters, found.values[0], strict=True)), []
+    for stem, levels in families(model.parameters).items():
+        for own in [levels] if len(levels) > _MOST_LEVELS else [[name] for name in levels]:
+            laws, values = set(map(spread, own)), [model.parameters[name].value for name in own]
+            rows.append(
+                (
+                    own[0] if len(own) == 1 else f"{stem}, {len(own)} levels (summed)",
+                    laws.pop() if len(laws) == 1 else "by level",
+                    " to ".join(map(shown, sorted({min(values), max(values)}))),
+                    sum(slopes[name] for name in own),
+                )
+            )
+    rows.sort(key=lambda row: -round(abs(row[3]), 9))
+    count = 3 + bool(model.infected)
+    headers = ["Parameter", "Uncertainty", "Baseline", "Elasticity of R0"]
+    _table(headers[:count], ((*row[:3], shown(row[3], 4))[:count] for row in rows), left=2)
     if not model.varied:
         console.print(
             "\nNothing is varied yet: give a parameter a range or a spread before `hatgsa run`."

@@ -168,7 +168,7 @@ class Engine:
 
     def prelude(self, values: Values, runs: int, tiers: tuple[Tier, ...] = _ALL_TIERS) -> Prelude:
         """`values` must be complete."""
-        generation, effort = self.next_generation, "exact" if tiers[0].exact else "usual"
+        generation, effort = self.next_generation, "exact" if tiers == (TIGHT,) else "usual"
         invasion = generation.evaluate(values, runs, effort)
         (start, failures), remarks = self.starts(values, runs, tiers), dict[int, str]()
         values = {**values, "R0": invasion.r0}

@@ -11,6 +11,8 @@ from hatgsa.model.schema import ModelSpec
 from hatgsa.model.scope import Scope
 from hatgsa.reading.document import Key
 
+ARROW = "[-−–]?[-−–]>|→"
+
 
 @dataclass(frozen=True)
 class Flow:
@@ -33,7 +35,7 @@ def read_arrows(
     seen: set[tuple[str, ...]] = set()
     for arrow, texts in arrows.items():
         key = (*at, arrow)
-        ends = tuple(end.strip() for end in re.split("-?->|→", tidy(arrow)))
+        ends = tuple(end.strip() for end in re.split(ARROW, tidy(arrow)))
         rates = [scope.formula(key, text) for text in texts]
         if len(ends) != 2 or ends[0] == ends[1]:
             document.error(key, "is not an arrow between two places", "write S -> I, -> S or S ->")

@@ -9,6 +9,7 @@ import numpy as np
 
 from hatgsa.algebra.derivative import Jacobian, jacobian
 from hatgsa.algebra.expression import ZERO, Expr, Program, names_in, substitute, symbol, walk
+from hatgsa.algebra.levels import without_levels
 from hatgsa.algebra.switches import REGIME
 from hatgsa.model.arrows import Flow, net_changes
 from hatgsa.model.parameter import Parameter
@@ -166,7 +167,13 @@ class Model:
 
     def new_infection_texts(self) -> list[str]:
         """What R0 counts as new infections, as the file writes it."""
-        if self.spec.new_infections:
-            return [f"into {name}: {text}" for name, text in self.spec.new_infections.items()]
         flows = (flow for flow in (*self.flows, *self.moves) if flow.infects(self.infected))
-        return [f"{flow.arrow}: {flow.text}" for flow in flows]
+        texts = [(f"into {name}", text) for name, text in self.spec.new_infections.items()]
+        alike: dict[tuple[str, str], list[str]] = {}
+        for where, text in texts or [(flow.arrow, flow.text) for flow in flows]:
+            key = without_levels(where), without_levels(text)
+            alike.setdefault(key, []).append(f"{where}: {text}")
+        return [
+            first.replace(":", f", and {len(others)} like it:", 1) if others else first
+            for first, *others in alike.values()
+        ]

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     BeforeValidator,
+    ConfigDict,
     Discriminator,
     Field,
     Tag,
@@ -234,12 +235,25 @@ class PublishedSpec(Section):
     note: Text | None = None
 
 
+def _with_levels(schema: dict[str, Any]) -> None:
+    """Editors are to let a key with levels have a list, or a file, in place of one entry."""
+    for section in schema["properties"].values():
+        if "additionalProperties" in section:
+            section["patternProperties"] = {r"\[": {}}
+
+
 class ModelSpec(Section):
     """A compartmental model of an infection."""
+
+    model_config = ConfigDict(json_schema_extra=_with_levels)
 
     title: Text | None = None
     source: Text | None = None
     time_unit: Text | None = None
+    strata: dict[str, Annotated[Texts, WithJsonSchema({"type": ["array", "integer"]})]] = Field(
+        default_factory=dict
+    )
+    """The levels of each: names, or a count from 1. A key such as `S[age]` then means them all."""
     compartments: dict[str, Text]
     """Initial values: numbers, or formulas free of compartments."""
     infected: Texts = Field(default_factory=list)
@@ -282,7 +296,7 @@ class ModelSpec(Section):
 
     @field_validator(
         *("parameters", "define", "flows", "equations", "new_infections"),
-        *("disease_free", "outputs", "controls", "series", "pulses"),
+        *("disease_free", "outputs", "controls", "series", "pulses", "strata"),
         mode="before",
     )
     @classmethod

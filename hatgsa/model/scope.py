@@ -17,6 +17,7 @@ from hatgsa.algebra.formula import (
     tidy,
 )
 from hatgsa.algebra.hints import beyond_us, unknown_name
+from hatgsa.algebra.levels import stem
 from hatgsa.algebra.switches import DURING, TIME, hold
 from hatgsa.errors import Mistake, shorten, suggest
 from hatgsa.model.schema import ModelSpec
@@ -41,6 +42,7 @@ class Scope:
         self.document = document
         self.sections: dict[str, str] = {}
         self.used: set[str] = set()
+        self._stratified = bool(spec.strata)
         for section in _SECTIONS:
             for name in getattr(spec, section):
                 self._declare(name, section)
@@ -96,7 +98,11 @@ class Scope:
                 hint += "; a formula for R0 can be checked under `published.formula`"
             self.sections[name] = section  # so that each use is not reported too
             self.document.error((section, name), f"the name '{name}' is reserved", hint)
-        elif token is None or token.lastgroup != "name" or len(name) > 64:
+        elif "[" in name and not self._stratified:
+            self.sections[name] = section
+            hint = "list them, as in `strata: {age: [child, adult]}`"
+            self.document.error((section, name), "has levels, but the model has no `strata`", hint)
+        elif token is None or token.lastgroup != "name" or len(stem(name)) > 64:
             hint = "use up to 64 letters, digits and _, starting with a letter"
             self.document.error((section, name), f"'{shorten(name)}' is not a valid name", hint)
         elif name in self.sections:

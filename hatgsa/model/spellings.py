@@ -5,6 +5,8 @@ from collections.abc import Collection
 from typing import Any
 
 from hatgsa.algebra.formula import TOKEN, tidy
+from hatgsa.algebra.levels import unspaced, without_levels
+from hatgsa.model.strata import expand_strata
 from hatgsa.reading.document import Document
 
 R0_INPUT = "R0_input"
@@ -13,13 +15,16 @@ _PROSE = {"value", "unit", "description", "source"}
 
 def respell(document: Document) -> None:
     _name_equations_plainly(document)
+    expand_strata(document)
     _define_formulas(document)
     _rename_r0(document)
 
 
 def parameter_name(name: Any, parameters: Collection[str]) -> Any:
-    """A parameter that its file calls R0 may be given under that name too."""
-    return R0_INPUT if name == "R0" and R0_INPUT in parameters else name
+    """A parameter that its file calls R0 may be given so too, and levels may have spaces."""
+    if name == "R0" and R0_INPUT in parameters:
+        return R0_INPUT
+    return unspaced(name) if isinstance(name, str) else name
 
 
 def _section(data: dict[str, Any], name: str) -> dict[str, Any]:
@@ -42,8 +47,9 @@ def _name_equations_plainly(document: Document) -> None:
     """The keys dS/dt and S' mean S."""
     equations = _section(document.data, "equations")
     for key in list(equations):
-        found = re.fullmatch(r"d ?(\w+) ?/ ?dt|(\w+) ?['′’]", key)
-        if found and (name := found[1] or found[2]) not in equations:
+        found = re.fullmatch(r"d ?(\w+) ?/ ?dt|(\w+) ?['′’]", without_levels(key))
+        levels = "".join(re.findall(r"\[.*\]", key))
+        if found and (name := (found[1] or found[2]) + levels) not in equations:
             _rename(document, ("equations",), equations, key, name)
 
 
@@ -58,7 +64,7 @@ def _define_formulas(document: Document) -> None:
         if not isinstance(text, str) or name in _section(data, "define"):
             continue
         words = {token[0] for token in TOKEN.finditer(tidy(text))}
-        if not words & (declared - {name}) or not isinstance(data.get("define") or {}, dict):
+        if declared.isdisjoint(words - {name}) or not isinstance(data.get("define") or {}, dict):
             continue
         if isinstance(entry, dict) and (other := [key for key in entry if key not in _PROSE]):
             message = f"is a formula of other parameters, so it cannot have `{other[0]}`"

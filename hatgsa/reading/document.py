@@ -6,7 +6,10 @@ mean, and -0.4800 keeps its four decimals.
 
 import copy
 import itertools
-from collections.abc import Iterator, Mapping
+import re
+import shlex
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -15,6 +18,7 @@ from ruamel.yaml import YAML, events
 from ruamel.yaml.error import YAMLError
 
 from hatgsa import limits
+from hatgsa.algebra.levels import without_levels
 from hatgsa.errors import InputError, Problem, shorten
 from hatgsa.reading.text import decode, read_bytes
 
@@ -45,10 +49,25 @@ class Document:
         return Problem(message, hint, self.file, line, key, text)
 
     def error(self, key: Key, message: str, hint: str = "") -> None:
-        self.problems.append(self.locate(key, message, hint))
+        self._note(self.problems, key, message, hint)
 
     def warn(self, key: Key, message: str, hint: str = "") -> None:
-        self.warnings.append(self.locate(key, message, hint))
+        self._note(self.warnings, key, message, hint)
+
+    def _note(self, found: list[Problem], key: Key, message: str, hint: str) -> None:
+        """What was typed once for all the levels of a stratum is told once, for the first."""
+
+        def gist(x: Problem) -> object:
+            return (
+                x.line,
+                without_levels(x.key),
+                re.sub(r"[-+.\de]*\d", "", without_levels(x.message)),
+            )
+
+        problem = self.locate(key, message, hint)
+        alike = (x for x in found if x.line == problem.line and "[" in x.key)
+        if "[" not in problem.key or gist(problem) not in map(gist, alike):
+            found.append(problem)
 
     def stop_on_problems(self) -> None:
         if self.problems:
@@ -57,8 +76,13 @@ class Document:
 
 def read_document(path: Path) -> Document:
     """Read a YAML file whose top level is a mapping."""
+    _refuse_sbml(path)
     text, warnings = decode(read_bytes(path), str(path))
-    document = Document(str(path), text=text.split("\n"), warnings=warnings, guesses=[*warnings])
+    return text_document(text, str(path), warnings)
+
+
+def text_document(text: str, file: str, guesses: Sequence[Problem] = ()) -> Document:
+    document = Document(file, text=text.split("\n"), warnings=[*guesses], guesses=[*guesses])
     stream = YAML(typ="safe", pure=True).parse(text)
     try:
         document.data = _Composer(document, stream).compose()
@@ -66,8 +90,19 @@ def read_document(path: Path) -> Document:
         raise InputError([*document.problems, _syntax_problem(document, error)]) from None
     if not isinstance(document.data, dict):
         found = "is empty" if document.data is None else "is not a YAML mapping of keys to values"
-        raise InputError(Problem(found, "`hatgsa init DIR` writes an example", str(path)))
+        raise InputError(Problem(found, "`hatgsa init DIR` writes an example", file))
     return document
+
+
+def _refuse_sbml(path: Path) -> None:
+    top = b""
+    with suppress(OSError, ValueError):
+        if path.is_file():  # a pipe can be read only once
+            with path.open("rb") as stream:
+                top = stream.read(4000).replace(b"\0", b"")
+    if re.match(rb"[\s\xef\xbb\xbf\xfe\xff]*(<.*)?<sbml\b", top, re.DOTALL):
+        hint = f"import it first: hatgsa import {shlex.quote(str(path))} --out model.yaml"
+        raise InputError(Problem("is an SBML file", hint, str(path)))
 
 
 def data_document(data: Mapping[Any, Any], name: str) -> Document:
@@ -100,6 +135,12 @@ def _syntax_problem(document: Document, error: Exception) -> Problem:
     hint = "check the indentation and brackets; quote text that holds ': ' or starts with a symbol"
     if "\t" in document.at_line(line, "").text:
         hint = "use spaces, not tabs"
+    elif named := re.search(
+        r"[\[{].*?(\w+\[[^\[\]]*\])", document.at_line(line, "").text.partition(":")[2]
+    ):
+        hint = (
+            f'inside {{ }} or [ ], YAML needs quotes round "{named[1]}" or the formula that has it'
+        )
     elif document.at_line(line, "").text.startswith("```"):
         hint = "remove the lines of ``` that Markdown puts round the text"
     return document.at_line(line, f"is not valid YAML: {cause}", hint)

@@ -94,6 +94,17 @@ def panels(
     return figure, axes[:count]
 
 
+def multiples(count: int, height: float, sharey: bool = True) -> tuple[Figure, list[Axes]]:
+    """Small panels on one scale, for the levels of one name."""
+    columns = min(count, 5 if count % 5 == 0 or count > 16 else 4 if count % 3 else 3)
+    figure, axes = panels(count, columns, height, sharex=True, sharey=sharey)
+    figure.set_figwidth(max(4.4, 0.9 + 1.55 * columns))
+    for ax in axes[-columns:]:
+        ax.xaxis.set_major_locator(MaxNLocator(3, steps=(1, 2, 2.5, 5, 10)))
+        ax.tick_params(labelbottom=True)
+    return figure, axes
+
+
 class _Ticks(FuncFormatter):
     """Short labels with no offset, and digits enough to tell neighbours apart."""
 

@@ -2,7 +2,9 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
+from hatgsa.algebra.levels import families
 from hatgsa.errors import shorten
 
 _NO_UNIT = ("", "1", "-", "none", "dimensionless", "proportion", "probability")
@@ -17,11 +19,20 @@ class Glossary:
         """What opens a statement on them: 'in the long run ', unless any is timed."""
         return "" if any(name in self.timed for name in outputs) else "in the long run "
 
+    def _meaning(self, name: str) -> tuple[str, str]:
+        """A stem has the words that all its levels share."""
+        return self.meanings.get(name) or self._shared.get(name, ("", ""))
+
+    @cached_property
+    def _shared(self) -> dict[str, tuple[str, str]]:
+        found = {x: {self.meanings[y] for y in own} for x, own in families(self.meanings).items()}
+        return {name: words.pop() for name, words in found.items() if len(words) == 1}
+
     def description(self, name: str) -> str:
-        return self.meanings.get(name, ("", ""))[0]
+        return self._meaning(name)[0]
 
     def unit(self, name: str) -> str:
-        unit = self.meanings.get(name, ("", ""))[1]
+        unit = self._meaning(name)[1]
         return "" if unit.strip().lower() in _NO_UNIT else shorten(unit, 20)
 
     def title(self, name: str) -> str:

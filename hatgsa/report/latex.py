@@ -20,7 +20,7 @@ def to_latex(study: str, name: str, tables: Sequence[Table]) -> str:
 
 
 def _table(table: Table, label: str) -> str:
-    rows = [list(map(_text, row)) for row in (table.headers, *table.rows)]
+    rows = [list(map(_text, row)) for row in (table.headers, *table.every_row)]
     widths = _widths(rows)
     columns = "".join(
         rf"p{{\dimexpr{(width + _GAP) / _LINE - 0.0005:.3f}\linewidth-2\tabcolsep\relax}}"

@@ -11,7 +11,7 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup, escape
 
-from hatgsa.report.blocks import Cell, Part, Picture, Prose, Table
+from hatgsa.report.blocks import Cell, Opening, Part, Picture, Prose, Row, Table
 from hatgsa.report.latex import to_latex
 
 
@@ -85,12 +85,16 @@ def _without_empty_columns(table: Table) -> Table:
     def filled(cell: str | Cell) -> bool:
         return bool(cell if isinstance(cell, str) else cell.text or cell.detail)
 
-    keep = [i for i in range(len(table.headers)) if any(filled(row[i]) for row in table.rows)]
+    def cut(row: Row) -> Row:
+        cells = [row[i] for i in keep]
+        return Opening(cells, map(cut, row.levels)) if isinstance(row, Opening) else cells
+
+    keep = [i for i in range(len(table.headers)) if any(filled(row[i]) for row in table.every_row)]
     return replace(
         table,
         headers=[table.headers[i] for i in keep],
         columns="".join(table.columns[i] for i in keep),
-        rows=[[row[i] for i in keep] for row in table.rows],
+        rows=list(map(cut, table.rows)),
     )
 
 

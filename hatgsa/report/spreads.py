@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from hatgsa.report.blocks import Cell, Prose, Table, estimate
+from hatgsa.report.blocks import Cell, Prose, Table, by_stem, estimate
 from hatgsa.report.phrases import apart, names, number, percent
 
 
@@ -29,7 +29,7 @@ def spread_table(
         for row in table.itertuples()
     ]
     headers = ("Output", "Baseline", "Median and 95% of runs", "Mean", "SD", "Note")
-    return Table(caption, source, headers, "nrrrrp", rows, latex)
+    return Table(caption, source, headers, "nrrrrp", by_stem(rows), latex)
 
 
 def left_out(bands: pd.DataFrame, column: str, runs: int) -> list[Any]:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from hatgsa import limits
+from hatgsa.algebra.levels import with_levels
 from hatgsa.sampling.distributions import quantile
 from hatgsa.study.options import Checks
 from hatgsa.study.study import DESIGNS, Study
@@ -26,13 +27,18 @@ def _parameters(study: Study, checks: Checks) -> None:
         hint = "give the model `outputs`, as without `infected` it has no R0"
         checks.error(("outputs",), "there is nothing to analyse", hint)
     outputs = [*["R0"] * bool(study.model.infected), *study.model.outputs]
-    checks.known(("outputs",), study.spec.outputs or [], outputs, "an output of the model")
+    checks.known(
+        ("outputs",),
+        with_levels(study.spec.outputs or [], outputs),
+        outputs,
+        "an output of the model",
+    )
 
 
 def _designs(study: Study, checks: Checks) -> None:
-    spec, varied, size = study.spec, study.model.varied, study.chunk_size
+    varied, size = study.model.varied, study.chunk_size
     grouped: set[str] = set()
-    for group, members in spec.sobol.groups.items():
+    for group, members in study.groups.items():
         key = ("sobol", "groups", group)
         checks.known(key, members, varied, "a varied parameter")
         if not members or len(set(members)) < len(members) or grouped & set(members):

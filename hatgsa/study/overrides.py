@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
+from hatgsa.algebra.levels import stem, unspaced, with_levels
 from hatgsa.errors import InputError, Mistake, Problem, shorten, suggest
 from hatgsa.model.model import Model
 from hatgsa.model.parameter import ALL_ARGUMENTS, ARGUMENTS, resolve_parameter
@@ -15,16 +16,25 @@ Locate = Callable[[str, str, str], Problem]
 
 def override(model: Model, changes: Mapping[str, ParameterSpec], locate: Locate) -> Model:
     entries, parameters = dict(model.spec.parameters), dict(model.parameters)
-    replaced = {f"parameters.{parameter_name(name, entries)}" for name in changes}
+    # A stem stands for all its levels, and a level that is named comes after it.
+    targets = [
+        (typed, parameter_name(name, entries))
+        for typed in sorted(changes, key=lambda typed: "[" in typed)
+        for name in with_levels([_stem_if_all(typed, model)], entries)
+    ]
+    replaced = {f"parameters.{name}" for _, name in targets}
     warnings = [
         w for w in model.document.warnings if w.key not in replaced or "unused" in w.message
     ]
     problems = []
-    for typed, change in changes.items():
-        name = parameter_name(typed, entries)
-        if name != typed and name in changes:
+    for typed, name in targets:
+        change = changes[typed]
+        if name != typed and name in changes and stem(typed) != stem(name):
             problems.append(locate(typed, f"sets the same parameter as {name}", "keep one"))
-        if parameter_name(typed, model.spec.define) in model.spec.define:
+        if parameter_name(name, model.spec.define) in {
+            *model.spec.define,
+            *map(stem, model.spec.define),
+        }:
             message = f"'{shorten(typed)}' is a formula of other parameters"
             problems.append(locate(typed, message, "change those, or the model's file"))
             continue
@@ -32,7 +42,7 @@ def override(model: Model, changes: Mapping[str, ParameterSpec], locate: Locate)
             message = f"'{shorten(name)}' is not a parameter of the model"
             problems.append(locate(name, message, suggest(name, entries)))
             continue
-        entries[name] = _merge(entries[name], change, model.parameters[name].value)
+        entries[name] = _merge(entries[name], change, parameters[name].value)
         try:
             parameters[name] = resolve_parameter(entries[name])
         except Mistake as mistake:
@@ -47,6 +57,12 @@ def override(model: Model, changes: Mapping[str, ParameterSpec], locate: Locate)
         parameters=parameters,
         document=replace(model.document, problems=[], warnings=warnings),
     )
+
+
+def _stem_if_all(typed: str, model: Model) -> str:
+    """`s[age]` is `s`."""
+    indices = unspaced(typed).removeprefix(f"{stem(typed)}[").removesuffix("]").split(",")
+    return stem(typed) if "[" in typed and set(indices) <= set(model.spec.strata) else typed
 
 
 def _merge(entry: ParameterSpec, change: ParameterSpec, baseline: float) -> ParameterSpec:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+from hatgsa.algebra.levels import TOGETHER, families, with_levels
 from hatgsa.model.model import Model
 from hatgsa.sampling.designs import block_width
 from hatgsa.study.account import Account
@@ -64,19 +65,33 @@ class Study:
     def outputs(self) -> list[str]:
         """The first is the one that the report leads with: R0, if there is one."""
         chosen = self.model.outputs if self.spec.outputs is None else self.spec.outputs
-        return list(dict.fromkeys([*["R0"] * bool(self.model.infected), *chosen]))
+        named = with_levels(chosen, self.model.outputs)
+        return list(dict.fromkeys([*["R0"] * bool(self.model.infected), *named]))
 
     @property
     def long_run(self) -> bool:
         return self.model.needs_long_run(self.outputs)
 
     @property
+    def groups(self) -> dict[str, list[str]]:
+        named = self.spec.sobol.groups.items()
+        return {group: with_levels(members, self.model.varied) for group, members in named}
+
+    @property
     def factors(self) -> dict[str, list[str]]:
         """The groups, and each varied parameter that is in none."""
-        groups = self.spec.sobol.groups
+        groups = self.groups
         grouped = {name for members in groups.values() for name in members}
         return groups | {name: [name] for name in self.model.varied if name not in grouped}
 
     @property
+    def crossed(self) -> dict[str, list[str]]:
+        """The factors of the Sobol design: those, and each parameter's varied levels together."""
+        factors = self.factors
+        own = list(map(set, factors.values()))
+        levels = (x for x in families(self.model.varied).items() if set(x[1]) not in own)
+        return factors | {name + TOGETHER: members for name, members in levels if len(members) > 1}
+
+    @property
     def sobol_width(self) -> int:
-        return block_width(len(self.factors), self.spec.sobol.second_order)
+        return block_width(len(self.crossed), self.spec.sobol.second_order)

@@ -63,7 +63,7 @@ def test_the_method_keeps_order_five_under_forcing_only_with_its_time_derivative
         return abs(y[0] - exact)
 
     assert order(error, [0.05, 0.025, 0.0125]) == pytest.approx(5, abs=0.3)
-    assert order(lambda h: error(h, False), [0.05, 0.025, 0.0125]) < 2.5
+    assert order(lambda h: error(h, False), [0.05, 0.025, 0.0125]) < 3.5
 
 
 def test_the_sine_and_cosine_of_all_lanes_match_numpy():

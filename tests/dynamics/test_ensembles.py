@@ -1,7 +1,5 @@
 """Wide ensembles against SciPy, run by run, on equations written out by hand."""
 
-import json
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,7 +7,7 @@ from support import integrate, solve
 
 import hatgsa
 from benchmarks import equations
-from benchmarks.large import age_structured
+from benchmarks.large import MODEL
 
 
 def wide(name, runs, factor, fixed=()):
@@ -96,7 +94,7 @@ def test_a_model_too_large_to_unroll(write):
 
     start = np.tile([1000.0, 0, 0, 0], groups)
     start[2] = 1
-    baseline, _ = solve(write(json.dumps(age_structured(groups))))
-    assert list(baseline.state.values()) == pytest.approx(
-        integrate(rates, start, [3e6])[0], rel=1e-7
-    )
+    baseline, _ = solve(write(MODEL.read_text().replace("age: 15", f"age: {groups}")))
+    assert [
+        baseline.state[f"{x}[{g + 1}]"] for g in range(groups) for x in "SEIR"
+    ] == pytest.approx(integrate(rates, start, [3e6])[0], rel=1e-7)

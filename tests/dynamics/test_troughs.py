@@ -171,7 +171,9 @@ def test_what_an_excluded_strain_feeds_is_empty_without_asking_scipy(write):
         "flows": flows | {f"{name} ->": f"{MU}*{name}" for name in ("S", *empty)},
     }
     engine = Engine(read_model(write(model)))
-    state = engine.settler.settle({}, engine.initial.array({}, 1), fallback=False).state[:, 0]
+    state = engine.fates.plain.settler.settle(
+        {}, engine.initial.array({}, 1), fallback=False
+    ).state[:, 0]
     assert state == pytest.approx([0.1, 0.9 * MU / 0.2, 0, 0, 0, 0, 0], rel=1e-9, abs=0)
 
 

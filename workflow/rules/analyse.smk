@@ -73,9 +73,8 @@ rule analyse_sobol:
         chunks("sobol"),
         receipts("analyse_sobol"),
     output:
-        reported(
-            tables("sobol", "sobol_s2", "sobol_log", "convergence_sobol", "undefined", "failures")
-        ),
+        reported(tables("sobol", "sobol_s2", "sobol_log", "sobol_levels", "convergence_sobol")),
+        reported(tables("undefined", "failures")),
         receipt=receipt("analyse_sobol"),
     log:
         STUDY / "logs/analyse_sobol.log",

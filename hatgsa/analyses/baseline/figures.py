@@ -12,8 +12,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch, FancyBboxPatch, Patch
 
+from hatgsa.algebra.levels import families, stem, without_levels
 from hatgsa.analyses.given import Given
 from hatgsa.analyses.views import Drawings, Drawn
+from hatgsa.model.structure import connected
 from hatgsa.report import canvas
 from hatgsa.report.canvas import BLUE, GREY, INK, ORANGE, label
 from hatgsa.report.durations import duration
@@ -28,7 +30,27 @@ Places = dict[str, np.ndarray]
 
 def drawings(settings: Drawn, given: Given) -> Drawings:
     flows, stays = given.tables["flows"], given.tables["stays"]
-    return {"flow-diagram": partial(flow_diagram, flows, stays, settings.infected, settings.clock)}
+    infected = list(families(settings.infected))
+    return {"flow-diagram": partial(flow_diagram, *_once(flows, stays), infected, settings.clock)}
+
+
+def _once(flows: pd.DataFrame, stays: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """With the levels of each compartment as one. It has a mean stay if theirs all but agree."""
+    flows = flows[["from", "into", "cause"]].map(without_levels).drop_duplicates()
+    by_stem = stays.groupby(stays["compartment"].map(stem), sort=False)["mean_stay"]
+    names, edges = list(by_stem.size().index), set(zip(flows["from"], flows["into"], strict=True))
+    parts = connected(names, {edge for edge in edges if all(edge)})
+    stays = pd.DataFrame(
+        {
+            "compartment": names,
+            "population": [next(x[0] for x in parts if name in x) for name in names],
+            "mean_stay": by_stem.agg(
+                lambda x: x.mean() if np.ptp(x.to_numpy()) < 0.05 * x.mean() else np.nan
+            ),
+            "levels": by_stem.size(),
+        }
+    )
+    return flows, stays
 
 
 def _grid(members: list[str], edges: set[tuple[str, str]]) -> Places:
@@ -81,6 +103,18 @@ def flow_diagram(
     for row in stays.itertuples():
         stay = duration(row.mean_stay, clock) if clock else number(row.mean_stay)
         boxes[row.compartment] = _box(ax, places[row.compartment], row.compartment, stay, infected)
+        if row.levels > 1:
+            x, y = places[row.compartment] + _BOX / 2 - 0.04
+            ax.text(
+                x,
+                y,
+                f"×{row.levels}",
+                ha="right",
+                va="top",
+                fontsize=6.5,
+                color="#444444",
+                zorder=4,
+            )
     middles = {
         edge: _flow(ax, *edge, edge[::-1] in edges and _behind(edge, places), places, boxes)
         for edge in sorted(edges)
@@ -94,13 +128,16 @@ def flow_diagram(
     )
     keys: list[Any] = [Patch(facecolor="#fde3cf", edgecolor=ORANGE, label="infected")]
     keys += [Line2D([], [], color=GREY, label="births, deaths")] * any("" in x for x in edges)
+    keys += [Line2D([], [], color=INK, label="loop: between levels")] * any(
+        a == b for a, b in edges
+    )
     for cause, source, target in causes if len(causes) <= _MOST_CAUSES else ():
         ends = places[cause], middles[source, target]
         bend = _clear_bend(*ends, places, {cause}, (-0.9,) if cause == target else ())
         _arrow(ax, *ends, bend, ORANGE, boxes[cause], linestyle="--")
     if 0 < len(causes) <= _MOST_CAUSES:
         keys.append(Line2D([], [], color=ORANGE, linestyle="--", label="causes infection"))
-    figure.legend(handles=keys, loc="outside lower center", ncols=3)
+    figure.legend(handles=keys, loc="outside lower center", ncols=4)
     return figure
 
 
@@ -133,6 +170,10 @@ def _flow(
     boxes: dict[str, FancyBboxPatch],
 ) -> np.ndarray:
     """Draws it, and gives its middle. One that `returns` along another curves away from it."""
+    if source == target:  # from one level to another
+        ends = places[source] + np.array([[-0.3, -0.25], [0, -0.25]])
+        _arrow(ax, ends[0], ends[1], 1.3, INK)
+        return ends.mean(axis=0) - [0, 0.2]
     if not (source and target):
         at = places[source or target]
         ends = at + np.array(

@@ -6,9 +6,9 @@ from hatgsa.analyses.baseline.lookup import baseline_r0, long_run_skipped, r0_is
 from hatgsa.analyses.views import View
 from hatgsa.model.spellings import R0_INPUT
 from hatgsa.model.wording import timing_of
-from hatgsa.report.blocks import Cell, Part, Picture, Prose, Table
+from hatgsa.report.blocks import Cell, Part, Picture, Prose, Table, by_stem
 from hatgsa.report.durations import duration
-from hatgsa.report.phrases import number
+from hatgsa.report.phrases import listing, number
 
 
 def section(view: View) -> Part:
@@ -28,10 +28,15 @@ def section(view: View) -> Part:
     ]
     headers = ("Compartments", "At the start", "Without infection", "Life span without infection")
     caption = "The model, drawn from its equations, with the mean stay in each compartment."
+    if strata := view.model.spec.strata:
+        sizes = listing(f"{len(levels)} of {name}" for name, levels in strata.items())
+        caption += f" Each is drawn once for all its levels: {sizes}."
     details = [
         "A mean stay is a compartment's size over all that leaves it, at the baseline's "
         + ("initial values." if long_run_skipped(tables) else "long-run state."),
-        Table("Mean stays", "stays flows", ("Compartment", "Mean stay", "Note"), "nrp", stays),
+        Table(
+            "Mean stays", "stays flows", ("Compartment", "Mean stay", "Note"), "nrp", by_stem(stays)
+        ),
         Table("Populations", "populations", headers, "prrr", groups),
     ]
     return Part(

@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from hatgsa.algebra.levels import TOGETHER, families
 from hatgsa.analyses.given import Frames, Given
 from hatgsa.analyses.settings import Analysed
 from hatgsa.indices.sobol import sobol_tables
@@ -54,12 +55,25 @@ def sobol_of_outputs(settings: Analysed, given: Given) -> Frames:
                 .dropna(subset=["ST"])
                 .assign(tail=tail_share(drawn))
             )
-    return {
+    found = {
         "sobol": stack("output", first),
         "sobol_s2": stack("output", second),
         "sobol_log": stack("output", logged, [*first[settings.outputs[0]].columns, "tail"]),
         "convergence_sobol": stack("output", history),
     }
+    # A parameter's levels together overlap the other factors, so they are kept apart from them.
+    stems = {
+        factor: name
+        for name, members in families(layout.parameters).items()
+        for factor, own in layout.factors.items()
+        if "[" in members[0] and set(own) == set(members)
+    }
+    levels = found["sobol"][found["sobol"]["parameter"].isin(stems)]
+    extra = [factor for factor in layout.factors if factor.endswith(TOGETHER)]
+    for name, table in found.items() if extra else ():
+        named = table.filter(["parameter", "partner"]).isin(extra).any(axis=1)
+        found[name] = table[~named].reset_index(drop=True)
+    return found | {"sobol_levels": levels.assign(parameter=levels["parameter"].map(stems))}
 
 
 def _tally(fates: Iterable[pd.DataFrame]) -> Mapping[tuple[str, str], int]:

@@ -9,7 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from hatgsa.algebra.levels import families, stem
 from hatgsa.analyses.baseline.lookup import with_r0_label
+from hatgsa.analyses.drivers.levels import together
 from hatgsa.analyses.drivers.side_by_side import beyond_noise
 from hatgsa.analyses.given import Given
 from hatgsa.analyses.views import Drawings, Drawn
@@ -23,6 +25,7 @@ from hatgsa.report.phrases import number
 from hatgsa.tables import rows_of
 
 _MOST_POINTS = 2000
+_MOST_LEVELS = 40
 
 
 def drawings(settings: Drawn, given: Given) -> Drawings:
@@ -38,16 +41,26 @@ def drawings(settings: Drawn, given: Given) -> Drawings:
     found: Drawings = {
         "convergence": partial(convergence, titled(tables["convergence_sobol"]), outputs[0])
     }
-    for output in outputs:
+    stems = families(outputs[1:])
+    for name, own in (x for x in stems.items() if x[1] != [x[0]]):
+        shares = [
+            together(*(rows_of(tables[x], output=output) for x in ("sobol", "levels")), "ST")
+            for output in own
+        ]
+        drawing = partial(by_level, pd.concat(shares), words.title(name))
+        found[figure_name("by-level", name, list(families(outputs)))] = drawing
+    for output in (x for x in outputs if x == outputs[0] or "[" not in x):
+        levels = rows_of(tables["levels"], output=output)
         prcc, sobol, logged, pairs, elasticity = (
             rows_of(tables[name], output=output)
             for name in ("prcc", "sobol", "sobol_log", "sobol_s2", "elasticity")
         )
         leading, title = by_influence(prcc, sobol).dropna().index[:4].tolist(), words.title(output)
-        varied = set(titled(prcc)["parameter"])
+        varied = {words.title(x) for name in prcc["parameter"] for x in (name, stem(name))}
+        elasticity = together(elasticity, levels, "elasticity")
         by_kind: Drawings = {
             "prcc": partial(tornado, titled(prcc), title, most),
-            "sobol": partial(first_and_total, titled(sobol), title, most),
+            "sobol": partial(first_and_total, titled(together(sobol, levels, "ST")), title, most),
             "logarithm": partial(first_and_total, titled(logged), f"Logarithm of {title}", most),
             "interactions": partial(interactions, pairs, sobol, output, most, words),
             "elasticity": partial(elasticity_bars, titled(elasticity), varied, title, most),
@@ -108,6 +121,24 @@ def first_and_total(sobol: pd.DataFrame, output: str, most: int) -> Figure | Non
         ax.hlines(places, top[f"{index}_low"], top[f"{index}_high"], color=INK, linewidth=0.9)
     ax.set_xlabel("Share of variance, 95% interval")
     figure.legend(loc="outside lower center", ncols=2)
+    return figure
+
+
+def by_level(sobol: pd.DataFrame, title: str) -> Figure | None:
+    """Small multiples: the same parameters and the same scale at every level."""
+    sobol = sobol.dropna(subset=["ST"])
+    if sobol.empty:
+        return None
+    leading = sobol.groupby("parameter", sort=False)["ST"].max().nlargest(6).index
+    levels = list(sobol.groupby("output", sort=False))[:_MOST_LEVELS]
+    figure, axes = canvas.multiples(len(levels), 0.55 + 0.17 * len(leading))
+    for ax, (name, part) in zip(axes, levels, strict=True):
+        own = part.set_index("parameter").reindex(leading)
+        ax.barh(range(len(own)), own["ST"], 0.7, color=BLUE, linewidth=0)
+        ax.hlines(range(len(own)), own["ST_low"], own["ST_high"], color=INK, linewidth=0.9)
+        ax.set_yticks(range(len(own)), [label(x) for x in leading], fontsize=8)
+        ax.set(title=label(name, 20), ylim=(len(own) - 0.4, -0.6))
+    figure.supxlabel(label(f"ST for {title}, 95% interval", 60), fontsize="medium")
     return figure
 
 

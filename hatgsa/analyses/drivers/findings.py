@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from hatgsa.analyses.drivers.levels import levels_table
 from hatgsa.analyses.drivers.opposed import opposed
 from hatgsa.analyses.drivers.sentences import opposite_ways, which_to_trust, why_so_large
 from hatgsa.analyses.drivers.side_by_side import agreement, drivers, overlooked
@@ -23,6 +24,7 @@ def conclusions(
     yield "drivers", drivers(*(tables[name] for name in sources))
     yield "agreement", agreement(tables["drivers"])
     yield "opposed", opposed(tables)
+    yield "levels", levels_table(tables)
 
 
 def findings(settings: Concluded, tables: Tables) -> dict[str, str]:
@@ -34,7 +36,9 @@ def findings(settings: Concluded, tables: Tables) -> dict[str, str]:
         for row in rows_of(tables["opposed"], against_r0=True).itertuples()
     ]
     return {
-        f"driver of {lead}": " ".join([_driver(tables, lead, words), *tail]),
+        f"driver of {lead}": " ".join(
+            [_driver(tables, lead, words), *_levels(tables, lead, words), *tail]
+        ),
         "fixed parameter": _fixed(tables, words),
         "other outputs": " ".join([_other_outputs(tables, words), *against[:1]]),
     }
@@ -70,6 +74,17 @@ def _driver(tables: Tables, output: str, words: Glossary) -> str:
     )
 
 
+def _levels(tables: Tables, output: str, words: Glossary) -> Iterator[str]:
+    table = rows_of(tables["levels"], output=output)
+    for row in (
+        table[(table["varied_levels"] > 1) & (table["ST"] >= 0.1)].nlargest(1, "ST").itertuples()
+    ):
+        yield (
+            f"Together, the {row.varied_levels} varied levels of {words.phrase(row.parameter)} "
+            f"have ST {row.ST:.2f} (interval {row.ST_low:.2f} to {row.ST_high:.2f})."
+        )
+
+
 def _fixed(tables: Tables, words: Glossary) -> str:
     if (larger := overlooked(tables["drivers"], "R0")).empty:
         return ""
@@ -84,6 +99,9 @@ def _fixed(tables: Tables, words: Glossary) -> str:
 
 def _other_outputs(tables: Tables, words: Glossary) -> str:
     others = rows_of(tables["uncertainty"].iloc[1:], censored=0)  # those have their own finding
+    others = others.sort_values(
+        "output", key=lambda x: x.map(lambda name: "[" in name), kind="stable"
+    )
     sobol = tables["sobol"].dropna(subset=["ST"])
     for row in others[others["output"].isin(sobol["output"])].itertuples():
         logged = rows_of(tables["sobol_log"], output=row.output)

@@ -4,10 +4,11 @@ from typing import Any
 
 import pandas as pd
 
+from hatgsa.algebra.levels import condensed, families
 from hatgsa.analyses.drivers.sentences import opposite_ways, which_to_trust, why_so_large
 from hatgsa.analyses.drivers.side_by_side import NEGLIGIBLE, beyond_noise
 from hatgsa.analyses.views import View
-from hatgsa.report.blocks import Cell, Part, Picture, Prose, Table, estimate, index
+from hatgsa.report.blocks import Cell, Part, Picture, Prose, Row, Table, by_stem, estimate, index
 from hatgsa.report.names import figure_name
 from hatgsa.report.phrases import listing, names, number
 from hatgsa.tables import rows_of
@@ -30,11 +31,11 @@ def section(view: View) -> Part:
     ]
     others = [
         Part(
-            "In the long run: " * bool(view.glossary.when(name)) + view.glossary.title(name),
-            _drivers_of(view, name),
+            "In the long run: " * bool(view.glossary.when(*own)) + view.glossary.title(name),
+            _drivers_of(view, name) if own == [name] else _by_level(view, name, own),
             folded=True,
         )
-        for name in view.outputs[1:]
+        for name, own in families(view.outputs[1:]).items()
     ]
     return Part(
         "Drivers",
@@ -47,6 +48,13 @@ def section(view: View) -> Part:
             Part("How to read these", [guide], folded=True),
         ],
     )
+
+
+def _by_level(view: View, name: str, outputs: list[str]) -> list[Any]:
+    caption = f"Each varied parameter's share of the variance of {name}, at each level."
+    stems = list(families(view.outputs))
+    tables = (Part(output, _drivers_of(view, output), folded=True) for output in outputs)
+    return [Picture(figure_name("by-level", name, stems), caption), *tables]
 
 
 def _surprises(view: View) -> list[Any]:
@@ -66,13 +74,17 @@ def _surprises(view: View) -> list[Any]:
 def _opposed(view: View) -> list[Any]:
     table = view.tables["opposed"]
     against = rows_of(table, against_r0=True)[:3].itertuples()
-    rows = [
-        (view.named(x.parameter), x.raises.replace(" ", ", "), x.lowers.replace(" ", ", "), x.basis)
+    rows: list[Any] = [
+        (
+            view.named(x.parameter),
+            *(", ".join(condensed(side.split(), view.outputs)) for side in (x.raises, x.lowers)),
+            x.basis,
+        )
         for x in table.itertuples()
     ]
     headers = ("More of", "Raises", "Lowers", "Judged by")
     listed = Table(
-        "Parameters that move outputs in opposite ways", "opposed", headers, "nppl", rows
+        "Parameters that move outputs in opposite ways", "opposed", headers, "nppl", by_stem(rows)
     )
     return [
         Prose(" ".join(opposite_ways(row, view.glossary) for row in against)),
@@ -137,11 +149,20 @@ def _table(view: View, output: str, table: pd.DataFrame) -> list[Any]:
         (view.named(row.parameter), *(cell(row, method) for method in _METHODS), row.note)
         for _, row in table[~idle].iterrows()
     ]
+    levels = rows_of(view.tables["levels"], output=output).set_index("parameter")
+
+    def together(name: str, _: list[str]) -> Row:
+        row = levels.loc[name]
+        shares = (estimate(row[x], row[f"{x}_low"], row[f"{x}_high"], index) for x in ("S1", "ST"))
+        note = "all levels together" if row.varied_levels else "held fixed"
+        return Cell(number(row.elasticity), "summed"), "", *shares, note
+
     headers = ("Parameter", *_METHODS.values(), "Why they differ")
     caption = f"Drivers of {output}, with ranks and 95% intervals"
-    left_out = f"No effect on `{output}` is seen from {names(table['parameter'][idle], 40)}."
+    unseen = condensed(table["parameter"][idle], table["parameter"])
+    left_out = f"No effect on `{output}` is seen from {names(unseen, 40)}."
     return [
-        Table(caption, "drivers", headers, "nrrrrp", rows, "drivers"),
+        Table(caption, "drivers", headers, "nrrrrp", by_stem(rows, together), "drivers"),
         Prose(left_out * bool(idle.any())),
     ]
 

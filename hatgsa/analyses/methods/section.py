@@ -6,7 +6,7 @@ from typing import Any
 from hatgsa.analyses.baseline.lookup import averaged_r0, long_run_skipped, r0_is_at_start
 from hatgsa.analyses.views import View
 from hatgsa.model.model import Model
-from hatgsa.report.blocks import Cell, Formulas, Part, Prose, Table
+from hatgsa.report.blocks import Cell, Formulas, Part, Prose, Table, by_stem
 from hatgsa.report.phrases import counted, number, sentence
 from hatgsa.study.account import Account
 from hatgsa.tables import Tables
@@ -131,7 +131,7 @@ def _equilibria(model: Model, tables: Tables) -> list[Any]:
                 "Long-run",
             ),
             "nnrr",
-            states,
+            by_stem(states),
         ),
         Table(
             "Stability: the growth rate is the largest real part of an eigenvalue",
@@ -169,7 +169,7 @@ def _parameters(tables: Tables) -> Table:
         "Median and 95% of draws",
         "Description and source",
     )
-    return Table("Parameters", "parameters", headers, "nrlrp", rows, "parameters")
+    return Table("Parameters", "parameters", headers, "nrlrp", by_stem(rows), "parameters")
 
 
 def _account(account: Account) -> Part:

@@ -5,9 +5,10 @@ from typing import Any
 
 import pandas as pd
 
+from hatgsa.algebra.levels import condensed, stem
 from hatgsa.analyses.baseline.lookup import baseline_r0
 from hatgsa.analyses.views import View
-from hatgsa.report.blocks import Cell, Part, Prose, Table
+from hatgsa.report.blocks import Cell, Part, Prose, Table, by_stem
 from hatgsa.report.phrases import change, names, near_one, number
 from hatgsa.tables import rows_of
 
@@ -35,7 +36,7 @@ def section(view: View) -> Part:
             return "none is enough"
         return f"set to {number(row.value)}" if pd.isna(row.change_all) else change(row.change_all)
 
-    rows = [
+    rows: list[Any] = [
         (
             view.named(row.parameter),
             Cell(number(row.baseline, 4), view.glossary.unit(row.parameter)),
@@ -46,6 +47,8 @@ def section(view: View) -> Part:
         )
         for row in table.loc[order.index].itertuples()
     ]
+    nearest = {stem(row[0].text): row for row in rows[::-1]}
+    rows = by_stem(rows, lambda name, _: ["", f"nearest: {nearest[name][0].text}", ""])
     r0 = baseline_r0(tables)
     text = (
         "One parameter moves at a time, within its domain; the smallest changes come first. The "
@@ -73,7 +76,7 @@ def section(view: View) -> Part:
     whole = Table("Thresholds", "thresholds elimination", headers, "nrrr", rows, "thresholds")
     futile = (
         "No value of these brings R0 to 1 on its own: "
-        f"{names(table.loc[~useful, 'parameter'], 40)}."
+        f"{names(condensed(table.loc[~useful, 'parameter'], table['parameter']), 40)}."
     )
     rest: list[Any] = [whole, Prose(futile * (not useful.all()))]
     if len(rows) > _SHOWN:

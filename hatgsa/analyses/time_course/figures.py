@@ -5,6 +5,7 @@ from functools import partial
 import pandas as pd
 from matplotlib.figure import Figure
 
+from hatgsa.algebra.levels import families
 from hatgsa.analyses.given import Given
 from hatgsa.analyses.time_course.findings import peaked_quantities
 from hatgsa.analyses.views import Drawings, Drawn
@@ -24,9 +25,10 @@ def drawings(settings: Drawn, given: Given) -> Drawings:
     course, compartments = tables["time_course"], settings.compartments
     peaked, events = peaked_quantities(tables), tables["time_events"]
     outputs = [name for name in peaked if name not in compartments]
+    plain = [name for name in outputs if "[" not in name]
     found: Drawings = {
         "courses-outputs": partial(
-            courses, course, events, outputs[:_MOST_PANELS], time_label, words
+            courses, course, events, plain[:_MOST_PANELS], time_label, words
         ),
         "peaks": partial(
             index_grid,
@@ -37,12 +39,15 @@ def drawings(settings: Drawn, given: Given) -> Drawings:
             settings.most_parameters,
         ),
     }
-    for page, first in enumerate(range(0, len(compartments), _MOST_PANELS), start=1):
-        some = compartments[first : first + _MOST_PANELS]
-        found[f"courses-compartments-{page}"] = partial(
-            courses, course, events, some, time_label, words
-        )
-    shown, totals = outputs or peaked[:4], tables["time_sobol"]
+    for kind, pages in (
+        ("compartments", _pages(compartments)),
+        ("levels", _pages(outputs)[bool(plain) :]),
+    ):
+        for page, some in enumerate(pages, start=1):
+            found[f"courses-{kind}-{page}"] = partial(
+                courses, course, events, some, time_label, words
+            )
+    shown, totals = plain or (outputs or peaked)[:4], tables["time_sobol"]
     totals = totals[totals["quantity"].isin(shown)].groupby("parameter", sort=False)["ST"].mean()
     ranked = totals.sort_values(ascending=False, kind="stable").index
     order = list(dict.fromkeys([*ranked, *tables["time_prcc"]["parameter"].unique()]))
@@ -55,6 +60,15 @@ def drawings(settings: Drawn, given: Given) -> Drawings:
     return found
 
 
+def _pages(names: list[str]) -> list[list[str]]:
+    """Those without levels first, and then the levels of each stem by themselves."""
+    levels = families(name for name in names if "[" in name).values()
+    sets = [[name for name in names if "[" not in name], *levels]
+    return [
+        x[first : first + _MOST_PANELS] for x in sets for first in range(0, len(x), _MOST_PANELS)
+    ]
+
+
 def courses(
     table: pd.DataFrame,
     events: pd.DataFrame,
@@ -64,12 +78,16 @@ def courses(
 ) -> Figure | None:
     if not quantities:
         return None
-    figure, axes = canvas.panels(len(quantities), 3 if len(quantities) <= 12 else 4, height=1.75)
+    count, levels = len(quantities), "[" in quantities[0]
+    if levels:
+        figure, axes = canvas.multiples(count, 1.5)
+    else:
+        figure, axes = canvas.panels(count, 3 if count <= 12 else 4, height=1.75)
     for ax, name in zip(axes, quantities, strict=True):
         part = rows_of(table, quantity=name)
         scale = draw_bands(ax, part["time"], part)
         mark_events(ax, events)
-        ax.set(title=label(words.axis(name), 24) + scale, xlabel=time_label)
+        ax.set(title=label(name if levels else words.axis(name), 24) + scale, xlabel=time_label)
     bands_key(figure, axes[0])
     return figure
 

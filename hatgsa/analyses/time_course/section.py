@@ -13,6 +13,7 @@ def section(view: View) -> Part:
     tables = view.tables
     peaks, peaked = tables["peak_uncertainty"], peaked_quantities(tables)
     pages = [name for name in view.pictures if name.startswith("courses-compartments")]
+    levels = [name for name in view.pictures if name.startswith("courses-levels")]
     marks = " Interventions and pulses are marked as at the baseline." * (
         not tables["time_events"].empty
     )
@@ -39,6 +40,7 @@ def section(view: View) -> Part:
             *left_out(tables["time_course"], "quantity", view.lhs_runs),
             _missed_peaks(tables),
             Picture("courses-outputs", "The outputs over time, across the sampled runs." + marks),
+            *(Picture(name, "An output over time, at each level." + marks) for name in levels),
             Part("What drives them at each time", over_time, folded=True),
             Part(
                 "Every compartment",

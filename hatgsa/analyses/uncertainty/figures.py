@@ -7,24 +7,48 @@ import pandas as pd
 import seaborn as sns
 from matplotlib.figure import Figure
 
+from hatgsa.algebra.levels import families
 from hatgsa.analyses.baseline.lookup import with_r0_label
 from hatgsa.analyses.given import Given
 from hatgsa.analyses.views import Drawings, Drawn
 from hatgsa.report import canvas
 from hatgsa.report.canvas import BLUE, ORANGE, label
 from hatgsa.report.glossary import Glossary
+from hatgsa.report.names import figure_name
 
 
 def drawings(settings: Drawn, given: Given) -> Drawings:
-    runs = given.results(settings.outputs)
-    return {
-        "distributions": partial(
-            distributions,
-            runs,
-            given.tables["uncertainty"],
-            with_r0_label(settings.glossary, given.tables),
+    runs, table = given.results(settings.outputs), given.tables["uncertainty"]
+    words, stems = with_r0_label(settings.glossary, given.tables), families(settings.outputs)
+    found: Drawings = {
+        figure_name("distributions", name, list(stems)): partial(
+            by_level, runs[own], words.axis(name)
         )
+        for name, own in stems.items()
+        if own != [name]
     }
+    plain = table[table["output"].isin(stems)]
+    return {"distributions": partial(distributions, runs, plain, words), **found}
+
+
+def by_level(runs: pd.DataFrame, title: str) -> Figure | None:
+    """Small multiples on one scale."""
+    levels, scale = canvas.drawable(runs.to_numpy()[:, :40])
+    known = levels[np.isfinite(levels)]
+    if not len(known) or np.ptp(known) <= 1e-6 * np.abs(known).max():
+        return None
+    figure, axes = canvas.multiples(levels.shape[1], 1.25)
+    logarithmic = canvas.spans_decades(known)
+    bins = (np.geomspace if logarithmic else np.linspace)(known.min(), known.max(), 41)
+    for ax, name, values in zip(axes, runs, levels.T, strict=False):
+        shares = 100 * np.histogram(values[np.isfinite(values)], bins)[0] / len(values)
+        ax.stairs(shares, bins, fill=True, color=BLUE, alpha=0.75)
+        ax.set_title(label(name, 20))
+        if logarithmic:
+            canvas.log_axis(ax, "x", known)
+    figure.supxlabel(label(title, 60) + scale, fontsize="medium")
+    figure.supylabel("% of runs", fontsize="medium")
+    return figure
 
 
 def distributions(runs: pd.DataFrame, uncertainty: pd.DataFrame, words: Glossary) -> Figure | None:

@@ -2,8 +2,10 @@
 
 from typing import Any
 
+from hatgsa.algebra.levels import families
 from hatgsa.analyses.views import View
 from hatgsa.report.blocks import Cell, Part, Picture, Prose, Table, estimate, index, p_value
+from hatgsa.report.names import figure_name
 from hatgsa.report.phrases import number, percent
 from hatgsa.report.spreads import spread_table
 from hatgsa.tables import rows_of
@@ -57,6 +59,10 @@ def section(view: View) -> Part:
             "distributions",
             f"Each output that varies{when} across the sampled runs.",
         ),
+    ]
+    stems = list(families(view.outputs))
+    blocks += [
+        Picture(figure_name("distributions", x, stems), f"{x} at each level.") for x in stems
     ]
     ends = Table(
         "How the runs end",

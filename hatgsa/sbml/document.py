@@ -1,0 +1,136 @@
+"""Reading SBML safely, and refusing the parts of it that we cannot express."""
+
+import re
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+from xml.parsers import expat
+
+from hatgsa import limits
+from hatgsa.errors import InputError, Mistake, Problem, shorten
+from hatgsa.reading.text import decode, read_bytes
+
+_HARMLESS = ("core", "layout", "render", "groups")  # packages that change no number
+_INSTALL = (
+    'install it with `pip install python-libsbml`, or from the checkout `pip install ".[sbml]"`'
+)
+
+
+class Refusal(Mistake):
+    """Something in the file, which the message names, that a model file cannot say."""
+
+
+def read_sbml(path: Path) -> Any:
+    """The libSBML document, which owns its model."""
+    file = str(path)
+    try:
+        import libsbml
+    except ImportError:
+        raise InputError(Problem("importing SBML needs python-libsbml", _INSTALL, file)) from None
+    text = _checked_xml(read_bytes(path, {b"": limits.SBML_FILE_BYTES}), file)
+    document = libsbml.readSBMLFromString(f'<?xml version="1.0" encoding="UTF-8"?>{text}')
+    errors = (document.getError(i) for i in range(document.getNumErrors()))
+    problems = [
+        Problem(f"is not valid SBML: {shorten(x.getShortMessage(), 200)}", "", file, x.getLine())
+        for x in errors
+        if (x.isError() or x.isFatal()) and x.getPackage() not in _HARMLESS[1:]
+    ]
+    spaces = document.getNamespaces()
+    for uri in (spaces.getURI(i) for i in range(spaces.getLength() if spaces else 0)):
+        package = re.search(r"sbml/level3/version\d+/(\w+)", uri)
+        if package and package[1] not in _HARMLESS:
+            hint = "flatten it first, as libSBML and COPASI can" * (package[1] == "comp")
+            raise InputError(
+                Problem(
+                    f"uses the SBML package '{package[1]}', which cannot be imported", hint, file
+                )
+            )
+    if problems or not document.getModel():
+        raise InputError(problems or Problem("holds no SBML model", file=file))
+    if document.getLevel() == 1 and not document.setLevelAndVersion(2, 4, False):
+        raise InputError(Problem("is SBML level 1, and could not be converted", file=file))
+    return document
+
+
+def _checked_xml(raw: bytes, file: str) -> str:
+    """Its text, less the declaration. With no document type, it can have no entity of its own."""
+    named = re.match(rb"<\?xml[^>]*encoding=.(ISO-8859-1|windows-1252)", raw, re.IGNORECASE)
+    text = raw.decode("cp1252", errors="replace") if named else decode(raw, file)[0]
+    text = re.sub(r"^(\s*)<\?xml.*?\?>", r"\1", text, flags=re.DOTALL)
+    parser, depth = expat.ParserCreate(), 0
+
+    def refuse(*_: object) -> None:
+        hint = "SBML needs none: remove the <!DOCTYPE ...>"
+        raise InputError(
+            Problem("declares a document type or entities", hint, file, parser.CurrentLineNumber)
+        )
+
+    def step(by: int, *_: object) -> None:
+        nonlocal depth
+        if (depth := depth + by) > limits.SBML_DEPTH:
+            message = f"is nested deeper than the limit of {limits.SBML_DEPTH}"
+            raise InputError(Problem(message, file=file, line=parser.CurrentLineNumber))
+
+    parser.StartDoctypeDeclHandler = refuse
+    parser.StartElementHandler, parser.EndElementHandler = partial(step, 1), partial(step, -1)
+    try:
+        parser.Parse(text, True)
+    except expat.ExpatError as error:
+        message = f"is not XML: {expat.errors.messages[error.code]}"
+        raise InputError(
+            Problem(message, "give an SBML file, unzipped", file, error.lineno)
+        ) from None
+    return text
+
+
+def unsupported(model: Any) -> Iterator[tuple[Any, str]]:
+    """Each element that cannot be expressed whatever its formula, and what it is."""
+    for rule in model.getListOfRules():
+        if rule.isAlgebraic():
+            yield rule, "an algebraic rule"
+    for constraint in model.getListOfConstraints():
+        yield constraint, "a constraint"
+    for reaction in model.getListOfReactions():
+        if reaction.isSetFast() and reaction.getFast():
+            yield reaction, f"the fast reaction '{reaction.getId()}'"
+        if not reaction.isSetKineticLaw():
+            yield reaction, f"the reaction '{reaction.getId()}', which has no kinetic law,"
+
+
+def citation(model: Any) -> list[str]:
+    """The links that say what the model is and where it is described."""
+    import libsbml
+
+    terms = (model.getCVTerm(i) for i in range(model.getNumCVTerms()))
+    return [
+        term.getResourceURI(i)
+        for term in terms
+        if term.getModelQualifierType() in (libsbml.BQM_IS, libsbml.BQM_IS_DESCRIBED_BY)
+        or term.getBiologicalQualifierType() == libsbml.BQB_IS_DESCRIBED_BY
+        for i in range(term.getNumResources())
+    ]
+
+
+def unit_text(model: Any, name: str) -> str:
+    """Such as `day` or `1/(item*day)`; the unit's own name where its parts have none of ours."""
+    import libsbml
+
+    definition = model.getUnitDefinition(name)
+    if definition is None:
+        return "" if name in ("dimensionless", "time", "substance", "volume") else name
+    sides: tuple[list[str], list[str]] = ([], [])
+    for unit in definition.getListOfUnits():
+        kind, power = libsbml.UnitKind_toString(unit.getKind()), unit.getExponentAsDouble()
+        size = unit.getMultiplier() * 10.0 ** min(unit.getScale(), 300)
+        if kind == "second":
+            kind = next((x for x, days in _DAYS.items() if abs(size / 86400 / days - 1) < 2e-3), "")
+        if not kind or (size != 1 and kind not in _DAYS):
+            return definition.getName() or name
+        if kind != "dimensionless":
+            sides[power < 0].append(kind + f"^{abs(power):g}" * (abs(power) != 1))
+    above, below = map("*".join, sides)
+    return f"{above or 1}/{f'({below})' if len(sides[1]) > 1 else below}" if below else above
+
+
+_DAYS = {"second": 1 / 86400, "minute": 1 / 1440, "hour": 1 / 24, "day": 1, "week": 7, "year": 365}
