@@ -53,7 +53,11 @@ def pulse_r0(p: Row, rtol: float = 1e-10) -> float:
 def _long_run(lap: Callable[[np.ndarray], np.ndarray], z: Any) -> dict[str, Any]:
     """`z` is S and logarithms of the infected; a lap adds the means of S and of I."""
     past = [lap(np.array(z))]
-    for _ in range(4000):
+    for count in range(20_000):
+        if count == 600 and np.ptp(np.sign(np.diff(past[-32:], axis=0)[:, 1])):
+            gaps = [np.abs(past[-1] - past[-1 - k]).max() for k in range(1, 17)]
+            if min(gaps) > 0.02:
+                break  # it still swings, and is near no cycle
         past.append(lap(past[-1][:-2]))
         now = past[-1]
         if now[1] < min(-60, past[-2][1]) and abs(now[0] - past[-2][0]) < 1e-9 * now[0]:

@@ -72,6 +72,11 @@ def _select(test: Bounds, yes: Bounds, no: Bounds) -> Bounds:
     return low, high
 
 
+def _by_sign(x: Bounds, below: Bounds, at: Bounds, above: Bounds) -> Bounds:
+    other = _select((1.0 * (x[1] < 0), 1.0 * (x[0] < 0)), below, at)
+    return _select((1.0 * (x[0] > 0), 1.0 * (x[1] > 0)), above, other)
+
+
 BOUNDS: Operations = {
     "const": lambda value: (np.float64(value),) * 2,
     **{op: _rising(op) for op in ("add", "min", "max", "floor", "ceil", "tanh", "sqrt")},
@@ -94,5 +99,6 @@ BOUNDS: Operations = {
         1.0 * ((a[0] <= b[1]) & (b[0] <= a[1])),
     ),
     "select": _select,
-    **{op: lambda *_: (-np.inf, np.inf) for op in ("xlog", "by_sign", "inv0")},  # in slopes
+    **{op: lambda *_: (-np.inf, np.inf) for op in ("xlog", "inv0")},  # in slopes
+    "by_sign": _by_sign,
 }

@@ -94,7 +94,7 @@ def hold(formula: Expr, states: Collection[str], repeating: Collection[str]) -> 
         return substitute([held], {DURING: symbol(REGIME)})[0] if once else held
 
     def rule(node: Expr) -> Expr:
-        if node.op not in (*_STEPS, "mod", "min", "max", "abs"):
+        if node.op not in (*_STEPS, "mod", "min", "max", "abs", "sqrt", "pow"):
             return node
         used = names_in(node)
         if used.isdisjoint(CLOCKS) or not used.isdisjoint(states):
@@ -102,6 +102,13 @@ def hold(formula: Expr, states: Collection[str], repeating: Collection[str]) -> 
         a, b = node.args[0], node.args[-1]
         if node.op in _STEPS:
             return on_clock(node)
+        if node.op in ("sqrt", "pow"):
+            # At the stop where a held branch ends, what is under a root may be just below 0.
+            whole = node.op == "pow" and (b.value.is_integer() and b.op == "const")
+            safe = apply("by_sign", a + 1e-9, a, a, apply("abs", a))
+            return (
+                node if whole or TIME not in names_in(a) else apply(node.op, safe, *node.args[1:])
+            )
         if node.op == "mod":
             return a - b * on_clock(apply("floor", apply("div", a, b)))
         if node.op == "abs":

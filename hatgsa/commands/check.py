@@ -14,9 +14,9 @@ from rich.console import Console
 from rich.table import Table
 
 from hatgsa.algebra.levels import condensed, families
-from hatgsa.analyses.censoring import censored_runs
 from hatgsa.analyses.published.compare import published_table
 from hatgsa.dynamics.baseline import Baseline, check_baseline
+from hatgsa.dynamics.censoring import censored_runs
 from hatgsa.dynamics.elasticity import Elasticities, elasticities
 from hatgsa.dynamics.ensemble import Engine
 from hatgsa.dynamics.survey import Survey, survey
@@ -149,7 +149,7 @@ def _show_r0(model: Model, baseline: Baseline) -> None:
     asides = ["periodic"] * baseline.periodic + ["just before time 0"] * model.changes_regime
     aside = f" ({', '.join(asides)})" * bool(asides)
     console.print(f"\nR0{' at the start' * baseline.at_start} = {r0}{aside}", style="bold")
-    if math.isfinite(averaged := baseline.averaged_r0):
+    if math.isfinite((averaged := baseline.averaged_r0) + baseline.outputs["R0"]):
         other = ", on the other side of 1" * ((averaged > 1) != (baseline.outputs["R0"] > 1))
         console.print(
             f"With the rates averaged over the period it would be {number(averaged, 9)}{other}"

@@ -46,19 +46,19 @@ def import_sbml(
     if conversion.rates:
         _state_new_infections(conversion, plain, file)
     _vary(draft, _names(vary), spread)
+    model = _model(draft, file)
     try:
-        model = _model(draft, file)
         check_baseline(Engine(model))
     except InputError as error:
         raise _unusable(error, file) from None
     write_text(out, draft.text())
     for warning in dict.fromkeys(x for x in model.document.warnings if "unused" not in x.message):
         print(f"warning: {replace(warning, file=str(out))}", file=sys.stderr)
-    steps = ["list its `infected` compartments, for R0"] * (not names)
+    steps = ["for R0 list its `infected` compartments"] * (not names)
     steps += ["give the uncertain parameters a `range` or a `spread`"] * (not model.varied)
     print(
         f"Wrote {out}: {counted(len(model.compartments), 'compartment')} and "
-        f"{counted(len(model.parameters), 'parameter')}. {sentence(', '.join([*steps, 'then:']))}\n"
+        f"{counted(len(model.parameters), 'parameter')}. {sentence('; '.join([*steps, 'then:']))}\n"
     )
     print("\n".join(f"  hatgsa {command} {shlex.quote(str(out))}" for command in ("check", "run")))
 
@@ -120,7 +120,7 @@ def _unusable(error: InputError, file: str) -> InputError:
             x,
             file=file,
             line=None,
-            message=x.message if "imported" in x.message else f"cannot be imported: {x.message}",
+            message=f"cannot be imported: {x.message}",
         )
         for x in error.problems
     )

@@ -73,8 +73,10 @@ class Averaged:
         at = timeline.at(own := as_columns(values), times, during, held=True)
         for pulse in timeline.pulses:
             at[pulse.flag] = pulse.recurs(own) / Program([pulse.every or ONE])(own)[0]
-        means = {
-            mean.name: np.broadcast_to(weighed(x + 0 * times, weights), runs)
-            for mean, x in zip(self._means.values(), Program(self._means)(at), strict=True)
-        }
+        means = {}
+        for mean, x in zip(self._means.values(), Program(self._means)(at), strict=True):
+            # To 12 digits, so that births and deaths that balance over a year do so exactly.
+            digit = 2.0 ** np.ceil(np.log2(weighed(np.abs(x) + 0 * times, weights) + 1e-280) - 40)
+            found = np.round(weighed(x + 0 * times, weights) / digit) * digit
+            means[mean.name] = np.broadcast_to(found, runs)
         return self.generation.evaluate(values | means, runs).r0

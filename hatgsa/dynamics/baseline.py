@@ -14,7 +14,7 @@ from hatgsa.dynamics.longrun import FIRM, LOOSE, RESTS, TIGHT
 from hatgsa.dynamics.regimes import CHANGING
 from hatgsa.dynamics.remarks import GONE
 from hatgsa.dynamics.reproduction import NextGeneration
-from hatgsa.dynamics.timed_checks import check_regimes, refuse_if_timed
+from hatgsa.dynamics.timed_checks import check_regimes, refuse_if_timed, warn_of_timing
 from hatgsa.model.checks import check_dynamics, drain_key, rate_key
 from hatgsa.model.structure import influences, reachable, shedding
 from hatgsa.model.timeline import AFTER
@@ -104,6 +104,8 @@ def check_baseline(engine: Engine) -> Baseline:
     document.stop_on_problems()
     baseline = solve_baseline(engine)
     _warn_of_shedding(engine, baseline)
+    with np.errstate(all="ignore"):
+        warn_of_timing(engine, baseline.reason)
     if baseline.outputs["R0"] == 0:
         empty = ", ".join(name for name in model.uninfected if not baseline.disease_free[name])
         hint = f"at the disease-free state these are empty: {empty}" if empty else ""

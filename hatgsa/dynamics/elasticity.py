@@ -10,6 +10,7 @@ from hatgsa.algebra.derivative import jacobian
 from hatgsa.algebra.expression import Expr, Program, names_in, walk
 from hatgsa.algebra.system import Values
 from hatgsa.dynamics.baseline import Baseline
+from hatgsa.dynamics.censoring import censored_runs
 from hatgsa.dynamics.ensemble import Engine
 from hatgsa.dynamics.longrun import TIGHT
 from hatgsa.dynamics.tangents import periodic_slopes
@@ -59,6 +60,9 @@ def elasticities(engine: Engine, baseline: Baseline) -> Elasticities:
     values[np.abs(values) < (1e-9 if baseline.periodic else 1e-12)] = 0
     for row in np.flatnonzero(~defined):
         values[row], notes[row] = np.nan, why_none(outputs[row, 0])
+    censored = censored_runs(model, model.baseline, lambda name: np.array([baseline.outputs[name]]))
+    rows = np.hstack(list(censored.values()))
+    values[rows], notes[rows] = np.nan, "the output is censored at the baseline"
     return Elasticities(values, notes)
 
 

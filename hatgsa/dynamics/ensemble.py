@@ -31,7 +31,7 @@ from hatgsa.dynamics.forms import Timing
 from hatgsa.dynamics.history import History
 from hatgsa.dynamics.longrun import CYCLES, FIRM, LOOSE, OPEN, TIGHT, LongRun, Tier
 from hatgsa.dynamics.regimes import marked, timeline_faults
-from hatgsa.dynamics.remarks import Remarks
+from hatgsa.dynamics.remarks import UNINFECTED_START, Remarks
 from hatgsa.dynamics.reproduction import Invasion, NextGeneration
 from hatgsa.dynamics.roots import Crowded
 from hatgsa.dynamics.unbounded import Fates, Followed
@@ -179,6 +179,9 @@ class Engine:
         if self.history:
             measured, failed, remarks = self.history.measure(generation, values, start, effort)
             values, failures = values | measured, failed | failures
+        if self.model.spec.start and self._infected:
+            for run in np.flatnonzero(~start[self._infected].any(axis=0)).tolist():
+                remarks[run] = "; ".join(filter(None, (remarks.get(run), UNINFECTED_START)))
         return Prelude(values, invasion, start, failures, remarks)
 
     def derived(self, values: Values, runs: int) -> dict[str, np.ndarray]:

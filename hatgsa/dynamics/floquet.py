@@ -4,7 +4,7 @@ R0 is the number by which new infections must be divided for the linearised infe
 grow nor shrink over a period, along the periodic disease-free state.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from functools import cached_property, reduce
 from operator import or_
 
@@ -60,8 +60,11 @@ class Floquet:
         return self.forcing.period({**values, KAPPA: 1.0, MOVING: 1.0 * moving}, len(moving))
 
     def faults(self, period: Period, state: np.ndarray) -> dict[int, str]:
-        at = {**period.probes, **dict(zip(self.model.uninfected, state[:, :, None], strict=True))}
-        new, imports = (map(np.atleast_2d, Program(x)(at)) for x in (self._new, self._imports))
+        def read(formulas: list[Expr], sizes: np.ndarray) -> Iterator[np.ndarray]:
+            at = dict(zip(self.model.uninfected, sizes[:, :, None], strict=True))
+            return map(np.atleast_2d, Program(formulas)({**period.probes, **at}))
+
+        new, imports = read(self._new, state), read(self._imports, np.where(state == 0, 1, state))
         negative = (x.min(axis=1) < -1e-9 * np.abs(x).max(axis=1) for x in new)
         faults = {
             "new infections are negative for part of the period (condition A1)": reduce(

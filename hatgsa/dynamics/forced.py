@@ -6,11 +6,11 @@ import numpy as np
 
 from hatgsa.algebra.system import Values, take
 from hatgsa.dynamics.batch import Accuracy, Batch
-from hatgsa.dynamics.course import record
 from hatgsa.dynamics.cycles import Readings
 from hatgsa.dynamics.driven import BROKE_DOWN, Driven
 from hatgsa.dynamics.longrun import (
     CYCLES,
+    FAILS,
     FIRM,
     GROWS,
     LOOSE,
@@ -22,17 +22,18 @@ from hatgsa.dynamics.longrun import (
     Tier,
     no_readings,
 )
+from hatgsa.dynamics.means import means_over
 from hatgsa.dynamics.regimes import Forcing
-from hatgsa.dynamics.schedule import Schedule, as_columns, weighed
 from hatgsa.dynamics.shooting import Shot, Strobe, members, slack
 
+UNSURE = "it passes through chaos, and starts that differ by 1e-7 end in different states"
 CHAOS = "it is chaotic: runs that start all but alike drift apart, and none repeats"
 _PATH = {False: Accuracy(2e-8, 1e-6, 1e-14), True: Accuracy(1e-10, 1e-10, 1e-14)}
 _LONGEST = 16  # periods in one cycle
 # Periods that are passed over, and then those that are looked at.
 _STRETCHES = [(1, 1), (2, 4), (12, 12), *((2**power - 16, 16) for power in range(5, 17))]
 _QUICK = 7  # stretches, for a scan of extreme values
-_MOST_NODES = 2**17
+_WATCHED = 64  # periods in which a twin shows whether the way to a cycle is chaotic
 
 
 class ForcedSettler:
@@ -49,6 +50,7 @@ class ForcedSettler:
         readings: Readings = no_readings,
         *,
         at_phase: bool = False,
+        checked: bool = True,
         **options: bool,
     ) -> LongRun:
         """With `at_phase`, a periodic run `RESTS` in its state at the regime's time."""
@@ -60,7 +62,7 @@ class ForcedSettler:
                 take(values, runs), start[:, runs], tiers, readings, **options
             )
             result.take_from(found, runs)
-        runs = period.forced
+        runs, wild = period.forced, np.zeros(start.shape[1], dtype=bool)
         allowed = self.driven.system.allows(start[:, runs]).all(axis=0)
         result.fail(runs[~allowed], "an initial value is negative or undefined")
         if len(runs := runs[allowed]):
@@ -70,41 +72,60 @@ class ForcedSettler:
             )
             batch.runs = runs
             quick = tiers[-1].stretches < TIGHT.stretches
-            for orbit, multiple in self._orbits(
-                batch, result, _STRETCHES[: _QUICK if quick else None]
-            ):
+            stretches = _STRETCHES[: _QUICK if quick else None]
+            for orbit, multiple in self._orbits(batch, result, stretches, wild):
                 own = orbit.runs
                 result.period[own] = multiple * (orbit["end"] - orbit["begin"])[0]
                 if at_phase:
                     result.rest(own, orbit.true_state(1e-100))
                     continue
-                means, n = (
-                    self._means(orbit, multiple, values, period.schedule, readings),
-                    len(start),
-                )
+                timeline, n = self.forcing.timeline, len(start)
+                means = means_over(timeline, orbit, multiple, values, period.schedule, readings)
                 result.kind[own], result.state[:, own] = CYCLES, means[:n]
                 result.readings.update(zip(own.tolist(), means[n:].T, strict=True))
                 result.fail(own[np.isnan(means[:n]).any(axis=0)], BROKE_DOWN)
+        if checked and len(runs := np.flatnonzero(wild & (result.kind != FAILS))):
+            result.fail(runs[self._unsure(take(values, runs), start[:, runs])], UNSURE)
         return result
 
+    def _unsure(self, values: Values, start: np.ndarray) -> np.ndarray:
+        """Where rounding decides which of several states a chaotic passage ends in."""
+        each, (n, runs) = np.repeat(np.arange(start.shape[1]), 8), start.shape
+        nudged = start[:, each] * (1 + 2.5e-8 * np.tile(np.arange(-4, 4), runs))
+        means = self.settle(take(values, each), nudged, checked=False).state.reshape(n, runs, -1)
+        return ~(np.ptp(means, axis=2) <= 1e-3 * np.abs(means).max(axis=2)).all(axis=0)
+
+    def _twin(self, batch: Batch) -> Batch:
+        twin = batch.pick(np.arange(len(batch)))
+        twin["y"] *= 1 + 1e-7 * (-1) ** np.arange(batch.system.size)[:, None]
+        return twin
+
     def _orbits(
-        self, batch: Batch, result: LongRun, stretches: list[tuple[int, int]]
+        self, batch: Batch, result: LongRun, stretches: list[tuple[int, int]], wild: np.ndarray
     ) -> Iterator[tuple[Batch, np.ndarray]]:
-        """Some runs at a time, on their cycles, with the periods in each. The rest are failed."""
+        """Some runs at a time, on their cycles, with the periods in each. The rest are failed.
+
+        It marks as `wild` those whose way depends on the slightest change at the start.
+        """
         laps, highest = 0, np.zeros(result.state.shape)
         apart, nearest = np.zeros(len(result.kind)), np.full(len(result.kind), np.inf)
+        twin = None if self.driven.linear else self._twin(batch)
         for passed, seen in stretches:
-            runs, twin = batch.runs, None
-            if laps >= 512:
-                twin = batch.pick(np.arange(len(batch)))
-                twin["y"] *= 1 + 1e-7 * (-1) ** np.arange(len(highest))[:, None]
-                self.driven.run(twin, passed, patience=1)
+            runs = batch.runs
+            if laps >= _WATCHED:
+                twin = self._twin(batch) if laps >= 512 else None
+            if twin:
+                self.driven.run(twin, passed + seen, patience=2)
             strobes = [self._go(batch, count, result) for count in (passed, *[1] * seen)]
             laps += passed + seen
             sizes = np.abs([batch.start, highest[:, runs], *(x.y for x in strobes)])
             highest[:, runs] = np.fmax.reduce(sizes)
             room = slack(batch, highest[:, runs])
-            gaps = self._gaps(batch, strobes, room)
+            gaps, parted = self._gaps(batch, strobes, room), np.zeros(len(runs))
+            if twin:
+                felt = ~self.driven.tallies[:, None]
+                parted = np.max(strobes[-1].gaps(Strobe.of(twin), room) * felt, axis=0)
+                wild[runs] |= parted > 1e-3
             near = (gaps < 3 * gaps.min(axis=0)) | (gaps < 1e-3)
             hopeful = (result.kind[runs] == OPEN) & ((gaps.min(axis=0) < 0.05) | self.driven.linear)
             if len(places := np.flatnonzero(hopeful)):
@@ -123,8 +144,7 @@ class ForcedSettler:
                         shot.batch.only(found), multiple[found], room[:, places[found]]
                     )
             turns = gaps[-1] < 0.5 * len(gaps) * gaps[0]
-            if twin:
-                parted = strobes[0].gaps(Strobe.of(twin), room)[~self.driven.tallies].max(axis=0)
+            if laps > 512:
                 apart[runs] = (apart[runs] + 1) * (
                     turns & (parted > 0.01) & (gaps.min(axis=0) > 1e-4)
                 )
@@ -134,6 +154,7 @@ class ForcedSettler:
             )
             result.fail(runs[stuck & (result.kind[runs] == OPEN)], NEVER_REPEATS)
             nearest[runs] = gaps.min(axis=0)
+            twin = twin.only(result.kind[runs] == OPEN) if twin else None
             if not len(batch := batch.only(result.kind[runs] == OPEN)):
                 return
         result.fail(batch.runs, "did not settle")
@@ -141,7 +162,7 @@ class ForcedSettler:
     def _go(self, batch: Batch, laps: int, result: LongRun) -> Strobe:
         going = np.flatnonzero(result.kind[batch.runs] == OPEN)
         part = batch.only(result.kind[batch.runs] == OPEN)
-        for place, why in self.driven.run(part, laps, patience=2).items():
+        for place, why in self.driven.run(part, laps).items():
             run, y = part.runs[[place]], part["y"][:, place]
             if why.endswith(GROWS):
                 result.grow(run, row := int(np.abs(y).argmax()), batch.system.states[row])
@@ -188,49 +209,3 @@ class ForcedSettler:
             back = (first.gaps(Strobe.of(part), room) < 1e-5).all(axis=0) & (multiple % laps == 0)
             least[back] = np.minimum(least[back], laps)
         return orbit, least
-
-    def _means(
-        self,
-        orbit: Batch,
-        multiple: np.ndarray,
-        values: Values,
-        schedule: Schedule,
-        readings: Readings,
-    ) -> np.ndarray:
-        """Of the compartments and then the readings, with ever more nodes until they agree."""
-        found: dict[int, np.ndarray] = {}
-        todo, panels, n = np.arange(len(orbit)), 1, orbit.system.size
-        while len(todo):
-            nodes = 8 * panels * (schedule.edges.shape[1] - 1)
-            size, rough = max(1, 2**20 // (nodes * n)), []
-            for places in np.split(todo, range(size, len(todo), size)):
-                part = orbit.pick(places)
-                own = schedule.rows(part.runs)
-                times, weights, during = own.nodes(panels)
-                at = self.forcing.timeline.at(
-                    as_columns(take(values, part.runs)), times, during, True
-                )
-                mean = size_ = np.zeros(())
-                for lap in range(multiple[places].max()):
-                    part.rewind()
-                    part["laps"] = 0
-                    states = np.moveaxis(record(part, times, 1.0), 2, 0)
-                    samples = np.concatenate([states, readings(at, states)])
-                    share = weights * ((lap < multiple[places]) / multiple[places])[:, None]
-                    mean, size_ = (
-                        mean + weighed(samples, share),
-                        size_ + weighed(np.abs(samples), share),
-                    )
-                room = np.broadcast_to(
-                    32 * (weights > 0).sum(axis=1) < 8 * _MOST_NODES, len(places)
-                )
-                allowed = 100 * part["rtol"] * size_
-                allowed[:n] += part["rtol"] * part["floor"]
-                for i, place in enumerate(places.tolist()):
-                    before, found[place] = found.get(place), mean[:, i]
-                    if before is None or (
-                        room[i] and (np.abs(before - mean[:, i]) > allowed[:, i]).any()
-                    ):
-                        rough.append(place)
-            todo, panels = np.array(rough, dtype=int), 4 * panels
-        return np.array([found[place] for place in range(len(orbit))]).T

@@ -16,6 +16,9 @@ from hatgsa.model.model import Model
 GONE, ENDLESS, AT_START = "dies out", "for ever, with no long-run value", "R0 is at the start"
 
 
+UNINFECTED_START = "the equilibrium from which it starts has no infection"
+
+
 class Remarks:
     def __init__(self, model: Model, fates: Fates, hosts: Mapping[str, frozenset[str]]) -> None:
         self.model, self.fates, self.system, self._hosts = model, fates, fates.system, hosts

@@ -212,7 +212,9 @@ class NextGeneration:
             for run in np.flatnonzero(bad).tolist():
                 reasons.setdefault(run, reason)
 
-        imports = self._imports.array(self.system.bind(values, state), runs)
+        # Imports that begin later can have drained the susceptible, which must not hide them.
+        filled = np.where(state == 0, 1, state) if self.model.has_timetable else state
+        imports = self._imports.array(self.system.bind(values, filled), runs)
         refuse(np.abs(imports).sum(axis=0) > 0, IMPORTED)
         apart = ~np.eye(n, dtype=bool)
         sound = F.min(initial=0) >= 0 >= V[apart].max(initial=0) and np.isfinite(F.sum() + V.sum())

@@ -87,7 +87,7 @@ class Shot:
 
     def _lap(self, part: Batch, runs: np.ndarray) -> Strobe:
         part["h"] = 0.01 / part.fastest  # always the same, so that the map is smooth
-        part["y"][:, list(self.driven.run(part, self.multiple[runs], patience=2))] = np.nan
+        part["y"][:, list(self.driven.run(part, self.multiple[runs]))] = np.nan
         return Strobe.of(part)
 
     def _improve(self, runs: np.ndarray) -> np.ndarray:
@@ -105,10 +105,15 @@ class Shot:
         sound = np.isfinite(step).all(axis=0) & np.isfinite(there.y).all(axis=0)
         ending = self._ending(here, step * unit, free) & sound
         ends = ending.any(axis=0)
-        still = np.abs(residual).max(axis=0) < _STILL
+        # On a continuum nothing is solved for, so the run must have come to rest by itself.
+        neutral, error = np.abs(multipliers[0] - 1) < _NEUTRAL, 20 * part["rtol"][0]
+        at_rest = error * np.clip(25 * (1 - np.abs(multipliers[1])), 1, 25)
+        still = np.abs(residual).max(axis=0) < np.where(neutral, at_rest, _STILL)
         step[:, still | ends] = 0
         size = np.abs(step).max(axis=0)
-        safe = self._is_safe(runs, multipliers, size, still)
+        safe = np.where(
+            neutral, still & (self.moved[runs] == 0), self._is_safe(runs, multipliers, size)
+        )
         step /= np.maximum(1, size / 0.6 * (not self.driven.linear))
         y = here.y + step * unit
         grouped = members(system, np.ones(empty.shape, dtype=bool))
@@ -181,9 +186,7 @@ class Shot:
             self.fading[g, runs] |= ending[g]
             self.batch["depth"][g] = np.where(self.fading[g], _GONE, self.batch["depth"][g])
 
-    def _is_safe(
-        self, runs: np.ndarray, multipliers: np.ndarray, size: np.ndarray, still: np.ndarray
-    ) -> np.ndarray:
+    def _is_safe(self, runs: np.ndarray, multipliers: np.ndarray, size: np.ndarray) -> np.ndarray:
         """If the map is linear; or the run is very near; or only one slow direction is left.
 
         Along a line, short steps that go the run's way cannot pass a periodic state.
@@ -194,7 +197,4 @@ class Shot:
         self.along_a_line[runs] &= line
         near = self.moved[runs] + size <= np.clip(1 - np.abs(first), 1e-3, 0.05)
         linear = self.driven.linear & (np.abs(first) < 1)
-        neutral = np.abs(first - 1) < _NEUTRAL
-        return np.where(
-            neutral, still & (self.moved[runs] == 0), linear | near | self.along_a_line[runs]
-        )
+        return linear | near | self.along_a_line[runs]

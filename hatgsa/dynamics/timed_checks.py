@@ -2,13 +2,18 @@
 
 from typing import Any
 
+import numpy as np
+
 from hatgsa.algebra.expression import ONE, ZERO, Program, apply, names_in, substitute, walk
-from hatgsa.algebra.switches import crossings
+from hatgsa.algebra.switches import DURING, crossings
 from hatgsa.algebra.system import Values
-from hatgsa.dynamics.driven import OVERDRAWS
+from hatgsa.dynamics.batch import Batch
+from hatgsa.dynamics.driven import OVERDRAWS, Driven
 from hatgsa.dynamics.ensemble import Engine
 from hatgsa.dynamics.history import NO_START, History
+from hatgsa.dynamics.longrun import FIRM, TIGHT
 from hatgsa.dynamics.regimes import NOT_REPEATING, Forcing
+from hatgsa.dynamics.remarks import UNINFECTED_START
 from hatgsa.dynamics.schedule import TOO_MANY
 from hatgsa.model.model import Model
 from hatgsa.model.timeline import AFTER
@@ -93,3 +98,52 @@ def _busiest(model: Model) -> Key:
                 lengths.setdefault(key, apply("abs", ONE / crossing.slope))
     found = dict(zip(lengths, Program(lengths.values())(model.before), strict=True))
     return min(found, key=found.__getitem__, default=("period",))
+
+
+def warn_of_timing(engine: Engine, remarks: str) -> None:
+    """Of what is as the manual says, but may well not be what was meant."""
+    model = engine.model
+    if UNINFECTED_START in remarks:
+        hint = "infection must be able to last before time 0, or be imported afterwards"
+        model.document.warn(("start",), f"at the baseline, {UNINFECTED_START}", hint)
+    for name, x in model.measures.items():
+        if x.kind == "R0_at" and names_in(x.end) <= model.baseline.keys():
+            (time,) = Program([x.end])(model.baseline)
+            if time > 0 and _remembers(engine, time):
+                message = (
+                    "is of where the uninfected would settle from their initial values under the "
+                    f"rates after time {time:g}, so it leaves out a lasting change before then"
+                )
+                hint = "for the population as it is then, write {value: R0 * S / N, at: T}"
+                model.document.warn(("outputs", name), message, hint)
+
+
+def _remembers(engine: Engine, time: float) -> bool:
+    """Whether what befell the uninfected by then, such as a campaign, changes where they settle."""
+    model, generation = engine.model, engine.next_generation
+    rates, jumps = (
+        dict(
+            zip(
+                model.uninfected,
+                model.without_infection([x[name] for name in model.uninfected]),
+                strict=True,
+            )
+        )
+        for x in (model.rates, model.jumps)
+    )
+    if not model.timeline.moves(*rates.values(), *jumps.values()):
+        return False
+    driven, start = (
+        Driven(model.timeline, rates, jumps),
+        Program(generation.start).array(model.baseline, 1),
+    )
+    after = model.timeline.regime(model.baseline, time, AFTER)
+    schedule = driven.timetable.schedule(model.baseline, 0.0, after[DURING])
+    batch = Batch(driven.integrator, model.baseline, start, FIRM.accuracy, schedule)
+    if driven.run(batch):
+        return False
+    first, second = generation.fates.settle(
+        after, np.hstack([start, batch["y"]]), (FIRM, TIGHT), at_phase=True
+    )[0].state.T
+    felt = [name not in generation.fates.counters for name in model.uninfected]
+    return bool((np.abs(first - second) > 1e-3 * np.abs([first, second]).max())[felt].any())

@@ -131,7 +131,8 @@ class Indexer:
         name, shift = _shifted(item)
         if name in bound:
             stratum, place = bound[name]
-            if not 0 <= place + shift < len(levels := self.strata[stratum]):
+            levels = self.strata[stratum]
+            if not 0 <= place + shift < len(levels):
                 hint = "give that level a key of its own, or keep the term in a flow"
                 raise _OffTheEnd(f"there is no level {item} where {name} is {levels[place]}", hint)
             return levels[place + shift]

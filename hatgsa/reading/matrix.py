@@ -88,17 +88,22 @@ def _arranged(grid: Grid, axes: Sequence[Sequence[str]]) -> Grid:
     if width == across + 1 and height == down + 1 and not grid[0][-1].text:
         grid = [[grid[0][-1], *grid[0][:-1]], *grid[1:]]  # R writes no cell above the row names
     top, left = height - down, width - across
+    message = (
+        f"has {height} rows of {width} cells, where {down} rows of {across} numbers are needed"
+    )
     if top not in (0, 1) or left not in (0, 1):
         if width == 3 and height in (down * across, down * across + 1):
             return _from_pairs(grid[-down * across :], axes)
-        message = (
-            f"has {height} rows of {width} cells, where {down} rows of {across} numbers are needed"
-        )
         raise Mistake(message, "it may also have a row and a column of labels")
     if top and left and not _is_words(grid[0][0]) and grid[0][0].text:
-        raise Mistake(
-            f"has {height} rows of {width} numbers, where {down} rows of {across} are needed"
-        )
+        raise Mistake(message, "above the labels of the rows, put a word or nothing")
+    for line in (
+        [row[0] for row in grid] if left and not top else [],
+        grid[0] * (top and not left),
+    ):
+        # Numbers along one side alone are likelier one line too many than labels.
+        if line and not any(map(_is_words, line)):
+            raise Mistake(message, "to give numbers as labels, give them on both sides")
     rows = _order([row[0] for row in grid[top:]], axes[0]) if left else None
     columns = _order(grid[0][left:], axes[1]) if top else None
     if list(axes[0]) == list(axes[1]):  # labels on one side alone hold for both

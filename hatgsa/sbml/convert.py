@@ -12,7 +12,7 @@ from hatgsa.sbml.document import Refusal, citation, unit_text, unsupported
 from hatgsa.sbml.draft import Draft
 from hatgsa.sbml.events import Event, Timing
 from hatgsa.sbml.maths import NONE, Term, call, number
-from hatgsa.sbml.symbols import CONSTANT, STATE, Symbols
+from hatgsa.sbml.symbols import CONSTANT, STATE, Symbols, locals_of
 
 _MOST_OUTPUTS = 12
 
@@ -44,7 +44,11 @@ class Conversion:
         laws = {}
         for id_, reaction in symbols.reactions.items():
             with self._about(reaction):
-                laws[id_] = self._law(reaction)
+                laws[id_] = symbols.law(id_, symbols.now)
+                for local in locals_of(reaction):
+                    self._constant(
+                        symbols.local_name(id_, local.getId()), number(local.getValue()), local
+                    )
         for id_, rule in symbols.rated.items():
             with self._about(rule):
                 self.rates[symbols.names[id_]] = self._rate(id_)
@@ -84,6 +88,8 @@ class Conversion:
         for element in self.model.getListOfEvents():
             with self._about(element):
                 if event := timing.event(element):
+                    for formula in event.changes.values():
+                        self.symbols.now(formula)  # so that what it lacks is told here
                     events.append(event)
                 else:
                     self.draft.notes.append(
@@ -123,7 +129,7 @@ class Conversion:
 
     def _constant(self, name: str, term: Term, element: Any, words: str = "") -> None:
         """A parameter if it is a number, and else a definition."""
-        words = " ".join(filter(None, (self._words(element, name), words)))
+        words = " ".join(filter(None, (self._words(element, element.getId()), words)))
         if (value := term.value) is None:
             self.draft.define[name], self.draft.remarks["define", name] = term.text, words
             return
@@ -132,18 +138,6 @@ class Conversion:
         entry = {"value": typed.text.replace(" ", ""), "domain": ["-inf", "inf"] * (value < 0)}
         entry |= {"unit": unit, "description": words}
         self.draft.parameters[name] = {key: x for key, x in entry.items() if x}
-
-    def _law(self, reaction: Any) -> Term:
-        law, own = reaction.getKineticLaw(), {}
-        for local in (
-            law.getListOfLocalParameters() if law.getLevel() > 2 else law.getListOfParameters()
-        ):
-            if not local.isSetValue():
-                raise Refusal(f"'{local.getId()}', which has no value,")
-            name = self.symbols.fresh(f"{local.getId()}_{reaction.getId()}")
-            self._constant(name, number(local.getValue()), local)
-            own[local.getId()] = Term(name)
-        return self.symbols.now(law.getMath(), own)
 
     def _rate(self, id_: str) -> Term:
         """Of the amount, where the rule is of a concentration."""

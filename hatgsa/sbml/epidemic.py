@@ -3,39 +3,43 @@
 import re
 from collections.abc import Collection, Iterator, Mapping
 
-from hatgsa.algebra.expression import ZERO, substitute
-from hatgsa.algebra.polynomial import expand
-from hatgsa.model.arrows import Flow
-from hatgsa.model.flows import flows_of
+import numpy as np
+
+from hatgsa.algebra.derivative import jacobian
+from hatgsa.algebra.expression import ZERO, Program, allow_empty, substitute
+from hatgsa.model.flows import populations
 from hatgsa.model.model import Model
 from hatgsa.model.scope import Scope
-from hatgsa.model.structure import reachable, transfers
+from hatgsa.model.structure import reachable
 from hatgsa.sbml.maths import Term
 
 
-def _transmission(model: Model) -> list[tuple[Flow, set[str]]]:
-    """Flows between compartments that are in proportion to a third, or to their own target."""
-    found = []
-    for flow in (x for x in flows_of(model) if x.source and x.target):
-        terms = expand([flow.rate])[0]
-        factors = {x.name for term in terms for x in term if x.name in model.compartments}
-        if flow.source in factors and len(factors) > 1:
-            found.append((flow, factors - {flow.source}))
-    return found
-
-
 def likely_infected(model: Model) -> list[str]:
-    """Those that cause such flows, those that they lead to, and all between."""
-    found, edges = _transmission(model), transfers(model)
-    exposed = {flow.source or "" for flow, _ in found}
-    causes = set[str]().union(*(own for _, own in found))
-    # One who transmits is not susceptible; a factor that is only part of a total is no cause.
-    causes -= {x for x in exposed if model.start[x] > 0.5 * max(model.start.values())}
-    entered = {flow.target or "" for flow, _ in found}
-    inner = {(a, b) for a, b in edges if not {a, b} & (exposed - causes)}
-    upstream = reachable(causes, {(b, a) for a, b in inner})
-    chosen = causes | (upstream & reachable(entered, inner))
-    return [name for name in model.compartments if name in chosen and name not in exposed - causes]
+    """Of those that can stay empty together: each that raises another's rate through the rest,
+    and all that lead to one. The largest of each population is taken to be susceptible.
+    """
+    start, rates = model.start, model.rates
+    largest = {max(x, key=start.__getitem__) for x in populations(model) if len(x) > 1}
+    empty = [name for name in model.compartments if name not in largest]
+    sizes = model.before | {name: np.float64(size or 1) for name, size in start.items()}
+    while True:
+        at_zero = substitute([rates[name] for name in empty], dict.fromkeys(empty, ZERO))
+        inflows = Program(allow_empty(at_zero, start))(sizes)
+        if (kept := [name for name, x in zip(empty, inflows, strict=True) if x == 0]) == empty:
+            break
+        empty = kept
+    slopes = jacobian(allow_empty([rates[name] for name in empty], start), empty)
+    program, nobody = Program(slopes.values()), np.float64(0)
+    linear = program(sizes | dict.fromkeys(empty, nobody))
+    alone = program(sizes | dict.fromkeys(start, nobody))
+    causes = (
+        empty[j]
+        for (_, j), x, y in zip(slopes, linear, alone, strict=True)
+        if x > y + 1e-12 * abs(y)
+    )
+    fed = {(empty[i], empty[j]) for (i, j), x in zip(slopes, linear, strict=True) if x > 0}
+    chosen = reachable(causes, fed)
+    return [name for name in empty if name in chosen]
 
 
 def likely_infections(

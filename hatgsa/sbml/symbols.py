@@ -53,6 +53,7 @@ class Symbols:
         self.at_start = Translator(functions, self._first_meaning, NONE, self.known)
         self.initial = cache(self._initial)
         self.first_name = cache(lambda id_: self.fresh(f"{self.names[id_]}_0"))  # if it is switched
+        self.local_name = cache(lambda reaction, id_: self.fresh(f"{id_}_{reaction}"))
         self.read: set[str] = set()  # the reactions whose rate some formula reads
 
     def fresh(self, wanted: str) -> str:
@@ -99,6 +100,11 @@ class Symbols:
         )
         return own / self.meaning(size) if (size := self.size_of(id_)) else own
 
+    def law(self, id_: str, translate: Translator) -> Term:
+        own = (x.getId() for x in locals_of(self.reactions[id_]))
+        formula = self.reactions[id_].getKineticLaw().getMath()
+        return translate(formula, {name: Term(self.local_name(id_, name)) for name in own})
+
     def amount(self, id_: str, value: Term) -> Term:
         """From what a rule or an event gives."""
         return self.meaning(size) * value if (size := self.size_of(id_)) else value
@@ -106,7 +112,7 @@ class Symbols:
     def _first_meaning(self, id_: str) -> Term:
         """At time 0, in terms of the parameters."""
         if id_ in self.reactions:
-            raise Refusal(f"the rate of the reaction '{id_}' in an initial value")
+            return self.law(id_, self.at_start)
         if id_ not in self.elements or self.kind(id_) == CONSTANT:
             amount = self.meaning(id_) if id_ not in self.species else Term(self.names[id_])
         elif id_ in self.switched:
@@ -144,6 +150,16 @@ class Symbols:
         if not getattr(own, f"isSet{field}")():
             raise Refusal(f"'{id_}', which has no value,")
         return getattr(own, f"get{field}")()
+
+
+def locals_of(reaction: Any) -> list[Any]:
+    law = reaction.getKineticLaw()
+    found = list(
+        law.getListOfLocalParameters() if law.getLevel() > 2 else law.getListOfParameters()
+    )
+    for unset in (x for x in found if not x.isSetValue()):
+        raise Refusal(f"'{unset.getId()}', which has no value,")
+    return found
 
 
 def scenario_switches(model: Any) -> set[str]:

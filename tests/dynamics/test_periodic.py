@@ -1,5 +1,7 @@
 """Seasons and pulses: the periodic R0, and where runs go under forcing."""
 
+import textwrap
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -62,7 +64,7 @@ def test_period_doubling_is_found():
 
 
 def test_chaos_fails_with_that_reason():
-    """Measles under strong seasons. SciPy finds no cycle there either, in 4,000 years."""
+    """Measles under strong seasons."""
     model = hatgsa.load_model(TIME / "biennial.yaml")
     found = at_baseline(model, beta0=1800, swing=0.28, sigma=35.84, gamma=100)
     assert found.status == "failed" and "chaotic" in found["status.reason"]
@@ -234,3 +236,30 @@ def test_the_audit_agrees_and_sees_a_wrong_number(name):
     opinion = second_opinion(engine, {}, found.outputs[:, 0])
     assert opinion.status == STATUSES[found.status[0]] and opinion.difference < 1e-5
     assert second_opinion(engine, {}, 1.01 * found.outputs[:, 0]).difference > 5e-3
+
+
+def test_births_that_balance_deaths_over_a_year_have_an_r0_and_a_cycle(write):
+    text = """
+    period: 1
+    compartments: {S: 990, I: 10}
+    infected: [I]
+    define: {N: S + I}
+    flows:
+      -> S: 0.5 * (1 + 0.8 * cos(2 * pi * t)) * N
+      S -> I: 3 * S * I / N
+      I -> S: I
+      S ->: 0.5 * S
+      I ->: 0.5 * I
+    outputs: {share: I / N, size: N}
+    """
+    baseline, _ = solve(write(textwrap.dedent(text)))
+    assert [baseline.outputs["R0"], baseline.averaged_r0] == approx([2, 2])
+    assert (baseline.status, baseline.outputs["share"]) == ("cycle", approx(0.5, rel=1e-5))
+    assert baseline.outputs["size"] == approx(1000 * np.i0(0.4 / (2 * np.pi)))
+
+
+def test_a_cycle_that_rounding_chooses_is_not_given_as_the_answer():
+    """The ninth digit of beta decides here between a cycle of one pulse and one of three."""
+    model = hatgsa.load_model(TIME / "pulse-vaccination.yaml")
+    found = at_baseline(model, beta=2196.077204, p=0.313434, interval=2.280549)
+    assert found.status == "failed" and "passes through chaos" in found["status.reason"]

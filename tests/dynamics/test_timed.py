@@ -247,3 +247,43 @@ def test_scipy_takes_over_where_the_kernel_gives_up(monkeypatch):
     monkeypatch.setattr(driven, "_STEPS", (2,))
     found = Engine(read_model(MODELS / "time/lockdown.yaml"), long_run=False).evaluate({}, 1)
     assert found.stacked(["first_wave", "over"])[:, 0] == approx([17474.1507, 295.0135], rel=1e-6)
+
+
+CLOSED = """
+compartments: {S: 0.99, I: 0.01, V: 0}
+infected: [I]
+parameters: {imports: 0, beta: 3}
+flows: {S -> I: beta * S * I + (t >= 0) * imports * S, I -> S: I}
+outputs: {later: {R0_at: 10}}
+"""
+
+
+def test_a_regime_with_imports_has_no_r0_though_they_drain_the_susceptible():
+    found = at_baseline(loaded(CLOSED), imports=0.001)
+    assert found["R0"] == approx(3) and np.isnan(found.later) and "A4" in found["status.reason"]
+
+
+def test_r0_at_a_time_warns_if_it_leaves_out_a_finished_campaign():
+    campaign = "pulses: {campaign: {at: 5, move: {S -> V: 0.8 * S}}}"
+    with pytest.warns(UserWarning, match="leaves out a lasting change"):
+        loaded(CLOSED + campaign)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        waning = loaded(CLOSED.replace("I -> S: I", "I -> S: I, V -> S: V") + campaign)
+    assert at_baseline(waning).later == approx(3)
+
+
+def test_an_equilibrium_start_without_infection_is_told():
+    with pytest.warns(UserWarning, match="starts has no infection"):
+        model = loaded(CLOSED.replace("beta: 3", "beta: 0.5") + "start: equilibrium")
+    assert "no infection" in at_baseline(model)["status.reason"]
+    assert not at_baseline(model, beta=2)["status.reason"]
+
+
+@pytest.mark.parametrize("rate", ["sqrt(max(33 - T, 0))", "(33 - T)^0.5 if T < 33 else 0"])
+def test_a_root_that_ends_at_a_switch_is_defined_there(rate):
+    """T rises and falls between 30 and a, ten times."""
+    series = "series: {T: {times: [0, 0.7], values: [30, a], between: linear, repeat: 1.3}}"
+    samples = uniform(50, a=(33.1, 40))
+    found = quietly(COUNT % (rate, 13) + series).evaluate(samples)["sum"]
+    assert found.to_numpy() == approx(13 * 2 * np.sqrt(3) / (samples.a.to_numpy() - 30), rel=1e-6)

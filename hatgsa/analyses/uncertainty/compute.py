@@ -5,11 +5,11 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from hatgsa.analyses.censoring import censored_runs
 from hatgsa.analyses.given import REASON, RUNS, Frames, Given
 from hatgsa.analyses.settings import Analysed, Solved
+from hatgsa.dynamics.censoring import censored_runs
 from hatgsa.dynamics.ensemble import STATUSES, STEADY
-from hatgsa.dynamics.remarks import AT_START, ENDLESS, GONE
+from hatgsa.dynamics.remarks import AT_START, ENDLESS, GONE, UNINFECTED_START
 from hatgsa.indices.filtering import filtering
 from hatgsa.indices.monotonicity import monotonicity
 from hatgsa.indices.prcc import prcc_table
@@ -108,6 +108,8 @@ def outcomes(
         known = ("R0 > 1", "failed", "R_start > 1", "R0 at the start")
         events = {event: x if event in known else x[:0] for event, x in events.items()}
         events["not_run"] = skipped
+    if (clear := reason.str.contains(UNINFECTED_START, regex=False).to_numpy(dtype=bool)).any():
+        events["starts without infection"] = clear
     if averaged is not None:
         both = defined & np.isfinite(averaged)
         events["averaged R0 > 1"] = averaged[both] > 1

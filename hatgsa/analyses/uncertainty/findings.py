@@ -142,6 +142,9 @@ def _persistence(tables: Tables) -> str:
 def _dynamics(tables: Tables, model: Model) -> str:
     events = tables["outcomes"].set_index("event")
     phrases = {
+        "starts without infection": (
+            "in {}, the equilibrium from which the model starts already has no infection"
+        ),
         "persists with R0 < 1": (
             "in {}, infection persists although R0 < 1, so bringing R0 below 1 need not end it"
         ),
@@ -168,7 +171,9 @@ def _dynamics(tables: Tables, model: Model) -> str:
             "in {}, too few start susceptible for it to grow at first"
         )
     where = {
-        event: f"{percent(events.share[event])} of runs" for event in phrases if events.runs[event]
+        event: f"{percent(events.share[event])} of runs"
+        for event in phrases
+        if events.runs.get(event)
     }
     lasting = tables["equilibria"]["status"].iloc[-1] in ("endemic", "cycle")
     if lasting and baseline_r0(tables) < 1:

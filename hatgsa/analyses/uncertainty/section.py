@@ -26,6 +26,7 @@ _EVENTS = {
     "steady": "Settles (steady)",
     "a population dies out": "A whole population dies out",
     "not_run": "The long run was not followed, as every output is timed (not_run)",
+    "starts without infection": "The equilibrium from which it starts has no infection",
     "averaged R0 > 1": "R0 of the averaged model > 1",
     "averaging misleads": "R0 and that of the averaged model lie on different sides of 1",
 }
