@@ -123,12 +123,13 @@ class Fates:
                 by_names[found.growing[:, run].tobytes(), huge[:, run].tobytes()].append(run)
         for some in by_names.values():
             growing = Names(self.names[form.kept][found.growing[:, some[0]]].tolist())
-            if counting := growing & self.counters:
+            grown = Names(self.names[huge[:, some[0]]].tolist())
+            if growing & self.counters:  # all at once, as each form is compiled
+                counting = (growing | grown) & self.counters
                 dropped = form.dropped | reachable(counting, self._influences)
                 if len(dropped) < len(self.names):
                     self._follow(call, self.form(dropped), runs[some])
             else:
-                grown = Names(self.names[huge[:, some[0]]].tolist())
                 self._follow_shares(call, form.dropped, grown, runs[some], reached[:, some])
 
     def _follow_shares(

@@ -178,7 +178,9 @@ class Translator:
         if self.calls > 100_000:
             raise Refusal(f"the function '{name}', which is too long written out,")
         arguments = (function.getArgument(i).getName() for i in range(len(terms)))
-        return self(function.getBody(), dict(zip(arguments, terms, strict=True)))
+        if (body := function.getBody()) and body.isNaN():  # COPASI's way of writing rateOf
+            raise Refusal(f"the function '{name}', which has no formula,")
+        return self(body, dict(zip(arguments, terms, strict=True)))
 
     def _piecewise(self, parts: list[Any], own: Mapping[str, Term]) -> Term:
         if len(parts) < 2:

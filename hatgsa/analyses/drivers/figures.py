@@ -11,7 +11,7 @@ from matplotlib.patches import Patch
 
 from hatgsa.algebra.levels import families, stem
 from hatgsa.analyses.baseline.lookup import with_r0_label
-from hatgsa.analyses.drivers.levels import together
+from hatgsa.analyses.drivers.levels import levels_table, together
 from hatgsa.analyses.drivers.side_by_side import beyond_noise
 from hatgsa.analyses.given import Given
 from hatgsa.analyses.views import Drawings, Drawn
@@ -41,16 +41,16 @@ def drawings(settings: Drawn, given: Given) -> Drawings:
     found: Drawings = {
         "convergence": partial(convergence, titled(tables["convergence_sobol"]), outputs[0])
     }
-    stems = families(outputs[1:])
+    stems, summed = families(outputs[1:]), levels_table(tables)
     for name, own in (x for x in stems.items() if x[1] != [x[0]]):
         shares = [
-            together(*(rows_of(tables[x], output=output) for x in ("sobol", "levels")), "ST")
+            together(*(rows_of(x, output=output) for x in (tables["sobol"], summed)), "ST")
             for output in own
         ]
         drawing = partial(by_level, pd.concat(shares), words.title(name))
         found[figure_name("by-level", name, list(families(outputs)))] = drawing
     for output in (x for x in outputs if x == outputs[0] or "[" not in x):
-        levels = rows_of(tables["levels"], output=output)
+        levels = rows_of(summed, output=output)
         prcc, sobol, logged, pairs, elasticity = (
             rows_of(tables[name], output=output)
             for name in ("prcc", "sobol", "sobol_log", "sobol_s2", "elasticity")

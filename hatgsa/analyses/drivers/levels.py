@@ -3,15 +3,15 @@
 import pandas as pd
 
 from hatgsa.algebra.levels import stem
-from hatgsa.tables import Tables, rows_of
+from hatgsa.tables import Tables
 
 
 def levels_table(tables: Tables) -> pd.DataFrame:
     """The summed elasticity is that for the same per cent more of every level."""
-    table, fixed = tables["elasticity"], rows_of(tables["parameters"], distribution="fixed")
+    table, varied = tables["elasticity"], tables["prcc"]["parameter"]
     table = table[table["parameter"].str.contains("[", regex=False)]
     table = table.assign(
-        varied_levels=~table["parameter"].isin(fixed["parameter"]),
+        varied_levels=table["parameter"].isin(varied),
         parameter=table["parameter"].map(stem),
     )
     summed = table.groupby(["output", "parameter"], sort=False, as_index=False).agg(
