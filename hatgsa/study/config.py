@@ -5,8 +5,6 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from fontTools.subset import Options
-
 from hatgsa import limits
 from hatgsa.errors import InputError, Problem, shorten, suggest
 from hatgsa.model.build import built_in_names, find_model, read_model
@@ -14,7 +12,7 @@ from hatgsa.model.model import Model
 from hatgsa.reading.document import Document, Key, data_document, read_document
 from hatgsa.reading.validation import validate
 from hatgsa.study.checks import check_study
-from hatgsa.study.options import Checks
+from hatgsa.study.options import Checks, Options
 from hatgsa.study.overrides import override
 from hatgsa.study.schema import ConfigSpec, StudySpec
 from hatgsa.study.study import Study

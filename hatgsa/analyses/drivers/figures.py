@@ -44,7 +44,7 @@ def drawings(settings: Drawn, given: Given) -> Drawings:
     stems, summed = families(outputs[1:]), levels_table(tables)
     for name, own in (x for x in stems.items() if x[1] != [x[0]]):
         shares = [
-            together(*(rows_of(x, output=output) for x in (tables["sobol"], summed)), "ST")
+            together(rows_of(tables["sobol"], output=output), rows_of(summed, output=output), "ST")
             for output in own
         ]
         drawing = partial(by_level, pd.concat(shares), words.title(name))
