@@ -2,6 +2,25 @@
 seed: 1
 
 studies:
+  # Will transmission stop by 2030? Time 0 is 2015, targets start in 2025, and the setting is made up.
+  gambiense:
+    model: gambiense
+    outputs: [stopped_by_2030, infections_20y, cost, elimination]
+    lhs: {samples: 1024}
+    sobol: {samples: 128, second_order: false}
+    scenarios:
+      as-now: {}
+      more-screening: {screened: {value: 0.5}}       # twice as much, and still ±25%
+      targets: {p_die: {value: 0.0525, range: [0.03, 0.075]}}
+      both: {screened: {value: 0.5}, p_die: {value: 0.0525, range: [0.03, 0.075]}}
+    minimise: cost
+    sweeps:
+      parameters: [p_die]
+      map: [screened, p_die]
+      ranges: {screened: [0.1, 0.7], p_die: [0, 0.08]}
+      points: 9
+      samples: 64
+
   # The paper's own analysis: fly ecology held fixed.
   ndondo:
     model: ndondo

@@ -31,4 +31,5 @@ TIME_POINTS = 10_001
 TIME_ROWS = 2_000_000  # points × compartments and outputs × varied parameters
 SWEEP_POINTS = 1_001
 STRATEGIES = 64
+SCENARIOS = 64
 CONTROL_INTERVALS = 5_000

@@ -11,6 +11,7 @@ import pandas as pd
 
 from hatgsa.analyses import registry
 from hatgsa.analyses.contract import Analysis
+from hatgsa.analyses.given import is_kept_whole
 from hatgsa.analyses.session import Session
 from hatgsa.analyses.steps import FigureSettings
 from hatgsa.analyses.views import Drawings
@@ -63,7 +64,7 @@ class Results:
     @property
     def tables(self) -> list[str]:
         """The names of the tables."""
-        return sorted(self._tables)
+        return sorted(name for name in self._tables if not is_kept_whole(name))
 
     def __getitem__(self, name: str) -> pd.DataFrame:
         """A copy of that table, with the columns of its CSV file."""
@@ -93,7 +94,7 @@ class Results:
         return Figure(name, files)
 
     def __repr__(self) -> str:
-        return f"<hatgsa results of {self._name!r}: {len(self._tables)} tables>"
+        return f"<hatgsa results of {self._name!r}: {len(self.tables)} tables>"
 
     def _repr_html_(self) -> str:
         """Showing it starts no work, so only stored results give their findings."""

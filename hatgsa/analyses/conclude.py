@@ -41,7 +41,7 @@ def conclude(settings: Concluded, given: Given) -> Frames:
     add("verdicts", pd.DataFrame(checks, columns=["check", "verdict", "detail", "remedy"]))
     at_start = r0_is_at_start(tables)
     rows = [
-        (topic, _labelled(text) if at_start else text, analysis.answers)
+        (topic, _labelled(text) if at_start else text, analysis.topics.get(topic, analysis.answers))
         for analysis, findings in hooks("findings")
         for topic, text in findings(settings, tables).items()
         if text

@@ -11,8 +11,8 @@ section.py    `section(view)`, its part of the report
 """
 
 import importlib
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -26,7 +26,11 @@ if TYPE_CHECKING:
     from hatgsa.study.study import Study
 
 
-PERSISTS, DRIVES, ENDS, DOUBT = QUESTIONS = (
+REACHES, AVERTS, ENOUGH, LEARN, PERSISTS, DRIVES, ENDS, DOUBT = QUESTIONS = (
+    "Is the target reached?",
+    "What does each scenario change?",
+    "Which efforts are enough?",
+    "Which is best, and what is worth measuring?",
     "Does infection persist?",
     "What drives it?",
     "What would end it?",
@@ -67,9 +71,34 @@ class Step:
     divisible: bool = False  # whether `module` has `works`
     parallel: bool = False  # whether it can use a second core
     code: tuple[Path, ...] = ()  # what it runs or reads that `module` does not import
+    each: Callable[["Study"], Mapping[str, Settings]] | None = None  # if there are several, by tag
+    keeps: tuple[str, ...] = ()  # frames that it gives beside tables, as FOLDER/{tag}
+    copy: tuple[str, Settings] | None = None  # for one of several: its kind, and its settings
+
+    @property
+    def function(self) -> str:
+        return self.copy[0] if self.copy else self.name
+
+    def settings_for(self, study: "Study") -> Settings:
+        return self.copy[1] if self.copy else self.settings.of(study)
 
     def works(self, settings: Settings) -> list["Work"]:
         return importlib.import_module(self.module).works(settings) if self.divisible else []
+
+
+def multiplied(steps: Iterable[Step], study: "Study") -> dict[str, Step]:
+    """By name. A step of which the study has several becomes NAME_TAG for each, keyed apart."""
+    found: dict[str, Step] = {}
+    copies: dict[str, list[str]] = {}
+    for step in steps:
+        needs = tuple(name for need in step.needs for name in copies.get(need, [need]))
+        if not step.each:
+            found[step.name] = replace(step, needs=needs)
+        for tag, settings in step.each(study).items() if step.each else ():
+            name, keeps = f"{step.name}_{tag}", tuple(x.format(tag=tag) for x in step.keeps)
+            found[name] = replace(step, name=name, keeps=keeps, copy=(step.name, settings))
+            copies.setdefault(step.name, []).append(name)
+    return found
 
 
 @dataclass(frozen=True)
@@ -79,6 +108,8 @@ class Analysis:
     option: "Option[Any] | None" = None  # the key that turns it on; without one, it always is
     concludes: tuple[str, ...] = ()  # the tables that its `conclusions` gives
     answers: str = ""  # which of QUESTIONS its `findings` answer
+    topics: Mapping[str, str] = field(default_factory=dict)  # that answer another of them
+    other_options: "tuple[Option[Any], ...]" = ()
     needs_r0: bool = False
     method: str = ""  # its sentence in the paragraph of methods
 

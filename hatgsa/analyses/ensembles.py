@@ -1,5 +1,6 @@
 """Stages 1 and 2, on which the analyses build: the two designs, and their runs."""
 
+from collections.abc import Sequence
 from dataclasses import asdict
 from importlib.metadata import version
 from typing import TYPE_CHECKING, Any, Self
@@ -48,11 +49,19 @@ class LhsDesign(_Drawing):
             first=min(study.sizes_to_try("lhs"), default=None),
         )
 
+    def _unit(self, columns: int, purpose: str) -> np.ndarray:
+        first = self.first or self.samples
+        return nested_hypercube(columns, first, self.samples, self.seed_for(purpose))
+
+    def shares(self, names: Sequence[str]) -> Arrays:
+        """The quantile of each in every run. One that is not varied gets a column by its name."""
+        own = dict(zip(self.parameters, self._unit(len(self.parameters), "lhs").T, strict=True))
+        return {x: own[x] if x in own else self._unit(1, f"lhs of {x}")[:, 0] for x in names}
+
     def draw(self) -> tuple[Arrays, dict[str, Any]]:
         """The parameters, and a record of how they were drawn."""
         names, seed = list(self.parameters), self.seed_for("lhs")
-        unit = nested_hypercube(len(names), self.first or self.samples, self.samples, seed)
-        values = draw(self.varied, unit)
+        values = draw(self.varied, self._unit(len(names), "lhs"))
         return values, {"design": "lhs", "parameters": names, "seed": seed, "runs": self.samples}
 
 

@@ -21,6 +21,11 @@ RUNS = "runs"  # among those, the Latin hypercube with its results, which is not
 REASON = "status.reason"  # no formula can have this name, so it cannot clash with an output
 
 
+def is_kept_whole(name: str) -> bool:
+    """Whether that frame is runs, which are kept to the last digit and are no table of results."""
+    return name == RUNS or "/" in name
+
+
 class Given(ABC):
     n_jobs: int = 1
     scratch: Path | None = None  # for temporary files; by default the system's folder

@@ -11,6 +11,7 @@ from hatgsa.analyses import (
     drivers,
     methods,
     published,
+    scenarios,
     sweeps,
     thresholds,
     time_course,
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from hatgsa.study.study import Study
 
 ANALYSES = (
+    scenarios.ANALYSIS,
     baseline.ANALYSIS,
     uncertainty.ANALYSIS,
     drivers.ANALYSIS,
@@ -36,7 +38,9 @@ ANALYSES = (
     control.ANALYSIS,
     methods.ANALYSIS,
 )
-OPTIONS = Options([analysis.option for analysis in ANALYSES if analysis.option])
+OPTIONS = Options(
+    [x for analysis in ANALYSES for x in (analysis.option, *analysis.other_options) if x]
+)
 
 
 def read_studies(

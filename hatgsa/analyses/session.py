@@ -12,8 +12,9 @@ import pandas as pd
 
 from hatgsa.algebra.system import take
 from hatgsa.analyses import registry
+from hatgsa.analyses.contract import Step, multiplied
 from hatgsa.analyses.ensembles import Ensemble, LhsDesign, SobolDesign, sobol_runs
-from hatgsa.analyses.given import RUNS, Frames, Given
+from hatgsa.analyses.given import RUNS, Frames, Given, is_kept_whole
 from hatgsa.analyses.sizing import Trial
 from hatgsa.analyses.steps import CONCLUDE
 from hatgsa.analyses.work import Arrays, Work
@@ -29,32 +30,39 @@ class Session(Given):
     def __init__(self, study: Study, n_jobs: int = 1, progress: bool = False) -> None:
         super().__init__()
         self.study, self.n_jobs, self.shows_progress = study, n_jobs, progress
-        analyses = registry.named(registry.names_wanted(study))
-        steps = (*(step for analysis in analyses for step in analysis.steps), CONCLUDE)
-        self.makers = {name: step for step in steps for name in step.tables}
         self._tables: Frames = {}
         self._runs: dict[str, list[tuple[Arrays, pd.DataFrame]]] = {"lhs": [], "sobol": []}
         self._sized, self._depth = False, 0
         self._state = 0.0, ""
 
+    def _makers(self) -> dict[str, Step]:
+        analyses = registry.named(registry.names_wanted(self.study))
+        steps = (*(step for analysis in analyses for step in analysis.steps), CONCLUDE)
+        own = multiplied(steps, self.study).values()
+        return {name: step for step in own for name in (*step.tables, *step.keeps)}
+
     @cached_property
     def tables(self) -> Tables:
-        return LazyTables(self.makers, self._table)
+        return LazyTables(self._makers(), self._table)
 
     def _table(self, name: str) -> pd.DataFrame:
         if name not in self._tables:
-            step = self.makers[name]
             with self.working():
-                if step.needs:
+                if self._makers()[name].needs:
                     self.choose_sizes()
+                step = self._makers()[name]
                 self._state, outer = (0.0, step.name), self._whole
                 self._whole = {}  # a work's name is its own only within a step
                 try:
-                    compute = getattr(importlib.import_module(step.module), step.name)
-                    made = compute(step.settings.of(self.study), self)
+                    compute = getattr(importlib.import_module(step.module), step.function)
+                    made = compute(step.settings_for(self.study), self)
                 finally:
                     self._whole = outer
-            self._tables |= {key: as_stored(x) for key, x in made.items() if key != RUNS}
+            self._tables |= {
+                key: x if is_kept_whole(key) else as_stored(x)
+                for key, x in made.items()
+                if key != RUNS
+            }
         return self._tables[name]
 
     @contextmanager

@@ -80,7 +80,7 @@ class Solved(Analysed, Modelled):
         return cls(**dict(Analysed.of(study)), spec=equations(study), long_run=study.long_run)
 
 
-def _bare(entries: Mapping[str, S]) -> dict[str, S]:
+def bare(entries: Mapping[str, S]) -> dict[str, S]:
     prose = {"unit", "description", "source"}
     return {
         name: x.model_copy(update=dict.fromkeys(prose & type(x).model_fields.keys()))
@@ -89,7 +89,7 @@ def _bare(entries: Mapping[str, S]) -> dict[str, S]:
 
 
 def without_prose(study: "Study") -> dict[str, ParameterSpec]:
-    return _bare(study.model.spec.parameters)
+    return bare(study.model.spec.parameters)
 
 
 def baseline_only(study: "Study") -> dict[str, ParameterSpec]:
@@ -114,8 +114,8 @@ def equations(
         update={
             **dict.fromkeys(("title", "source", "time_unit", "published")),
             "parameters": without_prose(study) if parameters is None else dict(parameters),
-            "outputs": spec.formulas("outputs") | _bare(spec.timed_outputs),
-            **{"series": _bare(spec.series), "pulses": _bare(spec.pulses)},
+            "outputs": spec.formulas("outputs") | bare(spec.timed_outputs),
+            **{"series": bare(spec.series), "pulses": bare(spec.pulses)},
             "controls": controls,
             "burden": "1" if controls and not controlled else spec.burden,
         }

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 from hatgsa.analyses.settings import Modelled, Settings
 from hatgsa.model.schema import ModelSpec
-from hatgsa.report.blocks import Cell
+from hatgsa.report.blocks import Cell, Picture
+from hatgsa.report.durations import time_axis
 from hatgsa.report.glossary import Glossary
 
 if TYPE_CHECKING:
@@ -19,6 +20,15 @@ if TYPE_CHECKING:
 
 Drawings = dict[str, Callable[[], "Figure | None"]]
 """By the name of its file, what draws a figure; it gives None if there is nothing to show."""
+
+ENOUGH_MAP = Picture(
+    "enough",
+    (
+        "Which pairs are enough: the chance that the condition holds, across draws of the other "
+        "parameters."
+    ),
+)
+"""It is of the sweeps, but stands among the scenarios if there are any."""
 
 
 def meanings(spec: ModelSpec) -> dict[str, tuple[str, str]]:
@@ -63,8 +73,7 @@ class Drawn(Settings):
 
     @property
     def time_label(self) -> str:
-        unit = f"{self.clock}s" if self.clock else self.time_unit
-        return f"Time ({unit})" if unit else "Time"
+        return time_axis(0, self.clock, self.time_unit)[1]
 
 
 @dataclass(frozen=True)

@@ -44,6 +44,7 @@ from hatgsa.model.troughs import trough_groups
 STATUSES = ("endemic", "disease_free", "cycle", "failed", "steady", "not_run")
 ENDEMIC, DISEASE_FREE, CYCLE, FAILED, STEADY, NOT_RUN = range(6)
 _ALL_TIERS = (LOOSE, FIRM, TIGHT)
+EARLIER = "before time 0:"  # before a parameter's name: its value while the start settles
 T = TypeVar("T")
 
 
@@ -148,10 +149,12 @@ class Engine:
         self, values: Values, runs: int, tiers: tuple[Tier, ...] = _ALL_TIERS
     ) -> tuple[np.ndarray, dict[int, str]]:
         """The state at time 0, and why any run has none. `values` must be complete."""
-        typed = self.initial.array(values, runs)
         if not self.history:
-            return typed, {}
+            return self.initial.array(values, runs), {}
         reasons = timeline_faults(self.model.timeline, values, runs)
+        if self.model.spec.start:
+            values = {name: values.get(EARLIER + name, x) for name, x in values.items()}
+        typed = self.initial.array(values, runs)
         invalid = {
             f"the initial value of {name} is negative or undefined": ~self.system.allows(row)
             for name, row in zip(self.system.states, typed, strict=True)

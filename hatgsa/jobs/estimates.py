@@ -40,7 +40,7 @@ def measure(study: Study, pilot: "Pilot", works: bool = True) -> Estimates:
     """Without `works`, only the ensembles are timed."""
     found, model = {}, study.model
     for name, step in steps_of(study).items():
-        cost, own = step.cost(study, pilot), step.works(step.settings.of(study)) if works else []
+        cost, own = step.cost(study, pilot), step.works(step.settings_for(study)) if works else []
         loads = {w.name: Load(w.items, w.seconds(pilot), w.values, w.runs, w.waits) for w in own}
         found[name] = Estimate(cost.seconds, cost.values, loads)
     held = len(model.varied) + 2 * len(model.outputs) + len(model.compartments) + 6

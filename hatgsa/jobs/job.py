@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hatgsa.analyses.given import REASON, RUNS, Given
+from hatgsa.analyses.given import REASON, RUNS, Given, is_kept_whole
 from hatgsa.analyses.work import Arrays, Work, joined
 from hatgsa.files import atomic
 from hatgsa.jobs import parquet
@@ -70,10 +70,17 @@ class Job(Given):
 
     @cached_property
     def tables(self) -> "Tables":
-        from hatgsa.tables import stored_tables
+        from hatgsa.tables import LazyTables, stored_tables
 
-        files = (file for job in self.receipts for file in self._given(job))
-        return stored_tables(file for file in files if file.suffix == ".csv")
+        files = [file for job in self.receipts for file in self._given(job)]
+        tables = stored_tables(file for file in files if file.suffix == ".csv")
+        kept = {f"{x.parent.name}/{x.stem}": x for x in files if x.suffix == ".parquet"}
+        return LazyTables(
+            [*tables, *kept],
+            lambda name: (
+                parquet.read_arrow(kept[name]).to_pandas() if name in kept else tables[name]
+            ),
+        )
 
     @cached_property
     def lhs(self) -> Arrays:
@@ -119,9 +126,9 @@ class Job(Given):
     def _store(self, name: str, table: "pd.DataFrame") -> None:
         from hatgsa.tables import write_table
 
-        if name == RUNS:
+        if is_kept_whole(name):
             design = parquet.read_design(self.files_of("sample_lhs")[0])
-            with self.writing("runs/lhs.parquet") as draft:
+            with self.writing(f"runs/{'lhs' if name == RUNS else name}.parquet") as draft:
                 parquet.write_frame(draft, table, design)
         else:
             write_table(path := self.folder / "tables" / f"{name}.csv", table)
@@ -138,7 +145,9 @@ class Job(Given):
             with self.writing(self.name.part(Path())) as draft, draft.open("wb") as stream:
                 np.savez(stream, **joined(work.batches(self, self.name.rows)))  # type: ignore[arg-type]
         else:
-            for name, table in (getattr(module, self.name.step)(settings, self) or {}).items():
+            for name, table in (
+                getattr(module, self.order["function"])(settings, self) or {}
+            ).items():
                 self._store(name, table)
         parts = [job for job in self.receipts if job.work and not self.name.work]
         write_receipt(self.name.receipt(self.folder), self.order["key"], self.written, parts)

@@ -37,8 +37,9 @@ class Plan:
             order: dict[str, Any] = {
                 "needs": {need: self.keys[need] for need in step.needs if need in self.steps},
                 "module": step.module,
+                "function": step.function,
                 "type": [step.settings.__module__, step.settings.__name__],
-                "settings": step.settings.of(study).model_dump(exclude_defaults=True),
+                "settings": step.settings_for(study).model_dump(exclude_defaults=True),
             }
             if self.depends_on_sizes(name):
                 order["sizes"] = {d: study.size(d) for d in DESIGNS if self._reads(name, d)}

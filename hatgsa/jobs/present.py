@@ -59,7 +59,8 @@ def _remove_what_is_outdated(job: Job) -> None:
             name.receipt(folder).unlink(missing_ok=True)
     tables = (name for step in STEPS.values() for name in step.tables)
     ours = [folder / f"tables/{name}.{suffix}" for name in tables for suffix in ("csv", "tex")]
-    for pattern in ("design/*.parquet", "chunks/*.parquet", "parts/*.npz", "auto/*.json"):
+    kept = (name.format(tag="*") + ".parquet" for step in STEPS.values() for name in step.keeps)
+    for pattern in ("design/*.parquet", "chunks/*.parquet", "parts/*.npz", "auto/*.json", *kept):
         ours += folder.glob(f"runs/{pattern}")
     for file in {*ours, folder / FOLDER / "pace"} - current:  # the last is of format 1
         file.unlink(missing_ok=True)

@@ -1,7 +1,7 @@
 """Every kind of job in a study, each after those that it needs."""
 
 from hatgsa.analyses import registry
-from hatgsa.analyses.contract import Cost, Step, pass_over_lhs, pass_over_sobol
+from hatgsa.analyses.contract import Cost, Step, multiplied, pass_over_lhs, pass_over_sobol
 from hatgsa.analyses.ensembles import Ensemble, LhsDesign, SobolDesign
 from hatgsa.analyses.sizing import Trial
 from hatgsa.analyses.steps import CONCLUDE, FigureSettings, ReportSettings
@@ -43,4 +43,4 @@ def steps_of(study: Study) -> dict[str, Step]:
     unwanted = (analysis for analysis in registry.ANALYSES if not analysis.wanted(study))
     left_out = {step.name for analysis in unwanted for step in analysis.steps}
     left_out |= {f"try_{design}" for design in DESIGNS if not study.sizes_to_try(design)}
-    return {name: step for name, step in STEPS.items() if name not in left_out}
+    return multiplied((step for name, step in STEPS.items() if name not in left_out), study)

@@ -8,7 +8,16 @@ from typing import Any
 import numpy as np
 
 from hatgsa.algebra.derivative import Jacobian, jacobian
-from hatgsa.algebra.expression import ZERO, Expr, Program, names_in, substitute, symbol, walk
+from hatgsa.algebra.expression import (
+    ZERO,
+    Expr,
+    Program,
+    is_condition,
+    names_in,
+    substitute,
+    symbol,
+    walk,
+)
 from hatgsa.algebra.levels import without_levels
 from hatgsa.algebra.switches import REGIME
 from hatgsa.model.arrows import Flow, net_changes
@@ -67,6 +76,10 @@ class Model:
         used = names_in(self.outputs.get(output, ZERO))
         measured = not used.isdisjoint(map(measure_symbol, self.measures))
         return measured and not self.changes_over_time(output)
+
+    def conditions(self, outputs: Iterable[str]) -> list[str]:
+        """Those of these outputs that are 1 or 0, so that their mean over runs is a chance."""
+        return [name for name in outputs if is_condition(self.outputs.get(name, ZERO))]
 
     @cached_property
     def changes_regime(self) -> bool:

@@ -18,3 +18,11 @@ def duration(length: float, unit: str | None) -> str:
     fits = (name for name in ("year", "day", "hour", "minute") if days >= 2 * DAYS[name])
     name = next(fits, "second")
     return f"{number(days / DAYS[name])} {name}s"
+
+
+def time_axis(end: float, unit: str | None, typed: str | None) -> tuple[float, str]:
+    """What to multiply times by, and the label. Years, if there are three or more."""
+    if unit in DAYS and end * DAYS[unit] >= 3 * DAYS["year"]:
+        return DAYS[unit] / DAYS["year"], "Time (years)"
+    name = f"{unit}s" if unit else typed
+    return 1.0, f"Time ({name})" if name else "Time"

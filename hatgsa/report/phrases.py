@@ -30,11 +30,11 @@ def near_one(value: float) -> str:
     return number(value, digits)
 
 
-def percent(share: float) -> str:
-    """Only none is 0% and only all is 100%."""
+def percent(share: float, least: int = 1) -> str:
+    """With at `least` so many decimals. Only none is 0% and only all is 100%."""
     if math.isnan(share):
         return ""
-    for decimals in range(1, 8):
+    for decimals in range(least, 8):
         if share in (0, 1) or round(100 * share, decimals) not in (0, 100):
             break
     return f"{round(100 * share, decimals):g}%"

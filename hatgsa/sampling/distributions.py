@@ -60,3 +60,9 @@ def bulk(parameter: Parameter) -> tuple[float, float]:
         return parameter.low, parameter.high
     low, high = quantile(parameter, np.array([0.005, 0.995]))
     return float(low), float(high)
+
+
+def can_be_drawn(parameter: Parameter) -> bool:
+    """Whether it is fixed, or its range holds some of its distribution."""
+    ends = quantile(parameter, np.array([0.001, 0.999]))
+    return not parameter.distribution or bool(np.isfinite(ends).all() and ends[0] < ends[1])

@@ -1,10 +1,8 @@
 """Whether the keys that every study has fit its model."""
 
-import numpy as np
-
 from hatgsa import limits
 from hatgsa.algebra.levels import with_levels
-from hatgsa.sampling.distributions import quantile
+from hatgsa.sampling.distributions import can_be_drawn
 from hatgsa.study.options import Checks
 from hatgsa.study.study import DESIGNS, Study
 
@@ -19,8 +17,7 @@ def _parameters(study: Study, checks: Checks) -> None:
         hint = "give at least one parameter a `range` or a `spread`"
         checks.error(("parameters",), "nothing is varied: every parameter is held fixed", hint)
     for name in study.model.varied:
-        ends = quantile(study.model.parameters[name], np.array([0.001, 0.999]))
-        if not (np.isfinite(ends).all() and ends[0] < ends[1]):
+        if not can_be_drawn(study.model.parameters[name]):
             message = f"the range of '{name}' holds none of its distribution"
             checks.error(("parameters", name), message)
     if not study.outputs:

@@ -33,6 +33,9 @@ class Checks:
         else:
             self.document.error(self.at + key, message, hint)
 
+    def warn(self, key: Key, message: str, hint: str = "") -> None:
+        self.model_document.warnings.append(self.document.locate(self.at + key, message, hint))
+
     def known(self, key: Key, names: list[str], choices: list[str], what: str) -> None:
         for name in names:
             if name not in choices:

@@ -14,7 +14,7 @@ def test_an_items_result_does_not_depend_on_its_neighbours(upgraded):
     inputs = [*folder.glob(".receipts/*"), *folder.glob("runs/*/*"), *folder.glob("tables/*")]
     for name, step in plan.steps.items():
         given = Job(JobName(name).receipt(folder), plan.order(name), list(map(str, inputs)), 1)
-        for work in step.works(step.settings.of(study)):
+        for work in step.works(step.settings_for(study)):
             rows, cut = range(work.items), work.items // 3 + 1
             pieces = joined(work.do(given, some) for some in (rows[:cut], rows[cut:]) if some)
             np.testing.assert_equal(pieces, work.do(given, rows), err_msg=f"{name}.{work.name}")

@@ -114,6 +114,30 @@ rule cross_check:
         "../scripts/job.py"
 
 
+rule compare_scenarios:
+    """Optional: paired differences, the best scenario, and the value of information."""
+    input:
+        STUDY / "runs/design/lhs.parquet",
+        earlier_tables("compare_scenarios"),
+        receipts("compare_scenarios"),
+    output:
+        reported(tables("scenarios", "scenario_changes", "scenario_failures", "scenario_prcc")),
+        reported(tables("scenario_courses", "reached", "decision", "information")),
+        receipt=receipt("compare_scenarios"),
+    log:
+        STUDY / "logs/compare_scenarios.log",
+    conda:
+        "../envs/hatgsa.yaml"
+    threads: cores("compare_scenarios")
+    resources:
+        mem_mb=memory("compare_scenarios"),
+        runtime=minutes("compare_scenarios"),
+    params:
+        order=order("compare_scenarios"),
+    script:
+        "../scripts/job.py"
+
+
 rule conclude:
     """Ranks, verdicts, the comparison with the paper, and findings."""
     input:

@@ -100,14 +100,15 @@ def parts(name):
 
 
 def earlier_tables(name):
-    """Every table of the steps that it needs."""
+    """Every table of the steps that it needs, and the runs that those keep."""
+
+    def of_step(step):
+        return [*tables(*step.tables), *(STUDY / f"runs/{name}.parquet" for name in step.keeps)]
+
     return for_job(
         name,
         lambda plan, job, _: [
-            file
-            for need in plan.needs(job)
-            if not need.work
-            for file in tables(*STEPS[need.step].tables)
+            file for need in plan.needs(job) if not need.work for file in of_step(plan.steps[need.step])
         ],
     )
 

@@ -219,3 +219,30 @@ rule control:
         order=order("control"),
     script:
         "../scripts/job.py"
+
+
+rule run_scenario:
+    """Optional: one scenario on the Latin hypercube. Its tag is a hash of what it changes."""
+    input:
+        STUDY / "runs/design/lhs.parquet",
+        parts("run_scenario_{tag}"),
+        receipts("run_scenario_{tag}"),
+    output:
+        STUDY / "runs/scenarios/{tag}.parquet",
+        STUDY / "runs/scenarios/{tag}-course.parquet",
+        receipt=receipt("run_scenario_{tag}"),
+    log:
+        STUDY / "logs/run_scenario_{tag}.log",
+    wildcard_constraints:
+        tag="[0-9a-f]{12}",
+    priority: 1
+    conda:
+        "../envs/hatgsa.yaml"
+    threads: cores("run_scenario_{tag}")
+    resources:
+        mem_mb=memory("run_scenario_{tag}"),
+        runtime=minutes("run_scenario_{tag}"),
+    params:
+        order=order("run_scenario_{tag}"),
+    script:
+        "../scripts/job.py"

@@ -1,6 +1,6 @@
 """What if one parameter were otherwise? Outputs along one parameter, and over two."""
 
-from hatgsa.analyses.contract import Analysis, Step
+from hatgsa.analyses.contract import ENOUGH, Analysis, Step
 from hatgsa.analyses.sweeps.settings import OPTION, SweepSettings
 
 ANALYSIS = Analysis(
@@ -17,4 +17,5 @@ ANALYSIS = Analysis(
         ),
     ),
     OPTION,
+    answers=ENOUGH,
 )

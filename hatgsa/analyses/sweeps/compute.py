@@ -14,6 +14,7 @@ from hatgsa.analyses.sweeps.turning_points import turning_points
 from hatgsa.analyses.work import Arrays, Work
 from hatgsa.indices.ranking import by_influence
 from hatgsa.indices.series import bands
+from hatgsa.indices.spread import proportion
 from hatgsa.sampling.distributions import bulk
 from hatgsa.tables import rows_of, stack
 
@@ -35,24 +36,29 @@ def works(settings: SweepSettings) -> list[Work]:
         return pilot.per_run(settings.engine.evaluate, values) if named else pilot.long_run
 
     held = outputs + len(model.varied) + len(model.compartments)
+    chances = Work("chances", spec.points**2 * runs, partial(_chance_runs, settings), pace, held, 1)
     return [
         Work("bands", lines * spec.points * runs, partial(_band_runs, settings), pace, held, 1),
         Work("map", spec.points**2, partial(_map_runs, settings), pace, held, 1),
+        *[chances] * bool(model.conditions(settings.outputs)),
     ]
 
 
 def sweeps(settings: SweepSettings, given: Given) -> Frames:
-    band_runs, map_runs = works(settings)
+    band_runs, map_runs, *chance_runs = works(settings)
     names, pair = _chosen(settings, given)
     spreads = iter(_bands(given.batches(band_runs), settings.runs))
     lines, extremes = {}, {}
     for name in names:
         spread = [next(spreads) for _ in range(settings.sweeps.points)]
         lines[name], extremes[name] = _sweep(settings, name, spread)
+    mapped = _map(settings, pair, given.whole(map_runs)["outputs"])
+    if chance_runs and len(mapped):
+        mapped = _with_chances(settings, mapped, given.whole(chance_runs[0])["held"])
     return {
         "sweeps": stack("parameter", lines),
         "sweep_extremes": stack("parameter", extremes),
-        "sweep_map": _map(settings, pair, given.whole(map_runs)["outputs"]),
+        "sweep_map": mapped,
     }
 
 
@@ -107,7 +113,7 @@ def _bands(batches: Iterator[Arrays], runs: int) -> Iterator[pd.DataFrame]:
     for batch in batches:
         left = batch["outputs"] if left is None else np.hstack([left, batch["outputs"]])
         while left.shape[1] >= runs:
-            yield bands(left[:, :runs])
+            yield bands(left[:, :runs]).assign(probability=np.nansum(left[:, :runs], axis=1) / runs)
             left = left[:, runs:]
 
 
@@ -120,11 +126,15 @@ def _sweep(
     def level(row: int, x: float) -> float:
         return _outputs(settings, {name: np.array([x])}, 1)[row, 0]
 
-    tables, turns = {}, []
+    tables, turns, conditions = {}, [], settings.model.conditions(settings.outputs)
     for row, (output, y) in enumerate(zip(settings.outputs, line, strict=True)):
         band = by_output.get_group(row).reset_index(drop=True)
+        if output not in conditions:
+            band = (
+                band.assign(probability=np.nan) if conditions else band.drop(columns="probability")
+            )
         tables[output] = pd.DataFrame({"value": grid, "baseline": y}).join(band)
-        if settings.model.parameters[name].distribution != "integer":
+        if settings.model.parameters[name].distribution != "integer" and output not in conditions:
             turns += [(output, *turn) for turn in turning_points(partial(level, row), grid, y)]
     extremes = pd.DataFrame(turns, columns=["output", "extreme", "value", "level"])
     return stack("output", tables), extremes
@@ -154,3 +164,32 @@ def _map(settings: SweepSettings, pair: list[str], outputs: np.ndarray) -> pd.Da
         for output, value in zip(settings.outputs, outputs[:, : len(x)], strict=True)
     }
     return stack("output", tables)
+
+
+def _chance_runs(settings: SweepSettings, given: Given, rows: range) -> Arrays:
+    """Items run through the sampled runs, then the points. A run with no value is -1."""
+    conditions = settings.model.conditions(settings.outputs)
+    point, run = np.divmod(np.arange(rows.start, rows.stop), settings.runs)
+    held = np.zeros((len(conditions), len(rows)), dtype=np.int8)
+    if len(pair := _chosen(settings, given)[1]) == 2:
+        mesh = _mesh(settings, pair)
+        if (own := point < len(mesh[pair[0]])).any():
+            values = take(given.lhs, run[own]) | take(mesh, point[own])
+            found = settings.engine.evaluate(values, int(own.sum()), given.n_jobs).stacked(
+                conditions
+            )
+            held[:, own] = np.where(np.isnan(found), -1, found == 1)
+    return {"held": held}
+
+
+def _with_chances(settings: SweepSettings, table: pd.DataFrame, held: np.ndarray) -> pd.DataFrame:
+    """A condition's value becomes its chance across the draws, with an interval."""
+    for name, own in zip(settings.model.conditions(settings.outputs), held, strict=True):
+        rows = table.index[table["output"] == name]
+        own = own.reshape(-1, settings.runs)[: len(rows)]
+        chances = pd.DataFrame(
+            [proportion(count, settings.runs) for count in (own == 1).sum(axis=1)]
+        )
+        table.loc[rows, ["value", "low", "high"]] = chances[["share", "low", "high"]].to_numpy()
+        table.loc[rows, "undefined"] = (own < 0).sum(axis=1)
+    return table

@@ -3,7 +3,7 @@
 from typing import Any
 
 from hatgsa.analyses.sweeps.settings import OPTION
-from hatgsa.analyses.views import View
+from hatgsa.analyses.views import ENOUGH_MAP, View
 from hatgsa.report.blocks import Part, Picture, Table
 from hatgsa.report.names import figure_name
 from hatgsa.report.phrases import number
@@ -28,6 +28,7 @@ def section(view: View) -> Part:
     chart = Picture("map", "The same over two parameters, with the others at the baseline.")
     headers = ("Output", "Turning point", "Level", "Parameter", "At")
     blocks: list[Any] = [
+        "" if "scenarios" in tables else ENOUGH_MAP,
         *lines[:1],
         Table(
             "Turning points, with the other parameters at the baseline",

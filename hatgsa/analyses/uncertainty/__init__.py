@@ -1,6 +1,6 @@
 """Does infection persist, and how uncertain are the outputs? From the Latin hypercube."""
 
-from hatgsa.analyses.contract import PERSISTS, Analysis, Step, pass_over_lhs
+from hatgsa.analyses.contract import PERSISTS, REACHES, Analysis, Step, pass_over_lhs
 from hatgsa.analyses.settings import Solved
 
 ANALYSIS = Analysis(
@@ -24,4 +24,5 @@ ANALYSIS = Analysis(
         ),
     ),
     answers=PERSISTS,
+    topics={"chance": REACHES},
 )

@@ -1,5 +1,6 @@
 """Spreads, outcomes, PRCC and Monte Carlo filtering."""
 
+from collections.abc import Mapping
 from functools import partial
 
 import numpy as np
@@ -15,6 +16,8 @@ from hatgsa.indices.monotonicity import monotonicity
 from hatgsa.indices.prcc import prcc_table
 from hatgsa.indices.spread import proportion, summary
 from hatgsa.tables import stack
+
+HOLDS = " holds"  # after an output that is a condition, among the outcomes
 
 
 def analyse_lhs(settings: Solved, given: Given) -> Frames:
@@ -38,13 +41,18 @@ def analyse_lhs(settings: Solved, given: Given) -> Frames:
         persists, settled = r0 > 1, np.isfinite(r0)
     affected = failed | ~np.isfinite(list(outputs.values())).all(axis=0)
     censored = censored_runs(engine.model, engine.complete(given.lhs), partial(given.output, "lhs"))
+    held = {
+        name + HOLDS: y == 1
+        for name in engine.model.conditions(outputs)
+        if np.isin((y := outputs[name])[np.isfinite(y)], (0, 1)).all()  # over a cycle it is a mean
+    }
     return {RUNS: samples.join(results)} | dict(
         uncertainty=pd.DataFrame(
             {"output": name, **summary(y, settings.noise(name, statuses), censored[name])}
             for name, y in outputs.items()
         ),
         prcc=stack("output", prcc),
-        outcomes=outcomes(results["status"], results[REASON], r0, r_start, averaged),
+        outcomes=outcomes(results["status"], results[REASON], r0, r_start, averaged, held),
         filtering=filtering(samples[settled], persists[settled], ("persisting", "dying_out")),
         failure_filtering=filtering(samples, affected, ("affected", "others")),
         monotonicity=stack("output", bends, ["parameter", "share_against_trend", "monotone"]),
@@ -83,6 +91,7 @@ def outcomes(
     r0: np.ndarray,
     r_start: np.ndarray,
     averaged: np.ndarray | None = None,
+    others: Mapping[str, np.ndarray] | None = None,
 ) -> pd.DataFrame:
     """The share of runs with R0 > 1, of each status, and where the two disagree."""
     defined, persists = np.isfinite(r0), status.isin(["endemic", "cycle"]).to_numpy()
@@ -115,5 +124,8 @@ def outcomes(
         events["averaged R0 > 1"] = averaged[both] > 1
         events["averaging misleads"] = ((averaged > 1) != (r0 > 1))[both]
     return pd.DataFrame(
-        [{"event": event, **proportion(int(x.sum()), len(x))} for event, x in events.items()]
+        [
+            {"event": event, **proportion(int(x.sum()), len(x))}
+            for event, x in {**events, **(others or {})}.items()
+        ]
     )

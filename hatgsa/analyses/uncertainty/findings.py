@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from hatgsa.analyses.baseline.lookup import averaged_r0, baseline_r0, long_run_skipped
+from hatgsa.analyses.uncertainty.compute import HOLDS
 from hatgsa.analyses.views import Concluded
 from hatgsa.dynamics.remarks import GONE
 from hatgsa.model.model import Model
@@ -26,7 +27,17 @@ def findings(settings: Concluded, tables: Tables) -> dict[str, str]:
         "averaging": _averaging(tables),
         "dynamics": f"{_start(tables)} {_dynamics(tables, model)}".strip(),
         "censoring": _censoring(tables, settings.glossary),
+        "chance": "" if "scenarios" in settings.analyses else _chances(tables, settings.glossary),
     }
+
+
+def _chances(tables: Tables, words: Glossary) -> str:
+    held = tables["outcomes"][tables["outcomes"]["event"].str.endswith(HOLDS)]
+    clauses = [
+        f"{words.phrase(x.event.removesuffix(HOLDS))} holds in {_share(x)}"
+        for x in held.itertuples()
+    ]
+    return f"{listing(clauses, 3)}." * bool(clauses)
 
 
 def _level(tables: Tables) -> str:

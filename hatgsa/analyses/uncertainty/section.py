@@ -3,6 +3,7 @@
 from typing import Any
 
 from hatgsa.algebra.levels import families
+from hatgsa.analyses.uncertainty.compute import HOLDS
 from hatgsa.analyses.views import View
 from hatgsa.report.blocks import Cell, Part, Picture, Prose, Table, estimate, index, p_value
 from hatgsa.report.names import figure_name
@@ -43,8 +44,20 @@ def section(view: View) -> Part:
         and row.event in _EVENTS
         and (row.runs or (view.model.infected and row.event in _ALWAYS))
     ]
+    chances = [
+        (row.event, f"{row.runs:,}", estimate(row.share, row.low, row.high, percent))
+        for row in tables["outcomes"].itertuples()
+        if row.event.endswith(HOLDS)
+    ]
     when = ", in the long run," * (not words.timed)
     blocks: list[Any] = [
+        Table(
+            "Outputs that are conditions",
+            "outcomes",
+            ("Condition", "Runs", "Chance"),
+            "lrr",
+            chances,
+        ),
         spread_table(
             tables["uncertainty"],
             baseline,

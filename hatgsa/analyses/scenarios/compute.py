@@ -1,0 +1,138 @@
+"""Scenarios side by side: paired differences, and the chance of reaching a target."""
+
+import numpy as np
+import pandas as pd
+
+from hatgsa.analyses.given import REASON, Frames, Given
+from hatgsa.analyses.scenarios.choice import choose, paired
+from hatgsa.analyses.scenarios.settings import CENSORED, COURSE, RUNS_OF, CompareSettings, tag_of
+from hatgsa.analyses.scenarios.shown import at_baseline
+from hatgsa.indices.prcc import prcc_table
+from hatgsa.indices.spread import proportion, summary
+from hatgsa.model.parameter import resolve_parameter
+from hatgsa.sampling.distributions import bulk
+from hatgsa.tables import stack
+
+_POINTS = 101
+
+
+def compare_scenarios(settings: CompareSettings, given: Given) -> Frames:
+    tags = {name: tag_of(changes) for name, changes in settings.scenarios.items()}
+    runs = {name: given.tables[RUNS_OF.format(tag=tag)] for name, tag in tags.items()}
+    comparator, samples = next(iter(runs.values())), given.samples()
+    statuses = {status for own in runs.values() for status in own["status"].unique()}
+    rows, prcc = [], {}
+    for name, own in runs.items():
+        indices, inputs = {}, _inputs(settings, samples, [own, comparator])
+        for output in settings.outputs:
+            noise = settings.noise(output, statuses)
+            gaps = paired(own[output].to_numpy(), comparator[output].to_numpy(), noise)
+            row = _row(settings, output, own, comparator, gaps, noise)
+            rows.append({"scenario": name, "output": output, **row})
+            if own is not comparator:
+                indices[output] = prcc_table(
+                    inputs, gaps, drop_undefined=settings.drop_undefined, noise=noise
+                )
+        if indices:
+            prcc[name] = stack("output", indices)
+    courses = {name: given.tables[COURSE.format(tag=tag)] for name, tag in tags.items()}
+    return {
+        "scenarios": pd.DataFrame(rows),
+        "scenario_changes": _changes(settings),
+        "scenario_failures": stack("scenario", {name: _failures(x) for name, x in runs.items()}),
+        "scenario_prcc": stack("scenario", prcc),
+        "scenario_courses": stack("scenario", courses),
+        "reached": _reached(settings, runs),
+    } | choose(settings, _inputs(settings, samples, list(runs.values())), runs, statuses)
+
+
+def _inputs(
+    settings: CompareSettings, samples: pd.DataFrame, runs: list[pd.DataFrame]
+) -> pd.DataFrame:
+    """The draws, and the parameters that only these scenarios vary."""
+    extra = [x for x in settings.model.parameters if x not in samples]
+    return samples.assign(**{x: own[x] for own in reversed(runs) for x in extra if x in own})
+
+
+def _row(
+    settings: CompareSettings,
+    output: str,
+    own: pd.DataFrame,
+    comparator: pd.DataFrame,
+    gaps: np.ndarray,
+    noise: float,
+) -> dict[str, object]:
+    y, both = own[output].to_numpy(), np.isfinite(gaps)
+    level, gap = summary(y, noise, own[CENSORED + output].to_numpy() > 0), summary(gaps, noise)
+    notes = [str(level["note"])]
+    if both.sum() < np.isfinite(y).sum():
+        notes.append(
+            f"the difference leaves out {(~both).sum():,} of {len(y):,} runs, undefined or "
+            "failed here or in the comparator"
+        )
+    bounded = int(((own[CENSORED + output] + comparator[CENSORED + output] > 0) & both).sum())
+    if bounded and own is not comparator:
+        notes.append(
+            f"in {bounded:,} pairs one or both are censored, so the true difference is not known"
+        )
+    lower = proportion(int((gaps < 0).sum()), int(both.sum()))
+    chance = dict.fromkeys(("share", "low", "high"), np.nan)
+    if settings.model.conditions([output]) and np.isin(y[np.isfinite(y)], (0, 1)).all():
+        chance = proportion(int((y == 1).sum()), len(y))
+    return {
+        **{key: level[key] for key in ("mean", "q025", "median", "q975")},
+        **{
+            "difference": gap["mean"],
+            "difference_q025": gap["q025"],
+            "difference_q975": gap["q975"],
+        },
+        **{"p_lower": lower["share"], "p_lower_low": lower["low"], "p_lower_high": lower["high"]},
+        "p_higher": (gaps > 0).sum() / both.sum() if both.any() else np.nan,
+        **{"probability": chance["share"], "low": chance["low"], "high": chance["high"]},
+        **{"runs": len(y), "pairs": int(both.sum()), "censored": bounded},
+        "note": "; ".join(filter(None, notes)),
+    }
+
+
+def _changes(settings: CompareSettings) -> pd.DataFrame:
+    rows = []
+    for name, changes in settings.scenarios.items():
+        file = f"runs/{RUNS_OF.format(tag=tag_of(changes))}.parquet"
+        laws = {parameter: resolve_parameter(entry) for parameter, entry in changes.items()}
+        own = [
+            (name, parameter, *bulk(x), x.distribution or "", file) for parameter, x in laws.items()
+        ]
+        rows += own or [(name, "", np.nan, np.nan, "", file)]
+    return pd.DataFrame(
+        rows, columns=["scenario", "parameter", "low", "high", "distribution", "file"]
+    )
+
+
+def _failures(runs: pd.DataFrame) -> pd.DataFrame:
+    counts = runs.loc[runs["status"] == "failed", REASON].astype(str).value_counts()
+    return pd.DataFrame({"runs": counts.to_numpy(), "reason": counts.index})
+
+
+def _reached(settings: CompareSettings, runs: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    """A run that is censored, or failed, is never there."""
+    rows, measures = [], settings.model.measures
+    for output in (
+        x for x in settings.outputs if x in measures and measures[x].kind == "time_until"
+    ):
+        waits = {
+            name: np.sort(own[output][own[CENSORED + output] == 0].dropna())
+            for name, own in runs.items()
+        }
+        every = np.concatenate(list(waits.values()))
+        seen = pd.concat([own[output] for own in runs.values()])
+        end = np.nanmax([at_baseline(settings.model, measures[output].end), seen.max(), 0])
+        times = np.linspace(0, end, _POINTS)
+        if len(every) and every.max() < end / 2:  # the end is then too far to space the times by
+            times = np.union1d(times, np.linspace(0, every.max(), _POINTS))
+        for name, own in waits.items():
+            undefined = int(runs[name][output].isna().sum())
+            for time, count in zip(times, np.searchsorted(own, times, side="right"), strict=True):
+                x = proportion(int(count), len(runs[name]))
+                rows.append((name, output, time, x["share"], x["low"], x["high"], undefined))
+    columns = ["scenario", "output", "time", "probability", "low", "high", "undefined"]
+    return pd.DataFrame(rows, columns=columns)

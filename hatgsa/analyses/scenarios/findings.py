@@ -1,0 +1,230 @@
+"""The scenarios in sentences."""
+
+from collections.abc import Collection
+from typing import Any
+
+import pandas as pd
+
+from hatgsa.analyses.verdict import PASS, WARN, Verdict
+from hatgsa.analyses.views import Concluded
+from hatgsa.model.model import Model
+from hatgsa.report.durations import duration
+from hatgsa.report.glossary import Glossary
+from hatgsa.report.phrases import apart, listing, names, number, percent, sentence
+from hatgsa.tables import Tables, rows_of
+
+_MOST = 4  # scenarios in one sentence
+_SLIGHT = 0.05  # of the value of learning everything
+
+
+def verdicts(settings: Concluded, tables: Tables) -> dict[str, Verdict]:
+    return {"scenarios differ": _differ(tables["scenarios"]), "runs of scenarios": _whole(tables)}
+
+
+def _differ(table: pd.DataFrame) -> Verdict:
+    comparator, *others = table["scenario"].unique()
+    compared = table[table["pairs"] > 0]
+    same = set(compared["scenario"]) - set(changed(table)["scenario"])
+    if idle := [name for name in others if name in same]:
+        detail = f"No output under {names(idle)} differs from `{comparator}` in any run."
+        return WARN, detail, "Check its overrides, and that an output depends on them."
+    return PASS, f"No scenario gives just what `{comparator}` does.", ""
+
+
+def _whole(tables: Tables) -> Verdict:
+    table, failures = tables["scenarios"], tables["scenario_failures"]
+    if (short := table[table["pairs"] < table["runs"]]).empty:
+        return PASS, "Every run of every scenario is in each comparison.", ""
+    detail = (
+        f"Up to {percent(1 - (short['pairs'] / short['runs']).min())} of runs are left out of the "
+        f"comparison of {names(short['output'].unique())} under "
+        f"{names(short['scenario'].unique())}, "
+        "as they failed or are undefined"
+    )
+    detail += f" ({failures['reason'].iloc[0]})." if len(failures) else "."
+    return WARN, detail, "They may be unlike the rest. For a target they count as not there."
+
+
+def changed(table: pd.DataFrame) -> pd.DataFrame:
+    return table[table["p_lower"] + table["p_higher"] > 0]
+
+
+def lead_outputs(table: pd.DataFrame, model: Model, minimise: Collection[str]) -> list[str]:
+    """Those that a scenario changes, the plainest amounts first."""
+    waits = [name for name, x in model.measures.items() if x.kind == "time_until"]
+    moved = set(changed(table)["output"]) - set(model.conditions(table["output"]))
+    own = [name for name in table["output"].unique() if name in moved]
+    return sorted(
+        own, key=lambda name: (name in waits, name == "R0", name in minimise, "[" in name)
+    )
+
+
+def findings(settings: Concluded, tables: Tables) -> dict[str, str]:
+    table, words = tables["scenarios"], settings.glossary
+    chances = table.dropna(subset=["probability"])
+    chances = chances[chances["output"].isin(chances["output"].iloc[:1])]
+    lead = lead_outputs(table, settings.model, set(tables["decision"]["output"]))[:1]
+    return {
+        "target": f"{_chance(chances, words)} {_when(tables['reached'], settings)}".strip(),
+        "differences": _differences(table, lead, words),
+        "drivers of differences": _drivers(tables, lead),
+        "scenarios that suffice": _enough(chances),
+        "decision": _decision(tables["decision"], words),
+        "information": _information(tables, words),
+    }
+
+
+def _some(clauses: list[str]) -> str:
+    return "; ".join(clauses[: _MOST + 1]) + "; the others are in the table" * (
+        len(clauses) > _MOST + 1
+    )
+
+
+def _chance(rows: pd.DataFrame, words: Glossary) -> str:
+    if rows.empty:
+        return ""
+    clauses = [
+        f"{percent(x.probability, 0)} ({percent(x.low, 0)} to {percent(x.high, 0)}) under "
+        f"`{x.scenario}`"
+        for x in rows.itertuples()
+    ]
+    return (
+        f"The chance of {words.phrase(rows['output'].iloc[0])}, with its 95% interval, is "
+        f"{_some(clauses)}."
+    )
+
+
+def _when(reached: pd.DataFrame, settings: Concluded) -> str:
+    if reached.empty:
+        return ""
+    output, clock, clauses, never = reached["output"].iloc[0], settings.model.clock, [], []
+    for name, own in rows_of(reached, output=output).groupby("scenario", sort=False):
+        if len(times := own["time"][own["probability"] >= 0.5]):
+            clauses.append(f"{duration(times.iloc[0], clock)} under `{name}`")
+        else:
+            never.append(f"{percent(own['probability'].iloc[-1], 0)} under `{name}`")
+    what, end = settings.glossary.phrase(output), rows_of(reached, output=output)["time"].max()
+    half = f"Half the runs reach {what} within {_some(clauses)}. " * bool(clauses)
+    rest = (
+        f"By {duration(end, clock)}, the share that reach {'it' if clauses else what} is only "
+        f"{_some(never)}."
+    )
+    return (half + rest * bool(never)).strip()
+
+
+def _differences(table: pd.DataFrame, lead: list[str], words: Glossary) -> str:
+    if not lead:
+        if not table["pairs"].any():
+            return "No run could be compared: they failed or are undefined."
+        return "No scenario changes any output." * changed(table).empty
+    first, *others = rows_of(table, output=lead[0]).itertuples()
+    clauses = []
+    for x in others:
+        if not x.pairs or not x.p_lower + x.p_higher:
+            clauses.append(
+                f"`{x.scenario}` {'does not change it' if x.pairs else 'has no run to compare'}"
+            )
+            continue
+        sign = -1 if x.difference < 0 else 1
+        size, low, high = apart(
+            abs(x.difference), *sorted([sign * x.difference_q025, sign * x.difference_q975])
+        )
+        short = f", in the {x.pairs:,} of {x.runs:,} runs that can be compared" * (x.pairs < x.runs)
+        short += ", counting censored runs at their end time" * bool(x.censored)
+        clauses.append(
+            f"`{x.scenario}` {'lowers' if sign < 0 else 'raises'} it by {size} ({low} to "
+            f"{high}){short}"
+        )
+    level = words.amount(lead[0], number(first.mean)) if first.pairs else "undefined"
+    return (
+        f"Under `{first.scenario}`, {words.phrase(lead[0])} {words.when(lead[0])}is {level} on "
+        f"average. Run for run, {_some(clauses)}. Brackets hold 95% of runs."
+    )
+
+
+def _drivers(tables: Tables, lead: list[str]) -> str:
+    """Of the largest difference."""
+    sizes = rows_of(tables["scenarios"], output=next(iter(lead), "")).set_index("scenario")[
+        "difference"
+    ]
+    if not sizes.abs().max() > 0:
+        return ""
+    own = rows_of(tables["scenario_prcc"], scenario=(name := sizes.abs().idxmax()), output=lead[0])
+    clear = own[own["p_adjusted"] < 0.05].sort_values("prcc", key=abs, ascending=False)[:2]
+    clauses = [f"`{x.parameter}` (PRCC {x.prcc:.2f})" for x in clear.itertuples()]
+    return f"The difference that `{name}` makes depends most on {listing(clauses)}." * bool(clauses)
+
+
+def _enough(rows: pd.DataFrame) -> str:
+    if rows.empty:
+        return ""
+    what = f"a 90% chance of `{rows['output'].iloc[0]}`"
+    if len(enough := rows["scenario"][rows["probability"] >= 0.9]):
+        return f"{names(enough)} give{'s' * (len(enough) == 1)} at least {what}."
+    best = rows.loc[rows["probability"].idxmax()]
+    most = f"; the most is {percent(best.probability, 0)}, under `{best.scenario}`"
+    return f"No scenario gives {what}{most * bool(best.probability)}."
+
+
+def _decision(table: pd.DataFrame, words: Glossary) -> str:
+    if table.empty:
+        return ""
+    output, note = table["output"].iloc[0], table["note"].iloc[0]
+    if table["mean"].isna().all():
+        return f"Too few runs are left to choose by `{output}`: {note}."
+    best, second, *_ = table.sort_values("regret", kind="stable").itertuples()
+    text = (
+        f"`{best.scenario}` has the least mean {words.phrase(output)}, "
+        f"{words.amount(output, number(best.mean))}, and is the best in "
+        f"{percent(best.p_best, 0)} of runs "
+        f"({percent(best.p_best_low, 0)} to {percent(best.p_best_high, 0)}). "
+    )
+    if second.regret_low > 0:
+        text += f"Next is `{second.scenario}`, with {number(second.regret)} more."
+    else:
+        text += f"These runs cannot tell its mean from that of `{second.scenario}`."
+    return f"{text} {sentence(note)}." if note else text
+
+
+def _information(tables: Tables, words: Glossary) -> str:
+    table = tables["information"].dropna(subset=["value"])
+    if table.empty:
+        return ""
+    whole, each = (
+        table.iloc[-1],
+        table.iloc[:-1].sort_values("value", ascending=False, kind="stable"),
+    )
+    if not whole.value:
+        return (
+            "It is the best in every run, so no measurement within these ranges would change "
+            "the choice."
+        )
+
+    def worth(x: Any) -> str:
+        return f"{number(x.value, 2)} ({number(x.low, 2)} to {number(x.high, 2)})"
+
+    output = tables["decision"]["output"].iloc[0]
+    clear = list(
+        each[(each["low"] > 0) & (each["value"] >= _SLIGHT * whole.value)][:3].itertuples()
+    )
+    if not clear:
+        return (
+            f"Learning every parameter before choosing would lower the mean `{output}` by "
+            f"{worth(whole)}, "
+            "but no single one is clearly worth measuring."
+        )
+    first, *others = clear
+    tied = [x.parameter for x in others if x.high > first.low]
+    text = (
+        f"Learning {words.phrase(first.parameter)} before choosing would lower the mean "
+        f"`{output}` by {worth(first)}"
+    )
+    text += (
+        f", about as much as {names(tied)}"
+        if tied
+        else ", more than any other one parameter" * (len(each) > 1)
+    )
+    if first.if_low:
+        text += f": `{first.if_low}` wins if it is low, and `{first.if_high}` if it is high"
+    rest = [f"`{x.parameter}` is worth {worth(x)}" for x in others if x.parameter not in tied]
+    return f"{text}. Learning {listing([*rest, f'everything is worth {worth(whole)}'])}."

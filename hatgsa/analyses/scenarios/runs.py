@@ -1,0 +1,106 @@
+"""One scenario, run on the study's draws."""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+import pandas as pd
+
+from hatgsa.algebra.expression import Program
+from hatgsa.algebra.system import Values, take
+from hatgsa.analyses.given import REASON, Frames, Given
+from hatgsa.analyses.pilot import Pilot
+from hatgsa.analyses.scenarios.settings import CENSORED, COURSE, RUNS_OF, RunSettings, tag_of
+from hatgsa.analyses.scenarios.shown import horizon, shown
+from hatgsa.analyses.work import Arrays, Work
+from hatgsa.dynamics.censoring import censored_runs
+from hatgsa.dynamics.ensemble import EARLIER, STATUSES
+from hatgsa.indices.series import QUANTILES, bands
+from hatgsa.model.parameter import resolve_parameter
+from hatgsa.sampling.distributions import quantile
+from hatgsa.tables import stack
+
+COURSE_RUNS, _POINTS = 256, 121
+_RTOL = 1e-6
+
+
+def _changed(settings: RunSettings, drawn: Values, shares: Arrays) -> Values:
+    """The draws with the scenario's changes, and what those were before it."""
+    values = dict(settings.engine.complete(drawn))
+    for name, entry in settings.changes.items():
+        parameter = resolve_parameter(entry)
+        values[EARLIER + name] = values[name]
+        values[name] = (
+            quantile(parameter, shares[name]) if name in shares else np.float64(parameter.value)
+        )
+    return values
+
+
+def _times(settings: RunSettings) -> np.ndarray:
+    end = settings.end or horizon(settings.model)
+    return np.linspace(0, end, _POINTS) if end else np.empty(0)
+
+
+def works(settings: RunSettings) -> list[Work]:
+    model, engine, times = settings.model, settings.engine, _times(settings)
+    varied = [name for name, x in settings.changes.items() if resolve_parameter(x).distribution]
+    quantities = shown(model, settings.outputs)
+    formulas = Program(x.formula for x in quantities.values())
+
+    @cache
+    def shares() -> Arrays:
+        return settings.design.shares(varied) if varied else {}
+
+    def values_of(given: Given, rows: range) -> Values:
+        return _changed(
+            settings, given.lhs_rows(rows), take(shares(), slice(rows.start, rows.stop))
+        )
+
+    def outputs(given: Given, rows: range) -> Arrays:
+        found = engine.evaluate(values := values_of(given, rows), len(rows), given.n_jobs)
+        censored = censored_runs(model, values, lambda name: found.stacked([name])[0])
+        return {
+            **{name: values[name] for name in varied},
+            **found.named(settings.outputs),
+            **{CENSORED + x: censored[x].astype(float) for x in settings.outputs},
+            "status": np.array(STATUSES)[found.status],
+            REASON: np.array([found.reasons.get(run, "") for run in range(len(rows))]),
+        }
+
+    def follow(values: Values, runs: int, n_jobs: int = 1) -> np.ndarray:
+        states = engine.simulate(values, runs, times, _RTOL, n_jobs).states.T
+        bound = engine.system.bind(
+            model.timeline.at(values, times[:, None]), np.ascontiguousarray(states)
+        )
+        return formulas.array(bound, len(times), runs).reshape(-1, runs)
+
+    def course(given: Given, rows: range) -> Arrays:
+        return {"series": follow(values_of(given, rows), len(rows), given.n_jobs)}
+
+    def pace(pilot: Pilot, work: Callable[[Values, int], object]) -> float:
+        """A scenario can be far slower to run than the study's own draws."""
+        some = {name: np.random.default_rng(1).random(pilot.runs) for name in varied}
+        values = _changed(settings, pilot.samples, some)
+        return pilot.per_run(lambda x, runs: work(engine.complete(x), runs), values, most=128)
+
+    held = len(model.varied) + 3 * len(settings.outputs) + len(model.compartments) + 64
+    runs = Work("outputs", settings.runs, outputs, lambda p: pace(p, engine.evaluate), held, 1)
+    count = len(times) * (len(quantities) + len(model.compartments))
+    few = min(settings.runs, COURSE_RUNS)
+    return [runs, *[Work("course", few, course, lambda p: pace(p, follow), count, 1)] * bool(count)]
+
+
+def run_scenario(settings: RunSettings, given: Given) -> Frames:
+    (runs, *course), times, tag = works(settings), _times(settings), tag_of(settings.changes)
+    parts = {}
+    if course:
+        quantities = shown(settings.model, settings.outputs)
+        series = np.split(given.whole(course[0])["series"], len(quantities))
+        for (name, x), y in zip(quantities.items(), series, strict=True):
+            parts[name] = bands(y).assign(time=times, target=x.target).astype(float)
+    return {
+        RUNS_OF.format(tag=tag): pd.DataFrame(given.whole(runs)),
+        COURSE.format(tag=tag): stack(
+            "quantity", parts, ["time", *QUANTILES, "n_defined", "target"]
+        ),
+    }

@@ -1,0 +1,140 @@
+"""The report's section on scenarios."""
+
+from typing import Any
+
+import pandas as pd
+
+from hatgsa.analyses.scenarios.runs import COURSE_RUNS
+from hatgsa.analyses.verdict import WARN
+from hatgsa.analyses.views import ENOUGH_MAP, View
+from hatgsa.report.blocks import Cell, Part, Picture, Prose, Table, estimate, index
+from hatgsa.report.phrases import listing, number, percent
+from hatgsa.report.spreads import left_out
+
+
+def section(view: View) -> Part:
+    tables, few = view.tables, min(view.lhs_runs, COURSE_RUNS)
+    table, courses = tables["scenarios"], tables["scenario_courses"]
+    comparator, checks = table["scenario"].iloc[0], tables["verdicts"]
+    warned = checks[checks["check"].str.contains("scenarios") & (checks["verdict"] == WARN)]
+    failures = [
+        (x.scenario, f"{x.runs:,}", x.reason) for x in tables["scenario_failures"].itertuples()
+    ]
+    blocks: list[Any] = [
+        *(Cell(Prose(f"{x.detail} {x.remedy}"), style="warning") for x in warned.itertuples()),
+        Table(
+            "Runs that failed", "scenario_failures", ("Scenario", "Runs", "Reason"), "nrp", failures
+        ),
+        *left_out(courses, "quantity", few),
+        Picture(
+            "reached",
+            (
+                "The share of runs that have reached the target and stay there, with its 95% "
+                "interval. A run that never does, or fails, counts as not there."
+            ),
+        ),
+        Picture(
+            "scenario-courses", f"Each scenario over time: the median and 95% of {few:,} runs."
+        ),
+        Picture(
+            "scenario-differences",
+            "What each scenario changes, run for run: the mean, and 95% of runs.",
+        ),
+        ENOUGH_MAP,
+        Picture(
+            "information",
+            (
+                "What is gained by learning a parameter exactly before choosing a scenario, with "
+                "95% intervals."
+            ),
+        ),
+        Prose(
+            "To draw the scenarios over time, give the study `time_course: {end: …}`."
+            * courses.empty
+        ),
+        _changes(view),
+        _decision(tables["decision"]),
+        Prose(
+            "To choose between them, name an output under `minimise`." * tables["decision"].empty
+        ),
+        Part(f"Every output, against {comparator}", [_outputs(table, view)], folded=True),
+        Part("What drives the differences", [_drivers(tables["scenario_prcc"])], folded=True),
+    ]
+    if len(tables["information"]):
+        blocks.append(
+            Part("The value of learning each parameter", [_information(view)], folded=True)
+        )
+    return Part("Scenarios", blocks)
+
+
+def _changes(view: View) -> Table:
+    rows = []
+    for name, own in view.tables["scenario_changes"].groupby("scenario", sort=False):
+        clauses = [
+            f"{view.glossary.phrase(x.parameter)} "
+            f"{'from ' + number(x.low) + ' to' if x.distribution else 'at'} "
+            + view.glossary.amount(x.parameter, number(x.high))
+            for x in own.itertuples()
+            if x.parameter
+        ]
+        rows.append((name, Prose(listing(clauses) or "Nothing")))
+    return Table("The scenarios", "scenario_changes", ("Scenario", "What it sets"), "np", rows)
+
+
+def _decision(table: pd.DataFrame) -> Table:
+    rows = [
+        (
+            x.scenario,
+            number(x.mean),
+            estimate(x.regret, x.regret_low, x.regret_high) if x.regret else "least",
+            estimate(x.p_best, x.p_best_low, x.p_best_high, percent),
+            x.note,
+        )
+        for x in table.itertuples()
+    ]
+    caption = f"Which has the least {''.join(table['output'][:1])}, with 95% intervals"
+    headers = ("Scenario", "Mean", "More than the least", "Best in", "Note")
+    return Table(caption, "decision", headers, "nrrrp", rows, "decision")
+
+
+def _outputs(table: pd.DataFrame, view: View) -> Table:
+    rows = []
+    for output, own in table.groupby("output", sort=False):
+        for place, x in enumerate(own.itertuples()):
+            level = estimate(x.mean, x.q025, x.q975)
+            if pd.notna(x.probability):
+                level = Cell(
+                    f"chance {percent(x.probability)}", f"{percent(x.low)} to {percent(x.high)}"
+                )
+            gap = estimate(x.difference, x.difference_q025, x.difference_q975)
+            compared = (gap, percent(x.p_lower)) if place else ("", "")
+            rows.append(("" if place else view.named(output), x.scenario, level, *compared, x.note))
+    headers = ("Output", "Scenario", "Mean and 95% of runs", "Difference", "Lower in", "Note")
+    return Table("Outputs by scenario", "scenarios reached", headers, "nnrrrp", rows, "scenarios")
+
+
+def _drivers(table: pd.DataFrame) -> Table:
+    clear = table[table["p_adjusted"] < 0.05].sort_values(
+        "prcc", key=abs, ascending=False, kind="stable"
+    )
+    top = clear.groupby(["scenario", "output"]).head(3).index
+    rows = [
+        (x.scenario, x.output, x.parameter, estimate(x.prcc, x.low, x.high, index))
+        for x in table[table.index.isin(top)].itertuples()
+    ]
+    caption = "The leading PRCC of each difference, with 95% intervals"
+    return Table(
+        caption, "scenario_prcc", ("Scenario", "Output", "Parameter", "PRCC"), "nnnr", rows
+    )
+
+
+def _information(view: View) -> Table:
+    table = view.tables["information"].sort_values("value", ascending=False, kind="stable")
+    rows = [
+        (view.named(x.parameter), estimate(x.value, x.low, x.high), x.if_low, x.if_high, x.note)
+        for x in table.itertuples()
+    ]
+    headers = ("Parameter", "Value", "Best if low", "Best if high", "Note")
+    return Table(
+        "The value of information, with 95% intervals", "information", headers, "nrnnp", rows
+    )

@@ -1,0 +1,126 @@
+"""The keys `scenarios` and `minimise`."""
+
+import hashlib
+import json
+from dataclasses import replace
+from typing import TYPE_CHECKING, Annotated, Self
+
+from pydantic import BeforeValidator
+
+from hatgsa import limits
+from hatgsa.analyses.ensembles import LhsDesign
+from hatgsa.analyses.settings import Solved, bare
+from hatgsa.errors import InputError, Problem
+from hatgsa.model.parameter import Parameter, resolve_parameter
+from hatgsa.model.schema import ParameterSpec
+from hatgsa.reading.document import Key
+from hatgsa.reading.validation import Text
+from hatgsa.sampling.distributions import can_be_drawn
+from hatgsa.study.options import Checks, Option
+from hatgsa.study.overrides import Locate, override
+from hatgsa.study.schema import Override
+
+if TYPE_CHECKING:
+    from hatgsa.study.study import Study
+
+RUNS_OF, COURSE = "scenarios/{tag}", "scenarios/{tag}-course"
+CENSORED = "censored:"  # before an output's name, in a scenario's runs
+_NAME_LENGTH = 60
+
+Changes = dict[str, ParameterSpec]
+
+
+def _changes(study: "Study", typed: Changes, locate: Locate = lambda *x: Problem(x[1])) -> Changes:
+    """The parameters that are drawn otherwise than in the study, as they then are."""
+    model = override(study.model, typed, locate)
+
+    def law(parameter: Parameter) -> Parameter:
+        return replace(parameter, value=0, domain=(0, 0), warnings=())
+
+    differ = (
+        x for x, own in model.parameters.items() if law(own) != law(study.model.parameters[x])
+    )
+    return bare({name: model.spec.parameters[name] for name in differ})
+
+
+def tag_of(changes: Changes) -> str:
+    """Runs are filed under what a scenario does, so renaming or moving one reruns nothing."""
+    facts = {name: entry.model_dump(exclude_defaults=True) for name, entry in changes.items()}
+    return hashlib.sha256(json.dumps(facts).encode()).hexdigest()[:12]
+
+
+def changes_by_name(study: "Study") -> dict[str, Changes]:
+    return {name: _changes(study, typed) for name, typed in OPTION.required(study.spec).items()}
+
+
+def _check(scenarios: dict[str, Changes], study: "Study", checks: Checks) -> None:
+    if not 2 <= len(scenarios) <= limits.SCENARIOS:
+        message = f"needs between 2 and the limit of {limits.SCENARIOS} scenarios"
+        checks.error(("scenarios",), message, "the first is the comparator, as in `now: {}`")
+        return
+    seen: dict[str, str] = {}
+    for name, typed in scenarios.items():
+        key = ("scenarios", name)
+        if not name.strip() or len(name) > _NAME_LENGTH or "`" in name or not name.isprintable():
+            checks.error(key, f"needs a name of 1 to {_NAME_LENGTH} characters, without backticks")
+
+        def locate(parameter: str, message: str, hint: str, key: Key = key) -> Problem:
+            return checks.document.locate((*checks.at, *key, parameter), message, hint)
+
+        try:
+            changes = _changes(study, typed, locate)
+        except InputError as error:
+            checks.document.problems += error.problems
+            continue
+        for parameter, entry in changes.items():
+            if not can_be_drawn(resolve_parameter(entry)):
+                checks.error(key, f"the range of '{parameter}' holds none of its distribution")
+        if (twin := seen.setdefault(tag_of(changes), name)) != name:
+            hint = "a `value` alone does not move a `range`" * any(
+                x.spread != 0 for x in typed.values()
+            )
+            checks.warn(key, f"changes nothing: it is the same as '{twin}'", hint)
+
+
+def _check_minimise(output: str, study: "Study", checks: Checks) -> None:
+    if not OPTION.of(study.spec):
+        checks.error(("minimise",), "needs `scenarios` to choose between")
+    checks.known(("minimise",), [output], study.outputs, "one of this study's outputs")
+
+
+_Scenario = Annotated[
+    dict[str, Override],
+    BeforeValidator(
+        lambda x: {} if x is None else x, json_schema_input_type=dict[str, Override] | None
+    ),
+]
+OPTION = Option("scenarios", dict[str, _Scenario] | None, check=_check)
+MINIMISE = Option("minimise", Text | None, check=_check_minimise)
+
+
+class RunSettings(Solved):
+    """One scenario. It knows nothing of the others."""
+
+    design: LhsDesign
+    runs: int
+    changes: Changes
+    end: float | None  # of its time courses, if the study gives one
+
+    @classmethod
+    def by_tag(cls, study: "Study") -> dict[str, Self]:
+        course = getattr(study.spec, "time_course", None)
+        shared = dict(Solved.of(study), design=LhsDesign.of(study), runs=study.lhs_runs)
+        return {
+            tag_of(changes): cls(**shared, changes=changes, end=course and course.end)
+            for changes in changes_by_name(study).values()
+        }
+
+
+class CompareSettings(Solved):
+    scenarios: dict[str, Changes]
+    minimise: str | None
+
+    @classmethod
+    def of(cls, study: "Study") -> Self:
+        scenarios, minimise = changes_by_name(study), MINIMISE.of(study.spec)
+        return cls(**dict(Solved.of(study)), scenarios=scenarios, minimise=minimise)

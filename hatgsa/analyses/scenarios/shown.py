@@ -1,0 +1,50 @@
+"""What to draw over time for each scenario, and for how long."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hatgsa.algebra.expression import COMPARISONS, Expr, Program, names_in, symbol
+from hatgsa.model.model import Model
+
+_MOST = 6
+
+
+@dataclass(frozen=True)
+class Shown:
+    formula: Expr
+    target: float = np.nan
+
+
+def at_baseline(model: Model, formula: Expr) -> float:
+    known = names_in(formula) <= model.baseline.keys()
+    return float(Program([formula])(model.baseline)[0]) if known else np.nan
+
+
+def shown(model: Model, outputs: list[str]) -> dict[str, Shown]:
+    """Outputs that change over time and what targets watch; failing those, what is nearest."""
+    found = {x: Shown(model.outputs[x]) for x in outputs if model.changes_over_time(x)}
+    measures = {x: model.measures[x] for x in outputs if x in model.measures}
+    for name, measure in measures.items():
+        if measure.kind == "time_until" and measure.formula.op in COMPARISONS:
+            for moving, level in (measure.formula.args, measure.formula.args[::-1]):
+                if np.isfinite(target := at_baseline(model, level)):
+                    same = next((x for x, y in found.items() if y.formula is moving), None)
+                    found[same or f"what {name} watches"] = Shown(moving, target)
+    if not found:
+        own = {x.formula: name for name, x in measures.items() if x.kind in ("total", "peak")}
+        found = {f"what {name} follows": Shown(formula) for formula, name in own.items()}
+    known = {*model.parameters, *model.compartments, *model.timeline.symbols}
+    found = {name: x for name, x in found.items() if names_in(x.formula) <= known}
+    found = found or {name: Shown(symbol(name)) for name in model.infected or model.compartments}
+    return dict(sorted(found.items(), key=lambda item: "[" in item[0])[:_MOST])
+
+
+def horizon(model: Model) -> float | None:
+    """The last time that an output reads. A wait's limit is generous, so others come first."""
+    ends = [(x.kind == "time_until", at_baseline(model, x.end)) for x in model.measures.values()]
+    others, waits = (
+        max((end for waiting, end in ends if waiting == kind and end > 0), default=0)
+        for kind in (False, True)
+    )
+    return (others if others >= waits / 10 else waits) or None
