@@ -1,8 +1,9 @@
-"""The timed models of tests/models/time, written by hand for SciPy. Nothing of hatgsa is used."""
+"""Timed models, written from their equations for SciPy. Nothing of hatgsa is used."""
 
 from collections.abc import Callable, Mapping
 from itertools import pairwise
 from math import cos, exp, log, pi
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,12 @@ RANGES = {
     "pulse-vaccination": {"p": (0.3, 0.7), "interval": (0.5, 2.5), "beta": (1400, 2200)},
     "biennial": {"beta0": (900, 1100), "swing": (0.02, 0.22)},
     "lockdown": {"R0_input": (2, 3), "begin": (30, 50), "cut": (0.5, 0.9)},
+    "gambiense": {
+        **{"R0_input": (1.01, 1.2), "k1": (0.65, 0.97), "r": (2, 10), "gamma": (0.001, 0.012)},
+        **{"b_gamma": (0.5, 1), "eta": (4e-5, 4e-4), "screened": (0.19, 0.8), "p_die": (0, 0.075)},
+        **{"alpha": (0.25, 0.41), "sigma_V": (0.026, 0.042), "p_V": (0.05, 0.08)},
+        "epsilon": (0.038, 0.062),
+    },
 }
 
 
@@ -131,9 +138,73 @@ def lockdown(p: Row) -> dict[str, Any]:
     }
 
 
+def gambiense(row: Row) -> dict[str, Any]:
+    """People are rows S, E, I1, I2, R by risk; then seven kinds of fly, and the infections."""
+    p = SimpleNamespace(**row)
+    share, bitten = np.array([p.k1, 1 - p.k1]), np.array([p.k1, p.r * (1 - p.k1)])
+    N, f, step = share * p.N_H, p.f_H * bitten / bitten.sum(), 3 * p.sigma_V
+    room = p.N_H * p.mu_V / (p.xi**2 * p.p_surv * (p.p_surv * p.B_V / p.mu_V - 1))
+    days = p.sigma_H / (p.sigma_H + p.mu_H) / (p.phi + p.mu_H)
+    days *= 1 + p.phi / (p.b_gamma * p.gamma + p.mu_H)
+    per_fly = p.alpha**2 * p.p_V * (p.mu_V + p.epsilon * p.alpha) / (p.alpha + p.mu_V) / p.mu_V
+    m = p.R0_input**2 / (per_fly * (step / (step + p.mu_V)) ** 3 * days * (f**2 / share).sum())
+
+    def new(y: np.ndarray) -> np.ndarray:
+        return p.alpha * m * f * y[16] * y[:2] / N
+
+    def slope(t: float, y: np.ndarray, begin: float) -> np.ndarray:
+        (_, E, I1, I2, R), (P, young, fed, *incubating, _) = y[:10].reshape(5, 2), y[10:17]
+        eta, gamma = (p.eta, p.gamma) if begin >= 0 else (0, p.b_gamma * p.gamma)
+        killed = (
+            p.p_die / (1 + exp(25 / 365 * (t - begin - 127.75))) if begin >= p.targets_from else 0
+        )
+        death, feeds = p.mu_V + p.alpha * killed, p.alpha * (1 - killed)
+        meal, caught = p.p_V * (f * (I1 + I2) / N).sum(), new(y)
+        people = [
+            p.mu_H * N - caught + p.omega * R,
+            caught - p.sigma_H * E,
+            p.sigma_H * E - (p.phi + eta) * I1,
+            p.phi * I1 - gamma * I2,
+            eta * I1 + gamma * I2 - p.omega * R,
+        ]
+        flies = [
+            p.xi * p.p_surv * P - feeds * young,
+            feeds * ((1 - meal) * young - meal * p.epsilon * fed),
+            feeds * meal * (young + p.epsilon * fed) - step * incubating[0],
+            *(step * (a - b) for a, b in pairwise(incubating)),
+            step * incubating[-1],
+        ]
+        pupae = p.B_V * y[11:17].sum() - (p.xi + P / room) * P
+        return np.r_[
+            np.ravel(people) - p.mu_H * y[:10], pupae, flies - death * y[11:17], caught.sum()
+        ]
+
+    y = np.r_[0.99 * N, 0, 0, 0.01 * N, [0] * 4, np.array([1, 0.1, 0.9]) * p.N_H, [0] * 5]
+    y = solve_ivp(slope, (0, 1e8), y, "LSODA", args=(-1,), rtol=1e-11, atol=1e-12).y[:, -1]
+    found, y[-1], last = {"stage1_at_start": y[4:6].sum()}, 0, 0.0
+    for begin in 182.5 * np.arange(200):
+        if begin % 365 == 0:
+            treated = min(1, p.sensitivity * p.screened / p.k1) * y[[2, 4, 6]]
+            y[[2, 4, 6]], y[8] = y[[2, 4, 6]] - treated, y[8] + treated.sum()
+            found |= {"stage2_found_year10": treated[2]} if begin == 3650 else {}
+        found |= {"infections_20y": y[-1]} if begin == 7300 else {}
+        if begin > 7300 and y[2:8].sum() + y[13:17].sum() < 1e-3 < p.p_die - 0.035:
+            break  # the flies are dying out, and infection with them
+        path = solve_ivp(
+            *(slope, (begin, begin + 182.5), y, "LSODA"),
+            **dict(
+                args=(begin,), events=lambda t, y, _: 365 * new(y).sum() - 1, rtol=1e-10, atol=1e-13
+            ),
+        )
+        y = path.y[:, -1]
+        last = begin + 182.5 if 365 * new(y).sum() >= 1 else max([last, *path.t_events[0]])
+    return found | {"R0": p.R0_input, "status": "not_run", "elimination": last}
+
+
 SCRIPTS: dict[str, Callable[[Row], dict[str, Any]]] = {
     "seasonal-seir": lambda p: seir(p, (0.99, 1e-14, 0.01)),
     "pulse-vaccination": pulse_vaccination,
     "biennial": lambda p: seir(p, (0.06, 0.001, 0.001)),
     "lockdown": lockdown,
+    "gambiense": gambiense,
 }

@@ -22,7 +22,8 @@ YEARS, _SCRIPTED = 20, 32
 
 def sampled(name: str, runs: int) -> tuple[Any, pd.DataFrame]:
     """The model, and every parameter in each run."""
-    model, rng = hatgsa.load_model(MODELS / f"{name}.yaml"), np.random.default_rng(0)
+    path = MODELS / f"{name}.yaml"
+    model, rng = hatgsa.load_model(path if path.exists() else name), np.random.default_rng(0)
     varied = {x: rng.uniform(*ends, runs) for x, ends in by_scipy.RANGES[name].items()}
     return model, pd.DataFrame(model.parameters | varied)
 
@@ -40,8 +41,8 @@ def disagreement(
 
 def agreement() -> None:
     for name in by_scipy.SCRIPTS:
-        statuses, gaps = disagreement(name, *sampled(name, 200))
-        print(f"\n{name}, 200 runs. Our status and SciPy's: {dict(statuses)}")
+        statuses, gaps = disagreement(name, *sampled(name, 50 if name == "gambiense" else 200))
+        print(f"\n{name}, {statuses.total()} runs. Our status and SciPy's: {dict(statuses)}")
         print("  largest gaps:", ", ".join(f"{x} {gap:.0e}" for x, gap in gaps.items()), flush=True)
 
 
@@ -104,7 +105,7 @@ def main() -> None:
     ):
         model, samples = sampled(name, RUNS)
         # Shorter intervals keep R0 below 1. Above it, LSODA loses the deep troughs.
-        tame = samples.assign(interval=samples["interval"] / 2) if rates is _pulsed else samples
+        tame = samples.assign(interval=samples["interval"] / 4) if rates is _pulsed else samples
         peer = partial(_numbalsoda, rates, np.ascontiguousarray(tame), start, times)
         try:
             exact = _numbalsoda(rates, np.ascontiguousarray(tame[:1024]), start, times)(1e-13)

@@ -76,7 +76,7 @@ def import_(
 @app.command()
 def check(
     model: Annotated[
-        str, typer.Argument(metavar="MODEL", help="A model file, or ndondo, adama or muia.")
+        str, typer.Argument(metavar="MODEL", help="A model file, or a built-in such as ndondo.")
     ],
     parameters: Annotated[
         Path | None, typer.Option(metavar="TABLE", help="A CSV, TSV or XLSX table to apply.")

@@ -176,9 +176,9 @@ outputs:
     {total: sum(infections), to: 20 * 365, unit: people, description: Infections from 2015 to 2034}
   cost:
     value: >-
-      20 * cost_screen * screened * N_H + cost_infection * infections_20y
-      + cost_targets * (p_die > 0) * max(0, 20 - targets_from / 365)
-    unit: dollars
+      (20 * cost_screen * screened * N_H + cost_infection * infections_20y
+      + cost_targets * (p_die > 0) * max(0, 20 - targets_from / 365)) / 1e6
+    unit: million dollars
     description: Spending and losses to 2034
   elimination:
     {time_until: infections_a_year < 1, to: 36500, unit: day,

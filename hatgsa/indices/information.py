@@ -32,30 +32,43 @@ def _fit(gram: np.ndarray, moments: np.ndarray) -> np.ndarray:
     return np.linalg.pinv(gram, 1e-10, hermitian=True) @ moments
 
 
-def _errors(x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """Of each column's mean. A Latin hypercube removes what is additive in x (Owen 1992)."""
-    runs, few = len(y), min(len(y), 2**14)
-    y = y[:few] - y[:few].mean(axis=0)
+def _main_effects(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Of each row of x on each column of y, as weights of one cubic; 0 if runs are too few."""
+    few, shape = min(len(y), 2**14), (len(x), 4, y.shape[1])
     if few < 20 * 4 * len(x):
-        return y.std(axis=0, ddof=1) / np.sqrt(runs)
-    basis = np.hstack([_splines(row[:few], 1) for row in x])
-    left = y - basis @ _fit(basis.T @ basis, basis.T @ y)
-    return np.sqrt((left**2).sum(axis=0) / (few - basis.shape[1]) / runs)
+        return np.zeros(shape)
+    basis = np.hstack([_cubic(row)[:few] for row in x])
+    return _fit(basis.T @ basis, basis.T @ (y - y.mean(axis=0))[:few]).reshape(shape)
 
 
-def worth_of_learning(x: np.ndarray, losses: np.ndarray) -> list[Worth]:
+def _cubic(x: np.ndarray) -> np.ndarray:
+    basis = _splines(x, 1)
+    return basis - basis.mean(axis=0)
+
+
+def _less(x: np.ndarray, y: np.ndarray, effects: np.ndarray) -> np.ndarray:
+    return y - sum(_cubic(row) @ own for row, own in zip(x, effects, strict=True))
+
+
+def worth_of_learning(x: np.ndarray, losses: np.ndarray, whole: bool = True) -> list[Worth]:
     """For each row of `x`, and last for all of them (EVPI). `losses` is (runs, choices).
 
     Losses are regressed on one parameter. Choosing by the fit promises too much, as it fits noise;
     trying that rule on runs that it has not seen gives too little, as the rule is not the best.
     The value is midway between the two, and its interval takes in both.
+
+    A `whole` Latin hypercube has independent inputs, so the others' main effects are only noise and
+    are taken out first. Nor does what is additive in them add to its error (Owen 1992).
     """
     runs, every = len(losses), np.arange(len(losses))
     gains = losses[:, [losses.mean(axis=0).argmin()]] - losses
     scale = np.abs(gains).max() or 1.0
     gains, folds = gains / scale, np.random.default_rng(0).permutation(runs) % _FOLDS
     promised, tried, ends = [], [], []
-    for row in x:
+    effects = _main_effects(x, gains) * whole
+    perfect, rest = gains.max(axis=1), _less(x, gains, effects)
+    for row, effect in zip(x, effects, strict=True):
+        gains = rest + _cubic(row) @ effect
         basis = _splines(row, int(np.clip(runs ** (1 / 3) / 2, 1, 12)))
         gram, moments = basis.T @ basis, basis.T @ gains
         fitted, unseen = basis @ _fit(gram, moments), np.empty_like(gains)
@@ -68,10 +81,11 @@ def worth_of_learning(x: np.ndarray, losses: np.ndarray) -> list[Worth]:
         ends.append(
             [int(gains[some].mean(axis=0).argmax()) for some in (order[:tail], order[-tail:])]
         )
-    perfect = gains.max(axis=1)
-    margins = Z95 * _errors(x, np.column_stack([*tried, perfect]))
+    means = np.column_stack([*tried, perfect])
+    left = _less(x, means, _main_effects(x, means) * whole)
+    margins = Z95 * left.std(axis=0) / np.sqrt(max(runs - 4 * len(x), 0.95 * runs))
     # Runs in which another choice wins may be too rare to have been drawn.
-    unseen_gain = 3 / runs * np.abs(gains).std(axis=0).max()
+    unseen_gain = 3 / runs * losses.std(axis=0).max() / scale
     most = perfect.mean()
     top = most + margins[-1] + unseen_gain
     found = []

@@ -43,9 +43,13 @@ def test_three_ages_give_the_final_sizes_of_the_package_finalsize():
     assert list(outputs.values()) == approx(expected, rel=1e-6)
 
 
-def test_gambiense_gives_its_answers():
-    model = hatgsa.load_model(STRATA / "gambiense.yaml")
-    found = model.evaluate(pd.DataFrame({"p_die": [0, 0.052549]})).drop(columns="status")
+@pytest.mark.parametrize("source", [STRATA / "gambiense.yaml", "gambiense"])
+def test_gambiense_gives_its_answers(source):
+    found = hatgsa.load_model(source).evaluate(pd.DataFrame({"p_die": [0, 0.052549]}))
+    years = [f"infections_year{n}" for n in (0, 10, 11)] + [
+        f"stage2_found_year{n}" for n in (0, 10)
+    ]
+    found = found[["R0", "R_control", "stage1_at_start", *years, "elimination"]]
     first = [1.05, 0.91956362, 1410.80058, 923.47094, 322.69896, 294.46442, 272.32514, 49.91616]
     assert list(found.iloc[0]) == approx([*first, 30311.71], rel=1e-6)
     later = found.iloc[1][["infections_year10", "infections_year11", "elimination"]]

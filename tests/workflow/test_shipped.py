@@ -1,10 +1,12 @@
-"""The five shipped studies, run once through the real Snakemake."""
+"""The shipped studies, run once through the real Snakemake."""
 
 import json
 
 import pandas as pd
 import pytest
 from support import ROOT, snakemake
+
+from hatgsa.analyses.contract import QUESTIONS
 
 STUDIES = ["ndondo", "ndondo-fly-ecology", "adama", "adama-wide", "muia"]
 COLUMNS = {
@@ -169,3 +171,11 @@ def test_snakemakes_own_report_has_the_figures_and_tables(shipped):
     snakemake(shipped.parent, "--report", "own.zip", config=ROOT / "config/config.yaml")
     archive = (shipped.parent / "own.zip").read_bytes()
     assert b"prcc-R0.png" in archive and b"sobol.csv" in archive
+
+
+def test_the_gambiense_report_answers_the_policy_questions_first_and_owns_up(shipped, table):
+    assert table("gambiense", "findings")["question"].unique()[:4].tolist() == list(QUESTIONS[:4])
+    assert table("gambiense", "scenario_failures").empty
+    assert table("gambiense", "audit")["difference"].lt(1e-5).all()
+    page = (shipped / "gambiense/report.html").read_text()
+    assert "not checked against the papers" in page and "made up" in page

@@ -69,7 +69,7 @@ def choose(
         **{"p_best_low": chances["low"], "p_best_high": chances["high"]},
         **{"regret": regret, "regret_low": regret - margin, "regret_high": regret + margin},
     )
-    worth = worth_of_learning(samples.to_numpy()[kept].T, excess)
+    worth = worth_of_learning(samples.to_numpy()[kept].T, regrets, bool(kept.all()))
     turns = [x.low > 0 and x.if_low != x.if_high for x in worth]
     information = information.assign(
         **{key: [getattr(x, key) for x in worth] for key in ("value", "low", "high")},

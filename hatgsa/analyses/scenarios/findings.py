@@ -180,9 +180,13 @@ def _decision(table: pd.DataFrame, words: Glossary) -> str:
         f"({percent(best.p_best_low, 0)} to {percent(best.p_best_high, 0)}). "
     )
     if second.regret_low > 0:
-        text += f"Next is `{second.scenario}`, with {number(second.regret)} more."
+        text += (
+            f"Next is `{second.scenario}`, with {words.amount(output, number(second.regret))} more."
+        )
     else:
         text += f"These runs cannot tell its mean from that of `{second.scenario}`."
+    if (often := table.loc[table["p_best"].idxmax()]).p_best_low > best.p_best:
+        text += f" `{often.scenario}` is the best more often, in {percent(often.p_best, 0)}."
     return f"{text} {sentence(note)}." if note else text
 
 
@@ -200,10 +204,11 @@ def _information(tables: Tables, words: Glossary) -> str:
             "the choice."
         )
 
-    def worth(x: Any) -> str:
-        return f"{number(x.value, 2)} ({number(x.low, 2)} to {number(x.high, 2)})"
-
     output = tables["decision"]["output"].iloc[0]
+
+    def worth(x: Any) -> str:
+        return f"{words.amount(output, number(x.value))} ({number(x.low)} to {number(x.high)})"
+
     clear = list(
         each[(each["low"] > 0) & (each["value"] >= _SLIGHT * whole.value)][:3].itertuples()
     )
@@ -214,17 +219,16 @@ def _information(tables: Tables, words: Glossary) -> str:
             "but no single one is clearly worth measuring."
         )
     first, *others = clear
-    tied = [x.parameter for x in others if x.high > first.low]
+    tied = [x for x in others if x.high > first.low]
     text = (
         f"Learning {words.phrase(first.parameter)} before choosing would lower the mean "
         f"`{output}` by {worth(first)}"
     )
-    text += (
-        f", about as much as {names(tied)}"
-        if tied
-        else ", more than any other one parameter" * (len(each) > 1)
-    )
     if first.if_low:
         text += f": `{first.if_low}` wins if it is low, and `{first.if_high}` if it is high"
-    rest = [f"`{x.parameter}` is worth {worth(x)}" for x in others if x.parameter not in tied]
+    if tied:
+        text += (
+            f". These runs cannot rank it above {listing(words.phrase(x.parameter) for x in tied)}"
+        )
+    rest = [f"`{x.parameter}` is worth {worth(x)}" for x in others if x not in tied]
     return f"{text}. Learning {listing([*rest, f'everything is worth {worth(whole)}'])}."

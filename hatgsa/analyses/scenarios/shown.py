@@ -1,5 +1,6 @@
 """What to draw over time for each scenario, and for how long."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,19 +22,28 @@ def at_baseline(model: Model, formula: Expr) -> float:
     return float(Program([formula])(model.baseline)[0]) if known else np.nan
 
 
+def _typed(model: Model, output: str) -> str:
+    entry = model.spec.timed_outputs[output]
+    return getattr(entry, entry.kind)
+
+
 def shown(model: Model, outputs: list[str]) -> dict[str, Shown]:
     """Outputs that change over time and what targets watch; failing those, what is nearest."""
     found = {x: Shown(model.outputs[x]) for x in outputs if model.changes_over_time(x)}
     measures = {x: model.measures[x] for x in outputs if x in model.measures}
     for name, measure in measures.items():
         if measure.kind == "time_until" and measure.formula.op in COMPARISONS:
-            for moving, level in (measure.formula.args, measure.formula.args[::-1]):
-                if np.isfinite(target := at_baseline(model, level)):
+            sides = re.split("[<>]=?|==", typed := _typed(model, name))[
+                :: -1 if ">" in typed else 1
+            ]
+            for i, moving in enumerate(measure.formula.args):
+                if np.isfinite(target := at_baseline(model, measure.formula.args[1 - i])):
+                    text = sides[i].strip() if len(sides) == 2 else f"what {name} watches"
                     same = next((x for x, y in found.items() if y.formula is moving), None)
-                    found[same or f"what {name} watches"] = Shown(moving, target)
+                    found[same or text] = Shown(moving, target)
     if not found:
         own = {x.formula: name for name, x in measures.items() if x.kind in ("total", "peak")}
-        found = {f"what {name} follows": Shown(formula) for formula, name in own.items()}
+        found = {_typed(model, name): Shown(formula) for formula, name in own.items()}
     known = {*model.parameters, *model.compartments, *model.timeline.symbols}
     found = {name: x for name, x in found.items() if names_in(x.formula) <= known}
     found = found or {name: Shown(symbol(name)) for name in model.infected or model.compartments}

@@ -28,6 +28,8 @@ def findings(settings: Concluded, tables: Tables) -> dict[str, str]:
         some = grid.columns[np.unique([0, len(grid.columns) // 2, len(grid.columns) - 1])]
         needs = {number(at): _need(grid[at] >= aim) for at in some}
         clauses = [f"{need} if `{x}` is {at}" for at, need in needs.items()]
+        if all(clause.startswith("should be ") for clause in clauses):
+            clauses[1:] = [clause.removeprefix("should be ") for clause in clauses[1:]]
         if len(set(needs.values())) == 1:
             clauses = [f"{needs[number(some[0])]} whether `{x}` is {' or '.join(needs)}"]
         text = (

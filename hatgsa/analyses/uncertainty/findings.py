@@ -22,6 +22,7 @@ def findings(settings: Concluded, tables: Tables) -> dict[str, str]:
     if model.changes_regime and model.infected:
         first += " R0 is of the rates just before time 0"
         first += "." if skipped else "; the long run is under those with which the model ends."
+    first += " This and what follows are without any scenario." * ("scenarios" in settings.analyses)
     return {
         "persistence": first,
         "averaging": _averaging(tables),
