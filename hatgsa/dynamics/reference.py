@@ -14,6 +14,7 @@ from typing import ParamSpec, TypeVar
 import numpy as np
 from scipy.integrate import LSODA
 
+from hatgsa.algebra.one_run import OneRun
 from hatgsa.algebra.system import System, Values
 from hatgsa.dynamics.batch import fill_sizes
 from hatgsa.dynamics.cycles import Readings
@@ -58,6 +59,7 @@ class _Run:
 
     def __init__(self, system: System, values: Values, start: np.ndarray, budget: int) -> None:
         self.system, self.values, self.budget = system, dict(values), budget
+        self.rates = OneRun(system.rate_program, values, system.states)
         slowest, fastest = system.paces(values, start[:, None])
         self.slowest, self.fastest = float(slowest[0]), float(fastest[0])
         sizes = system.sizes(values, start[:, None], fastest)
@@ -91,10 +93,7 @@ class _Run:
             lifted[group] = shares + tops[g]
             bounded = np.maximum(shares, max(-300, -680 - tops[g])) + tops[g]
             y[group] = np.exp(bounded) * self.sizes[group]
-        self.values.update(zip(self.system.states, y, strict=True))
-        return np.array(self.system.rate_program(self.values)) / np.where(
-            self.logged, y, self.sizes
-        )
+        return self.rates(y.tolist()) / np.where(self.logged, y, self.sizes)
 
     def solver(self, slope: Callable[..., np.ndarray], z: np.ndarray, rtol: float = _RTOL) -> LSODA:
         rtol = max(rtol, 1e-13)  # SciPy takes no less

@@ -4,6 +4,7 @@ It shares the rates and the times of the stops with the compiled engine. Each gr
 into a trough is followed as shares and the logarithm of their total.
 """
 
+import math
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ import numpy as np
 from scipy.integrate import LSODA
 
 from hatgsa.algebra.expression import ONE, Program, allow_empty
+from hatgsa.algebra.one_run import OneRun
 from hatgsa.algebra.switches import TIME
 from hatgsa.algebra.system import System, Values, take
 from hatgsa.dynamics.batch import fill_sizes
@@ -52,7 +54,9 @@ class Path:
     ) -> None:
         self.system, self.rtol, self.budget, self.start = system, max(rtol, 1e-13), budget, start
         self.groups = [
-            x for x, around in zip(system.groups, system.around, strict=True) if not around
+            np.array(x)
+            for x, around in zip(system.groups, system.around, strict=True)
+            if not around
         ]
         self.steps: list[
             tuple[float, float, float, Any]
@@ -63,6 +67,10 @@ class Path:
         z = np.r_[start, np.zeros(len(self.groups))]
         for spell, (begin, end) in enumerate(pairwise(schedule.edges[0])):
             self.values = {**values, **{x: row[0, spell] for x, row in schedule.inputs.items()}}
+            self.rates, self.jumps = (
+                OneRun(x, self.values, [*system.states, TIME])
+                for x in (system.rate_program, system.jump_program)
+            )
             if not spell:
                 self.sizes = fill_sizes(system.sizes(self.values | {TIME: begin}, start[:, None]))[
                     :, 0
@@ -76,12 +84,8 @@ class Path:
         """Far down, a group's equations are linear, so the `least` depth serves for any below."""
         y = z[: self.system.size].copy()
         for g, group in enumerate(self.groups):
-            y[group] *= np.exp(np.clip(z[self.system.size + g], least, 300))
+            y[group] *= np.exp(np.minimum(np.maximum(z[self.system.size + g], least), 300))
         return y
-
-    def _read(self, program: Program, y: np.ndarray, time: float) -> np.ndarray:
-        self.values.update(zip(self.system.states, y, strict=True), t=np.float64(time))
-        return np.array(program(self.values), dtype=float)
 
     def _jumped(self, z: np.ndarray, begin: float, end: float) -> np.ndarray:
         system, n, z = self.system, self.system.size, z.copy()
@@ -90,12 +94,12 @@ class Path:
             others = self.sizes.copy()
             others[group] = 0
             times = np.linspace(begin, end, 3)
-            fed = any(self._read(system.rate_program, others, t)[group].any() for t in times)
-            if fed or self._read(system.jump_program, others, begin)[group].any():
+            fed = any(self.rates([*others.tolist(), t])[group].any() for t in times)
+            if fed or self.jumps([*others.tolist(), begin])[group].any():
                 z[group], z[n + g] = z[group] * np.exp(z[n + g]), 0
             self.shared += [] if fed else [(n + g, group)]
         y = self._state(z, -200)
-        after = y + self._read(system.jump_program, y, begin)
+        after = y + self.jumps([*y.tolist(), begin])
         if not system.signed and (short := after < np.minimum(y, -1e-9 * y)).any():
             raise GaveUp(f"a pulse {OVERDRAWS} {system.states[short.argmax()]}")
         z[:n] = after / self._state(np.r_[np.ones(n), z[n:]], -200)
@@ -109,11 +113,11 @@ class Path:
         if (budget := self.budget) < 0:
             raise GaveUp("SciPy's budget of steps ran out")
         self.budget, slope = budget - 1, np.zeros(len(z))
-        slope[: self.system.size] = self._read(self.system.rate_program, self._state(z, -200), time)
+        slope[: self.system.size] = self.rates([*self._state(z, -200).tolist(), float(time)])
         for row, group in self.shared:
-            slope[group] *= np.exp(-min(max(z[row], -200), 300))
-            slope[row] = slope[group].sum() / z[group].sum()
-            slope[group] -= slope[row] * z[group]
+            own, shares = slope[group] * math.exp(-min(max(z[row], -200), 300)), z[group]
+            slope[row] = growth = own.sum() / shares.sum()
+            slope[group] = own - growth * shares
         return slope
 
     def _spell(self, z: np.ndarray, begin: float, end: float) -> np.ndarray:

@@ -94,16 +94,17 @@ def test_the_decision_and_the_value_of_information(two):
 
 
 def test_the_intervals_of_information_cover_and_are_no_wider_than_twice_the_need():
-    exact, found = np.array(list(WORTH.values())), []
+    """2uw has the mean u given u, so it is worth what u was. The last input does nothing."""
+    exact, found = np.array([WORTH["u"], WORTH["v"], WORTH["u"], 0]), []
     for seed in range(100):
-        _, u, v = x = latin_hypercube(3, 1024, seed + 1).T
-        worth = worth_of_learning(x, np.column_stack([0 * u, u + v / 2 - 0.7]))
-        found.append([(w.value, w.low, w.high) for w in worth])
+        u, v, w, _ = x = latin_hypercube(4, 1024, seed + 1).T
+        worth = worth_of_learning(x, np.column_stack([0 * u, 2 * u * w + v / 2 - 0.7]))
+        found.append([(x.value, x.low, x.high) for x in worth[:-1]])
     value, low, high = np.transpose(found, (2, 0, 1))
     assert ((low <= exact) & (exact <= high)).mean(axis=0).min() >= 0.9
     needed = np.quantile(np.abs(value - exact), 0.95, axis=0)
-    assert ((high - low).mean(axis=0) / 2 < 2 * needed)[1:].all()
-    assert value[:, 0].mean() < 0.005 * exact[-1]
+    assert ((high - low).mean(axis=0) / 2 < 2 * needed)[:-1].all()
+    assert value[:, -1].mean() < 0.005 * exact[0]
 
 
 def test_courses_follow_what_the_target_watches(two):
