@@ -15,11 +15,11 @@ studies:
       both: {screened: {value: 0.5}, p_die: {value: 0.0525, range: [0.03, 0.075]}}
     minimise: cost
     sweeps:
-      parameters: [p_die]
+      parameters: [screened]
       map: [screened, p_die]
       ranges: {screened: [0.1, 0.7], p_die: [0, 0.08]}
       points: 9
-      samples: 64
+      samples: 48
 
   # The paper's own analysis: fly ecology held fixed.
   ndondo:

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from hatgsa.algebra.one_run import OneRun
 from hatgsa.algebra.system import Values, take
 from hatgsa.dynamics.ensemble import Engine
 from hatgsa.sampling.distributions import draw
@@ -22,6 +23,7 @@ class Pilot:
     def __init__(self, engine: Engine) -> None:
         self.engine, varied = engine, engine.model.varied_parameters
         self.samples = draw(varied, np.random.default_rng(0).random((self.runs, len(varied))))
+        self._overheads: dict[object, float] = {}
 
     def per_run(
         self, work: Callable[[Values, int], object], samples: Values | None = None, most: int = 2048
@@ -31,12 +33,14 @@ class Pilot:
         Quick batches lead on to larger ones, which find a slow run among thousands.
         """
         # A call has a cost of its own, which under a timeline can be that of a thousand runs.
-        overhead = self.once(lambda: work({}, 1))
+        if work not in self._overheads:
+            self._overheads[work] = self.once(lambda: work({}, 1))
+        overhead = self._overheads[work]
         started, runs = time.process_time(), 0
         for size in _SIZES:
             work(take(samples or self.samples, slice(runs, runs + size)), size)
             seconds = time.process_time() - started
-            allowed = max(_SECONDS[runs > 0], min(6 * overhead, _SECONDS[0]))
+            allowed = max(_SECONDS[runs > 0], min(4 * overhead, _SECONDS[0] / 2))
             runs += size
             if seconds > allowed or size >= most:
                 break
@@ -60,5 +64,7 @@ class Pilot:
     def scipy(self) -> float:
         """One run solved by SciPy, which takes some 40,000 evaluations of the rates."""
         system, values = self.engine.system, self.engine.model.before
-        at = system.bind(values, self.engine.initial.array(values))
-        return 2_000 * self.once(lambda: [system.rate_program(at) for _ in range(20)])
+        start = self.engine.initial.array(values)
+        rates = OneRun(system.rate_program, system.bind(values, start), system.states)
+        # The solver's own share of each is about that of a small model's rates.
+        return 1 + 2_000 * self.once(lambda: [rates(start.tolist()) for _ in range(20)])

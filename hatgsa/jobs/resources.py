@@ -26,11 +26,25 @@ def seconds(plan: Plan, job: JobName) -> float:
 
 
 def threads(plan: Plan, job: JobName) -> int:
-    """Two where the work outweighs a job's start. More cores take more chunks at once."""
+    """Two where the work outweighs a job's start. More cores take more chunks at once.
+
+    A job of two waits until two cores are free, so it must outweigh those that could run beside it.
+    """
     if not (plan.steps[job.step].parallel and seconds(plan, job) > 8):
         return 1
     others = plan.parts(JobName(job.step)) if job.work else plan.jobs(job.step)
-    return 2 if len(others) <= 3 else 1
+    early = [
+        step
+        for step, x in plan.steps.items()
+        if not any(plan.steps[n].tables for n in x.needs if n in plan.steps)
+    ]
+    work = {
+        step: x.seconds + sum(y.items * y.seconds for y in x.loads.values())
+        for step, x in plan.estimates.items()
+        if step in early
+    }
+    outweighed = job.step in work and work[job.step] < sum(work.values()) / 2
+    return 2 if len(others) <= 3 and not outweighed else 1
 
 
 def memory_mb(plan: Plan, job: JobName, attempt: int = 1) -> int:

@@ -1,6 +1,5 @@
 """One scenario, run on the study's draws."""
 
-from collections.abc import Callable
 from functools import cache
 
 import numpy as np
@@ -26,7 +25,7 @@ _RTOL = 1e-6
 
 def _changed(settings: RunSettings, drawn: Values, shares: Arrays) -> Values:
     """The draws with the scenario's changes, and what those were before it."""
-    values = dict(settings.engine.complete(drawn))
+    values = {**settings.model.baseline, **drawn}
     for name, entry in settings.changes.items():
         parameter = resolve_parameter(entry)
         values[EARLIER + name] = values[name]
@@ -42,7 +41,7 @@ def _times(settings: RunSettings) -> np.ndarray:
 
 
 def works(settings: RunSettings) -> list[Work]:
-    model, engine, times = settings.model, settings.engine, _times(settings)
+    model, times = settings.model, _times(settings)
     varied = [name for name, x in settings.changes.items() if resolve_parameter(x).distribution]
     quantities = shown(model, settings.outputs)
     formulas = Program(x.formula for x in quantities.values())
@@ -57,7 +56,7 @@ def works(settings: RunSettings) -> list[Work]:
         )
 
     def outputs(given: Given, rows: range) -> Arrays:
-        found = engine.evaluate(values := values_of(given, rows), len(rows), given.n_jobs)
+        found = settings.engine.evaluate(values := values_of(given, rows), len(rows), given.n_jobs)
         censored = censored_runs(model, values, lambda name: found.stacked([name])[0])
         return {
             **{name: values[name] for name in varied},
@@ -67,27 +66,28 @@ def works(settings: RunSettings) -> list[Work]:
             REASON: np.array([found.reasons.get(run, "") for run in range(len(rows))]),
         }
 
-    def follow(values: Values, runs: int, n_jobs: int = 1) -> np.ndarray:
-        states = engine.simulate(values, runs, times, _RTOL, n_jobs).states.T
-        bound = engine.system.bind(
+    def course(given: Given, rows: range) -> Arrays:
+        values, runs, n_jobs = values_of(given, rows), len(rows), given.n_jobs
+        states = settings.engine.simulate(values, runs, times, _RTOL, n_jobs).states.T
+        bound = settings.engine.system.bind(
             model.timeline.at(values, times[:, None]), np.ascontiguousarray(states)
         )
-        return formulas.array(bound, len(times), runs).reshape(-1, runs)
+        return {"series": formulas.array(bound, len(times), runs).reshape(-1, runs)}
 
-    def course(given: Given, rows: range) -> Arrays:
-        return {"series": follow(values_of(given, rows), len(rows), given.n_jobs)}
-
-    def pace(pilot: Pilot, work: Callable[[Values, int], object]) -> float:
+    @cache
+    def pace(pilot: Pilot) -> float:
         """A scenario can be far slower to run than the study's own draws."""
+        if not settings.changes:
+            return pilot.long_run
         some = {name: np.random.default_rng(1).random(pilot.runs) for name in varied}
-        values = _changed(settings, pilot.samples, some)
-        return pilot.per_run(lambda x, runs: work(engine.complete(x), runs), values, most=128)
+        own = pilot.per_run(pilot.engine.evaluate, _changed(settings, pilot.samples, some), most=8)
+        return max(own, pilot.long_run)
 
     held = len(model.varied) + 3 * len(settings.outputs) + len(model.compartments) + 64
-    runs = Work("outputs", settings.runs, outputs, lambda p: pace(p, engine.evaluate), held, 1)
+    runs = Work("outputs", settings.runs, outputs, pace, held, 1)
     count = len(times) * (len(quantities) + len(model.compartments))
     few = min(settings.runs, COURSE_RUNS)
-    return [runs, *[Work("course", few, course, lambda p: pace(p, follow), count, 1)] * bool(count)]
+    return [runs, *[Work("course", few, course, pace, count, 1)] * bool(count)]
 
 
 def run_scenario(settings: RunSettings, given: Given) -> Frames:

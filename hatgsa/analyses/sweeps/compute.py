@@ -29,11 +29,11 @@ def works(settings: SweepSettings) -> list[Work]:
     @cache
     def pace(pilot: Pilot) -> float:
         """Each named parameter takes its turn at a point of its grid, which may be far out."""
-        values, turn = settings.engine.complete(pilot.samples), np.arange(pilot.runs)
+        values, turn = pilot.engine.complete(pilot.samples), np.arange(pilot.runs)
         for i, name in enumerate(named):
             along = np.random.default_rng(i).choice(_grid(settings, name), pilot.runs)
             values = {**values, name: np.where(turn % len(named) == i, along, values[name])}
-        return pilot.per_run(settings.engine.evaluate, values) if named else pilot.long_run
+        return pilot.per_run(pilot.engine.evaluate, values) if named else pilot.long_run
 
     held = outputs + len(model.varied) + len(model.compartments)
     chances = Work("chances", spec.points**2 * runs, partial(_chance_runs, settings), pace, held, 1)

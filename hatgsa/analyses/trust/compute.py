@@ -30,7 +30,7 @@ def works(settings: ProbeSettings) -> list[Work]:
             len(SCENARIOS) * settings.runs,
             partial(_run_redrawn, settings),
             lambda pilot: pilot.per_run(
-                settings.engine.evaluate, _redrawn(settings, pilot.runs, "widened")
+                pilot.engine.evaluate, _redrawn(settings, pilot.runs, "widened")
             ),
             len(settings.outputs),
         ),
