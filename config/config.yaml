@@ -40,6 +40,12 @@ studies:
       K_L: {spread: 25%, source: Table 1; range assumed}
       b_L: {spread: 25%, source: Table 1; range assumed}
 
+  # An example: only the runs that agree with a survey. The survey is made up.
+  ndondo-survey:
+    model: ndondo
+    require: ["0.05 < prevalence_humans < 0.08"]
+    lhs: {samples: 4096}
+
   adama:
     model: adama
     control: {horizon: 100}        # assumed: the paper gives no horizon

@@ -1,5 +1,6 @@
 """Whether a study is worth starting."""
 
+from hatgsa.analyses.ensembles import LhsDesign
 from hatgsa.analyses.pilot import Pilot
 from hatgsa.dynamics.ensemble import FAILED, Engine
 from hatgsa.dynamics.survey import survey
@@ -7,6 +8,7 @@ from hatgsa.errors import InputError, Problem
 from hatgsa.study.study import Study
 
 _AFFORDABLE_SECONDS = 120
+_ENOUGH_PASS = 8
 
 
 def check_sample(study: Study, engine: Engine) -> list[Problem]:
@@ -15,7 +17,14 @@ def check_sample(study: Study, engine: Engine) -> list[Problem]:
     A study goes on all the same if it asks for the runs that are left, with `drop_undefined`. So
     does one that fails at the baseline too, and cheaply: its report then shows where and why.
     """
-    found, document = survey(engine), study.model.document
+    design = LhsDesign.of(study) if study.joint else None
+    if design and design.required:  # which a run that fails does not pass
+        design.required.keep(design.candidates(), _ENOUGH_PASS)
+        return []
+    found, document = (
+        survey(engine, next(design.candidates()) if design else None),
+        study.model.document,
+    )
     if found.hopeless and not study.spec.drop_undefined:
         runs = study.lhs_runs + study.sobol_blocks * study.sobol_width
         broken = engine.evaluate({}, 1).status[0] == FAILED

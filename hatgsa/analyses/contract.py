@@ -110,6 +110,7 @@ class Analysis:
     answers: str = ""  # which of QUESTIONS its `findings` answer
     topics: Mapping[str, str] = field(default_factory=dict)  # that answer another of them
     other_options: "tuple[Option[Any], ...]" = ()
+    implied: Callable[["Study"], bool] = lambda study: False  # whether it is on without its key
     needs_r0: bool = False
     method: str = ""  # its sentence in the paragraph of methods
 
@@ -120,7 +121,7 @@ class Analysis:
     def wanted(self, study: "Study") -> bool:
         if self.needs_r0 and not study.model.infected:
             return False
-        return self.option is None or bool(self.option.of(study.spec))
+        return self.option is None or bool(self.option.of(study.spec)) or self.implied(study)
 
     def file(self, name: str) -> Path | None:
         return module_path(f"{self.package}.{name}")

@@ -1,22 +1,25 @@
 """Stages 1 and 2, on which the analyses build: the two designs, and their runs."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from importlib.metadata import version
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from hatgsa.analyses.acceptance import Required
 from hatgsa.analyses.given import REASON
 from hatgsa.analyses.settings import Modelled, Seeded, baseline_only, equations, without_prose
 from hatgsa.analyses.work import Arrays
 from hatgsa.model.parameter import Parameter, resolve_parameter
 from hatgsa.model.schema import ParameterSpec
-from hatgsa.sampling.designs import Saltelli, nested_hypercube
-from hatgsa.sampling.distributions import draw
+from hatgsa.sampling.designs import Saltelli, latin_hypercube, nested_hypercube
 
 if TYPE_CHECKING:
     from hatgsa.study.study import Study
+
+_CANDIDATES = 1024
 
 
 class _Drawing(Seeded):
@@ -28,6 +31,7 @@ class _Drawing(Seeded):
         entries = without_prose(study)
         return cls(
             seed=study.seed,
+            joint=study.joint,
             parameters={name: entries[name] for name in study.model.varied},
             versions=[version(package) for package in ("numpy", "scipy", "SALib")],
         )
@@ -40,6 +44,7 @@ class _Drawing(Seeded):
 class LhsDesign(_Drawing):
     samples: int
     first: int | None  # under `auto`, the size that is doubled
+    required: Required | None = None
 
     @classmethod
     def of(cls, study: "Study") -> Self:
@@ -47,6 +52,7 @@ class LhsDesign(_Drawing):
             **dict(_Drawing.of(study)),
             samples=study.most("lhs"),
             first=min(study.sizes_to_try("lhs"), default=None),
+            required=Required.of(study) if study.joint.require else None,
         )
 
     def _unit(self, columns: int, purpose: str) -> np.ndarray:
@@ -61,8 +67,27 @@ class LhsDesign(_Drawing):
     def draw(self) -> tuple[Arrays, dict[str, Any]]:
         """The parameters, and a record of how they were drawn."""
         names, seed = list(self.parameters), self.seed_for("lhs")
-        values = draw(self.varied, self._unit(len(names), "lhs"))
-        return values, {"design": "lhs", "parameters": names, "seed": seed, "runs": self.samples}
+        record = {"design": "lhs", "parameters": names, "seed": seed, "runs": self.samples}
+        if self.required:
+            values, counts = self.required.keep(self.candidates(), self.samples)
+            return values, record | {"accepted": counts}
+        rows = self._order()[: self.samples] if self.joint.draws else None
+        return self.joint.draw(self.varied, self._unit(len(names), "lhs"), rows), record
+
+    def _order(self) -> np.ndarray:
+        """Of the draws. It is random, as the first runs must be a fair sample of them all."""
+        assert self.joint.draws
+        return np.random.default_rng(self.seed_for("draws")).permutation(self.joint.draws.rows)
+
+    def candidates(self) -> Iterator[Arrays]:
+        """Hypercubes, one after another: for ever, or until the draws run out."""
+        order, size = self._order() if self.joint.draws else None, _CANDIDATES
+        for batch in itertools.count():
+            rows = None if order is None else order[batch * size : (batch + 1) * size]
+            if rows is not None and not len(rows):
+                return
+            unit = latin_hypercube(len(self.parameters), size, self.seed_for(f"candidates {batch}"))
+            yield self.joint.draw(self.varied, unit if rows is None else unit[: len(rows)], rows)
 
 
 class SobolDesign(_Drawing):
@@ -86,7 +111,7 @@ class SobolDesign(_Drawing):
         columns = {
             f"{matrix}:{name}": values
             for matrix, unit in zip("AB", self.layout.base(blocks.start, blocks.stop), strict=True)
-            for name, values in draw(self.varied, unit).items()
+            for name, values in self.joint.draw(self.varied, unit).items()
         }
         span = [blocks.start, blocks.stop]
         return columns, {"design": "saltelli", "layout": asdict(self.layout), "blocks": span}

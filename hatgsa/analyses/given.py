@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -42,6 +42,11 @@ class Given(ABC):
     @abstractmethod
     def lhs(self) -> Arrays:
         """The varied parameters in each run of the Latin hypercube."""
+
+    @property
+    @abstractmethod
+    def lhs_record(self) -> Mapping[str, Any]:
+        """How those were drawn."""
 
     @property
     @abstractmethod

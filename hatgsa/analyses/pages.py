@@ -33,6 +33,7 @@ def study_report(
         pictures,
         methods,
         versions,
+        settings.joint,
         settings.account,
     )
     by_question = tables["findings"].groupby("question", sort=False)["finding"]

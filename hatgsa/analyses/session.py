@@ -3,9 +3,10 @@
 import importlib
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -109,12 +110,16 @@ class Session(Given):
         return (work.do(self, rows) for rows in paced)
 
     @cached_property
-    def _drawn(self) -> Arrays:
-        return LhsDesign.of(self.study).draw()[0]
+    def _drawn(self) -> tuple[Arrays, dict[str, Any]]:
+        return LhsDesign.of(self.study).draw()
+
+    @property
+    def lhs_record(self) -> Mapping[str, Any]:
+        return self._drawn[1]
 
     @property
     def lhs(self) -> Arrays:
-        return take(self._drawn, slice(self.study.lhs_runs))
+        return take(self._drawn[0], slice(self.study.lhs_runs))
 
     @cached_property
     def sobol_layout(self) -> Saltelli:

@@ -8,6 +8,7 @@ from pydantic import BaseModel, ConfigDict
 
 from hatgsa.model.schema import ControlSpec, ModelSpec, ParameterSpec
 from hatgsa.reading.validation import S
+from hatgsa.sampling.joint import Joint
 
 if TYPE_CHECKING:
     from hatgsa.dynamics.ensemble import Engine
@@ -25,6 +26,7 @@ class Settings(BaseModel):
 
 class Seeded(Settings):
     seed: int
+    joint: Joint = Joint()
 
     def seed_for(self, purpose: str) -> int:
         from hatgsa.sampling.designs import derive_seed
@@ -69,7 +71,13 @@ class Analysed(Seeded):
             for name in study.outputs
             if model.timeline.period or (model.timed and name != "R0")
         ]
-        return cls(seed=study.seed, outputs=study.outputs, drop_undefined=drop, timed=timed)
+        return cls(
+            seed=study.seed,
+            joint=study.joint,
+            outputs=study.outputs,
+            drop_undefined=drop,
+            timed=timed,
+        )
 
 
 class Solved(Analysed, Modelled):

@@ -6,6 +6,7 @@ from hatgsa.analyses.contract import Step
 from hatgsa.analyses.registry import ANALYSES, files_named, names_wanted, steps_with
 from hatgsa.analyses.settings import Modelled
 from hatgsa.analyses.views import Concluded, Drawn, meanings
+from hatgsa.sampling.joint import Joint
 from hatgsa.study.account import Account
 from hatgsa.study.study import DESIGNS
 
@@ -20,6 +21,7 @@ class ConcludeSettings(Concluded):
             spec=study.model.spec,
             analyses=names_wanted(study),
             long_run=study.long_run,
+            joint=study.joint,
             own_baseline=study.own_baseline,
             precision=study.spec.precision,
             drop_undefined=study.spec.drop_undefined,
@@ -52,6 +54,7 @@ class ReportSettings(Modelled):
     lhs_runs: int
     sobol_blocks: int
     sobol_runs: int
+    joint: Joint
     account: Account | None
 
     @classmethod
@@ -65,6 +68,7 @@ class ReportSettings(Modelled):
             lhs_runs=study.lhs_runs,
             sobol_blocks=study.sobol_blocks,
             sobol_runs=study.sobol_blocks * study.sobol_width,
+            joint=study.joint,
             account=study.account,
         )
 

@@ -9,6 +9,7 @@ from hatgsa.model.schema import ModelSpec
 from hatgsa.report.blocks import Cell, Picture
 from hatgsa.report.durations import time_axis
 from hatgsa.report.glossary import Glossary
+from hatgsa.sampling.joint import Joint
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -50,6 +51,7 @@ class Concluded(Modelled):
     precision: float
     drop_undefined: bool
     auto: list[str]  # the designs whose size was chosen
+    joint: Joint
 
     @property
     def glossary(self) -> Glossary:
@@ -90,6 +92,7 @@ class View:
     pictures: Collection[str]
     methods: list[str]  # a sentence from each analysis that has one
     versions: Mapping[str, Any]
+    joint: Joint
     account: "Account | None"  # of the parameter table, if there is one
 
     @property

@@ -49,7 +49,7 @@ parameters:
      description: Exit rate from stage 2, source: A prior in that code}
   b_gamma:
     {value: 0.8, range: [0.5, 1],
-     description: Share of that rate before 2015, source: Assumed near the fits of that code}
+     description: Relative stage 2 exit before 2015, source: Assumed near the fits of that code}
   eta:
     {value: 1e-4, distribution: gamma, shape: 3.538, scale: 5.316e-5, unit: 1/day,
      description: Passive detection in stage 1, source: A prior in that code}

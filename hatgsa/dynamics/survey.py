@@ -41,9 +41,12 @@ class Survey:
         )
 
 
-def survey(engine: Engine) -> Survey:
+def survey(engine: Engine, samples: dict[str, np.ndarray] | None = None) -> Survey:
+    """Of the first of `samples`, or else of the model's own ranges."""
     varied = engine.model.varied_parameters
-    samples = draw(varied, np.random.default_rng(0).random((sum(_BATCHES), len(varied))))
+    if samples:
+        samples = {name: np.resize(x, sum(_BATCHES)) for name, x in samples.items()}
+    samples = samples or draw(varied, np.random.default_rng(0).random((sum(_BATCHES), len(varied))))
     started, r0 = time.process_time(), np.empty(0)
     reasons, without_r0 = Counter[str](), Counter[str]()
 

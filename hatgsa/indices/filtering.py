@@ -8,7 +8,9 @@ from hatgsa.indices.prcc import holm
 from hatgsa.indices.scaling import quantiles
 
 
-def filtering(samples: pd.DataFrame, inside: np.ndarray, labels: tuple[str, str]) -> pd.DataFrame:
+def filtering(
+    samples: pd.DataFrame, inside: np.ndarray, labels: tuple[str, str], worth: float = 1
+) -> pd.DataFrame:
     """Monte Carlo filtering: how differently each parameter is spread inside and outside a set."""
     columns = ["parameter", "distance", "p_value", *(f"median_{label}" for label in labels)]
     rows = []
@@ -20,7 +22,10 @@ def filtering(samples: pd.DataFrame, inside: np.ndarray, labels: tuple[str, str]
                 (
                     name,
                     test.statistic,
-                    test.pvalue,
+                    stats.kstwo.sf(
+                        test.statistic,
+                        max(1, round(worth * len(first) * len(second) / len(values))),
+                    ),
                     *(quantiles(x, [0.5])[0] for x in (first, second)),
                 )
             )

@@ -50,7 +50,9 @@ def _less(x: np.ndarray, y: np.ndarray, effects: np.ndarray) -> np.ndarray:
     return y - sum(_cubic(row) @ own for row, own in zip(x, effects, strict=True))
 
 
-def worth_of_learning(x: np.ndarray, losses: np.ndarray, whole: bool = True) -> list[Worth]:
+def worth_of_learning(
+    x: np.ndarray, losses: np.ndarray, whole: bool = True, worth: float = 1
+) -> list[Worth]:
     """For each row of `x`, and last for all of them (EVPI). `losses` is (runs, choices).
 
     Losses are regressed on one parameter. Choosing by the fit promises too much, as it fits noise;
@@ -83,9 +85,9 @@ def worth_of_learning(x: np.ndarray, losses: np.ndarray, whole: bool = True) -> 
         )
     means = np.column_stack([*tried, perfect])
     left = _less(x, means, _main_effects(x, means) * whole)
-    margins = Z95 * left.std(axis=0) / np.sqrt(max(runs - 4 * len(x), 0.95 * runs))
+    margins = Z95 * left.std(axis=0) / np.sqrt(worth * max(runs - 4 * len(x), 0.95 * runs))
     # Runs in which another choice wins may be too rare to have been drawn.
-    unseen_gain = 3 / runs * losses.std(axis=0).max() / scale
+    unseen_gain = 3 / (worth * runs) * losses.std(axis=0).max() / scale
     most = perfect.mean()
     top = most + margins[-1] + unseen_gain
     found = []

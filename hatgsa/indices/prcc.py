@@ -28,11 +28,12 @@ def midranks(columns: np.ndarray) -> np.ndarray:
     return ranks / np.maximum(np.linalg.norm(ranks, axis=0), 1e-300)
 
 
-def partial_correlations(x: np.ndarray, y: np.ndarray) -> Correlations:
+def partial_correlations(x: np.ndarray, y: np.ndarray, worth: float = 1) -> Correlations:
     """The rank correlation of each row of x with each of y, once the other x are regressed out.
 
     The interval is a jackknife of Fisher's z over groups of runs, ranked afresh without each.
     Fisher's own variance holds only for normal data, and is too small for a strong correlation.
+    A run is of that `worth` beside an independent one.
     """
     (k, runs), both = x.shape, _Ranks(np.vstack([x, y]))
     r = _from_ranks(*np.split(both.among(np.ones(runs, dtype=bool)), [k]))
@@ -48,6 +49,7 @@ def partial_correlations(x: np.ndarray, y: np.ndarray) -> Correlations:
             margin = half_width(np.arctanh([_from_ranks(*part) for part in parts]))
         # With too few runs, or too few that differ, to leave a group out, Fisher's must serve.
         margin = np.where(np.isfinite(margin), margin, special.ndtri(0.975) / np.sqrt(freedom - 1))
+        margin, freedom = margin / np.sqrt(worth), freedom * worth
         p_value = 2 * special.stdtr(freedom, -np.abs(r) * np.sqrt(freedom / (1 - r**2)))
     return Correlations(r, np.tanh(z - margin), np.tanh(z + margin), p_value)
 
@@ -95,7 +97,12 @@ def holm(p_values: np.ndarray) -> np.ndarray:
 
 
 def prcc_table(
-    samples: pd.DataFrame, y: np.ndarray, *, drop_undefined: bool = False, noise: float = ROUNDING
+    samples: pd.DataFrame,
+    y: np.ndarray,
+    *,
+    drop_undefined: bool = False,
+    noise: float = ROUNDING,
+    worth: float = 1,
 ) -> pd.DataFrame:
     """One row for each column of `samples`, with the reason in `note` where it has no PRCC."""
     usable, note = screen(y, noise, drop_undefined)
@@ -111,7 +118,7 @@ def prcc_table(
         elif varies.any() and np.linalg.cond(ranks.T @ ranks) > 1e12:
             notes[varies] = "some parameters are functions of the others, so none can be told apart"
         elif varies.any():
-            found = partial_correlations(ranks.T, _without_rounding(y)[None])
+            found = partial_correlations(ranks.T, _without_rounding(y)[None], worth)
             numbers[:, varies] = np.hstack([found.estimate, found.low, found.high, found.p_value]).T
             notes[varies & np.isnan(numbers[0])] = (
                 "other parameters fix the output's ranks entirely"

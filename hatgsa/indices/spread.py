@@ -37,11 +37,12 @@ def summary(y: np.ndarray, noise: float, censored: np.ndarray | None = None) -> 
     return row | {"n_defined": len(defined), "note": "; ".join(notes), **counts}
 
 
-def proportion(count: int, runs: int) -> dict[str, float]:
-    """A share with Wilson's interval, which stays sensible at 0 and 1."""
+def proportion(count: int, runs: int, worth: float = 1) -> dict[str, float]:
+    """A share with Wilson's interval, which stays sensible at 0 and 1. A run is of that `worth`."""
     if not runs:
         return {"runs": count, "of": runs, "share": np.nan, "low": np.nan, "high": np.nan}
-    centre = (count + Z95**2 / 2) / (runs + Z95**2)
-    margin = Z95 * np.sqrt(count * (runs - count) / runs + Z95**2 / 4) / (runs + Z95**2)
+    some, every = count * worth, runs * worth
+    centre = (some + Z95**2 / 2) / (every + Z95**2)
+    margin = Z95 * np.sqrt(some * (every - some) / every + Z95**2 / 4) / (every + Z95**2)
     low, high = (centre - margin) * (count > 0), 1.0 if count == runs else centre + margin
     return {"runs": count, "of": runs, "share": count / runs, "low": low, "high": high}

@@ -48,5 +48,6 @@ def measure(study: Study, pilot: "Pilot", works: bool = True) -> Estimates:
         ("run_lhs", study.lhs_runs, 1),
         ("run_sobol", study.sobol_blocks, study.sobol_width),
     ):
-        found[name].loads[""] = Load(items, runs * pilot.long_run, runs * held, runs)
+        if name in found:
+            found[name].loads[""] = Load(items, runs * pilot.long_run, runs * held, runs)
     return found

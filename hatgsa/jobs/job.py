@@ -7,17 +7,18 @@ import logging
 import sys
 import time
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from hatgsa.analyses.given import REASON, RUNS, Given, is_kept_whole
 from hatgsa.analyses.work import Arrays, Work, joined
+from hatgsa.errors import InputError
 from hatgsa.files import atomic
 from hatgsa.jobs import parquet
 from hatgsa.jobs.receipts import FOLDER, JobName, read_receipt, write_receipt
@@ -88,6 +89,10 @@ class Job(Given):
         runs = self.order.get("sizes", {}).get("lhs")  # under `auto`, more were drawn
         return {name: values[:runs] for name, values in parquet.read_numbers(file).items()}
 
+    @property
+    def lhs_record(self) -> Mapping[str, Any]:
+        return parquet.read_design(self.files_of("sample_lhs")[0])
+
     @cached_property
     def sobol_layout(self) -> Saltelli:
         return Saltelli(**parquet.read_design(self.files_of("run_sobol")[0])["layout"])
@@ -127,9 +132,8 @@ class Job(Given):
         from hatgsa.tables import write_table
 
         if is_kept_whole(name):
-            design = parquet.read_design(self.files_of("sample_lhs")[0])
             with self.writing(f"runs/{'lhs' if name == RUNS else name}.parquet") as draft:
-                parquet.write_frame(draft, table, design)
+                parquet.write_frame(draft, table, self.lhs_record)
         else:
             write_table(path := self.folder / "tables" / f"{name}.csv", table)
             self.written.append(path)
@@ -170,7 +174,7 @@ def run_job(receipt: str, order: str, inputs: Sequence[str], threads: int, log_f
         gc.freeze()  # nor is there any point in collecting them on the way out
     except KeyboardInterrupt:
         sys.exit(130)
-    except (OSError, UnsoundInput) as error:
+    except (OSError, UnsoundInput, InputError) as error:
         log.error("%s", error)
         sys.exit(f"hatgsa: {job.folder.name}: {job.name.kind} stopped: {error}")
     except Exception:

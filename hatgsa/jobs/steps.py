@@ -43,4 +43,5 @@ def steps_of(study: Study) -> dict[str, Step]:
     unwanted = (analysis for analysis in registry.ANALYSES if not analysis.wanted(study))
     left_out = {step.name for analysis in unwanted for step in analysis.steps}
     left_out |= {f"try_{design}" for design in DESIGNS if not study.sizes_to_try(design)}
+    left_out |= set() if study.sobol_blocks else {"sample_sobol", "run_sobol"}
     return multiplied((step for name, step in STEPS.items() if name not in left_out), study)

@@ -13,7 +13,7 @@ def check_study(study: Study, checks: Checks) -> None:
 
 
 def _parameters(study: Study, checks: Checks) -> None:
-    if not study.model.varied:
+    if not (study.model.varied or study.spec.draws or study.spec.shares):
         hint = "give at least one parameter a `range` or a `spread`"
         checks.error(("parameters",), "nothing is varied: every parameter is held fixed", hint)
     for name in study.model.varied:

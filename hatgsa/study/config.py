@@ -12,6 +12,7 @@ from hatgsa.model.model import Model
 from hatgsa.reading.document import Document, Key, data_document, read_document
 from hatgsa.reading.validation import validate
 from hatgsa.study.checks import check_study
+from hatgsa.study.dependence import with_dependence
 from hatgsa.study.options import Checks, Options
 from hatgsa.study.overrides import override
 from hatgsa.study.schema import ConfigSpec, StudySpec
@@ -119,6 +120,7 @@ def _study(
         name, model, spec, config.chunk_size, config.max_job_hours, values, account=account
     )
     checks = Checks(document, key, model.document)
+    study = with_dependence(study, folder, checks)
     check_study(study, checks)
     options.check(study, checks)
     return study

@@ -27,6 +27,11 @@ def _power_of_two(size: int) -> int:
     return size
 
 
+def _whole_texts(value: Any) -> Any:
+    """One text is one entry, even if it holds commas."""
+    return [value] if isinstance(value, str) else value
+
+
 def _fixed_if_bare(value: Any) -> Any:
     return value if isinstance(value, dict) else bare_value(value) | {"spread": 0}
 
@@ -79,6 +84,20 @@ class FiguresSpec(Section):
     """The most parameters that one figure shows."""
 
 
+class SharesSpec(Section):
+    """Parameters that keep their sum: a Dirichlet distribution with its mean at the baseline."""
+
+    of: Texts
+    concentration: Annotated[Number, Field(ge=0.01, le=1e9)]
+    """The sum of its alphas. The larger, the nearer to the baseline."""
+
+
+def _triple(value: Any) -> Any:
+    if not isinstance(value, list | tuple) or len(value) != 3:
+        raise Mistake("expected two parameters and a number", "write correlations: [[a, b, 0.5]]")
+    return value
+
+
 class StudySpec(Section):
     # Each optional analysis adds a key of its own: see options.py.
     model: Text
@@ -94,6 +113,15 @@ class StudySpec(Section):
     """In place of the config's seed."""
     lhs: LhsSpec = Field(default_factory=LhsSpec)
     sobol: SobolSpec = Field(default_factory=SobolSpec)
+    draws: Annotated[Texts, BeforeValidator(_whole_texts)] = Field(default_factory=list)
+    """The file of a joint sample from a fit, or one for each chain."""
+    correlations: list[Annotated[tuple[Text, Text, Number], BeforeValidator(_triple)]] = Field(
+        default_factory=list
+    )
+    """Rank correlations, each as [a, b, 0.5]."""
+    shares: list[SharesSpec] = Field(default_factory=list)
+    require: Annotated[Texts, BeforeValidator(_whole_texts)] = Field(default_factory=list)
+    """Conditions on outputs and parameters. Only runs that meet them all are kept."""
     drop_undefined: bool = False
     """Compute indices from the other runs where an output is undefined in some."""
     precision: Annotated[Number, Field(gt=0, lt=1)] = 0.05

@@ -1,10 +1,11 @@
 """A checked study."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from hatgsa.algebra.levels import TOGETHER, families, with_levels
 from hatgsa.model.model import Model
 from hatgsa.sampling.designs import block_width
+from hatgsa.sampling.joint import Joint
 from hatgsa.study.account import Account
 from hatgsa.study.schema import LhsSpec, SobolSpec, StudySpec
 
@@ -24,19 +25,23 @@ class Study:
     own_baseline: dict[str, float]  # the model file's values, which are what its paper used
     tried: tuple[tuple[str, int], ...] = ()  # by design, the size that `samples: auto` has reached
     account: Account | None = None  # of its parameter table, if it has one
+    joint: Joint = field(default_factory=Joint)
+    prior: Model | None = None  # before `draws` and `shares` replaced any distribution
 
     def _design(self, design: str) -> LhsSpec | SobolSpec:
         return self.spec.lhs if design == "lhs" else self.spec.sobol
 
     def sizes_to_try(self, design: str) -> list[int]:
         """For `lhs` or `sobol`; none unless its `samples` is `auto`."""
-        if (spec := self._design(design)).samples != "auto":
+        if (spec := self._design(design)).samples != "auto" or not self.most(design):
             return []
         least = max(_LEAST_TRIED, 4 * len(self.model.varied) * (design == "lhs"))
         sizes = [1 << power for power in range(spec.max_samples.bit_length())]
         return [size for size in sizes if size >= least] or sizes[-1:]
 
     def most(self, design: str) -> int:
+        if design == "sobol" and self.joint.no_sobol:
+            return 0
         spec = self._design(design)
         return spec.max_samples if spec.samples == "auto" else spec.samples
 
@@ -90,7 +95,12 @@ class Study:
         factors = self.factors
         own = list(map(set, factors.values()))
         levels = (x for x in families(self.model.varied).items() if set(x[1]) not in own)
-        return factors | {name + TOGETHER: members for name, members in levels if len(members) > 1}
+        sets = list(map(set, self.joint.sets))
+        return factors | {
+            name + TOGETHER: members
+            for name, members in levels
+            if len(members) > 1 and all(x <= set(members) or x.isdisjoint(members) for x in sets)
+        }
 
     @property
     def sobol_width(self) -> int:

@@ -34,7 +34,7 @@ def test_numbers_mean_what_they_do_on_paper(text, value):
 @pytest.mark.parametrize(
     "text",
     [
-        "__import__('os')", "a.b", "a[0]", "lambda: 1", "a if b", "a; b", "a = b", "sinh(a)",
+        "__import__('os')", "a.b", "a[0](1)", "lambda: 1", "a if b", "a; b", "a = b", "sinh(a)",
         "a +", "(a", "a)", "", "exp", "exp(a, b)", "max(a)", "1/0", "9^9^9^9", "1e999", "sqrt(-1)",
         "2a", "1,5", "2·5", "(" * 100 + "a" + ")" * 100, "-" * 5000 + "a", "a+" * 20000 + "a",
     ],

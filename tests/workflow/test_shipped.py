@@ -179,3 +179,11 @@ def test_the_gambiense_report_answers_the_policy_questions_first_and_owns_up(shi
     assert table("gambiense", "audit")["difference"].lt(1e-5).all()
     page = (shipped / "gambiense/report.html").read_text()
     assert "not checked against the papers" in page and "made up" in page
+
+
+def test_the_survey_keeps_only_runs_that_agree_with_it(shipped, table):
+    runs = pd.read_parquet(shipped / "ndondo-survey/runs/lhs.parquet")
+    free = pd.read_parquet(shipped / "ndondo/runs/lhs.parquet")["prevalence_humans"]
+    assert len(runs) == 4096 and runs["prevalence_humans"].between(0.05, 0.08).all()
+    share = table("ndondo-survey", "accepted")["share"].iloc[-1]
+    assert share == pytest.approx(free.between(0.05, 0.08).mean(), abs=0.02)

@@ -69,6 +69,7 @@ rule analyse_lhs:
 rule analyse_sobol:
     """Sobol indices, and the count of failed runs."""
     input:
+        STUDY / "runs/design/lhs.parquet",
         chunks("lhs"),
         chunks("sobol"),
         receipts("analyse_sobol"),
@@ -86,6 +87,30 @@ rule analyse_sobol:
         runtime=minutes("analyse_sobol"),
     params:
         order=order("analyse_sobol"),
+    script:
+        "../scripts/job.py"
+
+
+rule shapley:
+    """For inputs that are not independent, or if asked: Shapley effects, and the joint sample."""
+    input:
+        STUDY / "runs/design/lhs.parquet",
+        chunks("lhs"),
+        parts("shapley"),
+        receipts("shapley"),
+    output:
+        reported(tables("shapley", "shapley_independent", "joint", "dependence", "accepted")),
+        receipt=receipt("shapley"),
+    log:
+        STUDY / "logs/shapley.log",
+    conda:
+        "../envs/hatgsa.yaml"
+    threads: cores("shapley")
+    resources:
+        mem_mb=memory("shapley"),
+        runtime=minutes("shapley"),
+    params:
+        order=order("shapley"),
     script:
         "../scripts/job.py"
 

@@ -86,12 +86,12 @@ def reported(files):
 
 def chunks(design):
     """The runs of a design: runs/chunks/DESIGN-ROWS.parquet."""
-    return for_job(
-        f"run_{design}",
-        lambda plan, job, _: [
-            STUDY / f"runs/chunks/{design}-{chunk.span}.parquet" for chunk in plan.jobs(job.step)
-        ],
-    )
+
+    def of_job(plan, *_):
+        jobs = plan.jobs(f"run_{design}") if f"run_{design}" in plan.steps else []
+        return [STUDY / f"runs/chunks/{design}-{chunk.span}.parquet" for chunk in jobs]
+
+    return for_job("run_lhs", of_job)
 
 
 def parts(name):

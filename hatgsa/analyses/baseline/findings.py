@@ -16,10 +16,12 @@ from hatgsa.tables import Tables
 def conclusions(
     settings: Concluded, given: Given, tables: Tables
 ) -> Iterator[tuple[str, pd.DataFrame]]:
-    yield "parameters", _parameters(settings.model, given.lhs)
+    yield "parameters", _parameters(settings.model, given.lhs, settings.joint.replaced)
 
 
-def _parameters(model: Model, runs: dict[str, np.ndarray]) -> pd.DataFrame:
+def _parameters(
+    model: Model, runs: dict[str, np.ndarray], replaced: dict[str, str]
+) -> pd.DataFrame:
     rows = []
     for name, parameter in model.parameters.items():
         entry = model.spec.parameters[name]
@@ -28,7 +30,7 @@ def _parameters(model: Model, runs: dict[str, np.ndarray]) -> pd.DataFrame:
             {
                 "parameter": name,
                 "value": parameter.value,
-                "distribution": parameter.distribution or "fixed",
+                "distribution": replaced.get(name) or parameter.distribution or "fixed",
                 "arguments": ", ".join(f"{key} {x:g}" for key, x in parameter.arguments.items()),
                 **{"low": parameter.low, "high": parameter.high},
                 **{"q025": q025, "median": median, "q975": q975},

@@ -86,9 +86,15 @@ def control(settings: ControlSettings, given: Given) -> Frames:
     samples, drop = given.samples(), settings.drop_undefined
     burdens = dict(zip(optima, given.whole(across)["burdens"], strict=True))
     efforts = {name: x["effort"] for name, x in optima.items()}
-    ranking = strategy_ranking(burdens, efforts)
+    ranking = strategy_ranking(burdens, efforts, settings.joint.worth)
     prcc = {
-        name: prcc_table(samples, burdens["none"] - y, drop_undefined=drop, noise=PATH_NOISE)
+        name: prcc_table(
+            samples,
+            burdens["none"] - y,
+            drop_undefined=drop,
+            noise=PATH_NOISE,
+            worth=settings.joint.worth,
+        )
         for name, y in list(burdens.items())[1:]
     }
     schedules = {name: _schedule(problem, x["levels"], x["rates"]) for name, x in optima.items()}

@@ -29,7 +29,7 @@ def strategy_uncertainty(
 
 
 def strategy_ranking(
-    burdens: Mapping[str, np.ndarray], efforts: Mapping[str, float]
+    burdens: Mapping[str, np.ndarray], efforts: Mapping[str, float], worth: float = 1
 ) -> pd.DataFrame:
     """The chance of the least cost, and incremental cost-effectiveness, in order of effort."""
     costs = np.array([burden + efforts[name] for name, burden in burdens.items()])
@@ -37,7 +37,7 @@ def strategy_ranking(
     winners = costs[:, whole].argmin(axis=0)  # of two with one schedule, that listed first
     rows = []
     for i, name in enumerate(burdens):
-        chance = proportion(int((winners == i).sum()), int(whole.sum()))
+        chance = proportion(int((winners == i).sum()), int(whole.sum()), worth)
         averted = mean((burdens["none"] - burdens[name])[whole]) if whole.any() else np.nan
         rows.append((name, averted, efforts[name], chance["share"], chance["low"], chance["high"]))
     columns = ["strategy", "burden_averted", "effort", "p_least_cost", "p_low", "p_high"]

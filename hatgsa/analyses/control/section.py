@@ -52,7 +52,7 @@ def section(view: View) -> Part:
     )
     holding_up = [
         Prose(
-            "Each schedule is fixed at its baseline optimum and run across the Latin hypercube. "
+            "Each schedule is fixed at its baseline optimum and run across the sampled runs. "
             "A strategy is dominated if another, or a mix of two, averts as much on average for "
             "no more effort."
         ),

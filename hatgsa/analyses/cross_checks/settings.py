@@ -6,7 +6,7 @@ from pydantic import BeforeValidator, Field
 
 from hatgsa.analyses.settings import Solved
 from hatgsa.reading.validation import listed
-from hatgsa.study.options import Option
+from hatgsa.study.options import Checks, Option
 
 if TYPE_CHECKING:
     from hatgsa.study.study import Study
@@ -14,8 +14,18 @@ if TYPE_CHECKING:
 
 Method = Literal["morris", "pawn"]
 
+
+def _check(methods: list[Method], study: "Study", checks: Checks) -> None:
+    if "morris" in methods and study.joint:
+        message = "Morris's method moves one input at a time, so it needs independent inputs"
+        checks.error(("cross_checks",), message, "use pawn, or the Shapley effects")
+
+
 OPTION: Option[list[Method]] = Option(
-    "cross_checks", Annotated[list[Method], BeforeValidator(listed)], Field(default_factory=list)
+    "cross_checks",
+    Annotated[list[Method], BeforeValidator(listed)],
+    Field(default_factory=list),
+    _check,
 )
 
 

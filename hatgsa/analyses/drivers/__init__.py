@@ -10,7 +10,7 @@ ANALYSIS = Analysis(
             "analyse_sobol",
             f"{__name__}.compute",
             Analysed,
-            needs=("run_lhs", "run_sobol"),
+            needs=("sample_lhs", "run_lhs", "run_sobol"),
             tables=(
                 "sobol",
                 "sobol_s2",

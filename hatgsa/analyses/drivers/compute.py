@@ -13,11 +13,13 @@ from hatgsa.analyses.given import Frames, Given
 from hatgsa.analyses.settings import Analysed
 from hatgsa.indices.sobol import sobol_tables
 from hatgsa.indices.tails import logarithm_helps, tail_share
+from hatgsa.sampling.designs import Saltelli
 from hatgsa.tables import stack
 
 
 def analyse_sobol(settings: Analysed, given: Given) -> Frames:
-    tallies = {design: _tally(given.fates(design)) for design in ("lhs", "sobol")}
+    designs = ("lhs",) if settings.joint.no_sobol else ("lhs", "sobol")
+    tallies = {design: _tally(given.fates(design)) for design in designs}
     gaps = []
     for name, design in itertools.product(settings.outputs, tallies):
         undefined = np.isnan(given.output(design, name))
@@ -36,8 +38,12 @@ def analyse_sobol(settings: Analysed, given: Given) -> Frames:
 
 def sobol_of_outputs(settings: Analysed, given: Given) -> Frames:
     """One output at a time, as a design can hold many millions of runs."""
-    layout = given.sobol_layout
-    statuses = {x for part in given.fates("sobol") for x in part["status"].unique()}
+    if why := settings.joint.no_sobol:
+        names = list(given.lhs_record["parameters"])
+        layout, statuses = Saltelli(names, {x: [x] for x in names}, False, 0), set()
+    else:
+        layout = given.sobol_layout
+        statuses = {x for part in given.fates("sobol") for x in part["status"].unique()}
     tables = partial(
         sobol_tables,
         factors=list(layout.factors),
@@ -45,9 +51,14 @@ def sobol_of_outputs(settings: Analysed, given: Given) -> Frames:
     )
     first, second, history, logged = {}, {}, {}, {}
     for name in settings.outputs:
-        y = given.output("sobol", name).reshape(-1, layout.width)
+        y = (np.full(layout.width, np.nan) if why else given.output("sobol", name)).reshape(
+            -1, layout.width
+        )
         noise = settings.noise(name, statuses)
         first[name], second[name], history[name] = tables(y, noise=noise)
+        if why:
+            first[name]["note"] = why
+            continue
         drawn = y[:, [0, -1]].ravel()  # A and B are a plain sample
         if logarithm_helps(drawn) and np.nanmin(y) > 0:
             logged[name] = (

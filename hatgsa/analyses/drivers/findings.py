@@ -37,11 +37,24 @@ def findings(settings: Concluded, tables: Tables) -> dict[str, str]:
     ]
     return {
         f"driver of {lead}": " ".join(
-            [_driver(tables, lead, words), *_levels(tables, lead, words), *tail]
+            [
+                *([] if by_shapley(settings, tables, lead) else [_driver(tables, lead, words)]),
+                *_levels(tables, lead, words),
+                *tail,
+            ]
         ),
         "fixed parameter": _fixed(tables, words),
-        "other outputs": " ".join([_other_outputs(tables, words), *against[:1]]),
+        "other outputs": " ".join(
+            [*([] if settings.joint else [_other_outputs(tables, words)]), *against[:1]]
+        ),
     }
+
+
+def by_shapley(settings: Concluded, tables: Tables, output: str) -> bool:
+    """Whether it is for Shapley effects to name its driver."""
+    return (
+        bool(settings.joint) and rows_of(tables["shapley"], output=output)["shapley"].notna().any()
+    )
 
 
 def _driver(tables: Tables, output: str, words: Glossary) -> str:

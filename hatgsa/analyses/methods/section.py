@@ -7,7 +7,8 @@ from hatgsa.analyses.baseline.lookup import averaged_r0, long_run_skipped, r0_is
 from hatgsa.analyses.views import View
 from hatgsa.model.model import Model
 from hatgsa.report.blocks import Cell, Formulas, Part, Prose, Table, by_stem
-from hatgsa.report.phrases import counted, number, sentence
+from hatgsa.report.phrases import counted, listing, names, number, sentence
+from hatgsa.sampling.designs import SCRAMBLES
 from hatgsa.study.account import Account
 from hatgsa.tables import Tables
 
@@ -200,6 +201,21 @@ def _solution(view: View) -> str:
     ).rstrip(",") + "."
 
 
+def _design(view: View) -> str:
+    if not (joint := view.joint):
+        return (
+            "independently over the stated distributions. A Latin hypercube of "
+            f"{view.lhs_runs:,} runs"
+        )
+    ways = [
+        "whole rows of a fitted sample" * bool(joint.draws),
+        "a Gaussian copula" * bool(joint.correlations),
+        "Dirichlet shares" * bool(joint.shares),
+        f"rejection of runs that fail {names(joint.require, 99)}" * bool(joint.require),
+    ]
+    return f"jointly, through {listing(filter(None, ways))}. A sample of {view.lhs_runs:,} runs"
+
+
 def _paragraph(view: View) -> Prose:
     model, tables, spec, versions = view.model, view.tables, view.spec, view.versions
     indices = "First-order and total Sobol indices (Saltelli et al. 2010; Jansen 1999)"
@@ -207,17 +223,18 @@ def _paragraph(view: View) -> Prose:
         indices = (
             "First-order and total Sobol indices (Azzini et al. 2021) and second-order indices"
         )
+    sobol = (
+        f"{indices} came from {SCRAMBLES} independent scrambles of a Sobol design with "
+        f"{view.sobol_blocks:,} samples in all ({view.sobol_runs:,} runs), with 95% t intervals "
+        "from a jackknife over the scrambles. "
+    ) + "Each dependent set was one factor. " * bool(view.joint)
     text = (
         f"{_solution(view)} Of "
-        f"{counted(len(model.parameters), 'parameter')}, {len(model.varied)} varied independently "
-        f"over the stated distributions. A Latin hypercube of {view.lhs_runs:,} runs gave the "
+        f"{counted(len(model.parameters), 'parameter')}, {len(model.varied)} varied "
+        f"{_design(view)} gave the "
         "uncertainty in each output and its partial rank correlation coefficients (Marino et al. "
         "2008), with 95% intervals by a jackknife over 20 groups of runs and Holm-adjusted "
-        "p-values. "
-        f"{indices} "
-        f"came from 8 independent scrambles of a Sobol design with {view.sobol_blocks:,} samples "
-        "in all "
-        f"({view.sobol_runs:,} runs), with 95% t intervals from a jackknife over the scrambles. "
+        f"p-values. {sobol * bool(view.sobol_runs)}"
         "Elasticities were computed at "
         "the baseline for every parameter. "
     )

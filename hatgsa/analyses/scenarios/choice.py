@@ -62,14 +62,22 @@ def choose(
     excess = paired(losses, losses.min(axis=1, keepdims=True), settings.noise(output, statuses))
     wins = (excess == 0) / (excess == 0).sum(axis=1, keepdims=True)  # a tie is shared
     regrets = excess - excess[:, [excess.mean(axis=0).argmin()]]
-    chances = pd.DataFrame([proportion(x, count) for x in wins.sum(axis=0)])
-    regret, margin = regrets.mean(axis=0), Z95 * regrets.std(axis=0, ddof=1) / np.sqrt(count)
+    chances = pd.DataFrame([proportion(x, count, settings.joint.worth) for x in wins.sum(axis=0)])
+    regret, margin = (
+        regrets.mean(axis=0),
+        Z95 * regrets.std(axis=0, ddof=1) / np.sqrt(count * settings.joint.worth),
+    )
     decision = decision.assign(
         **{"mean": losses.mean(axis=0), "p_best": chances["share"]},
         **{"p_best_low": chances["low"], "p_best_high": chances["high"]},
         **{"regret": regret, "regret_low": regret - margin, "regret_high": regret + margin},
     )
-    worth = worth_of_learning(samples.to_numpy()[kept].T, regrets, bool(kept.all()))
+    worth = worth_of_learning(
+        samples.to_numpy()[kept].T,
+        regrets,
+        bool(kept.all()) and not settings.joint,
+        settings.joint.worth,
+    )
     turns = [x.low > 0 and x.if_low != x.if_high for x in worth]
     information = information.assign(
         **{key: [getattr(x, key) for x in worth] for key in ("value", "low", "high")},

@@ -31,7 +31,11 @@ def compare_scenarios(settings: CompareSettings, given: Given) -> Frames:
             rows.append({"scenario": name, "output": output, **row})
             if own is not comparator:
                 indices[output] = prcc_table(
-                    inputs, gaps, drop_undefined=settings.drop_undefined, noise=noise
+                    inputs,
+                    gaps,
+                    drop_undefined=settings.drop_undefined,
+                    noise=noise,
+                    worth=settings.joint.worth,
                 )
         if indices:
             prcc[name] = stack("output", indices)
@@ -75,10 +79,10 @@ def _row(
         notes.append(
             f"in {bounded:,} pairs one or both are censored, so the true difference is not known"
         )
-    lower = proportion(int((gaps < 0).sum()), int(both.sum()))
+    lower = proportion(int((gaps < 0).sum()), int(both.sum()), settings.joint.worth)
     chance = dict.fromkeys(("share", "low", "high"), np.nan)
     if settings.model.conditions([output]) and np.isin(y[np.isfinite(y)], (0, 1)).all():
-        chance = proportion(int((y == 1).sum()), len(y))
+        chance = proportion(int((y == 1).sum()), len(y), settings.joint.worth)
     return {
         **{key: level[key] for key in ("mean", "q025", "median", "q975")},
         **{
@@ -132,7 +136,7 @@ def _reached(settings: CompareSettings, runs: dict[str, pd.DataFrame]) -> pd.Dat
         for name, own in waits.items():
             undefined = int(runs[name][output].isna().sum())
             for time, count in zip(times, np.searchsorted(own, times, side="right"), strict=True):
-                x = proportion(int(count), len(runs[name]))
+                x = proportion(int(count), len(runs[name]), settings.joint.worth)
                 rows.append((name, output, time, x["share"], x["low"], x["high"], undefined))
     columns = ["scenario", "output", "time", "probability", "low", "high", "undefined"]
     return pd.DataFrame(rows, columns=columns)

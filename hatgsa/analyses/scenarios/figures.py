@@ -63,7 +63,7 @@ def courses(table: pd.DataFrame, settings: Drawn) -> Figure | None:
         if np.isfinite(target := part["target"].iloc[0]):
             ax.axhline(target, color=INK, linewidth=0.9)
             ax.annotate(
-                "target",
+                "goal",
                 (0.01, target),
                 xycoords=("axes fraction", "data"),
                 va="bottom",

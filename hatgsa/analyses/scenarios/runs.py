@@ -47,12 +47,17 @@ def works(settings: RunSettings) -> list[Work]:
     formulas = Program(x.formula for x in quantities.values())
 
     @cache
-    def shares() -> Arrays:
-        return settings.design.shares(varied) if varied else {}
+    def shares(given: Given) -> Arrays:
+        found = settings.design.shares(varied) if varied else {}
+        for name in found.keys() & given.lhs.keys() if settings.joint else ():
+            found[name] = (pd.Series(given.lhs[name]).rank().to_numpy() - 0.5) / len(
+                given.lhs[name]
+            )
+        return found
 
     def values_of(given: Given, rows: range) -> Values:
         return _changed(
-            settings, given.lhs_rows(rows), take(shares(), slice(rows.start, rows.stop))
+            settings, given.lhs_rows(rows), take(shares(given), slice(rows.start, rows.stop))
         )
 
     def outputs(given: Given, rows: range) -> Arrays:

@@ -3,7 +3,7 @@
 import hashlib
 import json
 from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated, Self
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import BeforeValidator
 
@@ -73,6 +73,16 @@ def _check(scenarios: dict[str, Changes], study: "Study", checks: Checks) -> Non
             checks.document.problems += error.problems
             continue
         for parameter, entry in changes.items():
+            if (kind := study.joint.replaced.get(parameter)) == "dirichlet":
+                checks.error(key, f"'{parameter}' is one of `shares`, whose sum this would break")
+            elif (
+                kind
+                and resolve_parameter(entry).distribution
+                and not {"range", "spread"} & typed.get(parameter, entry).model_fields_set
+            ):
+                checks.error(
+                    key, f"'{parameter}' comes from `draws`, so it needs a range of its own"
+                )
             if not can_be_drawn(resolve_parameter(entry)):
                 checks.error(key, f"the range of '{parameter}' holds none of its distribution")
         if (twin := seen.setdefault(tag_of(changes), name)) != name:
@@ -109,7 +119,8 @@ class RunSettings(Solved):
     @classmethod
     def by_tag(cls, study: "Study") -> dict[str, Self]:
         course = getattr(study.spec, "time_course", None)
-        shared = dict(Solved.of(study), design=LhsDesign.of(study), runs=study.lhs_runs)
+        shared: dict[str, Any] = dict(Solved.of(study))
+        shared |= {"design": LhsDesign.of(study), "runs": study.lhs_runs}
         return {
             tag_of(changes): cls(**shared, changes=changes, end=course and course.end)
             for changes in changes_by_name(study).values()

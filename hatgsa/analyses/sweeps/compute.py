@@ -188,7 +188,10 @@ def _with_chances(settings: SweepSettings, table: pd.DataFrame, held: np.ndarray
         rows = table.index[table["output"] == name]
         own = own.reshape(-1, settings.runs)[: len(rows)]
         chances = pd.DataFrame(
-            [proportion(count, settings.runs) for count in (own == 1).sum(axis=1)]
+            [
+                proportion(count, settings.runs, settings.joint.worth)
+                for count in (own == 1).sum(axis=1)
+            ]
         )
         table.loc[rows, ["value", "low", "high"]] = chances[["share", "low", "high"]].to_numpy()
         table.loc[rows, "undefined"] = (own < 0).sum(axis=1)

@@ -23,7 +23,6 @@ from hatgsa.indices.screening import PATH_NOISE
 from hatgsa.indices.series import bands, series_prcc, series_sobol
 from hatgsa.indices.spread import summary
 from hatgsa.sampling.designs import Saltelli
-from hatgsa.sampling.distributions import draw
 from hatgsa.tables import stack
 
 _AUDITED = 4
@@ -41,7 +40,10 @@ def works(settings: CourseSettings) -> list[Work]:
         return run(given, given.lhs_rows(rows), len(rows))
 
     def sobol(given: Given, rows: range) -> Arrays:
-        a, b = (draw(model.varied_parameters, x) for x in layout.base(rows.start, rows.stop))
+        a, b = (
+            settings.joint.draw(model.varied_parameters, x)
+            for x in layout.base(rows.start, rows.stop)
+        )
         values = {name: layout.expand(name, a[name], b[name]) for name in model.varied}
         return run(given, values, len(rows) * layout.width)
 
@@ -80,7 +82,9 @@ def time_course(settings: CourseSettings, given: Given) -> Frames:
     courses, samples, drop = Series(settings), given.samples(), settings.drop_undefined
     baseline, baseline_peaks = (x[:, 0] for x in courses.run({}, 1, courses.times, 1e-11))
     with _spooled(given, lhs, courses.count) as (spool, peaks):
-        found = [(bands(y), series_prcc(samples, y, drop)) for y in spool.slabs()]
+        found = [
+            (bands(y), series_prcc(samples, y, drop, settings.joint.worth)) for y in spool.slabs()
+        ]
     course = courses.labelled([band for band, _ in found])
     course.insert(2, "baseline", baseline)
     by_peak = dict(zip(courses.peak_names, peaks, strict=True))
@@ -89,7 +93,9 @@ def time_course(settings: CourseSettings, given: Given) -> Frames:
     )
     summaries.insert(1, "baseline", baseline_peaks)
     peak_prcc = {
-        name: prcc_table(samples, y, drop_undefined=drop, noise=PATH_NOISE)
+        name: prcc_table(
+            samples, y, drop_undefined=drop, noise=PATH_NOISE, worth=settings.joint.worth
+        )
         for name, y in by_peak.items()
     }
     gaps = given.whole(audit)["difference"]
@@ -129,8 +135,15 @@ def _elasticities(courses: Series, moved: np.ndarray, peaks: np.ndarray) -> pd.D
 def _sobol(settings: CourseSettings, given: Given, work: Work, courses: Series) -> Frames:
     factors = list(settings.factors)
     indices = partial(series_sobol, factors, drop=settings.drop_undefined)
-    with _spooled(given, work, courses.count) as (spool, peaks):
-        over_time = courses.labelled([indices(y) for y in spool.slabs()])
-    of_peaks = indices(peaks)
+    if why := settings.joint.no_sobol:
+        blank = (
+            np.full((n, len(factors) + 2), np.nan) for n in (courses.count, len(courses.peak_names))
+        )
+        over_time, of_peaks = (indices(y).assign(note=why) for y in blank)
+        over_time = courses.labelled([over_time])
+    else:
+        with _spooled(given, work, courses.count) as (spool, peaks):
+            over_time = courses.labelled([indices(y) for y in spool.slabs()])
+        of_peaks = indices(peaks)
     of_peaks.insert(0, "output", np.repeat(courses.peak_names, len(factors)))
     return {"time_sobol": over_time, "peak_sobol": of_peaks}

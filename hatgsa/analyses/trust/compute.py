@@ -23,7 +23,7 @@ _EFFORT = 2.5  # in SciPy's budgets for one run: long oscillations take it secon
 
 
 def works(settings: ProbeSettings) -> list[Work]:
-    return [
+    found = [
         Work("audit", _AUDITED, partial(_solve_again, settings), lambda p: p.scipy, singly=True),
         Work(
             "ranges",
@@ -35,11 +35,28 @@ def works(settings: ProbeSettings) -> list[Work]:
             len(settings.outputs),
         ),
     ]
+    return found[:1] if settings.joint else found  # other ranges would be independent ones
 
 
 def probe(settings: ProbeSettings, given: Given) -> Frames:
-    audit, ranges = works(settings)
-    return {"audit": _audit(given.batches(audit)), "ranges": _ranges(settings, given.whole(ranges))}
+    audit, *ranges = works(settings)
+    columns = [
+        "scenario",
+        "output",
+        "parameter",
+        "prcc",
+        "low",
+        "high",
+        "note",
+        "range_min",
+        "range_max",
+    ]
+    return {
+        "audit": _audit(given.batches(audit)),
+        "ranges": _ranges(settings, given.whole(ranges[0]))
+        if ranges
+        else pd.DataFrame(columns=columns),
+    }
 
 
 def _solve_again(settings: ProbeSettings, given: Given, rows: range) -> Arrays:

@@ -45,7 +45,13 @@ def verdicts(settings: Concluded, tables: Tables) -> dict[str, Verdict]:
             settings.drop_undefined,
         ),
         "audit against SciPy": audited(tables["audit"]),
-        "choice of ranges": robust_to_ranges(tables["ranges"]),
+        "choice of ranges": (
+            SKIP,
+            "The inputs are dependent, and are set beside independent ranges instead.",
+            "",
+        )
+        if settings.joint
+        else robust_to_ranges(tables["ranges"]),
         "fixed parameters": nothing_overlooked(tables["drivers"]),
     }
 

@@ -29,7 +29,7 @@ def analyse_lhs(settings: Solved, given: Given) -> Frames:
         if prcc[name]["prcc"].notna().any():
             kept = np.isfinite(y)
             bends[name] = monotonicity(samples[kept], y[kept])
-            history[name] = _nested_prcc(samples[kept], y[kept], prcc[name])
+            history[name] = _nested_prcc(samples[kept], y[kept], prcc[name], settings.joint.worth)
 
     r0, engine = given.output("lhs", "R0"), settings.engine
     r_start = engine.r_start(given.lhs, len(r0))
@@ -52,9 +52,15 @@ def analyse_lhs(settings: Solved, given: Given) -> Frames:
             for name, y in outputs.items()
         ),
         prcc=stack("output", prcc),
-        outcomes=outcomes(results["status"], results[REASON], r0, r_start, averaged, held),
-        filtering=filtering(samples[settled], persists[settled], ("persisting", "dying_out")),
-        failure_filtering=filtering(samples, affected, ("affected", "others")),
+        outcomes=outcomes(
+            results["status"], results[REASON], r0, r_start, averaged, held, settings.joint.worth
+        ),
+        filtering=filtering(
+            samples[settled], persists[settled], ("persisting", "dying_out"), settings.joint.worth
+        ),
+        failure_filtering=filtering(
+            samples, affected, ("affected", "others"), settings.joint.worth
+        ),
         monotonicity=stack("output", bends, ["parameter", "share_against_trend", "monotone"]),
         convergence_prcc=stack(
             "output", history, ["method", "samples", "parameter", "estimate", "half_width"]
@@ -71,15 +77,20 @@ def prcc_of_outputs(settings: Analysed, given: Given) -> dict[str, pd.DataFrame]
             results[name].to_numpy(),
             drop_undefined=settings.drop_undefined,
             noise=settings.noise(name, statuses),
+            worth=settings.joint.worth,
         )
         for name in settings.outputs
     }
 
 
-def _nested_prcc(samples: pd.DataFrame, y: np.ndarray, whole: pd.DataFrame) -> pd.DataFrame:
+def _nested_prcc(
+    samples: pd.DataFrame, y: np.ndarray, whole: pd.DataFrame, worth: float
+) -> pd.DataFrame:
     """A Latin hypercube is in random order, so its first rows are a fair smaller sample."""
     sizes = [len(y) >> k for k in range(4, 0, -1) if len(y) >> k >= samples.shape[1] + 10]
-    tables = {size: prcc_table(samples[:size], y[:size]) for size in sizes} | {len(y): whole}
+    tables = {size: prcc_table(samples[:size], y[:size], worth=worth) for size in sizes} | {
+        len(y): whole
+    }
     table = stack("samples", tables).assign(method="PRCC").rename(columns={"prcc": "estimate"})
     table["half_width"] = (table["high"] - table["low"]) / 2
     return table[["method", "samples", "parameter", "estimate", "half_width"]]
@@ -92,6 +103,7 @@ def outcomes(
     r_start: np.ndarray,
     averaged: np.ndarray | None = None,
     others: Mapping[str, np.ndarray] | None = None,
+    worth: float = 1,
 ) -> pd.DataFrame:
     """The share of runs with R0 > 1, of each status, and where the two disagree."""
     defined, persists = np.isfinite(r0), status.isin(["endemic", "cycle"]).to_numpy()
@@ -125,7 +137,7 @@ def outcomes(
         events["averaging misleads"] = ((averaged > 1) != (r0 > 1))[both]
     return pd.DataFrame(
         [
-            {"event": event, **proportion(int(x.sum()), len(x))}
+            {"event": event, **proportion(int(x.sum()), len(x), worth)}
             for event, x in {**events, **(others or {})}.items()
         ]
     )

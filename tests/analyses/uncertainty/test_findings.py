@@ -7,12 +7,13 @@ from hatgsa.analyses.uncertainty.findings import _dynamics
 
 
 def test_persistence_below_the_threshold_is_a_finding():
-    runs = hatgsa.load_model(MODELS / "backward-high.yaml").evaluate(
-        pd.DataFrame({"beta": [0.1, 0.4, 0.6, 0.7]}), reasons=True
-    )
+    model = hatgsa.load_model(MODELS / "backward-high.yaml")
+    runs = model.evaluate(pd.DataFrame({"beta": [0.1, 0.4, 0.6, 0.7]}), reasons=True)
     tables = {
         "outcomes": outcomes(runs["status"], runs["status.reason"], *[runs["R0"].to_numpy()] * 2),
         "equilibria": pd.DataFrame({"status": ["endemic"]}),
         "invasion": pd.DataFrame({"value": [0.92]}),
     }
-    assert _dynamics(tables).startswith("In 25% of runs, infection persists although R0 < 1")
+    assert _dynamics(tables, model._model).startswith(
+        "In 25% of runs, infection persists although R0 < 1"
+    )

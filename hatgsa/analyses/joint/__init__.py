@@ -1,0 +1,26 @@
+"""What drives the outputs when inputs are not independent, and what did the data change?"""
+
+from hatgsa.analyses.contract import DRIVES, Analysis, Cost, Step, pass_over_lhs
+from hatgsa.analyses.joint.settings import OPTION, ShapleySettings
+
+ANALYSIS = Analysis(
+    __name__,
+    (
+        Step(
+            "shapley",
+            f"{__name__}.compute",
+            ShapleySettings,
+            needs=("sample_lhs", "run_lhs"),
+            tables=("shapley", "shapley_independent", "joint", "dependence", "accepted"),
+            cost=lambda study, _: Cost(3 * len(study.outputs), 2**26 + pass_over_lhs(study).values),
+            divisible=True,
+        ),
+    ),
+    OPTION,
+    implied=lambda study: bool(study.joint),
+    answers=DRIVES,
+    method=(
+        "Shapley effects (Owen 2014; Song et al. 2016) came from polynomial regressions on subsets "
+        "of the inputs, checked on held-out runs."
+    ),
+)

@@ -1,0 +1,118 @@
+"""The joint sample and its Shapley effects, in sentences."""
+
+import pandas as pd
+
+from hatgsa.analyses.verdict import PASS, SKIP, WARN, Verdict
+from hatgsa.analyses.views import Concluded
+from hatgsa.indices.ranking import leaders
+from hatgsa.report.glossary import Glossary
+from hatgsa.report.phrases import apart, listing, names, percent
+from hatgsa.tables import Tables, rows_of
+
+_FEW = 400  # independent rows (Vehtari et al. 2021)
+_MOVED = 0.1
+
+
+def leading(table: pd.DataFrame, output: str) -> list[str]:
+    own = rows_of(table, output=output)
+    return leaders(own.rename(columns={"shapley": "ST", "low": "ST_low", "high": "ST_high"}), "ST")
+
+
+def verdicts(settings: Concluded, tables: Tables) -> dict[str, Verdict]:
+    found = {"fit for Shapley effects": _fit(tables["shapley"])}
+    if draws := settings.joint.draws:
+        worth = draws.rows / draws.inflation
+        detail = f"The {draws.rows:,} rows are worth about {worth:,.0f} independent ones."
+        found["worth of the draws"] = (
+            (PASS, detail, "")
+            if worth >= _FEW
+            else (WARN, detail, "Run the chains for longer, and keep each one's rows in order.")
+        )
+    return found
+
+
+def _fit(table: pd.DataFrame) -> Verdict:
+    if (tried := table.dropna(subset=["fit"])).empty:
+        return SKIP, "No output has Shapley effects.", ""
+    if len(poor := tried["output"][tried["shapley"].isna()].unique()):
+        detail = f"Shapley effects of {names(poor)} are withheld, as no surface fits well enough."
+        return (
+            WARN,
+            detail,
+            "Raise `lhs.samples`, or analyse a smoother output, such as a logarithm.",
+        )
+    return (
+        PASS,
+        (
+            f"The surfaces explain at least {percent(min(tried['fit'].min(), 0.999))} of the "
+            "variance in held-out runs."
+        ),
+        "",
+    )
+
+
+def findings(settings: Concluded, tables: Tables) -> dict[str, str]:
+    table, words = tables["shapley"], settings.glossary
+    outputs = list(table.dropna(subset=["shapley"])["output"].unique())
+    return {
+        "Shapley effects": " ".join(
+            _driver(table, x, words, bool(settings.joint))
+            for x in outputs[: 1 + bool(settings.joint)]
+        ),
+        "the data": f"{_kept(tables, words)} {_changed(tables, outputs)}".strip(),
+    }
+
+
+def _driver(table: pd.DataFrame, output: str, words: Glossary, dependent: bool) -> str:
+    first = leading(table, output)
+    top = rows_of(table, output=output, parameter=first[0]).iloc[0]
+    size = f"{top.shapley:.0%} of the variance (interval {top.low:.0%} to {top.high:.0%})"
+    size += ", counting what it shares with the inputs that move with it" * dependent
+    if len(first) > 1:
+        return (
+            f"By Shapley effects, {names(first, 4)} are tied as the leading drivers of "
+            f"`{output}`; `{first[0]}` has {size}."
+        )
+    return (
+        f"By Shapley effects, {words.phrase(first[0])} is the leading driver of `{output}`, "
+        f"with {size}."
+    )
+
+
+def _kept(tables: Tables, words: Glossary) -> str:
+    text = ""
+    for x in tables["accepted"][-1:].itertuples():
+        text = f"{percent(x.share)} of {x.of:,} candidate runs meet what is required"
+        text += f"; at least {x.undefined:,} had no value to judge by. " if x.undefined else ". "
+    moved = tables["joint"].dropna(subset=["distance"])
+    clear = max(_MOVED, 3 / tables["outcomes"]["of"].max() ** 0.5)
+    for x in moved[moved["distance"] > clear].nlargest(1, "distance").itertuples():
+        now, then = (
+            apart(x.median, *ends)[1:]
+            for ends in ((x.q025, x.q975), (x.before_q025, x.before_q975))
+        )
+        text += (
+            f"{words.phrase(x.parameter)} moves most: 95% of runs lie from {now[0]} to {now[1]}, "
+            f"against {then[0]} to {then[1]} in its own range."
+        )
+    return text.strip()
+
+
+def _changed(tables: Tables, outputs: list[str]) -> str:
+    """Only leaders that are clear on both sides are said to differ."""
+    both = {
+        x: (leading(tables["shapley"], x), leading(tables["shapley_independent"], x))
+        for x in outputs
+    }
+    both = {output: pair for output, pair in both.items() if pair[1]}
+    differ = [
+        f"`{then[0]}` would lead for `{output}`, not `{now[0]}`"
+        for output, (now, then) in both.items()
+        if not set(now) & set(then)
+    ]
+    if differ:
+        return f"With independent ranges, {listing(differ, 3)}."
+    return (
+        f"With independent ranges, no other parameter would clearly lead for {names(both, 4)}."
+        * bool(both)
+    )

@@ -1,0 +1,24 @@
+"""The key `shapley`."""
+
+from typing import TYPE_CHECKING, Self
+
+from hatgsa.analyses.settings import Solved, bare
+from hatgsa.model.schema import ParameterSpec
+from hatgsa.study.options import Option
+
+if TYPE_CHECKING:
+    from hatgsa.study.study import Study
+
+OPTION: Option[bool] = Option("shapley", bool, False)
+
+
+class ShapleySettings(Solved):
+    prior: dict[str, ParameterSpec]  # the varied parameters that have a range of their own
+    runs: int  # from independent ranges
+
+    @classmethod
+    def of(cls, study: "Study") -> Self:
+        before = study.prior or study.model
+        prior = {x: before.spec.parameters[x] for x in study.model.varied if x in before.varied}
+        runs = min(study.lhs_runs, max(4096, 40 * len(study.model.varied)))
+        return cls(**dict(Solved.of(study)), prior=bare(prior), runs=runs)
