@@ -31,6 +31,12 @@ def leaders(table: pd.DataFrame, method: str) -> list[str]:
     return ordered.loc[high[ordered.index] >= low[ordered.index[0]], "parameter"].tolist()
 
 
+def shapley_leaders(table: pd.DataFrame) -> list[str]:
+    return leaders(
+        table.rename(columns={"shapley": "ST", "low": "ST_low", "high": "ST_high"}), "ST"
+    )
+
+
 def by_influence(prcc: pd.DataFrame, sobol: pd.DataFrame) -> pd.Series:
     """One output's parameters, largest first: by ST, or by PRCC unless each has its own ST."""
     size = sobol.set_index("parameter")["ST"].reindex(prcc["parameter"])

@@ -20,7 +20,9 @@ from hatgsa.study.overrides import override
 from hatgsa.study.study import Study
 
 _FEWEST = 16
-CONDITIONED = "none, as `require` makes every input depend on the others; see the Shapley effects"
+CONDITIONED = (
+    "none, as what is required makes every input depend on the others; see the Shapley effects"
+)
 ONE_GROUP = "none, as all the inputs are one dependent group; see the Shapley effects"
 
 

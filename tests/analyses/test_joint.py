@@ -109,6 +109,7 @@ def test_require_keeps_the_conditional_distribution_and_withholds_sobol_indices(
             results[name]["ST"].isna().all() and results[name]["note"].str.contains("require").all()
         )
     assert "`b` would lead for `y`, not `a`" in said(results) and "`b` moves most" in said(results)
+    assert "does not meet `z < 1`" in " ".join(results["verdicts"]["detail"])
     assert {"joint", "shapley-y"} <= set(results.figures)
 
 
@@ -125,6 +126,7 @@ def test_rows_are_run_whole_and_once_and_repeats_widen_intervals(tmp_path):
         x["verdicts"].set_index("check")["verdict"]["worth of the draws"] for x in (fresh, stuck)
     ]
     assert verdicts == ["pass", "warn"]
+    assert "outside 95% of the draws of `d`," in " ".join(fresh["verdicts"]["detail"])
 
 
 def test_they_combine_with_each_other_and_with_scenarios(tmp_path):

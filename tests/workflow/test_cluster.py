@@ -22,6 +22,8 @@ studies:
     lhs: {samples: 128}
     sobol: {samples: 64}
     time_course: {end: 50, points: 6}
+    draws: draws.csv
+    scenarios: {now: {}, less: {beta: 0.2}}
 """
 STUDY = "a,b=c & 'd' (é)"
 FLAGS = [
@@ -96,6 +98,7 @@ def slurm():
 
 def test_slurm_gives_the_same_bytes_as_a_local_run(slurm, tmp_path, write):
     write(SIR)
+    write("beta\n" + "".join(f"{0.2 + i * 37 % 200 / 1000}\n" for i in range(200)), "draws.csv")
     write(CONFIG, "config.yaml")
     hatgsa_command(tmp_path, "run", "config.yaml", "--out", "local")
     python = borrowing_environment(tmp_path / "Zoë's env", ROOT)
@@ -113,5 +116,6 @@ def test_slurm_gives_the_same_bytes_as_a_local_run(slurm, tmp_path, write):
     assert {job[0] for job in jobs} == {"COMPLETED"}
     rules = " ".join(job[1] for job in jobs)
     assert rules.count("run_sobol") == rules.count("time_course.sobol") == 4
+    assert "run_scenario" in rules and "shapley" in rules
     assert "sample_" not in rules and "conclude" not in rules
     assert all(job[2] != "0" and job[3] != "UNLIMITED" for job in jobs)

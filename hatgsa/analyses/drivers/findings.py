@@ -14,6 +14,7 @@ from hatgsa.analyses.views import Concluded
 from hatgsa.indices.ranking import leaders
 from hatgsa.report.glossary import Glossary
 from hatgsa.report.phrases import apart, listing, names, number, sentence
+from hatgsa.study.dependence import CONDITIONED, ONE_GROUP
 from hatgsa.tables import Tables, rows_of
 
 
@@ -23,7 +24,7 @@ def conclusions(
     sources = ("elasticity", "prcc", "sobol", "monotonicity", "parameters")
     yield "drivers", drivers(*(tables[name] for name in sources))
     yield "agreement", agreement(tables["drivers"])
-    yield "opposed", opposed(tables)
+    yield "opposed", opposed(tables, not settings.joint)
     yield "levels", levels_table(tables)
 
 
@@ -63,6 +64,8 @@ def _driver(tables: Tables, output: str, words: Glossary) -> str:
     method = "ST" if part["ST"].notna().any() else "prcc"
     if not (first := leaders(part, method)):
         note = rows_of(tables["sobol"], output=output)["note"].iloc[0]
+        if note in (CONDITIONED, ONE_GROUP):
+            note = rows_of(tables["prcc"], output=output)["note"].iloc[0]
         return f"No parameter can be said to drive `{output}`, which is {note.split(';')[0]}."
     top = part.loc[first[0]]
     low, high = top[f"{method}_low"], top[f"{method}_high"]

@@ -8,14 +8,16 @@ from hatgsa.tables import Tables
 _SLIGHT = {"elasticity": 0.01, "PRCC": 0.1}
 
 
-def opposed(tables: Tables) -> pd.DataFrame:
+def opposed(tables: Tables, independent: bool = True) -> pd.DataFrame:
     """By the elasticities at the baseline, or else by PRCC; the largest effects first.
 
     `against_r0` marks a parameter that turns an output from its usual way: one that follows R0 for
     most parameters goes against it here. That leaves out the like of a susceptible share.
+    Unless the inputs are `independent`, a PRCC need not be what changing one would do.
     """
     rows: dict[str, tuple[object, ...]] = {}
-    for basis, effects in (("elasticity", _by_elasticity(tables)), ("PRCC", _by_prcc(tables))):
+    bases = [("elasticity", _by_elasticity(tables)), ("PRCC", _by_prcc(tables))]
+    for basis, effects in bases[: 1 + independent]:
         signs = np.sign(effects.where(effects.abs() >= _SLIGHT[basis], 0))
         with_r0 = signs.mul(signs.get("R0", 0), axis=0)
         usual = with_r0.sum() > 0

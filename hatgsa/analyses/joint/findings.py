@@ -2,11 +2,13 @@
 
 import pandas as pd
 
+from hatgsa.algebra.expression import Program, names_in
 from hatgsa.analyses.verdict import PASS, SKIP, WARN, Verdict
 from hatgsa.analyses.views import Concluded
-from hatgsa.indices.ranking import leaders
+from hatgsa.indices.ranking import shapley_leaders
 from hatgsa.report.glossary import Glossary
-from hatgsa.report.phrases import apart, listing, names, percent
+from hatgsa.report.phrases import apart, counted, listing, names, percent
+from hatgsa.study.dependence import condition
 from hatgsa.tables import Tables, rows_of
 
 _FEW = 400  # independent rows (Vehtari et al. 2021)
@@ -14,12 +16,13 @@ _MOVED = 0.1
 
 
 def leading(table: pd.DataFrame, output: str) -> list[str]:
-    own = rows_of(table, output=output)
-    return leaders(own.rename(columns={"shapley": "ST", "low": "ST_low", "high": "ST_high"}), "ST")
+    return shapley_leaders(rows_of(table, output=output))
 
 
 def verdicts(settings: Concluded, tables: Tables) -> dict[str, Verdict]:
     found = {"fit for Shapley effects": _fit(tables["shapley"])}
+    if settings.joint.draws or settings.joint.require:
+        found["baseline against the data"] = _baseline(settings, tables)
     if draws := settings.joint.draws:
         worth = draws.rows / draws.inflation
         detail = f"The {draws.rows:,} rows are worth about {worth:,.0f} independent ones."
@@ -29,6 +32,26 @@ def verdicts(settings: Concluded, tables: Tables) -> dict[str, Verdict]:
             else (WARN, detail, "Run the chains for longer, and keep each one's rows in order.")
         )
     return found
+
+
+def _baseline(settings: Concluded, tables: Tables) -> Verdict:
+    """Elasticities and thresholds are of the model's baseline, which the data may rule out."""
+    model, about = settings.model, tables["joint"].set_index("parameter")
+    drawn = settings.joint.draws.columns if settings.joint.draws else ()
+    outside = [x for x in drawn if not about["q025"][x] <= model.baseline[x] <= about["q975"][x]]
+    values = {**tables["baseline"].set_index("quantity")["value"].to_dict(), **model.baseline}
+    formulas = {text: condition(text, model) for text in settings.joint.require}
+    broken = [
+        text
+        for text, x in formulas.items()
+        if names_in(x) <= values.keys() and Program([x])(values)[0] != 1
+    ]
+    faults = [f"lies outside 95% of the draws of {names(outside)}"] * bool(outside)
+    faults += [f"does not meet {names(broken)}"] * bool(broken)
+    if not faults:
+        return PASS, "The baseline is not ruled out by any one parameter or condition.", ""
+    detail = f"The baseline {listing(faults)}, yet elasticities and thresholds are taken there."
+    return WARN, detail, "Set each `value` to a typical run's, such as the medians in joint.csv."
 
 
 def _fit(table: pd.DataFrame) -> Verdict:
@@ -56,27 +79,20 @@ def findings(settings: Concluded, tables: Tables) -> dict[str, str]:
     outputs = list(table.dropna(subset=["shapley"])["output"].unique())
     return {
         "Shapley effects": " ".join(
-            _driver(table, x, words, bool(settings.joint))
-            for x in outputs[: 1 + bool(settings.joint)]
+            _driver(table, x, words, x == outputs[0]) for x in outputs[: 1 + bool(settings.joint)]
         ),
         "the data": f"{_kept(tables, words)} {_changed(tables, outputs)}".strip(),
     }
 
 
-def _driver(table: pd.DataFrame, output: str, words: Glossary, dependent: bool) -> str:
+def _driver(table: pd.DataFrame, output: str, words: Glossary, opening: bool) -> str:
     first = leading(table, output)
     top = rows_of(table, output=output, parameter=first[0]).iloc[0]
     size = f"{top.shapley:.0%} of the variance (interval {top.low:.0%} to {top.high:.0%})"
-    size += ", counting what it shares with the inputs that move with it" * dependent
+    who = f"{words.phrase(first[0])} is the leading driver of `{output}`, with"
     if len(first) > 1:
-        return (
-            f"By Shapley effects, {names(first, 4)} are tied as the leading drivers of "
-            f"`{output}`; `{first[0]}` has {size}."
-        )
-    return (
-        f"By Shapley effects, {words.phrase(first[0])} is the leading driver of `{output}`, "
-        f"with {size}."
-    )
+        who = f"{names(first, 4)} are tied as the leading drivers of `{output}`; `{first[0]}` has"
+    return f"{'By Shapley effects, ' * opening}{who} {size}."
 
 
 def _kept(tables: Tables, words: Glossary) -> str:
@@ -111,7 +127,8 @@ def _changed(tables: Tables, outputs: list[str]) -> str:
         if not set(now) & set(then)
     ]
     if differ:
-        return f"With independent ranges, {listing(differ, 3)}."
+        more = f"; and the leader differs for {counted(len(differ) - 1, 'other output')}"
+        return f"With independent ranges, {differ[0]}{more * (len(differ) > 1)}."
     return (
         f"With independent ranges, no other parameter would clearly lead for {names(both, 4)}."
         * bool(both)

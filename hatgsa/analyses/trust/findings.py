@@ -18,7 +18,7 @@ from hatgsa.analyses.trust.checks import (
 from hatgsa.analyses.verdict import SKIP, WARN, Verdict
 from hatgsa.analyses.views import Concluded
 from hatgsa.indices.precision import precision_table
-from hatgsa.indices.ranking import leaders
+from hatgsa.indices.ranking import leaders, shapley_leaders
 from hatgsa.report.phrases import counted, names
 from hatgsa.tables import Tables, rows_of
 
@@ -57,7 +57,9 @@ def verdicts(settings: Concluded, tables: Tables) -> dict[str, Verdict]:
 
 
 def findings(settings: Concluded, tables: Tables) -> dict[str, str]:
-    return {"trust": f"{_checks(tables['verdicts'])} {_assumed(tables)}".strip()}
+    return {
+        "trust": f"{_checks(tables['verdicts'])} {_assumed(tables, bool(settings.joint))}".strip()
+    }
 
 
 def _checks(table: pd.DataFrame) -> str:
@@ -72,10 +74,13 @@ def _checks(table: pd.DataFrame) -> str:
     return " ".join([text, *rows_of(warned, check="plausibility")["detail"]])
 
 
-def _assumed(tables: Tables) -> str:
+def _assumed(tables: Tables, dependent: bool = False) -> str:
     """A ranking is no better founded than the ranges of the parameters at its top."""
     table, leading = rows_of(tables["drivers"], varied=True), []
-    for _, rows in table.groupby("output", sort=False):
+    for output, rows in table.groupby("output", sort=False):
+        if dependent:
+            leading += shapley_leaders(rows_of(tables["shapley"], output=output))
+            continue
         first = leaders(rows, "ST" if rows["ST"].notna().any() else "prcc")
         leading += [*first, *rows.loc[rows["ST"] >= _LEADING, "parameter"]]
     sources = tables["parameters"].set_index("parameter")["source"]

@@ -3,6 +3,8 @@
 from hatgsa.analyses.contract import PERSISTS, REACHES, Analysis, Step, pass_over_lhs
 from hatgsa.analyses.settings import Solved
 
+HOLDS = " holds"  # after an output that is a condition, among the outcomes
+
 ANALYSIS = Analysis(
     __name__,
     (

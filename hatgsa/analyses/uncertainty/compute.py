@@ -8,6 +8,7 @@ import pandas as pd
 
 from hatgsa.analyses.given import REASON, RUNS, Frames, Given
 from hatgsa.analyses.settings import Analysed, Solved
+from hatgsa.analyses.uncertainty import HOLDS
 from hatgsa.dynamics.censoring import censored_runs
 from hatgsa.dynamics.ensemble import STATUSES, STEADY
 from hatgsa.dynamics.remarks import AT_START, ENDLESS, GONE, UNINFECTED_START
@@ -16,8 +17,6 @@ from hatgsa.indices.monotonicity import monotonicity
 from hatgsa.indices.prcc import prcc_table
 from hatgsa.indices.spread import proportion, summary
 from hatgsa.tables import stack
-
-HOLDS = " holds"  # after an output that is a condition, among the outcomes
 
 
 def analyse_lhs(settings: Solved, given: Given) -> Frames:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from hatgsa.analyses.baseline.lookup import averaged_r0, baseline_r0, long_run_skipped
-from hatgsa.analyses.uncertainty.compute import HOLDS
+from hatgsa.analyses.uncertainty import HOLDS
 from hatgsa.analyses.views import Concluded
 from hatgsa.dynamics.remarks import GONE
 from hatgsa.model.model import Model

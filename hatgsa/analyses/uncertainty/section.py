@@ -3,7 +3,7 @@
 from typing import Any
 
 from hatgsa.algebra.levels import families
-from hatgsa.analyses.uncertainty.compute import HOLDS
+from hatgsa.analyses.uncertainty import HOLDS
 from hatgsa.analyses.views import View
 from hatgsa.report.blocks import Cell, Part, Picture, Prose, Table, estimate, index, p_value
 from hatgsa.report.names import figure_name
