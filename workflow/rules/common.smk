@@ -108,7 +108,10 @@ def earlier_tables(name):
     return for_job(
         name,
         lambda plan, job, _: [
-            file for need in plan.needs(job) if not need.work for file in of_step(plan.steps[need.step])
+            file
+            for need in plan.needs(job)
+            if not need.work
+            for file in of_step(plan.steps[need.step])
         ],
     )
 
