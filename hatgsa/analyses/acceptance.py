@@ -10,6 +10,7 @@ from hatgsa.algebra.expression import Program, names_in
 from hatgsa.algebra.system import take
 from hatgsa.analyses.settings import Modelled, baseline_only, equations
 from hatgsa.analyses.work import Arrays, joined
+from hatgsa.dynamics.censoring import followed_on
 from hatgsa.errors import InputError, Problem
 from hatgsa.indices.spread import proportion
 from hatgsa.study.dependence import condition
@@ -36,8 +37,12 @@ class Required(Modelled):
         each, undefined = np.zeros((2, len(formulas)), dtype=int)
         for values in candidates:
             runs = len(next(iter(values.values())))
-            found = self.engine.evaluate(values, runs).named(outputs) if outputs else {}
-            held = Program(formulas).array({**self.model.baseline, **values, **found}, runs)
+            at, later = {**self.model.baseline, **values}, {}
+            if outputs:
+                found = self.engine.evaluate(values, runs).named(self.engine.output_names)
+                at, later = at | found, followed_on(self.model, at, found.__getitem__)
+            held, otherwise = (Program(formulas).array(x, runs) for x in (at, at | later))
+            held[held != otherwise] = np.nan
             kept.append(take(values, good := np.flatnonzero((held == 1).all(axis=0))))
             tried, passed = tried + runs, passed + len(good)
             each, undefined = each + (held == 1).sum(axis=1), undefined + np.isnan(held).sum(axis=1)

@@ -10,10 +10,10 @@ from hatgsa.model.model import Model
 from hatgsa.model.scope import measure_symbol
 
 
-def censored_runs(
+def followed_on(
     model: Model, values: Values, output: Callable[[str], np.ndarray]
 ) -> dict[str, np.ndarray]:
-    """For R0 and each output: where it would be otherwise, had the run been followed for longer."""
+    """The outputs that would be otherwise, were what is censored reached only much later."""
     r0 = output("R0")
     at = {**values, **{measure_symbol(name): output(name) for name in model.measures}, "R0": r0}
     at = dict.fromkeys(names_in(*model.sources.values()), np.float64(1)) | at
@@ -22,8 +22,21 @@ def censored_runs(
         if x.kind == "time_until":
             time = at[measure_symbol(name)]
             later[measure_symbol(name)] = np.where(time >= Program([x.end])(at)[0], 1e100, time)
-    found = dict.fromkeys(["R0", *model.outputs], np.zeros(len(r0), dtype=bool))
+    found = {}
     for name, formula in model.outputs.items() if model.measures else ():
         first, second = (Program([formula]).array(x, len(r0))[0] for x in (at, later))
-        found[name] = (first != second) & np.isfinite(first) & np.isfinite(output(name))
+        differ = (first != second) & np.isfinite(first) & np.isfinite(output(name))
+        if differ.any():
+            found[name] = np.where(differ, second, output(name))
     return found
+
+
+def censored_runs(
+    model: Model, values: Values, output: Callable[[str], np.ndarray]
+) -> dict[str, np.ndarray]:
+    """For R0 and each output: where it would be otherwise, had the run been followed for longer."""
+    found = dict.fromkeys(["R0", *model.outputs], np.zeros(len(output("R0")), dtype=bool))
+    later = followed_on(model, values, output)
+    return found | {
+        name: (x != output(name)) & np.isfinite(output(name)) for name, x in later.items()
+    }

@@ -1,5 +1,6 @@
 """Partial rank correlation coefficients (Marino, Hogue, Ray and Kirschner 2008)."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -103,8 +104,12 @@ def prcc_table(
     drop_undefined: bool = False,
     noise: float = ROUNDING,
     worth: float = 1,
+    summed: Sequence[Sequence[str]] = (),
 ) -> pd.DataFrame:
-    """One row for each column of `samples`, with the reason in `note` where it has no PRCC."""
+    """One row for each column of `samples`, with the reason in `note` where it has no PRCC.
+
+    Each set in `summed` has a fixed sum, so none of it can move while the rest are held.
+    """
     usable, note = screen(y, noise, drop_undefined)
     numbers = np.full((4, samples.shape[1]), np.nan)
     notes = np.full(samples.shape[1], note, dtype=object)
@@ -112,6 +117,7 @@ def prcc_table(
         x, y = samples.to_numpy(dtype=float)[np.isfinite(y)], y[np.isfinite(y)]
         varies = x.max(axis=0) > x.min(axis=0)
         notes[~varies] = "the parameter is constant"
+        varies &= ~samples.columns.isin([names[-1] for names in summed])
         ranks = midranks(x[:, varies])
         if len(y) < varies.sum() + 3:
             notes[varies] = f"{len(y)} runs are too few for {varies.sum()} parameters"
@@ -123,6 +129,11 @@ def prcc_table(
             notes[varies & np.isnan(numbers[0])] = (
                 "other parameters fix the output's ranks entirely"
             )
+        tied = samples.columns.isin([name for names in summed for name in names])
+        numbers[:, tied], notes[tied] = (
+            np.nan,
+            "it is one of several shares, so it cannot move alone",
+        )
     columns = dict(zip(("prcc", "low", "high", "p_value"), numbers, strict=True))
     return pd.DataFrame(
         {"parameter": samples.columns, **columns, "p_adjusted": holm(numbers[3]), "note": notes}

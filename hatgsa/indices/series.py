@@ -28,17 +28,26 @@ def _plain(y: np.ndarray) -> np.ndarray:
     return np.isfinite(y).all(axis=1) & ~is_constant(y, PATH_NOISE)
 
 
-def series_prcc(samples: pd.DataFrame, y: np.ndarray, drop: bool, worth: float = 1) -> pd.DataFrame:
+def series_prcc(
+    samples: pd.DataFrame,
+    y: np.ndarray,
+    drop: bool,
+    worth: float = 1,
+    summed: Sequence[Sequence[str]] = (),
+) -> pd.DataFrame:
     """One row for each series and parameter, in that order."""
     plain, columns = _plain(y), ["prcc", "low", "high"]
     numbers = np.full((len(y), samples.shape[1], 3), np.nan)
     notes = np.full(numbers.shape[:2], "", dtype=object)
-    found = partial_correlations(samples.to_numpy().T, y[plain], worth)
-    numbers[plain] = np.transpose([found.estimate, found.low, found.high])
+    if not summed:
+        found = partial_correlations(samples.to_numpy().T, y[plain], worth)
+        numbers[plain] = np.transpose([found.estimate, found.low, found.high])
     for row in np.flatnonzero(np.isnan(numbers[..., 0]).any(axis=1)):
         usable, notes[row] = screen(y[row], PATH_NOISE, drop)
         if usable:
-            table = prcc_table(samples, y[row], drop_undefined=drop, noise=PATH_NOISE, worth=worth)
+            table = prcc_table(
+                samples, y[row], drop_undefined=drop, noise=PATH_NOISE, worth=worth, summed=summed
+            )
             numbers[row], notes[row] = table[columns], table["note"]
     return _frame(samples.columns, numbers, columns, notes)
 

@@ -79,7 +79,14 @@ class Model:
 
     def conditions(self, outputs: Iterable[str]) -> list[str]:
         """Those of these outputs that are 1 or 0, so that their mean over runs is a chance."""
-        return [name for name in outputs if is_condition(self.outputs.get(name, ZERO))]
+        read = {measure_symbol(x): m.formula for x, m in self.measures.items() if m.kind == "value"}
+
+        def holds_or_not(x: Expr) -> bool:
+            if x.op == "mul":
+                return all(map(holds_or_not, x.args))
+            return holds_or_not(read[x.name]) if x.name in read else is_condition(x)
+
+        return [name for name in outputs if holds_or_not(self.outputs.get(name, ZERO))]
 
     @cached_property
     def changes_regime(self) -> bool:

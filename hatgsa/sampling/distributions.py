@@ -66,3 +66,14 @@ def can_be_drawn(parameter: Parameter) -> bool:
     """Whether it is fixed, or its range holds some of its distribution."""
     ends = quantile(parameter, np.array([0.001, 0.999]))
     return not parameter.distribution or bool(np.isfinite(ends).all() and ends[0] < ends[1])
+
+
+def share_at(parameter: Parameter, values: np.ndarray, within: np.ndarray) -> np.ndarray:
+    """The inverse of `quantile`. Where many shares give one value, `within` chooses among them."""
+    ends = []
+    for below in (np.less, np.less_equal):
+        low = np.zeros(len(values))
+        for step in 0.5 ** np.arange(1, 41):
+            low += step * below(quantile(parameter, low + step), values)
+        ends.append(low)
+    return ends[0] + within * (ends[1] - ends[0])

@@ -62,6 +62,10 @@ class Joint(_Fixed):
         return found | dict.fromkeys(self.draws.columns if self.draws else (), "draws")
 
     @property
+    def summed(self) -> list[list[str]]:
+        return [list(each.alphas) for each in self.shares]
+
+    @property
     def correlated(self) -> list[list[str]]:
         sets: list[list[str]] = []
         for *pair, _ in self.correlations:
@@ -74,7 +78,7 @@ class Joint(_Fixed):
     def sets(self) -> list[list[str]]:
         """Before `require`, each is independent of all else."""
         drawn = [list(self.draws.columns)] if self.draws else []
-        return [*self.correlated, *(list(x.alphas) for x in self.shares), *drawn]
+        return [*self.correlated, *self.summed, *drawn]
 
     def copula(self, names: list[str]) -> np.ndarray:
         """The correlations of normal scores that give those of the ranks."""

@@ -12,6 +12,7 @@ from hatgsa.algebra.formula import parse_formula
 from hatgsa.algebra.levels import with_levels
 from hatgsa.errors import Mistake, shorten, suggest
 from hatgsa.model.model import Model
+from hatgsa.model.parameter import Parameter
 from hatgsa.model.schema import ParameterSpec
 from hatgsa.model.spellings import parameter_name
 from hatgsa.sampling.joint import Dirichlet, Draws, Joint
@@ -93,9 +94,12 @@ def _named(names: Iterable[str], model: Model) -> list[str]:
     return with_levels([parameter_name(x, model.parameters) for x in names], model.parameters)
 
 
-def _spanning(low: float, high: float, source: str) -> ParameterSpec:
+def _spanning(low: float, high: float, source: str, own: Parameter | None = None) -> ParameterSpec:
     """What stands for the distribution wherever only a range is needed, as in a sweep."""
-    return ParameterSpec(range=(low, high), distribution="uniform", source=source)
+    whole = own and own.distribution == "integer"
+    return ParameterSpec(
+        range=(low, high), distribution="integer" if whole else "uniform", source=source
+    )
 
 
 def _draws(study: Study, folder: Path, checks: Checks) -> tuple[Draws, dict[str, ParameterSpec]]:
@@ -112,7 +116,7 @@ def _draws(study: Study, folder: Path, checks: Checks) -> tuple[Draws, dict[str,
         )
     source = f"the draws in {paths[0].name}"
     return draws, {
-        name: _spanning(x.min(), x.max(), source)
+        name: _spanning(x.min(), x.max(), source, study.model.parameters[name])
         if name in draws.columns
         else ParameterSpec(value=x[0], spread=0, source=source)
         for name, x in values.items()

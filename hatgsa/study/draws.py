@@ -64,6 +64,10 @@ def _numbers(table: pd.DataFrame, column: str, parameter: Parameter) -> np.ndarr
     for wrong, what in (
         (~np.isfinite(values), "is not a number"),
         (
+            (values != np.round(values)) & (parameter.distribution == "integer"),
+            "is not a whole number",
+        ),
+        (
             (values < low) | (values > high),
             f"is outside the parameter's domain, {low:g} to {high:g}",
         ),

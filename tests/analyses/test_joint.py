@@ -261,3 +261,29 @@ def test_the_manuals_studies_are_valid(tmp_path, monkeypatch):
     blocks = re.findall(r"```yaml\n(.*?)```", (ROOT / "docs/fits.md").read_text(), re.DOTALL)
     studies = [x for block in blocks for x in read_studies(yaml.safe_load(block))]
     assert studies and all(x.joint for x in studies)
+
+
+def test_a_scenario_keeps_each_runs_quantile_in_its_own_distribution(tmp_path):
+    whole = {"value": 1, "range": [1, 2], "distribution": "integer"}
+    logged = {"value": 1, "range": [0.01, 100], "distribution": "loguniform"}
+    source = model(
+        {"y": "b + c", "many": "n >= 9", "z": "a * d"}, a=logged, b=UNIT, c=UNIT, d=1, n=whole
+    )
+    pd.DataFrame({"a": np.linspace(1, 2, 10_000)}).to_csv(tmp_path / "d.csv", index=False)
+    changes = {"b": {"range": [0, 2]}, "n": {"range": [1, 10]}, "a": {"range": [0.01, 10]}}
+    results = study(
+        source,
+        draws=str(tmp_path / "d.csv"),
+        require="y > 1.5",
+        lhs={"samples": 1024},
+        scenarios={"now": {}, "x": changes},
+    )
+    rows = results["scenarios"].query("scenario == 'x'").set_index("output")
+    assert rows["difference"]["y"] == pytest.approx(results.runs["b"].mean(), rel=1e-9)
+    assert rows["probability"]["many"] == pytest.approx(0.2, abs=0.04)
+    assert rows["mean"]["z"] == pytest.approx(9.99 / np.log(1000), rel=1e-4)
+
+
+def test_shares_have_no_prcc_and_spoil_no_other():
+    prcc = study(shares=[{"of": ["a", "b"], "concentration": 9}])["prcc"].set_index("parameter")
+    assert prcc["prcc"].isna().tolist() == [True, True, False] and prcc["prcc"]["c"] > 0.9

@@ -155,7 +155,7 @@ def test_what_is_left_out_or_changes_nothing_is_said():
     checks = results["verdicts"].set_index("check")
     assert "`idle`" in checks["detail"]["scenarios differ"]
     assert "25% of runs" in checks["detail"]["runs of scenarios"]
-    assert "no measurement" in said(results)["information"]
+    assert "no measurement" not in said(results)["information"]
 
 
 @pytest.mark.parametrize(
@@ -209,3 +209,26 @@ def test_the_manuals_study_ends_infection_where_the_closed_form_says():
     exact = 3650 * 100 * (1 - 0.01 * log(0.015 / 0.0105) / 0.0045)
     assert rows.loc["now", "cases"]["mean"] == pytest.approx(exact, rel=1e-4)
     assert rows.loc["now", "in_time"].probability == 0 < rows.loc["both", "in_time"].probability
+
+
+def test_a_condition_does_not_hold_by_a_censored_time_and_may_be_read_at_a_date():
+    more = {"ever": "gone <= 2", "low": {"value": "X < 0.5", "at": 1}, "two": "(u < 0.5) * (k > 0)"}
+    model = hatgsa.load_model(MODEL | {"outputs": MODEL["outputs"] | more})
+    keys = {"lhs": {"samples": 1024}, "sobol": {"samples": 16}}
+    results = hatgsa.analyse(model, scenarios={"now": {}, "faster": FASTER}, **keys)
+    chances = results["scenarios"].query("scenario == 'now'").set_index("output")["probability"]
+    exact = [1.2 - log(2) / 2, 1.2 - log(2), 0.5]
+    assert chances[list(more)].tolist() == pytest.approx(exact, abs=0.002)
+    kept = hatgsa.analyse(model, require="1 < gone < 3", **keys)["accepted"].iloc[0]
+    assert [kept.share, kept.undefined / kept.of] == pytest.approx(
+        [log(2) / 2, log(2) / 2 - 0.2], abs=0.002
+    )
+
+
+def test_the_median_time_is_exact_and_twins_of_the_comparator_can_be_compared():
+    results = study(scenarios={"now": {}, "x": FASTER})
+    half = results["reached"].query("scenario == 'now' and probability >= 0.5")["time"].min()
+    assert half == pytest.approx(results.runs["gone"].nsmallest(32).max(), rel=1e-10)
+    with pytest.warns(UserWarning, match="changes nothing"):
+        twins = study(scenarios={"now": {}, "same": {}})
+    assert said(twins)["differences"].startswith("No scenario changes any output")

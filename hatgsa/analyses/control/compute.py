@@ -94,6 +94,7 @@ def control(settings: ControlSettings, given: Given) -> Frames:
             drop_undefined=drop,
             noise=PATH_NOISE,
             worth=settings.joint.worth,
+            summed=settings.joint.summed,
         )
         for name, y in list(burdens.items())[1:]
     }

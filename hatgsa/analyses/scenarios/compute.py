@@ -18,7 +18,9 @@ _POINTS = 101
 
 def compare_scenarios(settings: CompareSettings, given: Given) -> Frames:
     tags = {name: tag_of(changes) for name, changes in settings.scenarios.items()}
-    runs = {name: given.tables[RUNS_OF.format(tag=tag)] for name, tag in tags.items()}
+    runs = {
+        name: given.tables[RUNS_OF.format(tag=tag)].copy(deep=False) for name, tag in tags.items()
+    }
     comparator, samples = next(iter(runs.values())), given.samples()
     statuses = {status for own in runs.values() for status in own["status"].unique()}
     rows, prcc = [], {}
@@ -36,6 +38,7 @@ def compare_scenarios(settings: CompareSettings, given: Given) -> Frames:
                     drop_undefined=settings.drop_undefined,
                     noise=noise,
                     worth=settings.joint.worth,
+                    summed=settings.joint.summed,
                 )
         if indices:
             prcc[name] = stack("output", indices)
@@ -82,7 +85,9 @@ def _row(
     lower = proportion(int((gaps < 0).sum()), int(both.sum()), settings.joint.worth)
     chance = dict.fromkeys(("share", "low", "high"), np.nan)
     if settings.model.conditions([output]) and np.isin(y[np.isfinite(y)], (0, 1)).all():
-        chance = proportion(int((y == 1).sum()), len(y), settings.joint.worth)
+        chance = proportion(
+            int(((y == 1) & (own[CENSORED + output] == 0)).sum()), len(y), settings.joint.worth
+        )
     return {
         **{key: level[key] for key in ("mean", "q025", "median", "q975")},
         **{
@@ -127,12 +132,12 @@ def _reached(settings: CompareSettings, runs: dict[str, pd.DataFrame]) -> pd.Dat
             name: np.sort(own[output][own[CENSORED + output] == 0].dropna())
             for name, own in runs.items()
         }
-        every = np.concatenate(list(waits.values()))
         seen = pd.concat([own[output] for own in runs.values()])
         end = np.nanmax([at_baseline(settings.model, measures[output].end), seen.max(), 0])
-        times = np.linspace(0, end, _POINTS)
-        if len(every) and every.max() < end / 2:  # the end is then too far to space the times by
-            times = np.union1d(times, np.linspace(0, every.max(), _POINTS))
+        # The end can be far too late to space the times by, so each scenario adds its quantiles.
+        places = np.ceil(np.arange(1, 21) / 20 * len(seen) / len(runs)).astype(int) - 1
+        quantiles = (own[places[places < len(own)]] for own in waits.values())
+        times = np.unique(np.concatenate([np.linspace(0, end, _POINTS), *quantiles]))
         for name, own in waits.items():
             undefined = int(runs[name][output].isna().sum())
             for time, count in zip(times, np.searchsorted(own, times, side="right"), strict=True):

@@ -14,6 +14,7 @@ from hatgsa.report.phrases import apart, listing, names, number, percent, senten
 from hatgsa.tables import Tables, rows_of
 
 _MOST = 4  # scenarios in one sentence
+_CUT_SHORT = ", though in runs that are censored a change could not be seen"
 _SLIGHT = 0.05  # of the value of learning everything
 
 
@@ -27,7 +28,8 @@ def _differ(table: pd.DataFrame) -> Verdict:
     same = set(compared["scenario"]) - set(changed(table)["scenario"])
     if idle := [name for name in others if name in same]:
         detail = f"No output under {names(idle)} differs from `{comparator}` in any run."
-        return WARN, detail, "Check its overrides, and that an output depends on them."
+        later = " Some runs are censored, so try a later `to`." * bool(table["censored"].any())
+        return WARN, detail, f"Check its overrides, and that an output depends on them.{later}"
     return PASS, f"No scenario gives just what `{comparator}` does.", ""
 
 
@@ -67,7 +69,7 @@ def findings(settings: Concluded, tables: Tables) -> dict[str, str]:
     return {
         "target": f"{_chance(chances, words)} {_when(tables['reached'], settings)}".strip(),
         "differences": _differences(table, lead, words),
-        "drivers of differences": _drivers(tables, lead),
+        "drivers of differences": "" if settings.joint else _drivers(tables, lead),
         "scenarios that suffice": _enough(chances),
         "decision": _decision(tables["decision"], words),
         "information": _information(tables, words),
@@ -116,7 +118,10 @@ def _differences(table: pd.DataFrame, lead: list[str], words: Glossary) -> str:
     if not lead:
         if not table["pairs"].any():
             return "No run could be compared: they failed or are undefined."
-        return "No scenario changes any output." * changed(table).empty
+        return (
+            f"No scenario changes any output{_CUT_SHORT * bool(table['censored'].any())}."
+            * changed(table).empty
+        )
     first, *others = rows_of(table, output=lead[0]).itertuples()
     clauses = []
     for x in others:
@@ -143,7 +148,7 @@ def _differences(table: pd.DataFrame, lead: list[str], words: Glossary) -> str:
 
 
 def _drivers(tables: Tables, lead: list[str]) -> str:
-    """Of the largest difference."""
+    """Of the largest difference. With dependent inputs a PRCC would not rank them."""
     sizes = rows_of(tables["scenarios"], output=next(iter(lead), "")).set_index("scenario")[
         "difference"
     ]
@@ -199,11 +204,12 @@ def _information(tables: Tables, words: Glossary) -> str:
         table.iloc[:-1].sort_values("value", ascending=False, kind="stable"),
     )
     if not whole.value:
+        if whole.note:
+            return "No other scenario does better in the runs that could be compared in full."
         return (
-            "It is the best in every run, so no measurement within these ranges would change "
-            "the choice."
+            "No other scenario does better in any run, so no measurement within these ranges "
+            "would change the choice."
         )
-
     output = tables["decision"]["output"].iloc[0]
 
     def worth(x: Any) -> str:

@@ -16,7 +16,7 @@ from hatgsa.dynamics.censoring import censored_runs
 from hatgsa.dynamics.ensemble import EARLIER, STATUSES
 from hatgsa.indices.series import QUANTILES, bands
 from hatgsa.model.parameter import resolve_parameter
-from hatgsa.sampling.distributions import quantile
+from hatgsa.sampling.distributions import quantile, share_at
 from hatgsa.tables import stack
 
 COURSE_RUNS, _POINTS = 256, 121
@@ -50,9 +50,12 @@ def works(settings: RunSettings) -> list[Work]:
     def shares(given: Given) -> Arrays:
         found = settings.design.shares(varied) if varied else {}
         for name in found.keys() & given.lhs.keys() if settings.joint else ():
-            found[name] = (pd.Series(given.lhs[name]).rank().to_numpy() - 0.5) / len(
-                given.lhs[name]
-            )
+            drawn = given.lhs[name]
+            if name in settings.joint.replaced:
+                found[name] = (pd.Series(drawn).rank(method="first").to_numpy() - 0.5) / len(drawn)
+            else:
+                within = np.random.default_rng(settings.seed_for(name)).random(len(drawn))
+                found[name] = share_at(settings.design.varied[name], drawn, within)
         return found
 
     def values_of(given: Given, rows: range) -> Values:

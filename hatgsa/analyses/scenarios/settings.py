@@ -32,13 +32,17 @@ Changes = dict[str, ParameterSpec]
 
 def _changes(study: "Study", typed: Changes, locate: Locate = lambda *x: Problem(x[1])) -> Changes:
     """The parameters that are drawn otherwise than in the study, as they then are."""
-    model = override(study.model, typed, locate)
+    own, replaced = study.prior or study.model, study.joint.replaced
+    model = override(own, typed, locate)
 
     def law(parameter: Parameter) -> Parameter:
         return replace(parameter, value=0, domain=(0, 0), warnings=())
 
+    named = (x for x, entry in model.spec.parameters.items() if entry is not own.spec.parameters[x])
     differ = (
-        x for x, own in model.parameters.items() if law(own) != law(study.model.parameters[x])
+        x
+        for x in named
+        if x in replaced or law(model.parameters[x]) != law(study.model.parameters[x])
     )
     return bare({name: model.spec.parameters[name] for name in differ})
 

@@ -12,6 +12,7 @@ from hatgsa.analyses.pilot import Pilot
 from hatgsa.analyses.sweeps.settings import SweepSettings, SweepsSpec
 from hatgsa.analyses.sweeps.turning_points import turning_points
 from hatgsa.analyses.work import Arrays, Work
+from hatgsa.dynamics.censoring import censored_runs
 from hatgsa.indices.ranking import by_influence
 from hatgsa.indices.series import bands
 from hatgsa.indices.spread import proportion
@@ -91,7 +92,13 @@ def _grid(settings: SweepSettings, name: str) -> np.ndarray:
 
 
 def _outputs(settings: SweepSettings, values: Values, runs: int, n_jobs: int = 1) -> np.ndarray:
-    return settings.engine.evaluate(values, runs, n_jobs).stacked(settings.outputs)
+    """A condition that rests on a censored time has no value."""
+    engine = settings.engine
+    found = engine.evaluate(values, runs, n_jobs).named(engine.output_names)
+    if conditions := engine.model.conditions(settings.outputs):
+        censored = censored_runs(engine.model, engine.complete(values), found.__getitem__)
+        found |= {name: np.where(censored[name], np.nan, found[name]) for name in conditions}
+    return np.array([found[name] for name in settings.outputs])
 
 
 def _band_runs(settings: SweepSettings, given: Given, rows: range) -> Arrays:
@@ -175,9 +182,8 @@ def _chance_runs(settings: SweepSettings, given: Given, rows: range) -> Arrays:
         mesh = _mesh(settings, pair)
         if (own := point < len(mesh[pair[0]])).any():
             values = take(given.lhs, run[own]) | take(mesh, point[own])
-            found = settings.engine.evaluate(values, int(own.sum()), given.n_jobs).stacked(
-                conditions
-            )
+            found = _outputs(settings, values, int(own.sum()), given.n_jobs)
+            found = found[list(map(settings.outputs.index, conditions))]
             held[:, own] = np.where(np.isnan(found), -1, found == 1)
     return {"held": held}
 

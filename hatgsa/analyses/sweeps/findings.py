@@ -38,7 +38,8 @@ def findings(settings: Concluded, tables: Tables) -> dict[str, str]:
             + "."
         )
     failed = (
-        f" Up to {table['undefined'].max():,.0f} runs at a point failed, and count as not enough."
+        f" Up to {table['undefined'].max():,.0f} runs at a point have no value, and count as "
+        "not enough."
     )
     return {"efforts": text + failed * bool(table["undefined"].any())}
 

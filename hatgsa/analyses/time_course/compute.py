@@ -83,7 +83,8 @@ def time_course(settings: CourseSettings, given: Given) -> Frames:
     baseline, baseline_peaks = (x[:, 0] for x in courses.run({}, 1, courses.times, 1e-11))
     with _spooled(given, lhs, courses.count) as (spool, peaks):
         found = [
-            (bands(y), series_prcc(samples, y, drop, settings.joint.worth)) for y in spool.slabs()
+            (bands(y), series_prcc(samples, y, drop, settings.joint.worth, settings.joint.summed))
+            for y in spool.slabs()
         ]
     course = courses.labelled([band for band, _ in found])
     course.insert(2, "baseline", baseline)
@@ -94,7 +95,12 @@ def time_course(settings: CourseSettings, given: Given) -> Frames:
     summaries.insert(1, "baseline", baseline_peaks)
     peak_prcc = {
         name: prcc_table(
-            samples, y, drop_undefined=drop, noise=PATH_NOISE, worth=settings.joint.worth
+            samples,
+            y,
+            drop_undefined=drop,
+            noise=PATH_NOISE,
+            worth=settings.joint.worth,
+            summed=settings.joint.summed,
         )
         for name, y in by_peak.items()
     }

@@ -16,6 +16,7 @@ from hatgsa.indices.filtering import filtering
 from hatgsa.indices.monotonicity import monotonicity
 from hatgsa.indices.prcc import prcc_table
 from hatgsa.indices.spread import proportion, summary
+from hatgsa.sampling.joint import Joint
 from hatgsa.tables import stack
 
 
@@ -28,7 +29,7 @@ def analyse_lhs(settings: Solved, given: Given) -> Frames:
         if prcc[name]["prcc"].notna().any():
             kept = np.isfinite(y)
             bends[name] = monotonicity(samples[kept], y[kept])
-            history[name] = _nested_prcc(samples[kept], y[kept], prcc[name], settings.joint.worth)
+            history[name] = _nested_prcc(samples[kept], y[kept], prcc[name], settings.joint)
 
     r0, engine = given.output("lhs", "R0"), settings.engine
     r_start = engine.r_start(given.lhs, len(r0))
@@ -41,7 +42,7 @@ def analyse_lhs(settings: Solved, given: Given) -> Frames:
     affected = failed | ~np.isfinite(list(outputs.values())).all(axis=0)
     censored = censored_runs(engine.model, engine.complete(given.lhs), partial(given.output, "lhs"))
     held = {
-        name + HOLDS: y == 1
+        name + HOLDS: (y == 1) & ~censored[name]
         for name in engine.model.conditions(outputs)
         if np.isin((y := outputs[name])[np.isfinite(y)], (0, 1)).all()  # over a cycle it is a mean
     }
@@ -77,19 +78,21 @@ def prcc_of_outputs(settings: Analysed, given: Given) -> dict[str, pd.DataFrame]
             drop_undefined=settings.drop_undefined,
             noise=settings.noise(name, statuses),
             worth=settings.joint.worth,
+            summed=settings.joint.summed,
         )
         for name in settings.outputs
     }
 
 
 def _nested_prcc(
-    samples: pd.DataFrame, y: np.ndarray, whole: pd.DataFrame, worth: float
+    samples: pd.DataFrame, y: np.ndarray, whole: pd.DataFrame, joint: Joint
 ) -> pd.DataFrame:
     """A Latin hypercube is in random order, so its first rows are a fair smaller sample."""
     sizes = [len(y) >> k for k in range(4, 0, -1) if len(y) >> k >= samples.shape[1] + 10]
-    tables = {size: prcc_table(samples[:size], y[:size], worth=worth) for size in sizes} | {
-        len(y): whole
-    }
+    tables = {
+        size: prcc_table(samples[:size], y[:size], worth=joint.worth, summed=joint.summed)
+        for size in sizes
+    } | {len(y): whole}
     table = stack("samples", tables).assign(method="PRCC").rename(columns={"prcc": "estimate"})
     table["half_width"] = (table["high"] - table["low"]) / 2
     return table[["method", "samples", "parameter", "estimate", "half_width"]]
