@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import pandas as pd
 
 from hatgsa.analyses.baseline.lookup import baseline_r0, r0_is_at_start
-from hatgsa.indices.ranking import leaders
+from hatgsa.indices.ranking import leaders, shapley_leaders
 from hatgsa.report.blocks import Cell, Prose, estimate
 from hatgsa.report.page import render
 from hatgsa.report.phrases import near_one, percent
@@ -18,6 +18,9 @@ def comparison(studies: Iterable[tuple[str, str, Tables]]) -> pd.DataFrame:
     for name, title, tables in studies:
         r0 = tables["uncertainty"].set_index("output").reindex(["R0"]).iloc[0]
         above = tables["outcomes"].iloc[0]
+        first = leaders(rows_of(tables["sobol"], output="R0"), "ST")
+        if not first and "shapley" in tables:
+            first = shapley_leaders(rows_of(tables["shapley"], output="R0"))
         rows.append(
             {
                 "study": name,
@@ -25,7 +28,7 @@ def comparison(studies: Iterable[tuple[str, str, Tables]]) -> pd.DataFrame:
                 "R0": baseline_r0(tables),
                 **{f"R0_{key}": r0[key] for key in ("q025", "median", "q975")},
                 **{"p_above_1": above["share"], "p_low": above["low"], "p_high": above["high"]},
-                "leaders": ", ".join(leaders(rows_of(tables["sobol"], output="R0"), "ST")),
+                "leaders": ", ".join(first),
                 "warnings": "; ".join(rows_of(tables["verdicts"], verdict="warn")["check"]),
                 "finding": "\n".join(tables["findings"]["finding"]),
                 "note": "R0 at the start" * r0_is_at_start(tables),

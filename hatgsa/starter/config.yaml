@@ -14,3 +14,5 @@ studies:                         # each study gets a folder and a report
     # Optional parts:
     # time_course: {end: 365}
     # sweeps: true
+    # scenarios: {now: {}, halved: {beta: 0.15}}
+    # draws: posterior.csv

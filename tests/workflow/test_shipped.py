@@ -185,5 +185,10 @@ def test_the_survey_keeps_only_runs_that_agree_with_it(shipped, table):
     runs = pd.read_parquet(shipped / "ndondo-survey/runs/lhs.parquet")
     free = pd.read_parquet(shipped / "ndondo/runs/lhs.parquet")["prevalence_humans"]
     assert len(runs) == 4096 and runs["prevalence_humans"].between(0.05, 0.08).all()
+    assert (
+        pd.read_csv(shipped / "comparison.csv")
+        .set_index("study")["leaders"]
+        .notna()["ndondo-survey"]
+    )
     share = table("ndondo-survey", "accepted")["share"].iloc[-1]
     assert share == pytest.approx(free.between(0.05, 0.08).mean(), abs=0.02)

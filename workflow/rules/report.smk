@@ -100,7 +100,8 @@ rule index:
         tables=expand(
             tables("invasion", "uncertainty", "outcomes", "sobol", "verdicts", "findings"),
             study=PLANS,
-        ),
+        )
+        + expand(tables("shapley"), study=[x for x in PLANS if "shapley" in PLANS[x].steps]),
     output:
         page=OUT / "index.html",
         table=report(OUT / "comparison.csv", category="All studies"),
