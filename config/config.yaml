@@ -44,6 +44,7 @@ studies:
   ndondo-survey:
     model: ndondo
     require: ["0.05 < prevalence_humans < 0.08"]
+    outputs: [prevalence_humans]
     lhs: {samples: 4096}
 
   adama:

@@ -43,7 +43,7 @@ def _of_measures(engine: Engine, before: Prelude) -> SecondOpinion:
         theirs = timed_reference.measures(some, values, start)
         if theirs.failure:
             return SecondOpinion("failed", np.nan, theirs.effort, theirs.failure)
-        effort += 2 * theirs.effort
+        effort += min(3 * theirs.effort, 0.9)  # so that three runs are always audited
         for name, value in theirs.values.items():
             ours, kind = values[measure_symbol(name)], some.measures[name].kind
             if kind == "time_of_peak" and np.isnan(ours):

@@ -5,7 +5,6 @@ inputs alone. With the terms in the order in which inputs join, one Cholesky fac
 """
 
 import itertools
-import math
 
 import numpy as np
 import pandas as pd
@@ -19,6 +18,7 @@ from hatgsa.sampling.chains import repeats
 
 LEAST_FIT = 0.8
 _GROUPS, _HELD_OUT = 10, 2
+_EXACT = 5  # inputs, of which every order is taken
 _PAIRS = 24  # of orders, each with its reverse, where there are too many to take all
 _MOST_RUNS, _MOST_VALUES, _MOST_TERMS = 2**15, 2**20, 400
 
@@ -57,11 +57,10 @@ def shapley_table(
     parts = [both[:, groups == group] @ both[:, groups == group].T for group in range(_GROUPS)]
     whole, orders = np.sum(parts, axis=0), _orders(k)
     gains = _gains(whole, terms, orders, repeated)
-    left_out = np.array(
-        [_gains(whole - part, terms, orders, repeated).mean(axis=0) for part in parts]
-    )
+    few = orders if len(orders) < 12 else _sampled(k)[:12]  # enough to see how the runs move it
+    left_out = np.array([_gains(whole - part, terms, few, repeated).mean(axis=0) for part in parts])
     margin = half_width(left_out) * np.sqrt(inflation / repeated)
-    if len(orders) < math.factorial(min(k, 9)):
+    if k > _EXACT:
         pairs = (gains[0::2] + gains[1::2]) / 2
         margin = np.hypot(margin, 2.07 * pairs.std(axis=0, ddof=1) / np.sqrt(_PAIRS))
     raw = gains.mean(axis=0)
@@ -78,8 +77,12 @@ def shapley_table(
 
 
 def _orders(k: int) -> np.ndarray:
-    if k <= 5:
+    if k <= _EXACT:
         return np.array(list(itertools.permutations(range(k))))
+    return _sampled(k)
+
+
+def _sampled(k: int) -> np.ndarray:
     some = np.random.default_rng(0).permuted(np.tile(np.arange(k), (_PAIRS, 1)), axis=1)
     return np.stack([some, some[:, ::-1]], axis=1).reshape(-1, k)
 
