@@ -33,38 +33,38 @@ period: 365
 # B_V, p_surv and mu_V are held fixed: flies need p_surv * B_V / mu_V above 1, and it is 1.26.
 parameters:
   R0:
-    {value: 1.05, range: [1.01, 1.2],
+    {value: 1.05, range: [1.01, 1.2], unit: dimensionless,
      description: Reproduction number before control, source: Assumed near the fits of that code}
   N_H:
     {value: 1e5, unit: people,
-     description: Population, source: Assumed; the setting is made up}
+     description: Population, source: Made up; assumed}
   k1:
-    {value: 0.9, range: [0, 1], distribution: beta, alpha: 16.97, beta: 3.23,
+    {value: 0.9, range: [0, 1], distribution: beta, alpha: 16.97, beta: 3.23, unit: dimensionless,
      description: Share of people at low risk, source: A prior in that code}
   r:
-    {value: 5, range: [2, 10],
+    {value: 5, range: [2, 10], unit: dimensionless,
      description: Bites at high risk per bite at low, source: Assumed near the fits of that code}
   gamma:
     {value: 0.002, distribution: gamma, shape: 2.447, scale: 1.918e-3, unit: 1/day,
      description: Exit rate from stage 2, source: A prior in that code}
   b_gamma:
-    {value: 0.8, range: [0.5, 1],
+    {value: 0.8, range: [0.5, 1], unit: dimensionless,
      description: Relative stage 2 exit before 2015, source: Assumed near the fits of that code}
   eta:
     {value: 1e-4, distribution: gamma, shape: 3.538, scale: 5.316e-5, unit: 1/day,
      description: Passive detection in stage 1, source: A prior in that code}
   screened:
-    {value: 0.25, spread: 25%, domain: [0, 1],
-     description: Share screened each year, source: Assumed; the setting is made up}
+    {value: 0.25, spread: 25%, domain: [0, 1], unit: dimensionless,
+     description: Share screened each year, source: Made up; assumed}
   sensitivity:
-    {value: 0.91,
+    {value: 0.91, unit: dimensionless,
      description: Sensitivity of screening, source: A copy of the Warwick code}
   p_die:
-    {value: 0, domain: [0, 1],
-     description: Feeding flies killed by new targets, source: Assumed; the setting is made up}
+    {value: 0, domain: [0, 1], unit: dimensionless,
+     description: Feeding flies killed by new targets, source: Made up; assumed}
   targets_from:
     {value: 3650, unit: day,
-     description: When targets are first set, source: Assumed; the setting is made up}
+     description: When targets are first set, source: Made up; assumed}
   mu_H:
     {value: 5.4795e-5, unit: 1/day,
      description: Natural death rate of people, source: A copy of the Warwick code}
@@ -78,7 +78,7 @@ parameters:
     {value: 0.006, unit: 1/day,
      description: Recovery after treatment, source: A copy of the Warwick code}
   f_H:
-    {value: 0.09,
+    {value: 0.09, unit: dimensionless,
      description: Share of blood meals on people, source: A copy of the Warwick code}
   alpha:
     {value: 0.333, spread: 25%, unit: 1/day,
@@ -90,10 +90,10 @@ parameters:
     {value: 0.034, spread: 25%, unit: 1/day,
      description: Incubation rate in flies, source: A copy of the Warwick code; range assumed}
   p_V:
-    {value: 0.065, spread: 25%,
+    {value: 0.065, spread: 25%, unit: dimensionless,
      description: Chance that a first meal infects a fly, source: A copy of the Warwick code; range assumed}
   epsilon:
-    {value: 0.05, spread: 25%,
+    {value: 0.05, spread: 25%, unit: dimensionless,
      description: Susceptibility of a fed fly, source: A copy of the Warwick code; range assumed}
   B_V:
     {value: 0.0505, unit: 1/day,
@@ -102,17 +102,17 @@ parameters:
     {value: 1/27, unit: 1/day,
      description: Development rate of pupae, source: A copy of the Warwick code}
   p_surv:
-    {value: 0.75,
+    {value: 0.75, unit: dimensionless,
      description: Survival of pupae, source: A copy of the Warwick code}
   cost_screen:
     {value: 2, unit: dollars,
-     description: Cost of screening a person, source: Assumed; the setting is made up}
+     description: Cost of screening a person, source: Made up; assumed}
   cost_targets:
     {value: 1e5, unit: dollars,
-     description: Cost of targets for a year, source: Assumed; the setting is made up}
+     description: Cost of targets for a year, source: Made up; assumed}
   cost_infection:
     {value: 500, unit: dollars,
-     description: Loss for each infection, source: Assumed; the setting is made up}
+     description: Loss for each infection, source: Made up; assumed}
 
 define:
   k_V: mu_V / (xi^2 * p_surv * (p_surv * B_V / mu_V - 1))

@@ -17,7 +17,7 @@ def test_pages_have_no_error_broken_link_outside_request_or_sideways_scroll(ship
     from playwright.sync_api import sync_playwright
 
     pages = [shipped / "index.html", *shipped.glob("*/report.html")]
-    assert len(pages) == 6
+    assert len(pages) == 8
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=BROWSER)
         page = browser.new_page(viewport={"width": 360, "height": 740})
@@ -39,7 +39,9 @@ def test_pages_have_no_error_broken_link_outside_request_or_sideways_scroll(ship
         for path in pages[1:]:
             page.goto(path.as_uri())
             box = page.locator("#findings").bounding_box()
-            assert page.locator("#findings h2").count() == 4 and box["y"] + box["height"] < 800
+            screens = 1 + page.locator("#scenarios").count()
+            assert page.locator("#findings h2").count() == 4 * screens
+            assert box["y"] + box["height"] < 800 * screens
             assert 2 < page.pdf(format="A4").count(b"/Type /Page\n") <= 10
         browser.close()
     assert complaints == []
