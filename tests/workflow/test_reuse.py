@@ -6,7 +6,7 @@ import textwrap
 import tomllib
 
 from ruamel.yaml import YAML
-from support import ROOT, SIR, run, snakemake
+from support import ROOT, SIR, released_project, run, snakemake
 
 from hatgsa.jobs.steps import STEPS
 
@@ -74,8 +74,11 @@ def test_a_target_gets_only_what_it_needs_and_a_wrong_one_is_explained(tmp_path,
     assert "did you mean 'prcc-R0.png'" in printed
 
 
-def test_each_rule_names_the_tables_that_its_step_writes(upgraded, tmp_path):
-    summary = snakemake(tmp_path, "--summary", config=upgraded / "config.yaml")
+def test_each_rule_names_the_tables_that_its_step_writes(tmp_path):
+    config = YAML().load(released_project(tmp_path) / "config.yaml")
+    config["studies"]["sir"].update(scenarios={"now": {}, "less": {"beta": 0.2}}, shapley=True)
+    YAML().dump(config, tmp_path / "config.yaml")
+    summary = snakemake(tmp_path, "--summary")
     named = re.findall(r"results/sir/tables/(\w+)\.csv\t", summary)
     assert sorted(named) == sorted(name for step in STEPS.values() for name in step.tables)
 
