@@ -2,7 +2,7 @@ PYTHON ?= python3
 CORES ?= all
 BIN := .venv/bin
 
-.PHONY: install results test test-cluster test-lowest lint bench
+.PHONY: install results test test-cluster test-lowest lint docs bench
 
 install: .venv/installed
 
@@ -35,6 +35,9 @@ lint: install
 	$(BIN)/python -m mypy
 	$(BIN)/python -m snakefmt --check Snakefile workflow
 	$(BIN)/python -m snakemake --lint
+
+docs: install
+	$(BIN)/python -m mkdocs build --strict
 
 # A peer that cannot be installed is skipped by name. numbalsoda needs gfortran.
 bench: install

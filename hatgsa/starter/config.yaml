@@ -15,4 +15,4 @@ studies:                         # each study gets a folder and a report
     # time_course: {end: 365}
     # sweeps: true
     # scenarios: {now: {}, halved: {beta: 0.15}}
-    # draws: posterior.csv
+    # draws: posterior.csv       # of a fit; remove `lhs` above to run every row

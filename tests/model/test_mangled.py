@@ -74,6 +74,7 @@ def test_mangled_tables(write, seed):
 @pytest.mark.parametrize("seed", [3])
 def test_mangled_configs(write, seed):
     write(SIR)
+    write("beta\n" + "".join(f"{0.1 + row / 1e5}\n" for row in range(8192)), "posterior.csv")
     config = (ROOT / "hatgsa/starter/config.yaml").read_text()
     config = re.sub(r"(?m)^    # (?![A-Z])", "    ", config)  # with every option turned on
     assert read_studies(write(config, "config.yaml"))[0].spec.sweeps
