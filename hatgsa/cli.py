@@ -1,5 +1,6 @@
 """The `hatgsa` command."""
 
+import gc
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -114,6 +115,7 @@ def run(
 
 
 def main() -> None:
+    gc.set_threshold(200_000)  # imports and formulas make many objects that are not garbage
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     try:

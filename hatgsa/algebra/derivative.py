@@ -21,6 +21,13 @@ def jacobian(roots: Sequence[Expr], names: Sequence[str], *, from_below: bool = 
         if node.op == "add":  # long sums are most of a large model
             left, right = inner
             slopes[node] = left | {j: left[j] + d if j in left else d for j, d in right.items()}
+        elif node.op == "sub":
+            left, right = inner
+            slopes[node] = left | {j: left.get(j, ZERO) - d for j, d in right.items()}
+        elif node.op == "mul":
+            a, b = node.args
+            left = slopes[node] = {j: d * b for j, d in inner[0].items()}
+            left.update({j: left[j] + a * d if j in left else a * d for j, d in inner[1].items()})
         else:
             slopes[node] = seeds.get(node) or {
                 j: _chain(node, [slope.get(j, ZERO) for slope in inner], from_below)
@@ -39,12 +46,8 @@ def _chain(node: Expr, inner: list[Expr], from_below: bool) -> Expr:
     da, db = inner[0], inner[-1]
     larger, smaller = ("min", "max") if from_below else ("max", "min")
     match node.op:
-        case "sub":
-            return da - db
         case "neg":
             return -da
-        case "mul":
-            return da * b + a * db
         case "inv" | "inv0":
             return -(node * (node * da))
         case "exp":

@@ -9,8 +9,9 @@ import itertools
 import math
 import operator
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any
-from weakref import WeakValueDictionary
+from weakref import ref
 
 import numpy as np
 
@@ -62,7 +63,7 @@ WITHOUT_NOISE = {
 }
 
 
-_nodes: WeakValueDictionary[tuple[Any, ...], "Expr"] = WeakValueDictionary()
+_nodes: dict[tuple[Any, ...], ref["Expr"]] = {}  # a WeakValueDictionary takes twice as long
 _serials = itertools.count()
 
 
@@ -94,8 +95,11 @@ class Expr:
 
 
 def _node(op: str, args: tuple[Expr, ...] = (), name: str = "", value: float = 0.0) -> Expr:
-    key = (op, name, value, *(arg.serial for arg in args))
-    return _nodes.get(key) or _nodes.setdefault(key, Expr(op, args, name, value))
+    key = (op, name, value, *[arg.serial for arg in args])
+    if (known := _nodes.get(key)) and (node := known()):
+        return node
+    node = Expr(op, args, name, value)
+    return _nodes.setdefault(key, ref(node, partial(_nodes.pop, key)))() or node
 
 
 def constant(value: float) -> Expr:
@@ -113,13 +117,19 @@ JUMPS = ("floor", "ceil", "mod")
 COMPARISONS = ("lt", "le", "eq")
 
 
+def _folded(op: str, *numbers: float) -> float:
+    if op in ("add", "sub", "mul", "neg"):  # which never raise
+        return NUMPY[op](*numbers)
+    with np.errstate(all="ignore"):
+        return NUMPY[op](*map(np.float64, numbers))
+
+
 def apply(op: str, *operands: Expr | float) -> Expr:
     """The node for an operation, with constants folded and zeros and ones removed."""
-    args = tuple(x if isinstance(x, Expr) else constant(x) for x in operands)
-    if all(arg.op == "const" for arg in args):
-        with np.errstate(all="ignore"):
-            return constant(NUMPY[op](*(np.float64(arg.value) for arg in args)))
+    args = tuple([x if type(x) is Expr else constant(x) for x in operands])  # type: ignore[arg-type]
     a, b = args[0], args[-1]
+    if a.op == b.op == "const" and all(arg.op == "const" for arg in args):
+        return constant(_folded(op, *[arg.value for arg in args]))
     if op == "add" and ZERO in args:
         return b if a is ZERO else a
     if op == "sub" and (ZERO in args or a is b):
@@ -180,14 +190,15 @@ def total(terms: Iterable[Expr]) -> Expr:
 def walk(roots: Iterable[Expr]) -> list[Expr]:
     """Every node under `roots` once, arguments first."""
     order: dict[Expr, None] = {}
-    stack = [(root, False) for root in reversed(list(roots))]
-    while stack:
-        node, ready = stack.pop()
-        if ready:
-            order[node] = None
-        elif node not in order:
-            stack.append((node, True))
-            stack.extend((arg, False) for arg in reversed(node.args))
+    for root in roots:
+        stack = [] if root in order else [root]
+        while stack:
+            for arg in stack[-1].args:
+                if arg not in order:
+                    stack.append(arg)
+                    break
+            else:
+                order[stack.pop()] = None
     return list(order)
 
 
@@ -199,7 +210,7 @@ def depending_on(roots: Iterable[Expr], names: Iterable[str]) -> set[Expr]:
     """The nodes under `roots` whose value depends on any of `names`."""
     found = {symbol(name) for name in names}
     for node in walk(roots):
-        if any(arg in found for arg in node.args):
+        if not found.isdisjoint(node.args):
             found.add(node)
     return found
 
@@ -213,18 +224,23 @@ def rewrite(roots: Sequence[Expr], rule: Callable[[Expr], Expr]) -> list[Expr]:
 
 
 def substitute(roots: Sequence[Expr], values: Mapping[str, Expr]) -> list[Expr]:
-    return swap(roots, {symbol(name): values[name] for name in names_in(*roots) if name in values})
+    nodes = walk(roots)
+    found = {x: values[x.name] for x in nodes if x.op == "symbol" and x.name in values}
+    return _swapped(roots, nodes, found) if found else list(roots)
 
 
 def swap(roots: Sequence[Expr], parts: Mapping[Expr, Expr]) -> list[Expr]:
     """With those parts replaced, the outermost first."""
-    new: dict[Expr, Expr] = {}
-    for node in walk(roots):
-        if node in parts or not node.args:
-            new[node] = parts.get(node, node)
-        else:
-            new[node] = apply(node.op, *(new[arg] for arg in node.args))
-    return [new[root] for root in roots]
+    return _swapped(roots, walk(roots), parts)
+
+
+def _swapped(roots: Sequence[Expr], nodes: list[Expr], parts: Mapping[Expr, Expr]) -> list[Expr]:
+    new = dict(parts)  # only what changes
+    unchanged = new.keys().isdisjoint
+    for node in nodes:
+        if not unchanged(node.args) and node not in new:
+            new[node] = apply(node.op, *[new.get(arg, arg) for arg in node.args])
+    return [new.get(root, root) for root in roots]
 
 
 def outermost(roots: Iterable[Expr], wanted: Callable[[Expr], bool]) -> list[Expr]:
@@ -244,8 +260,9 @@ def allow_empty(roots: Sequence[Expr], states: Iterable[str]) -> list[Expr]:
     new: dict[Expr, Expr] = {}
     for node in walk(roots):
         op = "inv0" if node.op == "inv" and node in moving else node.op
-        new[node] = apply(op, *(new[arg] for arg in node.args)) if node.args else node
-    return [new[root] for root in roots]
+        if op != node.op or not new.keys().isdisjoint(node.args):
+            new[node] = apply(op, *[new.get(arg, arg) for arg in node.args])
+    return [new.get(root, root) for root in roots]
 
 
 class Program:
@@ -255,11 +272,16 @@ class Program:
         roots = list(roots)
         nodes = walk(roots)
         slot = {node: i for i, node in enumerate(nodes)}
-        self.steps = [(n.op, n.name or n.value, tuple(slot[a] for a in n.args)) for n in nodes]
+        self.steps = [(n.op, n.name or n.value, tuple([slot[a] for a in n.args])) for n in nodes]
         self.results = [slot[root] for root in roots]
 
     def __call__(self, values: Mapping[Any, Any], operations: Operations = NUMPY) -> list[Any]:
         """Evaluate with NumPy scalars or arrays, or with whatever `operations` work on."""
+        slots = self.slots(values, operations)
+        return [slots[i] for i in self.results]
+
+    def slots(self, values: Mapping[Any, Any], operations: Operations = NUMPY) -> list[Any]:
+        """The value of every step."""
         slots: list[Any] = []
         with np.errstate(all="ignore"):
             for op, leaf, args in self.steps:
@@ -269,7 +291,7 @@ class Program:
                     slots.append(operations[op](*[slots[i] for i in args]))
                 else:
                     slots.append(values[leaf] if op == "symbol" else operations[op](leaf))
-        return [slots[i] for i in self.results]
+        return slots
 
     def array(
         self, values: Mapping[str, Any], *shape: int, operations: Operations = NUMPY

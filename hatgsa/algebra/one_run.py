@@ -1,53 +1,78 @@
-"""Formulas for one run, read many times over, as SciPy does."""
+"""Formulas for one run, read many times over, as SciPy does.
 
-import operator
+They become a Python function, built as a syntax tree from the graph's numbered steps: no name or
+text from a model enters it. It shares nothing with the compiler of kernels, which SciPy audits.
+"""
+
+import ast
 from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
+from types import CodeType, FunctionType
 from typing import Any
 
 import numpy as np
 
 from hatgsa.algebra.expression import NUMPY, Program
 
-_PLAIN = {"add": operator.add, "sub": operator.sub, "mul": operator.mul}  # these never raise
+_PLAIN = {"add": ast.Add(), "sub": ast.Sub(), "mul": ast.Mult()}  # these never raise
+
+
+def _by_numpy(op: str) -> Callable[..., float]:
+    def work(*numbers: float) -> float:
+        with np.errstate(all="ignore"):
+            return float(NUMPY[op](*map(np.float64, numbers)))
+
+    return work
+
+
+_FUNCTIONS = {op: _by_numpy(op) for op in NUMPY} | {
+    "neg": lambda x: -x,
+    "inv0": lambda x: 1 / x if x else 0.0,
+}
+
+
+@lru_cache(maxsize=16)
+def _translate(program: Program, moving: tuple[str, ...]) -> tuple[Callable[..., Any], list[int]]:
+    """A function of the moving symbols and then of some fixed steps, and which steps those are."""
+    places = {name: f"m{i}" for i, name in enumerate(moving)}
+    names = {
+        slot: places[str(leaf)]
+        for slot, (op, leaf, _) in enumerate(program.steps)
+        if op == "symbol" and leaf in places
+    }
+    fixed: dict[int, None] = {}
+    body: list[ast.stmt] = []
+
+    def read(slot: int) -> ast.expr:
+        if slot not in names:
+            fixed[slot] = None
+        return ast.Name(names.get(slot, f"v{slot}"), ast.Load())
+
+    for slot, (op, _, args) in enumerate(program.steps):
+        if not names.keys().isdisjoint(args):
+            operands, names[slot] = list(map(read, args)), f"v{slot}"
+            value = (
+                ast.BinOp(operands[0], _PLAIN[op], operands[1])
+                if op in _PLAIN
+                else ast.Call(ast.Name(op, ast.Load()), operands, [])
+            )
+            body.append(ast.Assign([ast.Name(names[slot], ast.Store())], value))
+    body.append(ast.Return(ast.List(list(map(read, program.results)), ast.Load())))
+    module = ast.parse("def formulas(): pass")
+    assert isinstance(function := module.body[0], ast.FunctionDef)
+    function.args.args = [ast.arg(x) for x in (*places.values(), *(f"v{i}" for i in fixed))]
+    function.body = body
+    parts = compile(ast.fix_missing_locations(module), "<formulas>", "exec").co_consts
+    return FunctionType(next(x for x in parts if isinstance(x, CodeType)), _FUNCTIONS), list(fixed)
 
 
 class OneRun:
     """A program as a function of some symbols. What depends on none of them is worked out once."""
 
     def __init__(self, program: Program, values: Mapping[str, Any], moving: Sequence[str]) -> None:
-        self.count, places = len(moving), {name: i for i, name in enumerate(moving)}
-        self.slots = [0.0] * self.count
-        self.plan: list[tuple[Callable[[Any, Any], float], int, int, int]] = []
-        where: list[int] = []
-        moves = set(range(self.count))
-        with np.errstate(all="ignore"):
-            for op, leaf, args in program.steps:
-                if op == "symbol" and leaf in places:
-                    where.append(places[str(leaf)])
-                    continue
-                own, work = [where[i] for i in args], _PLAIN.get(op)
-                where.append(slot := len(self.slots))
-                self.slots.append(
-                    0.0 if args else float(values[str(leaf)] if op == "symbol" else leaf)
-                )
-                if not args:
-                    continue
-                work = work or self._by_numpy(op, own)
-                if moves.isdisjoint(own):
-                    self.slots[slot] = work(self.slots[own[0]], self.slots[own[-1]])
-                else:
-                    moves.add(slot)
-                    self.plan.append((work, slot, own[0], own[-1]))
-        self.results = [where[i] for i in program.results]
-
-    def _by_numpy(self, op: str, places: list[int]) -> Callable[[Any, Any], float]:
-        work, slots = NUMPY[op], self.slots
-        return lambda _, __: float(work(*[np.float64(slots[i]) for i in places]))
+        self._function, fixed = _translate(program, tuple(moving))
+        slots = program.slots({**values, **dict.fromkeys(moving, np.float64(1))})
+        self._fixed = [float(slots[i]) for i in fixed]
 
     def __call__(self, numbers: list[float]) -> np.ndarray:
-        slots = self.slots
-        slots[: self.count] = numbers
-        with np.errstate(all="ignore"):
-            for work, slot, first, last in self.plan:
-                slots[slot] = work(slots[first], slots[last])
-        return np.array([slots[i] for i in self.results])
+        return np.array(self._function(*numbers, *self._fixed))

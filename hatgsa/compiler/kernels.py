@@ -6,6 +6,7 @@ from operator import and_
 
 from hatgsa.algebra.system import System
 from hatgsa.compiler import rosenbrock
+from hatgsa.compiler.explicit import ExplicitStepper
 from hatgsa.compiler.lanes import LANES, Code, Lane, Value, add_up, dot
 from hatgsa.compiler.stepper import OVERDRAWN, Layout, Stepper
 from hatgsa.compiler.stops import go_round, pass_stops, stop_fields
@@ -25,19 +26,28 @@ def settling_layout(system: System) -> Layout:
             # A return crosses the plane through `anchor` along `normal`, nearer than 1/`closeness`.
             **{"normal": n, "plane": 1, "anchor": n + groups, "closeness": n + groups},
             **{"returns": 1, "first_return": 1, "last_return": 1},
+            # By how many of its latest explicit steps it has seemed stiff.
+            "strain": 1,
         },
     )
 
 
 def write_settling(layout: Layout) -> Code:
-    stepper = Stepper(layout)
+    return _settling(Stepper(layout))
+
+
+def write_explicit_settling(layout: Layout) -> Code:
+    return _settling(ExplicitStepper(layout))
+
+
+def _settling(stepper: Stepper) -> Code:
     field = stepper.field
     with stepper.stepping():
         stepper.attempt()
         accepted, t = stepper.accepted, field["t"][0]
 
-        carried = rosenbrock.carry(list(field["error"]), stepper.h, stepper.lu.solve)
-        error = [e + stages[-1] for e, stages in zip(carried, stepper.stages, strict=True)]
+        carried = stepper.carried(list(field["error"]))
+        error = [e + new for e, new in zip(carried, stepper.errors, strict=True)]
         field["error"].write(map(accepted.select, error, field["error"]))
         shares = (abs(e) * weight for e, weight in zip(error, stepper.per_size, strict=True))
         doubt = reduce(Value.at_least, shares).at_most(1e30)
@@ -54,7 +64,7 @@ def write_settling(layout: Layout) -> Code:
             abs(after - before) * weight
             for before, after, weight in zip(stepper.y, stepper.new, stepper.per_size, strict=True)
         ]
-        for g, group in enumerate(layout.system.groups):
+        for g, group in enumerate(stepper.system.groups):
             for i in group:  # in a trough, only the direction matters
                 falling = (stepper.shift[i] < 0).select(0, 1)
                 changes[i] = stepper.hidden[g].select(falling, changes[i])
@@ -70,13 +80,17 @@ def _count_returns(stepper: Stepper) -> None:
     crosses = stepper.accepted & (before < 0) & (after >= 0) & (field["t"][0] > 0)
     with stepper.code.when(crosses.any()):
         curves = stepper.curves()
-        height = [before, after, *(dot(field["normal"], (c[k] for c in curves)) for k in (2, 3, 4))]
+        height = [
+            before,
+            after,
+            *(dot(field["normal"], x) for x in [*zip(*curves, strict=True)][2:]),
+        ]
         theta = before / (before - after)
         for _ in range(4):
-            value = rosenbrock.along(height, theta)
-            slope = (rosenbrock.along(height, theta + 1e-5) - value) * 1e5
+            value = stepper.along(height, theta)
+            slope = (stepper.along(height, theta + 1e-5) - value) * 1e5
             theta = (theta - value / slope).at_least(0).at_most(1)
-        point = [rosenbrock.along(curve, theta) for curve in curves]
+        point = [stepper.along(curve, theta) for curve in curves]
         depths = stepper.depths(theta)
         for g, total in enumerate(stepper.totals(point)):
             depth = add_up(depths[k] for k in (g, *stepper.system.around[g]))

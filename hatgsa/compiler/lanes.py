@@ -14,8 +14,10 @@ from typing import Any
 from llvmlite import ir
 
 from hatgsa.algebra.expression import NUMPY, Operations
+from hatgsa.compiler.processor import host, lanes_for
 
-LANES = 16
+LANES = lanes_for(host()[2])
+_FEW = 16  # turns of a loop that are written out
 
 REAL, INTEGER = ir.DoubleType(), ir.IntType(64)
 VECTOR = ir.VectorType(REAL, LANES)
@@ -153,15 +155,22 @@ def dot(weights: Iterable[Any], values: Iterable[Any]) -> Value:
 
 
 class Memory:
-    """An array of single numbers or of lanes, at an address."""
+    """An array of single numbers or of lanes, `offset` entries past a pointer.
 
-    def __init__(self, code: "Code", address: Any, kind: Any, length: int = 0) -> None:
-        self.code, self.address, self.kind, self.length = code, address, kind, length
+    Without a pointer it is in the kernel's room for work, which every routine can reach.
+    """
+
+    def __init__(
+        self, code: "Code", pointer: Any, kind: Any, length: int = 0, offset: int = 0
+    ) -> None:
+        self.code, self.pointer, self.kind = code, pointer, kind
+        self.length, self.offset = length, offset
 
     def _pointer(self, index: Any) -> Any:
-        builder = self.code.builder
-        start = builder.inttoptr(self.address, self.kind.as_pointer())
-        return builder.gep(start, [self.code.convert(index, INTEGER)])
+        if self.offset:
+            index = index + self.offset
+        start = self.pointer or self.code.work
+        return self.code.builder.gep(start, [self.code.convert(index, INTEGER)])
 
     def __getitem__(self, index: Any) -> Value:
         return Value(self.code, self.code.builder.load(self._pointer(index), align=8))
@@ -177,11 +186,14 @@ class Memory:
             self[i] = value
 
     def part(self, start: Any, length: int = 0, kind: Any = None) -> "Memory":
-        address = self.code.builder.ptrtoint(self._pointer(start), INTEGER)
-        return Memory(self.code, address, kind or self.kind, length)
+        if not kind and not isinstance(start, Value):
+            return Memory(self.code, self.pointer, self.kind, length, self.offset + start)
+        kind = kind or self.kind
+        pointer = self.code.builder.bitcast(self._pointer(start), kind.as_pointer())
+        return Memory(self.code, pointer, kind, length)
 
     def lane(self, lane: Value) -> "Lane":
-        return Lane(Memory(self.code, self.address, REAL), lane)
+        return Lane(self.part(0, kind=REAL), lane)
 
 
 class Lane:
@@ -205,9 +217,9 @@ class Code:
         signature = ir.FunctionType(ir.VoidType(), [INTEGER])
         function = ir.Function(self.module, signature, "kernel")
         self.builder = ir.IRBuilder(function.append_basic_block())
-        passed = Memory(self, function.args[0], INTEGER)
+        passed = self._at(function.args[0], INTEGER)
         self.argument = {name: passed[i] for i, name in enumerate(["work", *arguments])}
-        self._work = self.array("work", VECTOR)
+        self.work = self.array("work", VECTOR).pointer
         self.cells = 0
         self.operations: Operations = {
             **{op: NUMPY[op] for op in ("add", "sub", "mul", "neg", "inv", "div")},
@@ -248,12 +260,15 @@ class Code:
         return Value(self, packed)
 
     def array(self, argument: str, kind: Any = REAL) -> Memory:
-        return Memory(self, self.argument[argument].ir, kind)
+        return self._at(self.argument[argument].ir, kind)
+
+    def _at(self, address: Any, kind: Any) -> Memory:
+        return Memory(self, self.builder.inttoptr(address, kind.as_pointer()), kind)
 
     def reserve(self, length: int) -> Memory:
-        """Room for `length` values of lanes. Call this outside any branch or loop."""
+        """Room for `length` values of lanes, which start as 0."""
         self.cells += length
-        return self._work.part(self.cells - length, length)
+        return Memory(self, None, VECTOR, length, self.cells - length)
 
     def table(self, entries: Sequence[int]) -> Callable[[Value], Value]:
         """A lookup in a constant list of indices."""
@@ -268,17 +283,16 @@ class Code:
 
         return look_up
 
-    def routine(self, body: Callable[..., None], *arrays: Memory) -> Callable[[], None]:
-        """Write `body(*arrays)` once, as a function of its own, and return a way to call it."""
-        signature = ir.FunctionType(ir.VoidType(), [INTEGER] * len(arrays))
+    def routine(self, body: Callable[[], None]) -> Callable[[], None]:
+        """Write `body()` once, as a function of its own, and return a way to call it."""
+        signature = ir.FunctionType(ir.VoidType(), [self.work.type])
         function = ir.Function(self.module, signature, self.module.get_unique_name("routine"))
-        function.linkage = "internal"
-        outer, self.builder = self.builder, ir.IRBuilder(function.append_basic_block())
-        pairs = zip(function.args, arrays, strict=True)
-        body(*(Memory(self, address, array.kind, array.length) for address, array in pairs))
+        function.linkage, outer = "internal", (self.builder, self.work)
+        self.builder, self.work = ir.IRBuilder(function.append_basic_block()), function.args[0]
+        body()
         self.builder.ret_void()
-        self.builder = outer
-        return lambda: self.builder.call(function, [array.address for array in arrays])
+        self.builder, self.work = outer
+        return lambda: self.builder.call(function, [self.work])
 
     def when(self, condition: Value) -> Any:
         return self.builder.if_then(condition.ir)
@@ -309,6 +323,44 @@ class Code:
             only_while(Value(self, index) < stop)
             yield Value(self, index)
             index.add_incoming(self.builder.add(index, INTEGER(step)), self.builder.block)
+
+    def indices(self, count: int) -> Iterator[Any]:
+        """Those of range(count): each in turn if they are few, or else once, as that of a loop."""
+        if count <= _FEW:
+            yield from range(count)
+        else:
+            with self.count(0, count) as index:
+                yield index
+
+    def fold(
+        self,
+        span: tuple[Any, Any, int],
+        first: Sequence[Value],
+        body: Callable[..., Sequence[Value]],
+    ) -> Sequence[Value]:
+        """What `values = body(index, values)` ends with, over range(*span), kept in registers."""
+        start, stop, step = span
+        if isinstance(stop, int) and len(range(*span)) <= _FEW:
+            return reduce(lambda values, index: body(index, values), range(*span), first)
+        firsts, before = [Value(self, self.convert(start, INTEGER)), *first], self.builder.block
+        with self.repeat() as only_while:
+            index, *values = (Value(self, self.builder.phi(x.ir.type)) for x in firsts)
+            only_while(index < stop)
+            nexts = index + step, *body(index, values)
+            for variable, old, new in zip((index, *values), firsts, nexts, strict=True):
+                variable.ir.add_incoming(old.ir, before)
+                variable.ir.add_incoming(new.ir, self.builder.block)
+        return values
+
+    def sum(self, term: Callable[[Value], Value], start: Value, stop: Value) -> Value:
+        """Over range(start, stop), in halves that overlap. It reads `term(start)` in any case."""
+        odd = (stop - start) & 1
+        halves = (odd > 0).select(term(start), 0), self.number(0)
+        return add_up(
+            self.fold(
+                (start + odd, stop, 2), halves, lambda i, x: (term(i) + x[0], term(i + 1) + x[1])
+            )
+        )
 
     def finish(self) -> str:
         self.builder.ret_void()

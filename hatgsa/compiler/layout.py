@@ -1,6 +1,7 @@
 """A system's formulas for a kernel, and the fields of a run's record."""
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from itertools import chain
 
 from hatgsa.algebra.derivative import jacobian
@@ -16,10 +17,13 @@ from hatgsa.algebra.expression import (
     total,
     walk,
 )
+from hatgsa.algebra.sharing import factors_apart, with_unknowns
 from hatgsa.algebra.switches import TIME
 from hatgsa.algebra.system import System
+from hatgsa.compiler.sparse_lu import Elimination
 
 _ANY = constant(0.37)  # a size at which no rate is 0 by chance
+_MOST_UNROLLED = 1500  # operations in one factorisation, solve and evaluation of the rates
 
 
 class Layout:
@@ -37,9 +41,15 @@ class Layout:
     ) -> None:
         self.system, timed = system, system.timed
         drifts = jacobian(system.formulas, [TIME] * timed)
+        rates, slopes, shared = system.formulas, system.slopes, dict[str, Expr]()
+        self.is_small = _is_small(system)  # so that a step can be straight-line code
+        if not self.is_small:
+            names = [*system.states, *system.inputs, TIME]
+            rates, shared = with_unknowns(factors_apart(rates, names), system.states)
+            slopes = jacobian([*rates, *shared.values()], [*system.states, *shared])
         parts = [
-            system.formulas,
-            [-slope for slope in system.slopes.values()],
+            [*rates, *shared.values()],
+            [-slope for slope in slopes.values()],
             extra,
             list(drifts.values()),
             *(
@@ -48,9 +58,10 @@ class Layout:
             ),
         ]
         roots = list(chain(*parts))
-        moving = depending_on(roots, [*system.states, *system.inputs, *[TIME] * timed])
+        moving = depending_on(roots, [*system.states, *shared, *system.inputs, *[TIME] * timed])
         new = {symbol(name): symbol(f"y {i}") for i, name in enumerate(system.states)}
         new |= {symbol(name): symbol(f"inputs {i}") for i, name in enumerate(system.inputs)}
+        new |= {symbol(name): symbol(f"shared {i}") for i, name in enumerate(shared)}
         new |= {symbol(TIME): symbol("t 0")} if timed else {}
         constants: list[Expr] = []
 
@@ -64,8 +75,9 @@ class Layout:
             if node in moving and node.args:
                 new[node] = apply(node.op, *map(translate, node.args))
         own = [list(map(translate, part)) for part in parts]
-        self.rates, self.extra = own[0], dict(zip(extra, own[2], strict=True))
-        self.minus_slopes = dict(zip(system.slopes, own[1], strict=True))
+        self.rates, self.shared = own[0][: system.size], own[0][system.size :]
+        self.extra = dict(zip(extra, own[2], strict=True))
+        self.minus_slopes = dict(zip(slopes, own[1], strict=True))
         self.drifts = dict(zip((i for i, _ in drifts), own[3], strict=True))
         self.jumps, self.rate_feeds, self.jump_feeds = own[4:] or [[]] * 3
         self.constants = Program(constants)
@@ -81,9 +93,21 @@ class Layout:
             self.width += size
         program = Program(chain(*own))
         self.identity = (
-            *(program.steps, program.results, list(system.slopes), list(drifts)),
+            *(program.steps, program.results, list(slopes), list(drifts), self.is_small),
             *(system.groups, system.signed, timed, sizes, shape),
         )
+
+    @cached_property
+    def elimination(self) -> Elimination:
+        return Elimination(self.system.size + len(self.shared), self.minus_slopes)
+
+
+def _is_small(system: System) -> bool:
+    room = _MOST_UNROLLED - len(system.rate_program.steps)
+    if len(system.slopes) > room:
+        return False
+    plan = Elimination(system.size, system.slopes)
+    return plan.work + len(plan.places) <= room
 
 
 def _feeds(changes: Sequence[Expr], system: System) -> list[Expr]:

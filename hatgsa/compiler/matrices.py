@@ -3,9 +3,10 @@
 LAPACK takes them one at a time, which would cost several times more than the integration.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache, reduce
+from itertools import product
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from hatgsa.compiler.native import Kernel, load_kernel
 
 _EXACT = 56  # squarings after which ‖M^k‖^(1/k) is the spectral radius, to rounding
 _PROOF = 28  # squarings within which rounding cannot make a neutral matrix look stable
-_TILE = 6  # entries of a product summed side by side
+_ROWS, _COLUMNS = 3, 4  # of the entries of a product that are summed side by side, in registers
 
 
 def solve(matrix: np.ndarray, right: np.ndarray) -> np.ndarray:
@@ -64,13 +65,13 @@ def _write_solve(n: int, columns: int) -> Code:
     a = code.reserve(n * width)
     with _each_group_of_runs(code) as entry:
         with code.count(0, n) as i:
-            for j in range(n):
+            for j in code.indices(n):
                 a[i * width + j] = entry("matrix", i * n + j)[0]
-            for j in range(columns):
+            for j in code.indices(columns):
                 a[i * width + n + j] = entry("right", i * columns + j)[0]
         _eliminate(code, a, n, width)
         with code.count(0, n) as i:
-            for j in range(columns):
+            for j in code.indices(columns):
                 entry("out", i * columns + j)[0] = a[i * width + n + j]
     return code
 
@@ -105,31 +106,38 @@ class _Squaring:
     """A matrix that is squared again and again, and the sum of its entries' sizes."""
 
     def __init__(self, code: Code, n: int) -> None:
-        self.code, self.n, self.tile = code, n, -(-n // -(-n // _TILE))
-        self.width = -(-n // self.tile) * self.tile  # spare columns stay 0
-        self.power, self.copy = code.reserve(n * self.width), code.reserve(n * self.width)
+        self.code, self.n, self.rows, self.columns = code, n, min(n, _ROWS), min(n, _COLUMNS)
+        self.width = -(-n // self.columns) * self.columns  # spare rows and columns stay 0
+        self.power, self.copy = (code.reserve((n + self.rows) * self.width) for _ in range(2))
         self.norm = code.reserve(1)
 
     def load(self, entry: Callable[[Value, int], Value]) -> None:
         self.norm[0] = 0
         with self.code.count(0, self.n) as i:
-            row = [entry(i, j) for j in range(self.n)]
-            self.power.part(i * self.width).write(row)
-            self.norm[0] = self.norm[0] + add_up(map(abs, row))
+            for j in self.code.indices(self.n):
+                self.power[i * self.width + j] = value = entry(i, j)
+                self.norm[0] += abs(value)
 
     def square(self, scale: Value | float) -> None:
         code, n, width = self.code, self.n, self.width
         with code.count(0, n) as i:
-            self.copy.part(i * width).write(x * scale for x in self.power.part(i * width, n))
+            for j in code.indices(n):
+                self.copy[i * width + j] = self.power[i * width + j] * scale
         self.norm[0] = 0
-        with code.count(0, n) as i, code.count(0, n, self.tile) as j:
-            row, block = self.copy.part(i * width), self.copy.part(j)
-            sums = [row[0] * block[c] for c in range(self.tile)]
-            for k in range(1, n):
-                left = row[k]
-                sums = [total + left * block[k * width + c] for c, total in enumerate(sums)]
-            self.power.part(i * width + j).write(sums)
-            self.norm[0] = self.norm[0] + add_up(map(abs, sums))
+        with code.count(0, n, self.rows) as i, code.count(0, n, self.columns) as j:
+            rows, block = self.copy.part(i * width), self.copy.part(j)
+            places = list(product(range(self.rows), range(self.columns)))
+
+            def add_term(k: Value, sums: Sequence[Value]) -> list[Value]:
+                lefts, rights = rows.part(k), block.part(k * width)
+                pairs = zip(places, sums, strict=True)
+                return [lefts[r * width] * rights[c] + before for (r, c), before in pairs]
+
+            sums = code.fold((0, n, 1), [code.number(0)] * len(places), add_term)
+            corner = self.power.part(i * width + j)
+            for (r, c), entry in zip(places, sums, strict=True):
+                corner[r * width + c] = entry
+            self.norm[0] += add_up(map(abs, sums))
 
 
 def _write_radius(n: int) -> Code:
@@ -156,7 +164,8 @@ def _write_stable(n: int) -> Code:
         scale = -0.5 / (largest * least.at_least(1e-6 * largest)).apply("sqrt")
         with code.count(0, n) as i:
             row = a.part(i * (2 * n))
-            row.write([*(entry("matrix", i * n + j)[0] * scale for j in range(n)), *[0] * n])
+            for j in code.indices(n):
+                row[j], row[j + n] = entry("matrix", i * n + j)[0] * scale, 0
             row[i], row[i + n] = row[i] + 0.5, 1
         _eliminate(code, a, n, 2 * n)
         with code.count(0, n) as i:

@@ -6,7 +6,6 @@ import hashlib
 import os
 import threading
 from collections.abc import Callable
-from functools import cache
 from pathlib import Path
 
 import llvmlite
@@ -14,6 +13,7 @@ import llvmlite.binding as llvm
 import numpy as np
 
 from hatgsa.compiler.lanes import LANES, Code
+from hatgsa.compiler.processor import host, target
 from hatgsa.files import atomic, source_hash
 
 _lock = threading.Lock()
@@ -25,7 +25,7 @@ class Kernel:
 
     def __init__(self, machine_code: bytes, cells: int) -> None:
         self.cells = cells
-        self.engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target())
+        self.engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target())
         self.engine.add_object_file(llvm.ObjectFileRef.from_data(machine_code))
         self.engine.finalize_object()
         address = self.engine.get_function_address("kernel")
@@ -57,7 +57,8 @@ def load_kernel(identity: object, write: Callable[[], Code]) -> Kernel:
         identity,
         source_hash(*sorted(Path(__file__).parent.glob("*.py"))),
         llvmlite.__version__,
-        _processor(),
+        host(),
+        LANES,
     )
     name = hashlib.sha256(repr(facts).encode()).hexdigest()
     with _lock:
@@ -68,28 +69,12 @@ def load_kernel(identity: object, write: Callable[[], Code]) -> Kernel:
         return _loaded[name]
 
 
-@cache
-def _processor() -> tuple[str, str, str]:
-    llvm.initialize_native_target()
-    llvm.initialize_native_asmprinter()
-    try:
-        features = llvm.get_host_cpu_features().flatten()
-    except RuntimeError:  # not known on every system; the processor's name then implies them
-        features = ""
-    return llvm.get_process_triple(), llvm.get_host_cpu_name(), features
-
-
-def _target() -> llvm.TargetMachine:
-    triple, name, features = _processor()
-    return llvm.Target.from_triple(triple).create_target_machine(name, features, opt=2, jit=True)
-
-
 def _compile(code: Code) -> bytes:
-    target = _target()
+    machine = target()
     module = llvm.parse_assembly(code.finish())
-    module.triple, module.data_layout = target.triple, str(target.target_data)
+    module.triple, module.data_layout = machine.triple, str(machine.target_data)
     module.verify()
-    return code.cells.to_bytes(8) + target.emit_object(module)
+    return code.cells.to_bytes(8) + machine.emit_object(module)
 
 
 def _checksum(name: str, content: bytes) -> bytes:

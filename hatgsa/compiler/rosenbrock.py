@@ -90,9 +90,9 @@ def step(
     return [before + k[-1] for before, k in zip(point, stages, strict=True)], stages
 
 
-def curve(before: Any, after: Any, stages: Vector) -> list[Any]:
-    """The coefficients of one compartment's path through a step."""
-    return [before, after, *(dot(weights, stages) for weights in DENSE)]
+def bends(stages: Vector) -> list[Any]:
+    """After its two ends, the coefficients of one compartment's path through a step."""
+    return [dot(weights, stages) for weights in DENSE]
 
 
 def along(coefficients: Vector, theta: Any) -> Any:

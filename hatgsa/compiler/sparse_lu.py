@@ -6,12 +6,12 @@ therefore costs a rejected step, and no row exchange is needed.
 
 from collections.abc import Iterable, Mapping, Sequence
 from functools import reduce
-from itertools import chain
 from operator import xor
 
 import numpy as np
 
-from hatgsa.compiler.lanes import Code, Memory, Value
+from hatgsa.compiler.columns import Column
+from hatgsa.compiler.lanes import Code, Value
 
 Place = tuple[int, int]
 
@@ -25,12 +25,15 @@ class Elimination:
             filled[place] = True
         left = np.ones(size, dtype=bool)
         self.pivots: list[tuple[int, list[int], list[int]]] = []
+        down, across = filled.sum(axis=0), filled.sum(axis=1)  # among the rows and columns left
         for _ in range(size):
-            cost = (filled[left].sum(axis=0) - 1) * (filled[:, left].sum(axis=1) - 1)
-            pivot = int(np.argmin(np.where(left, cost, np.inf)))
+            pivot = int(np.argmin(np.where(left, (down - 1) * (across - 1), np.inf)))
             left[pivot] = False
             rows, columns = (np.flatnonzero(x & left) for x in (filled[:, pivot], filled[pivot]))
+            new = ~filled[np.ix_(rows, columns)]
             filled[np.ix_(rows, columns)] = True
+            down[columns] += new.sum(axis=0) - 1
+            across[rows] += new.sum(axis=1) - 1
             self.pivots.append((pivot, rows.tolist(), columns.tolist()))
         self.places = [(i, j) for i, j in np.argwhere(filled).tolist()]
         self.work = sum(len(rows) * len(columns) for _, rows, columns in self.pivots)
@@ -68,60 +71,79 @@ class UnrolledLU:
 class TabledLU:
     """The same arithmetic as loops over tables, so that a large system compiles in seconds.
 
-    The caller fills `matrix`, in which the entry at (i, j) is `slot[i, j]`.
+    The caller fills `matrix`, in which the entry at (i, j) is `slot[i, j]`. Rows past the first
+    `own` define shared parts: 1 is added to their diagonal, and their right side is 0.
     """
 
-    def __init__(self, code: Code, plan: Elimination) -> None:
-        self.code, self.size = code, len(plan.pivots)
-        self.slot = {place: i for i, place in enumerate(plan.places)}
-        self.matrix, self.x = code.reserve(len(self.slot)), code.reserve(self.size)
-        self.pivot = code.table([k for k, _, _ in plan.pivots])
-        self.diagonal = code.table([self.slot[k, k] for k, _, _ in plan.pivots])
-        below = [[(i, k) for i in rows] for k, rows, _ in plan.pivots]
-        beside = [[(k, j) for j in columns] for k, _, columns in plan.pivots]
-        self.first_row, self.first_column = (
-            code.table(np.cumsum([0, *map(len, lists)]).tolist()) for lists in (below, beside)
-        )
-        self.row = code.table([i for i, _ in chain(*below)])
-        self.column = code.table([j for _, j in chain(*beside)])
-        self.lower = code.table([self.slot[place] for place in chain(*below)])
-        self.upper = code.table([self.slot[place] for place in chain(*beside)])
-        span = range(self.size)
-        self.slot_at = code.table([self.slot.get((i, j), 0) for i in span for j in span])
-        self._factor = code.routine(self._write_factor, self.matrix)
-        self._solve = code.routine(self._write_solve, self.matrix, self.x)
+    def __init__(self, code: Code, plan: Elimination, own: int) -> None:
+        self.code, self.size, self.own = code, len(plan.pivots), own
+        self.matrix, self.x = code.reserve(len(plan.places)), code.reserve(self.size)
+        self.sign = code.reserve(1)
+        # Row by row, and within each in the order of the pivots.
+        rank = {k: place for place, (k, _, _) in enumerate(plan.pivots)}
+        before: dict[int, list[int]] = {k: [] for k in rank}
+        for k, rows, _ in plan.pivots:
+            for i in rows:
+                before[i].append(k)
+        lines = [
+            (k, before[k], sorted(columns, key=rank.__getitem__)) for k, _, columns in plan.pivots
+        ]
+        places = [(k, j) for k, left, right in lines for j in (*left, k, *right)]
+        self.slot = slot = {place: i for i, place in enumerate(places)}
+        ends = np.cumsum([0, *(len(left) + 1 + len(right) for _, left, right in lines)]).tolist()
+        self.start, self.pivot = code.table(ends), code.table(list(rank))
+        self.diagonal = code.table([slot[k, k] for k in range(self.size)])
+        self.end = code.table([ends[rank[k] + 1] for k in range(self.size)])
+        self.column = code.table([*(j for _, j in places), 0])  # an empty sum reads one too many
+        self._factor = code.routine(self._write_factor)
+        self._solve = code.routine(self._write_solve)
 
-    def factor(self, diagonal: Sequence[Value]) -> Value:
+    def factor(self, diagonal: Column) -> Value:
         """Add to the diagonal, factor, and return where the determinant is negative."""
-        slots = [self.slot[i, i] for i in range(self.size)]
-        for slot, addition in zip(slots, diagonal, strict=True):
-            self.matrix[slot] = self.matrix[slot] + addition
+        with self.code.count(0, self.own) as i:
+            self.matrix[self.diagonal(i)] += diagonal.at(i)
+        with self.code.count(self.own, self.size) as i:
+            self.matrix[self.diagonal(i)] += 1
         self._factor()
-        return reduce(xor, (self.matrix[slot] < 0 for slot in slots))
+        return self.sign[0] < 0
 
-    def solve(self, right: Sequence[Value]) -> list[Value]:
-        self.x.write(right)
+    def solve(self, right: Column) -> Column:
+        """The result holds only until the next."""
+        right.store(self.x.part(0, self.own))
+        with self.code.count(self.own, self.size) as i:
+            self.x[i] = 0
         self._solve()
-        return list(self.x)
+        return Column.of(self.x)
 
-    def _write_factor(self, a: Memory) -> None:
-        with self.code.count(0, self.size) as k:
-            a[self.diagonal(k)] = inverse = 1 / a[self.diagonal(k)]
-            with self.code.count(self.first_row(k), self.first_row(k + 1)) as r:
-                a[self.lower(r)] = multiplier = a[self.lower(r)] * inverse
-                row = self.row(r) * self.size
-                with self.code.count(self.first_column(k), self.first_column(k + 1)) as c:
-                    target = self.slot_at(row + self.column(c))
-                    a[target] = a[target] - multiplier * a[self.upper(c)]
+    def _write_factor(self) -> None:
+        """Each row is spread out in `x`, reduced by the rows before it, and put back."""
+        code, a, x, column = self.code, self.matrix, self.x, self.column
+        self.sign[0] = 1
+        with code.count(0, self.size) as turn:
+            first, middle = self.start(turn), self.diagonal(self.pivot(turn))
+            last = self.start(turn + 1)
+            with code.count(first, last) as entry:
+                x[column(entry)] = a[entry]
+            with code.count(first, middle) as entry:
+                k = column(entry)
+                a[entry] = multiplier = x[k] * a[self.diagonal(k)]
+                with code.count(self.diagonal(k) + 1, self.end(k)) as other:
+                    x[column(other)] -= multiplier * a[other]
+            with code.count(middle, last) as entry:
+                a[entry] = x[column(entry)]
+            self.sign[0] = (a[middle] < 0).select(-self.sign[0], self.sign[0])
+            a[middle] = 1 / a[middle]
 
-    def _write_solve(self, a: Memory, x: Memory) -> None:
-        with self.code.count(0, self.size) as k:
-            known = x[self.pivot(k)]
-            with self.code.count(self.first_row(k), self.first_row(k + 1)) as r:
-                x[self.row(r)] = x[self.row(r)] - a[self.lower(r)] * known
-        with self.code.count(0, self.size) as back:
-            k = self.size - 1 - back
-            i = self.pivot(k)
-            with self.code.count(self.first_column(k), self.first_column(k + 1)) as c:
-                x[i] = x[i] - a[self.upper(c)] * x[self.column(c)]
-            x[i] = x[i] * a[self.diagonal(k)]
+    def _write_solve(self) -> None:
+        code, a, x = self.code, self.matrix, self.x
+
+        def product(entry: Value) -> Value:
+            return a[entry] * x[self.column(entry)]
+
+        with code.count(0, self.size) as turn:
+            i = self.pivot(turn)
+            x[i] -= code.sum(product, self.start(turn), self.diagonal(i))
+        with code.count(0, self.size) as back:
+            i = self.pivot(self.size - 1 - back)
+            middle = self.diagonal(i)
+            x[i] = (x[i] - code.sum(product, middle + 1, self.end(i))) * a[middle]

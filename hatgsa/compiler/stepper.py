@@ -6,33 +6,29 @@ kept as a logarithm (`depth`). So a trough of any depth costs few steps and lose
 A group inside another is held that far below the other's level, and their depths add up.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import reduce
 from operator import and_, or_
 
-from hatgsa.algebra.expression import Expr, Program
+from hatgsa.algebra.expression import Program
 from hatgsa.compiler import rosenbrock
+from hatgsa.compiler.equations import Looped, Unrolled
 from hatgsa.compiler.lanes import INTEGER, LANES, Code, Memory, Value, add_up
 from hatgsa.compiler.layout import Layout
-from hatgsa.compiler.sparse_lu import Elimination, TabledLU, UnrolledLU
+from hatgsa.compiler.rosenbrock import Vector
 
-RUNNING, FINISHED, OUT_OF_STEPS, STALLED, UNBOUNDED, OVERDRAWN = range(6)
-
-_MOST_UNROLLED = 1500  # operations in one factorisation, solve and evaluation of the rates
-_PIECE = 200  # Jacobian entries in one routine: LLVM's time grows faster than a routine's length
-
-
-class _Symbols(dict):
-    """Loads a symbol such as "constants 3" from its array where it is used."""
-
-    def __missing__(self, name: str) -> Value:
-        field, index = name.split()
-        return self[field][int(index)]
+RUNNING, FINISHED, OUT_OF_STEPS, STALLED, UNBOUNDED, OVERDRAWN, STIFF = range(7)
 
 
 class Stepper:
-    """Writes the code for one step of every lane. Its attributes describe the step just tried."""
+    """Writes the code for one step of every lane. Its attributes describe the step just tried.
+
+    Its method is Rodas5P. A step counts as `worth` steps against a run's allowance.
+    """
+
+    order, worth = rosenbrock.ORDER, 1
+    along = staticmethod(rosenbrock.along)
 
     def __init__(self, layout: Layout, arguments: Sequence[str] = ()) -> None:
         self.layout, self.system = layout, layout.system
@@ -44,58 +40,8 @@ class Stepper:
         }
         self.run = code.reserve(1)
         self.taken = code.reserve(1).part(0, kind=INTEGER)
-        plan = Elimination(self.system.size, self.system.slopes)
-        self.rate_program = Program(layout.rates)
-        work = plan.work + len(plan.places) + len(self.rate_program.steps)
-        self.lu = UnrolledLU(code, plan) if work <= _MOST_UNROLLED else TabledLU(code, plan)
-        if isinstance(self.lu, TabledLU):
-            self._write_routines(self.lu)
-
-    def evaluate(self, program: Program, y: Sequence[Value], t: Value | None = None) -> list[Value]:
-        symbols = _Symbols(self.field, y=y, t=self.field["t"] if t is None else [t])
-        return program(symbols, self.code.operations)
-
-    def _write_routines(self, lu: TabledLU) -> None:
-        code = self.code
-        self.point, self.result = code.reserve(self.system.size), code.reserve(self.system.size)
-        self.time = code.reserve(1)
-
-        def routine(formulas: Mapping[int, Expr], target: Memory) -> Callable[[], None]:
-            def body(y: Memory, t: Memory, constants: Memory, inputs: Memory, out: Memory) -> None:
-                symbols = _Symbols(y=y, t=t, constants=constants, inputs=inputs)
-                results = Program(formulas.values())(symbols, code.operations)
-                for i, value in zip(formulas, results, strict=True):
-                    out[i] = value
-
-            return code.routine(
-                body, self.point, self.time, self.field["constants"], self.field["inputs"], target
-            )
-
-        entries = [(lu.slot[place], x) for place, x in self.layout.minus_slopes.items()]
-        pieces = (dict(entries[i : i + _PIECE]) for i in range(0, len(entries), _PIECE))
-        self.call_rates = routine(dict(enumerate(self.layout.rates)), self.result)
-        self.call_slopes = [routine(piece, lu.matrix) for piece in pieces]
-
-    def _true_rates(self, y: Sequence[Value], t: Value) -> list[Value]:
-        if isinstance(self.lu, UnrolledLU):
-            return self.evaluate(self.rate_program, y, t)
-        self.point.write(y)
-        self.time[0] = t
-        self.call_rates()
-        return list(self.result)
-
-    def _factor(self, diagonal: list[Value]) -> Value:
-        if isinstance(self.lu, TabledLU):
-            with self.code.count(0, self.lu.matrix.length) as slot:
-                self.lu.matrix[slot] = 0
-            for call in self.call_slopes:
-                call()
-            return self.lu.factor(diagonal)
-        slopes = self.layout.minus_slopes
-        matrix = dict(zip(slopes, self.evaluate(Program(slopes.values()), self.y), strict=True))
-        for i, addition in enumerate(diagonal):
-            matrix[i, i] = matrix[i, i] + addition if (i, i) in matrix else addition
-        return self.lu.factor(matrix)
+        self.equations = (Unrolled if layout.is_small else Looped)(code, layout, self.field)
+        self.evaluate = self.equations.evaluate
 
     @contextmanager
     def stepping(self) -> Iterator[None]:
@@ -125,20 +71,19 @@ class Stepper:
         return [add_up(y[i] for i in group) for group in self.system.groups]
 
     def attempt(self, longest: Value | None = None) -> None:
-        """Try a step. Sets `h`, `new`, `stages`, `per_size`, `accepted` and `factor`."""
+        """Try a step. Sets `h`, `new`, `errors`, `per_size`, `accepted` and `factor`."""
         field, groups = self.field, self.system.groups
         y = self.y = list(field["y"])
         t, h, rtol = field["t"][0], field["h"][0], field["rtol"][0]
-        f = self._true_rates(y, t)
+        equations = self.equations
+        self.start = equations.pack(y)
+        slopes = equations.rates(self.start, t)
+        f = equations.unpack(slopes) if groups else []
         h = h if longest is None else h.at_most(longest)
         self.hidden = [depth < 0 for depth in field["depth"]]
         self.growth: list[Value] = []
         shift: dict[int, Value] = {}  # the growth that holding takes out of each compartment
         shrink: dict[int, Value] = {}
-        self.shift = shift
-
-        def held(rates: Sequence[Value], at: Sequence[Value]) -> list[Value]:
-            return [r - shift[i] * at[i] if i in shift else r for i, r in enumerate(rates)]
 
         for g, (group, total) in enumerate(zip(groups, self.totals(y), strict=True)):
             change = add_up(f[i] - shift[i] * y[i] if i in shift else f[i] for i in group)
@@ -156,25 +101,18 @@ class Stepper:
 
         pivot = 1 / (rosenbrock.GAMMA * h)
         # A negative determinant means a step so long that it would skip or reverse real growth.
-        skips = self._factor([pivot + shift[i] if i in shift else pivot for i in range(len(y))])
-        times = {share: t + share * h for share in rosenbrock.SHARES}
-        drifts = self.layout.drifts
-        # An infinite slope in time, as of sqrt(t) at 0, is left to the error estimate.
-        slopes = ((abs(x) < 1e300).select(x, 0) for x in self.evaluate(Program(drifts.values()), y))
-        new, self.stages = rosenbrock.step(
-            y,
-            held(f, y),
-            h,
-            lambda at, share: held(self._true_rates(at, times[share]), at),
-            self.lu.solve,
-            dict(zip(drifts, slopes, strict=True)),
+        self.shift, self.shifts = shift, equations.pack_some(shift)
+        base = equations.pack([pivot] * len(y))
+        skips = equations.factor(
+            self.start, [x + self.shifts[i] if i in self.shifts else x for i, x in enumerate(base)]
         )
+        new = equations.unpack(self._step(self.held(slopes, self.start), h))
         self.per_size = [
             1 / (abs(after).at_least(abs(before)) + least)
             for before, after, least in zip(y, new, floor, strict=True)
         ]
-        errors = [k[-1] * weight for k, weight in zip(self.stages, self.per_size, strict=True)]
-        square = (add_up(e * e for e in errors) / (rtol * rtol * len(y))).at_most(1e30)
+        self.errors = self._errors()
+        square = (self.sum_of_squares(self.errors) / (rtol * rtol * len(y))).at_most(1e30)
         if not self.system.signed:
             shares = (after * weight for after, weight in zip(new, self.per_size, strict=True))
             skips |= reduce(Value.at_most, shares) < -10 * rtol
@@ -182,9 +120,36 @@ class Stepper:
         self.h, self.new, self._skips = h, new, skips
         self._judge(square)
 
+    def held(self, rates: Vector, at: Vector) -> Vector:
+        return [r - self.shifts[i] * at[i] if i in self.shifts else r for i, r in enumerate(rates)]
+
+    def _step(self, f: Vector, h: Value) -> Vector:
+        times = {share: self.field["t"][0] + share * h for share in rosenbrock.SHARES}
+        drifts = self.layout.drifts
+        slopes = self.evaluate(Program(drifts.values()), self.y)
+        new, self.stages = rosenbrock.step(
+            self.start,
+            f,
+            h,
+            lambda at, share: self.held(self.equations.rates(at, times[share]), at),
+            self.equations.solve,
+            # An infinite slope in time, as of sqrt(t) at 0, is left to the error estimate.
+            self.equations.pack_some(
+                {i: (abs(x) < 1e300).select(x, 0) for i, x in zip(drifts, slopes, strict=True)}
+            ),
+        )
+        return new
+
+    def _errors(self) -> list[Value]:
+        return self.equations.unpack([k[-1] for k in self.stages])
+
+    def sum_of_squares(self, errors: Sequence[Value]) -> Value:
+        shares = [e * weight for e, weight in zip(errors, self.per_size, strict=True)]
+        return add_up(share * share for share in shares)
+
     def _judge(self, square: Value) -> None:
         self._square, self.accepted = square, self.live & (square <= 1) & ~self._skips
-        factor = 0.9 * (square + 1e-30).rough_power(-0.5 / rosenbrock.ORDER)
+        factor = 0.9 * (square + 1e-30).rough_power(-0.5 / self.order)
         self.factor = factor.at_least(0.2).at_most(self._skips.select(0.4, 8))
 
     def demand(self, error: Value) -> None:
@@ -192,7 +157,14 @@ class Stepper:
         self._judge((error * error).at_least(self._square).at_most(1e30))
 
     def curves(self) -> list[list[Value]]:
-        return list(map(rosenbrock.curve, self.y, self.new, self.stages))
+        bends = zip(*map(rosenbrock.bends, self.stages), strict=True)
+        rows = (self.y, self.new, *map(self.equations.unpack, bends))
+        return list(map(list, zip(*rows, strict=True)))
+
+    def carried(self, error: Sequence[Value]) -> list[Value]:
+        """An earlier error, after this step."""
+        equations = self.equations
+        return equations.unpack(rosenbrock.carry(equations.pack(error), self.h, equations.solve))
 
     def depths(self, theta: Value | float) -> list[Value]:
         pairs = zip(self.field["depth"], self.growth, strict=True)
@@ -206,14 +178,18 @@ class Stepper:
         cut_short = accepted & (self.h < field["h"][0])
         proposal = self.h * self.factor
         field["h"][0] = cut_short.select(proposal.at_least(field["h"][0]), proposal)
-        field["steps"][0] = field["steps"][0] - 1
+        field["steps"][0] = field["steps"][0] - self.worth
         self._track_troughs([field["y"], *scaled_too])
         huge = reduce(or_, (abs(after) > field["ceiling"][0] for after in self.new))
         sane = reduce(and_, (proposal > 1e-280, proposal < 1e280))
-        status = (field["steps"][0] <= 0).select(OUT_OF_STEPS, RUNNING)
+        status = self._unfinished((field["steps"][0] <= 0).select(OUT_OF_STEPS, RUNNING))
         status = sane.select(status, STALLED)
         status = (accepted & huge).select(UNBOUNDED, status)
         field["status"][0] = self.live.select(finished.select(FINISHED, status), RUNNING)
+
+    def _unfinished(self, status: Value) -> Value:
+        """The status of a run that has neither finished nor failed."""
+        return status
 
     def _track_troughs(self, arrays: Sequence[Memory]) -> None:
         def total_of(g: int) -> Value:  # as it stands, once the groups around it have been scaled

@@ -117,6 +117,15 @@ class Batch:
         self["steps"] = steps
         self.integrator.kernel(self.records, len(self), *arguments)
 
+    def advance_some(self, which: np.ndarray, integrator: Integrator) -> None:
+        """Take those runs through their `steps`, by a kernel of the same layout."""
+        if which.all():
+            integrator.kernel(self.records, len(self))
+        elif which.any():
+            records = np.ascontiguousarray(self.records[:, which])
+            integrator.kernel(records, records.shape[1])
+            self.records[:, which] = records
+
     def in_trough(self) -> np.ndarray:
         mask = np.zeros(self.start.shape, dtype=bool)
         for group, depth in zip(self.system.groups, self["depth"], strict=True):

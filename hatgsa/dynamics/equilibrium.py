@@ -108,7 +108,10 @@ def _regularised(
         shares = weights * size / np.abs(weights * size).max(axis=0)
         push = pace * size * shares / sum(shares * weights * size) / unit[members]
         rates[members] -= push * sum(weights * (state - approach.start)[members])
-        matrix[np.ix_(members, members)] -= push[:, None] * (weights * unit[members])
+        span = slice(members[0], members[-1] + 1)
+        pull = law[span, None] * unit[span]
+        for i, strength in zip(members, push, strict=True):
+            matrix[i, span] -= strength * pull
     _cut_loose(matrix, approach.absent | system.tallies[:, None], -pace)
     return rates, matrix, unit
 

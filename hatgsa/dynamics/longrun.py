@@ -13,12 +13,21 @@ import numpy as np
 
 from hatgsa.algebra.expression import ZERO
 from hatgsa.algebra.system import System, Values, take
-from hatgsa.compiler.kernels import settling_layout, write_settling
-from hatgsa.compiler.stepper import FINISHED, STALLED, UNBOUNDED
+from hatgsa.compiler.kernels import settling_layout, write_explicit_settling, write_settling
+from hatgsa.compiler.stepper import FINISHED, STALLED, STIFF, UNBOUNDED
 from hatgsa.dynamics import cycles
 from hatgsa.dynamics.batch import Accuracy, Batch, Integrator, fill_sizes
 from hatgsa.dynamics.course import course_integrator
-from hatgsa.dynamics.equilibrium import NEUTRAL, STABLE, UNSTABLE, Approach, examine, net_flows
+from hatgsa.dynamics.equilibrium import (
+    ELSEWHERE,
+    NEUTRAL,
+    STABLE,
+    UNSTABLE,
+    Approach,
+    examine,
+    net_flows,
+)
+from hatgsa.dynamics.fading import draining
 
 OPEN, RESTS, CYCLES, FAILS = range(4)
 GROWS = "grows without bound"
@@ -94,6 +103,10 @@ class Settler:
         return Integrator(settling_layout(self.system), write_settling)
 
     @cached_property
+    def explicit(self) -> Integrator:
+        return Integrator(self.integrator.layout, write_explicit_settling)
+
+    @cached_property
     def course(self) -> Integrator:
         return course_integrator(self.system)
 
@@ -118,11 +131,15 @@ class Settler:
         result.fail(np.flatnonzero(bad), "a rate is undefined at the initial values")
         if may_be_at_rest:
             self._keep_resting(values, start, result)
+        waiting = np.zeros(len(result.kind), dtype=bool)  # for the exact tier
         for tier in tiers:
-            if len(runs := np.flatnonzero(result.kind == OPEN)):
+            waiting &= tiers[-1].exact and not tier.exact
+            if len(runs := np.flatnonzero((result.kind == OPEN) & ~waiting)):
                 batch = Batch(self.integrator, take(values, runs), start[:, runs], tier.accuracy)
                 batch.runs = runs
-                self._follow(batch, tier, readings, result)
+                # A first tier is loose, or is for a few runs, which would not repay a compilation.
+                explicit = tier is not tiers[0] and self.integrator.layout.is_small
+                waiting |= self._follow(batch, tier, readings, result, explicit)
         for run in np.flatnonzero(result.kind == OPEN).tolist():
             if fallback:
                 self._ask_scipy(take(values, run), start[:, run], readings, result, run)
@@ -141,24 +158,39 @@ class Settler:
             result.rest(runs[good], state[:, good])
             result.fail(runs[verdict == UNSTABLE], "rests at an unstable equilibrium")
 
-    def _follow(self, batch: Batch, tier: Tier, readings: cycles.Readings, result: LongRun) -> None:
+    def _advance(self, batch: Batch, steps: int, smooth: np.ndarray) -> np.ndarray:
+        """The `smooth` runs go by explicit steps until they prove stiff. Returns those left."""
+        batch["steps"] = steps
+        batch.advance_some(smooth, self.explicit)
+        smooth = smooth & ~np.isin(batch["status"][0], (STIFF, STALLED))
+        batch.advance_some(~smooth, self.integrator)
+        return smooth
+
+    def _follow(
+        self, batch: Batch, tier: Tier, readings: cycles.Readings, result: LongRun, explicit: bool
+    ) -> np.ndarray:
+        """Returns the runs that came to rest where only their path can say, as an SIR does."""
+        by_path = np.zeros(len(result.kind), dtype=bool)
+        smooth = np.full(len(result.kind), explicit)
         elapsed, swung = np.zeros((2, len(result.kind)))
         batch["calm"] = tier.calm
         for stretch in range(tier.stretches):
             before = batch["y"].copy()
             batch["lowest"], batch["highest"], batch["t"], batch["returns"] = before, before, 0, 0
             batch["earliest"] = np.maximum(1 / batch.slowest, 10 * elapsed[batch.runs])
-            batch.advance(tier.steps << stretch)
+            smooth[batch.runs] = self._advance(batch, tier.steps << stretch, smooth[batch.runs])
             elapsed[batch.runs] += batch["t"][0]
             result.steps[batch.runs] += (tier.steps << stretch) - batch["steps"][0]
             status = batch["status"][0]
 
             approach = self._approach(batch, elapsed[batch.runs])
             verdict, state = examine(self.system, approach, _REACH, tier.thorough)
+            self._end_draining(batch, approach, verdict, state)
             trusted = batch["doubt"][0] <= tier.doubt
             leave = (verdict == STABLE) | (status == STALLED) | (status == UNBOUNDED)
             if tier.thorough:
                 swinging = cycles.swings(batch, before)
+                smooth[batch.runs] &= swinging  # the others creep, which may be hidden stiffness
                 # In an oscillation, the error estimate is mostly a harmless shift of phase.
                 swung[batch.runs] += swinging & (status != FINISHED)
                 trusted |= swung[batch.runs] > 0
@@ -170,13 +202,15 @@ class Settler:
                     result.fail(batch.runs[still_open], NEVER_REPEATS)
             else:
                 leave |= ~trusted
+                by_path[batch.runs] = (status == FINISHED) & (verdict == ELSEWHERE)
             found = (verdict == STABLE) & trusted | (verdict == NEUTRAL) & tier.exact
             self._accept(batch, state, found & (result.kind[batch.runs] == OPEN), tier, result)
 
             if not len(batch := batch.only(~leave & (result.kind[batch.runs] == OPEN))):
-                return
+                break
             if tier.thorough:
                 cycles.drop_anchor(batch)
+        return by_path
 
     def _approach(self, batch: Batch, elapsed: np.ndarray) -> Approach:
         y, floors = np.abs(batch["y"]), batch.floors()
@@ -194,6 +228,19 @@ class Settler:
             floors = np.maximum(floors, 2 * y * vanishing * old)
         absent, sizes = (batch.sizes == 0) & (y == 0), fill_sizes(batch.sizes)
         return Approach(batch.values, batch["y"], batch.start, floors, vanishing, absent, sizes)
+
+    def _end_draining(
+        self, batch: Batch, approach: Approach, verdict: np.ndarray, state: np.ndarray
+    ) -> None:
+        """Revises the verdict and state of runs that are stable but for what drains like 1/t."""
+        runs = np.flatnonzero(verdict == ELSEWHERE)
+        part = approach.only(runs)
+        drains = draining(self.system, part, batch.in_trough()[:, runs])
+        if len(some := np.flatnonzero(drains.any(axis=0))):
+            part = replace(part, vanishing=part.vanishing | drains, absent=part.absent | drains)
+            found, root = examine(self.system, part.only(some), _REACH, thorough=False)
+            stable = runs[some][found == STABLE]
+            verdict[stable], state[:, stable] = STABLE, root[:, found == STABLE]
 
     def _accept(
         self, batch: Batch, state: np.ndarray, found: np.ndarray, tier: Tier, result: LongRun

@@ -83,6 +83,9 @@ class _Run:
         self.budget -= 1
         if self.budget < 0:
             raise GaveUp("did not settle within SciPy's budget of steps")
+        if self.logged.all() and -60 < min(numbers := z.tolist()) <= max(numbers) < 60:
+            y = np.exp(z) * self.sizes  # the usual case, in a third of the time
+            return self.rates(y.tolist()) / y
         y = self.state(np.where(self.logged, np.maximum(z, -250), z))
         lifted, tops = z.copy(), np.zeros(len(self.system.groups))
         for g, group in self.groups.items():

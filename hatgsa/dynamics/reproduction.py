@@ -4,10 +4,12 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
-from hatgsa.algebra.expression import ZERO, Expr, Program, allow_empty, substitute, symbol
+from hatgsa.algebra.expression import ZERO, Expr, Program, allow_empty, names_in, substitute, symbol
+from hatgsa.algebra.polynomial import expand
 from hatgsa.algebra.system import Values, take
 from hatgsa.compiler import matrices
 from hatgsa.dynamics.driven import OVERDRAWS
@@ -90,6 +92,24 @@ class NextGeneration:
         for name, home in homes.items():
             start[home], start[name] = start.get(home, ZERO) + start[name], ZERO
         return [start[name] for name in self.model.uninfected]
+
+    @cached_property
+    def raisers(self) -> set[str]:
+        """Parameters that are only plain factors of entries of F, such as a contact rate.
+
+        F is not negative, so R0 cannot fall as one of them grows from 0.
+        """
+        if self.model.timed:
+            return set()
+        others = names_in(*self.system.formulas, *self.start, *self.outset, *self.V.values())
+        found = names_in(*self.F.values()) & set(self.model.parameters) - others
+        for terms in expand(list(self.F.values())):
+            used = names_in(*chain(*terms))
+            inside = names_in(*(x for x in chain(*terms) if x.op != "symbol"))
+            for name in used & found:
+                powers = {term.count(symbol(name)) for term in terms}
+                found -= {name} if name in inside or len(powers) > 1 else set()
+        return found
 
     @cached_property
     def floquet(self) -> Floquet | None:

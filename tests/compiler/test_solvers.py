@@ -10,7 +10,7 @@ from support import SIR, integrate, run
 from hatgsa.algebra.expression import symbol
 from hatgsa.algebra.formula import parse_formula
 from hatgsa.algebra.system import System
-from hatgsa.compiler import matrices, rosenbrock, stepper
+from hatgsa.compiler import explicit, layout, matrices, rosenbrock
 from hatgsa.compiler.lanes import LANES, VECTOR, Code
 from hatgsa.compiler.native import load_kernel
 from hatgsa.dynamics.course import course_integrator, trace
@@ -79,7 +79,9 @@ def test_the_sine_and_cosine_of_all_lanes_match_numpy():
 def test_dense_output_and_the_error_estimate_have_order_four():
     def dense(h):
         new, stages = one_step([1, 0.5], h)
-        curves = map(rosenbrock.curve, [1, 0.5], new, stages)
+        curves = (
+            [a, b, *rosenbrock.bends(k)] for a, b, k in zip([1, 0.5], new, stages, strict=True)
+        )
         exact = integrate(rates, [1, 0.5], [0.4 * h], "DOP853", 3e-14, 1e-16)[0]
         return np.abs([rosenbrock.along(curve, 0.4) for curve in curves] - exact).max()
 
@@ -93,9 +95,8 @@ def test_dense_output_and_the_error_estimate_have_order_four():
 @pytest.mark.parametrize("most_unrolled", [0, 1500], ids=["tabled", "unrolled"])
 @pytest.mark.parametrize("rtol", [1e-4, 1e-7, 1e-10])
 def test_the_compiled_kernel_meets_its_tolerance(monkeypatch, most_unrolled, rtol):
-    monkeypatch.setattr(stepper, "_MOST_UNROLLED", most_unrolled)
-    scale = f"{most_unrolled + 1}e-300"  # too small to matter, but it makes a kernel of its own
-    texts = {"x": f"x - x*y + 0.1*x^2 + {scale}", "y": "exp(-y)*x - y"}
+    monkeypatch.setattr(layout, "_MOST_UNROLLED", most_unrolled)
+    texts = {"x": "x - x*y + 0.1*x^2", "y": "exp(-y)*x - y"}
     system = System({name: parse_formula(text, symbol) for name, text in texts.items()})
     times = np.linspace(0, 5, 21)
     found = trace(course_integrator(system), {}, np.array([[1], [0.5]]), times, rtol).states[0]
@@ -160,10 +161,24 @@ def test_another_processor_gets_its_own_kernel(monkeypatch, tmp_path):
     from hatgsa.compiler import native
 
     monkeypatch.setenv("HATGSA_CACHE", str(tmp_path))
-    triple = native._processor()[0]
-    for processor in (native._processor(), (triple, "generic", "")):
-        monkeypatch.setattr(native, "_processor", lambda processor=processor: processor)
+    triple = native.host()[0]
+    for processor in (native.host(), (triple, "generic", "")):
+        monkeypatch.setattr(native, "host", lambda processor=processor: processor)
         kernel = native.load_kernel("a test", lambda: matrices._write_radius(1))
         kernel(np.full(16, 2.0), out := np.zeros(16), 16)
         assert out == pytest.approx(2)
     assert len(list(tmp_path.iterdir())) == 2
+
+
+def test_the_explicit_method_has_order_eight_and_its_curve_order_seven():
+    """y' = y² from 1, whose solution is 1 / (1 - t). The error of one step has an order more."""
+
+    def rates(y):
+        return [y[0] ** 2]
+
+    def errors(h):
+        new, stages = explicit.step([1], [1], h, rates)
+        (curve,) = explicit.curves([1], h, rates, stages)
+        return np.abs([new[0] - 1 / (1 - h), explicit.along(curve, 0.4) - 1 / (1 - 0.4 * h)])
+
+    assert (np.log2(errors(0.12) / errors(0.06)) > [8.5, 7.5]).all()

@@ -1,6 +1,7 @@
 """How far one parameter must move to bring R0 to 1."""
 
 from collections.abc import Iterable
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,8 @@ from hatgsa.model.parameter import Parameter
 
 SHARE = 0.95
 _FARTHEST = 28.0  # as a logarithm: a factor of about 1e12
+_FEW = 8  # runs that are enough to rule a change out
+_NOT_ENOUGH = np.nan, np.nan, np.nan, "no change within its domain is enough"
 
 
 def _outwards(parameter: Parameter, points: int) -> np.ndarray:
@@ -21,6 +24,13 @@ def _outwards(parameter: Parameter, points: int) -> np.ndarray:
     else:
         values = np.outer([-1, 1], np.r_[0, np.geomspace(1e-12, 1e12, points)])
     return np.clip(values, *parameter.domain)
+
+
+def _raises_r0(engine: Engine, name: str) -> bool:
+    """If so, what the end of its range cannot do to R0, no value can."""
+    parameter = engine.model.parameters[name]
+    positive = parameter.value > 0 and not (parameter.distribution and parameter.low < 0)
+    return positive and name in engine.next_generation.raisers
 
 
 def nearest_thresholds(engine: Engine, r0: float) -> pd.DataFrame:
@@ -37,9 +47,13 @@ def nearest_thresholds(engine: Engine, r0: float) -> pd.DataFrame:
         found = engine.r0(moved, len(values), quick=True)
         return ~((found - 1) * (r0 - 1) > 0), found
 
+    grids = [_outwards(parameter, 160) for parameter in parameters.values()]
+    wanted = np.full(count, np.isfinite(r0))
+    rising = np.flatnonzero([_raises_r0(engine, name) for name in names])
+    ends = np.ravel([grids[i][:, -1] for i in rising])
+    wanted[rising] &= crossed(np.repeat(rising, 2), ends)[0].reshape(-1, 2).any(axis=1)
     brackets = []
-    for i, parameter in enumerate(parameters.values() if np.isfinite(r0) else ()):
-        grid = _outwards(parameter, 160)
+    for i, grid in compress(enumerate(grids), wanted):
         past = crossed(np.full(grid.size, i), grid.ravel())[0].reshape(grid.shape)
         sides = past.any(axis=1)
         for values, first in zip(grid[sides], past[sides].argmax(axis=1), strict=True):
@@ -72,16 +86,38 @@ def elimination(
     `change` is relative, and a changed value stops at the edge of the domain. `value` is what the
     baseline becomes; a parameter fixed at 0 is set to it.
     """
-    rows = []
+    rows, names = [], list(names)
     already = float(np.mean(r0 < 1))
+    hopeless = _hopeless(engine, samples, min(_FEW, len(r0)), names)
     for name in names:
         if already >= SHARE:
             rows.append(
                 (name, 0.0, engine.model.parameters[name].value, already, "no change is needed")
             )
+        elif name in hopeless:
+            rows.append((name, *_NOT_ENOUGH))
         else:
             rows.append((name, *_Search(engine, samples, len(r0), name).least_change()))
     return pd.DataFrame(rows, columns=["parameter", "change", "value", "share_below_1", "note"])
+
+
+def _excess(r0: np.ndarray) -> float:
+    """Below 0 if enough of the runs are below 1."""
+    level = np.quantile(r0, SHARE, method="inverted_cdf")
+    return float(np.clip(np.log(level + 1e-300) + 1e-12, -2, 2))
+
+
+def _hopeless(engine: Engine, samples: Values, runs: int, names: list[str]) -> set[str]:
+    """Those that only raise R0, and leave most of the first runs above 1 even when near 0."""
+    names = [name for name in names if _raises_r0(engine, name)]
+    owner, values = np.repeat(names, runs), take(samples, np.tile(np.arange(runs), len(names)))
+    for name in names:
+        parameter = engine.model.parameters[name]
+        own = values.get(name, parameter.value)
+        least = np.clip(own * np.exp(-_FARTHEST), *parameter.domain)
+        values[name] = np.where(owner == name, least, own)
+    below = engine.r0(values, len(owner), quick=True).reshape(-1, runs) < 1
+    return set(compress(names, below.mean(axis=1) < 0.5))
 
 
 class _Search:
@@ -93,9 +129,10 @@ class _Search:
         self.from_zero = name not in samples and self.parameter.value == 0
         self.known: dict[float, np.ndarray] = {}
 
-    def r0(self, positions: np.ndarray, runs: int) -> np.ndarray:
-        """R0 of the first `runs` runs at each position; undefined counts as not below 1."""
-        values = take(self.samples, np.tile(np.arange(runs), len(positions)))
+    def r0(self, positions: np.ndarray, runs: int | np.ndarray) -> np.ndarray:
+        """R0 of the first `runs` runs, or of those listed, at each position; high if undefined."""
+        runs = len(rows := np.arange(runs) if isinstance(runs, int) else runs)
+        values = take(self.samples, np.tile(rows, len(positions)))
         unit = 1.0 if self.from_zero else values.get(self.name, self.parameter.value)
         moved = np.clip(unit * np.repeat(np.exp(positions), runs), *self.parameter.domain)
         found = self.engine.r0(values | {self.name: moved}, len(moved), quick=True)
@@ -104,15 +141,33 @@ class _Search:
     def excess(self, position: float) -> float:
         if position not in self.known:
             self.known[position] = self.r0(np.array([position]), self.runs)[0]
-        level = np.quantile(self.known[position], SHARE, method="inverted_cdf")
-        return float(np.clip(np.log(level + 1e-300) + 1e-12, -2, 2))
+        return _excess(self.known[position])
+
+    def _close_in(self, short: float, enough: float) -> None:
+        """Only the runs that cross 1 between the two are solved on the way, and all at the end."""
+        from scipy.optimize import brentq  # slow to import, and the thresholds do without it
+
+        first, last = self.known[short], self.known[enough]
+        crossing, tried = np.flatnonzero((first < 1) != (last < 1)), {short: first, enough: last}
+
+        def estimate(position: float) -> float:
+            if position not in tried:
+                share = (position - short) / (enough - short)
+                tried[position] = first ** (1 - share) * last**share
+                tried[position][crossing] = self.r0(np.array([position]), crossing)[0]
+            return _excess(tried[position])
+
+        brentq(estimate, short, enough, xtol=1e-4)
+        best = min((x for x in tried if estimate(x) < 0), key=lambda x: abs(x - short))
+        if self.excess(best) >= 0:
+            brentq(self.excess, best, enough, xtol=1e-4)
 
     def least_change(self) -> tuple[float, float, float, str]:
         steps = np.r_[0, np.geomspace(0.004, _FARTHEST, 36)]
         sides = [np.linspace(-_FARTHEST, _FARTHEST, 113)] if self.from_zero else [-steps, steps]
         found = [position for side in sides if (position := self._first_along(side)) is not None]
         if not found:
-            return np.nan, np.nan, np.nan, "no change within its domain is enough"
+            return _NOT_ENOUGH
         best = min(found, key=abs)
         factor, share = np.exp(best), float(np.mean(self.known[best] < 1))
         value = np.clip(
@@ -121,10 +176,8 @@ class _Search:
         return np.nan if self.from_zero else factor - 1, float(value), share, ""
 
     def _first_along(self, positions: np.ndarray) -> float | None:
-        from scipy.optimize import brentq  # slow to import, and the thresholds do without it
-
         # Small samples rule out the positions that fall short of 95% by far more than chance.
-        hopeful = np.mean(self.r0(positions[1:], min(8, self.runs)) < 1, axis=1) >= 0.5
+        hopeful = np.mean(self.r0(positions[1:], min(_FEW, self.runs)) < 1, axis=1) >= 0.5
         for place in np.flatnonzero(hopeful) + 1:
             trials = ((min(runs, self.runs), share) for runs, share in ((256, 0.88), (2048, 0.93)))
             likely = all(
@@ -134,7 +187,7 @@ class _Search:
                 while place > 1 and self.excess(positions[place - 1]) < 0:
                     place -= 1
                 if self.excess(positions[place - 1]) >= 0:
-                    brentq(self.excess, positions[place - 1], positions[place], xtol=1e-4)
+                    self._close_in(positions[place - 1], positions[place])
                 enough = [p for p in self.known if self.excess(p) < 0]
                 return min(enough, key=lambda p: abs(p - positions[0]))
         return None

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import SIR, uniform
+from support import SIR, loaded, uniform
 
 from hatgsa.analyses.thresholds.search import elimination, nearest_thresholds
 from hatgsa.dynamics.ensemble import Engine
@@ -51,3 +51,28 @@ def test_the_change_that_ends_transmission_in_95_percent_of_runs(write):
     assert found.loc["x", "value"] == pytest.approx(1 - 1 / level, rel=2e-4)
     assert found["share_below_1"].min() >= 0.95
     assert pd.isna(found.loc["N", "change"])
+
+
+@pytest.mark.parametrize(
+    ("factor", "only_raises"),
+    [("x^2", True), ("(1 - x)", False), ("x * (2 - x)", False), ("x * exp(-x)", False)],
+)
+def test_only_a_plain_factor_of_transmission_is_judged_by_the_end_of_its_range(
+    write, factor, only_raises
+):
+    raisers = engine_of(write, factor, "0.5").next_generation.raisers
+    assert raisers == {"beta", *"x" * only_raises}
+
+
+def test_a_contact_rate_that_cannot_end_transmission_alone_is_told_from_one_that_can():
+    """Two groups that do not mix, with R0 = 3a and 0.5b: only a can bring the larger below 1."""
+    model = loaded("""
+        compartments: {S: 1, I: 0.01, X: 1, Y: 0.01}
+        infected: [I, Y]
+        parameters: {a: 1, b: 1}
+        flows: {S -> I: 3 * a * S * I / 1.01, I -> S: I, X -> Y: b * X * Y / 2.02, Y -> X: Y}
+    """)._engine
+    found = elimination(model, {}, np.full(20, 3.0), "ab").set_index("parameter")["value"]
+    assert found["a"] == pytest.approx(1 / 3, rel=2e-4) and np.isnan(found["b"])
+    nearest = nearest_thresholds(model, 3.0)["threshold"]
+    assert nearest.tolist() == pytest.approx([1 / 3, np.nan], nan_ok=True)

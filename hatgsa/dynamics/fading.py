@@ -1,0 +1,36 @@
+"""Compartments that tend to 0 more slowly than any exponential, as under a flow of c·R²."""
+
+import numpy as np
+
+from hatgsa.algebra.system import System, take
+from hatgsa.dynamics.equilibrium import Approach
+
+_SMALL = 1e-3  # beside the largest compartment
+_SCALES = 10.0 ** -np.arange(0.5, 16, 0.5)
+
+
+def draining(system: System, approach: Approach, in_trough: np.ndarray) -> np.ndarray:
+    """Where a small compartment falls at every smaller size too, and ever more slowly per head.
+
+    Its eigenvalue at 0 is 0, so stability there is shown by this and not by the Jacobian. Nothing
+    drains in a run with a tally that is still counting, as its total would miss the rest.
+    """
+    y = approach.state * ~in_trough
+    small = (y > 0) & (y < _SMALL * y.max(axis=0, initial=0)) & (not system.signed)
+    found = np.zeros(y.shape, dtype=bool)
+    if not len(runs := np.flatnonzero(small.any(axis=0))):
+        return found
+    values, y = take(approach.values, runs), y[:, runs]
+    rates = system.rates(values, y)
+    drains = small[:, runs] & (rates < 0) & ~rates[system.tallies].any(axis=0)
+    for i in np.flatnonzero(drains.any(axis=1)):
+        lower, before = y.copy(), rates[i] / y[i]
+        for scale in _SCALES:
+            lower[i] = scale * y[i]
+            per_head = system.rates(values, lower)[i] / lower[i]
+            drains[i] &= (per_head < 0) & (per_head > 0.9 * before)
+            before = per_head
+            if not drains[i].any():
+                break
+    found[:, runs] = drains
+    return found
