@@ -59,7 +59,8 @@ def _translate(program: Program, moving: tuple[str, ...]) -> tuple[Callable[...,
             body.append(ast.Assign([ast.Name(names[slot], ast.Store())], value))
     body.append(ast.Return(ast.List(list(map(read, program.results)), ast.Load())))
     module = ast.parse("def formulas(): pass")
-    assert isinstance(function := module.body[0], ast.FunctionDef)
+    function = module.body[0]
+    assert isinstance(function, ast.FunctionDef)
     function.args.args = [ast.arg(x) for x in (*places.values(), *(f"v{i}" for i in fixed))]
     function.body = body
     parts = compile(ast.fix_missing_locations(module), "<formulas>", "exec").co_consts

@@ -1,8 +1,11 @@
 """The figures of all analyses."""
 
+import multiprocessing
+import sys
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
-from joblib import Parallel, delayed
 from matplotlib.figure import Figure
 
 from hatgsa.analyses import registry
@@ -19,9 +22,13 @@ def all_drawings(settings: Drawn, given: Given) -> Drawings:
 def draw_all(settings: Drawn, given: Given) -> dict[str, bytes]:
     """Every figure's files, by name."""
     drawings = all_drawings(settings, given)
-    work = (delayed(draw_one)(drawing, settings.dpi) for drawing in drawings.values())
-    canvas.offer_light_font()
-    drawn = Parallel(given.n_jobs, backend="multiprocessing", max_nbytes=None)(work)
+    draw = partial(draw_one, dpi=settings.dpi)
+    with canvas.light_font():
+        if given.n_jobs > 1 and sys.platform == "linux":  # where workers inherit the font
+            with ProcessPoolExecutor(given.n_jobs, multiprocessing.get_context("fork")) as pool:
+                drawn = list(pool.map(draw, drawings.values()))
+        else:
+            drawn = list(map(draw, drawings.values()))
     return {
         f"{name}.{suffix}": content
         for name, files in zip(drawings, drawn, strict=True)

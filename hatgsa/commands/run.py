@@ -14,8 +14,7 @@ from pathlib import Path
 from hatgsa.commands.supervision import supervise
 from hatgsa.errors import InputError, Problem
 from hatgsa.files import PACKAGE, write_text
-from hatgsa.jobs.workspace import checked_plans, request
-from hatgsa.model.build import find_model
+from hatgsa.jobs import server
 
 _PATH_FLAGS = ("--report", "--profile", "--workflow-profile")
 
@@ -34,8 +33,13 @@ def run_workflow(source: str, out: Path, cores: int | None, slurm: bool, flags: 
                 "--slurm needs Snakemake's SLURM plugin", "install hatgsa with its extra `slurm`"
             )
         )
-    plans = checked_plans(source, out)
     own = out.absolute() / ".hatgsa"
+    environment = _environment(own)
+    environment |= server.start(environment)  # first, so that it imports while the plans are made
+    from hatgsa.jobs.workspace import checked_plans, request
+    from hatgsa.model.build import find_model
+
+    plans = checked_plans(source, out)
     own.mkdir(parents=True, exist_ok=True)
 
     command = [sys.executable, "-P", "-m", "snakemake"]
@@ -59,7 +63,7 @@ def run_workflow(source: str, out: Path, cores: int | None, slurm: bool, flags: 
     before = index.exists() and index.stat().st_mtime_ns
     with _locked(own / "lock") as lock:
         write_text(own / "request.json", json.dumps(asked))
-        status = supervise(command, _environment(own), lock, grace=60 if elsewhere else 10)
+        status = supervise(command, environment, lock, grace=60 if elsewhere else 10)
     if status:
         print(
             "hatgsa: the run did not finish. Finished work is kept: repeat the command to go on.",

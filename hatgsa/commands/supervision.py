@@ -31,13 +31,13 @@ def supervise(
             status = process.wait(0.1)
             if not _stops:
                 return 128 - status if status < 0 else status
-    family = _family(process)
+    family = _family()
     if _stops[0] == signal.SIGINT:
         # From a terminal they have had the signal too; if it was sent to us alone, they have not.
         _wait(process, 3)
-    _send(family + _family(process), signal.SIGINT)
+    _send(family + _family(), signal.SIGINT)
     _wait(process, grace)
-    _send(family + _family(process), signal.SIGKILL)
+    _send(family + _family(), signal.SIGKILL)
     process.wait()
     return 128 + _stops[0]
 
@@ -47,12 +47,9 @@ def _wait(process: subprocess.Popen[bytes], seconds: float) -> None:
         process.wait(seconds)
 
 
-def _family(process: subprocess.Popen[bytes]) -> list[psutil.Process]:
-    with contextlib.suppress(psutil.Error):
-        if process.poll() is None:
-            parent = psutil.Process(process.pid)
-            return [parent, *parent.children(recursive=True)]
-    return []
+def _family() -> list[psutil.Process]:
+    """Snakemake with its jobs, and the server with its own."""
+    return psutil.Process().children(recursive=True)
 
 
 def _send(processes: list[psutil.Process], number: int) -> None:

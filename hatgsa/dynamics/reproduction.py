@@ -101,7 +101,8 @@ class NextGeneration:
         """
         if self.model.timed:
             return set()
-        others = names_in(*self.system.formulas, *self.start, *self.outset, *self.V.values())
+        others = names_in(*self.system.formulas, *self.start, *self.outset)
+        others |= names_in(*chain(*chain(*expand(list(self.V.values())))))  # F cancels out of V
         found = names_in(*self.F.values()) & set(self.model.parameters) - others
         for terms in expand(list(self.F.values())):
             used = names_in(*chain(*terms))

@@ -1,7 +1,8 @@
 """Partial rank correlation coefficients (Marino, Hogue, Ray and Kirschner 2008)."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import astuple, dataclass
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,8 @@ from hatgsa.indices.jackknife import half_width
 from hatgsa.indices.screening import ROUNDING, screen
 
 _GROUPS = 20
+_MOST_VALUES = 2**22  # of the outputs that are ranked at once
+_FIXED = "other parameters fix the output's ranks entirely"
 
 
 @dataclass(frozen=True)
@@ -59,11 +62,13 @@ def _from_ranks(x: np.ndarray, y: np.ndarray) -> np.ndarray:
     """One regression gives them all: with slope b, residual sum of squares RSS and C = (XᵀX)⁻¹,
     the partial correlation is b_j / sqrt(b_j² + RSS·C_jj).
     """
-    inverse = np.linalg.pinv(x @ x.T, hermitian=True)
-    slopes = inverse @ (x @ y.T)
-    residuals = y - slopes.T @ x
-    left = slopes**2 + np.einsum("ij,ij->i", residuals, residuals) * np.diag(inverse)[:, None]
-    return slopes / np.sqrt(np.where(left > 1e-22, left, np.nan))
+    inverse, found = np.linalg.pinv(x @ x.T, hermitian=True), []
+    for own in y:  # one at a time, so that its last digits do not depend on the other outputs
+        slopes = inverse @ (x @ own)
+        residuals = own - slopes @ x
+        left = slopes**2 + residuals @ residuals * np.diag(inverse)
+        found.append(slopes / np.sqrt(np.where(left > 1e-22, left, np.nan)))
+    return np.transpose(found)
 
 
 class _Ranks:
@@ -110,34 +115,66 @@ def prcc_table(
 
     Each set in `summed` has a fixed sum, so none of it can move while the rest are held.
     """
-    usable, note = screen(y, noise, drop_undefined)
-    numbers = np.full((4, samples.shape[1]), np.nan)
-    notes = np.full(samples.shape[1], note, dtype=object)
-    if usable:
-        x, y = samples.to_numpy(dtype=float)[np.isfinite(y)], y[np.isfinite(y)]
-        varies = x.max(axis=0) > x.min(axis=0)
-        notes[~varies] = "the parameter is constant"
-        varies &= ~samples.columns.isin([names[-1] for names in summed])
-        ranks = midranks(x[:, varies])
-        if len(y) < varies.sum() + 3:
-            notes[varies] = f"{len(y)} runs are too few for {varies.sum()} parameters"
-        elif varies.any() and np.linalg.cond(ranks.T @ ranks) > 1e12:
-            notes[varies] = "some parameters are functions of the others, so none can be told apart"
-        elif varies.any():
-            found = partial_correlations(ranks.T, _without_rounding(y)[None], worth)
-            numbers[:, varies] = np.hstack([found.estimate, found.low, found.high, found.p_value]).T
-            notes[varies & np.isnan(numbers[0])] = (
-                "other parameters fix the output's ranks entirely"
-            )
-        tied = samples.columns.isin([name for names in summed for name in names])
-        numbers[:, tied], notes[tied] = (
-            np.nan,
-            "it is one of several shares, so it cannot move alone",
+    return prcc_tables(samples, {"": y}, {"": noise}, drop_undefined, worth, summed)[""]
+
+
+def prcc_tables(
+    samples: pd.DataFrame,
+    outputs: Mapping[str, np.ndarray],
+    noises: Mapping[str, float],
+    drop_undefined: bool = False,
+    worth: float = 1,
+    summed: Sequence[Sequence[str]] = (),
+) -> dict[str, pd.DataFrame]:
+    """The same for several outputs. Those defined in the same runs share the samples' ranks."""
+    found, alike, count = {}, defaultdict(list), samples.shape[1]
+    for name, y in outputs.items():
+        usable, note = screen(y, noises[name], drop_undefined)
+        found[name] = np.full((4, count), np.nan), np.full(count, note, dtype=object)
+        if usable:
+            alike[np.packbits(np.isfinite(y)).tobytes()].append(name)
+    most = max(1, min(count, _MOST_VALUES // max(1, len(samples))))
+    for names in (x[i : i + most] for x in alike.values() for i in range(0, len(x), most)):
+        _fill(samples, [outputs[x] for x in names], [found[x] for x in names], worth, summed)
+    return {
+        name: pd.DataFrame(
+            {
+                "parameter": samples.columns,
+                **dict(zip(("prcc", "low", "high", "p_value"), numbers, strict=True)),
+                **{"p_adjusted": holm(numbers[3]), "note": notes},
+            }
         )
-    columns = dict(zip(("prcc", "low", "high", "p_value"), numbers, strict=True))
-    return pd.DataFrame(
-        {"parameter": samples.columns, **columns, "p_adjusted": holm(numbers[3]), "note": notes}
-    )
+        for name, (numbers, notes) in found.items()
+    }
+
+
+def _fill(
+    samples: pd.DataFrame,
+    outputs: list[np.ndarray],
+    results: list[tuple[np.ndarray, np.ndarray]],
+    worth: float,
+    summed: Sequence[Sequence[str]],
+) -> None:
+    """Sets the numbers and the notes in each output's results."""
+    kept = np.isfinite(outputs[0])
+    x, why_none, found = samples.to_numpy(dtype=float)[kept], "", None
+    constant = ~(x.max(axis=0) > x.min(axis=0))
+    varies = ~constant & ~samples.columns.isin([names[-1] for names in summed])
+    tied = samples.columns.isin([name for names in summed for name in names])
+    ranks = midranks(x[:, varies])
+    if len(x) < varies.sum() + 3:
+        why_none = f"{len(x)} runs are too few for {varies.sum()} parameters"
+    elif varies.any() and np.linalg.cond(ranks.T @ ranks) > 1e12:
+        why_none = "some parameters are functions of the others, so none can be told apart"
+    elif varies.any():
+        levels = np.array([_without_rounding(y[kept]) for y in outputs])
+        found, why_none = astuple(partial_correlations(ranks.T, levels, worth)), _FIXED
+    for i, (numbers, notes) in enumerate(results):
+        if found:
+            numbers[:, varies] = [part[:, i] for part in found]
+        numbers[:, tied], notes[constant] = np.nan, "the parameter is constant"
+        notes[varies & np.isnan(numbers[0])] = why_none
+        notes[tied] = "it is one of several shares, so it cannot move alone"
 
 
 def _without_rounding(y: np.ndarray) -> np.ndarray:

@@ -1,5 +1,9 @@
 """Every kind of job in a study, each after those that it needs."""
 
+from collections.abc import Callable, Iterator
+from functools import partial
+from importlib import import_module
+
 from hatgsa.analyses import registry
 from hatgsa.analyses.contract import Cost, Step, multiplied, pass_over_lhs, pass_over_sobol
 from hatgsa.analyses.ensembles import Ensemble, LhsDesign, SobolDesign
@@ -9,6 +13,11 @@ from hatgsa.files import PACKAGE
 from hatgsa.study.study import DESIGNS, Study
 
 _RUNS, _PAGES = "hatgsa.jobs.ensembles", "hatgsa.jobs.present"
+_LIBRARIES = ("SALib.sample.latin", "scipy.stats", "hatgsa.dynamics.ensemble", "joblib", "pandas")
+_PRESENTERS = (
+    *("hatgsa.analyses.gallery", "matplotlib.backends.backend_pdf"),
+    *("hatgsa.analyses.pages", "hatgsa.analyses.comparison"),
+)
 _COMPUTED = (
     Step("sample_lhs", _RUNS, LhsDesign),
     Step("sample_sobol", _RUNS, SobolDesign, cost=lambda *_: Cost()),
@@ -45,3 +54,18 @@ def steps_of(study: Study) -> dict[str, Step]:
     left_out |= {f"try_{design}" for design in DESIGNS if not study.sizes_to_try(design)}
     left_out |= set() if study.sobol_blocks else {"sample_sobol", "run_sobol"}
     return multiplied((step for name, step in STEPS.items() if name not in left_out), study)
+
+
+def preparations() -> Iterator[Callable[[], object]]:
+    """What the jobs of any study load before they can work, in the order that they need it."""
+    optional = {step.name for x in registry.ANALYSES if x.option for step in x.steps}
+    usual = [step for step in STEPS.values() if step.name not in optional]
+    yield from (partial(import_module, name) for name in _LIBRARIES)
+    for step in usual:
+        yield partial(import_module, step.module)
+        yield step.settings.model_rebuild
+    for file in ("findings", "figures", "section"):
+        for analysis in registry.ANALYSES:
+            yield partial(analysis.hook, file, "")
+    yield lambda: registry.OPTIONS.study_schema.model_rebuild()
+    yield from (partial(import_module, name) for name in _PRESENTERS)

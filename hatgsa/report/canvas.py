@@ -1,29 +1,27 @@
 """What all figures share: style, panels, labels and files."""
 
-import atexit
 import io
 import math
-import shutil
 import string
 import tempfile
 import textwrap
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cache
 from pathlib import Path
 from typing import Any
 
 import matplotlib
 import numpy as np
-import seaborn as sns
 from fontTools.subset import Options, Subsetter
 from fontTools.ttLib import TTFont
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontEntry, fontManager
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from PIL import Image
 
 from hatgsa.report.phrases import number
 
@@ -35,36 +33,50 @@ _LIGHT = "DejaVu Sans Cut Down"
 INK, GREY = "#222222", "#8a8a8a"
 
 
-@cache
-def offer_light_font() -> None:
+_STYLE: dict[Any, Any] = {
+    **dict.fromkeys(("text.color", "axes.labelcolor", "axes.edgecolor"), ".15"),
+    **{f"{x}tick.color": ".15" for x in "xy"},
+    **{f"{x}tick.labelsize": 9.25 for x in "xy"},
+    **{f"{x}tick.major.{key}": value for x in "xy" for key, value in (("width", 1), ("size", 4.8))},
+    **{"font.size": 10, "axes.titlesize": "medium", "legend.fontsize": 9.25},
+    **{"axes.linewidth": 1, "axes.axisbelow": True, "grid.color": ".8", "legend.frameon": False},
+    **{"lines.linewidth": 1.2, "lines.markersize": 4.8, "lines.solid_capstyle": "round"},
+    **{"patch.linewidth": 0.8, "patch.edgecolor": "w", "patch.force_edgecolor": True},
+    **{"axes.spines.top": False, "axes.spines.right": False, "axes.titlelocation": "left"},
+    "axes.titley": 1,  # else every drawing measures the axes again, to place it
+    **{"pdf.fonttype": 42, "text.hinting": "no_hinting"},  # hinting is a third of the time
+    # A user's $, _ and ^ are text, not mathematics.
+    **{"text.parse_math": False, "text.usetex": False},
+}
+
+
+@contextmanager
+def light_font() -> Iterator[None]:
     """Offer DejaVu Sans cut down to the usual characters, with the whole font as its fallback.
 
     Every PDF embeds a subset of its font, and cutting that from the whole takes half its time.
     """
     source = Path(matplotlib.get_data_path(), "fonts/ttf/DejaVuSans.ttf")
-    subsetter = Subsetter(
-        Options(layout_features=["kern"], hinting=False, drop_tables=["FFTM", "MATH", "GSUB"])
-    )
-    subsetter.populate(text=string.printable + "−…")
-    folder = tempfile.mkdtemp()
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    with TTFont(source, recalcTimestamp=False) as font:
-        subsetter.subset(font)
-        font.save(path := f"{folder}/light.ttf")
-    fontManager.ttflist.append(FontEntry(path, name=_LIGHT))
+    unused = ["FFTM", "MATH", "GSUB", "GPOS", "GDEF"]
+    subsetter = Subsetter(Options(hinting=False, legacy_kern=True, drop_tables=unused))
+    subsetter.populate(text=string.printable + "−…×")
+    with tempfile.TemporaryDirectory() as folder:
+        with TTFont(source, recalcTimestamp=False) as font:
+            subsetter.subset(font)
+            font.save(path := f"{folder}/light.ttf")
+        # Matplotlib remembers where it found a name, so each has its own.
+        entry = FontEntry(path, name=f"{_LIGHT} {Path(folder).name}", size="scalable")
+        fontManager.ttflist.append(entry)
+        try:
+            yield
+        finally:
+            fontManager.ttflist.remove(entry)
 
 
 @contextmanager
 def house_style() -> Iterator[None]:
-    light = {_LIGHT} & set(fontManager.get_font_names())  # a worker may not have inherited it
-    style = {
-        **sns.axes_style("ticks"),
-        **sns.plotting_context("paper", font_scale=1.05),
-        **{"axes.spines.top": False, "axes.spines.right": False, "axes.titlelocation": "left"},
-        **{"font.family": [*light, "DejaVu Sans"], "pdf.fonttype": 42, "legend.frameon": False},
-        # A user's $, _ and ^ are text, not mathematics.
-        **{"text.parse_math": False, "text.usetex": False},
-    }
+    light = [x.name for x in fontManager.ttflist[-1:] if x.name.startswith(_LIGHT)]
+    style = _STYLE | {"font.family": [*light, "DejaVu Sans"]}
     with matplotlib.rc_context(style), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout not applied")
         yield
@@ -178,11 +190,27 @@ def threshold_line(ax: Axes, which: str) -> None:
 
 def render(figure: Figure, dpi: int) -> dict[str, bytes]:
     """The figure as PNG and PDF, with no date inside, so that equal figures are equal bytes."""
-    files = {}
     figure.set_dpi(dpi)  # text is measured at this resolution
-    figure.get_layout_engine().execute(figure)  # type: ignore[union-attr]
-    figure.set_layout_engine(None)  # else every file would draw it twice
-    for suffix, metadata in (("png", None), ("pdf", {"CreationDate": None})):
-        figure.savefig(buffer := io.BytesIO(), format=suffix, dpi=dpi, metadata=metadata)
-        files[suffix] = buffer.getvalue()
-    return files
+    canvas = FigureCanvasAgg(figure)
+    _pin_labels(figure, drawn=False)
+    canvas.draw()
+    png, pdf = io.BytesIO(), io.BytesIO()
+    picture = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+    picture.save(png, "png", dpi=(dpi, dpi), compress_level=3)
+    figure.set_layout_engine(None)  # else it would be laid out again
+    _pin_labels(figure, drawn=True)
+    figure.savefig(pdf, format="pdf", dpi=dpi, metadata={"CreationDate": None})
+    return {"png": png.getvalue(), "pdf": pdf.getvalue()}
+
+
+def _pin_labels(figure: Figure, drawn: bool) -> None:
+    """Matplotlib measures every tick to place an axis's label, each time, even an empty one."""
+    for ax in figure.axes:
+        for axis in (ax.xaxis, ax.yaxis):
+            if not axis.label.get_text():
+                axis.set_label_coords(0.5, 0.5)
+            elif drawn:
+                place = (axis.label.get_transform() - ax.transAxes).transform(
+                    axis.label.get_position()
+                )
+                axis.set_label_coords(*place)

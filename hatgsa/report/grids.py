@@ -44,7 +44,7 @@ def heat_map(
     )
     ax.set_yticks(np.arange(rows) + 0.5, [label(name, 34) for name in values.index], fontsize=8)
     ax.invert_yaxis()
-    ax.tick_params(length=0)
+    ax.tick_params(length=0, left=False, bottom=False)
     ax.spines[:].set_visible(False)
     ax.set_title(label(title, 48))
     figure.colorbar(mesh, ax=ax, label=scale, shrink=0.85).outline.set_visible(False)

@@ -60,7 +60,7 @@ def test_first_and_second_derivatives_match_sympy(text):
     symbols = {name: sympy.Symbol(name, real=True) for name in names}
     at = {symbols[name]: value for name, value in point.items()}
     formula = parse(text)
-    (theirs,) = to_sympy([formula], symbols)
+    (theirs,) = to_sympy(Program([formula]), symbols)
     first = jacobian([formula], names)
     second = jacobian(list(first.values()), names)
     assert len(first) == 3

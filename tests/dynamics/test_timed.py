@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 from support import MODELS, at_baseline, loaded, solve, uniform
 
-from hatgsa.compiler import stepper
+from hatgsa.compiler import layout
 from hatgsa.dynamics import driven
 from hatgsa.dynamics.ensemble import Engine
 from hatgsa.model.build import read_model
@@ -238,7 +238,7 @@ def test_many_runs_of_many_stops_fit_in_memory_and_one_too_many_fails_alone():
 
 
 def test_a_large_timed_system_takes_the_same_steps(monkeypatch):
-    monkeypatch.setattr(stepper, "_MOST_UNROLLED", 0)
+    monkeypatch.setattr(layout, "_MOST_UNROLLED", 0)
     model = quietly(COUNT % ("cos(t) - x + 1e-299", 3))
     assert at_baseline(model)["sum"] == approx((np.cos(3) + np.sin(3) - np.exp(-3)) / 2, rel=1e-7)
 

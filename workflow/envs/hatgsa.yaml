@@ -12,6 +12,7 @@ dependencies:
   - numpy>=2.0
   - openpyxl>=3.1
   - pandas>=2.2.2
+  - pillow>=10
   - psutil>=5.9.4
   - pyarrow>=16
   - pydantic>=2.11
@@ -19,7 +20,6 @@ dependencies:
   - ruamel.yaml>=0.18
   - salib>=1.5.2
   - scipy>=1.15
-  - seaborn>=0.13.2
   - snakemake>=9.27,<10
   - sympy>=1.13
   - typer>=0.16

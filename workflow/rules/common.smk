@@ -1,6 +1,15 @@
+import os
 import re
 from functools import cache, partial
 from pathlib import Path
+
+from hatgsa.jobs import server
+
+# First of all, so that it imports while the plans are made. A job on a cluster works where it is.
+if not workflow.is_main_process:
+    os.environ.pop(server.ADDRESS, None)
+elif server.ADDRESS not in os.environ:
+    os.environ.update(server.start(os.environ))
 
 from hatgsa.files import remove_drafts
 from hatgsa.jobs import resources as asks

@@ -2,9 +2,10 @@
 
 from typing import Any
 
-from hatgsa.jobs.present import write_index
+from hatgsa.jobs.server import call
 
 snakemake: Any  # Snakemake defines it above this script
 
 job = snakemake  # noqa: F821
-write_index(job.output.page, job.output.table, job.input.provenances, job.input.tables)
+files = job.output.page, job.output.table, list(job.input.provenances), list(job.input.tables)
+call("hatgsa.jobs.present", "write_index", *files)

@@ -4,7 +4,6 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
@@ -78,7 +77,7 @@ def _bar_chart(
     figure, ax = canvas.single(max(4.6, 2.3 + margin), 1.25 + row_height * len(names))
     ax.set_yticks(range(len(names)), labels, fontsize=8)
     ax.set_ylim(len(names) - 0.4, -0.6)
-    ax.tick_params(axis="y", length=0)
+    ax.tick_params(axis="y", length=0, left=False)
     ax.spines["left"].set_visible(False)
     ax.axvline(0, color=INK, linewidth=0.8)
     ax.grid(axis="x", color="#e6e6e6", linewidth=0.6)
@@ -200,23 +199,12 @@ def scatter(runs: pd.DataFrame, names: list[str], output: str, words: Glossary) 
         label(words.axis(output), 24 if len(names) < 3 else 50) + scale, fontsize="medium"
     )
     for ax, name in zip(axes, names, strict=True):
-        sns.scatterplot(
-            x=shown[name],
-            y=shown[output],
-            s=5,
-            color=BLUE,
-            alpha=0.35,
-            linewidth=0,
-            rasterized=True,
-            ax=ax,
-        )
+        dots = {"markersize": 2.2, "markeredgewidth": 0, "alpha": 0.35, "rasterized": True}
+        ax.plot(shown[name].to_numpy(), shown[output].to_numpy(), "o", color=BLUE, **dots)
         for which, column in (("x", name), ("y", output)):
             if canvas.spans_decades(runs[column].to_numpy()):
                 canvas.log_axis(ax, which, runs[column].to_numpy())
-        ax.set(
-            xlabel=label(words.axis(name)),
-            ylabel="",
-        )
+        ax.set_xlabel(label(words.axis(name)))
         if output == "R0" and not scale:
             canvas.threshold_line(ax, "y")
     return figure

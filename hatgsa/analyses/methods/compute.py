@@ -2,11 +2,14 @@
 
 import json
 import logging
+import pickle
 import subprocess
 import sys
+from pathlib import Path
 
 import pandas as pd
 
+from hatgsa.algebra.expression import ZERO, Program
 from hatgsa.analyses.given import Frames, Given
 from hatgsa.analyses.methods.settings import FormulaSettings
 
@@ -21,8 +24,12 @@ def derive_formulas(settings: FormulaSettings, given: Given) -> Frames:
     printed = b""
     model = settings.model
     if 0 < len(model.infected) <= _MOST_SYMBOLIC_COMPARTMENTS and not model.has_timetable:
-        command = [sys.executable, "-P", "-m", "hatgsa.analyses.methods.symbolic"]
-        entries = json.dumps(settings.spec.model_dump(exclude_defaults=True)).encode()
+        command = [sys.executable, "-P", str(Path(__file__).with_name("symbolic.py"))]
+        rates = Program(model.rates[name] for name in model.infected)
+        new = Program(model.new_infections.get(name, ZERO) for name in model.infected)
+        entries = pickle.dumps(
+            ([*model.parameters, *model.compartments], model.infected, rates, new)
+        )
         try:
             done = subprocess.run(
                 command, input=entries, capture_output=True, timeout=_SYMBOLIC_SECONDS

@@ -1,20 +1,19 @@
 """The next-generation matrix and R0 as formulas, where they are short.
 
-Run as a program it reads a model's entries as JSON and prints one JSON line for each result, so
-that the caller can stop SymPy at a time limit and keep what is done.
+Run as a program it reads the arguments of `derive`, pickled, and prints one JSON line for each
+result, so that the caller can stop SymPy at a time limit and keep what is done.
 """
 
+import gc
 import json
+import pickle
 import sys
 from collections.abc import Iterator
 from typing import Any
 
 import sympy
 
-from hatgsa.algebra.expression import Expr, Program, symbol
-from hatgsa.model.build import build_model
-from hatgsa.model.model import Model
-from hatgsa.model.schema import ModelSpec
+from hatgsa.algebra.expression import Program
 
 _LONGEST = 480  # characters
 _OPERATIONS = {
@@ -37,8 +36,8 @@ _OPERATIONS = {
 }
 
 
-def to_sympy(formulas: list[Expr], symbols: dict[str, Any]) -> list[Any]:
-    return Program(formulas)(symbols, _OPERATIONS)
+def to_sympy(formulas: Program, symbols: dict[str, Any]) -> list[Any]:
+    return formulas(symbols, _OPERATIONS)
 
 
 def _text(formula: Any) -> str:
@@ -50,18 +49,22 @@ def _text(formula: Any) -> str:
     return text.replace("Max(", "max(").replace("Min(", "min(").replace("Abs(", "abs(")
 
 
-def derive(model: Model) -> Iterator[tuple[str, str]]:
-    """Pairs of a quantity and its formula. A compartment means its disease-free size."""
-    symbols = {n: sympy.Symbol(n, positive=True) for n in (*model.parameters, *model.compartments)}
-    infected = [symbols[name] for name in model.infected]
-    new = [model.new_infections.get(name, symbol("#none")) for name in model.infected]
-    rates = sympy.Matrix(to_sympy([model.rates[name] for name in model.infected], symbols))
-    incidence = sympy.Matrix(to_sympy(new, symbols | {"#none": 0}))
+def derive(
+    names: list[str], infected_names: list[str], changes: Program, new: Program
+) -> Iterator[tuple[str, str]]:
+    """Pairs of a quantity and its formula. A compartment means its disease-free size.
+
+    `changes` and `new` are the rates of the infected, and their new infections.
+    """
+    symbols = {name: sympy.Symbol(name, positive=True) for name in names}
+    infected = [symbols[name] for name in infected_names]
+    rates, incidence = (sympy.Matrix(to_sympy(x, symbols)) for x in (changes, new))
     healthy = dict.fromkeys(infected, 0)
     F = incidence.jacobian(infected).subs(healthy)
     V = (incidence - rates).jacobian(infected).subs(healthy)
     entry = [i for i in range(len(infected)) if any(F.row(i))]
-    K = (F * V.inv(method="LU")).extract(entry, entry).applyfunc(sympy.factor)
+    stays = V.LUsolve(sympy.eye(len(infected))[:, entry], iszerofunc=lambda x: x == 0)
+    K = (F[entry, :] * stays).applyfunc(sympy.factor)
     for (i, j), formula in sorted(K.todok().items()):
         yield f"K[{infected[entry[i]]}, {infected[entry[j]]}]", _text(formula)
 
@@ -96,6 +99,7 @@ def _radius(K: Any) -> Any:
 
 
 if __name__ == "__main__":
-    for quantity, text in derive(build_model(ModelSpec.model_validate(json.load(sys.stdin)))):
+    gc.disable()
+    for quantity, text in derive(*pickle.load(sys.stdin.buffer)):
         if len(text) <= _LONGEST:
             print(json.dumps([quantity, text]), flush=True)

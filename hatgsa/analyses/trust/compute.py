@@ -13,7 +13,7 @@ from hatgsa.analyses.trust.settings import ProbeSettings
 from hatgsa.analyses.work import Arrays, Work, as_arrays, joined
 from hatgsa.dynamics.audit import SecondOpinion, second_opinion
 from hatgsa.dynamics.ensemble import STATUSES
-from hatgsa.indices.prcc import prcc_table
+from hatgsa.indices.prcc import prcc_tables
 from hatgsa.sampling.designs import latin_hypercube
 from hatgsa.sampling.other_ranges import SCENARIOS, redraw
 from hatgsa.tables import stack
@@ -113,11 +113,11 @@ def _ranges(settings: ProbeSettings, found: Arrays) -> pd.DataFrame:
         # Other ranges may reach where an output is undefined, which should not hide the rest.
         drop = settings.drop_undefined or scenario != "as given"
         ends = {"range_min": samples.min().to_numpy(), "range_max": samples.max().to_numpy()}
+        outputs = dict(zip(settings.outputs, found["outputs"][:, rows], strict=True))
+        noises = {name: settings.noise(name, seen) for name in outputs}
         by_output = {
-            name: prcc_table(
-                samples, y[rows], drop_undefined=drop, noise=settings.noise(name, seen)
-            ).assign(**ends)
-            for name, y in zip(settings.outputs, found["outputs"], strict=True)
+            name: table.assign(**ends)
+            for name, table in prcc_tables(samples, outputs, noises, drop).items()
         }
         tables[scenario] = stack("output", by_output)
     return stack("scenario", tables).drop(columns=["p_value", "p_adjusted"])

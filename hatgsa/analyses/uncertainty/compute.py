@@ -14,7 +14,7 @@ from hatgsa.dynamics.ensemble import STATUSES, STEADY
 from hatgsa.dynamics.remarks import AT_START, ENDLESS, GONE, UNINFECTED_START
 from hatgsa.indices.filtering import filtering
 from hatgsa.indices.monotonicity import monotonicity
-from hatgsa.indices.prcc import prcc_table
+from hatgsa.indices.prcc import prcc_table, prcc_tables
 from hatgsa.indices.spread import proportion, summary
 from hatgsa.sampling.joint import Joint
 from hatgsa.tables import stack
@@ -71,17 +71,14 @@ def analyse_lhs(settings: Solved, given: Given) -> Frames:
 def prcc_of_outputs(settings: Analysed, given: Given) -> dict[str, pd.DataFrame]:
     results = given.results(settings.outputs)
     samples, statuses = given.samples()[: len(results)], set(results["status"])
-    return {
-        name: prcc_table(
-            samples,
-            results[name].to_numpy(),
-            drop_undefined=settings.drop_undefined,
-            noise=settings.noise(name, statuses),
-            worth=settings.joint.worth,
-            summed=settings.joint.summed,
-        )
-        for name in settings.outputs
-    }
+    return prcc_tables(
+        samples,
+        {name: results[name].to_numpy() for name in settings.outputs},
+        {name: settings.noise(name, statuses) for name in settings.outputs},
+        settings.drop_undefined,
+        settings.joint.worth,
+        settings.joint.summed,
+    )
 
 
 def _nested_prcc(

@@ -4,7 +4,6 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-import seaborn as sns
 from matplotlib.figure import Figure
 
 from hatgsa.algebra.levels import families
@@ -62,9 +61,8 @@ def distributions(runs: pd.DataFrame, uncertainty: pd.DataFrame, words: Glossary
         values, scale = canvas.drawable(runs[row.output].dropna().to_numpy())
         logarithmic = canvas.spans_decades(values)
         bins = (np.geomspace if logarithmic else np.linspace)(values.min(), values.max(), 41)
-        sns.histplot(
-            x=values, bins=bins, stat="percent", element="step", color=BLUE, linewidth=0.6, ax=ax
-        )
+        shares = 100 * np.histogram(values, bins)[0] / len(values)
+        ax.stairs(shares, bins, fill=True, color=BLUE, alpha=0.75)
         if logarithmic:
             canvas.log_axis(ax, "x", values)
         ax.set(xlabel=label(words.axis(row.output)) + scale, ylabel="% of runs")
