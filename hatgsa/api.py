@@ -30,7 +30,7 @@ ModelSource = str | PathLike[str] | Mapping[str, Any]
 
 
 class LoadedModel:
-    """A checked model. Parameters missing from `samples` take their baseline."""
+    """A checked model, as `load_model` gives it. It shows in a notebook, and can be pickled."""
 
     def __init__(self, model: Model, long_run: bool | None = None) -> None:
         self._model, self._engine = model, Engine(model, long_run)
@@ -57,12 +57,12 @@ class LoadedModel:
 
     @property
     def compartments(self) -> list[str]:
-        """In the order of the last axis of `simulate`."""
+        """Their names, in the order of the last axis of `simulate`."""
         return self._model.compartments
 
     @property
     def parameters(self) -> dict[str, float]:
-        """The baseline."""
+        """The baseline value of each parameter."""
         return {name: parameter.value for name, parameter in self._model.parameters.items()}
 
     def evaluate(
@@ -70,9 +70,21 @@ class LoadedModel:
     ) -> pd.DataFrame:
         """R0, each output, and the `status` of the long run, for each row of `samples`.
 
-        What is undefined is NaN, as R0 is in a model with no `infected`. With `reasons`, the column
-        `status.reason` says why a run failed or has no R0, and what grows or dies out in it.
         If every output is timed, the long run is left out and the status is `not_run`.
+
+        Args:
+            samples: A row for each run and a column for each parameter to set. The other
+                parameters take their baseline.
+            n_jobs: The threads that share the runs; -1 takes every core.
+            reasons: Add the column `status.reason`, which says why a run failed or has no R0, and
+                what grows or dies out in it.
+
+        Returns:
+            A table with the index of `samples`. What is undefined is NaN, as R0 is in a model with
+                no `infected`.
+
+        Raises:
+            InputError: If a column is no parameter, or holds anything but finite numbers.
         """
         samples = _frame(samples)
         found = self._engine.evaluate(self._values(samples), len(samples), n_jobs)
@@ -85,10 +97,22 @@ class LoadedModel:
     def simulate(
         self, samples: pd.DataFrame, times: ArrayLike, rtol: float = 1e-6, n_jobs: int = 1
     ) -> np.ndarray:
-        """Trajectories from the initial values at time 0, of shape (runs, times, compartments).
+        """Trajectories from the initial values at time 0.
 
-        At the time of a pulse, the state is that before it. A run that cannot be integrated is NaN
-        from there on, with a warning.
+        At the time of a pulse, the state is that before it.
+
+        Args:
+            samples: As for `evaluate`.
+            times: When to read the state, rising from 0 or later.
+            rtol: The solver's relative tolerance, from 1e-13 to 0.1.
+            n_jobs: As for `evaluate`.
+
+        Returns:
+            An array of shape (runs, times, compartments). A run that cannot be integrated is NaN
+                from there on, with a warning.
+
+        Raises:
+            InputError: If `samples`, `times` or `rtol` cannot be used.
         """
         samples, grid = _frame(samples), _numbers(times, "times")
         if (
@@ -178,9 +202,16 @@ def _checked(
 
 
 def load_model(source: ModelSource) -> LoadedModel:
-    """A built-in model by name, a model file, or a dictionary with the keys of one.
+    """Read and check a model. What is doubtful in it gives a warning.
 
-    Raises InputError with every mistake found.
+    Args:
+        source: A built-in name, the path of a model file, or a dictionary with the keys of one.
+
+    Returns:
+        The model, to run on samples of your own or to pass to `analyse`.
+
+    Raises:
+        InputError: With every mistake found.
     """
     return _checked(_read(source))
 
@@ -188,11 +219,25 @@ def load_model(source: ModelSource) -> LoadedModel:
 def analyse(
     model: ModelSource | LoadedModel, *, n_jobs: int = 1, progress: bool = True, **keys: Any
 ) -> "Results":
-    """A study of a model, with the workflow's numbers. Each table is computed when first asked for.
+    """A study of a model, with the workflow's numbers.
 
-    `keys` are those of a study in a config, such as `seed=2` or `sobol={"samples": 1024}`. `n_jobs`
-    threads share the runs; -1 takes every core. Work that lasts shows its `progress` on stderr.
-    Raises InputError with every mistake in the model or the keys.
+    It starts no Snakemake and writes no results. Each table is computed when it is first asked
+    for, and kept.
+
+    Args:
+        model: A built-in name, a path, a dictionary with the keys of a model file, or a loaded
+            model.
+        n_jobs: The threads that share the runs; -1 takes every core.
+        progress: Show the progress of work that lasts, on stderr.
+        **keys: Those of a study in a config, such as `seed=2` or `sobol={"samples": 1024}`. Paths
+            are relative to the working folder.
+
+    Returns:
+        The study's tables, runs and figures.
+
+    Raises:
+        InputError: With every mistake in the model or the keys, or if nearly all of a small
+            sample fails.
     """
     from hatgsa.analyses.registry import OPTIONS
     from hatgsa.analyses.session import Session
@@ -211,11 +256,21 @@ def analyse(
 
 
 def prcc(samples: pd.DataFrame, y: ArrayLike, *, drop_undefined: bool = False) -> pd.DataFrame:
-    """The partial rank correlation of `y` with each column of `samples`, matched by position.
+    """The partial rank correlation of `y` with each column of `samples`.
 
-    It warns if `y` has an index that disagrees with that of `samples`.
-    The columns are parameter, prcc, low, high (the 95% interval), p_value, p_adjusted (Holm) and
-    note. If `y` is constant, or has a NaN and `drop_undefined` is off, `note` says so instead.
+    Args:
+        samples: A row for each run and a column for each parameter.
+        y: One value for each run, matched by position. It warns if `y` has an index that
+            disagrees with that of `samples`.
+        drop_undefined: Where `y` has a NaN, use the other runs.
+
+    Returns:
+        The columns `parameter`, `prcc`, `low` and `high` (the 95% interval), `p_value`,
+            `p_adjusted` (Holm) and `note`. If `y` is constant, or has a NaN and `drop_undefined`
+            is off, `note` says so instead.
+
+    Raises:
+        InputError: If the lengths differ, or `samples` holds anything but finite numbers.
     """
     samples, values = _frame(samples), _numbers(y, "y")
     if values.shape not in ((len(samples),), (len(samples), 1)):

@@ -27,7 +27,14 @@ class Problem:
 
 
 class InputError(ValueError):
-    """A model, config or table that cannot be used. `problems` lists the causes."""
+    """A model, config, table or argument that cannot be used.
+
+    Its text lists the mistakes found, up to 50, each with its place and any hint.
+
+    Attributes:
+        problems (list): All of them, by file and line. Each has a `message`, and where they are
+            known a `hint`, `file`, `line`, `key` and the `text` of that line.
+    """
 
     def __init__(self, problems: Problem | Iterable[Problem]) -> None:
         found = [problems] if isinstance(problems, Problem) else list(dict.fromkeys(problems))

@@ -25,7 +25,7 @@ from hatgsa.tables import Tables, stored_tables
 
 
 class Figure:
-    """One figure. It shows in a notebook, and is saved as PNG or PDF."""
+    """One figure, as `Results.figure` gives it. It shows in a notebook."""
 
     def __init__(self, name: str, files: Mapping[str, bytes]) -> None:
         self.name, self._files = name, files
@@ -37,7 +37,14 @@ class Figure:
         return self._files.get("png")
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write it in the format that the name ends with."""
+        """Write it to a file. `savefig` is another name for this.
+
+        Args:
+            path: A name that ends with `.png` or `.pdf`, which sets the format.
+
+        Raises:
+            InputError: If the name ends otherwise.
+        """
         if (suffix := Path(path).suffix[1:].lower()) not in self._files:
             hint = f"end the name with {' or '.join(f'.{kind}' for kind in self._files)}"
             raise InputError(Problem("is not a format that the figure has", hint, str(path)))
@@ -47,7 +54,10 @@ class Figure:
 
 
 class Results:
-    """What `analyse` and `load_results` give. `results["sobol"]` is a table, as a DataFrame."""
+    """What `analyse` and `load_results` give.
+
+    `results["sobol"]` is a table, as a DataFrame. `in` and `for` work on the names of the tables.
+    """
 
     def __init__(
         self,
@@ -67,7 +77,13 @@ class Results:
         return sorted(name for name in self._tables if not is_kept_whole(name))
 
     def __getitem__(self, name: str) -> pd.DataFrame:
-        """A copy of that table, with the columns of its CSV file."""
+        """A copy of that table, with the columns of its CSV file.
+
+        An empty cell is NaN among numbers and `""` in text.
+
+        Raises:
+            KeyError: If the study has no such table.
+        """
         if name not in self:
             raise KeyError(f"this study has no table {name!r}; {suggest(str(name), self.tables)}")
         return self._tables[name].copy()
@@ -89,6 +105,11 @@ class Results:
         return sorted(self._figures())
 
     def figure(self, name: str) -> Figure:
+        """The figure of that name, such as `sobol-R0`.
+
+        Raises:
+            KeyError: If the study has no such figure.
+        """
         if not (files := self._figure(name)):
             raise KeyError(f"this study has no figure {name!r}; {suggest(str(name), self.figures)}")
         return Figure(name, files)
@@ -133,9 +154,18 @@ def computed_results(session: Session) -> Results:
 
 
 def load_results(folder: str | PathLike[str]) -> Results:
-    """The results in one study's folder, such as `results/ndondo`, of any format so far.
+    """Open the results that the workflow stored, of any format so far.
 
-    Raises InputError if it is no finished study, and warns of a file that is not as it was written.
+    It warns of a file that is missing or was edited since the run.
+
+    Args:
+        folder: One study's folder, such as `results/ndondo`.
+
+    Returns:
+        The study's tables, runs and figures.
+
+    Raises:
+        InputError: If it is no finished study, or is of a later format.
     """
     path = Path(folder).absolute()
     _check_finished(path, str(folder))
