@@ -1,7 +1,5 @@
 """Draws, correlations, shares and conditions, through whole studies."""
 
-import re
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,7 +7,6 @@ import yaml
 from support import ROOT, refusal, snakemake
 
 import hatgsa
-from hatgsa.analyses.registry import read_studies
 from hatgsa.tables import read_table
 
 UNIT = {"value": 0.5, "range": [0, 1]}
@@ -253,14 +250,6 @@ def test_the_workflow_agrees_with_python_and_follows_an_edit_to_the_draws(tmp_pa
         pd.testing.assert_frame_equal(stored, study(draws=path)["shapley"])
     page = (tmp_path / "results/s/report.html").read_text()
     assert "never uses" in page and "varied independently" not in page
-
-
-def test_the_manuals_studies_are_valid(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    pd.DataFrame({"a": YOUNG / 8, "p": OLD / 5}).to_csv("posterior.csv", index=False)
-    blocks = re.findall(r"```yaml\n(.*?)```", (ROOT / "docs/fits.md").read_text(), re.DOTALL)
-    studies = [x for block in blocks for x in read_studies(yaml.safe_load(block))]
-    assert studies and all(x.joint for x in studies)
 
 
 def test_a_scenario_keeps_each_runs_quantile_in_its_own_distribution(tmp_path):

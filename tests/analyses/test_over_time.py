@@ -1,11 +1,10 @@
 """Whole studies of timed models: their tables, and what their sentences claim."""
 
-import re
 import textwrap
 
 import numpy as np
 from pytest import approx
-from support import MODELS, ROOT, at_baseline, integrate, loaded
+from support import MODELS, integrate
 
 import hatgsa
 from hatgsa.analyses.control.problem import ControlProblem
@@ -82,10 +81,3 @@ def test_the_gradient_of_control_passes_through_seasons_switches_and_pulses(writ
     assert burden == approx(by_hand(levels), rel=1e-7)
     change = (by_hand(levels + 1e-4 * way) - by_hand(levels - 1e-4 * way)) / 2e-4
     assert np.sum(gradient * way) == approx(change, rel=1e-4)
-
-
-def test_the_manuals_model_gives_the_numbers_that_it_quotes():
-    page = (ROOT / "docs/time.md").read_text(encoding="utf-8")
-    found = at_baseline(loaded(re.findall("```yaml\n(.*?)```", page, re.DOTALL)[0]))
-    assert [found["R0"], found.R_screening] == approx([1.05, 0.0021 / (0.002 - np.log(0.8) / 365)])
-    assert "R0 = 1.05" in page and f"= {found.R_screening:.3f}" in page

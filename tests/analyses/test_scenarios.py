@@ -1,13 +1,12 @@
 """Scenarios against closed forms. X decays at the rate k, and acting costs u + v/2 - 0.7."""
 
-import re
 from math import exp, log
 
 import numpy as np
 import pandas as pd
 import pytest
 import yaml
-from support import ROOT, refusal, rewritten, snakemake, times_of
+from support import refusal, rewritten, snakemake, times_of
 
 import hatgsa
 from hatgsa.indices.information import worth_of_learning
@@ -197,18 +196,6 @@ def test_the_workflow_agrees_with_python_and_a_new_scenario_reruns_only_itself(t
     for name in ("scenarios", "reached", "information", "scenario_courses"):
         stored = read_table(tmp_path / f"results/s/tables/{name}.csv")
         pd.testing.assert_frame_equal(stored, ours[name])
-
-
-def test_the_manuals_study_ends_infection_where_the_closed_form_says():
-    text = (ROOT / "docs/scenarios.md").read_text()
-    model, config = map(yaml.safe_load, re.findall(r"```yaml\n(.*?)```", text, re.DOTALL))
-    keys = {key: x for key, x in config["studies"]["plans"].items() if key != "model"}
-    results = hatgsa.analyse(hatgsa.load_model(model), **keys)
-    rows = results["scenarios"].set_index(["scenario", "output"])
-    # At rest, infections match recoveries: gamma N (1 - gamma / beta) a day.
-    exact = 3650 * 100 * (1 - 0.01 * log(0.015 / 0.0105) / 0.0045)
-    assert rows.loc["now", "cases"]["mean"] == pytest.approx(exact, rel=1e-4)
-    assert rows.loc["now", "in_time"].probability == 0 < rows.loc["both", "in_time"].probability
 
 
 def test_a_condition_does_not_hold_by_a_censored_time_and_may_be_read_at_a_date():

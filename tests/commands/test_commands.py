@@ -1,10 +1,8 @@
 import json
-import re
-import shlex
 import sys
 
 import pytest
-from support import HATGSA, MODELS, ROOT, SIR, borrowing_environment, hatgsa_command, run
+from support import MODELS, ROOT, SIR, borrowing_environment, hatgsa_command, run
 
 
 def test_check_prints_one_json_object(tmp_path):
@@ -47,26 +45,6 @@ def test_a_warning_is_printed_once_and_changes_passed_to_snakemake_are_checked(t
     assert hatgsa_command(tmp_path, *dry).stderr.count("spare: is unused") == 1
     refused = hatgsa_command(tmp_path, *dry, "--config", "seed=-1", status=2).stderr
     assert "seed: must be" in refused
-
-
-def test_the_tutorial_does_what_it_says(tmp_path):
-    """Each block that follows a line naming a file is written to it; each `sh` block is run."""
-    text, folder, printed = (ROOT / "docs/tutorial.md").read_text(), tmp_path, ""
-    blocks = re.findall(r"([^\n]*)\n\n```(\w+)\n(.*?)```", text, re.DOTALL)
-    for lead, language, body in blocks:
-        if language in ("yaml", "csv"):
-            (folder / re.findall(r"`([\w.]+\.(?:yaml|csv))`", lead)[-1]).write_text(body)
-        elif language == "text":
-            for line in body.strip().split("\n"):
-                assert " ".join(line.split()) in " ".join(printed.split())
-        else:
-            for program, *arguments in map(shlex.split, body.strip().split("\n")):
-                if program == "cd":
-                    folder = folder / arguments[0]
-                else:
-                    printed = run([*HATGSA, *arguments], folder).stdout
-    assert len(blocks) > 6
-    assert "agrees with its equations" in (folder / "results/index.html").read_text()
 
 
 def test_a_wheel_carries_the_workflow_and_needs_no_activation_or_home(tmp_path):

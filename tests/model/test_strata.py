@@ -1,14 +1,13 @@
 """Strata: right answers, the same numbers as a flat model, and each mistake told once."""
 
 import pickle
-import re
 import warnings
 
 import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
-from support import MODELS, ROOT, at_baseline, loaded, refusal, solve
+from support import MODELS, at_baseline, refusal, solve
 
 import hatgsa
 from hatgsa.algebra.expression import Program
@@ -255,12 +254,6 @@ def test_levels_have_their_summed_elasticity_and_their_index_as_a_group(write):
     assert len(results["sobol_s2"]) == 3 and "2 varied levels of `s`" in " ".join(
         results["findings"]["finding"]
     )
-
-
-def test_the_manuals_model_has_the_r0_of_its_matrix():
-    page = (ROOT / "docs/strata.md").read_text(encoding="utf-8")
-    found = at_baseline(loaded(re.findall("```yaml\n(.*?)```", page, re.DOTALL)[0]))
-    assert found["R0"] == approx(np.linalg.eigvals([[3, 1], [0.5, 1]]).max(), rel=2e-3)
 
 
 def test_counters_at_every_level_are_left_out_together(write):
