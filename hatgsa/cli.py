@@ -125,3 +125,5 @@ def main() -> None:
         sys.exit(2)
     except OSError as error:
         sys.exit(f"hatgsa: {error}")
+    finally:
+        gc.freeze()  # there is no point in collecting on the way out

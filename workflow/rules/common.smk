@@ -1,5 +1,7 @@
+import gc
 import os
 import re
+import threading
 from functools import cache, partial
 from pathlib import Path
 
@@ -57,6 +59,11 @@ if not IS_MODULE:
 
     onsuccess:
         DISPLAY.stop()
+        # Snakemake would wait a second for its scheduler's timers, and another to collect garbage.
+        for thread in threading.enumerate():
+            if isinstance(thread, threading.Timer):
+                thread.cancel()
+        gc.freeze()
 
     onerror:
         DISPLAY.stop()
