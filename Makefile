@@ -16,7 +16,7 @@ results: install
 	$(BIN)/python -m snakemake --cores $(CORES) --rerun-incomplete
 
 test: install
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses auto --dist worksteal
 
 test-cluster: install
 	$(BIN)/python -m pytest -m cluster tests/workflow/test_cluster.py

@@ -1,30 +1,47 @@
+import fcntl
 import os
+from functools import partial
 
 import pytest
 from support import ROOT, hatgsa_command, released_project, snakemake
 
+# Else each of the many processes that tests start would compile all of the package again.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+
+
+@pytest.fixture(scope="session")
+def shared(tmp_path_factory):
+    """The folder of a name, which `fill` fills once for all the processes of this test run."""
+    root = tmp_path_factory.getbasetemp()
+    root = root.parent if "PYTEST_XDIST_WORKER" in os.environ else root
+
+    def folder(name, fill=lambda _: None):
+        with (root / f"{name}.lock").open("a") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            if not (done := root / f"{name}.done").exists():
+                (root / name).mkdir()  # after a failure, this fails the other tests at once
+                fill(root / name)
+                done.touch()
+        return root / name
+
+    return folder
+
 
 @pytest.fixture(scope="session", autouse=True)
-def kernel_cache(tmp_path_factory):
-    os.environ["HATGSA_CACHE"] = str(tmp_path_factory.mktemp("kernels"))
-    # Under a limit on file size, as some tests set, Python would leave half a .pyc behind.
-    os.environ["PYTHONDONTWRITEBYTECODE"] = "1"
+def kernel_cache(shared):
+    os.environ["HATGSA_CACHE"] = str(shared("kernels"))
 
 
 @pytest.fixture(scope="session")
-def shipped(tmp_path_factory):
+def shipped(shared):
     """The results of the shipped config, through the real Snakemake."""
-    folder = tmp_path_factory.mktemp("shipped")
-    snakemake(folder, config=ROOT / "config/config.yaml")
-    return folder / "results"
+    return shared("shipped", partial(snakemake, config=ROOT / "config/config.yaml")) / "results"
 
 
 @pytest.fixture(scope="session")
-def upgraded(tmp_path_factory):
+def upgraded(shared):
     """A small study with every option, run again over its results of format 1."""
-    folder = released_project(tmp_path_factory.mktemp("upgraded"))
-    hatgsa_command(folder, "run", "config.yaml")
-    return folder
+    return shared("upgraded", lambda x: hatgsa_command(released_project(x), "run", "config.yaml"))
 
 
 @pytest.fixture

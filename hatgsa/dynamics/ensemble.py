@@ -112,7 +112,7 @@ class Engine:
             for flow in model.flows
         )
         self._courses = cache(self._course)
-        self._block = int(np.clip(2**21 // self.system.size**2, 128, 8192))
+        self._block = int(np.clip(2**21 // self.system.size**2, 32, 8192))
 
     def complete(self, values: Values) -> Values:
         return {**self.model.baseline, **values}
@@ -372,7 +372,7 @@ class Engine:
             from joblib import Parallel, delayed, effective_n_jobs
 
             # Threads wait for each other's Python, of which larger blocks have less.
-            size = int(np.clip(-(-runs // effective_n_jobs(n_jobs)), 64, 2 * size))
+            size = int(np.clip(-(-runs // effective_n_jobs(n_jobs)), 32, 2 * size))
         blocks = [slice(first, min(first + size, runs)) for first in range(0, runs, size)]
         if n_jobs == 1:
             return list(chain(*map(quietly, blocks)))

@@ -1,5 +1,5 @@
 import pytest
-from support import MODELS, SIR
+from support import SIR
 
 from hatgsa.analyses.pilot import Pilot
 from hatgsa.analyses.registry import read_studies
@@ -59,12 +59,18 @@ def test_resources_grow_with_the_work_and_on_a_retry(plan):
 
 
 def test_the_pilot_sees_slow_runs_that_the_baseline_hides(write, tmp_path):
-    """Where R0 < 1, the recovered drain like 1/t, which costs thousands of times as much."""
+    """Where r > 25 this is Lorenz's chaos, which costs thousands of times as much as rest."""
+    lorenz = {
+        "compartments": {"x": 1, "y": 1, "z": 1},
+        "parameters": {"r": {"value": 5, "range": [2, 28]}},
+        "equations": {"x": "10 * (y - x)", "y": "x * (r - z) - y", "z": "x * y - 8/3 * z"},
+        "outputs": {"height": "z"},
+    }
     slow, quick = (
         checked_plans(model, tmp_path)[model.stem]
-        for model in (MODELS / "slow-decay.yaml", write(SIR))
+        for model in (write(lorenz, "lorenz.yaml"), write(SIR))
     )
-    assert len(slow.jobs("run_sobol")) > 8 and len(quick.jobs("run_sobol")) == 1
+    assert len(slow.jobs("run_sobol")) > 2 and len(quick.jobs("run_sobol")) == 1
     assert {part.work for part in slow.parts(JobName("probe"))} == {"ranges"}
 
 

@@ -158,7 +158,7 @@ outputs:
             "  I[adult]: 1\n",
             "  I[adult]: 1\n  E[stage, stage, stage, stage, stage]: 0\n",
             6,
-            "limit of 200",
+            "limit of 500",
         ),
         (
             "I[age] / N[age]",

@@ -71,7 +71,8 @@ def test_failing_jobs_end_the_run_when_nobody_reads_its_output(tmp_path, write):
         resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
 
     pipe = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
-    process = started(tmp_path, write, preexec_fn=little_room, **pipe)
+    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": "1"}  # or half a .pyc would be left
+    process = started(tmp_path, write, preexec_fn=little_room, env=environment, **pipe)
     process.stdout.close()
     assert process.wait(300) == 1
     assert (tmp_path / "results/s/tables/prcc.csv").exists()

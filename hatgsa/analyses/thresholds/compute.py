@@ -1,30 +1,37 @@
 """The thresholds at the baseline, and the changes that hold across the Latin hypercube."""
 
+from itertools import chain
+
 import pandas as pd
 
 from hatgsa.analyses.given import Frames, Given
-from hatgsa.analyses.thresholds.search import elimination, nearest_thresholds
+from hatgsa.analyses.thresholds.search import elimination, nearest_thresholds, raises_r0
 from hatgsa.analyses.thresholds.settings import ThresholdSettings
 from hatgsa.analyses.work import Arrays, Work, as_arrays
 
+_TOGETHER = 64
+
 
 def works(settings: ThresholdSettings) -> list[Work]:
-    parameters, runs = list(settings.model.parameters), settings.runs
+    runs, parameters = settings.runs, list(settings.model.parameters)
+    # Those that only raise R0 are mostly ruled out together, at once.
+    quick = [name for name in parameters if raises_r0(settings.engine, name)]
+    items = [[name] for name in parameters if name not in quick]
+    items += [quick[first : first + _TOGETHER] for first in range(0, len(quick), _TOGETHER)]
 
     def search(given: Given, rows: range) -> Arrays:
         samples, r0 = given.lhs_rows(range(runs)), given.output("lhs", "R0")[:runs]
-        table = elimination(settings.engine, samples, r0, parameters[rows.start : rows.stop])
-        return as_arrays(table.to_dict("records"))
+        names = chain(*items[rows.start : rows.stop])
+        return as_arrays(elimination(settings.engine, samples, r0, names).to_dict("records"))
 
-    # A search that succeeds solves every run some ten times.
-    return [
-        Work("elimination", len(parameters), search, lambda pilot: (600 + 10 * runs) * pilot.r0)
-    ]
+    # A search that succeeds solves every run some four times.
+    return [Work("elimination", len(items), search, lambda pilot: (1000 + 4 * runs) * pilot.r0)]
 
 
 def thresholds(settings: ThresholdSettings, given: Given) -> Frames:
     (search,), engine = works(settings), settings.engine
+    found = pd.DataFrame(given.whole(search)).set_index("parameter", drop=False)
     return {
         "thresholds": nearest_thresholds(engine, engine.r0({}, 1)[0]),
-        "elimination": pd.DataFrame(given.whole(search)),
+        "elimination": found.loc[list(settings.model.parameters)].reset_index(drop=True),
     }

@@ -26,7 +26,7 @@ def _outwards(parameter: Parameter, points: int) -> np.ndarray:
     return np.clip(values, *parameter.domain)
 
 
-def _raises_r0(engine: Engine, name: str) -> bool:
+def raises_r0(engine: Engine, name: str) -> bool:
     """If so, what the end of its range cannot do to R0, no value can."""
     parameter = engine.model.parameters[name]
     positive = parameter.value > 0 and not (parameter.distribution and parameter.low < 0)
@@ -49,7 +49,7 @@ def nearest_thresholds(engine: Engine, r0: float) -> pd.DataFrame:
 
     grids = [_outwards(parameter, 160) for parameter in parameters.values()]
     wanted = np.full(count, np.isfinite(r0))
-    rising = np.flatnonzero([_raises_r0(engine, name) for name in names])
+    rising = np.flatnonzero([raises_r0(engine, name) for name in names])
     ends = np.ravel([grids[i][:, -1] for i in rising])
     wanted[rising] &= crossed(np.repeat(rising, 2), ends)[0].reshape(-1, 2).any(axis=1)
     brackets = []
@@ -109,7 +109,7 @@ def _excess(r0: np.ndarray) -> float:
 
 def _hopeless(engine: Engine, samples: Values, runs: int, names: list[str]) -> set[str]:
     """Those that only raise R0, and leave most of the first runs above 1 even when near 0."""
-    names = [name for name in names if _raises_r0(engine, name)]
+    names = [name for name in names if raises_r0(engine, name)]
     owner, values = np.repeat(names, runs), take(samples, np.tile(np.arange(runs), len(names)))
     for name in names:
         parameter = engine.model.parameters[name]
