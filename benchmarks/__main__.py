@@ -1,6 +1,6 @@
-"""python -m benchmarks [solvers] [analysis] [study] [time] [coverage] [agreement] [scale] [large]
+"""python -m benchmarks [solvers] [analysis] [study] [time] [waits] [PART]...
 
-The first five by default.
+The other parts are coverage, agreement, scale and growth. The first five run by default.
 """
 
 import os
@@ -11,17 +11,18 @@ import tempfile
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 if __name__ == "__main__":
-    from benchmarks import coverage, large, solvers, studies, timed
+    from benchmarks import coverage, growth, solvers, studies, timed, waits
 
     parts = {
         "solvers": solvers.main,
         "analysis": studies.analysis,
         "study": studies.whole_study,
         "time": timed.main,
+        "waits": waits.main,
         "coverage": coverage.main,
         "agreement": timed.agreement,
         "scale": studies.scale,
-        "large": large.main,
+        "growth": growth.main,
     }
     with tempfile.TemporaryDirectory() as cache:
         os.environ["HATGSA_CACHE"] = cache

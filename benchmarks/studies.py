@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +23,7 @@ from hatgsa.indices.sobol import sobol_indices
 from hatgsa.model.build import read_model
 
 _SLICE = 2048
+_IN_TURN = ("start", "analyse_sobol", "conclude", "figures", "report")  # which no core shortens
 
 
 def _problem() -> dict[str, object]:
@@ -61,8 +63,10 @@ def _to_rest(constants: np.ndarray, start: np.ndarray) -> np.ndarray:
     ).y[:, -1]
 
 
-def run_cold(study: str) -> tuple[float, dict[str, tuple[float, int]]]:
-    """Wall time from an empty cache, and each job's seconds and peak MB."""
+def run_cold(
+    study: str, environment: Mapping[str, str] = {}
+) -> tuple[float, dict[str, tuple[float, int]]]:
+    """Wall time from an empty cache, and each job's seconds and peak MB; `start` is before any."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         (folder / "config.yaml").write_text(f"studies:\n  study: {study}\n")
@@ -71,12 +75,13 @@ def run_cold(study: str) -> tuple[float, dict[str, tuple[float, int]]]:
         subprocess.run(
             command,
             cwd=folder,
-            env=os.environ | {"HATGSA_CACHE": name},
+            env={**os.environ, **environment, "HATGSA_CACHE": name},
             check=True,
             capture_output=True,
         )
         wall = time.perf_counter() - started
-        jobs = {}
+        first = min(x.stat().st_mtime for x in (folder / "results/study/runs/design").iterdir())
+        jobs = {"start": (first - (folder / "config.yaml").stat().st_mtime, 0)}
         for log in (folder / "results/study/logs").iterdir():
             if found := re.search(
                 r"finished in (\S+) s(?:, using at most (\d+))?", log.read_text()
@@ -125,9 +130,11 @@ def scale() -> None:
             f"{{model: ndondo, sobol: {{samples: {2**power}, second_order: false}}}}"
         )
         chunks = [seconds for name, (seconds, _) in jobs.items() if name.startswith("run_sobol")]
+        serial = sum(jobs[name][0] for name in _IN_TURN)
         print(
             f"  N = 2^{power}: {runs:,} runs in {wall:.0f} s, {1e6 * wall / runs:.1f} µs a run; "
             f"{len(chunks)} chunks of up to {max(chunks):.0f} s; largest job "
-            f"{max(mb for _, mb in jobs.values())} MB",
+            f"{max(mb for _, mb in jobs.values())} MB; serial {serial:.0f} s, "
+            f"{serial / sum(s for s, _ in jobs.values()):.0%} of the work",
             flush=True,
         )

@@ -88,7 +88,7 @@ class Looped(Unrolled):
                 known: dict[Expr, Value] = {}
                 for place, formula in piece.items():
                     for node in (x for x in walk([formula]) if x not in known):
-                        arguments = [known[x] for x in node.args] or [node.value]
+                        arguments: list[Any] = [known[x] for x in node.args] or [node.value]
                         known[node] = (
                             symbols[node.name]
                             if node.op == "symbol"

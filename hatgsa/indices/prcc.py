@@ -62,13 +62,11 @@ def _from_ranks(x: np.ndarray, y: np.ndarray) -> np.ndarray:
     """One regression gives them all: with slope b, residual sum of squares RSS and C = (XᵀX)⁻¹,
     the partial correlation is b_j / sqrt(b_j² + RSS·C_jj).
     """
-    inverse, found = np.linalg.pinv(x @ x.T, hermitian=True), []
-    for own in y:  # one at a time, so that its last digits do not depend on the other outputs
-        slopes = inverse @ (x @ own)
-        residuals = own - slopes @ x
-        left = slopes**2 + residuals @ residuals * np.diag(inverse)
-        found.append(slopes / np.sqrt(np.where(left > 1e-22, left, np.nan)))
-    return np.transpose(found)
+    inverse = np.linalg.pinv(x @ x.T, hermitian=True)
+    slopes = inverse @ (x @ y.T)
+    residuals = y - slopes.T @ x
+    left = slopes**2 + np.einsum("ij,ij->i", residuals, residuals) * np.diag(inverse)[:, None]
+    return slopes / np.sqrt(np.where(left > 1e-22, left, np.nan))
 
 
 class _Ranks:

@@ -50,7 +50,8 @@ def start(environment: Mapping[str, str]) -> dict[str, str]:
             pass_fds=[listener.fileno()],
             env={**environment, **_ONE_THREAD},
         )
-        atexit.register(lambda: (server.kill(), server.wait()))
+        atexit.register(server.wait)
+        atexit.register(server.kill)  # which is called first
         return {ADDRESS: name}
     return {}
 

@@ -48,6 +48,10 @@ def check_dynamics(model: Model) -> None:
     seeded = model.timeline.moves(*arrivals) and not model.spec.start
     if not (seeded or any(start[name] for name in model.infected)):
         hint = f"give one of {', '.join(model.infected[:5])} an initial value above 0"
+        first = dict(zip(model.compartments, model.initial, strict=True))
+        if causes := sorted(names_in(*(first[name] for name in model.infected))):
+            given = ", ".join(f"{name} = {model.baseline[name]:g}" for name in causes[:12])
+            hint = f"the initial values of the infected are 0 with {given}"
         model.document.error(("compartments", model.infected[0]), "nobody starts infected", hint)
     if not (model.new_infections or any(move.infects(model.infected) for move in model.moves)):
         hint = "add a flow into an infected compartment from an uninfected one"

@@ -76,7 +76,7 @@ def light_font() -> Iterator[None]:
 @contextmanager
 def house_style() -> Iterator[None]:
     light = [x.name for x in fontManager.ttflist[-1:] if x.name.startswith(_LIGHT)]
-    style = _STYLE | {"font.family": [*light, "DejaVu Sans"]}
+    style: dict[Any, Any] = _STYLE | {"font.family": [*light, "DejaVu Sans"]}
     with matplotlib.rc_context(style), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout not applied")
         yield

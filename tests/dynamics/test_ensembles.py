@@ -3,11 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import integrate, solve
+from support import ROOT, integrate, solve
 
 import hatgsa
 from benchmarks import equations
-from benchmarks.large import MODEL
 
 
 def wide(name, runs, factor, fixed=()):
@@ -94,7 +93,9 @@ def test_a_model_too_large_to_unroll(write):
 
     start = np.tile([1000.0, 0, 0, 0], groups)
     start[2] = 1
-    baseline, _ = solve(write(MODEL.read_text().replace("age: 15", f"age: {groups}")))
+    baseline, _ = solve(
+        write(ROOT / "benchmarks/ages.yaml".read_text().replace("age: 15", f"age: {groups}"))
+    )
     assert [
         baseline.state[f"{x}[{g + 1}]"] for g in range(groups) for x in "SEIR"
     ] == pytest.approx(integrate(rates, start, [3e6])[0], rel=1e-7)

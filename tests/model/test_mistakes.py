@@ -160,7 +160,7 @@ def aliases():
         "# " + "x" * 2_000_000,
         "a: " + "[" * 10_000,
         aliases(),
-        SIR.replace("R: 0}", "R: 0, " + ", ".join(f"X{i}: 0" for i in range(300)) + "}"),
+        SIR.replace("R: 0}", "R: 0, " + ", ".join(f"X{i}: 0" for i in range(600)) + "}"),
         SIR.replace("gamma * I", "gamma * I" + " + 0" * 10_000),
     ],
     ids=["size", "nesting", "aliases", "compartments", "formula"],
@@ -173,3 +173,8 @@ def test_definitions_that_double_do_not_explode(write):
     steps = "".join(f"  d{i}: (d{i - 1} + d{i - 1} * d{i - 1}) / 2\n" for i in range(1, 200))
     text = SIR.replace("gamma * I", "gamma * I * d199") + "define:\n  d0: N / 1000\n" + steps
     assert solve(write(text))[0].outputs["R0"] == pytest.approx(0.3 / 0.11)
+
+
+def test_a_start_that_parameters_make_empty_names_them(write):
+    text = SIR.replace("I: 1,", 'I: "max(0, 1 - 100 * mu)",')
+    assert "are 0 with mu = 0.01" in refusal(hatgsa.load_model, write(text))

@@ -156,7 +156,7 @@ outputs:
         ("stage: 3", "stage: 1000000000", 1, "limit of 5,000"),
         (
             "  I[adult]: 1\n",
-            "  I[adult]: 1\n  E[stage, stage, stage, stage, stage]: 0\n",
+            "  I[adult]: 1\n  E[stage, stage, stage, stage, stage, stage]: 0\n",
             6,
             "limit of 500",
         ),

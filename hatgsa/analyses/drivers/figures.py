@@ -1,6 +1,7 @@
 """Figures of the indices. Each gives None where there is nothing to show."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -199,7 +200,12 @@ def scatter(runs: pd.DataFrame, names: list[str], output: str, words: Glossary) 
         label(words.axis(output), 24 if len(names) < 3 else 50) + scale, fontsize="medium"
     )
     for ax, name in zip(axes, names, strict=True):
-        dots = {"markersize": 2.2, "markeredgewidth": 0, "alpha": 0.35, "rasterized": True}
+        dots: dict[str, Any] = {
+            "markersize": 2.2,
+            "markeredgewidth": 0,
+            "alpha": 0.35,
+            "rasterized": True,
+        }
         ax.plot(shown[name].to_numpy(), shown[output].to_numpy(), "o", color=BLUE, **dots)
         for which, column in (("x", name), ("y", output)):
             if canvas.spans_decades(runs[column].to_numpy()):
