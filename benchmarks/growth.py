@@ -6,7 +6,7 @@ from benchmarks.studies import run_cold
 from benchmarks.waits import ROOT
 
 _MODELS = ROOT / "tests/models"
-_STUDIES = {
+_STUDIES: dict[str, dict[str, object]] = {
     "time": {"model": str(_MODELS / "time/lockdown.yaml")},
     "strata": {"model": str(_MODELS / "strata/three-ages.yaml")},
     "scenarios": {"model": "ndondo", "scenarios": {"now": {}, "fewer-bites": {"a": 0.1}}},

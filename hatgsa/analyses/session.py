@@ -49,9 +49,10 @@ class Session(Given):
     def _table(self, name: str) -> pd.DataFrame:
         if name not in self._tables:
             with self.working():
-                if self._makers()[name].needs:
-                    self.choose_sizes()
                 step = self._makers()[name]
+                if step.needs and not self._sized:
+                    self.choose_sizes()
+                    step = self._makers()[name]  # at those sizes
                 self._state, outer = (0.0, step.name), self._whole
                 self._whole = {}  # a work's name is its own only within a step
                 try:

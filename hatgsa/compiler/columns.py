@@ -4,7 +4,8 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
-from hatgsa.compiler.lanes import Memory, Value
+from hatgsa.compiler.code import Memory
+from hatgsa.compiler.lanes import Value
 
 
 def _lifted(operation: Callable[[Any, Any], Any]) -> Callable[["Column", Any], "Column"]:

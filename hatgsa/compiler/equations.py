@@ -8,8 +8,9 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from hatgsa.algebra.expression import Expr, Program, walk
+from hatgsa.compiler.code import Code, Memory
 from hatgsa.compiler.columns import Column
-from hatgsa.compiler.lanes import Code, Memory, Value
+from hatgsa.compiler.lanes import Value
 from hatgsa.compiler.layout import Layout
 from hatgsa.compiler.rosenbrock import Vector
 from hatgsa.compiler.sparse_lu import TabledLU, UnrolledLU

@@ -6,8 +6,9 @@ from operator import and_
 
 from hatgsa.algebra.system import System
 from hatgsa.compiler import rosenbrock
+from hatgsa.compiler.code import Code, Lane
 from hatgsa.compiler.explicit import ExplicitStepper
-from hatgsa.compiler.lanes import LANES, Code, Lane, Value, add_up, dot
+from hatgsa.compiler.lanes import LANES, Value, add_up, dot
 from hatgsa.compiler.stepper import OVERDRAWN, Layout, Stepper
 from hatgsa.compiler.stops import go_round, pass_stops, stop_fields
 from hatgsa.compiler.watch import POINTS, Watch

@@ -6,33 +6,23 @@ neighbours: that is what makes results independent of chunk size and cores.
 """
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
 from functools import reduce
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from llvmlite import ir
 
-from hatgsa.algebra.expression import NUMPY, Operations
 from hatgsa.compiler.processor import host, lanes_for
 
+if TYPE_CHECKING:
+    from hatgsa.compiler.code import Code
+
 LANES = lanes_for(host()[2])
-_FEW = 16  # turns of a loop that are written out
 
 REAL, INTEGER = ir.DoubleType(), ir.IntType(64)
 VECTOR = ir.VectorType(REAL, LANES)
 # π in parts, of which the first two are short enough for exact multiples (Cody and Waite).
 _PI = (3.1415926534682512, 1.2154201012607932e-10, 4.044532497591901e-21)
-
-
-class _Literal(ir.Constant):
-    """A constant given as text, as llvmlite's own spell out every element slowly."""
-
-    def __init__(self, kind: Any, text: str) -> None:
-        self.type, self.text = kind, text
-
-    def get_reference(self) -> str:
-        return self.text
 
 
 def _arithmetic(real: str, integer: str, swap: bool = False) -> Callable[["Value", Any], "Value"]:
@@ -152,216 +142,3 @@ def add_up(terms: Iterable[Any]) -> Value:
 
 def dot(weights: Iterable[Any], values: Iterable[Any]) -> Value:
     return add_up(weight * value for weight, value in zip(weights, values, strict=True))
-
-
-class Memory:
-    """An array of single numbers or of lanes, `offset` entries past a pointer.
-
-    Without a pointer it is in the kernel's room for work, which every routine can reach.
-    """
-
-    def __init__(
-        self, code: "Code", pointer: Any, kind: Any, length: int = 0, offset: int = 0
-    ) -> None:
-        self.code, self.pointer, self.kind = code, pointer, kind
-        self.length, self.offset = length, offset
-
-    def _pointer(self, index: Any) -> Any:
-        if self.offset:
-            index = index + self.offset
-        start = self.pointer or self.code.work
-        return self.code.builder.gep(start, [self.code.convert(index, INTEGER)])
-
-    def __getitem__(self, index: Any) -> Value:
-        return Value(self.code, self.code.builder.load(self._pointer(index), align=8))
-
-    def __setitem__(self, index: Any, value: Any) -> None:
-        self.code.builder.store(self.code.convert(value, self.kind), self._pointer(index), align=8)
-
-    def __iter__(self) -> Iterator[Value]:
-        return (self[i] for i in range(self.length))
-
-    def write(self, values: Iterable[Any]) -> None:
-        for i, value in enumerate(values):
-            self[i] = value
-
-    def part(self, start: Any, length: int = 0, kind: Any = None) -> "Memory":
-        if not kind and not isinstance(start, Value):
-            return Memory(self.code, self.pointer, self.kind, length, self.offset + start)
-        kind = kind or self.kind
-        pointer = self.code.builder.bitcast(self._pointer(start), kind.as_pointer())
-        return Memory(self.code, pointer, kind, length)
-
-    def lane(self, lane: Value) -> "Lane":
-        return Lane(self.part(0, kind=REAL), lane)
-
-
-class Lane:
-    """One lane of an array of lanes."""
-
-    def __init__(self, numbers: Memory, lane: Value) -> None:
-        self.numbers = numbers.part(lane)
-
-    def __getitem__(self, index: Any) -> Value:
-        return self.numbers[index * LANES]
-
-    def __setitem__(self, index: Any, value: Any) -> None:
-        self.numbers[index * LANES] = value
-
-
-class Code:
-    """A function `kernel(arguments)` being written. Each argument is an integer or an address."""
-
-    def __init__(self, arguments: Sequence[str]) -> None:
-        self.module = ir.Module()
-        signature = ir.FunctionType(ir.VoidType(), [INTEGER])
-        function = ir.Function(self.module, signature, "kernel")
-        self.builder = ir.IRBuilder(function.append_basic_block())
-        passed = self._at(function.args[0], INTEGER)
-        self.argument = {name: passed[i] for i, name in enumerate(["work", *arguments])}
-        self.work = self.array("work", VECTOR).pointer
-        self.cells = 0
-        self.operations: Operations = {
-            **{op: NUMPY[op] for op in ("add", "sub", "mul", "neg", "inv", "div")},
-            **{op: lambda x, op=op: x.apply(op) for op in ("exp", "log", "sqrt", "floor", "ceil")},
-            **{op: lambda x, op=op: x.from_c_library(op) for op in ("tan", "tanh")},
-            **{"sin": Value.sine, "cos": lambda x: x.sine(quarter_turn=True)},
-            "lt": lambda x, y: (x < y).select(1, 0),
-            "le": lambda x, y: (x <= y).select(1, 0),
-            "eq": lambda x, y: x.equals(y).select(1, 0),
-            "select": lambda test, yes, no: test.equals(1).select(yes, no),
-            **{op: lambda x, op=op: x.from_c_library(op) for op in ("expm1", "log1p", "log10")},
-            "mod": lambda x, y: x - y * (x / y).apply("floor"),
-            "const": self.number,
-            "abs": abs,
-            "min": Value.at_most,
-            "max": Value.at_least,
-            "pow": lambda x, y: x.apply("pow", y),
-            "inv0": lambda x: x.equals(0).select(0, 1 / x),
-            "xlog": lambda x, y: x.equals(0).select(0, x * y.apply("log")),
-            "by_sign": lambda x, below, at, above: (x > 0).select(above, (x < 0).select(below, at)),
-        }
-
-    def convert(self, value: Any, kind: Any) -> Any:
-        if isinstance(value, Value):
-            return value.ir
-        if isinstance(kind, ir.VectorType):
-            return _Literal(kind, f"splat ({REAL(float(value))})")
-        return kind(float(value) if kind == REAL else int(value))
-
-    def number(self, value: float) -> Value:
-        return Value(self, self.convert(value, VECTOR))
-
-    def pack(self, numbers: Sequence[Value]) -> Value:
-        """Single numbers side by side, such as all the compartments of one run."""
-        packed = self.convert(0, ir.VectorType(REAL, len(numbers)))
-        for i, number in enumerate(numbers):
-            packed = self.builder.insert_element(packed, number.ir, INTEGER(i))
-        return Value(self, packed)
-
-    def array(self, argument: str, kind: Any = REAL) -> Memory:
-        return self._at(self.argument[argument].ir, kind)
-
-    def _at(self, address: Any, kind: Any) -> Memory:
-        return Memory(self, self.builder.inttoptr(address, kind.as_pointer()), kind)
-
-    def reserve(self, length: int) -> Memory:
-        """Room for `length` values of lanes, which start as 0."""
-        self.cells += length
-        return Memory(self, None, VECTOR, length, self.cells - length)
-
-    def table(self, entries: Sequence[int]) -> Callable[[Value], Value]:
-        """A lookup in a constant list of indices."""
-        kind = ir.ArrayType(ir.IntType(32), len(entries))
-        data = ir.GlobalVariable(self.module, kind, self.module.get_unique_name("table"))
-        data.linkage, data.global_constant = "internal", True
-        data.initializer = _Literal(kind, f"[{','.join(f'i32 {e}' for e in entries)}]")
-
-        def look_up(index: Value) -> Value:
-            entry = self.builder.load(self.builder.gep(data, [INTEGER(0), index.ir]))
-            return Value(self, self.builder.zext(entry, INTEGER))
-
-        return look_up
-
-    def routine(self, body: Callable[[], None]) -> Callable[[], None]:
-        """Write `body()` once, as a function of its own, and return a way to call it."""
-        signature = ir.FunctionType(ir.VoidType(), [self.work.type])
-        function = ir.Function(self.module, signature, self.module.get_unique_name("routine"))
-        function.linkage, outer = "internal", (self.builder, self.work)
-        self.builder, self.work = ir.IRBuilder(function.append_basic_block()), function.args[0]
-        body()
-        self.builder.ret_void()
-        self.builder, self.work = outer
-        return lambda: self.builder.call(function, [self.work])
-
-    def when(self, condition: Value) -> Any:
-        return self.builder.if_then(condition.ir)
-
-    @contextmanager
-    def repeat(self) -> Iterator[Callable[[Value], None]]:
-        """A loop. Yields a function that leaves the loop unless its condition holds."""
-        top, after = self.builder.append_basic_block(), self.builder.append_basic_block()
-        self.builder.branch(top)
-        self.builder.position_at_end(top)
-
-        def only_while(condition: Value) -> None:
-            onward = self.builder.append_basic_block()
-            self.builder.cbranch(condition.ir, onward, after)
-            self.builder.position_at_end(onward)
-
-        yield only_while
-        self.builder.branch(top)
-        self.builder.position_at_end(after)
-
-    @contextmanager
-    def count(self, start: Any, stop: Any, step: int = 1) -> Iterator[Value]:
-        """A loop over range(start, stop, step)."""
-        before = self.builder.block
-        with self.repeat() as only_while:
-            index = self.builder.phi(INTEGER)
-            index.add_incoming(self.convert(start, INTEGER), before)
-            only_while(Value(self, index) < stop)
-            yield Value(self, index)
-            index.add_incoming(self.builder.add(index, INTEGER(step)), self.builder.block)
-
-    def indices(self, count: int) -> Iterator[Any]:
-        """Those of range(count): each in turn if they are few, or else once, as that of a loop."""
-        if count <= _FEW:
-            yield from range(count)
-        else:
-            with self.count(0, count) as index:
-                yield index
-
-    def fold(
-        self,
-        span: tuple[Any, Any, int],
-        first: Sequence[Value],
-        body: Callable[..., Sequence[Value]],
-    ) -> Sequence[Value]:
-        """What `values = body(index, values)` ends with, over range(*span), kept in registers."""
-        start, stop, step = span
-        if isinstance(stop, int) and len(range(*span)) <= _FEW:
-            return reduce(lambda values, index: body(index, values), range(*span), first)
-        firsts, before = [Value(self, self.convert(start, INTEGER)), *first], self.builder.block
-        with self.repeat() as only_while:
-            index, *values = (Value(self, self.builder.phi(x.ir.type)) for x in firsts)
-            only_while(index < stop)
-            nexts = index + step, *body(index, values)
-            for variable, old, new in zip((index, *values), firsts, nexts, strict=True):
-                variable.ir.add_incoming(old.ir, before)
-                variable.ir.add_incoming(new.ir, self.builder.block)
-        return values
-
-    def sum(self, term: Callable[[Value], Value], start: Value, stop: Value) -> Value:
-        """Over range(start, stop), in halves that overlap. It reads `term(start)` in any case."""
-        odd = (stop - start) & 1
-        halves = (odd > 0).select(term(start), 0), self.number(0)
-        return add_up(
-            self.fold(
-                (start + odd, stop, 2), halves, lambda i, x: (term(i) + x[0], term(i + 1) + x[1])
-            )
-        )
-
-    def finish(self) -> str:
-        self.builder.ret_void()
-        return str(self.module)

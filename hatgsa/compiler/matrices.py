@@ -10,7 +10,8 @@ from itertools import product
 
 import numpy as np
 
-from hatgsa.compiler.lanes import LANES, VECTOR, Code, Memory, Value, add_up
+from hatgsa.compiler.code import Code, Memory
+from hatgsa.compiler.lanes import LANES, VECTOR, Value, add_up
 from hatgsa.compiler.native import Kernel, load_kernel
 
 _EXACT = 56  # squarings after which ‖M^k‖^(1/k) is the spectral radius, to rounding

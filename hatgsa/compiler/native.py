@@ -12,7 +12,8 @@ import llvmlite
 import llvmlite.binding as llvm
 import numpy as np
 
-from hatgsa.compiler.lanes import LANES, Code
+from hatgsa.compiler.code import Code
+from hatgsa.compiler.lanes import LANES
 from hatgsa.compiler.processor import host, target
 from hatgsa.files import atomic, source_hash
 

@@ -10,8 +10,9 @@ from operator import xor
 
 import numpy as np
 
+from hatgsa.compiler.code import Code
 from hatgsa.compiler.columns import Column
-from hatgsa.compiler.lanes import Code, Value
+from hatgsa.compiler.lanes import Value
 
 Place = tuple[int, int]
 

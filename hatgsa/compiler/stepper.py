@@ -13,8 +13,9 @@ from operator import and_, or_
 
 from hatgsa.algebra.expression import Program
 from hatgsa.compiler import rosenbrock
+from hatgsa.compiler.code import Code, Memory
 from hatgsa.compiler.equations import Looped, Unrolled
-from hatgsa.compiler.lanes import INTEGER, LANES, Code, Memory, Value, add_up
+from hatgsa.compiler.lanes import INTEGER, LANES, Value, add_up
 from hatgsa.compiler.layout import Layout
 from hatgsa.compiler.rosenbrock import Vector
 

@@ -8,7 +8,8 @@ from operator import or_
 
 from hatgsa.algebra.expression import ZERO, Program
 from hatgsa.algebra.system import System
-from hatgsa.compiler.lanes import LANES, Memory, Value
+from hatgsa.compiler.code import Memory
+from hatgsa.compiler.lanes import LANES, Value
 from hatgsa.compiler.stepper import Stepper
 
 

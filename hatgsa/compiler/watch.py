@@ -23,7 +23,8 @@ from hatgsa.algebra.expression import (
     symbol,
 )
 from hatgsa.compiler import rosenbrock
-from hatgsa.compiler.lanes import Memory, Value, dot
+from hatgsa.compiler.code import Memory
+from hatgsa.compiler.lanes import Value, dot
 from hatgsa.compiler.stepper import Stepper
 
 POINTS = (0.0, 0.25, 0.5, 0.75, 1.0)  # of each step, at which formulas are read

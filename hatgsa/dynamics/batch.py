@@ -8,7 +8,7 @@ import numpy as np
 
 from hatgsa.algebra.switches import TIME
 from hatgsa.algebra.system import Values, take
-from hatgsa.compiler.lanes import Code
+from hatgsa.compiler.code import Code
 from hatgsa.compiler.native import Kernel, load_kernel
 from hatgsa.compiler.stepper import Layout
 from hatgsa.dynamics.schedule import Schedule

@@ -1,10 +1,8 @@
 """A model's R0, long-run state and trajectories, for many sets of parameters."""
 
 from collections.abc import Callable, Iterable
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, cached_property, partial
-from itertools import chain, pairwise
 from typing import TypeVar
 
 import numpy as np
@@ -25,6 +23,7 @@ from hatgsa.algebra.system import Values, take
 from hatgsa.compiler.watch import Watch
 from hatgsa.dynamics.averaged import Averaged
 from hatgsa.dynamics.batch import Integrator
+from hatgsa.dynamics.blocks import in_blocks
 from hatgsa.dynamics.course import Courses, course_integrator, trace
 from hatgsa.dynamics.driven import Driven
 from hatgsa.dynamics.forms import Timing
@@ -33,7 +32,6 @@ from hatgsa.dynamics.longrun import CYCLES, FIRM, LOOSE, OPEN, TIGHT, LongRun, T
 from hatgsa.dynamics.regimes import marked, timeline_faults
 from hatgsa.dynamics.remarks import UNINFECTED_START, Remarks
 from hatgsa.dynamics.reproduction import Invasion, NextGeneration
-from hatgsa.dynamics.roots import Crowded
 from hatgsa.dynamics.unbounded import Fates, Followed
 from hatgsa.model.conditioning import conditioned
 from hatgsa.model.model import Model
@@ -112,7 +110,6 @@ class Engine:
             for flow in model.flows
         )
         self._courses = cache(self._course)
-        self._block = int(np.clip(2**21 // self.system.size**2, 32, 8192))
 
     def complete(self, values: Values) -> Values:
         return {**self.model.baseline, **values}
@@ -355,25 +352,4 @@ class Engine:
     def _map(
         self, work: Callable[[Values, slice], T], values: Values, runs: int, n_jobs: int
     ) -> list[T]:
-        """Do `work` on blocks of runs: large enough to hide Python's share, and no larger."""
-        values = self.complete(values)
-
-        def quietly(rows: slice) -> list[T]:
-            with np.errstate(all="ignore"), suppress(Crowded):
-                return [work(take(values, rows), rows)]
-            cuts = np.linspace(rows.start, rows.stop, 5).astype(int).tolist()
-            return [found for ends in pairwise(cuts) for found in quietly(slice(*ends))]
-
-        # Once glibc has freed a block this large it keeps smaller ones for reuse, instead of
-        # having the system clear fresh pages for every array: a fifth of a first call's time.
-        np.empty(31 * 2**20, dtype=np.uint8)
-        size = self._block
-        if n_jobs != 1:
-            from joblib import Parallel, delayed, effective_n_jobs
-
-            # Threads wait for each other's Python, of which larger blocks have less.
-            size = int(np.clip(-(-runs // effective_n_jobs(n_jobs)), 32, 2 * size))
-        blocks = [slice(first, min(first + size, runs)) for first in range(0, runs, size)]
-        if n_jobs == 1:
-            return list(chain(*map(quietly, blocks)))
-        return list(chain(*Parallel(n_jobs, require="sharedmem")(map(delayed(quietly), blocks))))
+        return in_blocks(work, self.complete(values), runs, n_jobs, self.system.size)

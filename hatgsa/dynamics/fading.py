@@ -1,15 +1,36 @@
 """Compartments that tend to 0 more slowly than any exponential, as under a flow of c·R²."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from hatgsa.algebra.system import System, take
-from hatgsa.dynamics.equilibrium import Approach
+from hatgsa.dynamics.equilibrium import ELSEWHERE, STABLE, Approach, examine
 
 _SMALL = 1e-3  # beside the largest compartment
 _SCALES = 10.0 ** -np.arange(0.5, 16, 0.5)
 
 
-def draining(system: System, approach: Approach, in_trough: np.ndarray) -> np.ndarray:
+def end_draining(
+    system: System,
+    approach: Approach,
+    in_trough: np.ndarray,
+    reach: float,
+    verdict: np.ndarray,
+    state: np.ndarray,
+) -> None:
+    """Revises the `verdict` and `state` of runs that are stable but for what drains."""
+    runs = np.flatnonzero(verdict == ELSEWHERE)
+    part = approach.only(runs)
+    drains = _draining(system, part, in_trough[:, runs])
+    if len(some := np.flatnonzero(drains.any(axis=0))):
+        part = replace(part, vanishing=part.vanishing | drains, absent=part.absent | drains)
+        found, root = examine(system, part.only(some), reach, thorough=False)
+        stable = runs[some][found == STABLE]
+        verdict[stable], state[:, stable] = STABLE, root[:, found == STABLE]
+
+
+def _draining(system: System, approach: Approach, in_trough: np.ndarray) -> np.ndarray:
     """Where a small compartment falls at every smaller size too, and ever more slowly per head.
 
     Its eigenvalue at 0 is 0, so stability there is shown by this and not by the Jacobian. Nothing

@@ -27,7 +27,7 @@ from hatgsa.dynamics.equilibrium import (
     examine,
     net_flows,
 )
-from hatgsa.dynamics.fading import draining
+from hatgsa.dynamics.fading import end_draining
 
 OPEN, RESTS, CYCLES, FAILS = range(4)
 GROWS = "grows without bound"
@@ -185,7 +185,7 @@ class Settler:
 
             approach = self._approach(batch, elapsed[batch.runs])
             verdict, state = examine(self.system, approach, _REACH, tier.thorough)
-            self._end_draining(batch, approach, verdict, state)
+            end_draining(self.system, approach, batch.in_trough(), _REACH, verdict, state)
             trusted = batch["doubt"][0] <= tier.doubt
             leave = (verdict == STABLE) | (status == STALLED) | (status == UNBOUNDED)
             if tier.thorough:
@@ -228,19 +228,6 @@ class Settler:
             floors = np.maximum(floors, 2 * y * vanishing * old)
         absent, sizes = (batch.sizes == 0) & (y == 0), fill_sizes(batch.sizes)
         return Approach(batch.values, batch["y"], batch.start, floors, vanishing, absent, sizes)
-
-    def _end_draining(
-        self, batch: Batch, approach: Approach, verdict: np.ndarray, state: np.ndarray
-    ) -> None:
-        """Revises the verdict and state of runs that are stable but for what drains like 1/t."""
-        runs = np.flatnonzero(verdict == ELSEWHERE)
-        part = approach.only(runs)
-        drains = draining(self.system, part, batch.in_trough()[:, runs])
-        if len(some := np.flatnonzero(drains.any(axis=0))):
-            part = replace(part, vanishing=part.vanishing | drains, absent=part.absent | drains)
-            found, root = examine(self.system, part.only(some), _REACH, thorough=False)
-            stable = runs[some][found == STABLE]
-            verdict[stable], state[:, stable] = STABLE, root[:, found == STABLE]
 
     def _accept(
         self, batch: Batch, state: np.ndarray, found: np.ndarray, tier: Tier, result: LongRun

@@ -189,6 +189,23 @@ def test_files_are_read_as_their_tools_write_them(tmp_path, text):
     assert ("M[young,old]" in runs) == text.startswith("M")
 
 
+@pytest.mark.parametrize("name", ["r-write.csv", "r-write-csv2.csv", "r-write-table.txt"])
+def test_files_that_r_wrote(name):
+    runs = study(AGES, draws=str(ROOT / "tests/data/draws" / name)).runs.sort_values("beta[young]")
+    assert runs[["beta[young]", "beta[old]"]].to_numpy() == pytest.approx(
+        np.linspace([0.1, 0.5], [0.3, 0.7], 40), rel=1e-13
+    )
+
+
+@pytest.mark.parametrize("method", ["sample", "variational"])
+def test_files_that_cmdstan_wrote(method):
+    """Of fit.stan. Neither the warm-up nor the mean of a variational fit is among the 40 draws."""
+    path = ROOT / f"tests/data/draws/cmdstan-{method}.csv"
+    runs, last = study(AGES, draws=str(path)).runs, pd.read_csv(path, comment="#")[-40:]
+    for ours, theirs in (("beta[old]", "beta.2"), ("M[young,old]", "M.1.2")):
+        assert sorted(runs[ours]) == pytest.approx(sorted(last[theirs]), rel=1e-13)
+
+
 def test_parquet_and_a_file_that_arviz_wrote(tmp_path):
     pd.DataFrame({"beta[young]": YOUNG, "beta[old]": OLD}).to_parquet(tmp_path / "d.parquet")
     for path in (tmp_path / "d.parquet", ROOT / "tests/data/arviz.nc"):

@@ -11,7 +11,8 @@ from hatgsa.algebra.expression import symbol
 from hatgsa.algebra.formula import parse_formula
 from hatgsa.algebra.system import System
 from hatgsa.compiler import explicit, layout, matrices, rosenbrock
-from hatgsa.compiler.lanes import LANES, VECTOR, Code
+from hatgsa.compiler.code import Code
+from hatgsa.compiler.lanes import LANES, VECTOR
 from hatgsa.compiler.native import load_kernel
 from hatgsa.dynamics.course import course_integrator, trace
 
