@@ -64,7 +64,7 @@ def record(
     count, closed = times.shape[1], np.pad(times, [(0, 0), (0, 1)], constant_values=np.inf)
     if out is None:
         out = np.empty((len(batch), count, batch.system.size))
-    out[:, :at_start] = (batch["y"] * ~batch.in_trough()).T[:, None]
+    first = (batch["y"] * ~batch.in_trough()).T[:, None]
     reset_peaks(batch)
     batch["status"] = FINISHED
     if at_start < count:
@@ -76,6 +76,7 @@ def record(
         if not batch.system.scheduled:
             batch["end"] = stretch * times[:, -1]
         batch.advance(_MOST_STEPS, closed, count, out, batch.table)
+    out[:, :at_start] = first  # only now, or new pages would be cleared long before they are used
     for run in np.flatnonzero(batch["index"][0] < count) if at_start < count else ():
         out[run, int(batch["index"][0, run]) :] = np.nan
     return out
