@@ -181,7 +181,8 @@ def long_run(
             states, run.z = run.state(path), path[-1]
             run.check(states)
             dead = run.logged & (run.z < -80) & (run.slope(run.z) < 0)
-            spread = np.ptp(path, axis=0) / np.where(run.logged, 1, np.abs(run.z) + 1e-6)
+            unit = np.where(run.logged, 1, np.abs(run.z) + 1e-6)
+            spread = np.ptp(path, axis=0) / unit
             turns = (np.diff(np.sign(np.diff(path, axis=0)), axis=0) != 0).sum(axis=0)
             # Around a weakly damped equilibrium, the solver's own error keeps up a small ripple.
             calm = spread < np.where(turns >= 6, 100 * _SAME, _SAME)
@@ -189,7 +190,10 @@ def long_run(
                 faint = run.state(np.where(run.logged, np.maximum(run.z, -250), run.z))
                 faint = faint if system.signed else np.maximum(faint, 0)
                 return Answer(faint * ~dead, faint=faint, effort=1 - run.budget / budget)
-            swinging = bool(((turns >= 6) & (spread > 1e-4) & ~dead).any())
+            # That ripple also turns what only drifts, and means of it would take endless steps.
+            late = np.diff(path[_SAMPLES // 2 :], axis=0) / unit
+            both_ways = np.minimum(late.max(axis=0), -late.min(axis=0)) > 100 * _SAME
+            swinging = bool(((turns >= 6) & (spread > 1e-4) & both_ways & ~dead).any())
             if swinging and means is not None and before is not None and _repeats(means, before):
                 n = system.size
                 return Answer(

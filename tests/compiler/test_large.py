@@ -7,6 +7,9 @@ from support import ROOT, at_baseline, integrate, loaded
 
 import hatgsa
 from hatgsa.compiler.processor import lanes_for
+from hatgsa.dynamics import reference
+from hatgsa.dynamics.ensemble import Engine
+from hatgsa.model.build import read_model
 
 
 def test_sixty_compartments_follow_their_equations_written_as_matrices():
@@ -30,6 +33,16 @@ def test_sixty_compartments_follow_their_equations_written_as_matrices():
     assert model.simulate(pd.DataFrame(index=[0]), times, 1e-8)[0] == pytest.approx(exact, rel=1e-6)
     prevalence = exact[-1, 30:45].sum() / start.sum()
     assert at_baseline(model)["prevalence"] == pytest.approx(prevalence, rel=1e-7)
+
+
+def test_scipy_settles_a_large_model_on_a_tenth_of_its_budget():
+    """Near rest, rounding in its Jacobian or a ripple taken for a cycle could each stall it."""
+    engine = Engine(read_model(ROOT / "benchmarks/ages.yaml"))
+    for beta in np.linspace(0.024, 0.036, 4):
+        values = engine.complete({"beta": beta})
+        start = engine.initial.array(values)
+        answer = reference.long_run(engine.system, values, start, engine.readings, 40_000)
+        assert not answer.failure and answer.state.sum() == pytest.approx(15001, rel=1e-7)
 
 
 def test_a_model_of_over_two_hundred_compartments_has_its_closed_forms():
