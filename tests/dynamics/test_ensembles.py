@@ -94,7 +94,7 @@ def test_a_model_too_large_to_unroll(write):
     start = np.tile([1000.0, 0, 0, 0], groups)
     start[2] = 1
     baseline, _ = solve(
-        write(ROOT / "benchmarks/ages.yaml".read_text().replace("age: 15", f"age: {groups}"))
+        write((ROOT / "benchmarks/ages.yaml").read_text().replace("age: 15", f"age: {groups}"))
     )
     assert [
         baseline.state[f"{x}[{g + 1}]"] for g in range(groups) for x in "SEIR"
