@@ -103,14 +103,7 @@ class _Run:
         atol = np.full(len(z), 1e-6 * rtol)
         atol[: self.system.size][self.logged] = rtol
         first = 1e-4 / self.fastest
-
-        def slopes(t: float, z: np.ndarray) -> np.ndarray:
-            """LSODA's own differences shrink with z, and are lost in rounding where z is 0."""
-            here = slope(z, t)
-            return np.transpose([(slope(z + x, t) - here) / 1e-7 for x in 1e-7 * np.eye(len(z))])
-
-        own = slopes if self.logged.all() and len(z) == self.system.size else None
-        return LSODA(lambda t, z: slope(z, t), 0, z, 1e300, first, rtol=rtol, atol=atol, jac=own)
+        return LSODA(lambda t, z: slope(z, t), 0, z, 1e300, first, rtol=rtol, atol=atol)
 
     def check(self, states: np.ndarray) -> None:
         for name, column, size in zip(self.system.states, states.T, self.sizes, strict=True):

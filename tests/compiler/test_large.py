@@ -36,7 +36,7 @@ def test_sixty_compartments_follow_their_equations_written_as_matrices():
 
 
 def test_scipy_settles_a_large_model_on_a_tenth_of_its_budget():
-    """Near rest, rounding in its Jacobian or a ripple taken for a cycle could each stall it."""
+    """Near rest, a ripple that is taken for a cycle would stall it."""
     engine = Engine(read_model(ROOT / "benchmarks/ages.yaml"))
     for beta in np.linspace(0.024, 0.036, 4):
         values = engine.complete({"beta": beta})

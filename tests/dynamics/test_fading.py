@@ -32,3 +32,12 @@ def test_a_slow_fall_to_a_small_level_is_not_taken_for_one_to_zero(rate, level):
         outputs: {{x: X}}
     """)
     assert at_baseline(model, k=1.0)["x"] == pytest.approx(level, rel=1e-7)
+
+
+def test_scipy_settles_a_closed_epidemic_in_groups_on_a_small_budget():
+    engine = hatgsa.load_model(MODELS / "strata/three-ages.yaml")._engine
+    for beta in np.linspace(1.2, 1.8, 6):
+        values = engine.complete({"beta": beta})
+        start = engine.initial.array(values)
+        answer = reference.long_run(engine.system, values, start, engine.readings, 10_000)
+        assert not answer.failure and answer.state.sum() == pytest.approx(start.sum(), rel=1e-7)
