@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hatgsa.algebra.levels import families
@@ -30,6 +31,12 @@ def drawings(settings: Drawn, given: Given) -> Drawings:
     return {"distributions": partial(distributions, runs, plain, words), **found}
 
 
+def _histogram(ax: Axes, values: np.ndarray, bins: np.ndarray) -> None:
+    """In per cent of all the values, undefined ones too."""
+    shares = 100 * np.histogram(values[np.isfinite(values)], bins)[0] / len(values)
+    ax.stairs(shares, bins, fill=True, color=BLUE, alpha=0.75)
+
+
 def by_level(runs: pd.DataFrame, title: str) -> Figure | None:
     """Small multiples on one scale."""
     levels, scale = canvas.drawable(runs.to_numpy()[:, :40])
@@ -40,8 +47,7 @@ def by_level(runs: pd.DataFrame, title: str) -> Figure | None:
     logarithmic = canvas.spans_decades(known)
     bins = (np.geomspace if logarithmic else np.linspace)(known.min(), known.max(), 41)
     for ax, name, values in zip(axes, runs, levels.T, strict=False):
-        shares = 100 * np.histogram(values[np.isfinite(values)], bins)[0] / len(values)
-        ax.stairs(shares, bins, fill=True, color=BLUE, alpha=0.75)
+        _histogram(ax, values, bins)
         ax.set_title(label(name, 20))
         if logarithmic:
             canvas.log_axis(ax, "x", known)
@@ -61,8 +67,7 @@ def distributions(runs: pd.DataFrame, uncertainty: pd.DataFrame, words: Glossary
         values, scale = canvas.drawable(runs[row.output].dropna().to_numpy())
         logarithmic = canvas.spans_decades(values)
         bins = (np.geomspace if logarithmic else np.linspace)(values.min(), values.max(), 41)
-        shares = 100 * np.histogram(values, bins)[0] / len(values)
-        ax.stairs(shares, bins, fill=True, color=BLUE, alpha=0.75)
+        _histogram(ax, values, bins)
         if logarithmic:
             canvas.log_axis(ax, "x", values)
         ax.set(xlabel=label(words.axis(row.output)) + scale, ylabel="% of runs")
