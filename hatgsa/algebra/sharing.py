@@ -6,27 +6,53 @@ column, where it would otherwise fill the row of every rate that it enters.
 
 from collections import Counter
 from collections.abc import Sequence
+from functools import cache, reduce
 
-from hatgsa.algebra.expression import ONE, Expr, apply, depending_on, symbol, walk
+from hatgsa.algebra.expression import ONE, ZERO, Expr, apply, depending_on, symbol, walk
 
 
 def factors_apart(roots: Sequence[Expr], names: Sequence[str]) -> list[Expr]:
-    """With each product as (what is constant) · (what depends on `names`), so more is shared."""
-    moving = depending_on(roots, names)
-    parts: dict[Expr, tuple[Expr, Expr]] = {}
+    """With what is constant apart from what depends on `names`, so that more is shared.
 
+    A product becomes (a constant) · (the rest), and a sum has one term for each such rest. No
+    constant is multiplied into a sum, whose terms may be meant to cancel exactly.
+    """
+    nodes, moving = walk(roots), depending_on(roots, names)
+    uses = Counter([*roots, *(arg for node in nodes for arg in node.args)])
+    terms: dict[Expr, dict[Expr, Expr]] = {}  # the constant of each rest
+
+    @cache
     def whole(node: Expr) -> Expr:
-        return parts[node][0] * parts[node][1]
+        # What takes longest to compute comes last.
+        ordered = sorted(terms[node].items(), key=lambda term: bool(term[0].args))
+        return reduce(_plus, ordered, ZERO)
 
-    for node in walk(roots):
+    def product(node: Expr) -> tuple[Expr, Expr]:
+        return next(iter(terms[node].items())) if len(terms[node]) == 1 else (whole(node), ONE)
+
+    def summands(node: Expr) -> dict[Expr, Expr]:
+        return terms[node] if uses[node] == 1 else dict([product(node)])
+
+    for node in nodes:
         if node not in moving:
-            parts[node] = node, ONE
+            terms[node] = {ONE: node}
         elif node.op == "mul":
-            (a, x), (b, y) = (parts[arg] for arg in node.args)
-            parts[node] = a * b, x * y
+            (x, a), (y, b) = map(product, node.args)
+            terms[node] = {x * y: a * b}
+        elif node.op in ("add", "sub", "neg"):
+            own = terms[node] = {} if node.op == "neg" else dict(summands(node.args[0]))
+            for x, a in summands(node.args[-1]).items():
+                own[x] = apply("add" if node.op == "add" else "sub", own.get(x, ZERO), a)
         else:
-            parts[node] = ONE, apply(node.op, *map(whole, node.args)) if node.args else node
+            terms[node] = {apply(node.op, *map(whole, node.args)) if node.args else node: ONE}
     return list(map(whole, roots))
+
+
+def _plus(before: Expr, term: tuple[Expr, Expr]) -> Expr:
+    rest, factor = term
+    if factor.op == "neg" or factor.value < 0:
+        return before - -factor * rest
+    return before + factor * rest
 
 
 def with_unknowns(

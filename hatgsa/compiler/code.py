@@ -233,4 +233,5 @@ class Code:
 
     def finish(self) -> str:
         self.builder.ret_void()
-        return str(self.module)
+        # LLVM would turn a choice between a new value and the old into a masked store, slow on AMD.
+        return str(self.module).replace("  store <", "  store volatile <")

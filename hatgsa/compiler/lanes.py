@@ -8,6 +8,7 @@ neighbours: that is what makes results independent of chunk size and cores.
 import math
 from collections.abc import Callable, Iterable
 from functools import reduce
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 from llvmlite import ir
@@ -129,16 +130,19 @@ class Value:
         return self.new(self.code.builder.sitofp(self.ir, REAL))
 
     def rough_power(self, exponent: float) -> "Value":
-        """A positive number's power to within 6%: its bits are nearly linear in its logarithm."""
-        builder, bits, one = self.code.builder, ir.VectorType(INTEGER, LANES), float(1023 << 52)
-        logarithm = self.new(builder.sitofp(builder.bitcast(self.ir, bits), VECTOR)) - one
-        scaled = builder.fptosi((logarithm * exponent + one).ir, bits)
-        return self.new(builder.bitcast(scaled, VECTOR))
+        """The power of a number from 1e-37 to 1e38, to 6%: bits are nearly linear in logarithms."""
+        builder, one = self.code.builder, float(127 << 23)
+        # In single precision, as AVX2 converts only the shorter integers in all lanes at once.
+        short, bits = (ir.VectorType(kind, LANES) for kind in (ir.FloatType(), ir.IntType(32)))
+        logarithm = builder.sitofp(builder.bitcast(builder.fptrunc(self.ir, short), bits), VECTOR)
+        scaled = builder.fptosi((self.new(logarithm) * exponent + (1 - exponent) * one).ir, bits)
+        return self.new(builder.fpext(builder.bitcast(scaled, short), VECTOR))
 
 
 def add_up(terms: Iterable[Any]) -> Value:
     return reduce(lambda a, b: a + b, terms)
 
 
-def dot(weights: Iterable[Any], values: Iterable[Any]) -> Value:
-    return add_up(weight * value for weight, value in zip(weights, values, strict=True))
+def dot(weights: Iterable[Any], values: Iterable[Any], *start: Any) -> Value:
+    """Added to `start`, if there is one."""
+    return add_up(chain(start, (w * value for w, value in zip(weights, values, strict=True))))

@@ -41,12 +41,10 @@ class Layout:
     ) -> None:
         self.system, timed = system, system.timed
         drifts = jacobian(system.formulas, [TIME] * timed)
-        rates, slopes, shared = system.formulas, system.slopes, dict[str, Expr]()
+        rates = factors_apart(system.formulas, [*system.states, *system.inputs, *[TIME] * timed])
         self.is_small = _is_small(system)  # so that a step can be straight-line code
-        if not self.is_small:
-            names = [*system.states, *system.inputs, TIME]
-            rates, shared = with_unknowns(factors_apart(rates, names), system.states)
-            slopes = jacobian([*rates, *shared.values()], [*system.states, *shared])
+        rates, shared = (rates, {}) if self.is_small else with_unknowns(rates, system.states)
+        slopes = jacobian([*rates, *shared.values()], [*system.states, *shared])
         parts = [
             [*rates, *shared.values()],
             [-slope for slope in slopes.values()],

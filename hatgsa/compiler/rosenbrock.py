@@ -80,7 +80,7 @@ def step(
     point = y
     for i, weights in enumerate(C):
         if i < len(A):
-            point = [dot(A[i], k) + start for start, k in zip(y, stages, strict=True)]
+            point = [dot(A[i], k, start) for start, k in zip(y, stages, strict=True)]
         else:
             point = [before + k[-1] for before, k in zip(point, stages, strict=True)]
         slopes = drifted(rates(point, SHARES[i]), i + 1)

@@ -36,6 +36,10 @@ class Elimination:
             down[columns] += new.sum(axis=0) - 1
             across[rows] += new.sum(axis=1) - 1
             self.pivots.append((pivot, rows.tolist(), columns.tolist()))
+        rank = {k: place for place, (k, _, _) in enumerate(self.pivots)}
+        for _, *lines in self.pivots:
+            for line in lines:
+                line.sort(key=rank.__getitem__)
         self.places = [(i, j) for i, j in np.argwhere(filled).tolist()]
         self.work = sum(len(rows) * len(columns) for _, rows, columns in self.pivots)
 
@@ -51,10 +55,12 @@ class UnrolledLU:
         a = self.a = dict.fromkeys(self.plan.places, self.code.number(0)) | dict(matrix)
         for k, rows, columns in self.plan.pivots:
             a[k, k] = 1 / a[k, k]
+            for j in columns:
+                a[k, j] = a[k, j] * a[k, k]
             for i in rows:
-                a[i, k] = a[i, k] * a[k, k]
                 for j in columns:
                     a[i, j] = a[i, j] - a[i, k] * a[k, j]
+                a[i, k] = a[i, k] * a[k, k]
         return reduce(xor, (a[k, k] < 0 for k, _, _ in self.plan.pivots))
 
     def solve(self, right: Sequence[Value]) -> list[Value]:
@@ -63,9 +69,9 @@ class UnrolledLU:
             for i in rows:
                 x[i] = x[i] - a[i, k] * x[k]
         for k, _, columns in reversed(self.plan.pivots):
-            for j in columns:
-                x[k] = x[k] - a[k, j] * x[j]
             x[k] = x[k] * a[k, k]
+            for j in reversed(columns):
+                x[k] = x[k] - a[k, j] * x[j]
         return x
 
 
