@@ -61,6 +61,11 @@ class Memory:
         pointer = self.code.builder.bitcast(self._pointer(start), kind.as_pointer())
         return Memory(self.code, pointer, kind, length)
 
+    def prefetch(self, index: Any) -> None:
+        """Ask for that entry, which need not exist, ahead of writing to it."""
+        pointer, word = self._pointer(index), ir.IntType(32)
+        self.code.call("llvm.prefetch.p0", ir.VoidType(), pointer, word(1), word(3), word(1))
+
     def lane(self, lane: Value) -> "Lane":
         return Lane(self.part(0, kind=REAL), lane)
 
@@ -127,6 +132,12 @@ class Code:
         for i, number in enumerate(numbers):
             packed = self.builder.insert_element(packed, number.ir, INTEGER(i))
         return Value(self, packed)
+
+    def call(self, name: str, result: Any, *arguments: Any) -> Any:
+        """A function of LLVM's or of the C library."""
+        signature = ir.FunctionType(result, [x.type for x in arguments])
+        declared = self.module.globals.get(name) or ir.Function(self.module, signature, name)
+        return self.builder.call(declared, arguments)
 
     def array(self, argument: str, kind: Any = REAL) -> Memory:
         return self._at(self.argument[argument].ir, kind)

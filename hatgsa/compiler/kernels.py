@@ -13,6 +13,8 @@ from hatgsa.compiler.stepper import OVERDRAWN, Layout, Stepper
 from hatgsa.compiler.stops import go_round, pass_stops, stop_fields
 from hatgsa.compiler.watch import POINTS, Watch
 
+_AHEAD = 128  # numbers
+
 
 def settling_layout(system: System) -> Layout:
     n, groups = system.size, len(system.groups)
@@ -156,6 +158,8 @@ def _record_lane(stepper: Stepper, lane: Value, curves: Lane, span: Lane) -> Non
     with code.repeat() as only_while:
         index, elapsed = own["index"][0].to_index(), own["next"][0] - start
         out = code.array("out").part((first_row + index) * n)
+        for place in range(0, n, 8):  # else stores wait for memory, and hold up all later ones
+            out.prefetch(place + _AHEAD)
         state = rosenbrock.along(curve, code.pack([elapsed * per_time] * n))
         out.part(0, kind=state.ir.type)[0] = state if system.signed else state.at_least(0)
         for g, group in enumerate(system.groups):

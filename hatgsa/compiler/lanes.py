@@ -82,19 +82,12 @@ class Value:
         """One of LLVM's mathematical functions, such as sqrt, exp, log, pow or fabs."""
         kind = self.ir.type
         name = f"llvm.{function}.{f'v{LANES}' if kind == VECTOR else ''}f64"
-        signature = ir.FunctionType(kind, [kind] * (1 + len(others)))
-        module = self.code.module
-        declared = module.globals.get(name) or ir.Function(module, signature, name)
-        return self.new(self.code.builder.call(declared, [self.ir, *map(self.like, others)]))
+        return self.new(self.code.call(name, kind, self.ir, *map(self.like, others)))
 
     def from_c_library(self, function: str) -> "Value":
         """A function that LLVM lacks, called for one lane after another."""
-        builder, module = self.code.builder, self.code.module
-        declared = module.globals.get(function) or ir.Function(
-            module, ir.FunctionType(REAL, [REAL]), function
-        )
-        lanes = (builder.extract_element(self.ir, INTEGER(lane)) for lane in range(LANES))
-        return self.code.pack([self.new(builder.call(declared, [x])) for x in lanes])
+        lanes = (self.code.builder.extract_element(self.ir, INTEGER(i)) for i in range(LANES))
+        return self.code.pack([self.new(self.code.call(function, REAL, x)) for x in lanes])
 
     def sine(self, quarter_turn: bool = False) -> "Value":
         """The sine, or a `quarter_turn` on the cosine, to rounding and in all lanes at once."""

@@ -81,7 +81,16 @@ class Layout:
         self.constants = Program(constants)
         n, groups = system.size, len(system.groups)
         sizes = {
-            **{"y": n, "depth": groups, "t": 1, "h": 1, "steps": 1, "status": 1, **fields},
+            **{
+                "y": n,
+                "depth": groups,
+                "t": 1,
+                "h": 1,
+                "ideal": 1,
+                "steps": 1,
+                "status": 1,
+                **fields,
+            },
             **{"inputs": len(system.inputs), "constants": len(constants), "floor": n},
             **{"per_seed": groups, "shallow": groups, "rtol": 1, "ceiling": 1},
         }

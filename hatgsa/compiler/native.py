@@ -75,7 +75,12 @@ def _compile(code: Code) -> bytes:
     module = llvm.parse_assembly(code.finish())
     module.triple, module.data_layout = machine.triple, str(machine.target_data)
     module.verify()
-    return code.cells.to_bytes(8) + machine.emit_object(module)
+    # Left in the order of writing, the code spills fewer registers and compiles sooner.
+    llvm.set_option("hatgsa", "-enable-misched=false")
+    try:
+        return code.cells.to_bytes(8) + machine.emit_object(module)
+    finally:
+        llvm.set_option("hatgsa", "-enable-misched=true")  # Numba shares these options
 
 
 def _checksum(name: str, content: bytes) -> bytes:

@@ -150,7 +150,7 @@ class Stepper:
 
     def _judge(self, square: Value) -> None:
         self._square, self.accepted = square, self.live & (square <= 1) & ~self._skips
-        factor = 0.9 * (square + 1e-30).rough_power(-0.5 / self.order)
+        factor = 0.87 * (square + 1e-30).rough_power(-0.5 / self.order)
         self.factor = factor.at_least(0.2).at_most(self._skips.select(0.4, 8))
 
     def demand(self, error: Value) -> None:
@@ -178,6 +178,10 @@ class Stepper:
         field["t"][0] = accepted.select(field["t"][0] + self.h, field["t"][0])
         cut_short = accepted & (self.h < field["h"][0])
         proposal = self.h * self.factor
+        # A step that has had to shrink will again (Gustafsson 1994), which spares rejections.
+        trend = (proposal / field["ideal"][0]).at_most(1).at_least(0.5)
+        field["ideal"][0] = accepted.select(proposal, field["ideal"][0])
+        proposal = accepted.select(proposal * trend, proposal)
         field["h"][0] = cut_short.select(proposal.at_least(field["h"][0]), proposal)
         field["steps"][0] = field["steps"][0] - self.worth
         self._track_troughs([field["y"], *scaled_too])
