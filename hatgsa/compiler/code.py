@@ -1,5 +1,6 @@
 """A kernel being written: its memory, loops, branches and routines."""
 
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import reduce
@@ -11,6 +12,7 @@ from hatgsa.algebra.expression import NUMPY, Operations
 from hatgsa.compiler.lanes import INTEGER, LANES, REAL, VECTOR, Value, add_up
 
 _FEW = 16  # turns of a loop that are written out
+_PIECE = 400  # operations in one routine: LLVM's time grows faster than a routine's length
 
 
 class _Literal(ir.Constant):
@@ -126,6 +128,13 @@ class Code:
     def number(self, value: float) -> Value:
         return Value(self, self.convert(value, VECTOR))
 
+    def index(self, value: int) -> Value:
+        return Value(self, INTEGER(value))
+
+    def spread(self, index: Value) -> Value:
+        """An index as a number in every lane."""
+        return self.pack([index.to_real()] * LANES)
+
     def pack(self, numbers: Sequence[Value]) -> Value:
         """Single numbers side by side, such as all the compartments of one run."""
         packed = self.convert(0, ir.VectorType(REAL, len(numbers)))
@@ -150,16 +159,17 @@ class Code:
         self.cells += length
         return Memory(self, None, VECTOR, length, self.cells - length)
 
-    def table(self, entries: Sequence[int]) -> Callable[[Value], Value]:
-        """A lookup in a constant list of indices."""
-        kind = ir.ArrayType(ir.IntType(32), len(entries))
+    def table(self, entries: Sequence[float], real: bool = False) -> Callable[[Value], Value]:
+        """A lookup in a constant list of indices, or of `real` numbers, which fill every lane."""
+        kind = ir.ArrayType(VECTOR if real else ir.IntType(32), len(entries))
         data = ir.GlobalVariable(self.module, kind, self.module.get_unique_name("table"))
         data.linkage, data.global_constant = "internal", True
-        data.initializer = _Literal(kind, f"[{','.join(f'i32 {e}' for e in entries)}]")
+        texts = (str(self.convert(e, VECTOR)) if real else f"i32 {e}" for e in entries)
+        data.initializer = _Literal(kind, f"[{','.join(texts)}]")
 
         def look_up(index: Value) -> Value:
             entry = self.builder.load(self.builder.gep(data, [INTEGER(0), index.ir]))
-            return Value(self, self.builder.zext(entry, INTEGER))
+            return Value(self, entry if real else self.builder.zext(entry, INTEGER))
 
         return look_up
 
@@ -173,6 +183,24 @@ class Code:
         self.builder.ret_void()
         self.builder, self.work = outer
         return lambda: self.builder.call(function, [self.work])
+
+    def routines(self, pieces: Iterable[Callable[[], int]]) -> Callable[[], None]:
+        """The same for many pieces of code, each of which returns its number of operations."""
+        waiting, calls = deque(pieces), []
+
+        def some() -> None:
+            operations = 0
+            while waiting and operations < _PIECE:
+                operations += waiting.popleft()()
+
+        while waiting:
+            calls.append(self.routine(some))
+
+        def call_all() -> None:
+            for call in calls:
+                call()
+
+        return call_all
 
     def when(self, condition: Value) -> Any:
         return self.builder.if_then(condition.ir)

@@ -5,17 +5,21 @@ system that is one value for each compartment, and for a large one a single `Col
 """
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
-from hatgsa.algebra.expression import Expr, Program, walk
+from hatgsa.algebra.expression import ZERO, Expr, Program, walk
 from hatgsa.compiler.code import Code, Memory
 from hatgsa.compiler.columns import Column
 from hatgsa.compiler.lanes import Value
 from hatgsa.compiler.layout import Layout
 from hatgsa.compiler.rosenbrock import Vector
-from hatgsa.compiler.sparse_lu import TabledLU, UnrolledLU
+from hatgsa.compiler.sparse_lu import ListedLU, TabledLU, UnrolledLU
 
-_PIECE = 400  # operations in one routine: LLVM's time grows faster than a routine's length
+_TOGETHER = 12  # sums that are kept in registers
+_MOST_LISTED = 8000  # operations in a factorisation that is written out
+
+Weight = Callable[[Value], Value]
 
 
 class _Symbols(dict):
@@ -27,8 +31,8 @@ class _Symbols(dict):
 
 
 class Unrolled:
-    def __init__(self, code: Code, layout: Layout, field: Mapping[str, Memory]) -> None:
-        self.code, self.layout, self.field = code, layout, field
+    def __init__(self, code: Code, layout: Layout, field: Mapping[str, Memory], hot: bool) -> None:
+        self.code, self.layout, self.field, self._hot = code, layout, field, hot
         self._prepare()
 
     def _prepare(self) -> None:
@@ -49,6 +53,27 @@ class Unrolled:
     def unpack(self, vector: Vector) -> list[Value]:
         return list(vector)
 
+    def load(self, memory: Memory) -> Vector:
+        return list(memory)
+
+    def store(self, vector: Vector, memory: Memory) -> None:
+        memory.write(vector)
+
+    def weighed(self, start: Vector, rows: Memory, count: Value, weight: Weight) -> Vector:
+        """`start` plus the first `count` of the vectors in `rows`, each times its weight."""
+        return [
+            x
+            for first in range(0, len(start), _TOGETHER)
+            for x in self._sums(start[first : first + _TOGETHER], rows.part(first), count, weight)
+        ]
+
+    def _sums(self, start: Vector, rows: Memory, count: Value, weight: Weight) -> Vector:
+        def add_row(j: Value, sums: Sequence[Value]) -> list[Value]:
+            own, row = weight(j), rows.part(j * self.layout.system.size)
+            return [own * row[i] + before for i, before in enumerate(sums)]
+
+        return self.code.fold((0, count, 1), start, add_row)
+
     def rates(self, vector: Vector, t: Value) -> Vector:
         return self.evaluate(self._rates, vector, t)
 
@@ -60,6 +85,11 @@ class Unrolled:
             matrix[i, i] = matrix[i, i] + addition if (i, i) in matrix else addition
         return self._lu.factor(matrix)
 
+    def turnovers(self, vector: Vector) -> Vector:
+        """Just after its `rates`: the diagonal of −J, but for what passes through shared parts."""
+        own = Program(self.layout.minus_slopes.get((i, i), ZERO) for i in range(len(vector)))
+        return self.evaluate(own, vector)
+
     def solve(self, right: Vector) -> Vector:
         return self._lu.solve(right)
 
@@ -70,7 +100,8 @@ class Looped(Unrolled):
     def _prepare(self) -> None:
         code, layout = self.code, self.layout
         self._size = n = layout.system.size
-        self._tabled = lu = TabledLU(code, layout.elimination, n)
+        listed = self._hot and layout.elimination.work <= _MOST_LISTED
+        self._tabled = lu = (ListedLU if listed else TabledLU)(code, layout.elimination, n)
         self._point, self._time = code.reserve(n), code.reserve(1)
         self._results = code.reserve(n + len(layout.shared))  # the rates, then the shared parts
         self._call_rates = self._routines(
@@ -79,35 +110,26 @@ class Looped(Unrolled):
         entries = {lu.slot[place]: x for place, x in layout.minus_slopes.items()}
         self._call_slopes = self._routines(entries, lu.matrix)
 
-    def _routines(self, formulas: Mapping[int, Expr], target: Memory) -> list[Callable[[], None]]:
+    def _routines(self, formulas: Mapping[int, Expr], target: Memory) -> Callable[[], None]:
         """They store the formulas in order, so each may read the shared parts before it."""
+        shared = self._results.part(self._size)
+        symbols = _Symbols(self.field, y=self._point, t=self._time, shared=shared)
+        in_routine: dict[object, dict[Expr, Value]] = {}
 
-        def routine(piece: Mapping[int, Expr]) -> Callable[[], None]:
-            def body() -> None:
-                shared = self._results.part(self._size)
-                symbols = _Symbols(self.field, y=self._point, t=self._time, shared=shared)
-                known: dict[Expr, Value] = {}
-                for place, formula in piece.items():
-                    for node in (x for x in walk([formula]) if x not in known):
-                        arguments: list[Any] = [known[x] for x in node.args] or [node.value]
-                        known[node] = (
-                            symbols[node.name]
-                            if node.op == "symbol"
-                            else self.code.operations[node.op](*arguments)
-                        )
-                    target[place] = known[formula]
+        def piece(place: int, formula: Expr) -> int:
+            known = in_routine.setdefault(self.code.builder, {})
+            new = [node for node in walk([formula]) if node not in known]
+            for node in new:
+                arguments: list[Any] = [known[x] for x in node.args] or [node.value]
+                known[node] = (
+                    symbols[node.name]
+                    if node.op == "symbol"
+                    else self.code.operations[node.op](*arguments)
+                )
+            target[place] = known[formula]
+            return len(new) + 1
 
-            return self.code.routine(body)
-
-        pieces: list[dict[int, Expr]] = [{}]
-        nodes: set[Expr] = set()
-        for place, formula in formulas.items():
-            if len(nodes) > _PIECE:
-                pieces.append({})
-                nodes.clear()
-            pieces[-1][place] = formula
-            nodes.update(walk([formula]))
-        return list(map(routine, pieces))
+        return self.code.routines(partial(piece, *entry) for entry in formulas.items())
 
     def pack(self, values: Sequence[Value]) -> Vector:
         if all(value is values[0] for value in values):
@@ -124,18 +146,43 @@ class Looped(Unrolled):
     def unpack(self, vector: Vector) -> list[Value]:
         return list(vector[0].store(self.code.reserve(self._size)))
 
+    def load(self, memory: Memory) -> Vector:
+        return [Column.of(memory)]
+
+    def store(self, vector: Vector, memory: Memory) -> None:
+        vector[0].store(memory)
+
+    def weighed(self, start: Vector, rows: Memory, count: Value, weight: Weight) -> Vector:
+        n, width = self._size, min(self._size, _TOGETHER)
+        result = self.code.reserve(n)
+        with self.code.count(0, n, width) as place:
+            first = place.at_most(n - width)  # the last group overlaps the one before
+            own = [start[0].at(first + i) for i in range(width)]
+            result.part(first).write(self._sums(own, rows.part(first), count, weight))
+        return self.load(result)
+
     def rates(self, vector: Vector, t: Value) -> Vector:
         vector[0].store(self._point)
         self._time[0] = t
-        for call in self._call_rates:
-            call()
+        self._call_rates()
         return [Column.of(self._results)]
 
-    def factor(self, vector: Vector, diagonal: Vector) -> Value:
+    def _fill(self) -> None:
         Column(lambda _: self.code.number(0)).store(self._tabled.matrix)
-        for call in self._call_slopes:
-            call()
+        self._call_slopes()
+
+    def factor(self, vector: Vector, diagonal: Vector) -> Value:
+        self._fill()
         return self._tabled.factor(diagonal[0])
+
+    def turnovers(self, vector: Vector) -> Vector:
+        self._fill()
+        return [Column(lambda i: self._tabled.matrix[self._tabled.diagonal(i)])]
 
     def solve(self, right: Vector) -> Vector:
         return [Column.of(self._tabled.solve(right[0]).store(self.code.reserve(self._size)))]
+
+
+def equations_in(code: Code, layout: Layout, field: Mapping[str, Memory], hot: bool) -> Unrolled:
+    """A `hot` kernel solves often enough to repay a longer compilation."""
+    return (Unrolled if layout.is_small else Looped)(code, layout, field, hot)

@@ -8,7 +8,6 @@ from collections.abc import Callable, Sequence
 from functools import cache, reduce
 from typing import Any
 
-from hatgsa.algebra.expression import Program
 from hatgsa.compiler.lanes import Value, add_up
 from hatgsa.compiler.rosenbrock import Vector
 from hatgsa.compiler.stepper import STIFF, Stepper
@@ -94,9 +93,8 @@ class ExplicitStepper(Stepper):
         return curves(self.y, self.h, self._rates, self.stages)
 
     def _unfinished(self, status: Value) -> Value:
-        diagonal = {i: x for (i, j), x in self.layout.minus_slopes.items() if i == j}
-        slopes = zip(diagonal, self.evaluate(Program(diagonal.values()), self.y), strict=True)
-        turnovers = (abs(x + self.shift[i] if i in self.shift else x) for i, x in slopes)
+        own = enumerate(self.equations.turnovers(self.y))
+        turnovers = (abs(x + self.shift[i] if i in self.shift else x) for i, x in own)
         fastest = reduce(Value.at_least, turnovers, self.code.number(0))
         strain = self.field["strain"]
         strain[0] = (strain[0] + (self.h * fastest < _STRAINED).select(-1, 1)).at_least(0)

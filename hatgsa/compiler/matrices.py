@@ -5,7 +5,7 @@ LAPACK takes them one at a time, which would cost several times more than the in
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import cache, reduce
+from functools import cache
 from itertools import product
 
 import numpy as np
@@ -15,30 +15,21 @@ from hatgsa.compiler.lanes import LANES, VECTOR, Value, add_up
 from hatgsa.compiler.native import Kernel, load_kernel
 
 _EXACT = 56  # squarings after which ‖M^k‖^(1/k) is the spectral radius, to rounding
-_PROOF = 28  # squarings within which rounding cannot make a neutral matrix look stable
 _ROWS, _COLUMNS = 3, 4  # of the entries of a product that are summed side by side, in registers
 
 
 def solve(matrix: np.ndarray, right: np.ndarray) -> np.ndarray:
     """matrix⁻¹ · right, by Gaussian elimination with row exchanges. Not finite if singular."""
-    return _call(_kernel(_write_solve, *right.shape[:2]), right.shape, matrix, right)
+    return call(_kernel(_write_solve, *right.shape[:2]), right.shape, matrix, right)
 
 
 def spectral_radius(matrix: np.ndarray) -> np.ndarray:
     """Of non-negative matrices, by Gelfand's formula. Nothing cancels, so it is exact."""
-    return _call(_kernel(_write_radius, len(matrix)), matrix.shape[2:], matrix)
+    return call(_kernel(_write_radius, len(matrix)), matrix.shape[2:], matrix)
 
 
-def surely_stable(matrix: np.ndarray) -> np.ndarray:
-    """Where every eigenvalue is shown to have a negative real part. False means not known.
-
-    The Cayley transform maps the left half plane to the unit disc, and a matrix with a power of
-    norm below 1 has all its eigenvalues in that disc.
-    """
-    return _call(_kernel(_write_stable, len(matrix)), matrix.shape[2:], matrix) > 0
-
-
-def _call(kernel: Kernel, shape: tuple[int, ...], *arrays: np.ndarray) -> np.ndarray:
+def call(kernel: Kernel, shape: tuple[int, ...], *arrays: np.ndarray) -> np.ndarray:
+    """What a kernel that takes `each_group_of_runs` puts out, which has that shape."""
     runs = shape[-1]
     out = np.empty((*shape[:-1], max(runs, LANES)))
     if runs:
@@ -53,7 +44,7 @@ def _kernel(write: Callable[..., Code], *sizes: int) -> Kernel:
 
 
 @contextmanager
-def _each_group_of_runs(code: Code) -> Iterator[Callable[[str, Value | int], Memory]]:
+def each_group_of_runs(code: Code) -> Iterator[Callable[[str, Value | int], Memory]]:
     """Yields a way to reach an argument's entries. The last group overlaps the one before."""
     runs = code.argument["runs"]
     with code.count(0, runs, LANES) as start:
@@ -64,7 +55,7 @@ def _each_group_of_runs(code: Code) -> Iterator[Callable[[str, Value | int], Mem
 def _write_solve(n: int, columns: int) -> Code:
     code, width = Code(("matrix", "right", "out", "runs")), n + columns
     a = code.reserve(n * width)
-    with _each_group_of_runs(code) as entry:
+    with each_group_of_runs(code) as entry:
         with code.count(0, n) as i:
             for j in code.indices(n):
                 a[i * width + j] = entry("matrix", i * n + j)[0]
@@ -103,7 +94,7 @@ def _eliminate(code: Code, a: Memory, n: int, width: int) -> None:
         subtract(i, n - 1 - back, n)
 
 
-class _Squaring:
+class Squaring:
     """A matrix that is squared again and again, and the sum of its entries' sizes."""
 
     def __init__(self, code: Code, n: int) -> None:
@@ -125,7 +116,7 @@ class _Squaring:
             for j in code.indices(n):
                 self.copy[i * width + j] = self.power[i * width + j] * scale
         self.norm[0] = 0
-        with code.count(0, n, self.rows) as i, code.count(0, n, self.columns) as j:
+        with code.count(0, n, self.columns) as j, code.count(0, n, self.rows) as i:
             rows, block = self.copy.part(i * width), self.copy.part(j)
             places = list(product(range(self.rows), range(self.columns)))
 
@@ -140,41 +131,37 @@ class _Squaring:
                 corner[r * width + c] = entry
             self.norm[0] += add_up(map(abs, sums))
 
+    def change(self, share: Value) -> Value:
+        """At most 0 if the last squaring only scaled the matrix, to that share of each entry."""
+        norm, worst = self.norm[0], self.code.reserve(1)
+        worst[0] = 0
+        with self.code.count(0, self.n * self.width) as i:
+            expected = self.copy[i] * norm
+            worst[0] = worst[0].at_least(abs(self.power[i] - expected) - share * expected)
+        return worst[0]
+
 
 def _write_radius(n: int) -> Code:
+    """If M² is c·M to within a share s in each entry, the radius of M is c to within s.
+
+    Each squaring halves what that share means for the radius that was asked for.
+    """
     code = Code(("matrix", "out", "runs"))
-    matrix, norms, radius = _Squaring(code, n), code.reserve(_EXACT), code.reserve(1)
-    with _each_group_of_runs(code) as entry:
+    matrix, norms = Squaring(code, n), code.reserve(_EXACT)
+    radius, levels, share = (code.reserve(1) for _ in range(3))
+    with each_group_of_runs(code) as entry:
         matrix.load(lambda i, j: entry("matrix", i * n + j)[0])
-        with code.count(0, _EXACT) as level:
+        levels[0], share[0] = _EXACT, 2e-16
+        with code.count(0, _EXACT) as level, code.when((going := levels[0].equals(_EXACT)).any()):
             norms[level] = norm = matrix.norm[0]
             matrix.square(norm.equals(0).select(0, 1 / norm))
-        radius[0] = matrix.norm[0]
+            settled = going & (matrix.change(share[0]) <= 0)
+            levels[0] = settled.select(code.spread(level), levels[0])
+            radius[0], share[0] = going.select(matrix.norm[0], radius[0]), 2 * share[0]
+        radius[0] = radius[0] * radius[0]
         with code.count(0, _EXACT) as back:
-            radius[0] = norms[_EXACT - 1 - back] * radius[0].apply("sqrt")
+            used = code.spread(level := _EXACT - 1 - back) <= levels[0]
+            with code.when(used.any()):
+                radius[0] = used.select(norms[level] * radius[0].apply("sqrt"), radius[0])
         entry("out", 0)[0] = radius[0]
-    return code
-
-
-def _write_stable(n: int) -> Code:
-    code = Code(("matrix", "out", "runs"))
-    a, cayley, shown = code.reserve(2 * n * n), _Squaring(code, n), code.reserve(1)
-    with _each_group_of_runs(code) as entry:
-        diagonal = [abs(entry("matrix", i * n + i)[0]) for i in range(n)]
-        largest, least = reduce(Value.at_least, diagonal), reduce(Value.at_most, diagonal)
-        scale = -0.5 / (largest * least.at_least(1e-6 * largest)).apply("sqrt")
-        with code.count(0, n) as i:
-            row = a.part(i * (2 * n))
-            for j in code.indices(n):
-                row[j], row[j + n] = entry("matrix", i * n + j)[0] * scale, 0
-            row[i], row[i + n] = row[i] + 0.5, 1
-        _eliminate(code, a, n, 2 * n)
-        with code.count(0, n) as i:
-            a[i * (2 * n + 1) + n] = a[i * (2 * n + 1) + n] - 1
-        cayley.load(lambda i, j: a[i * (2 * n) + n + j])
-        shown[0] = 0
-        with code.count(0, _PROOF), code.when(shown[0].equals(0).any()):
-            cayley.square(1.0)
-            shown[0] = (cayley.norm[0] < 0.5).select(1, shown[0])
-        entry("out", 0)[0] = shown[0]
     return code

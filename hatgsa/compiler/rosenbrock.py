@@ -2,27 +2,25 @@
 
 The coefficients are those of Steinebach (2023), BIT Numerical Mathematics 63, 27. Stage i solves
     (I/(γh) − J) k_i = f(t + c_i h, y + Σ A_ij k_j) + Σ C_ij k_j / h + d_i h ∂f/∂t.
-The functions here use only arithmetic, so they run on numbers as well as write code.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
-
-from hatgsa.compiler.lanes import dot
 
 Vector = Sequence[Any]
 
 ORDER = 5
 GAMMA = 0.21193756319429014
 # fmt: off
-A = (
+A: tuple[tuple[float, ...], ...] = (
     (3.0,),
     (2.849394379747939, 0.45842242204463923),
     (-6.954028509809101, 2.489845061869568, -10.358996098473584),
     (2.8029986275628964, 0.5072464736228206, -0.3988312541770524, -0.04721187230404641),
     (-7.502846399306121, 2.561846144803919, -11.627539656261098, -0.18268767659942256,
      0.030198172008377946),
-)  # each later stage starts from the stage before plus its k
+)
+A += ((*A[-1], 1.0), (*A[-1], 1.0, 1.0))  # each starts from the stage before plus its k
 C = (
     (-14.155112264123755,),
     (-17.97296035885952, -2.859693295451294),
@@ -51,52 +49,16 @@ def _clock() -> tuple[list[float], list[float]]:
     d = [GAMMA]
     for weights in C:
         d.append(GAMMA * (1 + sum(w * k for w, k in zip(weights, d, strict=True))))
-    c = [sum(w * k for w, k in zip(weights, d, strict=False)) for weights in A[:-1]]
-    return d[: len(A)], [*c, 1.0, 1.0, 1.0]  # the later d are 0
+    c = [sum(w * k for w, k in zip(weights, d, strict=False)) for weights in A[:4]]
+    return [*d[:5], 0.0, 0.0, 0.0], [*c, 1.0, 1.0, 1.0]  # as they are, but for rounding
 
 
 DRIFTS, SHARES = _clock()
-
-
-def step(
-    y: Vector,
-    f: Vector,
-    h: Any,
-    rates: Callable[[Vector, float], Vector],
-    solve: Callable[[Vector], Vector],
-    drift: Mapping[int, Any] | None = None,
-) -> tuple[Vector, list[list[Any]]]:
-    """The new state, and each compartment's stages, of which the last is its error estimate.
-
-    `rates` takes a state and the share of the step that has passed. `drift` is ∂f/∂t, where not 0.
-    """
-    per_time, moved = 1 / h, {j: slope * h for j, slope in (drift or {}).items()}
-
-    def drifted(right: Vector, stage: int) -> Vector:
-        own = moved if stage < len(DRIFTS) else {}
-        return [r + DRIFTS[stage] * own[j] if j in own else r for j, r in enumerate(right)]
-
-    stages = [[k] for k in solve(drifted(f, 0))]
-    point = y
-    for i, weights in enumerate(C):
-        if i < len(A):
-            point = [dot(A[i], k, start) for start, k in zip(y, stages, strict=True)]
-        else:
-            point = [before + k[-1] for before, k in zip(point, stages, strict=True)]
-        slopes = drifted(rates(point, SHARES[i]), i + 1)
-        right = [r + dot(weights, k) * per_time for r, k in zip(slopes, stages, strict=True)]
-        for k, new in zip(stages, solve(right), strict=True):
-            k.append(new)
-    return [before + k[-1] for before, k in zip(point, stages, strict=True)], stages
-
-
-def bends(stages: Vector) -> list[Any]:
-    """After its two ends, the coefficients of one compartment's path through a step."""
-    return [dot(weights, stages) for weights in DENSE]
+STAGES = len(DRIFTS)  # the last is the error estimate
 
 
 def along(coefficients: Vector, theta: Any) -> Any:
-    """A compartment's value a share `theta` of the way through the step."""
+    """A value a share `theta` through the step, from its ends and the DENSE sums of its stages."""
     before, after, a, b, c = coefficients
     return (1 - theta) * before + theta * (after + (1 - theta) * (a + theta * (b + theta * c)))
 

@@ -4,9 +4,10 @@ A Rosenbrock matrix is I/(γh) − J, so its diagonal dominates when the step is
 therefore costs a rejected step, and no row exchange is needed.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
-from functools import reduce
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial, reduce
 from operator import xor
+from typing import Any
 
 import numpy as np
 
@@ -15,33 +16,73 @@ from hatgsa.compiler.columns import Column
 from hatgsa.compiler.lanes import Value
 
 Place = tuple[int, int]
+Line = tuple[int, list[int], list[int]]
 
 
 class Elimination:
-    """Pivots in Markowitz order, each with the rows below it and the columns to its right."""
+    """An order of pivots, by Markowitz's rule, that also keeps the chains of a solve short."""
 
     def __init__(self, size: int, pattern: Iterable[Place]) -> None:
         filled = np.eye(size, dtype=bool)
         for place in pattern:
             filled[place] = True
         left = np.ones(size, dtype=bool)
-        self.pivots: list[tuple[int, list[int], list[int]]] = []
+        order, self.work = np.zeros(size, dtype=int), 0
         down, across = filled.sum(axis=0), filled.sum(axis=1)  # among the rows and columns left
-        for _ in range(size):
-            pivot = int(np.argmin(np.where(left, (down - 1) * (across - 1), np.inf)))
+        waits = np.zeros(size)  # the pivots in a row that each waits for, as a solve then must
+        for turn in range(size):
+            pivot = int(np.argmin(np.where(left, (down - 1) * (across - 1) + 1.5 * waits, np.inf)))
             left[pivot] = False
             rows, columns = (np.flatnonzero(x & left) for x in (filled[:, pivot], filled[pivot]))
+            later = np.r_[rows, columns]
+            waits[later] = np.maximum(waits[later], waits[pivot] + 1)
             new = ~filled[np.ix_(rows, columns)]
             filled[np.ix_(rows, columns)] = True
             down[columns] += new.sum(axis=0) - 1
             across[rows] += new.sum(axis=1) - 1
-            self.pivots.append((pivot, rows.tolist(), columns.tolist()))
-        rank = {k: place for place, (k, _, _) in enumerate(self.pivots)}
-        for _, *lines in self.pivots:
-            for line in lines:
-                line.sort(key=rank.__getitem__)
-        self.places = [(i, j) for i, j in np.argwhere(filled).tolist()]
-        self.work = sum(len(rows) * len(columns) for _, rows, columns in self.pivots)
+            order[turn], self.work = pivot, self.work + new.size
+        # Each pivot's row, to its left and to its right, in the order of the pivots.
+        self.lines: list[Line] = [
+            (k, order[:turn][row[:turn]].tolist(), order[turn + 1 :][row[turn + 1 :]].tolist())
+            for turn, (k, row) in enumerate(
+                zip(order.tolist(), filled[np.ix_(order, order)], strict=True)
+            )
+        ]
+        self.places = [(k, j) for k, left, right in self.lines for j in (*left, k, *right)]
+
+
+def _factor_line(a: Any, line: Line, rights: Mapping[int, list[int]]) -> int:
+    """Leaves the inverse of its pivot, and the entries to its right divided by that pivot."""
+    k, left, right = line
+    row = {j: a[k, j] for j in (*left, k, *right)}
+    for p in left:
+        for j in rights[p]:
+            row[j] = row[j] - row[p] * a[p, j]
+        a[k, p] = row[p] * a[p, p]
+    a[k, k] = inverse = 1 / row[k]
+    for j in right:
+        a[k, j] = row[j] * inverse
+    return len(row) + sum(len(rights[p]) for p in left)
+
+
+def _solve_line(a: Any, x: Any, k: int, columns: Sequence[int], back: bool) -> int:
+    value = x[k] * a[k, k] if back else x[k]
+    for j in columns:
+        value = value - a[k, j] * x[j]
+    x[k] = value
+    return 1 + len(columns)
+
+
+def _factor_pieces(plan: Elimination, a: Any) -> list[Callable[[], int]]:
+    rights = {k: right for k, _, right in plan.lines}
+    return [partial(_factor_line, a, line, rights) for line in plan.lines]
+
+
+def _solve_pieces(plan: Elimination, a: Any, x: Any) -> list[Callable[[], int]]:
+    return [
+        *(partial(_solve_line, a, x, k, left, False) for k, left, _ in plan.lines if left),
+        *(partial(_solve_line, a, x, k, right[::-1], True) for k, _, right in plan.lines[::-1]),
+    ]
 
 
 class UnrolledLU:
@@ -53,25 +94,14 @@ class UnrolledLU:
     def factor(self, matrix: Mapping[Place, Value]) -> Value:
         """Factor the matrix, and return where its determinant is negative."""
         a = self.a = dict.fromkeys(self.plan.places, self.code.number(0)) | dict(matrix)
-        for k, rows, columns in self.plan.pivots:
-            a[k, k] = 1 / a[k, k]
-            for j in columns:
-                a[k, j] = a[k, j] * a[k, k]
-            for i in rows:
-                for j in columns:
-                    a[i, j] = a[i, j] - a[i, k] * a[k, j]
-                a[i, k] = a[i, k] * a[k, k]
-        return reduce(xor, (a[k, k] < 0 for k, _, _ in self.plan.pivots))
+        for piece in _factor_pieces(self.plan, a):
+            piece()
+        return reduce(xor, (a[k, k] < 0 for k, _, _ in self.plan.lines))
 
     def solve(self, right: Sequence[Value]) -> list[Value]:
-        a, x = self.a, list(right)
-        for k, rows, _ in self.plan.pivots:
-            for i in rows:
-                x[i] = x[i] - a[i, k] * x[k]
-        for k, _, columns in reversed(self.plan.pivots):
-            x[k] = x[k] * a[k, k]
-            for j in reversed(columns):
-                x[k] = x[k] - a[k, j] * x[j]
+        x = list(right)
+        for piece in _solve_pieces(self.plan, self.a, x):
+            piece()
         return x
 
 
@@ -83,27 +113,22 @@ class TabledLU:
     """
 
     def __init__(self, code: Code, plan: Elimination, own: int) -> None:
-        self.code, self.size, self.own = code, len(plan.pivots), own
+        self.code, self.plan, self.size, self.own = code, plan, len(plan.lines), own
         self.matrix, self.x = code.reserve(len(plan.places)), code.reserve(self.size)
-        self.sign = code.reserve(1)
-        # Row by row, and within each in the order of the pivots.
-        rank = {k: place for place, (k, _, _) in enumerate(plan.pivots)}
-        before: dict[int, list[int]] = {k: [] for k in rank}
-        for k, rows, _ in plan.pivots:
-            for i in rows:
-                before[i].append(k)
-        lines = [
-            (k, before[k], sorted(columns, key=rank.__getitem__)) for k, _, columns in plan.pivots
-        ]
-        places = [(k, j) for k, left, right in lines for j in (*left, k, *right)]
-        self.slot = slot = {place: i for i, place in enumerate(places)}
+        self.slot = {place: i for i, place in enumerate(plan.places)}
+        self.diagonal = code.table([self.slot[k, k] for k in range(self.size)])
+        self._factor, self._solve = self._routines()
+
+    def _routines(self) -> tuple[Callable[[], None], Callable[[], None]]:
+        code, lines = self.code, self.plan.lines
+        rank = {k: turn for turn, (k, _, _) in enumerate(lines)}
         ends = np.cumsum([0, *(len(left) + 1 + len(right) for _, left, right in lines)]).tolist()
         self.start, self.pivot = code.table(ends), code.table(list(rank))
-        self.diagonal = code.table([slot[k, k] for k in range(self.size)])
         self.end = code.table([ends[rank[k] + 1] for k in range(self.size)])
-        self.column = code.table([*(j for _, j in places), 0])  # an empty sum reads one too many
-        self._factor = code.routine(self._write_factor)
-        self._solve = code.routine(self._write_solve)
+        self.column = code.table(
+            [*(j for _, j in self.plan.places), 0]
+        )  # an empty sum reads one too many
+        return code.routine(self._write_factor), code.routine(self._write_solve)
 
     def factor(self, diagonal: Column) -> Value:
         """Add to the diagonal, factor, and return where the determinant is negative."""
@@ -112,7 +137,13 @@ class TabledLU:
         with self.code.count(self.own, self.size) as i:
             self.matrix[self.diagonal(i)] += 1
         self._factor()
-        return self.sign[0] < 0
+
+        def flip(i: Value, signs: Sequence[Value]) -> list[Value]:
+            return [(self.matrix[self.diagonal(i)] < 0).select(-signs[0], signs[0])]
+
+        return (
+            self.code.fold((0, self.code.index(self.size), 1), [self.code.number(1)], flip)[0] < 0
+        )
 
     def solve(self, right: Column) -> Column:
         """The result holds only until the next."""
@@ -125,7 +156,6 @@ class TabledLU:
     def _write_factor(self) -> None:
         """Each row is spread out in `x`, reduced by the rows before it, and put back."""
         code, a, x, column = self.code, self.matrix, self.x, self.column
-        self.sign[0] = 1
         with code.count(0, self.size) as turn:
             first, middle = self.start(turn), self.diagonal(self.pivot(turn))
             last = self.start(turn + 1)
@@ -138,7 +168,6 @@ class TabledLU:
                     x[column(other)] -= multiplier * a[other]
             with code.count(middle, last) as entry:
                 a[entry] = x[column(entry)]
-            self.sign[0] = (a[middle] < 0).select(-self.sign[0], self.sign[0])
             a[middle] = 1 / a[middle]
 
     def _write_solve(self) -> None:
@@ -154,3 +183,17 @@ class TabledLU:
             i = self.pivot(self.size - 1 - back)
             middle = self.diagonal(i)
             x[i] = (x[i] - code.sum(product, middle + 1, self.end(i))) * a[middle]
+
+
+class ListedLU(TabledLU):
+    """The straight-line code on those arrays: twice as fast as loops, but slow to compile."""
+
+    def _routines(self) -> tuple[Callable[[], None], Callable[[], None]]:
+        factor, solve = _factor_pieces(self.plan, self), _solve_pieces(self.plan, self, self.x)
+        return self.code.routines(factor), self.code.routines(solve)
+
+    def __getitem__(self, place: Place) -> Value:
+        return self.matrix[self.slot[place]]
+
+    def __setitem__(self, place: Place, value: Value) -> None:
+        self.matrix[self.slot[place]] = value

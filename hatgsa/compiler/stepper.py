@@ -6,15 +6,15 @@ kept as a logarithm (`depth`). So a trough of any depth costs few steps and lose
 A group inside another is held that far below the other's level, and their depths add up.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import reduce
+from functools import partial, reduce
 from operator import and_, or_
 
 from hatgsa.algebra.expression import Program
 from hatgsa.compiler import rosenbrock
 from hatgsa.compiler.code import Code, Memory
-from hatgsa.compiler.equations import Looped, Unrolled
+from hatgsa.compiler.equations import equations_in
 from hatgsa.compiler.lanes import INTEGER, LANES, Value, add_up
 from hatgsa.compiler.layout import Layout
 from hatgsa.compiler.rosenbrock import Vector
@@ -41,7 +41,7 @@ class Stepper:
         }
         self.run = code.reserve(1)
         self.taken = code.reserve(1).part(0, kind=INTEGER)
-        self.equations = (Unrolled if layout.is_small else Looped)(code, layout, self.field)
+        self.equations = equations_in(code, layout, self.field, hot=True)
         self.evaluate = self.equations.evaluate
 
     @contextmanager
@@ -125,24 +125,41 @@ class Stepper:
         return [r - self.shifts[i] * at[i] if i in self.shifts else r for i, r in enumerate(rates)]
 
     def _step(self, f: Vector, h: Value) -> Vector:
-        times = {share: self.field["t"][0] + share * h for share in rosenbrock.SHARES}
-        drifts = self.layout.drifts
-        slopes = self.evaluate(Program(drifts.values()), self.y)
-        new, self.stages = rosenbrock.step(
-            self.start,
-            f,
-            h,
-            lambda at, share: self.held(self.equations.rates(at, times[share]), at),
-            self.equations.solve,
-            # An infinite slope in time, as of sqrt(t) at 0, is left to the error estimate.
-            self.equations.pack_some(
-                {i: (abs(x) < 1e300).select(x, 0) for i, x in zip(drifts, slopes, strict=True)}
-            ),
-        )
-        return new
+        """The stages are a loop, which fits the processor's cache of decoded instructions."""
+        code, equations, n = self.code, self.equations, self.system.size
+        drifts, per_time = self.layout.drifts, 1 / h
+        slopes = zip(drifts, self.evaluate(Program(drifts.values()), self.y), strict=True)
+        # An infinite slope in time, as of sqrt(t) at 0, is left to the error estimate.
+        moved = equations.pack_some({i: (abs(x) < 1e300).select(x, 0) * h for i, x in slopes})
+        stages = self._stages = code.reserve(rosenbrock.STAGES * n)
+        a, c = self._weights(rosenbrock.A), self._weights(rosenbrock.C)
+        share, drift = (code.table(x, True) for x in (rosenbrock.SHARES, rosenbrock.DRIFTS))
+
+        def solve(stage: Value | int, right: Vector, weight: Value | float) -> None:
+            right = [r + moved[j] * weight if j in moved else r for j, r in enumerate(right)]
+            equations.store(equations.solve(right), stages.part(stage * n, n))
+
+        solve(0, f, rosenbrock.GAMMA)
+        last = code.reserve(n)
+        with code.count(0, rosenbrock.STAGES - 1) as i:
+            point = equations.weighed(equations.load(self.field["y"]), stages, i + 1, partial(a, i))
+            equations.store(point, last)
+            rates = equations.rates(point, self.field["t"][0] + share(i) * h)
+            right = equations.weighed(
+                self.held(rates, point), stages, i + 1, lambda j: c(i, j) * per_time
+            )
+            solve(i + 1, right, drift(i + 1))
+        self._estimate = stages.part(stages.length - n, n)
+        return [x + k for x, k in zip(*map(equations.load, (last, self._estimate)), strict=True)]
+
+    def _weights(self, rows: Sequence[Sequence[float]]) -> Callable[[Value, Value], Value]:
+        width = rosenbrock.STAGES
+        padded = [w for row in rows for w in (*row, *[0] * (width - len(row)))]
+        table = self.code.table(padded, real=True)
+        return lambda i, j: table(i * width + j)
 
     def _errors(self) -> list[Value]:
-        return self.equations.unpack([k[-1] for k in self.stages])
+        return list(self._estimate)
 
     def sum_of_squares(self, errors: Sequence[Value]) -> Value:
         shares = [e * weight for e, weight in zip(errors, self.per_size, strict=True)]
@@ -158,8 +175,13 @@ class Stepper:
         self._judge((error * error).at_least(self._square).at_most(1e30))
 
     def curves(self) -> list[list[Value]]:
-        bends = zip(*map(rosenbrock.bends, self.stages), strict=True)
-        rows = (self.y, self.new, *map(self.equations.unpack, bends))
+        code, equations, n = self.code, self.equations, self.system.size
+        bends, dense = code.reserve(3 * n), self._weights(rosenbrock.DENSE)
+        with code.count(0, 3) as i:
+            zero, count = equations.pack([code.number(0)] * n), code.index(rosenbrock.STAGES)
+            bend = equations.weighed(zero, self._stages, count, partial(dense, i))
+            equations.store(bend, bends.part(i * n, n))
+        rows = (self.y, self.new, *(bends.part(i * n, n) for i in range(3)))
         return list(map(list, zip(*rows, strict=True)))
 
     def carried(self, error: Sequence[Value]) -> list[Value]:

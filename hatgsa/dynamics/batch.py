@@ -27,17 +27,22 @@ class Accuracy:
 
 
 class Integrator:
-    """A kernel with its record layout, compiled on first use."""
+    """A kernel with its record layout, compiled on first use.
 
-    def __init__(self, layout: Layout, write: Callable[..., Code], *arguments: object) -> None:
+    `shape` is what its code depends on beyond the layout.
+    """
+
+    def __init__(
+        self, layout: Layout, write: Callable[..., Code], *arguments: object, shape: object = ()
+    ) -> None:
         self.layout, self.system, self.write = layout, layout.system, write
-        self.arguments = arguments
+        self.arguments, self.shape = arguments, shape
         self._kernel: Kernel | None = None
 
     @property
     def kernel(self) -> Kernel:
         if self._kernel is None:
-            identity = (self.write.__name__, self.layout.identity)
+            identity = (self.write.__name__, self.layout.identity, self.shape)
             self._kernel = load_kernel(identity, lambda: self.write(self.layout, *self.arguments))
         return self._kernel
 

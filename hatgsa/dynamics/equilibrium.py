@@ -1,15 +1,16 @@
 """Whether a state lies next to a stable equilibrium, and which one exactly."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hatgsa.algebra.system import System, Values, take
-from hatgsa.compiler import matrices
+from hatgsa.compiler import matrices, polish
+from hatgsa.dynamics.batch import Integrator
 
 ELSEWHERE, STABLE, NEUTRAL, UNSTABLE = range(4)
 
-_CONVERGED = 1e-7  # the error after a Newton step of this relative size is its square
+_DENSE_ENTRIES = 2**21  # of the Jacobians that are held at once
 _FLAT = 1e-11  # an eigenvalue or a residual this far below the fastest rate counts as 0
 
 
@@ -24,16 +25,19 @@ class Approach:
     vanishing: np.ndarray  # may be exactly 0 in the end
     absent: np.ndarray  # never entered, so unable to invade
     sizes: np.ndarray  # a scale for each, where it may be at 0 or on either side
+    constants: np.ndarray | None = None  # of the kernels, if they are at hand
 
     def only(self, runs: np.ndarray) -> "Approach":
         if len(runs) == self.state.shape[1]:
             return self
         arrays = (self.state, self.start, self.floors, self.vanishing, self.absent, self.sizes)
-        return Approach(take(self.values, runs), *(array[:, runs] for array in arrays))
+        constants = None if self.constants is None else self.constants[:, runs]
+        own = Approach(take(self.values, runs), *(array[:, runs] for array in arrays))
+        return replace(own, constants=constants)
 
 
 def examine(
-    system: System, approach: Approach, reach: float, thorough: bool
+    polisher: Integrator, approach: Approach, reach: float, thorough: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """A verdict for each run, and the equilibrium where the verdict is not ELSEWHERE.
 
@@ -41,30 +45,59 @@ def examine(
     a continuum, which only the path can fix; it and UNSTABLE are told apart only if `thorough`.
     Tallies are left as they are.
     """
+    system = polisher.system
     state, empty = _empty_the_vanishing(system, approach)
-    polished, near, matrix = _newton(system, approach, state, empty, reach)
-    verdict = np.full(state.shape[1], ELSEWHERE)
-    if near.any():
-        found = matrix if near.all() else matrix[:, :, near]
-        verdict[np.flatnonzero(near)[matrices.surely_stable(found)]] = STABLE
-    if thorough and len(rest := np.flatnonzero(verdict == ELSEWHERE)):
-        verdict[rest] = _by_eigenvalues(
-            system,
-            approach.only(rest),
-            state[:, rest],
-            empty[:, rest],
-            near[rest],
-            matrix[..., rest],
-        )
+    polished, sure = _by_kernel(polisher, approach, state, empty, reach)
+    verdict = np.where(sure, STABLE, ELSEWHERE)
+    doubtful, most = np.flatnonzero(~sure), max(32, _DENSE_ENTRIES // system.size**2)
+    for runs in (doubtful[first : first + most] for first in range(0, len(doubtful), most)):
+        part = approach.only(runs), state[:, runs], empty[:, runs]
+        polished[:, runs], near, matrix = _newton(system, *part, reach)
+        verdict[runs] = _by_eigenvalues(system, *part, near, matrix, thorough)
     if system.signed:  # else rounding error in what should be 0 would be given indices
         polished = polished * (np.abs(polished) > 1e-13 * approach.sizes)
     return verdict, np.where(verdict == STABLE, polished, state)
 
 
+def _by_kernel(
+    polisher: Integrator, approach: Approach, state: np.ndarray, empty: np.ndarray, reach: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The root, and where it is sure to be a stable one within reach."""
+    system, (n, runs) = polisher.system, state.shape
+    if system.tallies.all() or (np.count_nonzero(system.laws_without_tallies, axis=0) > 1).any():
+        return state.copy(), np.zeros(runs, dtype=bool)
+    constants = approach.constants
+    if constants is None:
+        constants = polisher.layout.constants.array(approach.values, runs)
+    role = empty.astype(float)
+    role[approach.absent | system.tallies[:, None]] = polish.LOOSE
+    given = constants, state, approach.start, _units(system, approach, state), role
+    found = matrices.call(polisher.kernel, (n + 1, runs), *given)
+    return found[:n], (found[n] > 0) & _within(system, approach, state, found[:n], reach)
+
+
+def _within(
+    system: System, approach: Approach, state: np.ndarray, root: np.ndarray, reach: float
+) -> np.ndarray:
+    near = np.abs(root - state) <= reach * np.abs(approach.state) + approach.floors
+    return (near if system.signed else near & (root >= 0)).all(axis=0)
+
+
+def _units(system: System, approach: Approach, state: np.ndarray) -> np.ndarray:
+    if system.signed:
+        return np.abs(state) + approach.sizes
+    # The unit of an empty compartment is arbitrary: its block is independent of the others.
+    return np.where(state > 0, state, state.max(axis=0) * 1e-6 + 1e-100)
+
+
 def net_flows(system: System, values: Values, state: np.ndarray) -> np.ndarray:
     """The rates, with 0 for each that is only the rounding error of flows that cancel."""
-    rates, matrix = system.linearise(values, state)
-    gross = sum(np.abs(matrix[:, j] * state[j]) for j in np.flatnonzero(~system.tallies))
+    results = system.linear_program(system.bind(values, state))
+    rates, gross = np.empty(state.shape), np.zeros(state.shape)
+    for i in range(system.size):
+        rates[i] = results[i]
+    for (i, j), slope in zip(system.slopes, results[system.size :], strict=True):
+        gross[i] += np.abs(slope * state[j])
     return np.where(np.abs(rates) <= _FLAT * gross, 0, rates)
 
 
@@ -76,11 +109,12 @@ def reduced_jacobian(system: System, approach: Approach, state: np.ndarray) -> n
 def _empty_the_vanishing(system: System, approach: Approach) -> tuple[np.ndarray, np.ndarray]:
     """Set to 0 the vanishing compartments that nothing else refills."""
     empty = approach.vanishing & ~system.tallies[:, None]
-    while empty.any():
-        refilled = empty & (system.rates(approach.values, approach.state * ~empty) != 0)
-        if not refilled.any():
-            break
-        empty &= ~refilled
+    runs = np.flatnonzero(empty.any(axis=0))
+    while len(runs):
+        rates = system.rates(take(approach.values, runs), approach.state[:, runs] * ~empty[:, runs])
+        refilled = empty[:, runs] & (rates != 0)
+        empty[:, runs] &= ~refilled
+        runs = runs[refilled.any(axis=0)]
     return approach.state * ~empty, empty
 
 
@@ -92,9 +126,7 @@ def _regularised(
     A restoring force on each conserved total moves its eigenvalue from 0 into the left half plane
     and changes no other. Tallies and absent compartments are cut loose and made to decay.
     """
-    # The unit of an empty compartment is arbitrary: its block is independent of the others.
-    unit = np.where(state > 0, state, state.max(axis=0) * 1e-6 + 1e-100)
-    unit = np.abs(state) + approach.sizes if system.signed else unit
+    unit = _units(system, approach, state)
     rates, matrix = system.linearise(approach.values, state, unit)
     n = system.size
     if system.at_limit:
@@ -142,7 +174,7 @@ def _newton(
     root, near = state.copy(), np.zeros(state.shape[1], dtype=bool)
     held = empty | system.tallies[:, None]
     runs, jacobians = np.arange(state.shape[1]), None
-    for _ in range(8):
+    for _ in range(polish.NEWTON_STEPS):
         part, fixed = approach.only(runs), held[:, runs]
         rates, matrix, unit = _regularised(system, part, root[:, runs])
         some = np.flatnonzero(fixed.any(axis=0))
@@ -155,9 +187,8 @@ def _newton(
         else:
             jacobians[..., runs] = matrix
         root[:, runs] = moved = root[:, runs] - step * unit
-        distance = np.abs(moved - state[:, runs]) / (np.abs(part.state) + part.floors / reach)
-        going = (distance <= reach).all(axis=0) & ((moved >= 0).all(axis=0) | system.signed)
-        done = going & (np.abs(step) <= _CONVERGED).all(axis=0)
+        going = _within(system, part, state[:, runs], moved, reach)
+        done = going & (np.abs(step) <= polish.CONVERGED).all(axis=0)
         near[runs[done]] = True
         if not len(runs := runs[going & ~done]):
             break
@@ -172,9 +203,11 @@ def _by_eigenvalues(
     empty: np.ndarray,
     near: np.ndarray,
     matrix: np.ndarray,
+    thorough: bool,
 ) -> np.ndarray:
-    moving = ~system.tallies
-    still = (net_flows(system, approach.values, state)[moving] == 0).all(axis=0)
+    still = np.zeros(len(near), dtype=bool)
+    if thorough:
+        still = (net_flows(system, approach.values, state)[~system.tallies] == 0).all(axis=0)
     verdict = np.full(len(near), ELSEWHERE)
     runs = np.flatnonzero(near | still)
     if not len(runs):
@@ -184,6 +217,9 @@ def _by_eigenvalues(
     finite = np.isfinite(stack.sum(axis=(1, 2)))
     eigenvalues = np.linalg.eigvals(np.where(finite[:, None, None], stack, 0))
     growth = eigenvalues.real.max(axis=1) / (np.abs(eigenvalues).max(axis=1) + 1e-300)
+    if not thorough:
+        verdict[runs[finite & (growth < -_FLAT)]] = STABLE
+        return verdict
     verdict[runs] = np.select(
         [~finite, growth > _FLAT, near[runs] & (growth < -1e-3 * _FLAT), still[runs]],
         [ELSEWHERE, UNSTABLE, STABLE, NEUTRAL],

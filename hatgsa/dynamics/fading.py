@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from hatgsa.algebra.system import System, take
+from hatgsa.dynamics.batch import Integrator
 from hatgsa.dynamics.equilibrium import ELSEWHERE, STABLE, Approach, examine
 
 _SMALL = 1e-3  # beside the largest compartment
@@ -12,7 +13,7 @@ _SCALES = 10.0 ** -np.arange(0.5, 16, 0.5)
 
 
 def end_draining(
-    system: System,
+    polisher: Integrator,
     approach: Approach,
     in_trough: np.ndarray,
     reach: float,
@@ -22,10 +23,10 @@ def end_draining(
     """Revises the `verdict` and `state` of runs that are stable but for what drains."""
     runs = np.flatnonzero(verdict == ELSEWHERE)
     part = approach.only(runs)
-    drains = _draining(system, part, in_trough[:, runs])
+    drains = _draining(polisher.system, part, in_trough[:, runs])
     if len(some := np.flatnonzero(drains.any(axis=0))):
         part = replace(part, vanishing=part.vanishing | drains, absent=part.absent | drains)
-        found, root = examine(system, part.only(some), reach, thorough=False)
+        found, root = examine(polisher, part.only(some), reach, thorough=False)
         stable = runs[some][found == STABLE]
         verdict[stable], state[:, stable] = STABLE, root[:, found == STABLE]
 

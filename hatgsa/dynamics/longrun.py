@@ -14,6 +14,7 @@ import numpy as np
 from hatgsa.algebra.expression import ZERO
 from hatgsa.algebra.system import System, Values, take
 from hatgsa.compiler.kernels import settling_layout, write_explicit_settling, write_settling
+from hatgsa.compiler.polish import write_polish
 from hatgsa.compiler.stepper import FINISHED, STALLED, STIFF, UNBOUNDED
 from hatgsa.dynamics import cycles
 from hatgsa.dynamics.batch import Accuracy, Batch, Integrator, fill_sizes
@@ -107,6 +108,11 @@ class Settler:
         return Integrator(self.integrator.layout, write_explicit_settling)
 
     @cached_property
+    def polisher(self) -> Integrator:
+        shape = self.system.laws_without_tallies.tolist(), self.system.tallies.tolist()
+        return Integrator(self.integrator.layout, write_polish, shape=shape)
+
+    @cached_property
     def course(self) -> Integrator:
         return course_integrator(self.system)
 
@@ -153,7 +159,7 @@ class Settler:
         if len(runs := np.flatnonzero(still)):
             sizes, empty = fill_sizes(np.abs(start)), start == 0
             approach = Approach(values, start, start, 1e-12 * sizes, empty, empty, sizes).only(runs)
-            verdict, state = examine(self.system, approach, 1e-9, thorough=True)
+            verdict, state = examine(self.polisher, approach, 1e-9, thorough=True)
             good = (verdict == STABLE) | (verdict == NEUTRAL)
             result.rest(runs[good], state[:, good])
             result.fail(runs[verdict == UNSTABLE], "rests at an unstable equilibrium")
@@ -184,8 +190,8 @@ class Settler:
             status = batch["status"][0]
 
             approach = self._approach(batch, elapsed[batch.runs])
-            verdict, state = examine(self.system, approach, _REACH, tier.thorough)
-            end_draining(self.system, approach, batch.in_trough(), _REACH, verdict, state)
+            verdict, state = examine(self.polisher, approach, _REACH, tier.thorough)
+            end_draining(self.polisher, approach, batch.in_trough(), _REACH, verdict, state)
             trusted = batch["doubt"][0] <= tier.doubt
             leave = (verdict == STABLE) | (status == STALLED) | (status == UNBOUNDED)
             if tier.thorough:
@@ -227,7 +233,8 @@ class Settler:
             vanishing |= old & fading & (y < 1e-4 * y.max(axis=0))
             floors = np.maximum(floors, 2 * y * vanishing * old)
         absent, sizes = (batch.sizes == 0) & (y == 0), fill_sizes(batch.sizes)
-        return Approach(batch.values, batch["y"], batch.start, floors, vanishing, absent, sizes)
+        own = batch.values, batch["y"], batch.start
+        return Approach(*own, floors, vanishing, absent, sizes, batch["constants"])
 
     def _accept(
         self, batch: Batch, state: np.ndarray, found: np.ndarray, tier: Tier, result: LongRun
@@ -308,7 +315,7 @@ class Settler:
             approach = Approach(
                 values, state, first, floors, vanishing, sizes == 0, fill_sizes(sizes)
             )
-            verdict, state = examine(self.system, approach, _REACH, thorough=True)
+            verdict, state = examine(self.polisher, approach, _REACH, thorough=True)
             if verdict[0] in (STABLE, NEUTRAL):
                 result.rest(np.array([run]), state)
             else:

@@ -15,18 +15,28 @@ from hatgsa.compiler.code import Code
 from hatgsa.compiler.lanes import LANES, VECTOR
 from hatgsa.compiler.native import load_kernel
 from hatgsa.dynamics.course import course_integrator, trace
+from hatgsa.dynamics.equilibrium import Approach, _by_kernel
+from hatgsa.dynamics.longrun import Settler
 
 
 def rates(x, y):
     return [x - x * y + 0.1 * x**2, np.exp(-y) * x - y]
 
 
+def step(y, h, slope, solve, drift=0):
+    """The tableau as it is printed: the new state, and the stages by compartment."""
+    stages = [solve(np.array(slope(y, 0)) + rosenbrock.GAMMA * h * drift)]
+    rows = rosenbrock.A, rosenbrock.C, rosenbrock.SHARES, rosenbrock.DRIFTS[1:]
+    for a, c, share, d in zip(*rows, strict=True):
+        point = y + np.dot(a, stages)
+        stages.append(solve(slope(point, share) + np.dot(c, stages) / h + d * h * drift))
+    return point + stages[-1], np.transpose(stages)
+
+
 def one_step(y, h):
     slopes = np.array([[1 - y[1] + 0.2 * y[0], -y[0]], [np.exp(-y[1]), -np.exp(-y[1]) * y[0] - 1]])
     matrix = np.eye(2) / (rosenbrock.GAMMA * h) - slopes
-    return rosenbrock.step(
-        y, rates(*y), h, lambda at, _: rates(*at), lambda b: np.linalg.solve(matrix, b)
-    )
+    return step(y, h, lambda at, _: rates(*at), lambda b: np.linalg.solve(matrix, b))
 
 
 def order(error, steps):
@@ -59,8 +69,8 @@ def test_the_method_keeps_order_five_under_forcing_only_with_its_time_derivative
                 return [np.cos(3 * (t + share * h)) * at[0] + np.sin(t + share * h)]
 
             pivot = 1 / (rosenbrock.GAMMA * h) - np.cos(3 * t)
-            drift = {0: -3 * np.sin(3 * t) * y[0] + np.cos(t)} if drifts else None
-            y = rosenbrock.step(y, slope(y, 0), h, slope, lambda b, p=pivot: [b[0] / p], drift)[0]
+            drift = -3 * np.sin(3 * t) * y[0] + np.cos(t) if drifts else 0
+            y = step(y, h, slope, lambda b, p=pivot: b / p, drift)[0]
         return abs(y[0] - exact)
 
     assert order(error, [0.05, 0.025, 0.0125]) == pytest.approx(5, abs=0.3)
@@ -81,7 +91,8 @@ def test_dense_output_and_the_error_estimate_have_order_four():
     def dense(h):
         new, stages = one_step([1, 0.5], h)
         curves = (
-            [a, b, *rosenbrock.bends(k)] for a, b, k in zip([1, 0.5], new, stages, strict=True)
+            [a, b, *np.dot(rosenbrock.DENSE, k)]
+            for a, b, k in zip([1, 0.5], new, stages, strict=True)
         )
         exact = integrate(rates, [1, 0.5], [0.4 * h], "DOP853", 3e-14, 1e-16)[0]
         return np.abs([rosenbrock.along(curve, 0.4) for curve in curves] - exact).max()
@@ -116,15 +127,46 @@ def test_batched_matrices_match_lapack(size, runs):
     sparse = np.abs(a) * (rng.random(a.shape) < 0.4)
     radii = np.abs(np.linalg.eigvals(sparse)).max(axis=1)
     assert matrices.spectral_radius(last(sparse)) == pytest.approx(radii, rel=1e-12, abs=1e-12)
-    margin = rng.choice([-1e-3, 1e-3], runs) - np.linalg.eigvals(a).real.max(axis=1)
-    shifted = a + margin[:, None, None] * np.eye(size)
-    stable = np.linalg.eigvals(shifted).real.max(axis=1) < 0
-    assert np.array_equal(matrices.surely_stable(last(shifted)), stable)
 
 
-def test_a_neutral_matrix_is_never_called_stable():
-    assert not matrices.surely_stable(np.array([[-1.0, 2], [1, -2]])[..., None])[0]
-    assert not matrices.surely_stable(np.array([[-1.0, 2], [-2, 1]])[..., None])[0]
+def verdicts(matrix, offset):
+    """Of y' = matrix·(y − 1), from 1 + `offset`: the roots, and where the kernel vouches for them."""
+    n, runs = matrix.shape[1:]
+    places = [(i, j) for i in range(n) for j in range(n) if matrix[i, j].any()]
+    texts = [" + ".join(f"a{i}_{j} * (y{j} - 1)" for k, j in places if k == i) for i in range(n)]
+    system = System({f"y{i}": parse_formula(text, symbol) for i, text in enumerate(texts)})
+    ones, never = np.ones((n, runs)), np.zeros((n, runs), dtype=bool)
+    values = {f"a{i}_{j}": matrix[i, j] for i, j in places}
+    approach = Approach(values, ones + offset, ones, 1e-9 * ones, never, never, ones)
+    return _by_kernel(Settler(system).polisher, approach, approach.state, never, 1e-3)
+
+
+@pytest.mark.parametrize("size", [2, 5, 16, 32], ids=["two", "unrolled", "listed", "tabled"])
+def test_the_polish_finds_the_root_and_agrees_with_lapack_on_stability(size):
+    rng = np.random.default_rng(size)
+    a, margin = rng.normal(size=(101, size, size)), rng.choice([-0.3, -1e-3, 0, 1e-3, 0.3], 101)
+    a += (margin - np.linalg.eigvals(a).real.max(axis=1))[:, None, None] * np.eye(size)
+    roots, sure = verdicts(np.moveaxis(a, 0, -1), rng.uniform(-1e-4, 1e-4, (size, 101)))
+    assert not sure[margin >= 0].any()
+    assert sure[margin == -0.3].all()
+    assert roots[:, sure] == pytest.approx(1, abs=1e-11)
+
+
+@pytest.mark.parametrize("matrix", [[[-1.0, 2], [1, -2]], [[-1.0, 2], [-2, 1]]])
+def test_a_neutral_matrix_is_never_called_stable(matrix):
+    assert not verdicts(np.array(matrix)[..., None], 0)[1].any()
+
+
+def test_the_polish_keeps_a_conserved_total():
+    """SIS, whose endemic state is S = γ/β and I = N − S."""
+    texts = {"S": "g*I - b*S*I", "I": "b*S*I - g*I"}
+    system = System({name: parse_formula(text, symbol) for name, text in texts.items()})
+    exact, never = np.array([[25.0], [75]]), np.zeros((2, 1), dtype=bool)
+    values, start = {"b": np.float64(0.02), "g": np.float64(0.5)}, np.array([[99.0], [1]])
+    approach = Approach(values, exact + 0.01, start, 1e-9 * start, never, never, start)
+    root, sure = _by_kernel(Settler(system).polisher, approach, approach.state, never, 1e-3)
+    assert sure.all()
+    assert root == pytest.approx(exact, rel=1e-14)
 
 
 def check_with_cache(folder, cache):

@@ -1,0 +1,183 @@
+"""Newton's method and a proof of stability, on the sparse matrices that integration uses.
+
+Pivots are not chosen by size here, so it vouches only for what is well conditioned. The rest is
+left to the dense methods of `dynamics.equilibrium`.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+
+import numpy as np
+
+from hatgsa.compiler.code import Code, Memory
+from hatgsa.compiler.equations import equations_in
+from hatgsa.compiler.lanes import Value, add_up, dot
+from hatgsa.compiler.layout import Layout
+from hatgsa.compiler.matrices import Squaring, each_group_of_runs
+from hatgsa.compiler.rosenbrock import Vector
+
+FREE, EMPTY, LOOSE = range(3)  # the second are held at 0; the last cannot invade either
+CONVERGED = 1e-7  # the error after a Newton step of this relative size is its square
+NEWTON_STEPS = 8
+
+# With these, no eigenvalue of a matrix that is shown stable is within 1e-9 of the fastest
+# rate from 0. So rounding cannot have hidden a neutral one, and _NUDGE hardly slows Newton.
+_NUDGE = 1e-12  # times that rate, on the diagonal, as conserved totals make the Jacobian singular
+_SPAN = 1e-5  # the least shift of a Cayley transform, beside that rate
+_SHIFTS, _SQUARINGS = 3, 10
+_HELD = 1e100  # on the diagonal, it cuts a compartment loose
+
+
+def write_polish(layout: Layout) -> Code:
+    """`out` has the root, and then 1 where it is a stable one. The laws must share no member."""
+    inputs = ("constants", "y", "start", "unit", "role")
+    code = Code((*inputs, "out", "runs"))
+    n = layout.system.size
+    field = {x: code.reserve(n) for x in inputs[1:]}
+    field |= {"constants": code.reserve(len(layout.constants.results)), "t": code.reserve(1)}
+    with each_group_of_runs(code) as entry:
+        for name in inputs:
+            with code.count(0, field[name].length) as i:
+                field[name][i] = entry(name, i)[0]
+        polish = _Polish(code, layout, field)
+        shown = polish.stable(polish.newton())
+        with code.count(0, n) as i:
+            entry("out", i)[0] = field["y"][i]
+        entry("out", n)[0] = shown
+    return code
+
+
+class _Polish:
+    def __init__(self, code: Code, layout: Layout, field: dict[str, Memory]) -> None:
+        self.code, self.system, self.n = code, layout.system, layout.system.size
+        self.equations = equations_in(code, layout, field, hot=False)
+        self.field = field
+        self.y, self.unit, self.role = field["y"], field["unit"], field["role"]
+        self.per_unit, self.push = code.reserve(self.n), code.reserve(self.n)
+        with code.count(0, self.n) as i:
+            self.per_unit[i] = self.role[i].equals(LOOSE).select(0, 1 / self.unit[i])
+        self.laws = [
+            (np.flatnonzero(law).tolist(), law[law != 0].tolist())
+            for law in self.system.laws_without_tallies
+        ]
+        for members, weights in self.laws:
+            sizes = [self.role[i].equals(FREE).select(self.unit[i], 0) for i in members]
+            whole = code.operations["inv0"](dot(map(abs, weights), sizes))
+            for i, weight, size in zip(members, weights, sizes, strict=True):
+                self.push[i] = size * whole * np.sign(weight)
+        self.first, self.work, self.diagonal = (code.reserve(self.n) for _ in range(3))
+
+    def _rates(self) -> Vector:
+        return self.equations.rates(self.equations.load(self.y), self.field["t"][0])
+
+    def _most(self, entry: Callable[[Value], Value]) -> Value:
+        """The largest of the entries and 0; NaN if any is not finite."""
+
+        def onward(i: Value, so_far: Sequence[Value]) -> list[Value]:
+            return [so_far[0].at_least(x := entry(i)), so_far[1] + x * 0]
+
+        return add_up(self.code.fold((0, self.n, 1), [self.code.number(0)] * 2, onward))
+
+    def _factor(self, shift: Value, held: int) -> None:
+        """`shift` − J, just after the rates, without those whose role is `held` or later."""
+        for i in self.code.indices(self.n):
+            self.diagonal[i] = (self.role[i] < held).select(shift, _HELD)
+        self.equations.factor(*map(self.equations.load, (self.y, self.diagonal)))
+
+    def _conserve(self, x: Memory, start: Memory | None = None) -> None:
+        """Bring each conserved total of `x` to that of `start`, or to 0."""
+        for members, weights in self.laws:
+            gaps = [x[i] - start[i] if start else x[i] for i in members]
+            excess = dot(weights, gaps)
+            for i in members:
+                x[i] -= self.push[i] * excess
+
+    def _paces(self) -> tuple[Value, Value]:
+        """The least shift that is of use, and the fastest rate."""
+        equations, work = self.equations, self.work
+        self._rates()
+        equations.store(equations.turnovers(equations.load(self.y)), work)
+        fastest = self._most(lambda i: abs(work[i]))
+        longest = self._most(lambda i: (abs(work[i]) > 0).select(1 / abs(work[i]), 0))
+        return (1 / longest).at_least(_SPAN * fastest), fastest
+
+    def newton(self) -> Value:
+        """Moves `y` to the root, and gives where it has converged."""
+        code, equations, y, work, role = self.code, self.equations, self.y, self.work, self.role
+        self.least, self.fastest = self._paces()
+        left = code.reserve(1)  # small steps still to take: one more makes up for _NUDGE
+        left[0] = 2
+        with code.count(0, NEWTON_STEPS), code.when((going := left[0] > 0).any()):
+            equations.store(equations.load(y), self.first)
+            self._conserve(y, self.field["start"])
+            equations.store(self._rates(), work)
+            # What is held must be at rest, unless it only counts.
+            moving = np.flatnonzero(~self.system.tallies).tolist()
+            stirring = add_up(role[i].equals(FREE).select(0, abs(work[i])) for i in moving)
+            self._factor(_NUDGE * self.fastest, EMPTY)
+            self._conserve(work)
+            equations.store(equations.solve(equations.load(work)), work)
+            for i in code.indices(self.n):
+                y[i] = (going & role[i].equals(FREE)).select(y[i] + work[i], self.first[i])
+            step = self._most(lambda i: abs(y[i] - self.first[i]) * self.per_unit[i])
+            small = (step <= CONVERGED) & stirring.equals(0)
+            after = small.select((step <= _NUDGE).select(0, left[0] - 1), 2)
+            left[0] = going.select(after, 0)
+        return left[0].equals(0)
+
+    def stable(self, wanted: Value) -> Value:
+        """1 where every eigenvalue is shown to have a negative real part, conserved totals aside.
+
+        Each Cayley transform 2σ(σ − J)⁻¹ − I maps the left half plane, and nothing else, into the
+        unit disc. So it is enough that a power of their product has its eigenvalues there.
+        """
+        code, equations, n = self.code, self.equations, self.n
+        product, shift, verdict = Squaring(code, n), code.reserve(1), code.reserve(1)
+        ratio = (self.fastest / self.least).at_most(1 / _SPAN).rough_power(0.5 / _SHIFTS)
+
+        @contextmanager
+        def each_column() -> Iterator[tuple[Value, Memory]]:
+            with code.count(0, n) as j:
+                yield j, product.power.part(j * product.width, n)
+
+        with each_column() as (j, x):
+            for i in code.indices(n):
+                x[i] = 0
+            x[j] = self.role[j].equals(LOOSE).select(0, self.unit[j])
+            self._conserve(x)
+        shift[0] = self.least * ratio
+        with code.count(0, _SHIFTS):
+            self._rates()
+            self._factor(shift[0], LOOSE)
+            twice, shift[0] = 2 * shift[0], shift[0] * ratio * ratio
+            with each_column() as (_, x):
+                before = equations.load(x)
+                pairs = zip(equations.solve(before), before, strict=True)
+                equations.store([solved * twice - own for solved, own in pairs], x)
+        with each_column() as (_, x):
+            self._conserve(x)
+            for i in code.indices(n):
+                x[i] *= self.per_unit[i]
+
+        verdict[0] = wanted.select(0, -1)
+        with code.count(0, _SQUARINGS + 1) as turn, code.when(verdict[0].equals(0).any()):
+            with code.when(turn > 0):
+                product.square(1.0)
+            verdict[0] = (verdict[0].equals(0) & self._contracts(product)).select(1, verdict[0])
+        return verdict[0]
+
+    def _contracts(self, matrix: Squaring) -> Value:
+        """Where |M|·x < x/2 for some x > 0, which bounds the radius (Collatz and Wielandt)."""
+        code, n, x, image = self.code, self.n, self.first, self.work
+
+        def row_sum(i: Value, weight: Callable[[Value], Value | float]) -> Value:
+            row = matrix.power.part(i * matrix.width)
+            return code.fold(
+                (0, n, 1), [code.number(0)], lambda j, sums: [abs(row[j]) * weight(j) + sums[0]]
+            )[0]
+
+        with code.count(0, n) as i:
+            x[i] = row_sum(i, lambda _: 1) + 1e-6
+        with code.count(0, n) as i:
+            image[i] = row_sum(i, x.__getitem__)
+        return self._most(lambda i: image[i] / x[i]) < 0.5
