@@ -90,6 +90,9 @@ class Unrolled:
         own = Program(self.layout.minus_slopes.get((i, i), ZERO) for i in range(len(vector)))
         return self.evaluate(own, vector)
 
+    def inverse_pivots(self) -> Vector:
+        return [self._lu.a[i, i] for i in range(self.layout.system.size)]
+
     def solve(self, right: Vector) -> Vector:
         return self._lu.solve(right)
 
@@ -177,6 +180,9 @@ class Looped(Unrolled):
 
     def turnovers(self, vector: Vector) -> Vector:
         self._fill()
+        return self.inverse_pivots()  # which take the diagonal's place
+
+    def inverse_pivots(self) -> Vector:
         return [Column(lambda i: self._tabled.matrix[self._tabled.diagonal(i)])]
 
     def solve(self, right: Vector) -> Vector:

@@ -24,6 +24,7 @@ NEWTON_STEPS = 8
 # rate from 0. So rounding cannot have hidden a neutral one, and _NUDGE hardly slows Newton.
 _NUDGE = 1e-12  # times that rate, on the diagonal, as conserved totals make the Jacobian singular
 _SPAN = 1e-5  # the least shift of a Cayley transform, beside that rate
+_LEAST_PIVOT = 1e-3  # beside the shift: below it, rounding could pass for decay
 _SHIFTS, _SQUARINGS = 3, 10
 _HELD = 1e100  # on the diagonal, it cuts a compartment loose
 
@@ -145,10 +146,13 @@ class _Polish:
                 x[i] = 0
             x[j] = self.role[j].equals(LOOSE).select(0, self.unit[j])
             self._conserve(x)
-        shift[0] = self.least * ratio
+        shift[0], verdict[0] = self.least * ratio, wanted.select(0, -1)
         with code.count(0, _SHIFTS):
             self._rates()
             self._factor(shift[0], LOOSE)
+            equations.store(equations.inverse_pivots(), self.work)
+            sound = self._most(lambda i: abs(self.work[i])) * shift[0] < 1 / _LEAST_PIVOT
+            verdict[0] = sound.select(verdict[0], -1)
             twice, shift[0] = 2 * shift[0], shift[0] * ratio * ratio
             with each_column() as (_, x):
                 before = equations.load(x)
@@ -159,7 +163,6 @@ class _Polish:
             for i in code.indices(n):
                 x[i] *= self.per_unit[i]
 
-        verdict[0] = wanted.select(0, -1)
         with code.count(0, _SQUARINGS + 1) as turn, code.when(verdict[0].equals(0).any()):
             with code.when(turn > 0):
                 product.square(1.0)

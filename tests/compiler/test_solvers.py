@@ -130,7 +130,7 @@ def test_batched_matrices_match_lapack(size, runs):
 
 
 def verdicts(matrix, offset):
-    """Of y' = matrix·(y − 1), from 1 + `offset`: the roots, and where the kernel vouches for them."""
+    """Of y' = matrix·(y − 1), from 1 + `offset`: the roots, and which are vouched for."""
     n, runs = matrix.shape[1:]
     places = [(i, j) for i in range(n) for j in range(n) if matrix[i, j].any()]
     texts = [" + ".join(f"a{i}_{j} * (y{j} - 1)" for k, j in places if k == i) for i in range(n)]
