@@ -5,8 +5,10 @@ text from a model enters it. It shares nothing with the compiler of kernels, whi
 """
 
 import ast
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
+from itertools import chain
 from types import CodeType, FunctionType
 from typing import Any
 
@@ -14,6 +16,7 @@ import numpy as np
 
 from hatgsa.algebra.expression import NUMPY, Program
 
+_DEEPEST = 30  # nesting, as Python compiles by recursion
 _PLAIN = {"add": ast.Add(), "sub": ast.Sub(), "mul": ast.Mult()}  # these never raise
 
 
@@ -43,7 +46,13 @@ def _translate(program: Program, moving: tuple[str, ...]) -> tuple[Callable[...,
     fixed: dict[int, None] = {}
     body: list[ast.stmt] = []
 
+    uses = Counter(chain(program.results, *(args for _, _, args in program.steps)))
+    inline: dict[int, ast.expr] = {}  # what is read once needs no variable
+    depths: Counter[int] = Counter()
+
     def read(slot: int) -> ast.expr:
+        if slot in inline:
+            return inline.pop(slot)
         if slot not in names:
             fixed[slot] = None
         return ast.Name(names.get(slot, f"v{slot}"), ast.Load())
@@ -56,7 +65,10 @@ def _translate(program: Program, moving: tuple[str, ...]) -> tuple[Callable[...,
                 if op in _PLAIN
                 else ast.Call(ast.Name(op, ast.Load()), operands, [])
             )
-            body.append(ast.Assign([ast.Name(names[slot], ast.Store())], value))
+            if uses[slot] == 1 and (depth := max(depths[i] for i in args)) < _DEEPEST:
+                inline[slot], depths[slot] = value, depth + 1
+            else:
+                body.append(ast.Assign([ast.Name(names[slot], ast.Store())], value))
     body.append(ast.Return(ast.List(list(map(read, program.results)), ast.Load())))
     module = ast.parse("def formulas(): pass")
     function = module.body[0]

@@ -55,18 +55,24 @@ class _Polish:
         self.field = field
         self.y, self.unit, self.role = field["y"], field["unit"], field["role"]
         self.per_unit, self.push = code.reserve(self.n), code.reserve(self.n)
-        with code.count(0, self.n) as i:
-            self.per_unit[i] = self.role[i].equals(LOOSE).select(0, 1 / self.unit[i])
+        self.first, self.work, self.diagonal = (code.reserve(self.n) for _ in range(3))
         self.laws = [
             (np.flatnonzero(law).tolist(), law[law != 0].tolist())
             for law in self.system.laws_without_tallies
         ]
+
+    def _take_units(self) -> None:
+        """Each is the compartment's present size: a ratio of two tiny ones can decide R0."""
+        code, unit, role = self.code, self.unit, self.role
+        for i in code.indices(self.n):
+            if not self.system.signed:
+                unit[i] = self.y[i].equals(0).select(unit[i], abs(self.y[i]).at_least(1e-290))
+            self.per_unit[i] = role[i].equals(LOOSE).select(0, 1 / unit[i])
         for members, weights in self.laws:
-            sizes = [self.role[i].equals(FREE).select(self.unit[i], 0) for i in members]
+            sizes = [role[i].equals(FREE).select(unit[i], 0) for i in members]
             whole = code.operations["inv0"](dot(map(abs, weights), sizes))
             for i, weight, size in zip(members, weights, sizes, strict=True):
                 self.push[i] = size * whole * np.sign(weight)
-        self.first, self.work, self.diagonal = (code.reserve(self.n) for _ in range(3))
 
     def _rates(self) -> Vector:
         return self.equations.rates(self.equations.load(self.y), self.field["t"][0])
@@ -108,6 +114,7 @@ class _Polish:
         self.least, self.fastest = self._paces()
         left = code.reserve(1)  # small steps still to take: one more makes up for _NUDGE
         left[0] = 2
+        self._take_units()
         with code.count(0, NEWTON_STEPS), code.when((going := left[0] > 0).any()):
             equations.store(equations.load(y), self.first)
             self._conserve(y, self.field["start"])
@@ -120,6 +127,7 @@ class _Polish:
             equations.store(equations.solve(equations.load(work)), work)
             for i in code.indices(self.n):
                 y[i] = (going & role[i].equals(FREE)).select(y[i] + work[i], self.first[i])
+            self._take_units()
             step = self._most(lambda i: abs(y[i] - self.first[i]) * self.per_unit[i])
             small = (step <= CONVERGED) & stirring.equals(0)
             after = small.select((step <= _NUDGE).select(0, left[0] - 1), 2)

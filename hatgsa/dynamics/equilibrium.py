@@ -188,7 +188,8 @@ def _newton(
             jacobians[..., runs] = matrix
         root[:, runs] = moved = root[:, runs] - step * unit
         going = _within(system, part, state[:, runs], moved, reach)
-        done = going & (np.abs(step) <= polish.CONVERGED).all(axis=0)
+        size = 1 if system.signed else np.minimum(1, moved / unit)  # however small it has become
+        done = going & (np.abs(step) <= polish.CONVERGED * size).all(axis=0)
         near[runs[done]] = True
         if not len(runs := runs[going & ~done]):
             break

@@ -186,7 +186,9 @@ def long_run(
             # That ripple also turns what only drifts, and means of it would take endless steps.
             late = np.diff(path[_SAMPLES // 2 :], axis=0) / unit
             both_ways = np.minimum(late.max(axis=0), -late.min(axis=0)) > 100 * _SAME
-            swinging = bool(((turns >= 6) & (spread > 1e-4) & both_ways & ~dead).any())
+            # Nor need a swing be averaged while it falls to a quarter within the span.
+            lasts = 4 * np.ptp(path[-_SAMPLES // 4 :], axis=0) > spread * unit
+            swinging = bool(((turns >= 6) & (spread > 1e-4) & both_ways & lasts & ~dead).any())
             if swinging and means is not None and before is not None and _repeats(means, before):
                 n = system.size
                 return Answer(

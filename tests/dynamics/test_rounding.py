@@ -92,3 +92,33 @@ def test_a_predator_comes_back_on_time_from_a_deep_trough(write):
     assert exact[:, 3].min() < -200 and exact[:, 3].max() > 1
     ours = hatgsa.load_model(write(model)).simulate(ONE_RUN, times, 1e-9)[0]
     assert np.log(ours[:, 3]) == pytest.approx(exact[:, 3], abs=1e-4)
+
+
+def test_r0_is_right_where_it_turns_on_the_ratios_of_tiny_compartments(write):
+    """Each age group is ageing / (ageing + mu) times the last, and has the same say in the force.
+
+    In shares of each group, F is beta everywhere and V does not depend on their sizes.
+    """
+    ages, ageing, mus = range(12), 1e-3, np.geomspace(1e-3, 30, 40)
+    force = " + ".join(f"I{g} / (S{g} + I{g})" for g in ages)
+    flows = {"-> S0": f"mu * ({' + '.join(f'S{g} + I{g}' for g in ages)})"}
+    for g in ages:
+        flows |= {f"S{g} -> I{g}": f"0.1 * force * S{g}", f"I{g} -> S{g}": f"0.2 * I{g}"}
+        flows |= {f"{x}{g} ->": f"mu * {x}{g}" for x in "SI"}
+        flows |= {f"{x}{g} -> {x}{g + 1}": f"{ageing} * {x}{g}" for x in "SI" if g + 1 in ages}
+    model = {
+        "compartments": {f"{x}{g}": 1000 if x == "S" else 1 for g in ages for x in "SI"},
+        "infected": [f"I{g}" for g in ages],
+        "parameters": {"mu": {"value": 1e-3, "spread": "10%"}},
+        "define": {"force": force},
+        "flows": flows,
+        "outputs": {"ill": "I0"},
+    }
+
+    def r0(mu):
+        leaving = np.r_[np.full(11, mu + ageing), mu]
+        transfers = np.diag(leaving + 0.2) - np.diag(leaving[1:], -1)
+        return 0.1 * np.linalg.inv(transfers).sum()
+
+    found = hatgsa.load_model(write(model)).evaluate(pd.DataFrame({"mu": mus}))
+    assert found["R0"].tolist() == pytest.approx(list(map(r0, mus)), rel=1e-9)

@@ -133,7 +133,8 @@ def test_what_settles_in_a_growing_population_has_its_value(write):
     assert "S, C grow for ever" in row["status.reason"]
 
     row = evaluated(write(growing_sis("beta * S * I", left="S"))).iloc[0]
-    assert (row.status, row.prevalence, row.left) == ("endemic", 1, pytest.approx(0.14 / 0.3))
+    assert (row.status, row.left) == ("endemic", pytest.approx(0.14 / 0.3))
+    assert row.prevalence in (1, np.nextafter(1, 0))  # the two values that I · (1 / I) can take
 
     def rates(S, I, C):  # noqa: E741
         new = 0.1 * S * I / (S + I)

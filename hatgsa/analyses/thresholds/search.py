@@ -144,17 +144,19 @@ class _Search:
         return _excess(self.known[position])
 
     def _close_in(self, short: float, enough: float) -> None:
-        """Only the runs that cross 1 between the two are solved on the way, and all at the end."""
+        """Only the runs that cross 1 in the bracket are solved as it narrows; all at the end."""
         from scipy.optimize import brentq  # slow to import, and the thresholds do without it
 
-        first, last = self.known[short], self.known[enough]
-        crossing, tried = np.flatnonzero((first < 1) != (last < 1)), {short: first, enough: last}
+        tried, ends = {x: self.known[x] for x in (short, enough)}, [short, enough]
 
         def estimate(position: float) -> float:
             if position not in tried:
-                share = (position - short) / (enough - short)
+                first, last = (tried[x] for x in ends)
+                share = (position - ends[0]) / (ends[1] - ends[0])
+                crossing = np.flatnonzero((first < 1) != (last < 1))
                 tried[position] = first ** (1 - share) * last**share
                 tried[position][crossing] = self.r0(np.array([position]), crossing)[0]
+                ends[_excess(tried[position]) < 0] = position
             return _excess(tried[position])
 
         brentq(estimate, short, enough, xtol=1e-4)
