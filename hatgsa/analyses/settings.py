@@ -1,7 +1,8 @@
 """The part of a study that a step uses. It sees nothing else, and is redone if that changes."""
 
 from collections.abc import Mapping
-from functools import cached_property
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Self
 
 from pydantic import BaseModel, ConfigDict
@@ -39,16 +40,34 @@ class Modelled(Settings):
     long_run: bool = True
 
     @cached_property
+    def _built(self) -> "_Built":
+        return _shared(repr(self.spec.model_dump()), self.long_run)
+
+    @property
     def model(self) -> "Model":
         from hatgsa.model.build import build_model
 
-        return build_model(self.spec)
+        self._built.model = self._built.model or build_model(self.spec)
+        return self._built.model
 
-    @cached_property
+    @property
     def engine(self) -> "Engine":
         from hatgsa.dynamics.ensemble import Engine
 
-        return Engine(self.model, self.long_run)
+        self._built.engine = self._built.engine or Engine(self.model, self.long_run)
+        return self._built.engine
+
+
+@dataclass
+class _Built:
+    model: "Model | None" = None
+    engine: "Engine | None" = None
+
+
+@lru_cache(maxsize=8)
+def _shared(spec: str, long_run: bool) -> _Built:
+    """Steps with the same equations build them once, as do jobs forked after the plans."""
+    return _Built()
 
 
 class Analysed(Seeded):

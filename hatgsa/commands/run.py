@@ -11,11 +11,12 @@ from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import Path
 
-from hatgsa.commands.supervision import supervise
+from hatgsa.commands.supervision import Waiting
 from hatgsa.errors import InputError, Problem
 from hatgsa.files import PACKAGE, write_text
 from hatgsa.jobs import server
 
+_OWN = ".hatgsa"
 _PATH_FLAGS = ("--report", "--profile", "--workflow-profile")
 
 
@@ -33,17 +34,29 @@ def run_workflow(source: str, out: Path, cores: int | None, slurm: bool, flags: 
                 "--slurm needs Snakemake's SLURM plugin", "install hatgsa with its extra `slurm`"
             )
         )
-    own = out.absolute() / ".hatgsa"
-    environment = _environment(own)
-    environment |= server.start(environment)  # first, so that it imports while the plans are made
+    environment = _environment(out.absolute() / _OWN)
+    server.use_one_thread()
+    with Waiting(workflow_folder() / "workflow/scripts/launch.py", environment) as snakemake:
+        return _plan_and_run(snakemake, environment, source, out, cores, slurm, flags)
+
+
+def _plan_and_run(
+    snakemake: Waiting,
+    environment: dict[str, str],
+    source: str,
+    out: Path,
+    cores: int | None,
+    slurm: bool,
+    flags: list[str],
+) -> int:
     from hatgsa.jobs.workspace import checked_plans, request
     from hatgsa.model.build import find_model
 
     plans = checked_plans(source, out)
-    own.mkdir(parents=True, exist_ok=True)
+    address = server.start(environment, fork=True)
+    (own := out.absolute() / _OWN).mkdir(parents=True, exist_ok=True)
 
-    command = [sys.executable, "-P", "-m", "snakemake"]
-    command += ["--snakefile", str(workflow_folder() / "Snakefile")]
+    command = ["snakemake", "--snakefile", str(workflow_folder() / "Snakefile")]
     command += ["--configfile", str(own / "request.json"), "--directory", str(out.absolute())]
     if slurm:
         command += ["--profile", str(workflow_folder() / "workflow/profiles/slurm")]
@@ -63,7 +76,7 @@ def run_workflow(source: str, out: Path, cores: int | None, slurm: bool, flags: 
     before = index.exists() and index.stat().st_mtime_ns
     with _locked(own / "lock") as lock:
         write_text(own / "request.json", json.dumps(asked))
-        status = supervise(command, environment, lock, grace=60 if elsewhere else 10)
+        status = snakemake.run(command, address, lock, grace=60 if elsewhere else 10)
     if status:
         print(
             "hatgsa: the run did not finish. Finished work is kept: repeat the command to go on.",

@@ -1,31 +1,58 @@
 """Running Snakemake so that it can always be stopped, and never hangs on a closed pipe."""
 
 import contextlib
+import json
 import os
 import signal
+import socket
 import stat
 import subprocess
 import sys
 import threading
 import time
 from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Self
 
 import psutil
 
 _stops: list[int] = []  # the signals that asked us to stop
 
 
-def supervise(
-    command: Sequence[str], environment: Mapping[str, str], lock: int, grace: float
-) -> int:
-    """Its exit status. Asked to stop, it and its jobs have `grace` seconds before they are killed.
+class Waiting:
+    """A process of `workflow/scripts/launch.py`, which ends with the block unless it has before."""
+
+    def __init__(self, script: Path, environment: Mapping[str, str]) -> None:
+        self._orders, theirs = socket.socketpair()
+        with theirs:
+            command = [sys.executable, "-P", str(script), str(theirs.fileno())]
+            self._process = subprocess.Popen(command, env=environment, pass_fds=[theirs.fileno()])
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._process.kill()
+        self._process.wait()
+        self._orders.close()
+
+    def run(
+        self, command: Sequence[str], environment: Mapping[str, str], lock: int, grace: float
+    ) -> int:
+        """Its exit status. The `environment` is added to the one that it has."""
+        for stop in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(stop, lambda number, _: _stops.append(number))
+        with contextlib.suppress(ConnectionError):  # it has ended, and has said why
+            socket.send_fds(self._orders, [b"+"], [lock])
+            self._orders.sendall(json.dumps([command, environment]).encode() + b"\n")
+        return _supervise(self._process, grace)
+
+
+def _supervise(process: subprocess.Popen[bytes], grace: float) -> int:
+    """Asked to stop, it and its jobs have `grace` seconds before they are killed.
 
     Snakemake is sent SIGINT, on which it cancels cluster jobs, but it only waits for local ones.
     """
-    # A handler also undoes the ignoring of SIGINT that a background command would pass on.
-    for stop in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(stop, lambda number, _: _stops.append(number))
-    process = subprocess.Popen(command, env=environment, pass_fds=[lock])
     while not _stops:
         with contextlib.suppress(subprocess.TimeoutExpired):
             status = process.wait(0.1)

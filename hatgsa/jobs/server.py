@@ -16,7 +16,6 @@ import select
 import signal
 import socket
 import struct
-import subprocess
 import sys
 import tempfile
 import traceback
@@ -34,31 +33,65 @@ _INSTALLATION = [sys.prefix, __file__]
 _STARTED = b"+"
 
 
-def start(environment: Mapping[str, str]) -> dict[str, str]:
-    """Start one, which ends with this process. Returns what to add to the jobs' environment."""
+def start(environment: Mapping[str, str], fork: bool = False) -> dict[str, str]:
+    """Start one, which ends with this process. Returns what to add to the jobs' environment.
+
+    A `fork` has all that this process has loaded, which must be after `use_one_thread`.
+    """
     if sys.platform != "linux":
         return {}
     name = f"hatgsa-{secrets.token_hex(16)}"
     with suppress(OSError), socket.socket(socket.AF_UNIX) as listener:
         listener.bind("\0" + name)
         listener.listen(1024)
-        server = subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__, str(listener.fileno())],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.DEVNULL,
-            pass_fds=[listener.fileno()],
-            env={**environment, **_ONE_THREAD},
-        )
-        atexit.register(server.wait)
-        atexit.register(server.kill)  # which is called first
+        server = (_forked if fork else _spawned)(listener, {**environment, **_ONE_THREAD})
+        atexit.register(_stop, server)
         return {ADDRESS: name}
     return {}
 
 
+def use_one_thread() -> None:
+    os.environ.update(_ONE_THREAD)
+
+
+def _spawned(listener: socket.socket, environment: Mapping[str, str]) -> int:
+    listener.set_inheritable(True)
+    command = [sys.executable, "-P", "-m", __name__, str(listener.fileno())]
+    streams = [(os.POSIX_SPAWN_DUP2, given, own) for own, given in enumerate(_streams())]
+    return os.posix_spawn(sys.executable, command, environment, file_actions=streams)
+
+
+def _forked(listener: socket.socket, environment: Mapping[str, str]) -> int:
+    sys.stdout.flush()
+    sys.stderr.flush()
+    streams = _streams()
+    if server := os.fork():
+        return server
+    try:
+        for own, given in enumerate((*streams, listener.detach())):
+            os.dup2(given, own)
+        os.closerange(4, os.sysconf("SC_OPEN_MAX"))
+        os.environ.update(environment)
+        _serve(socket.socket(fileno=3))
+    finally:
+        os._exit(0)
+
+
+def _streams() -> tuple[int, int, int]:
+    """A server's input, which stays open for as long as this process lasts, and its outputs."""
+    nowhere = os.open(os.devnull, os.O_WRONLY)
+    return os.pipe()[0], nowhere, nowhere
+
+
+def _stop(server: int) -> None:
+    with suppress(OSError):
+        os.kill(server, signal.SIGKILL)
+        os.waitpid(server, 0)
+
+
 def call(module: str, function: str, *arguments: Any) -> None:
     """Run that function as this process's whole work. The arguments must be JSON."""
-    os.environ.update(_ONE_THREAD)
+    use_one_thread()
     request = [_INSTALLATION, os.getcwd(), dict(os.environ), module, function, arguments]
     if not (connection := _handed_over(request)):
         getattr(importlib.import_module(module), function)(*arguments)
@@ -98,8 +131,8 @@ def _serve(listener: socket.socket) -> None:
     chores = _preparations()
     chore = next(chores, None)
     while True:
-        ready = select.select([listener, sys.stdin], [], [], 0 if chore else None)[0]
-        if sys.stdin in ready:
+        ready = select.select([listener.fileno(), 0], [], [], 0 if chore else None)[0]
+        if 0 in ready:
             return
         if ready:
             with listener.accept()[0] as connection:

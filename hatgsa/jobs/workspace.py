@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from hatgsa.analyses.registry import read_studies
+from hatgsa.analyses.registry import OPTIONS, read_studies
 from hatgsa.errors import InputError, Problem
 from hatgsa.jobs import resources
 from hatgsa.jobs.estimates import BY_STUDY, measure
@@ -51,6 +51,11 @@ def checked_plans(
     for warning in dict.fromkeys(warnings):
         warn(warning)
     return plans
+
+
+def prepare() -> None:
+    """What reading any study begins with."""
+    OPTIONS.study_schema.model_rebuild()
 
 
 def request(source: Path, plans: Mapping[str, Plan], quiet: bool) -> dict[str, Any]:
