@@ -13,7 +13,10 @@ from hatgsa.files import PACKAGE
 from hatgsa.study.study import DESIGNS, Study
 
 _RUNS, _PAGES = "hatgsa.jobs.ensembles", "hatgsa.jobs.present"
-_LIBRARIES = ("SALib.sample.latin", "scipy.stats", "hatgsa.dynamics.ensemble", "joblib", "pandas")
+_LIBRARIES = (
+    *("SALib.sample.latin", "scipy.stats", "hatgsa.dynamics.ensemble", "joblib"),
+    *("pandas.io.formats.csvs", "pyarrow.pandas_compat"),
+)
 _PRESENTERS = (
     *("hatgsa.analyses.gallery", "matplotlib.backends.backend_pdf"),
     *("hatgsa.analyses.pages", "hatgsa.analyses.comparison"),

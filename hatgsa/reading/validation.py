@@ -12,12 +12,11 @@ from hatgsa.reading.document import Document, Key
 
 
 class Section(BaseModel):
-    """A mapping with known keys. Each field's docstring is its description in the JSON Schema."""
+    """A mapping with known keys."""
 
     model_config = ConfigDict(
         extra="forbid",
         frozen=True,
-        use_attribute_docstrings=True,
         defer_build=True,
         serialize_by_alias=True,
     )

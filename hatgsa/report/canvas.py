@@ -3,9 +3,11 @@
 import io
 import math
 import string
+import struct
 import tempfile
 import textwrap
 import warnings
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -16,14 +18,15 @@ import numpy as np
 from fontTools.subset import Options, Subsetter
 from fontTools.ttLib import TTFont
 from matplotlib.axes import Axes
-from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontEntry, fontManager
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
-from PIL import Image
 
+from hatgsa.report.lettering import FONT, Pixels
 from hatgsa.report.phrases import number
+from hatgsa.report.rulers import Ruled
 
 # Okabe and Ito's palette, which people with any common colour blindness can tell apart.
 BLUE, ORANGE, SKY = "#0072B2", "#D55E00", "#56B4E9"
@@ -44,7 +47,8 @@ _STYLE: dict[Any, Any] = {
     **{"patch.linewidth": 0.8, "patch.edgecolor": "w", "patch.force_edgecolor": True},
     **{"axes.spines.top": False, "axes.spines.right": False, "axes.titlelocation": "left"},
     "axes.titley": 1,  # else every drawing measures the axes again, to place it
-    **{"pdf.fonttype": 42, "text.hinting": "no_hinting"},  # hinting is a third of the time
+    "text.hinting": "no_hinting",
+    **{"pdf.fonttype": 42, "ps.fonttype": 42},  # without the second, − gets a font to itself
     # A user's $, _ and ^ are text, not mathematics.
     **{"text.parse_math": False, "text.usetex": False},
 }
@@ -56,12 +60,12 @@ def light_font() -> Iterator[None]:
 
     Every PDF embeds a subset of its font, and cutting that from the whole takes half its time.
     """
-    source = Path(matplotlib.get_data_path(), "fonts/ttf/DejaVuSans.ttf")
-    unused = ["FFTM", "MATH", "GSUB", "GPOS", "GDEF"]
-    subsetter = Subsetter(Options(hinting=False, legacy_kern=True, drop_tables=unused))
+    subsetter = Subsetter(Options(hinting=False, legacy_kern=True))
     subsetter.populate(text=string.printable + "−…×")
     with tempfile.TemporaryDirectory() as folder:
-        with TTFont(source, recalcTimestamp=False) as font:
+        with TTFont(FONT, recalcTimestamp=False) as font:
+            for unused in ("FFTM", "MATH", "GSUB", "GPOS", "GDEF"):
+                del font[unused]
             subsetter.subset(font)
             font.save(path := f"{folder}/light.ttf")
         # Matplotlib remembers where it found a name, so each has its own.
@@ -87,9 +91,16 @@ def label(text: str, width: int = 26) -> str:
     return textwrap.fill(printable, width, max_lines=3, placeholder="…")
 
 
+def grid(
+    width: float, height: float, rows: int, columns: int, **shared: Any
+) -> tuple[Figure, np.ndarray]:
+    figure, kind = Figure((width, height), layout="constrained"), {"axes_class": Ruled}
+    return figure, figure.subplots(rows, columns, squeeze=False, subplot_kw=kind, **shared)
+
+
 def single(width: float, height: float) -> tuple[Figure, Axes]:
-    figure = Figure((width, height), layout="constrained")
-    return figure, figure.subplots()
+    figure, axes = grid(width, height, 1, 1)
+    return figure, axes[0, 0]
 
 
 def panels(
@@ -97,8 +108,8 @@ def panels(
 ) -> tuple[Figure, list[Axes]]:
     columns = 2 if count == 4 and most_columns == 3 else min(count, most_columns)
     rows = math.ceil(count / columns)
-    figure = Figure((max(4.4, 2.35 * columns), height * rows + 0.45), layout="constrained")
-    axes = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
+    figure, table = grid(max(4.4, 2.35 * columns), height * rows + 0.45, rows, columns, **shared)
+    axes = list(table.flat)
     for spare in axes[count:]:
         spare.remove()
     for ax in axes[:count]:
@@ -117,28 +128,9 @@ def multiples(count: int, height: float, sharey: bool = True) -> tuple[Figure, l
     return figure, axes
 
 
-class _Ticks(FuncFormatter):
-    """Short labels with no offset, and digits enough to tell neighbours apart."""
-
-    def __init__(self) -> None:
-        super().__init__(lambda value, _: number(value))
-
-    def format_ticks(self, values: Any) -> list[str]:
-        values = (
-            np.where(np.abs(values) < 1e-14 * np.ptp(values), 0, values) if len(values) else values
-        )
-        for digits in range(3, 13):
-            texts = [number(value, digits).replace("-", "−") for value in values]
-            if len(set(texts)) == len(texts):
-                break
-        return texts
-
-
 def plain_ticks(ax: Axes) -> None:
     ax.xaxis.set_major_locator(MaxNLocator(4, steps=(1, 2, 2.5, 5, 10)))
     ax.yaxis.set_major_locator(MaxNLocator(5, steps=(1, 2, 5, 10)))
-    ax.xaxis.set_major_formatter(_Ticks())
-    ax.yaxis.set_major_formatter(_Ticks())
 
 
 def drawable(values: np.ndarray) -> tuple[np.ndarray, str]:
@@ -191,26 +183,39 @@ def threshold_line(ax: Axes, which: str) -> None:
 def render(figure: Figure, dpi: int) -> dict[str, bytes]:
     """The figure as PNG and PDF, with no date inside, so that equal figures are equal bytes."""
     figure.set_dpi(dpi)  # text is measured at this resolution
-    canvas = FigureCanvasAgg(figure)
-    _pin_labels(figure, drawn=False)
+    canvas = Pixels(figure)
     canvas.draw()
-    png, pdf = io.BytesIO(), io.BytesIO()
-    picture = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
-    picture.save(png, "png", dpi=(dpi, dpi), compress_level=3)
+    png, pdf = _png(np.asarray(canvas.buffer_rgba()), dpi), io.BytesIO()
     figure.set_layout_engine(None)  # else it would be laid out again
-    _pin_labels(figure, drawn=True)
     figure.savefig(pdf, format="pdf", dpi=dpi, metadata={"CreationDate": None})
-    return {"png": png.getvalue(), "pdf": pdf.getvalue()}
+    return {"png": png, "pdf": pdf.getvalue()}
 
 
-def _pin_labels(figure: Figure, drawn: bool) -> None:
-    """Matplotlib measures every tick to place an axis's label, each time, even an empty one."""
-    for ax in figure.axes:
-        for axis in (ax.xaxis, ax.yaxis):
-            if not axis.label.get_text():
-                axis.set_label_coords(0.5, 0.5)
-            elif drawn:
-                place = (axis.label.get_transform() - ax.transAxes).transform(
-                    axis.label.get_position()
-                )
-                axis.set_label_coords(*place)
+def _png(rgba: np.ndarray, dpi: int) -> bytes:
+    """With no filter on the rows. Pillow tries five on each, which is slower and here larger."""
+    height, width, per_metre = *rgba.shape[:2], round(dpi / 0.0254)
+    rows = np.zeros((height, 1 + 3 * width), np.uint8)
+    for channel in range(3):
+        rows[:, 1 + channel :: 3] = rgba[..., channel]
+    chunks = (
+        b"IHDR" + struct.pack(">2I5B", width, height, 8, 2, 0, 0, 0),
+        b"pHYs" + struct.pack(">2IB", per_metre, per_metre, 1),
+        b"IDAT" + zlib.compress(rows.data, 3),
+        b"IEND",
+    )
+    framed = ((len(x) - 4).to_bytes(4) + x + zlib.crc32(x).to_bytes(4) for x in chunks)
+    return b"\x89PNG\r\n\x1a\n" + b"".join(framed)
+
+
+def bars(ax: Axes, places: Any, lengths: Any, height: float, colours: Any) -> None:
+    """Level bars from 0, as one artist."""
+    x, y = (
+        np.outer(lengths, [0, 1, 1, 0]),
+        np.add.outer(places, height * np.array([-1, -1, 1, 1]) / 2),
+    )
+    shapes = PolyCollection(
+        list(np.dstack([np.nan_to_num(x), y])), facecolors=colours, linewidths=0
+    )
+    shapes.sticky_edges.x.append(0)  # type: ignore[union-attr]
+    ax.add_collection(shapes)
+    ax.autoscale_view()

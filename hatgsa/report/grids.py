@@ -47,7 +47,10 @@ def heat_map(
     ax.tick_params(length=0, left=False, bottom=False)
     ax.spines[:].set_visible(False)
     ax.set_title(label(title, 48))
-    figure.colorbar(mesh, ax=ax, label=scale, shrink=0.85).outline.set_visible(False)
+    bar = ax.inset_axes(
+        (1.05, 0.075, 0.16 / (figure.get_figwidth() - 1.2 - margin), 0.85), axes_class=type(ax)
+    )
+    figure.colorbar(mesh, cax=bar, label=scale).outline.set_visible(False)
     return figure
 
 

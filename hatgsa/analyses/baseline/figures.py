@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch, FancyBboxPatch, Patch
+from matplotlib.path import Path
 
 from hatgsa.algebra.levels import families, stem, without_levels
 from hatgsa.analyses.given import Given
@@ -99,10 +100,9 @@ def flow_diagram(
     figure, ax = canvas.single(*(high - low + [0, 0.3]))
     ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
     ax.set_axis_off()
-    boxes = {}
     for row in stays.itertuples():
         stay = duration(row.mean_stay, clock) if clock else number(row.mean_stay)
-        boxes[row.compartment] = _box(ax, places[row.compartment], row.compartment, stay, infected)
+        _box(ax, places[row.compartment], row.compartment, stay, infected)
         if row.levels > 1:
             x, y = places[row.compartment] + _BOX / 2 - 0.04
             ax.text(
@@ -116,7 +116,7 @@ def flow_diagram(
                 zorder=4,
             )
     middles = {
-        edge: _flow(ax, *edge, edge[::-1] in edges and _behind(edge, places), places, boxes)
+        edge: _flow(ax, *edge, edge[::-1] in edges and _behind(edge, places), places)
         for edge in sorted(edges)
     }
     causes = sorted(
@@ -134,14 +134,14 @@ def flow_diagram(
     for cause, source, target in causes if len(causes) <= _MOST_CAUSES else ():
         ends = places[cause], middles[source, target]
         bend = _clear_bend(*ends, places, {cause}, (-0.9,) if cause == target else ())
-        _arrow(ax, *ends, bend, ORANGE, boxes[cause], linestyle="--")
+        _arrow(ax, *ends, bend, ORANGE, leaves_box=True, linestyle="--")
     if 0 < len(causes) <= _MOST_CAUSES:
         keys.append(Line2D([], [], color=ORANGE, linestyle="--", label="causes infection"))
     figure.legend(handles=keys, loc="outside lower center", ncols=4)
     return figure
 
 
-def _box(ax: Axes, place: np.ndarray, name: str, stay: str, infected: list[str]) -> FancyBboxPatch:
+def _box(ax: Axes, place: np.ndarray, name: str, stay: str, infected: list[str]) -> None:
     face, edge = ("#fde3cf", ORANGE) if name in infected else ("#e3f0f8", BLUE)
     box = FancyBboxPatch(
         tuple(place - _BOX / 2),
@@ -158,17 +158,9 @@ def _box(ax: Axes, place: np.ndarray, name: str, stay: str, infected: list[str])
         place[0], place[1] + 0.09 * bool(stay), label(name, 18), centred, fontsize=size, zorder=4
     )
     ax.text(place[0], place[1] - 0.14, stay, centred, fontsize=7.5, color="#444444", zorder=4)
-    return box
 
 
-def _flow(
-    ax: Axes,
-    source: str,
-    target: str,
-    returns: bool,
-    places: Places,
-    boxes: dict[str, FancyBboxPatch],
-) -> np.ndarray:
+def _flow(ax: Axes, source: str, target: str, returns: bool, places: Places) -> np.ndarray:
     """Draws it, and gives its middle. One that `returns` along another curves away from it."""
     if source == target:  # from one level to another
         ends = places[source] + np.array([[-0.3, -0.25], [0, -0.25]])
@@ -183,7 +175,7 @@ def _flow(
         return (ends[0] + ends[1]) / 2
     start, end = places[source], places[target]
     bend = _clear_bend(start, end, places, {source, target}, (0.7,) if returns else ())
-    _arrow(ax, start, end, bend, INK, boxes[source], boxes[target])
+    _arrow(ax, start, end, bend, INK, leaves_box=True, enters_box=True)
     return (start + end) / 2 + bend / 2 * (end - start)[::-1] * [1, -1]
 
 
@@ -196,16 +188,21 @@ def _clear_bend(
 ) -> float:
     """The gentlest curve that passes behind no other box, where it would seem to start or end."""
     others = np.array([x for name, x in places.items() if name not in own]).reshape(-1, 1, 2)
-    along, length = np.linspace(0, 1, 40)[:, None], np.hypot(*(end - start))
+    length = np.hypot(*(end - start))
     heights = (0.3, 0.6, 0.9, 1.15, 1.4)
     bends = [*(preferred or [0]), *(way * height / length for height in heights for way in (1, -1))]
 
     def hidden(bend: float) -> int:
-        aside = 2 * along * (1 - along) * bend * (end - start)[::-1] * [1, -1]
-        path = start + along * (end - start) + aside
+        path = _curve(start, end, bend, 40)
         return int((np.abs(path - others) < _BOX / 2 + 0.06).all(axis=2).sum())
 
     return min(bends, key=hidden)
+
+
+def _curve(start: np.ndarray, end: np.ndarray, bend: float, points: int) -> np.ndarray:
+    along = np.linspace(0, 1, points)[:, None]
+    aside = 2 * along * (1 - along) * bend * (end - start)[::-1] * [1, -1]
+    return start + along * (end - start) + aside
 
 
 def _arrow(
@@ -214,22 +211,23 @@ def _arrow(
     end: np.ndarray,
     bend: float,
     colour: str,
-    leaves: Patch | None = None,
-    enters: Patch | None = None,
+    leaves_box: bool = False,
+    enters_box: bool = False,
     linestyle: str = "-",
 ) -> None:
+    """Where it starts or ends at the middle of a box, it is cut at the edge."""
+    path = _curve(start, end, bend, 200)
+    for middle in [start] * leaves_box + [end] * enters_box:
+        outside = (np.abs(path - middle) > _BOX / 2).any(axis=1)
+        path = path[outside] if outside.sum() > 1 else path
+    control = path[len(path) // 2] + path[(len(path) - 1) // 2] - (path[0] + path[-1]) / 2
     arrow = FancyArrowPatch(
-        tuple(start),
-        tuple(end),
-        connectionstyle=f"arc3,rad={bend}",
+        path=Path([path[0], control, path[-1]], [Path.MOVETO, Path.CURVE3, Path.CURVE3]),
         arrowstyle="-|>",
-        patchA=leaves,
-        patchB=enters,
-        shrinkA=0,
-        shrinkB=1,
         mutation_scale=9,
         color=colour,
         linestyle=linestyle,
         linewidth=1,
     )
-    ax.add_patch(arrow)
+    arrow.set_in_layout(False)
+    ax.add_artist(arrow)  # which, unlike add_patch, does not trace it

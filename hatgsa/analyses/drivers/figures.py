@@ -78,7 +78,7 @@ def _bar_chart(
     figure, ax = canvas.single(max(4.6, 2.3 + margin), 1.25 + row_height * len(names))
     ax.set_yticks(range(len(names)), labels, fontsize=8)
     ax.set_ylim(len(names) - 0.4, -0.6)
-    ax.tick_params(axis="y", length=0, left=False)
+    ax.tick_params(axis="y", length=0)
     ax.spines["left"].set_visible(False)
     ax.axvline(0, color=INK, linewidth=0.8)
     ax.grid(axis="x", color="#e6e6e6", linewidth=0.6)
@@ -102,7 +102,7 @@ def tornado(prcc: pd.DataFrame, output: str, most: int) -> Figure | None:
     colours = np.where(
         top["p_adjusted"] >= 0.05, "#c4c4c4", np.where(top["prcc"] > 0, BLUE, ORANGE)
     )
-    ax.barh(range(len(top)), top["prcc"], 0.7, color=colours, linewidth=0)
+    canvas.bars(ax, range(len(top)), top["prcc"], 0.7, colours)
     ax.hlines(range(len(top)), top["low"], top["high"], color=INK, linewidth=1.1)
     ax.set(xlim=(-1.03, 1.03), xlabel="PRCC, 95% interval\n(grey: not significant)")
     return figure
@@ -112,15 +112,17 @@ def first_and_total(sobol: pd.DataFrame, output: str, most: int) -> Figure | Non
     if (top := _largest(sobol, "ST", most, 0.002)).empty:
         return None
     figure, ax = _bar_chart(top["parameter"], len(sobol), output, 0.22)
+    keys = []
     for index, shift, colour, meaning in (
         ("S1", -0.2, SKY, "alone"),
         ("ST", 0.2, BLUE, "with interactions"),
     ):
         places = np.arange(len(top)) + shift
-        ax.barh(places, top[index], 0.4, color=colour, linewidth=0, label=f"{index}: {meaning}")
+        canvas.bars(ax, places, top[index], 0.4, colour)
+        keys.append(Patch(color=colour, label=f"{index}: {meaning}"))
         ax.hlines(places, top[f"{index}_low"], top[f"{index}_high"], color=INK, linewidth=0.9)
     ax.set_xlabel("Share of variance, 95% interval")
-    figure.legend(loc="outside lower center", ncols=2)
+    figure.legend(handles=keys, loc="outside lower center", ncols=2)
     return figure
 
 
@@ -134,7 +136,7 @@ def by_level(sobol: pd.DataFrame, title: str) -> Figure | None:
     figure, axes = canvas.multiples(len(levels), 0.55 + 0.17 * len(leading))
     for ax, (name, part) in zip(axes, levels, strict=True):
         own = part.set_index("parameter").reindex(leading)
-        ax.barh(range(len(own)), own["ST"], 0.7, color=BLUE, linewidth=0)
+        canvas.bars(ax, range(len(own)), own["ST"], 0.7, BLUE)
         ax.hlines(range(len(own)), own["ST_low"], own["ST_high"], color=INK, linewidth=0.9)
         ax.set_yticks(range(len(own)), [label(x) for x in leading], fontsize=8)
         ax.set(title=label(name, 20), ylim=(len(own) - 0.4, -0.6))
@@ -148,10 +150,10 @@ def elasticity_bars(table: pd.DataFrame, varied: set[str], output: str, most: in
         return None
     figure, ax = _bar_chart(top["parameter"], table["elasticity"].count(), output)
     colours = np.where(top["parameter"].isin(varied), BLUE, GREY)
-    bars = ax.barh(range(len(top)), top["elasticity"], 0.7, color=colours, linewidth=0)
-    ax.bar_label(
-        bars, [number(x).replace("-", "−") for x in top["elasticity"]], padding=2, fontsize="small"
-    )
+    canvas.bars(ax, range(len(top)), top["elasticity"], 0.7, colours)
+    for place, x in enumerate(top["elasticity"]):
+        text, side = f" {number(x)} ".replace("-", "−"), "right" if x < 0 else "left"
+        ax.text(x, place, text, ha=side, va="center", fontsize="small", in_layout=False)
     reach = top["elasticity"].abs().max()
     ax.set_xlim(
         min(top["elasticity"].min(), 0) - 0.5 * reach, max(top["elasticity"].max(), 0) + 0.5 * reach

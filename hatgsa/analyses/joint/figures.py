@@ -63,8 +63,7 @@ def effects(own: pd.DataFrame, other: pd.DataFrame, most: int, words: Glossary) 
 def pairs(samples: pd.DataFrame, about: pd.DataFrame) -> Figure:
     """Each parameter alone, over a shade for 95% of its own range; and each pair."""
     count = samples.shape[1]
-    figure = Figure((1.2 + 1.25 * count, 1 + 1.1 * count), layout="constrained")
-    axes = figure.subplots(count, count, squeeze=False, sharex="col")
+    figure, axes = canvas.grid(1.2 + 1.25 * count, 1 + 1.1 * count, count, count, sharex="col")
     for (row, column), ax in np.ndenumerate(axes):
         x, y = samples.columns[[column, row]]
         if column > row:
