@@ -6,6 +6,7 @@
 
 include: "workflow/rules/common.smk"
 include: "workflow/rules/quoting.smk"
+include: "workflow/rules/handover.smk"
 include: "workflow/rules/sample.smk"
 include: "workflow/rules/simulate.smk"
 include: "workflow/rules/analyse.smk"

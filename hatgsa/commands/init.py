@@ -1,16 +1,50 @@
 """`hatgsa init`."""
 
+import ast
+import inspect
 import json
 import shlex
+import sys
+from itertools import pairwise
 from pathlib import Path
+from typing import Any
+
+from pydantic.json_schema import GenerateJsonSchema
 
 from hatgsa.analyses.registry import OPTIONS
 from hatgsa.errors import InputError, Problem, suggest
 from hatgsa.files import PACKAGE, write_text
 from hatgsa.model.build import built_in_names, find_model
 from hatgsa.model.schema import ModelSpec
+from hatgsa.reading.validation import Section
 
 STARTER = PACKAGE / "starter"
+
+
+class _Described(GenerateJsonSchema):
+    """With the fields' docstrings. Pydantic would read them at import, slowing every command."""
+
+    def model_schema(self, schema: Any) -> dict[str, Any]:
+        found, section = super().model_schema(schema), schema["cls"]
+        for name, text in _docstrings(section).items():
+            key = section.model_fields[name].alias or name
+            found["properties"][key]["description"] = text
+        return found
+
+
+def _docstrings(section: type) -> dict[str, str]:
+    found = {}
+    for owner in reversed(section.__mro__):
+        if (
+            issubclass(owner, Section)
+            and vars(sys.modules[owner.__module__]).get(owner.__name__) is owner
+        ):
+            (tree,) = ast.parse(inspect.getsource(owner)).body
+            for pair in pairwise(ast.iter_child_nodes(tree)):
+                match pair:
+                    case ast.AnnAssign(ast.Name(name)), ast.Expr(ast.Constant(str(text))):
+                        found[name] = inspect.cleandoc(text)
+    return found
 
 
 def write_project(folder: Path, source: str | None) -> None:
@@ -28,7 +62,7 @@ def write_project(folder: Path, source: str | None) -> None:
         files[folder / f"{name}.yaml"] = header + template.read_text(encoding="utf-8")
         described = {
             "$schema": "https://json-schema.org/draft/2020-12/schema"
-        } | schema.model_json_schema()
+        } | schema.model_json_schema(schema_generator=_Described)
         files[folder / f"schemas/{name}.schema.json"] = json.dumps(described, indent=1) + "\n"
     hint = "choose a new folder; nothing was written"
     if taken := [path for path in files if path.exists()] or ([folder] if folder.is_file() else []):

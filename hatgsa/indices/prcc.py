@@ -28,8 +28,7 @@ class Correlations:
 
 def midranks(columns: np.ndarray) -> np.ndarray:
     """Ranks down each column, with ties averaged, centred and scaled to length 1."""
-    ranks = pd.DataFrame(columns).rank().to_numpy() - (len(columns) + 1) / 2
-    return ranks / np.maximum(np.linalg.norm(ranks, axis=0), 1e-300)
+    return _Ranks(np.ascontiguousarray(columns.T)).among(np.ones(len(columns), dtype=bool)).T
 
 
 def partial_correlations(x: np.ndarray, y: np.ndarray, worth: float = 1) -> Correlations:

@@ -1,8 +1,8 @@
 """A process that imports the libraries once, and forks for each job that runs on this machine.
 
-Imports would otherwise be most of a small job. A job's own process hands its call over and waits,
-so Snakemake sees no difference, and where no server answers it does the work itself. Only Linux
-has one: its socket needs no file there, and forking is safe with the system's libraries.
+Imports would otherwise be most of a small job. A job hands its call over and waits, and where no
+server answers it does the work in a process of its own. Only Linux has one: its socket needs no
+file there, and forking is safe with the system's libraries.
 """
 
 import atexit
@@ -92,15 +92,25 @@ def _stop(server: int) -> None:
 def call(module: str, function: str, *arguments: Any) -> None:
     """Run that function as this process's whole work. The arguments must be JSON."""
     use_one_thread()
-    request = [_INSTALLATION, os.getcwd(), dict(os.environ), module, function, arguments]
-    if not (connection := _handed_over(request)):
-        getattr(importlib.import_module(module), function)(*arguments)
-        return
     try:
-        status = connection.recv(1)
+        status = ask(module, function, *arguments)
     except KeyboardInterrupt:
         sys.exit(130)
-    sys.exit(status[0] if status else "hatgsa: a job was killed, perhaps for want of memory")
+    if status is not None:
+        sys.exit(status)
+    getattr(importlib.import_module(module), function)(*arguments)
+
+
+def ask(module: str, function: str, *arguments: Any) -> int | None:
+    """The exit status of that function in a fork of the server, or None if none answers."""
+    request = [_INSTALLATION, os.getcwd(), os.environ | _ONE_THREAD, module, function, arguments]
+    if not (connection := _handed_over(request)):
+        return None
+    with connection:
+        if status := connection.recv(1):
+            return status[0]
+    print("hatgsa: a job was killed, perhaps for want of memory", file=sys.stderr)
+    return 1
 
 
 def _handed_over(request: list[Any]) -> socket.socket | None:
@@ -179,7 +189,7 @@ def _become_job(
     signal.signal(signal.SIGINT, signal.default_int_handler)
     signal.signal(signal.SIGCHLD, signal.SIG_DFL)
     gc.enable()
-    # However the job's own process ends, the closing of its socket sends SIGIO, which ends this.
+    # However the caller ends, the closing of its socket sends SIGIO, which ends this.
     fcntl.fcntl(connection, fcntl.F_SETOWN, os.getpid())
     fcntl.fcntl(connection, fcntl.F_SETFL, fcntl.fcntl(connection, fcntl.F_GETFL) | os.O_ASYNC)
 

@@ -12,7 +12,7 @@ from hatgsa.reading.document import Document, Key
 
 
 class Section(BaseModel):
-    """A mapping with known keys."""
+    """A mapping with known keys. Each field's docstring is its description in the JSON Schema."""
 
     model_config = ConfigDict(
         extra="forbid",

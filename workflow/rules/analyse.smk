@@ -28,6 +28,7 @@ rule derive_formulas:
         receipt=receipt("derive_formulas"),
     log:
         STUDY / "logs/derive_formulas.log",
+    priority: -1  # only the report needs it, so it fills a core that would be idle
     localrule: True
     conda:
         "../envs/hatgsa.yaml"

@@ -8,4 +8,7 @@ snakemake: Any  # Snakemake defines it above this script
 
 job = snakemake  # noqa: F821
 files = job.output.page, job.output.table, list(job.input.provenances), list(job.input.tables)
-call("hatgsa.jobs.present", "write_index", *files)
+WORK = "hatgsa.jobs.present", "write_index", *files
+
+if __name__ == "__main__":
+    call(*WORK)

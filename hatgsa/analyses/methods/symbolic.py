@@ -74,6 +74,13 @@ def derive(
         yield "R0", texts[0] if len(texts) == 1 else f"max({', '.join(texts)})"
 
 
+def _vanishes(formula: Any) -> bool:
+    """Factoring is slow, so it is left to what is 0 at one arbitrary point."""
+    symbols = sorted(formula.free_symbols, key=str)
+    value = formula.xreplace({x: sympy.Rational(3, 7 + i * i) for i, x in enumerate(symbols)})
+    return not (value.is_Rational and value != 0) and sympy.factor(formula) == 0
+
+
 def _radius(K: Any) -> Any:
     """The spectral radius of an irreducible matrix, if it has rank two or less, or is one loop."""
     size = K.shape[0]
@@ -87,10 +94,10 @@ def _radius(K: Any) -> Any:
         c.subs({name: K[place] for place, name in names.items()})
         for c in shape.charpoly().all_coeffs()
     ]
-    if any(sympy.factor(c) != 0 for c in coefficients[3:]):
+    if not all(map(_vanishes, coefficients[3:])):
         return None
     trace, product = -coefficients[1], -coefficients[2] if size > 1 else 0
-    if sympy.factor(product) == 0:
+    if _vanishes(sympy.Add(product)):
         return trace
     root = sympy.Pow(
         product if trace == 0 else trace**2 + 4 * product, sympy.S.Half, evaluate=False
