@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -27,6 +28,8 @@ if TYPE_CHECKING:
     from hatgsa.results import Results
 
 ModelSource = str | PathLike[str] | Mapping[str, Any]
+
+_STATUSES = pd.Series(STATUSES).array
 
 
 class LoadedModel:
@@ -89,7 +92,7 @@ class LoadedModel:
         samples = _frame(samples)
         found = self._engine.evaluate(self._values(samples), len(samples), n_jobs)
         table = pd.DataFrame(found.outputs.T, samples.index, found.names, copy=False)
-        table["status"] = pd.Series(STATUSES).array.take(found.status)
+        table["status"] = _STATUSES.take(found.status)
         if reasons:
             table["status.reason"] = [found.reasons.get(run, "") for run in range(len(table))]
         return table
@@ -139,19 +142,24 @@ class LoadedModel:
 
     def _values(self, samples: pd.DataFrame) -> dict[str, np.ndarray]:
         known = list(self._model.parameters)
-        samples = _frame(samples.rename(columns=lambda name: parameter_name(name, known)))
+        names = [parameter_name(name, known) for name in samples.columns]
+        if names != samples.columns.tolist():
+            samples = _frame(samples.set_axis(names, axis="columns"))
         unknown = [
             Problem(
                 f"'{name}' is not a parameter of the model",
                 suggest(str(name), known),
                 key="samples",
             )
-            for name in samples.columns
+            for name in names
             if name not in known
         ]
         if unknown:
             raise InputError(unknown)
-        return {name: _column(samples, name) for name in samples.columns}
+        with suppress(TypeError, ValueError):  # all at once, which is quicker
+            if np.isfinite(rows := np.ascontiguousarray(samples.to_numpy(float).T)).all():
+                return dict(zip(names, rows, strict=True))
+        return {name: _column(samples, name) for name in names}
 
 
 def _restore(entries: dict[str, Any]) -> LoadedModel:

@@ -42,6 +42,7 @@ def checksum(path: Path) -> str:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
+@cache
 def module_path(name: str) -> Path | None:
     """The file of one of our modules; None for a package, or a name that is no module."""
     path = PACKAGE.parent.joinpath(*name.split(".")).with_suffix(".py")

@@ -7,6 +7,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from hatgsa.files import atomic
@@ -57,15 +58,18 @@ def as_stored(table: pd.DataFrame) -> pd.DataFrame:
 
 def read_table(path: Path | io.StringIO) -> pd.DataFrame:
     """An empty cell is NaN among numbers and "" in text, where even "NA" is just a name."""
-    table = pd.read_csv(path, dtype=str, keep_default_na=False)
-    for name in table.columns:
+    table = pd.read_csv(path, dtype=object, keep_default_na=False)
+
+    def typed(name: str, cells: np.ndarray) -> object:
         if name in TEXT_COLUMNS:
-            table[name] = table[name].map(_as_typed).astype(object)
-        elif name in _FLAGS:
-            table[name] = (table[name] == "True").astype(bool)
-        else:
-            table[name] = pd.to_numeric(table[name].replace("", None))
-    return table
+            return pd.Series(list(map(_as_typed, cells)), dtype=object)
+        if name in _FLAGS:
+            return cells == "True"
+        return pd.to_numeric(np.where(cells == "", np.nan, cells))
+
+    return pd.DataFrame(
+        {x: typed(x, cells) for x, cells in zip(table, table.to_numpy().T, strict=True)}
+    )
 
 
 class LazyTables(Tables):

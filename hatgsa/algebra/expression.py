@@ -9,7 +9,7 @@ import itertools
 import math
 import operator
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 from weakref import ref
 
@@ -277,20 +277,34 @@ class Program:
 
     def __call__(self, values: Mapping[Any, Any], operations: Operations = NUMPY) -> list[Any]:
         """Evaluate with NumPy scalars or arrays, or with whatever `operations` work on."""
-        slots = self.slots(values, operations)
+        slots = self.slots(values, operations, whole=False)
         return [slots[i] for i in self.results]
 
-    def slots(self, values: Mapping[Any, Any], operations: Operations = NUMPY) -> list[Any]:
-        """The value of every step."""
+    @cached_property
+    def _spent(self) -> list[list[int]]:
+        """For each step, those that are read for the last time."""
+        last = {i: step for step, (_, _, args) in enumerate(self.steps) for i in args}
+        spent: list[list[int]] = [[] for _ in self.steps]
+        for i in last.keys() - self.results:
+            spent[last[i]].append(i)
+        return spent
+
+    def slots(
+        self, values: Mapping[Any, Any], operations: Operations = NUMPY, whole: bool = True
+    ) -> list[Any]:
+        """The value of every step. Unless `whole`, each is let go after use, to stay in cache."""
         slots: list[Any] = []
+        lives = zip(self.steps, itertools.repeat(()) if whole else self._spent, strict=False)
         with np.errstate(all="ignore"):
-            for op, leaf, args in self.steps:
+            for (op, leaf, args), spent in lives:
                 if len(args) == 2:
                     slots.append(operations[op](slots[args[0]], slots[args[1]]))
                 elif args:
                     slots.append(operations[op](*[slots[i] for i in args]))
                 else:
                     slots.append(values[leaf] if op == "symbol" else operations[op](leaf))
+                for i in spent:
+                    slots[i] = None
         return slots
 
     def array(

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from hatgsa.analyses.settings import Modelled, Settings
@@ -95,7 +96,7 @@ class View:
     joint: Joint
     account: "Account | None"  # of the parameter table, if there is one
 
-    @property
+    @cached_property
     def glossary(self) -> Glossary:
         from hatgsa.analyses.baseline.lookup import with_r0_label
 

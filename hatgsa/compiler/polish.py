@@ -25,6 +25,7 @@ NEWTON_STEPS = 8
 _NUDGE = 1e-12  # times that rate, on the diagonal, as conserved totals make the Jacobian singular
 _SPAN = 1e-5  # the least shift of a Cayley transform, beside that rate
 _LEAST_PIVOT = 1e-3  # beside the shift: below it, rounding could pass for decay
+_SLOWER = 0.02  # a population can change this much more slowly than any of its compartments
 _SHIFTS, _SQUARINGS = 3, 10
 _HELD = 1e100  # on the diagonal, it cuts a compartment loose
 
@@ -106,7 +107,7 @@ class _Polish:
         equations.store(equations.turnovers(equations.load(self.y)), work)
         fastest = self._most(lambda i: abs(work[i]))
         longest = self._most(lambda i: (abs(work[i]) > 0).select(1 / abs(work[i]), 0))
-        return (1 / longest).at_least(_SPAN * fastest), fastest
+        return (_SLOWER / longest).at_least(_SPAN * fastest), fastest
 
     def newton(self) -> Value:
         """Moves `y` to the root, and gives where it has converged."""
@@ -174,7 +175,9 @@ class _Polish:
         with code.count(0, _SQUARINGS + 1) as turn, code.when(verdict[0].equals(0).any()):
             with code.when(turn > 0):
                 product.square(1.0)
-            verdict[0] = (verdict[0].equals(0) & self._contracts(product)).select(1, verdict[0])
+            diagonal = self._most(lambda i: abs(product.power[i * (product.width + 1)]))
+            with code.when((hopeful := verdict[0].equals(0) & (diagonal < 0.5)).any()):
+                verdict[0] = (hopeful & self._contracts(product)).select(1, verdict[0])
         return verdict[0]
 
     def _contracts(self, matrix: Squaring) -> Value:

@@ -33,7 +33,7 @@ class Stepper:
 
     def __init__(self, layout: Layout, arguments: Sequence[str] = ()) -> None:
         self.layout, self.system = layout, layout.system
-        code = self.code = Code(["records", "runs", *arguments])
+        code = self.code = Code(["records", "pitch", "runs", *arguments])
         self.record = code.reserve(layout.width)
         self.field = {
             name: self.record.part(place.start, place.stop - place.start)
@@ -49,6 +49,7 @@ class Stepper:
         """The kernel's loop. A lane whose run has ended hands it back and takes the next."""
         code, status = self.code, self.field["status"]
         records, runs = code.array("records"), code.argument["runs"]
+        pitch = code.argument["pitch"]  # from one row of the records to the next
         self.run[0], status[0] = -1, FINISHED
         with code.repeat() as only_while:
             with code.when((status[0] > RUNNING).any()), code.count(0, LANES) as lane:
@@ -57,11 +58,11 @@ class Stepper:
                     with code.when(run[0] >= 0):
                         index = run[0].to_index()
                         with code.count(0, self.layout.fields["constants"].start) as i:
-                            records[i * runs + index] = record[i]
+                            records[i * pitch + index] = record[i]
                     run[0], index = -1, self.taken[0]
                     with code.when(index < runs):
                         with code.count(0, self.layout.width) as i:
-                            record[i] = records[i * runs + index]
+                            record[i] = records[i * pitch + index]
                         run[0], self.taken[0] = index.to_real(), index + 1
                     status.lane(lane)[0] = RUNNING
             self.live = self.run[0] >= 0

@@ -63,7 +63,8 @@ class Batch:
             first = schedule.inputs | {TIME: schedule.edges}
             values = {**values, **{x: np.broadcast_to(row[:, 0], runs) for x, row in first.items()}}
         self.integrator, self.system, self.values = integrator, system, values
-        self.records = np.zeros((integrator.layout.width, runs))
+        # Spare columns, as rows a power of two apart would compete for one place in the cache.
+        self.records = np.zeros((integrator.layout.width, runs + 8 * (runs % 64 == 0)))
         self.runs, self.start = np.arange(runs), start
         self.slowest, self.fastest = system.paces(values, start)
         self.sizes = system.sizes(values, start, self.fastest)
@@ -94,7 +95,7 @@ class Batch:
                 self["shallow"][g] *= ~system.rates(values, others)[group].any(axis=0)
 
     def __getitem__(self, field: str) -> np.ndarray:
-        return self.records[self.integrator.layout.fields[field]]
+        return self.records[self.integrator.layout.fields[field], : len(self.runs)]
 
     def __setitem__(self, field: str, value: np.ndarray | float) -> None:
         self[field][...] = value
@@ -114,22 +115,27 @@ class Batch:
             setattr(part, name, np.take(getattr(self, name), places, axis=-1))
         return part
 
+    def put_back(self, part: "Batch", places: np.ndarray) -> None:
+        """What has become of the runs that were picked from these places."""
+        if part is not self:
+            self.records[:, places] = part.records
+
     def rewind(self) -> None:
         """Back to the first stop, with the state as it is."""
         self["t"], self["stop"], self["row"] = self["begin"], self["begin"], self["first_row"]
 
     def advance(self, steps: int | np.ndarray, *arguments: np.ndarray | int) -> None:
         self["steps"] = steps
-        self.integrator.kernel(self.records, len(self), *arguments)
+        self.integrator.kernel(self.records, self.records.shape[1], len(self), *arguments)
 
     def advance_some(self, which: np.ndarray, integrator: Integrator) -> None:
         """Take those runs through their `steps`, by a kernel of the same layout."""
-        if which.all():
-            integrator.kernel(self.records, len(self))
-        elif which.any():
-            records = np.ascontiguousarray(self.records[:, which])
-            integrator.kernel(records, records.shape[1])
-            self.records[:, which] = records
+        if len(places := np.flatnonzero(which)) == len(self):
+            integrator.kernel(self.records, self.records.shape[1], len(self))
+        elif len(places):
+            records = np.take(self.records, places, axis=1)
+            integrator.kernel(records, len(places), len(places))
+            self.records[:, places] = records
 
     def in_trough(self) -> np.ndarray:
         mask = np.zeros(self.start.shape, dtype=bool)

@@ -77,8 +77,7 @@ class Driven:
             part = batch if len(places) == len(batch) else batch.pick(places)
             nothing = np.zeros(1)
             part.advance(steps * (1 + (self._work(part) // 30)), nothing, 0, nothing, part.table)
-            if part is not batch:
-                batch.records[:, places] = part.records
+            batch.put_back(part, places)
             found = self._faults(part)
             reasons |= {int(places[i]): why for i, why in found.items()}
             places = np.delete(places, [*found, *np.flatnonzero(part["status"][0] == FINISHED)])

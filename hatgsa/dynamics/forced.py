@@ -169,7 +169,7 @@ class ForcedSettler:
                 result.reached[:, run] = y[:, None]
             else:
                 result.fail(run, why)
-        batch.records[:, going] = part.records
+        batch.put_back(part, going)
         return Strobe.of(batch)
 
     def _gaps(self, batch: Batch, strobes: list[Strobe], room: np.ndarray) -> np.ndarray:

@@ -118,12 +118,17 @@ def _follow(solver: LSODA, times: np.ndarray) -> np.ndarray:
     path = np.empty((len(times), solver.n))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # its status says the same
-        for i, time in enumerate(times):
-            while solver.t < time:
+        done = 0
+        while done < len(times):
+            while solver.t < times[done]:
                 solver.step()
                 if solver.status != "running" or not np.isfinite(solver.y).all():
                     raise GaveUp("the integration broke down")
-            path[i] = solver.y if solver.t == time else solver.dense_output()(time)
+            passed = int(np.searchsorted(times, solver.t))
+            if passed > done:
+                path[done:passed] = solver.dense_output()(times[done:passed]).T
+            done = int(np.searchsorted(times, solver.t, "right"))
+            path[passed:done] = solver.y
     return path
 
 

@@ -4,11 +4,12 @@ import numpy as np
 import pandas as pd
 
 
-def size_interval(table: pd.DataFrame, method: str) -> tuple[pd.Series, pd.Series]:
+def size_interval(table: pd.DataFrame, method: str) -> tuple[np.ndarray, np.ndarray]:
     """The interval of an index's absolute size."""
     if method == "elasticity":
-        return table[method].abs() * (1 - 1e-9), table[method].abs() * (1 + 1e-9)
-    low, high = table[f"{method}_low"], table[f"{method}_high"]
+        size = np.abs(table[method].to_numpy(float))
+        return size * (1 - 1e-9), size * (1 + 1e-9)
+    low, high = (table[f"{method}_{end}"].to_numpy(float) for end in ("low", "high"))
     if method != "prcc":
         return low.round(9), high.round(9)  # an index of 1e-30 is rounding error
     return np.maximum(np.maximum(low, -high), 0), np.maximum(-low, high)
@@ -17,18 +18,17 @@ def size_interval(table: pd.DataFrame, method: str) -> tuple[pd.Series, pd.Serie
 def ranks(table: pd.DataFrame, method: str) -> pd.Series:
     """One more than the number of parameters whose interval lies wholly above this one's."""
     low, high = size_interval(table, method)
-    above = (low.to_numpy()[None, :] > high.to_numpy()[:, None]).sum(axis=1)
+    above = (low[None, :] > high[:, None]).sum(axis=1)
     return pd.Series(above + 1, index=table.index).where(table[method].notna()).astype("Int64")
 
 
 def leaders(table: pd.DataFrame, method: str) -> list[str]:
     """The largest, and all whose intervals overlap with its."""
-    if table[method].isna().all():
+    if np.isnan(size := table[method].to_numpy(float)).all():
         return []
-    size = table[method] if method in ("S1", "ST") else table[method].abs()
     low, high = size_interval(table, method)
-    ordered = table.loc[size.sort_values(ascending=False, kind="stable").index]
-    return ordered.loc[high[ordered.index] >= low[ordered.index[0]], "parameter"].tolist()
+    order = np.argsort(-(size if method in ("S1", "ST") else np.abs(size)), kind="stable")
+    return table["parameter"].to_numpy()[order[high[order] >= low[order[0]]]].tolist()
 
 
 def shapley_leaders(table: pd.DataFrame) -> list[str]:

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import cache
 
 _TEXT = {
     **{sign: "\\" + sign for sign in "&%$#_{}"},
@@ -54,6 +55,7 @@ def escape(text: str) -> str:
     return "".join(letters(text))
 
 
+@cache
 def _letter(letter: str) -> str:
     """What these fonts cannot print, such as Cyrillic or Chinese, appears as its code point."""
     if letter in _KNOWN:

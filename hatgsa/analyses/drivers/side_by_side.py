@@ -37,8 +37,11 @@ def drivers(
         part = table[table["output"] == output].copy()
         for method in METHODS:
             part[f"{method}_rank"] = ranks(part[part["varied"]], method)
+        columns = {x: part[x].to_numpy(float) for x in ("elasticity", "ST_low", "ST_high")}
+        columns["width"] = width[part.index].to_numpy(float)
         part["note"] = [
-            _why(part, row, width, (output, row.parameter) in bent) for row in part.itertuples()
+            _why(columns, row, width[row.Index], (output, row.parameter) in bent)
+            for row in part.itertuples()
         ]
         order = part.assign(size=part["elasticity"].abs().round(9))
         order = order.sort_values(["varied", "ST", "size"], ascending=False, kind="stable")
@@ -46,13 +49,13 @@ def drivers(
     return pd.concat(parts)
 
 
-def _why(part: pd.DataFrame, row: pd.Series, width: pd.Series, bent: bool) -> str:
+def _why(part: dict[str, np.ndarray], row: Any, width: float, bent: bool) -> str:
     if not row.varied:
         return "held fixed"
     reasons = ["non-monotone response"] if bent else []
     if row.ST_low > row.S1_high and row.ST - row.S1 > 0.05:
         reasons.append("acts through interactions")
-    size = part["elasticity"].abs()
+    size = np.abs(part["elasticity"])
     # The parameters that the elasticities and ST put in opposite orders with this one.
     overtake = (size < abs(row.elasticity) * 0.999) & (
         part["ST_low"] > max(row.ST_high, NEGLIGIBLE)
@@ -62,7 +65,7 @@ def _why(part: pd.DataFrame, row: pd.Series, width: pd.Series, bent: bool) -> st
         & (part["ST_high"] < row.ST_low)
         & (row.ST_low > NEGLIGIBLE)
     )
-    linear, own = size * width[part.index], abs(row.elasticity) * width[row.Index]
+    linear, own = size * part["width"], abs(row.elasticity) * width
     if overtake.any():
         explained = (linear[overtake] > own).any()
         reasons.append("narrow range" if explained else "matters less away from the baseline")
@@ -79,7 +82,10 @@ def agreement(table: pd.DataFrame) -> pd.DataFrame:
         for first, second in combinations(METHODS, 2):
             both = part.dropna(subset=[first, second])
             if len(both):
-                scores = [_savage_scores(both[method].abs().round(9)) for method in (first, second)]
+                scores = [
+                    _savage_scores(np.abs(both[method].to_numpy()).round(9))
+                    for method in (first, second)
+                ]
                 varies = min(map(np.ptp, scores)) > 1e-12
                 tops = set(leaders(both, first)), set(leaders(both, second))
                 rows.append(
@@ -97,9 +103,11 @@ def agreement(table: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def _savage_scores(sizes: pd.Series) -> np.ndarray:
-    scores = np.cumsum(1 / np.arange(len(sizes), 0, -1))[sizes.rank(method="first").astype(int) - 1]
-    return pd.Series(scores).groupby(sizes.to_numpy()).transform("mean").to_numpy()
+def _savage_scores(sizes: np.ndarray) -> np.ndarray:
+    """Equal sizes share the mean of their scores."""
+    scores = np.cumsum(1 / np.arange(len(sizes), 0, -1))
+    _, level, counts = np.unique(sizes, return_inverse=True, return_counts=True)
+    return (np.add.reduceat(scores, np.cumsum(counts) - counts) / counts)[level]
 
 
 def overlooked(drivers: pd.DataFrame, output: str) -> pd.DataFrame:

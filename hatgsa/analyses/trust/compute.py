@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import asdict
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 import pandas as pd
@@ -88,9 +88,14 @@ def _audit(batches: Iterator[Arrays]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["run", "status", "scipy_status", "difference", "note"])
 
 
+@lru_cache(maxsize=1)
+def _shares(parameters: int, runs: int, seed: int) -> np.ndarray:
+    return latin_hypercube(parameters, runs, seed).T.copy()
+
+
 def _redrawn(settings: ProbeSettings, runs: int, scenario: str) -> Arrays:
     varied = settings.model.varied_parameters
-    unit = latin_hypercube(len(varied), runs, settings.seed_for("ranges")).T.copy()
+    unit = _shares(len(varied), runs, settings.seed_for("ranges"))
     return {
         name: redraw(parameter, shares, scenario)
         for (name, parameter), shares in zip(varied.items(), unit, strict=True)

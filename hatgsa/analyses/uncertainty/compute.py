@@ -1,5 +1,6 @@
 """Spreads, outcomes, PRCC and Monte Carlo filtering."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from functools import partial
 
@@ -14,7 +15,8 @@ from hatgsa.dynamics.ensemble import STATUSES, STEADY
 from hatgsa.dynamics.remarks import AT_START, ENDLESS, GONE, UNINFECTED_START
 from hatgsa.indices.filtering import filtering
 from hatgsa.indices.monotonicity import monotonicity
-from hatgsa.indices.prcc import prcc_table, prcc_tables
+from hatgsa.indices.prcc import prcc_tables
+from hatgsa.indices.screening import ROUNDING
 from hatgsa.indices.spread import proportion, summary
 from hatgsa.sampling.joint import Joint
 from hatgsa.tables import stack
@@ -24,12 +26,11 @@ def analyse_lhs(settings: Solved, given: Given) -> Frames:
     samples, results = given.samples(), given.results(settings.outputs)
     outputs = {name: results[name].to_numpy() for name in settings.outputs}
     statuses, prcc = set(results["status"]), prcc_of_outputs(settings, given)
-    bends, history = {}, {}
-    for name, y in outputs.items():
-        if prcc[name]["prcc"].notna().any():
-            kept = np.isfinite(y)
-            bends[name] = monotonicity(samples[kept], y[kept])
-            history[name] = _nested_prcc(samples[kept], y[kept], prcc[name], settings.joint)
+    ranked = {name: y for name, y in outputs.items() if prcc[name]["prcc"].notna().any()}
+    bends = {
+        name: monotonicity(samples[(kept := np.isfinite(y))], y[kept]) for name, y in ranked.items()
+    }
+    history = _nested_prcc(samples, ranked, prcc, settings.joint)
 
     r0, engine = given.output("lhs", "R0"), settings.engine
     r_start = engine.r_start(given.lhs, len(r0))
@@ -82,17 +83,33 @@ def prcc_of_outputs(settings: Analysed, given: Given) -> dict[str, pd.DataFrame]
 
 
 def _nested_prcc(
-    samples: pd.DataFrame, y: np.ndarray, whole: pd.DataFrame, joint: Joint
-) -> pd.DataFrame:
+    samples: pd.DataFrame, outputs: Mapping[str, np.ndarray], whole: Frames, joint: Joint
+) -> Frames:
     """A Latin hypercube is in random order, so its first rows are a fair smaller sample."""
-    sizes = [len(y) >> k for k in range(4, 0, -1) if len(y) >> k >= samples.shape[1] + 10]
-    tables = {
-        size: prcc_table(samples[:size], y[:size], worth=joint.worth, summed=joint.summed)
-        for size in sizes
-    } | {len(y): whole}
-    table = stack("samples", tables).assign(method="PRCC").rename(columns={"prcc": "estimate"})
-    table["half_width"] = (table["high"] - table["low"]) / 2
-    return table[["method", "samples", "parameter", "estimate", "half_width"]]
+    found, alike = {}, defaultdict(list)
+    for name, y in outputs.items():
+        alike[np.isfinite(y).tobytes()].append(name)
+    for names in alike.values():
+        rows = np.flatnonzero(np.isfinite(outputs[names[0]]))
+        firsts = (rows[: len(rows) >> k] for k in range(4, 0, -1))
+        noises = dict.fromkeys(names, ROUNDING)
+        tables = {
+            len(some): prcc_tables(
+                samples.iloc[some],
+                {x: outputs[x][some] for x in names},
+                noises,
+                False,
+                joint.worth,
+                joint.summed,
+            )
+            for some in firsts
+            if len(some) >= samples.shape[1] + 10
+        } | {len(rows): whole}
+        for name in names:
+            table = stack("samples", {size: own[name] for size, own in tables.items()})
+            half_width = (table["high"] - table["low"]) / 2
+            found[name] = table.assign(method="PRCC", estimate=table["prcc"], half_width=half_width)
+    return {name: found[name] for name in outputs}
 
 
 def outcomes(
