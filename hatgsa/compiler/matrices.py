@@ -15,7 +15,7 @@ from hatgsa.compiler.lanes import LANES, VECTOR, Value, add_up
 from hatgsa.compiler.native import Kernel, load_kernel
 
 _EXACT = 56  # squarings after which ‖M^k‖^(1/k) is the spectral radius, to rounding
-_ROWS, _COLUMNS = 3, 4  # of the entries of a product that are summed side by side, in registers
+_ROWS, _COLUMNS = 3, 3  # of the entries of a product that are summed side by side, in registers
 
 
 def solve(matrix: np.ndarray, right: np.ndarray) -> np.ndarray:
@@ -25,7 +25,14 @@ def solve(matrix: np.ndarray, right: np.ndarray) -> np.ndarray:
 
 def spectral_radius(matrix: np.ndarray) -> np.ndarray:
     """Of non-negative matrices, by Gelfand's formula. Nothing cancels, so it is exact."""
-    return call(_kernel(_write_radius, len(matrix)), matrix.shape[2:], matrix)
+    radius = call(_kernel(_write_radius, len(matrix)), matrix.shape[2:], matrix)
+    # Products of very unequal entries underflow, unless the matrix is balanced, as LAPACK does.
+    largest = matrix.max(axis=(0, 1))
+    runs = np.flatnonzero(~(radius > 1e-30 * largest) & np.isfinite(largest))
+    some = matrix[..., runs]
+    if len(runs := runs[((some > 0) & (some < 1e-30 * largest[runs])).any(axis=(0, 1))]):
+        radius[runs] = np.abs(np.linalg.eigvals(np.moveaxis(matrix[..., runs], 2, 0))).max(axis=1)
+    return radius
 
 
 def call(kernel: Kernel, shape: tuple[int, ...], *arrays: np.ndarray) -> np.ndarray:

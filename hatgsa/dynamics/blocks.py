@@ -27,7 +27,7 @@ def in_blocks(
     # Once glibc has freed a block this large it keeps smaller ones for reuse, instead of
     # having the system clear fresh pages for every array: a fifth of a first call's time.
     np.empty(31 * 2**20, dtype=np.uint8)
-    size = int(np.clip(2**21 // compartments**2, 32, 8192))
+    size = int(np.clip(2**23 // compartments**2, 32, 8192))
     if n_jobs != 1:
         from joblib import Parallel, delayed, effective_n_jobs
 

@@ -129,6 +129,15 @@ def test_batched_matrices_match_lapack(size, runs):
     assert matrices.spectral_radius(last(sparse)) == pytest.approx(radii, rel=1e-12, abs=1e-12)
 
 
+@pytest.mark.parametrize("ratio", [1e3, 1e8, 1e12, 1e20])
+def test_the_radius_does_not_depend_on_the_units_of_the_compartments(ratio):
+    """A matrix of ones has the radius n, and so has any that is similar to it."""
+    units = ratio ** np.arange(12.0)
+    assert matrices.spectral_radius(np.outer(units, 1 / units)[..., None]) == pytest.approx(
+        12, rel=1e-12
+    )
+
+
 def verdicts(matrix, offset):
     """Of y' = matrix·(y − 1), from 1 + `offset`: the roots, and which are vouched for."""
     n, runs = matrix.shape[1:]
