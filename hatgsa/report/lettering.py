@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path as File
-from typing import Any
+from typing import Any, cast
 
 import matplotlib
 import numpy as np
@@ -27,8 +27,12 @@ def _outline(line: str) -> tuple[Path, float]:
     placed = text_to_path.get_glyphs_with_font(font, line, _glyphs)[0]
     points = [np.empty((0, 2)), *(_glyphs[name][0] + (x, y) for name, x, y, _ in placed)]
     codes = [np.empty(0, np.uint8), *(_glyphs[name][1] for name, *_ in placed)]
-    path = Path(np.concatenate(points) / text_to_path.FONT_SCALE, np.concatenate(codes))
-    return path, float(path.vertices[:, 0].max(initial=0))
+    vertices = np.concatenate(points) / text_to_path.FONT_SCALE
+    return Path(vertices, np.concatenate(codes)), float(vertices[:, 0].max(initial=0))
+
+
+def per_point(renderer: RendererBase) -> float:
+    return cast(float, renderer.points_to_pixels(1))
 
 
 @dataclass
@@ -45,13 +49,13 @@ class Block:
         """Its lower left and upper right corners."""
         lines = self.text.split("\n")
         sides = max(_outline(line)[1] for line in lines), 1 + _LEADING * (len(lines) - 1)
-        extent = np.array(sides[:: -1 if self.turned else 1]) * renderer.points_to_pixels(self.size)
+        extent = np.array(sides[:: -1 if self.turned else 1]) * self.size * per_point(renderer)
         corner = self.at - extent * self.anchor
         return np.array([corner, corner + extent])
 
     def draw(self, renderer: RendererBase, pen: GraphicsContextBase) -> None:
         (left, bottom), (right, top) = self.box(renderer).tolist()
-        size, font = renderer.points_to_pixels(self.size), FontProperties(size=self.size)
+        size, font = self.size * per_point(renderer), FontProperties(size=self.size)
         for row, line in enumerate(self.text.split("\n")):
             width, down = size * _outline(line)[1], size * (_ASCENT + _LEADING * row)
             if self.turned:

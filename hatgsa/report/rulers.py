@@ -15,7 +15,7 @@ from matplotlib.path import Path
 from matplotlib.ticker import FuncFormatter, ScalarFormatter
 from matplotlib.transforms import Bbox, IdentityTransform
 
-from hatgsa.report.lettering import Block
+from hatgsa.report.lettering import Block, per_point
 from hatgsa.report.phrases import number
 
 _COLOUR = ".15"
@@ -65,7 +65,7 @@ class _Ruler(Axis):
     def set_clip_path(self, path: Any, transform: Any = None) -> None:
         pass
 
-    def _points(self, along: Any, across: float) -> np.ndarray:
+    def _points(self, along: Any, across: Any) -> np.ndarray:
         return np.stack(np.broadcast_arrays(along, across)[:: -1 if self.along else 1], axis=-1)
 
     def _ticks(self) -> tuple[np.ndarray, list[str]]:
@@ -83,7 +83,7 @@ class _Ruler(Axis):
         """The ticks' places along the axis, their ends across it, and all text."""
         side, (places, labels) = self.get_label_position(), self._ticks()
         far, box = side in ("right", "top"), self.axes.bbox.get_points()
-        outward = renderer.points_to_pixels(1) * (1 if far else -1)
+        outward = per_point(renderer) * (1 if far else -1)
         ends = box[int(far), 1 - self.along] + np.array([0, outward * self.look["length"]])
         anchor, size = tuple(self._points(0.5, 1 - far)), self.look["labelsize"]
         points = self._points(places, ends[1] + outward * _TICK_GAP)
@@ -96,7 +96,9 @@ class _Ruler(Axis):
             reach = [ends[1], *(x.box(renderer)[int(far), 1 - self.along] for x in blocks)]
             across = (max if far else min)(reach) + outward * _LABEL_GAP
             at = self._points(box[:, self.along].mean(), across)
-            blocks.append(Block(text, self.label.get_fontsize(), at, anchor, bool(self.along)))
+            blocks.append(
+                Block(text, float(self.label.get_fontsize()), at, anchor, bool(self.along))
+            )
         return places, ends, blocks
 
     def get_tightbbox(self, renderer: Any = None, *, for_layout_only: bool = False) -> Bbox:

@@ -34,6 +34,8 @@ def test_init_writes_a_working_project_and_overwrites_nothing(tmp_path):
     hatgsa_command(tmp_path, "init", "a", "--from", "muia")
     assert "R0 = 221538.46" in hatgsa_command(tmp_path, "check", "a/model.yaml").stdout
     assert "run_sobol" in hatgsa_command(tmp_path, "run", "a/config.yaml", "--", "-n").stdout
+    schema = json.loads((tmp_path / "a/schemas/model.schema.json").read_text())
+    assert "description" in schema["properties"]["infected"]
     (tmp_path / "a/model.yaml").write_text("mine")
     assert "already exists" in hatgsa_command(tmp_path, "init", "a", status=2).stderr
     assert (tmp_path / "a/model.yaml").read_text() == "mine"
