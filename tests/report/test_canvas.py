@@ -9,6 +9,7 @@ import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.image import imread
+from scipy.ndimage import distance_transform_edt
 
 from hatgsa.report import canvas
 from hatgsa.report.lettering import Pixels
@@ -39,13 +40,11 @@ def named(ax):
     "prepare", [lambda ax: ax.set(xlim=(-7, 33), ylim=(90, 10)), log_scale, named]
 )
 def test_ticks_and_their_text_are_where_matplotlib_puts_them(prepare):
-    """Each dark pixel of either has one of the other within 3 points, and the ticks within 1 pixel."""
-    from scipy.ndimage import distance_transform_edt
-
+    """Text is within 3 points, and a tick within 1 pixel."""
     ours, theirs = pixels(Pixels, prepare, True), pixels(FigureCanvasAgg, prepare, False)
     gaps = distance_transform_edt(~ours) * theirs + distance_transform_edt(~theirs) * ours
     assert gaps.max() <= 3 * 200 / 72
-    below, left = np.s_[456, :], np.s_[:, 194]
+    below, left = np.s_[456, 190:], np.s_[:452, 194]  # lines through the ticks alone
     assert theirs[below].any() and theirs[left].any()
     assert max(gaps[below].max(), gaps[left].max()) <= 1
 
