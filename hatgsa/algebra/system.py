@@ -1,6 +1,6 @@
 """An ODE system, with what the solvers need to know of its structure."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +12,11 @@ from hatgsa.algebra.polynomial import conservation_laws
 
 Values = Mapping[str, Any]
 """Parameters by name: each a NumPy scalar, or an array with one entry for each run."""
+
+
+def places_of(mask: np.ndarray) -> np.ndarray | slice:
+    """An index of the runs where `mask` is true, which copies nothing if that is all of them."""
+    return slice(None) if mask.all() else np.flatnonzero(mask)
 
 
 def take(values: Values, runs: np.ndarray | slice | int) -> dict[str, Any]:
@@ -83,6 +88,19 @@ class System:
     def rates(self, values: Values, y: np.ndarray) -> np.ndarray:
         return self.rate_program.array(self.bind(values, y), *y.shape[1:])
 
+    def some_rates(
+        self, values: Values, y: np.ndarray, rows: np.ndarray
+    ) -> Iterator[tuple[int, np.ndarray]]:
+        """The number and the rate of each compartment where `rows` is true."""
+        places = np.flatnonzero(rows).tolist()
+        found = self.rate_program(self.bind(values, y), only=places) if places else []
+        return zip(places, found, strict=True)
+
+    @cached_property
+    def reads(self) -> np.ndarray:
+        """Whether the rate of each compartment (a row) depends on each (a column)."""
+        return self.rate_program.reads(self.states)
+
     def linearise(
         self, values: Values, y: np.ndarray, unit: np.ndarray | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
@@ -112,10 +130,11 @@ class System:
         An empty compartment takes what flows in over the shortest time scale.
         """
         sizes, fastest = np.abs(start), self.paces(values, start)[1] if fastest is None else fastest
-        while (empty := sizes == 0).any():
-            inflow = np.abs(self.rates(values, sizes)) / fastest
-            filled = empty & (inflow > 0) & np.isfinite(inflow)
-            if not filled.any():
-                break
-            sizes = np.where(filled, inflow, sizes)
+        stale = np.ones(self.size, dtype=bool)
+        while (rows := stale & ~sizes.all(axis=1)).any():
+            stale, found = np.zeros_like(stale), self.some_rates(values, sizes, rows)
+            for i, inflow in [(i, np.abs(rate) / fastest) for i, rate in found]:
+                if (filled := (sizes[i] == 0) & (inflow > 0) & np.isfinite(inflow)).any():
+                    np.copyto(sizes[i], inflow, where=filled)
+                    stale |= self.reads[:, i]
         return sizes

@@ -21,7 +21,7 @@ def settling_layout(system: System) -> Layout:
     return Layout(
         system,
         {
-            # A run rests once a long step after `earliest` changes it by less than `calm`.
+            # A run rests once a long step ending well after `earliest` moves it less than `calm`.
             **{"calm": 1, "earliest": 1},
             # An estimate of the error so far, and the largest share of the state it has been.
             **{"error": n, "doubt": 1},
@@ -72,7 +72,7 @@ def _settling(stepper: Stepper) -> Code:
                 falling = (stepper.shift[i] < 0).select(0, 1)
                 changes[i] = stepper.hidden[g].select(falling, changes[i])
         calm = reduce(Value.at_least, changes) <= field["calm"][0]
-        late = (stepper.h > 0.3 * t) & (t > field["earliest"][0])
+        late = (stepper.h > 0.3 * t) & (t + stepper.h > 1.3 * field["earliest"][0])
         stepper.advance(reduce(and_, (accepted, calm, late)), [field["error"]])
     return stepper.code
 

@@ -50,6 +50,14 @@ class Stepper:
         code, status = self.code, self.field["status"]
         records, runs = code.array("records"), code.argument["runs"]
         pitch = code.argument["pitch"]  # from one row of the records to the next
+
+        def places(rows: int, index: Value) -> Iterator[tuple[Value | int, Value]]:
+            """Each row and where a run has it, four at each turn of a loop."""
+            with code.count(0, whole := rows - rows % 4, 4) as i:
+                first = i * pitch + index
+                yield from ((i + k, first + pitch * k) for k in range(4))
+            yield from ((i, pitch * i + index) for i in range(whole, rows))
+
         self.run[0], status[0] = -1, FINISHED
         with code.repeat() as only_while:
             with code.when((status[0] > RUNNING).any()), code.count(0, LANES) as lane:
@@ -57,12 +65,13 @@ class Stepper:
                 with code.when(status.lane(lane)[0] > RUNNING):
                     with code.when(run[0] >= 0):
                         index = run[0].to_index()
-                        with code.count(0, self.layout.fields["constants"].start) as i:
-                            records[i * pitch + index] = record[i]
+                        for i, place in places(self.layout.fields["constants"].start, index):
+                            records[place] = record[i]
                     run[0], index = -1, self.taken[0]
                     with code.when(index < runs):
-                        with code.count(0, self.layout.width) as i:
-                            record[i] = records[i * pitch + index]
+                        for i, place in places(self.layout.width, index):
+                            record[i] = records[place]
+                            records.prefetch(place + 8)
                         run[0], self.taken[0] = index.to_real(), index + 1
                     status.lane(lane)[0] = RUNNING
             self.live = self.run[0] >= 0

@@ -130,12 +130,10 @@ class Batch:
 
     def advance_some(self, which: np.ndarray, integrator: Integrator) -> None:
         """Take those runs through their `steps`, by a kernel of the same layout."""
-        if len(places := np.flatnonzero(which)) == len(self):
-            integrator.kernel(self.records, self.records.shape[1], len(self))
-        elif len(places):
-            records = np.take(self.records, places, axis=1)
-            integrator.kernel(records, len(places), len(places))
-            self.records[:, places] = records
+        if which.any():
+            part = self.only(which)
+            integrator.kernel(part.records, part.records.shape[1], len(part))
+            self.put_back(part, np.flatnonzero(which))
 
     def in_trough(self) -> np.ndarray:
         mask = np.zeros(self.start.shape, dtype=bool)

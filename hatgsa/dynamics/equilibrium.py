@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hatgsa.algebra.system import System, Values, take
+from hatgsa.algebra.system import System, Values, places_of, take
 from hatgsa.compiler import matrices, polish
 from hatgsa.dynamics.batch import Integrator
 
@@ -109,13 +109,16 @@ def reduced_jacobian(system: System, approach: Approach, state: np.ndarray) -> n
 def _empty_the_vanishing(system: System, approach: Approach) -> tuple[np.ndarray, np.ndarray]:
     """Set to 0 the vanishing compartments that nothing else refills."""
     empty = approach.vanishing & ~system.tallies[:, None]
-    runs = np.flatnonzero(empty.any(axis=0))
-    while len(runs):
-        rates = system.rates(take(approach.values, runs), approach.state[:, runs] * ~empty[:, runs])
-        refilled = empty[:, runs] & (rates != 0)
-        empty[:, runs] &= ~refilled
-        runs = runs[refilled.any(axis=0)]
-    return approach.state * ~empty, empty
+    state, stale = approach.state * ~empty, np.ones(system.size, dtype=bool)
+    while (rows := stale & empty.any(axis=1)).any():
+        runs, stale = places_of(empty[rows].any(axis=0)), np.zeros_like(stale)
+        rates = system.some_rates(take(approach.values, runs), state[:, runs], rows)
+        for i, refilled in [(i, empty[i, runs] & (rate != 0)) for i, rate in rates]:
+            if refilled.any():
+                empty[i, runs] &= ~refilled
+                state[i] = approach.state[i] * ~empty[i]
+                stale |= system.reads[:, i]
+    return state, empty
 
 
 def _regularised(

@@ -12,7 +12,7 @@ from itertools import compress
 import numpy as np
 
 from hatgsa.algebra.expression import ZERO
-from hatgsa.algebra.system import System, Values, take
+from hatgsa.algebra.system import System, Values, places_of, take
 from hatgsa.compiler.kernels import settling_layout, write_explicit_settling, write_settling
 from hatgsa.compiler.polish import write_polish
 from hatgsa.compiler.stepper import FINISHED, STALLED, STIFF, UNBOUNDED
@@ -73,7 +73,9 @@ class LongRun:
         self.reached = np.full((size, runs), np.nan)  # the state by then, where it was followed
 
     def rest(self, runs: np.ndarray, state: np.ndarray) -> None:
-        self.kind[runs], self.state[:, runs] = RESTS, state
+        """The `runs` are in order."""
+        places = slice(None) if len(runs) == len(self.kind) else runs
+        self.kind[places], self.state[:, places] = RESTS, state
 
     def fail(self, runs: np.ndarray, reason: str) -> None:
         self.kind[runs], self.state[:, runs] = FAILS, np.nan
@@ -128,8 +130,10 @@ class Settler:
         at_phase: bool = False,  # which matters only under forcing
     ) -> LongRun:
         result = LongRun(*start.shape)
-        for i, name in enumerate(self.system.states):
-            bad = ~self.system.allows(start[i])
+        invalid = ~self.system.allows(start)
+        for name, bad in compress(
+            zip(self.system.states, invalid, strict=True), invalid.any(axis=1)
+        ):
             result.fail(
                 np.flatnonzero(bad), f"the initial value of {name} is negative or undefined"
             )
@@ -140,9 +144,10 @@ class Settler:
         waiting = np.zeros(len(result.kind), dtype=bool)  # for the exact tier
         for tier in tiers:
             waiting &= tiers[-1].exact and not tier.exact
-            if len(runs := np.flatnonzero((result.kind == OPEN) & ~waiting)):
+            if (left := (result.kind == OPEN) & ~waiting).any():
+                runs = places_of(left)
                 batch = Batch(self.integrator, take(values, runs), start[:, runs], tier.accuracy)
-                batch.runs = runs
+                batch.runs = np.flatnonzero(left)
                 # A first tier is loose, or is for a few runs, which would not repay a compilation.
                 explicit = tier is not tiers[0] and self.integrator.layout.is_small
                 waiting |= self._follow(batch, tier, readings, result, explicit)
@@ -161,14 +166,14 @@ class Settler:
             approach = Approach(values, start, start, 1e-12 * sizes, empty, empty, sizes).only(runs)
             verdict, state = examine(self.polisher, approach, 1e-9, thorough=True)
             good = (verdict == STABLE) | (verdict == NEUTRAL)
-            result.rest(runs[good], state[:, good])
+            result.rest(runs[good], state[:, places_of(good)])
             result.fail(runs[verdict == UNSTABLE], "rests at an unstable equilibrium")
 
     def _advance(self, batch: Batch, steps: int, smooth: np.ndarray) -> np.ndarray:
         """The `smooth` runs go by explicit steps until they prove stiff. Returns those left."""
         batch["steps"] = steps
         batch.advance_some(smooth, self.explicit)
-        smooth = smooth & ~np.isin(batch["status"][0], (STIFF, STALLED))
+        smooth = smooth & (batch["status"][0] != STIFF) & (batch["status"][0] != STALLED)
         batch.advance_some(~smooth, self.integrator)
         return smooth
 
@@ -245,7 +250,7 @@ class Settler:
             self._fail_running_tallies(batch.runs, flows * found, result)
             # What a tally has counted depends on the path.
             found = found & (result.kind[batch.runs] == OPEN) & tier.exact
-        result.rest(batch.runs[found], state[:, found])
+        result.rest(batch.runs[found], state[:, places_of(found)])
 
     def _fail_running_tallies(self, runs: np.ndarray, change: np.ndarray, result: LongRun) -> None:
         for i in np.flatnonzero(self.system.tallies).tolist():

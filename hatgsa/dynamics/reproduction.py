@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
+from typing import Any
 
 import numpy as np
 
@@ -24,6 +25,7 @@ from hatgsa.model.structure import counters, susceptible_homes
 from hatgsa.model.timeline import AFTER
 
 _OF_THE_TIMELINE = re.compile("|".join(map(re.escape, (NOT_REPEATING, TOO_MANY, OVERDRAWS))))
+_Entries = dict[tuple[int, int], Any]  # of a sparse matrix: each a number, or one for each run
 
 
 @dataclass
@@ -215,51 +217,60 @@ class NextGeneration:
         self, values: Values, state: np.ndarray, runs: int
     ) -> tuple[np.ndarray, np.ndarray]:
         """F and V, each (infected, infected, runs)."""
-        n = len(self.model.infected)
+        F, V = self._entries_at(values, state)
+        return self._dense(F, runs), self._dense(V, runs)
+
+    def _entries_at(self, values: Values, state: np.ndarray) -> tuple[_Entries, _Entries]:
         entries = iter(self._entries(self.system.bind(values, state)))
-        F, V = np.zeros((2, n, n, runs))
-        for matrix, places in ((F, self.F), (V, self.V)):
-            for place in places:
-                matrix[place] = next(entries)
-        return F, V
+        return {x: next(entries) for x in self.F}, {x: next(entries) for x in self.V}
+
+    def _dense(self, entries: _Entries, runs: int) -> np.ndarray:
+        matrix = np.zeros((len(self.model.infected), len(self.model.infected), runs))
+        for place, entry in entries.items():
+            matrix[place] = entry
+        return matrix
 
     def _radius(
         self, values: Values, state: np.ndarray, runs: int, reasons: dict[int, str]
     ) -> np.ndarray:
         names = self.model.infected
-        n, (F, V) = len(names), self.matrices(values, state, runs)
+        n, (F, V) = len(names), self._entries_at(values, state)
 
         def refuse(bad: np.ndarray, reason: str) -> None:
-            for run in np.flatnonzero(bad).tolist():
+            for run in np.flatnonzero(np.broadcast_to(bad, runs)).tolist():
                 reasons.setdefault(run, reason)
 
         # Imports that begin later can have drained the susceptible, which must not hide them.
         filled = np.where(state == 0, 1, state) if self.model.has_timetable else state
         imports = self._imports.array(self.system.bind(values, filled), runs)
         refuse(np.abs(imports).sum(axis=0) > 0, IMPORTED)
-        apart = ~np.eye(n, dtype=bool)
-        sound = F.min(initial=0) >= 0 >= V[apart].max(initial=0) and np.isfinite(F.sum() + V.sum())
-        for i, j in () if sound else dict.fromkeys([*self.F, *self.V]):
-            pair = f"{names[i]} from {names[j]}"
-            refuse(
-                ~np.isfinite(F[i, j] + V[i, j]), f"the flow into {pair} has no finite slope at 0"
-            )
-            refuse(F[i, j] < 0, f"new infections of {pair} are negative (condition A1)")
+        for i, j in () if _sound(F, V) else dict.fromkeys([*F, *V]):
+            pair, f, v = f"{names[i]} from {names[j]}", F.get((i, j), 0), V.get((i, j), 0)
+            refuse(~np.isfinite(f + v), f"the flow into {pair} has no finite slope at 0")
+            refuse(f < 0, f"new infections of {pair} are negative (condition A1)")
             if i != j:
-                wrong = V[i, j] > 1e-12 * F[i, j]
-                refuse(wrong, f"the transfer into {pair} is negative (condition A1)")
+                refuse(v > 1e-12 * f, f"the transfer into {pair} is negative (condition A1)")
 
         right = np.zeros((n, len(self.entry) + 1, runs))
         right[self.entry, range(len(self.entry))] = right[:, -1] = 1
-        stays = matrices.solve(V, right)
+        stays = matrices.solve(self._dense(V, runs), right)
         # V has the right signs, so its inverse is non-negative exactly if this column is positive.
         lasting = ~((stays[:, -1] > 0) & np.isfinite(stays[:, -1])).all(axis=0)
         refuse(
             lasting, f"{NEVER_CLEARS}: one has no way out, or a source of new cases is not counted"
         )
         K, stays = np.zeros((len(self.entry), len(self.entry), runs)), np.abs(stays[:, :-1])
-        for j in sorted({j for _, j in self.F}):
-            K += F[self.entry, j, None] * stays[j]
+        rows = dict(zip(self.entry, K, strict=True))
+        for i, j in sorted(F):
+            rows[i] += F[i, j] * stays[j]
         r0 = matrices.spectral_radius(K) if len(K) > 1 else K.sum(axis=(0, 1))
         r0[list(reasons)] = np.nan
         return r0
+
+
+def _sound(F: _Entries, V: _Entries) -> bool:
+    """Whether every entry is finite and has the right sign, in every run."""
+    least, total = np.float64(0), np.float64(0)
+    for x in (*F.values(), *(abs(x) if i == j else -x for (i, j), x in V.items())):
+        least, total = np.minimum(least, x), total + x
+    return bool(np.all(least >= 0) and np.isfinite(total).all())

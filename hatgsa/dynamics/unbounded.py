@@ -162,7 +162,7 @@ class Fates:
             gone[x] & alive & call.start[self._rows(x)].any(axis=0) for x, alive in lasting.items()
         ]
         by_names = defaultdict(list)
-        settled = np.isin(call.result.kind, [RESTS, *[CYCLES] * self._forced])
+        settled = (call.result.kind == RESTS) | (call.result.kind == CYCLES) & self._forced
         for run in np.flatnonzero(np.any(ended, axis=0) & settled).tolist():
             members = (
                 x
@@ -176,7 +176,7 @@ class Fates:
             self._follow(call, self.form(dropped, scaled - dropped, 1 / FAR), np.array(runs))
 
     def _rows(self, names: Names) -> np.ndarray:
-        return np.isin(self.names, list(names))
+        return np.array([name in names for name in self.system.states], dtype=bool)
 
     def _follow(
         self,
