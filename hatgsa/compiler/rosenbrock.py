@@ -20,7 +20,8 @@ A: tuple[tuple[float, ...], ...] = (
     (-7.502846399306121, 2.561846144803919, -11.627539656261098, -0.18268767659942256,
      0.030198172008377946),
 )
-A += ((*A[-1], 1.0), (*A[-1], 1.0, 1.0))  # each starts from the stage before plus its k
+CHAINED = len(A)  # from this row on, each point is the one before plus that stage's k
+A += ((*A[-1], 1.0), (*A[-1], 1.0, 1.0))
 C = (
     (-14.155112264123755,),
     (-17.97296035885952, -2.859693295451294),

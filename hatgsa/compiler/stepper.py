@@ -150,9 +150,14 @@ class Stepper:
             equations.store(equations.solve(right), stages.part(stage * n, n))
 
         solve(0, f, rosenbrock.GAMMA)
-        last = code.reserve(n)
+        bases = code.reserve(2 * n)  # the state, and the latest point
+        equations.store(self.start, bases.part(0, n))
+        last = bases.part(n, n)
         with code.count(0, rosenbrock.STAGES - 1) as i:
-            point = equations.weighed(equations.load(self.field["y"]), stages, i + 1, partial(a, i))
+            chained = (i - rosenbrock.CHAINED + 1).at_least(0).at_most(1)
+            base, skip = equations.load(bases.part(chained * n, n)), chained * i
+            rows = stages.part(skip * n)
+            point = equations.weighed(base, rows, i + 1 - skip, lambda j: a(i, j + skip))
             equations.store(point, last)
             rates = equations.rates(point, self.field["t"][0] + share(i) * h)
             right = equations.weighed(
