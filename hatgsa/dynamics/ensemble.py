@@ -133,6 +133,13 @@ class Engine:
         invade = partial(self.next_generation.evaluate, effort="quick" if quick else "usual")
         return self.each(lambda part, count: invade(part, count).r0, values, runs, n_jobs)
 
+    def disease_free(self, values: Values, runs: int) -> dict[str, np.ndarray]:
+        """Further values, with which a `quick` R0 need not find the disease-free state again."""
+        parts = self._map(
+            lambda x, rows: self.next_generation.settled(x, rows.stop - rows.start), values, runs, 1
+        )
+        return {name: np.concatenate([x[name] for x in parts]) for name in parts[0]}
+
     def r_start(self, values: Values, runs: int) -> np.ndarray:
         def work(part: Values, count: int) -> np.ndarray:
             return self.next_generation.r_start(part, self.starts(part, count)[0])

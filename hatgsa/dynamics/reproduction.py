@@ -63,6 +63,7 @@ class NextGeneration:
         self.outset = self._moved(cured)
         self._cured = Program(self._moved(cured, list(map(symbol, model.compartments))))
         self._start, self._outset = Program(self.start), Program(self.outset)
+        self._settled = ["#at start", "#unsettled", *(f"#free {x}" for x in model.uninfected)]
 
         new = [model.new_infections.get(name, ZERO) for name in model.infected]
         other = [f - model.rates[name] for f, name in zip(new, model.infected, strict=True)]
@@ -96,6 +97,12 @@ class NextGeneration:
         return [start[name] for name in self.model.uninfected]
 
     @cached_property
+    def of_infection_alone(self) -> set[str]:
+        """Parameters that leave the disease-free state as it is. None is taken to, with time."""
+        others = names_in(*self.system.formulas, *self.start, *self.outset)
+        return set() if self.model.timed else set(self.model.parameters) - others
+
+    @cached_property
     def raisers(self) -> set[str]:
         """Parameters that are only plain factors of entries of F, such as a contact rate.
 
@@ -103,9 +110,8 @@ class NextGeneration:
         """
         if self.model.timed:
             return set()
-        others = names_in(*self.system.formulas, *self.start, *self.outset)
-        others |= names_in(*chain(*chain(*expand(list(self.V.values())))))  # F cancels out of V
-        found = names_in(*self.F.values()) & set(self.model.parameters) - others
+        others = names_in(*chain(*chain(*expand(list(self.V.values())))))  # F cancels out of V
+        found = names_in(*self.F.values()) & self.of_infection_alone - others
         for terms in expand(list(self.F.values())):
             used = names_in(*chain(*terms))
             inside = names_in(*(x for x in chain(*terms) if x.op != "symbol"))
@@ -127,41 +133,58 @@ class NextGeneration:
         A `quick` effort gives up early, for scans of extreme values. An `exact` one is for the
         baseline.
         """
-        model, quick = self.model, effort == "quick"
+        model = self.model
         if model.timed:
             values = model.timeline.regime(values, *(() if after is None else (after, AFTER)))
-        state = start = self._start.array(values, runs)
-        at_start, reasons = np.zeros(runs, dtype=bool), dict[int, str]()
         if not model.infected:
-            nothing = np.full(start.shape, np.nan), np.full(runs, np.nan)
-            return Invasion(*nothing, reasons, at_start, values, at_start)
-        if len(start):
-            tiers = tuple(tier.shortened() if quick else tier for tier in (LOOSE, FIRM, TIGHT))
-            fate, _ = self.fates.settle(
-                values,
-                start,
-                (TIGHT,) if effort == "exact" and self.floquet else tiers,
-                may_be_at_rest=True,
-                fallback=not quick,
-                at_phase=True,
-            )
-            state, at_start = np.where(fate.kind == RESTS, fate.state, np.nan), fate.kind == CYCLES
-            if model.timeline.period:
-                at_start |= fate.period > 1.5 * Program([model.timeline.period])(values)[0]
-            if growing := [run for run, why in fate.reasons.items() if why.endswith(GROWS)]:
-                some, everyone = np.array(growing), frozenset(model.uninfected)
-                at_start[some] = ~self.fates.explodes(everyone, take(values, some), start[:, some])
-            if at_start.any():
-                state = np.where(at_start, self._outset.array(values, runs), state)
-            unsettled = "there is no stable disease-free state (condition A5): without infection, "
-            reasons = {
-                run: unsettled * (not _OF_THE_TIMELINE.search(why)) + why
-                for run, why in fate.reasons.items()
-                if not at_start[run]
-            }
+            nothing = np.full((len(model.uninfected), runs), np.nan), np.full(runs, np.nan)
+            return Invasion(*nothing, {}, nowhere := np.zeros(runs, dtype=bool), values, nowhere)
+        state, at_start, reasons = self._disease_free(values, runs, effort)
         reasons |= timeline_faults(model.timeline, values, runs)
         r0, periodic = self._number(values, state, ~at_start, reasons, effort)
         return Invasion(state, r0, reasons, at_start, values, periodic)
+
+    def settled(self, values: Values, runs: int) -> dict[str, np.ndarray]:
+        """The disease-free state as further values, which `evaluate` then takes as found."""
+        state, at_start, reasons = self._disease_free(values, runs, "quick")
+        failed = np.isin(np.arange(runs), list(reasons))
+        return dict(zip(self._settled, (at_start, failed, *state), strict=True))
+
+    def _disease_free(
+        self, values: Values, runs: int, effort: str
+    ) -> tuple[np.ndarray, np.ndarray, dict[int, str]]:
+        """The state, where it is that at the start, and why any run has none."""
+        if self._settled[0] in values:
+            at_start, failed, *rows = (values[name] for name in self._settled)
+            reasons = dict.fromkeys(np.flatnonzero(failed).tolist(), "")
+            return np.reshape(rows, (len(rows), runs)), at_start, reasons
+        model, quick = self.model, effort == "quick"
+        if not len(start := self._start.array(values, runs)):
+            return start, np.zeros(runs, dtype=bool), {}
+        tiers = tuple(tier.shortened() if quick else tier for tier in (LOOSE, FIRM, TIGHT))
+        fate, _ = self.fates.settle(
+            values,
+            start,
+            (TIGHT,) if effort == "exact" and self.floquet else tiers,
+            may_be_at_rest=True,
+            fallback=not quick,
+            at_phase=True,
+        )
+        state, at_start = np.where(fate.kind == RESTS, fate.state, np.nan), fate.kind == CYCLES
+        if model.timeline.period:
+            at_start |= fate.period > 1.5 * Program([model.timeline.period])(values)[0]
+        if growing := [run for run, why in fate.reasons.items() if why.endswith(GROWS)]:
+            some, everyone = np.array(growing), frozenset(model.uninfected)
+            at_start[some] = ~self.fates.explodes(everyone, take(values, some), start[:, some])
+        if at_start.any():
+            state = np.where(at_start, self._outset.array(values, runs), state)
+        unsettled = "there is no stable disease-free state (condition A5): without infection, "
+        reasons = {
+            run: unsettled * (not _OF_THE_TIMELINE.search(why)) + why
+            for run, why in fate.reasons.items()
+            if not at_start[run]
+        }
+        return state, at_start, reasons
 
     def r_start(self, values: Values, start: np.ndarray, effort: str = "usual") -> np.ndarray:
         """The reproduction number at that state, with only the infected moved back."""

@@ -1,6 +1,7 @@
 """How far one parameter must move to bring R0 to 1."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import cache
 from itertools import compress
 
 import numpy as np
@@ -13,6 +14,7 @@ from hatgsa.model.parameter import Parameter
 SHARE = 0.95
 _FARTHEST = 28.0  # as a logarithm: a factor of about 1e12
 _FEW = 8  # runs that are enough to rule a change out
+_SOME = 256  # and to show that it is worth following up
 _NOT_ENOUGH = np.nan, np.nan, np.nan, "no change within its domain is enough"
 
 
@@ -60,9 +62,12 @@ def nearest_thresholds(engine: Engine, r0: float) -> pd.DataFrame:
             brackets.append((i, values[max(first - 1, 0)], values[first]))
     owner, near, far = np.array(brackets).reshape(-1, 3).T
     owner = owner.astype(int)
-    for _ in range(52):
-        past = crossed(owner, middle := (near + far) / 2)[0]
-        near, far = np.where(past, near, middle), np.where(past, middle, far)
+    each = np.arange(len(owner))
+    for _ in range(13):  # in sixteenths, as a call costs more than its few runs
+        cuts = np.linspace(near, far, 17, axis=1)
+        past = crossed(np.repeat(owner, 15), cuts[:, 1:-1].ravel())[0].reshape(-1, 15)
+        first = np.c_[past, np.ones(len(past), dtype=bool)].argmax(axis=1)
+        near, far = cuts[each, first], cuts[each, first + 1]
     genuine = np.abs(crossed(owner, far)[1] - 1) < 1e-6
 
     baseline = np.array([parameter.value for parameter in parameters.values()])
@@ -88,7 +93,8 @@ def elimination(
     """
     rows, names = [], list(names)
     already = float(np.mean(r0 < 1))
-    hopeless = _hopeless(engine, samples, min(_FEW, len(r0)), names)
+    hopeless = () if already >= SHARE else _hopeless(engine, samples, min(_FEW, len(r0)), names)
+    settled = cache(lambda: {**samples, **engine.disease_free(samples, len(r0))})
     for name in names:
         if already >= SHARE:
             rows.append(
@@ -97,7 +103,7 @@ def elimination(
         elif name in hopeless:
             rows.append((name, *_NOT_ENOUGH))
         else:
-            rows.append((name, *_Search(engine, samples, len(r0), name).least_change()))
+            rows.append((name, *_Search(engine, samples, len(r0), name, settled).least_change()))
     return pd.DataFrame(rows, columns=["parameter", "change", "value", "share_below_1", "note"])
 
 
@@ -123,7 +129,11 @@ def _hopeless(engine: Engine, samples: Values, runs: int, names: list[str]) -> s
 class _Search:
     """Positions are logarithms of a factor, or of the value itself for a parameter fixed at 0."""
 
-    def __init__(self, engine: Engine, samples: Values, runs: int, name: str) -> None:
+    def __init__(
+        self, engine: Engine, samples: Values, runs: int, name: str, settled: Callable[[], Values]
+    ) -> None:
+        """`settled` gives the samples with their disease-free states, which searches share."""
+        self.settled = settled
         self.engine, self.samples, self.runs, self.name = engine, samples, runs, name
         self.parameter = engine.model.parameters[name]
         self.from_zero = name not in samples and self.parameter.value == 0
@@ -132,6 +142,8 @@ class _Search:
     def r0(self, positions: np.ndarray, runs: int | np.ndarray) -> np.ndarray:
         """R0 of the first `runs` runs, or of those listed, at each position; high if undefined."""
         runs = len(rows := np.arange(runs) if isinstance(runs, int) else runs)
+        if runs > _SOME and self.name in self.engine.next_generation.of_infection_alone:
+            self.samples = self.settled()
         values = take(self.samples, np.tile(rows, len(positions)))
         unit = 1.0 if self.from_zero else values.get(self.name, self.parameter.value)
         moved = np.clip(unit * np.repeat(np.exp(positions), runs), *self.parameter.domain)
@@ -181,7 +193,9 @@ class _Search:
         # Small samples rule out the positions that fall short of 95% by far more than chance.
         hopeful = np.mean(self.r0(positions[1:], min(_FEW, self.runs)) < 1, axis=1) >= 0.5
         for place in np.flatnonzero(hopeful) + 1:
-            trials = ((min(runs, self.runs), share) for runs, share in ((256, 0.88), (2048, 0.93)))
+            trials = (
+                (min(runs, self.runs), share) for runs, share in ((_SOME, 0.88), (2048, 0.93))
+            )
             likely = all(
                 np.mean(self.r0(positions[[place]], n) < 1) >= share for n, share in trials
             )
