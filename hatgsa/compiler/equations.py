@@ -31,6 +31,8 @@ class _Symbols(dict):
 
 
 class Unrolled:
+    abreast = 1  # how many systems are best solved at once
+
     def __init__(self, code: Code, layout: Layout, field: Mapping[str, Memory], hot: bool) -> None:
         self.code, self.layout, self.field, self._hot = code, layout, field, hot
         self._prepare()
@@ -96,9 +98,15 @@ class Unrolled:
     def solve(self, right: Vector) -> Vector:
         return self._lu.solve(right)
 
+    def solve_abreast(self, rights: Sequence[Vector]) -> list[Vector]:
+        """For `abreast` right sides. The results hold only until the next."""
+        return list(map(self.solve, rights))
+
 
 class Looped(Unrolled):
     """What `rates` gives holds only until they are called again."""
+
+    abreast = 4
 
     def _prepare(self) -> None:
         code, layout = self.code, self.layout
@@ -187,6 +195,9 @@ class Looped(Unrolled):
 
     def solve(self, right: Vector) -> Vector:
         return [Column.of(self._tabled.solve(right[0]).store(self.code.reserve(self._size)))]
+
+    def solve_abreast(self, rights: Sequence[Vector]) -> list[Vector]:
+        return [[x] for x in self._tabled.solve_abreast([right[0] for right in rights])]
 
 
 def equations_in(code: Code, layout: Layout, field: Mapping[str, Memory], hot: bool) -> Unrolled:

@@ -110,6 +110,9 @@ class Squaring:
         self.power, self.copy = (code.reserve((n + self.rows) * self.width) for _ in range(2))
         self.norm = code.reserve(1)
 
+    def row(self, i: Value) -> Memory:
+        return self.power.part(i * self.width, self.n)
+
     def load(self, entry: Callable[[Value, int], Value]) -> None:
         self.norm[0] = 0
         with self.code.count(0, self.n) as i:

@@ -148,7 +148,7 @@ class _Polish:
         @contextmanager
         def each_column() -> Iterator[tuple[Value, Memory]]:
             with code.count(0, n) as j:
-                yield j, product.power.part(j * product.width, n)
+                yield j, product.row(j)
 
         with each_column() as (j, x):
             for i in code.indices(n):
@@ -163,10 +163,15 @@ class _Polish:
             sound = self._most(lambda i: abs(self.work[i])) * shift[0] < 1 / _LEAST_PIVOT
             verdict[0] = sound.select(verdict[0], -1)
             twice, shift[0] = 2 * shift[0], shift[0] * ratio * ratio
-            with each_column() as (_, x):
-                before = equations.load(x)
-                pairs = zip(equations.solve(before), before, strict=True)
-                equations.store([solved * twice - own for solved, own in pairs], x)
+            with code.count(0, n, equations.abreast) as j:  # the last may be spare rows, all 0
+                some = [product.row(j + k) for k in range(equations.abreast)]
+                befores = list(map(equations.load, some))
+                for x, before, after in zip(
+                    some, befores, equations.solve_abreast(befores), strict=True
+                ):
+                    equations.store(
+                        [y * twice - own for y, own in zip(after, before, strict=True)], x
+                    )
         with each_column() as (_, x):
             self._conserve(x)
             for i in code.indices(n):
@@ -185,7 +190,7 @@ class _Polish:
         code, n, x, image = self.code, self.n, self.first, self.work
 
         def row_sum(i: Value, weight: Callable[[Value], Value | float]) -> Value:
-            row = matrix.power.part(i * matrix.width)
+            row = matrix.row(i)
             return code.fold(
                 (0, n, 1), [code.number(0)], lambda j, sums: [abs(row[j]) * weight(j) + sums[0]]
             )[0]

@@ -153,6 +153,31 @@ class TabledLU:
         self._solve()
         return Column.of(self.x)
 
+    def solve_abreast(self, rights: Sequence[Column]) -> list[Column]:
+        """Several at once, which reads the matrix and its tables once for all."""
+        code, a, width = self.code, self.matrix, len(rights)
+        x = code.reserve(self.size * width)
+
+        def reduce_row(i: Value, span: tuple[Value, Value], scale: Value | None = None) -> None:
+            def onward(entry: Value, sums: Sequence[Value]) -> list[Value]:
+                factor, other = a[entry], x.part(self.column(entry) * width, width)
+                return [s - factor * y for s, y in zip(sums, other, strict=True)]
+
+            own = x.part(i * width, width)
+            sums = code.fold((*span, 1), list(own), onward)
+            own.write(sums if scale is None else (s * scale for s in sums))
+
+        with code.count(0, self.own) as i:
+            x.part(i * width).write(right.at(i) for right in rights)
+        with code.count(self.own * width, x.length) as i:
+            x[i] = 0
+        with code.count(0, self.size) as turn:
+            reduce_row(i := self.pivot(turn), (self.start(turn), self.diagonal(i)))
+        with code.count(0, self.size) as back:
+            middle = self.diagonal(i := self.pivot(self.size - 1 - back))
+            reduce_row(i, (middle + 1, self.end(i)), a[middle])
+        return [Column(partial(lambda k, i: x[i * width + k], k)) for k in range(width)]
+
     def _write_factor(self) -> None:
         """Each row is spread out in `x`, reduced by the rows before it, and put back."""
         code, a, x, column = self.code, self.matrix, self.x, self.column
