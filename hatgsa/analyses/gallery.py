@@ -12,6 +12,7 @@ from hatgsa.analyses import registry
 from hatgsa.analyses.given import Given
 from hatgsa.analyses.views import Drawings, Drawn
 from hatgsa.report import canvas
+from hatgsa.report.figure_files import render
 
 
 def all_drawings(settings: Drawn, given: Given) -> Drawings:
@@ -39,4 +40,4 @@ def draw_all(settings: Drawn, given: Given) -> dict[str, bytes]:
 def draw_one(drawing: Callable[[], Figure | None], dpi: int) -> dict[str, bytes]:
     with canvas.house_style():
         figure = drawing()
-        return {} if figure is None else canvas.render(figure, dpi)
+        return {} if figure is None else render(figure, dpi)

@@ -13,7 +13,7 @@ import numpy as np
 
 from hatgsa.compiler.code import Code
 from hatgsa.compiler.columns import Column
-from hatgsa.compiler.lanes import Value
+from hatgsa.compiler.lanes import Value, add_up
 
 Place = tuple[int, int]
 Line = tuple[int, list[int], list[int]]
@@ -67,7 +67,10 @@ def _factor_line(a: Any, line: Line, rights: Mapping[int, list[int]]) -> int:
 
 def _solve_line(a: Any, x: Any, k: int, columns: Sequence[int], back: bool) -> int:
     value = x[k] * a[k, k] if back else x[k]
-    for j in columns:
+    early = columns[:-1] if len(columns) > 8 else []  # in three sums, which need not wait in turn
+    for part in filter(None, (early[first::3] for first in range(3))):
+        value = value - add_up(a[k, j] * x[j] for j in part)
+    for j in columns[len(early) :]:
         value = value - a[k, j] * x[j]
     x[k] = value
     return 1 + len(columns)

@@ -30,7 +30,8 @@ def threads(plan: Plan, job: JobName) -> int:
 
     A job of two waits until two cores are free, so it must outweigh those that could run beside it.
     """
-    if not (plan.steps[job.step].parallel and seconds(plan, job) > 8):
+    least = 4 if job.step == "figures" else 8  # little is left to run beside those
+    if not (plan.steps[job.step].parallel and seconds(plan, job) > least):
         return 1
     others = plan.parts(JobName(job.step)) if job.work else plan.jobs(job.step)
     early = [

@@ -12,6 +12,7 @@ from matplotlib.image import imread
 from scipy.ndimage import distance_transform_edt
 
 from hatgsa.report import canvas
+from hatgsa.report.figure_files import render
 from hatgsa.report.lettering import Pixels
 
 PLACE = (0.25, 0.25, 0.7, 0.7)
@@ -55,7 +56,7 @@ def test_the_text_of_a_pdf_stays_text_and_tells_close_ticks_apart():
         figure, ax = canvas.single(6, 3)
         ax.set(xlim=(1, 1.00002), xlabel="cost in $ or $_2")
         ax.set_xticks([1, 1.00001, 1.00002])
-        pdf = canvas.render(figure, 100)["pdf"]
+        pdf = render(figure, 100)["pdf"]
     text = subprocess.run(["pdftotext", "-", "-"], input=pdf, capture_output=True).stdout.decode()
     assert all(part in text for part in ("cost in $ or $_2", "1.00001", "1.00002"))
 
@@ -64,7 +65,7 @@ def test_a_png_reads_back_as_the_pixels_that_were_drawn():
     with canvas.house_style():
         figure, ax = canvas.single(3.01, 2)
         canvas.bars(ax, [0, 1], [0.5, -1], 0.8, [canvas.BLUE, canvas.ORANGE])
-        read = imread(io.BytesIO(canvas.render(figure, 100)["png"]))
+        read = imread(io.BytesIO(render(figure, 100)["png"]))
     colours = set(map(tuple, np.rint(255 * read).astype(int).reshape(-1, 3).tolist()))
     assert read.shape == (200, 301, 3)
     assert colours > {(0x00, 0x72, 0xB2), (0xD5, 0x5E, 0x00), (255, 255, 255)}

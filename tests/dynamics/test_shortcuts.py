@@ -1,0 +1,31 @@
+"""Work that is left out must change no number."""
+
+import numpy as np
+import pytest
+from support import SIR
+
+from hatgsa.algebra.expression import symbol
+from hatgsa.algebra.system import System
+from hatgsa.dynamics.ensemble import Engine
+from hatgsa.model.build import read_model
+
+
+def test_an_empty_compartment_takes_its_size_from_the_first_flow_that_reaches_it():
+    """A chain a -> b -> c, and d, which nothing enters. In the second run the chain is cut."""
+    a, b, c, d, k = map(symbol, "abcdk")
+    system = System({"c": k * b, "b": a - k * b, "a": -a, "d": -(c * d)})
+    start = np.array([[0.0, 0], [0, 0], [8, 8], [0, 0]])
+    sizes = system.sizes({"k": np.array([0.5, 0])}, start, fastest=np.full(2, 2.0))
+    assert sizes.tolist() == [[1, 0], [4, 4], [8, 8], [0, 0]]
+
+
+def test_r0_from_disease_free_states_that_were_found_before(write):
+    """R0 is beta / (gamma + mu), unless births of b·S² make the uninfected explode."""
+    text = SIR.replace("-> S: mu * N", "-> S: 1 + b * S^2").replace(
+        "  mu: 0.01", "  mu: 0.01\n  b: 1e-6"
+    )
+    engine, b = Engine(read_model(write(text))), np.array([1e-6, 5e-6, 1e-3])
+    assert engine.next_generation.of_infection_alone == {"beta", "gamma"}
+    known = engine.disease_free({"b": b}, 3)
+    found = engine.r0(known | {"b": b, "beta": np.full(3, 0.22)}, 3, quick=True)
+    assert found == pytest.approx([2, 2, np.nan], nan_ok=True)
