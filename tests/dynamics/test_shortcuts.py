@@ -20,12 +20,13 @@ def test_an_empty_compartment_takes_its_size_from_the_first_flow_that_reaches_it
 
 
 def test_r0_from_disease_free_states_that_were_found_before(write):
-    """R0 is beta / (gamma + mu), unless births of b·S² make the uninfected explode."""
+    """S is the lower root of 1 + b·S² − mu·S, and where there is none it explodes."""
     text = SIR.replace("-> S: mu * N", "-> S: 1 + b * S^2").replace(
         "  mu: 0.01", "  mu: 0.01\n  b: 1e-6"
     )
     engine, b = Engine(read_model(write(text))), np.array([1e-6, 5e-6, 1e-3])
-    assert engine.next_generation.of_infection_alone == {"beta", "gamma"}
+    assert engine.next_generation.of_infection_alone == {"beta", "gamma", "N"}
     known = engine.disease_free({"b": b}, 3)
     found = engine.r0(known | {"b": b, "beta": np.full(3, 0.22)}, 3, quick=True)
-    assert found == pytest.approx([2, 2, np.nan], nan_ok=True)
+    free = 2 / (0.01 + np.sqrt(1e-4 - 4 * b[:2]))
+    assert found == pytest.approx([*(0.22 * free / 1000 / 0.11), np.nan], nan_ok=True)
