@@ -69,7 +69,7 @@ class Batch:
         self.slowest, self.fastest = system.paces(values, start)
         self.sizes = system.sizes(values, start, self.fastest)
         self["y"], self.table = start, np.zeros(1)
-        seeds = [sum(start[group]) for group in system.groups]
+        seeds = [sum(start[i] for i in group) for group in system.groups]
         for g, group in enumerate(system.groups if system.timed else ()):
             # Those who arrive later need a scale too.
             seeds[g] = np.where(seeds[g] > 0, seeds[g], 1e-6 * fill_sizes(self.sizes).min(axis=0))
@@ -81,8 +81,11 @@ class Batch:
             self.rewind()
         self["h"] = accuracy.rtol**0.2 / self.fastest
         self["rtol"] = accuracy.rtol
-        self["constants"] = integrator.layout.constants.array(values, runs)
-        self["floor"] = accuracy.floor * fill_sizes(self.sizes)
+        for row, constant in zip(
+            self["constants"], integrator.layout.constants(values), strict=True
+        ):
+            row[:] = constant
+        np.multiply(accuracy.floor, fill_sizes(self.sizes), out=self["floor"])
         # An adjoint grows as large as the trough of its compartment is deep.
         self["ceiling"] = 1e250 if system.signed else 1e30 * self.sizes.max(axis=0) + 1e30
         for g, (group, seed) in enumerate(zip(system.groups, seeds, strict=True)):
@@ -150,10 +153,14 @@ class Batch:
 
     def floors(self) -> np.ndarray:
         """The level below which each compartment's error is no longer relative."""
-        shrink = np.ones(self.start.shape)
+        shrink: dict[int, np.ndarray] = {}
         for group, per_seed in zip(self.system.groups, self["per_seed"], strict=True):
-            shrink[group] = np.minimum(sum(self["y"][group]) * per_seed, shrink[group])
-        return self["floor"] * shrink + 1e-290
+            share = np.minimum(sum(self["y"][i] for i in group) * per_seed, 1)
+            shrink |= {i: np.minimum(share, shrink[i]) if i in shrink else share for i in group}
+        floors = self["floor"].copy()
+        for i, share in shrink.items():
+            floors[i] *= share
+        return np.add(floors, 1e-290, out=floors)
 
 
 def fill_sizes(sizes: np.ndarray) -> np.ndarray:

@@ -56,7 +56,9 @@ def examine(
         verdict[runs] = _by_eigenvalues(system, *part, near, matrix, thorough)
     if system.signed:  # else rounding error in what should be 0 would be given indices
         polished = polished * (np.abs(polished) > 1e-13 * approach.sizes)
-    return verdict, np.where(verdict == STABLE, polished, state)
+    others = np.flatnonzero(verdict != STABLE)
+    polished[:, others] = state[:, others]
+    return verdict, polished
 
 
 def _by_kernel(
@@ -69,8 +71,8 @@ def _by_kernel(
     constants = approach.constants
     if constants is None:
         constants = polisher.layout.constants.array(approach.values, runs)
-    role = empty.astype(float)
-    role[approach.absent | system.tallies[:, None]] = polish.LOOSE
+    loose = approach.absent | system.tallies[:, None]
+    role = np.maximum(empty, np.int8(polish.LOOSE) * loose).astype(float)
     given = constants, state, approach.start, _units(system, approach, state), role
     found = matrices.call(polisher.kernel, (n + 1, runs), *given)
     return found[:n], (found[n] > 0) & _within(system, approach, state, found[:n], reach)
@@ -79,8 +81,11 @@ def _by_kernel(
 def _within(
     system: System, approach: Approach, state: np.ndarray, root: np.ndarray, reach: float
 ) -> np.ndarray:
-    near = np.abs(root - state) <= reach * np.abs(approach.state) + approach.floors
-    return (near if system.signed else near & (root >= 0)).all(axis=0)
+    gap, allowed = root - state, np.abs(approach.state)
+    allowed *= reach
+    allowed += approach.floors
+    near: np.ndarray = (np.abs(gap, out=gap) <= allowed).all(axis=0)
+    return near if system.signed else near & (root.min(axis=0) >= 0)
 
 
 def _units(system: System, approach: Approach, state: np.ndarray) -> np.ndarray:

@@ -186,8 +186,9 @@ class Settler:
         elapsed, swung = np.zeros((2, len(result.kind)))
         batch["calm"] = tier.calm
         for stretch in range(tier.stretches):
-            before = batch["y"].copy()
-            batch["lowest"], batch["highest"], batch["t"], batch["returns"] = before, before, 0, 0
+            batch["t"] = batch["returns"] = 0
+            if tier.thorough:
+                batch["lowest"] = batch["highest"] = before = batch["y"].copy()
             batch["earliest"] = np.maximum(1 / batch.slowest, 10 * elapsed[batch.runs])
             smooth[batch.runs] = self._advance(batch, tier.steps << stretch, smooth[batch.runs])
             elapsed[batch.runs] += batch["t"][0]
