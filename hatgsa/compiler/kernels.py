@@ -2,7 +2,6 @@
 
 from functools import reduce
 from itertools import chain
-from operator import and_
 
 from hatgsa.algebra.system import System
 from hatgsa.compiler import rosenbrock
@@ -71,9 +70,12 @@ def _settling(stepper: Stepper) -> Code:
             for i in group:  # in a trough, only the direction matters
                 falling = (stepper.shift[i] < 0).select(0, 1)
                 changes[i] = stepper.hidden[g].select(falling, changes[i])
-        calm = reduce(Value.at_least, changes) <= field["calm"][0]
-        late = (stepper.h > 0.3 * t) & (t + stepper.h > 1.3 * field["earliest"][0])
-        stepper.advance(reduce(and_, (accepted, calm, late)), [field["error"]])
+        change, long = reduce(Value.at_least, changes), accepted & (stepper.h > 0.3 * t)
+        # What a long step has hardly moved can try a far longer one, which is judged like any.
+        idle = long & (change <= 3 * field["rtol"][0])
+        stepper.factor = idle.select(25, stepper.factor)
+        late = t + stepper.h > 1.3 * field["earliest"][0]
+        stepper.advance(long & late & (change <= field["calm"][0]), [field["error"]])
     return stepper.code
 
 
