@@ -15,6 +15,7 @@ from hatgsa.compiler.lanes import LANES, VECTOR, Value, add_up
 from hatgsa.compiler.native import Kernel, load_kernel
 
 _EXACT = 56  # squarings after which ‖M^k‖^(1/k) is the spectral radius, to rounding
+_BALANCINGS = 4  # of a matrix with very unequal entries, before LAPACK is asked
 _ROWS, _COLUMNS = 3, 3  # of the entries of a product that are summed side by side, in registers
 
 
@@ -25,14 +26,29 @@ def solve(matrix: np.ndarray, right: np.ndarray) -> np.ndarray:
 
 def spectral_radius(matrix: np.ndarray) -> np.ndarray:
     """Of non-negative matrices, by Gelfand's formula. Nothing cancels, so it is exact."""
-    radius = call(_kernel(_write_radius, len(matrix)), matrix.shape[2:], matrix)
-    # Products of very unequal entries underflow, unless the matrix is balanced, as LAPACK does.
+    kernel = _kernel(_write_radius, len(matrix))
+    radius = call(kernel, matrix.shape[2:], matrix)
+    runs, even = np.arange(len(radius)), matrix
+    for _ in range(_BALANCINGS):
+        if not len(left := _underflowing(even, radius[runs])):
+            return radius
+        runs, even = runs[left], even[..., left]
+        rows, columns = (even.max(axis=axis) for axis in (1, 0))
+        # A similarity by powers of 2 rounds nothing, and this one cannot overflow.
+        powers = (np.frexp(rows)[1] - np.frexp(columns)[1]) // 2
+        even = np.ldexp(even, powers - powers[:, None])
+        radius[runs] = call(kernel, runs.shape, even)
+    left = _underflowing(even, radius[runs])
+    radius[runs[left]] = np.abs(np.linalg.eigvals(np.moveaxis(even[..., left], 2, 0))).max(axis=1)
+    return radius
+
+
+def _underflowing(matrix: np.ndarray, radius: np.ndarray) -> np.ndarray:
+    """The runs whose entries are so unequal that their products may have been lost."""
     largest = matrix.max(axis=(0, 1))
     runs = np.flatnonzero(~(radius > 1e-30 * largest) & np.isfinite(largest))
     some = matrix[..., runs]
-    if len(runs := runs[((some > 0) & (some < 1e-30 * largest[runs])).any(axis=(0, 1))]):
-        radius[runs] = np.abs(np.linalg.eigvals(np.moveaxis(matrix[..., runs], 2, 0))).max(axis=1)
-    return radius
+    return runs[((some > 0) & (some < 1e-30 * largest[runs])).any(axis=(0, 1))]
 
 
 def call(kernel: Kernel, shape: tuple[int, ...], *arrays: np.ndarray) -> np.ndarray:
