@@ -49,7 +49,11 @@ def tune(prepare: Callable[[], Any], exact: np.ndarray) -> tuple[Callable[[], An
 
 
 def compare(
-    title: str, exact: np.ndarray, ours: Callable[[], Any], others: dict[str, Callable[[], Any]]
+    title: str,
+    exact: np.ndarray,
+    ours: Callable[[], Any],
+    others: dict[str, Callable[[], Any]],
+    rounds: int = 5,
 ) -> None:
     print(f"\n{title}\n  {'':24}{'µs a run':>10}{'error':>10}{'compile s':>11}{'ratio':>8}")
     tuned = {}
@@ -58,7 +62,7 @@ def compare(
             tuned[name] = tune(prepare, exact)
         except ImportError as missing:
             print(f"  {name:24}skipped: {missing.name} is not installed")
-    times = 1e6 / RUNS * in_turns([work for work, _, _ in tuned.values()], 5)
+    times = 1e6 / RUNS * in_turns([work for work, _, _ in tuned.values()], rounds)
     for (name, (_, error, setup)), each in zip(tuned.items(), times, strict=True):
         print(
             f"  {name:24}{each:10.1f}{error:10.0e}{setup:11.1f}{each / times[0]:7.1f}×", flush=True
@@ -101,6 +105,7 @@ def main() -> None:
         _readings(case, peers.scipy_lsoda(case, CHECKED)(TO_REST, 1e-12)),
         lambda: lambda _: model.evaluate(case.samples).iloc[:, :4].to_numpy(),
         {"numbalsoda LSODA": to_rest},
+        rounds=20,  # they are short, so a busy spell can outlast a few
     )
     for name, (loaded, _) in loading.items():
         each = problem(name, RUNS)

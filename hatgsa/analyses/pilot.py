@@ -20,7 +20,9 @@ class Pilot:
 
     runs = sum(_SIZES)
 
-    def __init__(self, engine: Engine) -> None:
+    def __init__(self, engine: Engine, brief: bool = False) -> None:
+        """A `brief` one may miss rare slow runs, which matters only under a time limit."""
+        self._later = _SECONDS[1] / (5 if brief else 1)
         self.engine, varied = engine, engine.model.varied_parameters
         self.samples = draw(varied, np.random.default_rng(0).random((self.runs, len(varied))))
         self._overheads: dict[object, float] = {}
@@ -40,7 +42,7 @@ class Pilot:
         for size in _SIZES:
             work(take(samples or self.samples, slice(runs, runs + size)), size)
             seconds = time.process_time() - started
-            allowed = max(_SECONDS[runs > 0], min(4 * overhead, _SECONDS[0] / 2))
+            allowed = max(self._later if runs else _SECONDS[0], min(4 * overhead, _SECONDS[0] / 2))
             runs += size
             if seconds > allowed or size >= most:
                 break

@@ -52,7 +52,11 @@ def _plan_and_run(
     from hatgsa.jobs.workspace import checked_plans, request
     from hatgsa.model.build import find_model
 
-    plans = checked_plans(source, out)
+    elsewhere = slurm or any(
+        flag.startswith(("--profile", "--executor", "--workflow-profile")) for flag in flags
+    )
+    local = not elsewhere and "SNAKEMAKE_PROFILE" not in os.environ
+    plans = checked_plans(source, out, cores=(cores or os.cpu_count() or 1) if local else 0)
     address = server.start(environment, fork=True)
     (own := out.absolute() / _OWN).mkdir(parents=True, exist_ok=True)
 
@@ -60,9 +64,6 @@ def _plan_and_run(
     command += ["--configfile", str(own / "request.json"), "--directory", str(out.absolute())]
     if slurm:
         command += ["--profile", str(workflow_folder() / "workflow/profiles/slurm")]
-    elsewhere = slurm or any(
-        flag.startswith(("--profile", "--executor", "--workflow-profile")) for flag in flags
-    )
     if cores or not elsewhere:
         command += ["--cores", str(cores or "all")]
     # Our own lock ends with its process, so unlike Snakemake's it never needs unlocking by hand.

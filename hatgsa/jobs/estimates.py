@@ -21,6 +21,7 @@ class Load:
     values: int
     runs: int
     waits: bool = False
+    cores: int = 0  # of the machine, if all the jobs are known to run on this one
 
 
 @dataclass(frozen=True)
@@ -36,12 +37,14 @@ Estimates = dict[str, Estimate]
 BY_STUDY = TypeAdapter(dict[str, Estimates])
 
 
-def measure(study: Study, pilot: "Pilot", works: bool = True) -> Estimates:
+def measure(study: Study, pilot: "Pilot", works: bool = True, cores: int = 0) -> Estimates:
     """Without `works`, only the ensembles are timed."""
     found, model = {}, study.model
     for name, step in steps_of(study).items():
         cost, own = step.cost(study, pilot), step.works(step.settings_for(study)) if works else []
-        loads = {w.name: Load(w.items, w.seconds(pilot), w.values, w.runs, w.waits) for w in own}
+        loads = {
+            w.name: Load(w.items, w.seconds(pilot), w.values, w.runs, w.waits, cores) for w in own
+        }
         found[name] = Estimate(cost.seconds, cost.values, loads)
     held = len(model.varied) + 2 * len(model.outputs) + len(model.compartments) + 6
     for name, items, runs in (
@@ -49,5 +52,7 @@ def measure(study: Study, pilot: "Pilot", works: bool = True) -> Estimates:
         ("run_sobol", study.sobol_blocks, study.sobol_width),
     ):
         if name in found:
-            found[name].loads[""] = Load(items, runs * pilot.long_run, runs * held, runs)
+            found[name].loads[""] = Load(
+                items, runs * pilot.long_run, runs * held, runs, cores=cores
+            )
     return found

@@ -18,6 +18,7 @@ from hatgsa.study.study import DESIGNS, Study
 
 MARGIN = 10  # a job asks for this many times what it is expected to take
 _CHUNK_SECONDS = 30  # many shorter jobs swamp a scheduler
+_LEAST_SECONDS = 4  # with no scheduler, shorter jobs keep every core busy
 _USUAL_CHUNKS = 1000  # past which chunks grow longer
 _MOST_CHUNK_VALUES = 2**25  # that one chunk holds in memory
 TRIALS = {f"try_{design}": design for design in DESIGNS}
@@ -119,12 +120,14 @@ class Plan:
         return parts
 
     def chunk_items(self, load: Load) -> int:
-        """As many as `chunk_size` says or as take half a minute, and few enough for the cap."""
+        """As many as `chunk_size` says or as take up to half a minute, within the cap."""
         seconds = max(load.seconds, 1e-9)
         most = max(1, int(3600 * self.study.max_job_hours / MARGIN / seconds))
         if self.study.chunk_size and load.runs:
             return min(most, max(1, self.study.chunk_size // load.runs))
-        wanted = max(_CHUNK_SECONDS / seconds, load.items / _USUAL_CHUNKS)
+        span = load.items * seconds / (2 * load.cores) if load.cores else _CHUNK_SECONDS
+        span = min(max(span, _LEAST_SECONDS), _CHUNK_SECONDS)
+        wanted = max(span / seconds, load.items / _USUAL_CHUNKS)
         wanted = max(1, min(wanted, _MOST_CHUNK_VALUES / load.values))
         return min(most, 2 ** round(math.log2(wanted)))
 

@@ -20,9 +20,12 @@ Source = str | Path | Mapping[str, Any]
 
 
 def checked_plans(
-    source: Source, out: Path, changes: Mapping[str, Any] | None = None
+    source: Source, out: Path, changes: Mapping[str, Any] | None = None, cores: int = 0
 ) -> dict[str, Plan]:
-    """Prints how tables were read and the warnings, or raises InputError with all mistakes."""
+    """Prints how tables were read and the warnings, or raises InputError with all mistakes.
+
+    `cores` are given if every job will run on this machine, where none has a time limit.
+    """
     from hatgsa.analyses.admission import check_sample
     from hatgsa.analyses.pilot import Pilot  # slow to import
     from hatgsa.dynamics.baseline import check_baseline
@@ -39,7 +42,8 @@ def checked_plans(
         problems += foreign_results(out / study.name)
     plans = {}
     for study, engine in zip(studies, [] if problems else engines, strict=False):
-        plans[study.name] = Plan(study, out / study.name, measure(study, Pilot(engine)))
+        estimates = measure(study, Pilot(engine, brief=bool(cores)), cores=cores)
+        plans[study.name] = Plan(study, out / study.name, estimates)
         problems += resources.too_many_jobs(plans[study.name])
     if problems:
         raise InputError(problems)

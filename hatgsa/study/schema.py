@@ -144,6 +144,6 @@ class ConfigSpec(Section):
     studies: dict[str, StudySpec]
     figures: FiguresSpec = Field(default_factory=FiguresSpec)
     chunk_size: Annotated[Whole, Field(ge=16)] | None = None
-    """Runs in one job. By default, about half a minute's worth. It never changes a result."""
+    """Runs in one job. By default, up to half a minute's worth. It never changes a result."""
     max_job_hours: Annotated[Number, Field(ge=0.1, le=10_000)] = 4
     """The most time that a job asks a cluster for. Work is divided to fit."""

@@ -27,12 +27,12 @@ def every_job(plan):
     return [job for step in plan.steps for job in (*plan.jobs(step), *plan.parts(JobName(step)))]
 
 
-def planned(config, folder, seconds):
+def planned(config, folder, seconds, cores=0):
     """A plan in which every run of any kind takes that long."""
     (study,) = read_studies(config)
     pilot = Pilot(Engine(study.model))
     pilot.per_run = lambda *_, **__: seconds
-    return Plan(study, folder, measure(study, pilot))
+    return Plan(study, folder, measure(study, pilot, cores=cores))
 
 
 @pytest.fixture
@@ -46,6 +46,15 @@ def test_chunks_cover_the_design_and_are_worth_tens_of_seconds(plan):
     chunks = plan.jobs("run_sobol")
     assert [row for chunk in chunks for row in chunk.rows] == list(range(2**22))
     assert all(10 < resources.seconds(plan, chunk) < 60 for chunk in chunks)
+
+
+@pytest.mark.parametrize(("cores", "chunks"), [(0, 1), (2, 4), (64, 8)])
+def test_half_a_minute_of_runs_is_shared_among_the_cores_of_one_machine(
+    write, tmp_path, cores, chunks
+):
+    """Two jobs a core, of at least four seconds. The design has 4,096 blocks of 6 runs."""
+    plan = planned(write(SIR), tmp_path, 30 / (4096 * 6), cores)
+    assert len(plan.jobs("run_sobol")) == chunks
 
 
 def test_a_small_study_has_no_parts(plan):
