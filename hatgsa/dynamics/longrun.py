@@ -131,12 +131,9 @@ class Settler:
     ) -> LongRun:
         result = LongRun(*start.shape)
         invalid = ~self.system.allows(start)
-        for name, bad in compress(
-            zip(self.system.states, invalid, strict=True), invalid.any(axis=1)
-        ):
-            result.fail(
-                np.flatnonzero(bad), f"the initial value of {name} is negative or undefined"
-            )
+        for i in np.flatnonzero(invalid.any(axis=1)):
+            reason = f"the initial value of {self.system.states[i]} is negative or undefined"
+            result.fail(np.flatnonzero(invalid[i]), reason)
         bad = ~np.isfinite(self.system.rates(values, start)).all(axis=0) & (result.kind == OPEN)
         result.fail(np.flatnonzero(bad), "a rate is undefined at the initial values")
         if may_be_at_rest:

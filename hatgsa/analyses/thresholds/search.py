@@ -65,8 +65,8 @@ def nearest_thresholds(engine: Engine, r0: float) -> pd.DataFrame:
     each = np.arange(len(owner))
     for _ in range(13):  # in sixteenths, as a call costs more than its few runs
         cuts = np.linspace(near, far, 17, axis=1)
-        past = crossed(np.repeat(owner, 15), cuts[:, 1:-1].ravel())[0].reshape(-1, 15)
-        first = np.c_[past, np.ones(len(past), dtype=bool)].argmax(axis=1)
+        beyond = crossed(np.repeat(owner, 15), cuts[:, 1:-1].ravel())[0].reshape(-1, 15)
+        first = np.c_[beyond, np.ones(len(owner), dtype=bool)].argmax(axis=1)
         near, far = cuts[each, first], cuts[each, first + 1]
     genuine = np.abs(crossed(owner, far)[1] - 1) < 1e-6
 
