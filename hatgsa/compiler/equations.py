@@ -6,9 +6,10 @@ system that is one value for each compartment, and for a large one a single `Col
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+from itertools import chain
 from typing import Any
 
-from hatgsa.algebra.expression import ZERO, Expr, Program, walk
+from hatgsa.algebra.expression import ZERO, Expr, Program, apply, depending_on, symbol, walk
 from hatgsa.compiler.code import Code, Memory
 from hatgsa.compiler.columns import Column
 from hatgsa.compiler.lanes import Value
@@ -20,6 +21,7 @@ _TOGETHER = 12  # sums that are kept in registers
 _MOST_LISTED = 8000  # operations in a factorisation that is written out
 
 Weight = Callable[[Value], Value]
+RatesAt = Callable[[Vector, Value], Vector]
 
 
 class _Symbols(dict):
@@ -28,6 +30,24 @@ class _Symbols(dict):
     def __missing__(self, name: str) -> Value:
         field, index = name.split()
         return self[field][int(index)]
+
+
+def _clocks_apart(rates: Sequence[Expr], size: int) -> tuple[list[Expr], list[Expr]]:
+    """The rates in terms of "clock 0" and so on, and those: the parts that only time moves."""
+    moving = depending_on(rates, [f"y {i}" for i in range(size)])
+    timed = depending_on(rates, ["t 0"]) - moving
+    new: dict[Expr, Expr] = {}
+    clocks: dict[Expr, Expr] = {}
+
+    def own(node: Expr) -> Expr:
+        if node in timed:
+            return clocks.setdefault(node, symbol(f"clock {len(clocks)}"))
+        return new.get(node, node)
+
+    for node in walk(rates):
+        if node in moving and node.args:
+            new[node] = apply(node.op, *map(own, node.args))
+    return list(map(own, rates)), list(clocks)
 
 
 class Unrolled:
@@ -39,6 +59,8 @@ class Unrolled:
 
     def _prepare(self) -> None:
         self._rates = Program(self.layout.rates)
+        rates, clocks = _clocks_apart(self.layout.rates, self.layout.system.size)
+        self._clocked, self._clocks = Program(rates), Program(clocks)
         self._lu = UnrolledLU(self.code, self.layout.elimination)
 
     def evaluate(self, program: Program, y: Sequence[Value], t: Value | None = None) -> list[Value]:
@@ -78,6 +100,16 @@ class Unrolled:
 
     def rates(self, vector: Vector, t: Value) -> Vector:
         return self.evaluate(self._rates, vector, t)
+
+    def rates_at(self, t: Value, h: Value, shares: Sequence[float]) -> RatesAt:
+        """The rates at the time t + h·shares[i]. What turns on time alone is worked out now."""
+        width = len(self._clocks.results)
+        clocks = self.code.reserve(width * len(shares))
+        found = {x: self.evaluate(self._clocks, [], t + x * h) for x in dict.fromkeys(shares)}
+        clocks.write(chain(*map(found.__getitem__, shares)))
+        return lambda vector, i: self._clocked(
+            _Symbols(self.field, y=vector, clock=clocks.part(i * width)), self.code.operations
+        )
 
     def factor(self, vector: Vector, diagonal: Vector) -> Value:
         """Factor `diagonal` − J just after its `rates`. Gives where the determinant is below 0."""
@@ -177,6 +209,10 @@ class Looped(Unrolled):
         self._time[0] = t
         self._call_rates()
         return [Column.of(self._results)]
+
+    def rates_at(self, t: Value, h: Value, shares: Sequence[float]) -> RatesAt:
+        share = self.code.table(shares, real=True)
+        return lambda vector, i: self.rates(vector, t + share(i) * h)
 
     def _fill(self) -> None:
         Column(lambda _: self.code.number(0)).store(self._tabled.matrix)

@@ -143,7 +143,8 @@ class Stepper:
         moved = equations.pack_some({i: (abs(x) < 1e300).select(x, 0) * h for i, x in slopes})
         stages = self._stages = code.reserve(rosenbrock.STAGES * n)
         a, c = self._weights(rosenbrock.A), self._weights(rosenbrock.C)
-        share, drift = (code.table(x, True) for x in (rosenbrock.SHARES, rosenbrock.DRIFTS))
+        drift = code.table(rosenbrock.DRIFTS, real=True)
+        rates_at = equations.rates_at(self.field["t"][0], h, rosenbrock.SHARES)
 
         def solve(stage: Value | int, right: Vector, weight: Value | float) -> None:
             right = [r + moved[j] * weight if j in moved else r for j, r in enumerate(right)]
@@ -159,7 +160,7 @@ class Stepper:
             rows = stages.part(skip * n)
             point = equations.weighed(base, rows, i + 1 - skip, lambda j: a(i, j + skip))
             equations.store(point, last)
-            rates = equations.rates(point, self.field["t"][0] + share(i) * h)
+            rates = rates_at(point, i)
             right = equations.weighed(
                 self.held(rates, point), stages, i + 1, lambda j: c(i, j) * per_time
             )
