@@ -72,6 +72,22 @@ class Memory:
         return Lane(self.part(0, kind=REAL), lane)
 
 
+class Registers(Memory):
+    """Stands in for memory in straight-line code, where every index is known."""
+
+    def __init__(self, entries: list[Any], length: int, offset: int = 0) -> None:
+        self.entries, self.length, self.offset = entries, length, offset
+
+    def __getitem__(self, index: int) -> Any:
+        return self.entries[self.offset + index]
+
+    def __setitem__(self, index: int, value: Any) -> None:
+        self.entries[self.offset + index] = value
+
+    def part(self, start: int, length: int = 0, kind: Any = None) -> "Registers":
+        return Registers(self.entries, length, self.offset + start)
+
+
 class Lane:
     """One lane of an array of lanes."""
 
@@ -159,7 +175,7 @@ class Code:
         self.cells += length
         return Memory(self, None, VECTOR, length, self.cells - length)
 
-    def table(self, entries: Sequence[float], real: bool = False) -> Callable[[Value], Value]:
+    def table(self, entries: Sequence[float], real: bool = False) -> Callable[[Any], Any]:
         """A lookup in a constant list of indices, or of `real` numbers, which fill every lane."""
         kind = ir.ArrayType(VECTOR if real else ir.IntType(32), len(entries))
         data = ir.GlobalVariable(self.module, kind, self.module.get_unique_name("table"))
@@ -167,7 +183,9 @@ class Code:
         texts = (str(self.convert(e, VECTOR)) if real else f"i32 {e}" for e in entries)
         data.initializer = _Literal(kind, f"[{','.join(texts)}]")
 
-        def look_up(index: Value) -> Value:
+        def look_up(index: Value | int) -> Value | float:
+            if isinstance(index, int):
+                return self.number(entries[index]) if real else entries[index]
             entry = self.builder.load(self.builder.gep(data, [INTEGER(0), index.ir]))
             return Value(self, entry if real else self.builder.zext(entry, INTEGER))
 
@@ -232,9 +250,9 @@ class Code:
             yield Value(self, index)
             index.add_incoming(self.builder.add(index, INTEGER(step)), self.builder.block)
 
-    def indices(self, count: int) -> Iterator[Any]:
+    def indices(self, count: int, few: int = _FEW) -> Iterator[Any]:
         """Those of range(count): each in turn if they are few, or else once, as that of a loop."""
-        if count <= _FEW:
+        if count <= few:
             yield from range(count)
         else:
             with self.count(0, count) as index:

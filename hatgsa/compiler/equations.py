@@ -83,7 +83,7 @@ class Unrolled:
     def store(self, vector: Vector, memory: Memory) -> None:
         memory.write(vector)
 
-    def weighed(self, start: Vector, rows: Memory, count: Value, weight: Weight) -> Vector:
+    def weighed(self, start: Vector, rows: Memory, count: Any, weight: Weight) -> Vector:
         """`start` plus the first `count` of the vectors in `rows`, each times its weight."""
         return [
             x

@@ -94,9 +94,14 @@ class Value:
         count = (self * (1 / math.pi) + (1.0 if quarter_turn else 0.5)).apply("floor")
         turns = count - 0.5 if quarter_turn else count
         rest = reduce(lambda x, part: x - turns * part, _PI, self)
-        square, series = rest * rest, self.code.number(1 / math.factorial(21))
-        for power in range(19, 1, -2):
-            series = 1 / math.factorial(power) - square * series
+        square = rest * rest
+        terms: list[Any] = [(-1) ** k / math.factorial(2 * k + 3) for k in range(10)]
+        power = square
+        while len(terms) > 1:  # in pairs (Estrin), which shortens the chain of waits
+            pairs = zip(terms[::2], terms[1::2], strict=False)
+            terms = [low + power * high for low, high in pairs] + terms[len(terms) // 2 * 2 :]
+            power = power * power
+        series = terms[0]
         value = rest - rest * square * series
         return (count * 0.5).apply("floor").equals(count * 0.5).select(value, -value)
 

@@ -10,16 +10,18 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial, reduce
 from operator import and_, or_
+from typing import Any
 
 from hatgsa.algebra.expression import Program
 from hatgsa.compiler import rosenbrock
-from hatgsa.compiler.code import Code, Memory
+from hatgsa.compiler.code import Code, Memory, Registers
 from hatgsa.compiler.equations import equations_in
 from hatgsa.compiler.lanes import INTEGER, LANES, Value, add_up
 from hatgsa.compiler.layout import Layout
 from hatgsa.compiler.rosenbrock import Vector
 
 RUNNING, FINISHED, OUT_OF_STEPS, STALLED, UNBOUNDED, OVERDRAWN, STIFF = range(7)
+_TINY = 6  # compartments, up to which a loop over the stages costs more than it saves
 
 
 class Stepper:
@@ -43,6 +45,7 @@ class Stepper:
         self.taken = code.reserve(1).part(0, kind=INTEGER)
         self.equations = equations_in(code, layout, self.field, hot=True)
         self.evaluate = self.equations.evaluate
+        self._tiny = layout.is_small and self.system.size <= _TINY
 
     @contextmanager
     def stepping(self) -> Iterator[None]:
@@ -141,7 +144,7 @@ class Stepper:
         slopes = zip(drifts, self.evaluate(Program(drifts.values()), self.y), strict=True)
         # An infinite slope in time, as of sqrt(t) at 0, is left to the error estimate.
         moved = equations.pack_some({i: (abs(x) < 1e300).select(x, 0) * h for i, x in slopes})
-        stages = self._stages = code.reserve(rosenbrock.STAGES * n)
+        stages = self._stages = self._room(rosenbrock.STAGES * n)
         a, c = self._weights(rosenbrock.A), self._weights(rosenbrock.C)
         drift = code.table(rosenbrock.DRIFTS, real=True)
         rates_at = equations.rates_at(self.field["t"][0], h, rosenbrock.SHARES)
@@ -151,22 +154,28 @@ class Stepper:
             equations.store(equations.solve(right), stages.part(stage * n, n))
 
         solve(0, f, rosenbrock.GAMMA)
-        bases = code.reserve(2 * n)  # the state, and the latest point
+        bases = self._room(2 * n)  # the state, and the latest point
         equations.store(self.start, bases.part(0, n))
         last = bases.part(n, n)
-        with code.count(0, rosenbrock.STAGES - 1) as i:
-            chained = (i - rosenbrock.CHAINED + 1).at_least(0).at_most(1)
-            base, skip = equations.load(bases.part(chained * n, n)), chained * i
+        chains = code.table([int(i >= rosenbrock.CHAINED) for i in range(rosenbrock.STAGES)])
+
+        def stage(i: Any) -> None:
+            base, skip = equations.load(bases.part(chains(i) * n, n)), chains(i) * i
             rows = stages.part(skip * n)
             point = equations.weighed(base, rows, i + 1 - skip, lambda j: a(i, j + skip))
             equations.store(point, last)
-            rates = rates_at(point, i)
             right = equations.weighed(
-                self.held(rates, point), stages, i + 1, lambda j: c(i, j) * per_time
+                self.held(rates_at(point, i), point), stages, i + 1, lambda j: c(i, j) * per_time
             )
             solve(i + 1, right, drift(i + 1))
+
+        for i in code.indices(rosenbrock.STAGES - 1, rosenbrock.STAGES * self._tiny):
+            stage(i)
         self._estimate = stages.part(stages.length - n, n)
         return [x + k for x, k in zip(*map(equations.load, (last, self._estimate)), strict=True)]
+
+    def _room(self, length: int) -> Memory:
+        return Registers([None] * length, length) if self._tiny else self.code.reserve(length)
 
     def _weights(self, rows: Sequence[Sequence[float]]) -> Callable[[Value, Value], Value]:
         width = rosenbrock.STAGES
@@ -192,9 +201,10 @@ class Stepper:
 
     def curves(self) -> list[list[Value]]:
         code, equations, n = self.code, self.equations, self.system.size
-        bends, dense = code.reserve(3 * n), self._weights(rosenbrock.DENSE)
-        with code.count(0, 3) as i:
-            zero, count = equations.pack([code.number(0)] * n), code.index(rosenbrock.STAGES)
+        bends, dense = self._room(3 * n), self._weights(rosenbrock.DENSE)
+        zero = equations.pack([code.number(0)] * n)
+        count = rosenbrock.STAGES if self._tiny else code.index(rosenbrock.STAGES)
+        for i in code.indices(3, 3 * self._tiny):
             bend = equations.weighed(zero, self._stages, count, partial(dense, i))
             equations.store(bend, bends.part(i * n, n))
         rows = (self.y, self.new, *(bends.part(i * n, n) for i in range(3)))
