@@ -12,7 +12,6 @@ dependencies:
   - numpy>=2.0
   - openpyxl>=3.1
   - pandas>=2.2.2
-  - pillow>=10
   - psutil>=5.9.4
   - pyarrow>=16
   - pydantic>=2.11
