@@ -9,7 +9,16 @@ from functools import partial
 from itertools import chain
 from typing import Any
 
-from hatgsa.algebra.expression import ZERO, Expr, Program, apply, depending_on, symbol, walk
+from hatgsa.algebra.expression import (
+    ZERO,
+    Expr,
+    Program,
+    depending_on,
+    outermost,
+    swap,
+    symbol,
+    walk,
+)
 from hatgsa.compiler.code import Code, Memory
 from hatgsa.compiler.columns import Column
 from hatgsa.compiler.lanes import Value
@@ -36,18 +45,8 @@ def _clocks_apart(rates: Sequence[Expr], size: int) -> tuple[list[Expr], list[Ex
     """The rates in terms of "clock 0" and so on, and those: the parts that only time moves."""
     moving = depending_on(rates, [f"y {i}" for i in range(size)])
     timed = depending_on(rates, ["t 0"]) - moving
-    new: dict[Expr, Expr] = {}
-    clocks: dict[Expr, Expr] = {}
-
-    def own(node: Expr) -> Expr:
-        if node in timed:
-            return clocks.setdefault(node, symbol(f"clock {len(clocks)}"))
-        return new.get(node, node)
-
-    for node in walk(rates):
-        if node in moving and node.args:
-            new[node] = apply(node.op, *map(own, node.args))
-    return list(map(own, rates)), list(clocks)
+    clocks = outermost(rates, timed.__contains__)
+    return swap(rates, {x: symbol(f"clock {i}") for i, x in enumerate(clocks)}), clocks
 
 
 class Unrolled:
