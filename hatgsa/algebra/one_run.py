@@ -14,7 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from hatgsa.algebra.expression import NUMPY, Program
+from hatgsa.algebra.expression import NUMPY
+from hatgsa.algebra.program import Program
 
 _DEEPEST = 30  # nesting, as Python compiles by recursion
 _PLAIN = {"add": ast.Add(), "sub": ast.Sub(), "mul": ast.Mult()}  # these never raise

@@ -18,7 +18,6 @@ from hatgsa.algebra.expression import (
     COMPARISONS,
     ZERO,
     Expr,
-    Program,
     apply,
     depending_on,
     dividing,
@@ -29,6 +28,7 @@ from hatgsa.algebra.expression import (
     symbol,
     walk,
 )
+from hatgsa.algebra.program import Program
 
 TIME, DURING, REGIME = "t", "#during", "#regime"
 CLOCKS = (TIME, DURING, REGIME)

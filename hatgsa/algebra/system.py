@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from hatgsa.algebra.derivative import jacobian
-from hatgsa.algebra.expression import ZERO, Expr, Program, allow_empty, names_in
+from hatgsa.algebra.expression import ZERO, Expr, allow_empty, names_in
 from hatgsa.algebra.polynomial import conservation_laws
+from hatgsa.algebra.program import Program
 
 Values = Mapping[str, Any]
 """Parameters by name: each a NumPy scalar, or an array with one entry for each run."""

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from hatgsa import limits
-from hatgsa.algebra.expression import Program, names_in
+from hatgsa.algebra.expression import names_in
+from hatgsa.algebra.program import Program
 from hatgsa.algebra.system import take
 from hatgsa.analyses.settings import Modelled, baseline_only, equations
 from hatgsa.analyses.work import Arrays, joined

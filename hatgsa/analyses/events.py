@@ -5,7 +5,8 @@ from itertools import groupby, pairwise
 import numpy as np
 import pandas as pd
 
-from hatgsa.algebra.expression import COMPARISONS, Program, names_in, walk
+from hatgsa.algebra.expression import COMPARISONS, names_in, walk
+from hatgsa.algebra.program import Program
 from hatgsa.algebra.switches import REGIME
 from hatgsa.algebra.system import Values
 from hatgsa.dynamics.ensemble import Engine

@@ -9,16 +9,8 @@ from functools import partial
 from itertools import chain
 from typing import Any
 
-from hatgsa.algebra.expression import (
-    ZERO,
-    Expr,
-    Program,
-    depending_on,
-    outermost,
-    swap,
-    symbol,
-    walk,
-)
+from hatgsa.algebra.expression import ZERO, Expr, depending_on, outermost, swap, symbol, walk
+from hatgsa.algebra.program import Program
 from hatgsa.compiler.code import Code, Memory
 from hatgsa.compiler.columns import Column
 from hatgsa.compiler.lanes import Value

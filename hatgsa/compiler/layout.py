@@ -8,7 +8,6 @@ from hatgsa.algebra.derivative import jacobian
 from hatgsa.algebra.expression import (
     ZERO,
     Expr,
-    Program,
     apply,
     constant,
     depending_on,
@@ -17,6 +16,7 @@ from hatgsa.algebra.expression import (
     total,
     walk,
 )
+from hatgsa.algebra.program import Program
 from hatgsa.algebra.sharing import factors_apart, with_unknowns
 from hatgsa.algebra.switches import TIME
 from hatgsa.algebra.system import System

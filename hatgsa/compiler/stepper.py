@@ -12,7 +12,7 @@ from functools import partial, reduce
 from operator import and_, or_
 from typing import Any
 
-from hatgsa.algebra.expression import Program
+from hatgsa.algebra.program import Program
 from hatgsa.compiler import rosenbrock
 from hatgsa.compiler.code import Code, Memory, Registers
 from hatgsa.compiler.equations import equations_in

@@ -6,7 +6,8 @@ A row of the table is the time of the next stop, then the inputs that hold until
 from functools import reduce
 from operator import or_
 
-from hatgsa.algebra.expression import ZERO, Program
+from hatgsa.algebra.expression import ZERO
+from hatgsa.algebra.program import Program
 from hatgsa.algebra.system import System
 from hatgsa.compiler.code import Memory
 from hatgsa.compiler.lanes import LANES, Value

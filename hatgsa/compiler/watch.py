@@ -16,12 +16,12 @@ from hatgsa.algebra.expression import (
     NUMPY,
     Expr,
     Operations,
-    Program,
     apply,
     outermost,
     swap,
     symbol,
 )
+from hatgsa.algebra.program import Program
 from hatgsa.compiler import rosenbrock
 from hatgsa.compiler.code import Memory
 from hatgsa.compiler.lanes import Value, dot

@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hatgsa.algebra.expression import ONE, Program
+from hatgsa.algebra.expression import ONE
+from hatgsa.algebra.program import Program
 from hatgsa.algebra.switches import TIME
 from hatgsa.algebra.system import Values, take
 from hatgsa.dynamics import reference, timed_reference

@@ -6,18 +6,9 @@ from fractions import Fraction
 
 import numpy as np
 
-from hatgsa.algebra.expression import (
-    ONE,
-    ZERO,
-    Expr,
-    Program,
-    depending_on,
-    outermost,
-    swap,
-    symbol,
-    total,
-)
+from hatgsa.algebra.expression import ONE, ZERO, Expr, depending_on, outermost, swap, symbol, total
 from hatgsa.algebra.polynomial import Monomial, expand
+from hatgsa.algebra.program import Program
 from hatgsa.algebra.system import Values
 from hatgsa.dynamics.reproduction import NextGeneration
 from hatgsa.dynamics.schedule import Timetable, as_columns, weighed

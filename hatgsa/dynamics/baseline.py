@@ -5,7 +5,8 @@ from itertools import permutations
 
 import numpy as np
 
-from hatgsa.algebra.expression import Program, total
+from hatgsa.algebra.expression import total
+from hatgsa.algebra.program import Program
 from hatgsa.algebra.system import Values
 from hatgsa.dynamics.ensemble import FAILED, STATUSES, Engine
 from hatgsa.dynamics.equilibrium import Approach, net_flows, reduced_jacobian

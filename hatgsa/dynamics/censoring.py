@@ -4,7 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hatgsa.algebra.expression import Program, names_in
+from hatgsa.algebra.expression import names_in
+from hatgsa.algebra.program import Program
 from hatgsa.algebra.system import Values
 from hatgsa.model.model import Model
 from hatgsa.model.scope import measure_symbol

@@ -7,7 +7,8 @@ from itertools import compress
 import numpy as np
 
 from hatgsa.algebra.derivative import jacobian
-from hatgsa.algebra.expression import Expr, Program, names_in, walk
+from hatgsa.algebra.expression import Expr, names_in, walk
+from hatgsa.algebra.program import Program
 from hatgsa.algebra.system import Values
 from hatgsa.dynamics.baseline import Baseline
 from hatgsa.dynamics.censoring import censored_runs

@@ -7,17 +7,9 @@ from typing import TypeVar
 
 import numpy as np
 
-from hatgsa.algebra.expression import (
-    ONE,
-    WITHOUT_NOISE,
-    ZERO,
-    Expr,
-    Program,
-    names_in,
-    substitute,
-    symbol,
-)
+from hatgsa.algebra.expression import ONE, ZERO, Expr, names_in, substitute, symbol
 from hatgsa.algebra.polynomial import expand
+from hatgsa.algebra.program import WITHOUT_NOISE, Program
 from hatgsa.algebra.switches import DURING, TIME
 from hatgsa.algebra.system import Values, take
 from hatgsa.compiler.watch import Watch

@@ -11,7 +11,8 @@ from operator import or_
 import numpy as np
 
 from hatgsa.algebra.derivative import Jacobian
-from hatgsa.algebra.expression import ONE, ZERO, Expr, Program, allow_empty, names_in, symbol, total
+from hatgsa.algebra.expression import ONE, ZERO, Expr, allow_empty, names_in, symbol, total
+from hatgsa.algebra.program import Program
 from hatgsa.algebra.switches import TIME
 from hatgsa.algebra.system import Values, take
 from hatgsa.compiler import matrices

@@ -6,8 +6,9 @@ from functools import reduce
 
 import numpy as np
 
-from hatgsa.algebra.expression import ONE, Expr, Program, substitute, symbol, total
+from hatgsa.algebra.expression import ONE, Expr, substitute, symbol, total
 from hatgsa.algebra.polynomial import as_formula, combine, expand
+from hatgsa.algebra.program import Program
 from hatgsa.algebra.system import System, Values
 from hatgsa.dynamics.cycles import Readings
 from hatgsa.dynamics.driven import Driven

@@ -4,7 +4,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from hatgsa.algebra.expression import Expr, Program
+from hatgsa.algebra.expression import Expr
+from hatgsa.algebra.program import Program
 from hatgsa.algebra.system import Values, take
 from hatgsa.compiler.watch import Watch
 from hatgsa.dynamics.batch import Batch

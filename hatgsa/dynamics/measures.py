@@ -5,16 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from hatgsa.algebra.expression import (
-    ONE,
-    WITHOUT_NOISE,
-    Expr,
-    Program,
-    allow_empty,
-    apply,
-    names_in,
-    symbol,
-)
+from hatgsa.algebra.expression import ONE, Expr, allow_empty, apply, names_in, symbol
+from hatgsa.algebra.program import WITHOUT_NOISE, Program
 from hatgsa.algebra.switches import DURING
 from hatgsa.algebra.system import Values
 from hatgsa.compiler.lanes import dot

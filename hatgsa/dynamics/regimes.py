@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from hatgsa.algebra.expression import ZERO, Expr, Program, depending_on, outermost, walk
+from hatgsa.algebra.expression import ZERO, Expr, depending_on, outermost, walk
 from hatgsa.algebra.intervals import BOUNDS
+from hatgsa.algebra.program import Program
 from hatgsa.algebra.switches import CLOCKS, TIME, Trends
 from hatgsa.algebra.system import Values
 from hatgsa.dynamics.roots import Crowded, undecided

@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from hatgsa.algebra.expression import ZERO, Expr, Program, allow_empty, names_in, substitute, symbol
+from hatgsa.algebra.expression import ZERO, Expr, allow_empty, names_in, substitute, symbol
 from hatgsa.algebra.polynomial import expand
+from hatgsa.algebra.program import Program
 from hatgsa.algebra.system import Values, take
 from hatgsa.compiler import matrices
 from hatgsa.dynamics.driven import OVERDRAWS

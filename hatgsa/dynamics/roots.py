@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from hatgsa import limits
-from hatgsa.algebra.expression import Program, names_in
+from hatgsa.algebra.expression import names_in
 from hatgsa.algebra.intervals import BOUNDS
+from hatgsa.algebra.program import Program
 from hatgsa.algebra.switches import TIME, Crossing, by_time
 from hatgsa.algebra.system import Values, take
 

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from hatgsa import limits
-from hatgsa.algebra.expression import ZERO, Expr, Program, constant, names_in, substitute, symbol
+from hatgsa.algebra.expression import ZERO, Expr, constant, names_in, substitute, symbol
+from hatgsa.algebra.program import Program
 from hatgsa.algebra.switches import REGIME, TIME, Crossing, crossings
 from hatgsa.algebra.system import Values
 from hatgsa.dynamics.roots import Crowded, roots

@@ -10,7 +10,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from hatgsa.algebra.derivative import jacobian
-from hatgsa.algebra.expression import ONE, ZERO, Expr, Program, allow_empty, apply, symbol, total
+from hatgsa.algebra.expression import ONE, ZERO, Expr, allow_empty, apply, symbol, total
+from hatgsa.algebra.program import Program
 from hatgsa.algebra.switches import TIME
 from hatgsa.algebra.system import System, Values, take
 from hatgsa.dynamics.batch import Accuracy, Batch

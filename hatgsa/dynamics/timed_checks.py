@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from hatgsa.algebra.expression import ONE, ZERO, Program, apply, names_in, substitute, walk
+from hatgsa.algebra.expression import ONE, ZERO, apply, names_in, substitute, walk
+from hatgsa.algebra.program import Program
 from hatgsa.algebra.switches import DURING, crossings
 from hatgsa.algebra.system import Values
 from hatgsa.dynamics.batch import Batch

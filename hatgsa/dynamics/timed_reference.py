@@ -15,8 +15,9 @@ from typing import Any
 import numpy as np
 from scipy.integrate import LSODA
 
-from hatgsa.algebra.expression import ONE, Program, allow_empty
+from hatgsa.algebra.expression import ONE, allow_empty
 from hatgsa.algebra.one_run import OneRun
+from hatgsa.algebra.program import Program
 from hatgsa.algebra.switches import TIME
 from hatgsa.algebra.system import System, Values, take
 from hatgsa.dynamics.batch import fill_sizes

@@ -11,7 +11,6 @@ import numpy as np
 from hatgsa.algebra.expression import (
     ZERO,
     Expr,
-    Program,
     allow_empty,
     constant,
     names_in,
@@ -21,6 +20,7 @@ from hatgsa.algebra.expression import (
     walk,
 )
 from hatgsa.algebra.polynomial import expand
+from hatgsa.algebra.program import Program
 from hatgsa.model.model import Model
 from hatgsa.model.structure import connected, transfers
 from hatgsa.reading.document import Key

@@ -6,8 +6,9 @@ from fractions import Fraction
 
 import numpy as np
 
-from hatgsa.algebra.expression import Program, depending_on, names_in
+from hatgsa.algebra.expression import depending_on, names_in
 from hatgsa.algebra.polynomial import Monomial, Polynomial, as_formula, combine, expand
+from hatgsa.algebra.program import Program
 from hatgsa.algebra.text import text_of
 from hatgsa.model.arrows import Flow
 from hatgsa.model.model import Model

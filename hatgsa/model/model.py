@@ -8,17 +8,9 @@ from typing import Any
 import numpy as np
 
 from hatgsa.algebra.derivative import Jacobian, jacobian
-from hatgsa.algebra.expression import (
-    ZERO,
-    Expr,
-    Program,
-    is_condition,
-    names_in,
-    substitute,
-    symbol,
-    walk,
-)
+from hatgsa.algebra.expression import ZERO, Expr, is_condition, names_in, substitute, symbol, walk
 from hatgsa.algebra.levels import without_levels
+from hatgsa.algebra.program import Program
 from hatgsa.algebra.switches import REGIME
 from hatgsa.model.arrows import Flow, net_changes
 from hatgsa.model.parameter import Parameter

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from hatgsa import limits
-from hatgsa.algebra.expression import Expr, Program, symbol
+from hatgsa.algebra.expression import Expr, symbol
+from hatgsa.algebra.program import Program
 from hatgsa.algebra.switches import ELAPSED
 from hatgsa.algebra.system import Values
 from hatgsa.errors import InputError, shorten

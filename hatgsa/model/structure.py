@@ -7,17 +7,9 @@ from itertools import permutations
 
 import numpy as np
 
-from hatgsa.algebra.expression import (
-    ZERO,
-    Expr,
-    Program,
-    depending_on,
-    names_in,
-    substitute,
-    symbol,
-    total,
-)
+from hatgsa.algebra.expression import ZERO, Expr, depending_on, names_in, substitute, symbol, total
 from hatgsa.algebra.polynomial import Monomial, expand
+from hatgsa.algebra.program import Program
 from hatgsa.model.arrows import Flow
 from hatgsa.model.model import Model
 

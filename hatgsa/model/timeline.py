@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from hatgsa.algebra.expression import Expr, Program, constant, names_in
+from hatgsa.algebra.expression import Expr, constant, names_in
+from hatgsa.algebra.program import Program
 from hatgsa.algebra.switches import CLOCKS, DURING, REGIME, TIME
 from hatgsa.algebra.system import Values
 from hatgsa.model.arrows import Flow

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from hatgsa.algebra.expression import Program
+from hatgsa.algebra.program import Program
 from hatgsa.errors import shorten
 from hatgsa.model.model import Model
 

@@ -6,7 +6,8 @@ from collections.abc import Collection, Iterator, Mapping
 import numpy as np
 
 from hatgsa.algebra.derivative import jacobian
-from hatgsa.algebra.expression import ZERO, Program, allow_empty, substitute
+from hatgsa.algebra.expression import ZERO, allow_empty, substitute
+from hatgsa.algebra.program import Program
 from hatgsa.model.flows import populations
 from hatgsa.model.model import Model
 from hatgsa.model.scope import Scope

@@ -3,9 +3,10 @@ import pytest
 import sympy
 
 from hatgsa.algebra.derivative import jacobian
-from hatgsa.algebra.expression import Program, symbol
+from hatgsa.algebra.expression import symbol
 from hatgsa.algebra.formula import parse_formula, parse_number
 from hatgsa.algebra.polynomial import conservation_laws
+from hatgsa.algebra.program import Program
 from hatgsa.analyses.methods.symbolic import to_sympy
 from hatgsa.errors import Mistake
 

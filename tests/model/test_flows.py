@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
-from hatgsa.algebra.expression import Program, symbol
+from hatgsa.algebra.expression import symbol
 from hatgsa.algebra.formula import parse_formula
+from hatgsa.algebra.program import Program
 from hatgsa.algebra.text import text_of
 from hatgsa.model.build import read_model
 from hatgsa.model.flows import flows_of, populations

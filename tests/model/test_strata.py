@@ -10,7 +10,7 @@ from pytest import approx
 from support import MODELS, at_baseline, refusal, solve
 
 import hatgsa
-from hatgsa.algebra.expression import Program
+from hatgsa.algebra.program import Program
 from hatgsa.dynamics.ensemble import STATUSES, Engine
 from hatgsa.model.build import read_model
 

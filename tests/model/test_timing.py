@@ -9,8 +9,9 @@ from pytest import approx
 from support import at_baseline, loaded, refusal
 
 import hatgsa
-from hatgsa.algebra.expression import Program, symbol
+from hatgsa.algebra.expression import symbol
 from hatgsa.algebra.formula import parse_formula, parse_number
+from hatgsa.algebra.program import Program
 from hatgsa.errors import Mistake
 
 BASE = """\

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from hatgsa.algebra.expression import Program, allow_empty, names_in, total
+from hatgsa.algebra.expression import allow_empty, names_in, total
+from hatgsa.algebra.program import Program
 from hatgsa.algebra.system import Values
 from hatgsa.dynamics.baseline import Baseline
 from hatgsa.model.arrows import Flow

@@ -6,7 +6,8 @@ from itertools import chain
 import numpy as np
 import pandas as pd
 
-from hatgsa.algebra.expression import Program, names_in, walk
+from hatgsa.algebra.expression import names_in, walk
+from hatgsa.algebra.program import Program
 from hatgsa.dynamics.baseline import Baseline
 from hatgsa.dynamics.ensemble import Engine
 from hatgsa.model.flows import populations

@@ -11,7 +11,8 @@ from functools import cached_property
 import numpy as np
 
 from hatgsa.algebra.derivative import jacobian
-from hatgsa.algebra.expression import ZERO, Expr, Program, allow_empty, substitute, symbol, total
+from hatgsa.algebra.expression import ZERO, Expr, allow_empty, substitute, symbol, total
+from hatgsa.algebra.program import Program
 from hatgsa.algebra.switches import TIME
 from hatgsa.algebra.system import System, Values, take
 from hatgsa.dynamics.course import course_integrator, trace

@@ -2,7 +2,8 @@
 
 import pandas as pd
 
-from hatgsa.algebra.expression import Program, names_in
+from hatgsa.algebra.expression import names_in
+from hatgsa.algebra.program import Program
 from hatgsa.analyses.verdict import PASS, SKIP, WARN, Verdict
 from hatgsa.analyses.views import Concluded
 from hatgsa.indices.ranking import shapley_leaders

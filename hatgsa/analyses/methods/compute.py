@@ -9,7 +9,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from hatgsa.algebra.expression import ZERO, Program
+from hatgsa.algebra.expression import ZERO
+from hatgsa.algebra.program import Program
 from hatgsa.analyses.given import Frames, Given
 from hatgsa.analyses.methods.settings import FormulaSettings
 

@@ -13,7 +13,7 @@ from typing import Any
 
 import sympy
 
-from hatgsa.algebra.expression import Program
+from hatgsa.algebra.program import Program
 
 _LONGEST = 480  # characters
 _OPERATIONS = {

@@ -7,7 +7,8 @@ from decimal import Decimal
 import numpy as np
 import pandas as pd
 
-from hatgsa.algebra.expression import ZERO, Program, substitute
+from hatgsa.algebra.expression import ZERO, substitute
+from hatgsa.algebra.program import Program
 from hatgsa.algebra.system import Values
 from hatgsa.dynamics.baseline import solve_baseline
 from hatgsa.dynamics.elasticity import elasticities

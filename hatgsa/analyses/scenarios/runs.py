@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from hatgsa.algebra.expression import Program
+from hatgsa.algebra.program import Program
 from hatgsa.algebra.system import Values, take
 from hatgsa.analyses.given import REASON, Frames, Given
 from hatgsa.analyses.pilot import Pilot

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hatgsa.algebra.expression import COMPARISONS, Expr, Program, names_in, symbol
+from hatgsa.algebra.expression import COMPARISONS, Expr, names_in, symbol
+from hatgsa.algebra.program import Program
 from hatgsa.model.model import Model
 
 _MOST = 6
