@@ -129,7 +129,7 @@ class LoadedModel:
             )
         if not 1e-13 <= rtol <= 0.1:
             raise InputError(Problem("must lie between 1e-13 and 0.1", key="rtol"))
-        states = self._engine.simulate(
+        states = self._engine.trajectories.simulate(
             self._values(samples), len(samples), grid, rtol, n_jobs
         ).states
         if failed := int(np.isnan(states[:, -1, 0]).sum()):

@@ -63,7 +63,7 @@ def _of_long_run(engine: Engine, before: Prelude, outputs: np.ndarray) -> Second
         values, start, fate, followed = engine.settle(before)
         if engine.history and (end := values[TIME][0]) > 0:
             own = take(before.values, 0), before.start[:, 0], np.array([end]), 1e-10
-            theirs = engine.by_scipy(*own).T
+            theirs = engine.trajectories.by_scipy(*own).T
             if np.isnan(theirs).any():
                 return SecondOpinion("failed", np.nan, 1, "SciPy could not reach the last switch")
             start = np.where(theirs > 1e-100 * before.start.max(), theirs, start)
@@ -117,7 +117,7 @@ def course_difference(engine: Engine, values: Values, times: np.ndarray, ours: n
     values = engine.complete(values)
     with np.errstate(all="ignore"):
         start = engine.starts(values, 1)[0][:, 0]
-        theirs = engine.by_scipy(values, start, times, 1e-9, _COURSE_BUDGET)
+        theirs = engine.trajectories.by_scipy(values, start, times, 1e-9, _COURSE_BUDGET)
         # The recorded times may all miss the short while in which a compartment holds anything.
         least = engine.system.sizes(engine.model.timeline.regime(values), start[:, None])
     highest = np.maximum(np.abs([ours, theirs]).max(axis=(0, 1)), least[:, 0])

@@ -1,29 +1,26 @@
-"""A model's R0, long-run state and trajectories, for many sets of parameters."""
+"""A model's R0, long-run state and outputs, for many sets of parameters."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import cache, cached_property, partial
+from functools import cached_property, partial
 from typing import TypeVar
 
 import numpy as np
 
-from hatgsa.algebra.expression import ONE, ZERO, Expr, names_in, substitute, symbol
+from hatgsa.algebra.expression import ZERO, names_in, substitute
 from hatgsa.algebra.polynomial import expand
 from hatgsa.algebra.program import WITHOUT_NOISE, Program
 from hatgsa.algebra.switches import DURING, TIME
-from hatgsa.algebra.system import Values, take
-from hatgsa.compiler.watch import Watch
+from hatgsa.algebra.system import Values
 from hatgsa.dynamics.averaged import Averaged
-from hatgsa.dynamics.batch import Integrator
 from hatgsa.dynamics.blocks import in_blocks
-from hatgsa.dynamics.course import Courses, course_integrator, trace
-from hatgsa.dynamics.driven import Driven
 from hatgsa.dynamics.forms import Timing
 from hatgsa.dynamics.history import History
 from hatgsa.dynamics.longrun import CYCLES, FIRM, LOOSE, OPEN, TIGHT, LongRun, Tier
 from hatgsa.dynamics.regimes import marked, timeline_faults
 from hatgsa.dynamics.remarks import UNINFECTED_START, Remarks
 from hatgsa.dynamics.reproduction import Invasion, NextGeneration
+from hatgsa.dynamics.trajectories import Trajectories
 from hatgsa.dynamics.unbounded import Fates, Followed
 from hatgsa.model.conditioning import conditioned
 from hatgsa.model.model import Model
@@ -101,7 +98,7 @@ class Engine:
             and any(expand(substitute([flow.rate], {flow.source or "": ZERO})))
             for flow in model.flows
         )
-        self._courses = cache(self._course)
+        self.trajectories = Trajectories(model, self.system, self.history, self.starts)
 
     def complete(self, values: Values) -> Values:
         return {**self.model.baseline, **values}
@@ -288,65 +285,6 @@ class Engine:
     def _lasting(self) -> np.ndarray:
         """Which outputs are of the long run."""
         return np.array([self.model.changes_over_time(x) for x in self.model.outputs], dtype=bool)
-
-    @cached_property
-    def peak_formulas(self) -> dict[str, Expr]:
-        """What has a peak: the outputs that change over time, and the infected compartments."""
-        moving = {
-            name: x for name, x in self.model.outputs.items() if self.model.changes_over_time(name)
-        }
-        others = self.model.infected or ([] if moving else self.model.compartments)
-        return moving | {name: symbol(name) for name in others}
-
-    def _course(self, peaks: bool) -> tuple[Integrator, Driven | None]:
-        watch = Watch([(x, ONE) for x in self.peak_formulas.values()] * peaks)
-        if not self.history:
-            return course_integrator(self.system, watch), None
-        driven = self.history.watching(watch) if peaks else self.history.driven
-        return driven.integrator, driven
-
-    def simulate(
-        self,
-        values: Values,
-        runs: int,
-        times: np.ndarray,
-        rtol: float,
-        n_jobs: int = 1,
-        peaks: bool = False,
-    ) -> Courses:
-        """`times` rise from 0 or later. For `peaks`, `values` need what is `derived`."""
-        integrator, driven = self._courses(peaks)
-        shape = (len(self.peak_formulas) * peaks, runs)
-        states = np.empty((runs, len(times), self.system.size))
-        result = Courses(states, *np.empty((3, *shape)))
-
-        def work(part: Values, rows: slice) -> None:
-            start = self.starts(part, rows.stop - rows.start)[0]
-            schedule = driven.timetable.schedule(part, 0.0, times[-1]) if driven else None
-            valid = self.system.allows(start).all(axis=0)
-            start[:, ~valid] = np.nan
-            found = trace(integrator, part, start, times, rtol, schedule, states[rows])
-            result.peak_sizes[:, rows] = found.peak_sizes
-            result.peak_times[:, rows], result.lows[:, rows] = found.peak_times, found.lows
-            for run in np.flatnonzero(np.isnan(found.states[:, -1, 0]) & valid).tolist():
-                again = self.by_scipy(take(part, run), start[:, run], times, rtol / 100)
-                if np.isfinite(again).all():
-                    found.states[run] = again
-
-        self._map(work, values, runs, n_jobs)
-        return result
-
-    def by_scipy(
-        self, values: Values, start: np.ndarray, times: np.ndarray, rtol: float, budget: int = 10**6
-    ) -> np.ndarray:
-        """One run's states (times, compartments); all NaN if it fails."""
-        from hatgsa.dynamics import reference, timed_reference  # slow to import, seldom needed
-
-        if not self.history:
-            return reference.trajectory(self.system, values, start, times, rtol, budget)
-        driven = self.history.driven
-        schedule = driven.timetable.schedule(values, 0.0, times[-1])
-        return timed_reference.trajectory(driven.system, values, start, times, schedule)
 
     def _map(
         self, work: Callable[[Values, slice], T], values: Values, runs: int, n_jobs: int

@@ -162,7 +162,7 @@ def test_the_second_wave_comes_on_time_after_a_trough_of_hundreds_of_orders():
     fallback = reference.trajectory(
         engine.system, engine.model.baseline, np.array([1e6 - 1, 1, 0]), times, 1e-12
     )
-    for found in (engine.simulate({}, 1, times, 1e-9).states[0] / 1e6, fallback / 1e6):
+    for found in (engine.trajectories.simulate({}, 1, times, 1e-9).states[0] / 1e6, fallback / 1e6):
         assert found[:, 0] == pytest.approx(s, rel=1e-5)
         assert np.log(found[z > -600, 1]) == pytest.approx(z[z > -600], abs=1e-4)
 
@@ -342,7 +342,7 @@ def test_a_cycle_has_a_peak_but_no_time_of_peak(write, growth, end, time):
     """On the cycle r² = (1 + sqrt(1 + 4 growth)) / 2; below growth = -1/4 every path spirals in."""
     model = hopf_model(growth, 0.5) | {"outputs": {"across": "x"}}
     engine = Engine(read_model(write(model)))
-    found = engine.simulate({}, 1, np.array([0.0, end]), 1e-8, peaks=True)
+    found = engine.trajectories.simulate({}, 1, np.array([0.0, end]), 1e-8, peaks=True)
     radius = np.sqrt((1 + np.sqrt(1 + 4 * growth)) / 2) if growth > 0 else 0.5
     assert found.peak_sizes[0, 0] == pytest.approx(radius, rel=1e-4)
     assert found.peak_times[0, 0] == pytest.approx(time, nan_ok=True)

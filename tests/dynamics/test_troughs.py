@@ -98,7 +98,7 @@ def test_the_next_wave_comes_on_time(write, case):
     engine = Engine(read_model(write(entries)))
     fallback = reference.trajectory(engine.system, engine.model.baseline, start, times, 1e-12)
     shown = exact[:, 1] > -600
-    for found in (engine.simulate({}, 1, times, 1e-10).states[0], fallback):
+    for found in (engine.trajectories.simulate({}, 1, times, 1e-10).states[0], fallback):
         assert found[:, 0] == pytest.approx(exact[:, 0], rel=1e-5)
         assert np.log(found[shown, 1]) == pytest.approx(exact[shown, 1], abs=1e-3)
         assert found[:, 2:] == pytest.approx(np.exp(exact[:, 2:]), rel=1e-3, abs=1e-13)
@@ -128,7 +128,7 @@ def test_a_ratio_peaks_at_its_true_height_in_a_trough(write):
         "new_infections": {"A": "A", "B": "2*S*B"},
         "outputs": {"ratio": "B/A"},
     }
-    found = Engine(read_model(write(entries))).simulate(
+    found = Engine(read_model(write(entries))).trajectories.simulate(
         {}, 1, np.array([0, 150.0]), 1e-9, peaks=True
     )
     assert found.peak_times[0, 0] == pytest.approx(100 * np.log(2), rel=1e-5)

@@ -114,7 +114,11 @@ def test_the_compiled_functions_are_those_of_numpy(write):
     def rates(x):
         return [-3 * x * (2 + np.sin(x) * np.cos(x) + np.tanh(x) * np.tan(x / 2) + np.log10(1 + x))]
 
-    found = Engine(read_model(write(model))).simulate({}, 1, np.array([0.1, 0.3]), 1e-9).states[0]
+    found = (
+        Engine(read_model(write(model)))
+        .trajectories.simulate({}, 1, np.array([0.1, 0.3]), 1e-9)
+        .states[0]
+    )
     assert found == pytest.approx(integrate(rates, [1], [0.1, 0.3]), rel=1e-7)
 
 

@@ -76,7 +76,7 @@ def works(settings: RunSettings) -> list[Work]:
 
     def course(given: Given, rows: range) -> Arrays:
         values, runs, n_jobs = values_of(given, rows), len(rows), given.n_jobs
-        states = settings.engine.simulate(values, runs, times, _RTOL, n_jobs).states.T
+        states = settings.engine.trajectories.simulate(values, runs, times, _RTOL, n_jobs).states.T
         bound = settings.engine.system.bind(
             model.timeline.at(values, times[:, None]), np.ascontiguousarray(states)
         )

@@ -21,7 +21,9 @@ class Series:
         self.rows = [list(model.outputs).index(name) for name in outputs]
         self.quantities = [*outputs, *model.compartments]
         self.count = len(self.quantities) * len(self.times)
-        self.peaked = [name for name in self.engine.peak_formulas if name in self.quantities]
+        self.peaked = [
+            name for name in self.engine.trajectories.peak_formulas if name in self.quantities
+        ]
         self.peak_names = [
             f"{what} {name}" for name in self.peaked for what in ("peak of", "time of peak of")
         ]
@@ -32,13 +34,13 @@ class Series:
         """The series and the peaks, each (count, runs)."""
         engine, values = self.engine, self.engine.complete(values)
         values = {**values, **engine.derived(values, runs)}
-        found = engine.simulate(values, runs, times, rtol, self.n_jobs, peaks=True)
+        found = engine.trajectories.simulate(values, runs, times, rtol, self.n_jobs, peaks=True)
         states = np.ascontiguousarray(found.states.T)
         at = engine.model.timeline.at(values, times[:, None])
         series = np.concatenate([engine.readings(at, states)[self.rows], states])
         peaks: list[np.ndarray] = []
         for name in self.peaked:
-            row = list(engine.peak_formulas).index(name)
+            row = list(engine.trajectories.peak_formulas).index(name)
             size, time = found.peak_sizes[row], found.peak_times[row]
             ends = series[self.quantities.index(name), [0, -1]]
             peaks += settled_peak(

@@ -13,7 +13,7 @@ from hatgsa.model.build import read_model
 @pytest.mark.parametrize(("late", "verdict"), [(0, "pass"), (1, "warn")])
 def test_the_audit_catches_a_wave_at_the_wrong_time(late, verdict):
     engine, times = Engine(read_model(MODELS / "closed-sir.yaml")), np.linspace(1, 100, 34)
-    ours = engine.simulate({}, 1, times - late, 1e-7).states[0]
+    ours = engine.trajectories.simulate({}, 1, times - late, 1e-7).states[0]
     audit = pd.DataFrame({"difference": [course_difference(engine, {}, times, ours)]})
     assert courses_audited(audit)[0] == verdict
 
