@@ -13,10 +13,10 @@ import numpy as np
 from joblib import Parallel, delayed
 from scipy import special
 
-from hatgsa.analyses.registry import read_studies
 from hatgsa.analyses.time_course.courses import Series
 from hatgsa.analyses.time_course.settings import CourseSettings
-from hatgsa.dynamics.ensemble import Engine
+from hatgsa.assembly.registry import read_studies
+from hatgsa.dynamics.engine import Engine
 from hatgsa.files import PACKAGE
 from hatgsa.indices.prcc import partial_correlations
 from hatgsa.indices.screening import PATH_NOISE, is_constant

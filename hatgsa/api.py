@@ -11,9 +11,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from hatgsa.analyses.admission import check_sample
-from hatgsa.dynamics.baseline import check_baseline
-from hatgsa.dynamics.ensemble import STATUSES, Engine
+from hatgsa.dynamics.checks.baseline import check_baseline
+from hatgsa.dynamics.engine import STATUSES, Engine
 from hatgsa.errors import InputError, Problem, suggest
 from hatgsa.indices.prcc import prcc_table
 from hatgsa.model.build import build_model, model_from, read_model
@@ -23,6 +22,7 @@ from hatgsa.model.spellings import parameter_name
 from hatgsa.reading.document import data_document
 from hatgsa.report.page import render
 from hatgsa.report.phrases import number
+from hatgsa.steps.admission import check_sample
 
 if TYPE_CHECKING:
     from hatgsa.results import Results
@@ -247,8 +247,8 @@ def analyse(
         InputError: With every mistake in the model or the keys, or if nearly all of a small
             sample fails.
     """
-    from hatgsa.analyses.registry import OPTIONS
-    from hatgsa.analyses.session import Session
+    from hatgsa.assembly.registry import OPTIONS
+    from hatgsa.assembly.session import Session
     from hatgsa.results import computed_results
     from hatgsa.study.config import study_of
 

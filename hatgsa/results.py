@@ -9,18 +9,18 @@ from pathlib import Path
 
 import pandas as pd
 
-from hatgsa.analyses import registry
-from hatgsa.analyses.contract import Analysis
-from hatgsa.analyses.given import is_kept_whole
-from hatgsa.analyses.session import Session
-from hatgsa.analyses.steps import FigureSettings
-from hatgsa.analyses.views import Drawings
+from hatgsa.assembly import registry
+from hatgsa.assembly.final_steps import FigureSettings
+from hatgsa.assembly.session import Session
 from hatgsa.errors import InputError, Problem, suggest
 from hatgsa.jobs import parquet
 from hatgsa.jobs.receipts import FOLDER, FORMAT_VERSION, receipts_in
 from hatgsa.report.blocks import Prose
 from hatgsa.report.page import render
 from hatgsa.report.phrases import listing
+from hatgsa.steps.contract import Analysis
+from hatgsa.steps.given import is_kept_whole
+from hatgsa.steps.views import Drawings
 from hatgsa.tables import Tables, stored_tables
 
 
@@ -136,7 +136,7 @@ def computed_results(session: Session) -> Results:
         return hook(FigureSettings.of(session.study), session) if hook else {}
 
     def figure(name: str) -> Mapping[str, bytes]:
-        from hatgsa.analyses.gallery import draw_one  # matplotlib is slow to import
+        from hatgsa.assembly.gallery import draw_one  # matplotlib is slow to import
 
         with session.working():
             found = (own[name] for own in map(drawings, analyses) if name in own)

@@ -15,9 +15,9 @@ from scipy.integrate import solve_ivp
 
 import hatgsa
 from hatgsa import InputError
-from hatgsa.dynamics.baseline import check_baseline
+from hatgsa.dynamics.checks.baseline import check_baseline
 from hatgsa.dynamics.elasticity import elasticities
-from hatgsa.dynamics.ensemble import Engine
+from hatgsa.dynamics.engine import Engine
 from hatgsa.indices.sobol import sobol_tables
 from hatgsa.model.build import read_model
 from hatgsa.sampling.designs import Saltelli

@@ -5,12 +5,12 @@ import re
 import pytest
 from support import ROOT
 
-from hatgsa.analyses.registry import ANALYSES
+from hatgsa.assembly.registry import ANALYSES
 from hatgsa.files import PACKAGE, code_of, module_path
 
 ORDER = [
     *("algebra", "reading", "model", "sbml", "sampling", "study", "compiler", "dynamics"),
-    *("indices", "report", "analyses", "jobs", "commands"),
+    *("indices", "report", "steps", "analyses", "assembly", "jobs", "commands"),
 ]
 
 

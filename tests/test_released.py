@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from support import ROOT, hatgsa_command, released_project, table_bytes, times_of
 
-from hatgsa.analyses.registry import OPTIONS
+from hatgsa.assembly.registry import OPTIONS
 from hatgsa.model.schema import ModelSpec
 
 RELEASED = json.loads((ROOT / "tests/data/released.json").read_text())

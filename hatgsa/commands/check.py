@@ -15,11 +15,12 @@ from rich.table import Table
 
 from hatgsa.algebra.levels import condensed, families
 from hatgsa.analyses.published.compare import published_table
-from hatgsa.dynamics.baseline import Baseline, check_baseline
+from hatgsa.dynamics.baseline import Baseline
 from hatgsa.dynamics.censoring import censored_runs
+from hatgsa.dynamics.checks.baseline import check_baseline
+from hatgsa.dynamics.checks.survey import Survey, survey
 from hatgsa.dynamics.elasticity import Elasticities, elasticities
-from hatgsa.dynamics.ensemble import Engine
-from hatgsa.dynamics.survey import Survey, survey
+from hatgsa.dynamics.engine import Engine
 from hatgsa.errors import shorten
 from hatgsa.model.build import read_model
 from hatgsa.model.model import Model
@@ -27,8 +28,8 @@ from hatgsa.model.parameter import Parameter
 from hatgsa.model.spellings import R0_INPUT
 from hatgsa.model.wording import timing_of
 from hatgsa.report.phrases import counted, number
-from hatgsa.study.account import Account
-from hatgsa.study.table import apply_table
+from hatgsa.study.tables.account import Account
+from hatgsa.study.tables.reader import apply_table
 
 _MOST_LEVELS = 4  # of a parameter, beyond which they are one row
 

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from hatgsa.algebra.formula import parse_number
-from hatgsa.dynamics.baseline import check_baseline
-from hatgsa.dynamics.ensemble import Engine
+from hatgsa.dynamics.checks.baseline import check_baseline
+from hatgsa.dynamics.engine import Engine
 from hatgsa.errors import InputError, Mistake, Problem, shorten, suggest
 from hatgsa.files import write_text
 from hatgsa.model.build import model_from

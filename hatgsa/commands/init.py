@@ -11,7 +11,7 @@ from typing import Any
 
 from pydantic.json_schema import GenerateJsonSchema
 
-from hatgsa.analyses.registry import OPTIONS
+from hatgsa.assembly.registry import OPTIONS
 from hatgsa.errors import InputError, Problem, suggest
 from hatgsa.files import PACKAGE, write_text
 from hatgsa.model.build import built_in_names, find_model

@@ -10,7 +10,7 @@ from typing import Any
 
 from hatgsa.compiler.lanes import Value, add_up
 from hatgsa.compiler.rosenbrock import Vector
-from hatgsa.compiler.stepper import STIFF, Stepper
+from hatgsa.compiler.stepper import Stepper, StepStatus
 
 Rates = Callable[[Vector], Vector]
 
@@ -98,4 +98,4 @@ class ExplicitStepper(Stepper):
         fastest = reduce(Value.at_least, turnovers, self.code.number(0))
         strain = self.field["strain"]
         strain[0] = (strain[0] + (self.h * fastest < _STRAINED).select(-1, 1)).at_least(0)
-        return (strain[0] > _PATIENCE).select(STIFF, status)
+        return (strain[0] > _PATIENCE).select(StepStatus.STIFF, status)

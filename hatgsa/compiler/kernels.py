@@ -8,9 +8,9 @@ from hatgsa.compiler import rosenbrock
 from hatgsa.compiler.code import Code, Lane
 from hatgsa.compiler.explicit import ExplicitStepper
 from hatgsa.compiler.lanes import LANES, Value, add_up, dot
-from hatgsa.compiler.stepper import OVERDRAWN, Layout, Stepper
+from hatgsa.compiler.observers import POINTS, Observers
+from hatgsa.compiler.stepper import Layout, Stepper, StepStatus
 from hatgsa.compiler.stops import go_round, pass_stops, stop_fields
-from hatgsa.compiler.watch import POINTS, Watch
 
 _AHEAD = 128  # numbers
 
@@ -21,12 +21,17 @@ def settling_layout(system: System) -> Layout:
         system,
         {
             # A run rests once a long step ending well after `earliest` moves it less than `calm`.
-            **{"calm": 1, "earliest": 1},
+            **{"steady_state_tol": 1, "earliest_rest": 1},
             # An estimate of the error so far, and the largest share of the state it has been.
-            **{"error": n, "doubt": 1},
+            **{"error": n, "max_global_error": 1},
             **{"lowest": n, "highest": n},
             # A return crosses the plane through `anchor` along `normal`, nearer than 1/`closeness`.
-            **{"normal": n, "plane": 1, "anchor": n + groups, "closeness": n + groups},
+            **{
+                "section_normal": n,
+                "section_offset": 1,
+                "section_point": n + groups,
+                "return_weight": n + groups,
+            },
             **{"returns": 1, "first_return": 1, "last_return": 1},
             # By how many of its latest explicit steps it has seemed stiff.
             "strain": 1,
@@ -53,8 +58,8 @@ def _settling(stepper: Stepper) -> Code:
         field["error"].write(map(accepted.select, error, field["error"]))
         shares = (abs(e) * weight for e, weight in zip(error, stepper.per_size, strict=True))
         doubt = reduce(Value.at_least, shares).at_most(1e30)
-        field["doubt"][0] = (accepted & (doubt > field["doubt"][0])).select(
-            doubt, field["doubt"][0]
+        field["max_global_error"][0] = (accepted & (doubt > field["max_global_error"][0])).select(
+            doubt, field["max_global_error"][0]
         )
 
         for i, before in enumerate(stepper.y):
@@ -74,21 +79,24 @@ def _settling(stepper: Stepper) -> Code:
         # What a long step has hardly moved can try a far longer one, which is judged like any.
         idle = long & (change <= 3 * field["rtol"][0])
         stepper.factor = idle.select(25, stepper.factor)
-        late = t + stepper.h > 1.3 * field["earliest"][0]
-        stepper.advance(long & late & (change <= field["calm"][0]), [field["error"]])
+        late = t + stepper.h > 1.3 * field["earliest_rest"][0]
+        stepper.advance(long & late & (change <= field["steady_state_tol"][0]), [field["error"]])
     return stepper.code
 
 
 def _count_returns(stepper: Stepper) -> None:
     field = stepper.field
-    before, after = (dot(field["normal"], y) - field["plane"][0] for y in (stepper.y, stepper.new))
+    before, after = (
+        dot(field["section_normal"], y) - field["section_offset"][0]
+        for y in (stepper.y, stepper.new)
+    )
     crosses = stepper.accepted & (before < 0) & (after >= 0) & (field["t"][0] > 0)
     with stepper.code.when(crosses.any()):
         curves = stepper.curves()
         height = [
             before,
             after,
-            *(dot(field["normal"], x) for x in [*zip(*curves, strict=True)][2:]),
+            *(dot(field["section_normal"], x) for x in [*zip(*curves, strict=True)][2:]),
         ]
         theta = before / (before - after)
         for _ in range(4):
@@ -100,7 +108,7 @@ def _count_returns(stepper: Stepper) -> None:
         for g, total in enumerate(stepper.totals(point)):
             depth = add_up(depths[k] for k in (g, *stepper.system.around[g]))
             point.append(depth + (abs(total) + 1e-300).apply("log"))
-        gaps = zip(point, field["anchor"], field["closeness"], strict=True)
+        gaps = zip(point, field["section_point"], field["return_weight"], strict=True)
         returned = crosses & (add_up(abs(x - anchor) * weight for x, anchor, weight in gaps) < 1)
         time, count = field["t"][0] + theta * stepper.h, field["returns"][0]
         first = returned & count.equals(0)
@@ -109,13 +117,13 @@ def _count_returns(stepper: Stepper) -> None:
         field["returns"][0] = returned.select(count + 1, count)
 
 
-def course_layout(system: System, watch: Watch) -> Layout:
+def course_layout(system: System, watch: Observers) -> Layout:
     # The run is recorded at `stretch` * times[`offset` + i]; `next` is the first such time to come.
-    fields = dict.fromkeys(("stretch", "offset", "index", "next", "end"), 1)
+    fields = dict.fromkeys(("time_scale", "offset", "index", "next", "end"), 1)
     return Layout(system, fields | stop_fields(system) | watch.fields, watch.formulas, watch.shape)
 
 
-def write_course(layout: Layout, watch: Watch) -> Code:
+def write_course(layout: Layout, watch: Observers) -> Code:
     """Fills `out` (runs, times, compartments). `table` has the stops, if the system has any."""
     stepper = Stepper(layout, ("times", "count", "out", "table"))
     code, field, system = stepper.code, stepper.field, layout.system
@@ -132,7 +140,7 @@ def write_course(layout: Layout, watch: Watch) -> Code:
         reached = stepper.accepted.select(reached, -1e300)
         with code.when((reached >= field["next"][0]).any()):
             curves.write(c for curve in stepper.curves() for c in curve)
-            troughs = chain(*zip(field["depth"], stepper.growth, strict=True))
+            troughs = chain(*zip(field["log_depth"], stepper.growth, strict=True))
             span.write([reached, t, 1 / stepper.h, *troughs])
             with (
                 code.count(0, LANES) as lane,
@@ -140,12 +148,12 @@ def write_course(layout: Layout, watch: Watch) -> Code:
             ):
                 _record_lane(stepper, lane, curves.lane(lane), span.lane(lane))
         ended = reached >= field["end"][0]
-        stepper.advance(ended & (field["laps"][0] <= 0) if system.scheduled else ended)
+        stepper.advance(ended & (field["periods_left"][0] <= 0) if system.scheduled else ended)
         field["t"][0] = stepper.accepted.select(reached, t)
         if system.scheduled:
-            go_round(stepper, ended & (field["laps"][0] > 0))
+            go_round(stepper, ended & (field["periods_left"][0] > 0))
             overdrawn = stepper.live & (field["overdrawn"][0] > 0)
-            field["status"][0] = overdrawn.select(OVERDRAWN, field["status"][0])
+            field["status"][0] = overdrawn.select(StepStatus.OVERDRAWN, field["status"][0])
     return stepper.code
 
 
@@ -172,5 +180,5 @@ def _record_lane(stepper: Stepper, lane: Value, curves: Lane, span: Lane) -> Non
                     out[i] = out[i] * scale
         own["index"][0] = (index + 1).to_real()
         # `times` ends with infinity.
-        own["next"][0] = following = times[index + 1] * own["stretch"][0]
+        own["next"][0] = following = times[index + 1] * own["time_scale"][0]
         only_while(reached >= following)

@@ -83,7 +83,7 @@ class Layout:
         sizes = {
             **{
                 "y": n,
-                "depth": groups,
+                "log_depth": groups,
                 "t": 1,
                 "h": 1,
                 "ideal": 1,
@@ -92,7 +92,7 @@ class Layout:
                 **fields,
             },
             **{"inputs": len(system.inputs), "constants": len(constants), "floor": n},
-            **{"per_seed": groups, "shallow": groups, "rtol": 1, "ceiling": 1},
+            **{"per_initial_total": groups, "trough_level": groups, "rtol": 1, "ceiling": 1},
         }
         self.fields, self.width = {}, 0
         for name, size in sizes.items():

@@ -6,6 +6,7 @@ left to the dense methods of `dynamics.equilibrium`.
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from enum import IntEnum
 
 import numpy as np
 
@@ -16,7 +17,6 @@ from hatgsa.compiler.layout import Layout
 from hatgsa.compiler.matrices import Squaring, each_group_of_runs
 from hatgsa.compiler.rosenbrock import Vector
 
-FREE, EMPTY, LOOSE = range(3)  # the second are held at 0; the last cannot invade either
 CONVERGED = 1e-7  # the error after a Newton step of this relative size is its square
 NEWTON_STEPS = 8
 
@@ -28,6 +28,14 @@ _LEAST_PIVOT = 1e-3  # beside the shift: below it, rounding could pass for decay
 _SLOWER = 0.02  # a population can change this much more slowly than any of its compartments
 _SHIFTS, _SQUARINGS = 3, 10
 _HELD = 1e100  # on the diagonal, it cuts a compartment loose
+
+
+class Role(IntEnum):
+    """The part that a compartment plays in the Newton iteration and the test of stability."""
+
+    FREE = 0  # It is solved for.
+    EMPTY = 1  # It is held at 0, but the equilibrium is unstable if it could grow from there.
+    DECOUPLED = 2  # It is held as it is, and left out of the test of stability.
 
 
 def write_polish(layout: Layout) -> Code:
@@ -68,9 +76,9 @@ class _Polish:
         for i in code.indices(self.n):
             if not self.system.signed:
                 unit[i] = self.y[i].equals(0).select(unit[i], abs(self.y[i]).at_least(1e-290))
-            self.per_unit[i] = role[i].equals(LOOSE).select(0, 1 / unit[i])
+            self.per_unit[i] = role[i].equals(Role.DECOUPLED).select(0, 1 / unit[i])
         for members, weights in self.laws:
-            sizes = [role[i].equals(FREE).select(unit[i], 0) for i in members]
+            sizes = [role[i].equals(Role.FREE).select(unit[i], 0) for i in members]
             whole = code.operations["inv0"](dot(map(abs, weights), sizes))
             for i, weight, size in zip(members, weights, sizes, strict=True):
                 self.push[i] = size * whole * np.sign(weight)
@@ -122,12 +130,12 @@ class _Polish:
             equations.store(self._rates(), work)
             # What is held must be at rest, unless it only counts.
             moving = np.flatnonzero(~self.system.tallies).tolist()
-            stirring = add_up(role[i].equals(FREE).select(0, abs(work[i])) for i in moving)
-            self._factor(_NUDGE * self.fastest, EMPTY)
+            stirring = add_up(role[i].equals(Role.FREE).select(0, abs(work[i])) for i in moving)
+            self._factor(_NUDGE * self.fastest, Role.EMPTY)
             self._conserve(work)
             equations.store(equations.solve(equations.load(work)), work)
             for i in code.indices(self.n):
-                y[i] = (going & role[i].equals(FREE)).select(y[i] + work[i], self.first[i])
+                y[i] = (going & role[i].equals(Role.FREE)).select(y[i] + work[i], self.first[i])
             self._take_units()
             step = self._most(lambda i: abs(y[i] - self.first[i]) * self.per_unit[i])
             small = (step <= CONVERGED) & stirring.equals(0)
@@ -153,12 +161,12 @@ class _Polish:
         with each_column() as (j, x):
             for i in code.indices(n):
                 x[i] = 0
-            x[j] = self.role[j].equals(LOOSE).select(0, self.unit[j])
+            x[j] = self.role[j].equals(Role.DECOUPLED).select(0, self.unit[j])
             self._conserve(x)
         shift[0], verdict[0] = self.least * ratio, wanted.select(0, -1)
         with code.count(0, _SHIFTS):
             self._rates()
-            self._factor(shift[0], LOOSE)
+            self._factor(shift[0], Role.DECOUPLED)
             equations.store(equations.inverse_pivots(), self.work)
             sound = self._most(lambda i: abs(self.work[i])) * shift[0] < 1 / _LEAST_PIVOT
             verdict[0] = sound.select(verdict[0], -1)

@@ -8,6 +8,7 @@ A group inside another is held that far below the other's level, and their depth
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from enum import IntEnum
 from functools import partial, reduce
 from operator import and_, or_
 from typing import Any
@@ -20,8 +21,19 @@ from hatgsa.compiler.lanes import INTEGER, LANES, Value, add_up
 from hatgsa.compiler.layout import Layout
 from hatgsa.compiler.rosenbrock import Vector
 
-RUNNING, FINISHED, OUT_OF_STEPS, STALLED, UNBOUNDED, OVERDRAWN, STIFF = range(7)
 _TINY = 6  # compartments, up to which a loop over the stages costs more than it saves
+
+
+class StepStatus(IntEnum):
+    """Why a kernel handed a run back. It is stored in the run's field `status`."""
+
+    RUNNING = 0
+    FINISHED = 1
+    OUT_OF_STEPS = 2
+    STALLED = 3  # The step size left the range of floating-point numbers.
+    UNBOUNDED = 4  # A compartment passed the run's `ceiling`.
+    OVERDRAWN = 5  # A pulse took more from a compartment than it held.
+    STIFF = 6  # The explicit method found that the run needs the implicit one.
 
 
 class Stepper:
@@ -61,11 +73,11 @@ class Stepper:
                 yield from ((i + k, first + pitch * k) for k in range(4))
             yield from ((i, pitch * i + index) for i in range(whole, rows))
 
-        self.run[0], status[0] = -1, FINISHED
+        self.run[0], status[0] = -1, StepStatus.FINISHED
         with code.repeat() as only_while:
-            with code.when((status[0] > RUNNING).any()), code.count(0, LANES) as lane:
+            with code.when((status[0] > StepStatus.RUNNING).any()), code.count(0, LANES) as lane:
                 run, record = self.run.lane(lane), self.record.lane(lane)
-                with code.when(status.lane(lane)[0] > RUNNING):
+                with code.when(status.lane(lane)[0] > StepStatus.RUNNING):
                     with code.when(run[0] >= 0):
                         index = run[0].to_index()
                         for i, place in places(self.layout.fields["constants"].start, index):
@@ -76,7 +88,7 @@ class Stepper:
                             record[i] = records[place]
                             records.prefetch(place + 8)
                         run[0], self.taken[0] = index.to_real(), index + 1
-                    status.lane(lane)[0] = RUNNING
+                    status.lane(lane)[0] = StepStatus.RUNNING
             self.live = self.run[0] >= 0
             only_while(self.live.any())
             yield
@@ -94,7 +106,7 @@ class Stepper:
         slopes = equations.rates(self.start, t)
         f = equations.unpack(slopes) if groups else []
         h = h if longest is None else h.at_most(longest)
-        self.hidden = [depth < 0 for depth in field["depth"]]
+        self.hidden = [depth < 0 for depth in field["log_depth"]]
         self.growth: list[Value] = []
         shift: dict[int, Value] = {}  # the growth that holding takes out of each compartment
         shrink: dict[int, Value] = {}
@@ -102,9 +114,9 @@ class Stepper:
         for g, (group, total) in enumerate(zip(groups, self.totals(y), strict=True)):
             change = add_up(f[i] - shift[i] * y[i] if i in shift else f[i] for i in group)
             growth = self.hidden[g].select(change / total, 0)
-            room = 5 - field["depth"][g]  # resurface while the equations are still linear
+            room = 5 - field["log_depth"][g]  # resurface while the equations are still linear
             h = (growth * h > room).select(room / growth, h)
-            share = total * field["per_seed"][g]
+            share = total * field["per_initial_total"][g]
             if self.system.timed:
                 share = share.at_least(field["fed"][g])
             self.growth.append(growth)
@@ -216,7 +228,7 @@ class Stepper:
         return equations.unpack(rosenbrock.carry(equations.pack(error), self.h, equations.solve))
 
     def depths(self, theta: Value | float) -> list[Value]:
-        pairs = zip(self.field["depth"], self.growth, strict=True)
+        pairs = zip(self.field["log_depth"], self.growth, strict=True)
         return [depth + growth * self.h * theta for depth, growth in pairs]
 
     def advance(self, finished: Value, scaled_too: Sequence[Memory] = ()) -> None:
@@ -235,10 +247,14 @@ class Stepper:
         self._track_troughs([field["y"], *scaled_too])
         huge = reduce(or_, (abs(after) > field["ceiling"][0] for after in self.new))
         sane = reduce(and_, (proposal > 1e-280, proposal < 1e280))
-        status = self._unfinished((field["steps"][0] <= 0).select(OUT_OF_STEPS, RUNNING))
-        status = sane.select(status, STALLED)
-        status = (accepted & huge).select(UNBOUNDED, status)
-        field["status"][0] = self.live.select(finished.select(FINISHED, status), RUNNING)
+        status = self._unfinished(
+            (field["steps"][0] <= 0).select(StepStatus.OUT_OF_STEPS, StepStatus.RUNNING)
+        )
+        status = sane.select(status, StepStatus.STALLED)
+        status = (accepted & huge).select(StepStatus.UNBOUNDED, status)
+        field["status"][0] = self.live.select(
+            finished.select(StepStatus.FINISHED, status), StepStatus.RUNNING
+        )
 
     def _unfinished(self, status: Value) -> Value:
         """The status of a run that has neither finished nor failed."""
@@ -249,8 +265,10 @@ class Stepper:
             return add_up(self.field["y"][i] for i in self.system.groups[g])
 
         for g, depth in enumerate(self.depths(1)):
-            total, shallow = total_of(g), self.field["shallow"][g]
-            if shares := [total_of(k) * self.field["per_seed"][k] for k in self.system.around[g]]:
+            total, shallow = total_of(g), self.field["trough_level"][g]
+            if shares := [
+                total_of(k) * self.field["per_initial_total"][k] for k in self.system.around[g]
+            ]:
                 shallow = shallow * reduce(Value.at_most, shares).at_most(1)
             if self.system.timed:
                 shallow = shallow * (1 - self.field["fed"][g])
@@ -258,7 +276,9 @@ class Stepper:
             with self.code.when(deep.any()):
                 level = depth + deep.select(total / shallow, 1).apply("log")
                 scale = deep.select(shallow / total, 1)
-                self.field["depth"][g] = deep.select(level.at_most(0), self.field["depth"][g])
+                self.field["log_depth"][g] = deep.select(
+                    level.at_most(0), self.field["log_depth"][g]
+                )
                 for array in arrays:
                     for i in self.system.groups[g]:
                         array[i] = array[i] * scale

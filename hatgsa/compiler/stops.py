@@ -16,7 +16,7 @@ from hatgsa.compiler.stepper import Stepper
 
 def stop_fields(system: System) -> dict[str, int]:
     """A run goes `laps` more times from `begin` to its end, each from its `first_row`."""
-    names = ("stop", "row", "first_row", "begin", "laps", "overdrawn")
+    names = ("stop", "row", "first_row", "begin", "periods_left", "overdrawn")
     return dict.fromkeys(names, 1) | {"fed": len(system.groups)} if system.scheduled else {}
 
 
@@ -48,12 +48,12 @@ def _surface(stepper: Stepper, due: Value) -> None:
     for g, group in enumerate(stepper.system.groups):
         fed = reduce(or_, (feeds[g] > 0 for feeds in flowing))
         field["fed"][g] = due.select(fed.select(1, 0), field["fed"][g])
-        rises = due & (fed | (pulsed[g] > 0)) & (field["depth"][g] < 0)
+        rises = due & (fed | (pulsed[g] > 0)) & (field["log_depth"][g] < 0)
         with stepper.code.when(rises.any()):
-            scale = rises.select(field["depth"][g], 0).apply("exp")
+            scale = rises.select(field["log_depth"][g], 0).apply("exp")
             for i in group:
                 field["y"][i] = field["y"][i] * scale
-            field["depth"][g] = rises.select(0, field["depth"][g])
+            field["log_depth"][g] = rises.select(0, field["log_depth"][g])
 
 
 def _jump(stepper: Stepper, due: Value) -> None:
@@ -69,11 +69,11 @@ def _jump(stepper: Stepper, due: Value) -> None:
             after = (after < 0).select(0, after)
         field["y"][i] = due.select(after, before)
     for g, left in enumerate(stepper.totals(list(field["y"]))):
-        field["depth"][g] = (due & left.equals(0)).select(0, field["depth"][g])
+        field["log_depth"][g] = (due & left.equals(0)).select(0, field["log_depth"][g])
 
 
 def go_round(stepper: Stepper, again: Value) -> None:
     field = stepper.field
     for name, first in (("t", "begin"), ("stop", "begin"), ("row", "first_row")):
         field[name][0] = again.select(field[first][0], field[name][0])
-    field["laps"][0] = again.select(field["laps"][0] - 1, field["laps"][0])
+    field["periods_left"][0] = again.select(field["periods_left"][0] - 1, field["periods_left"][0])

@@ -12,10 +12,10 @@ from hatgsa.algebra.program import Program
 from hatgsa.algebra.system import Values
 from hatgsa.dynamics.baseline import Baseline
 from hatgsa.dynamics.censoring import censored_runs
-from hatgsa.dynamics.ensemble import Engine
-from hatgsa.dynamics.longrun import TIGHT
-from hatgsa.dynamics.tangents import periodic_slopes
-from hatgsa.dynamics.unbounded import Fates
+from hatgsa.dynamics.engine import Engine
+from hatgsa.dynamics.longrun.autonomous import TIGHT
+from hatgsa.dynamics.longrun.solver import Fates
+from hatgsa.dynamics.r0.variational import periodic_slopes
 from hatgsa.model.scope import GROWTH_RATE, R_START, measure_symbol
 
 ALONG_PATH = "taken along the path, by differences of whole integrations"

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from hatgsa.algebra.expression import names_in
-from hatgsa.dynamics.longrun import LongRun
-from hatgsa.dynamics.reproduction import Invasion
-from hatgsa.dynamics.unbounded import Fates, Followed
+from hatgsa.dynamics.longrun.autonomous import LongRun
+from hatgsa.dynamics.longrun.solver import Fates, Followed
+from hatgsa.dynamics.r0.next_generation import Invasion
 from hatgsa.model.model import Model
 
 # How the remarks on a run end. Several are joined with semicolons, GONE last.

@@ -7,12 +7,12 @@ import numpy as np
 
 from hatgsa.algebra.expression import ONE, Expr, symbol
 from hatgsa.algebra.system import System, Values, take
-from hatgsa.compiler.watch import Watch
-from hatgsa.dynamics.batch import Integrator
-from hatgsa.dynamics.blocks import in_blocks
-from hatgsa.dynamics.course import Courses, course_integrator, trace
-from hatgsa.dynamics.driven import Driven
-from hatgsa.dynamics.history import History
+from hatgsa.compiler.observers import Observers
+from hatgsa.dynamics.integrate.batch import Integrator
+from hatgsa.dynamics.integrate.blocks import in_blocks
+from hatgsa.dynamics.integrate.dense_output import Courses, course_integrator, trace
+from hatgsa.dynamics.integrate.piecewise import Driven
+from hatgsa.dynamics.transient import History
 from hatgsa.model.model import Model
 
 Starts = Callable[[Values, int], tuple[np.ndarray, dict[int, str]]]
@@ -35,7 +35,7 @@ class Trajectories:
         return moving | {name: symbol(name) for name in others}
 
     def _course(self, peaks: bool) -> tuple[Integrator, Driven | None]:
-        watch = Watch([(x, ONE) for x in self.peak_formulas.values()] * peaks)
+        watch = Observers([(x, ONE) for x in self.peak_formulas.values()] * peaks)
         if not self.history:
             return course_integrator(self.system, watch), None
         driven = self.history.watching(watch) if peaks else self.history.driven
@@ -76,7 +76,10 @@ class Trajectories:
         self, values: Values, start: np.ndarray, times: np.ndarray, rtol: float, budget: int = 10**6
     ) -> np.ndarray:
         """One run's states (times, compartments); all NaN if it fails."""
-        from hatgsa.dynamics import reference, timed_reference  # slow to import, seldom needed
+        from hatgsa.dynamics.reference import autonomous as reference
+        from hatgsa.dynamics.reference import (
+            piecewise as timed_reference,  # slow to import, seldom needed
+        )
 
         if not self.history:
             return reference.trajectory(self.system, values, start, times, rtol, budget)

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from hatgsa.analyses.ensembles import Ensemble, LhsDesign, SobolDesign, sobol_runs
-from hatgsa.analyses.sizing import Trial
-from hatgsa.analyses.work import Arrays
+from hatgsa.assembly.sizing import SampleSizeTrial
 from hatgsa.jobs import parquet
 from hatgsa.jobs.job import Job, log
 from hatgsa.sampling.designs import Saltelli
+from hatgsa.steps.ensembles import Ensemble, LhsDesign, SobolDesign, sobol_runs
+from hatgsa.steps.work import Arrays
 
 
 def sample_lhs(settings: LhsDesign, job: Job) -> None:
@@ -37,15 +37,15 @@ def run_sobol(settings: Ensemble, job: Job) -> None:
     _run(settings, job, "sobol", values, design)
 
 
-def try_lhs(settings: Trial, job: Job) -> None:
+def try_lhs(settings: SampleSizeTrial, job: Job) -> None:
     _try(settings, job, "lhs")
 
 
-def try_sobol(settings: Trial, job: Job) -> None:
+def try_sobol(settings: SampleSizeTrial, job: Job) -> None:
     _try(settings, job, "sobol")
 
 
-def _try(settings: Trial, job: Job, design: str) -> None:
+def _try(settings: SampleSizeTrial, job: Job, design: str) -> None:
     job.write_text(job.name.trial(Path()), json.dumps({"enough": settings.enough(design, job)}))
 
 

@@ -9,7 +9,7 @@ from hatgsa.jobs.steps import steps_of
 from hatgsa.study.study import Study
 
 if TYPE_CHECKING:
-    from hatgsa.analyses.pilot import Pilot
+    from hatgsa.steps.pilot import Pilot
 
 
 @dataclass(frozen=True)

@@ -16,13 +16,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hatgsa.analyses.given import REASON, RUNS, Given, is_kept_whole
-from hatgsa.analyses.work import Arrays, Work, joined
 from hatgsa.errors import InputError
 from hatgsa.files import atomic
 from hatgsa.jobs import parquet
 from hatgsa.jobs.receipts import FOLDER, JobName, read_receipt, write_receipt
 from hatgsa.sampling.designs import Saltelli
+from hatgsa.steps.given import REASON, RUNS, Given, is_kept_whole
+from hatgsa.steps.work import Arrays, Work, joined
 
 if TYPE_CHECKING:  # each job imports only what it uses, as imports are much of a small job's time
     import pandas as pd
@@ -101,7 +101,7 @@ class Job(Given):
         files = self.files_of(f"run_{design}")
         return np.concatenate([parquet.read_numbers(file, [name])[name] for file in files])
 
-    def fates(self, design: str) -> Iterator["pd.DataFrame"]:
+    def statuses(self, design: str) -> Iterator["pd.DataFrame"]:
         for file in self.files_of(f"run_{design}"):
             yield parquet.read_arrow(file, ["status", REASON]).to_pandas()
 

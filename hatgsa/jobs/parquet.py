@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from hatgsa.analyses.given import REASON
+from hatgsa.steps.given import REASON
 
 if TYPE_CHECKING:
     import pandas as pd

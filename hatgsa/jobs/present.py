@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
 
-from hatgsa.analyses.steps import FigureSettings, ReportSettings
+from hatgsa.assembly.final_steps import FigureSettings, ReportSettings
 from hatgsa.files import remove_drafts, write_text
 from hatgsa.jobs.job import Job
 from hatgsa.jobs.receipts import FOLDER, FORMAT_VERSION, receipts_in
@@ -17,7 +17,7 @@ _PACKAGES = ("hatgsa", "numpy", "scipy", "SALib", "llvmlite", "sympy", "pandas",
 
 
 def figures(settings: FigureSettings, job: Job) -> None:
-    from hatgsa.analyses.gallery import draw_all
+    from hatgsa.assembly.gallery import draw_all
 
     for name, content in draw_all(settings, job).items():
         with job.writing(f"figures/{name}") as draft:
@@ -26,7 +26,7 @@ def figures(settings: FigureSettings, job: Job) -> None:
 
 
 def report(settings: ReportSettings, job: Job) -> None:
-    from hatgsa.analyses.pages import study_report
+    from hatgsa.assembly.pages import study_report
 
     versions = {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
     files = (file for file in job.files_of("figures") if file.suffix == ".png")
@@ -68,7 +68,7 @@ def _remove_what_is_outdated(job: Job) -> None:
 
 
 def write_index(page: str, table: str, provenances: Sequence[str], tables: Sequence[str]) -> None:
-    from hatgsa.analyses.comparison import comparison, render_index
+    from hatgsa.assembly.comparison import comparison, render_index
 
     studies = []
     for path in map(Path, provenances):

@@ -11,7 +11,7 @@ from hatgsa.jobs.plan import TRIALS, Plan
 from hatgsa.jobs.receipts import JobName
 
 if TYPE_CHECKING:
-    from hatgsa.analyses.pilot import Pilot
+    from hatgsa.steps.pilot import Pilot
 
 
 def plan_for(first: Plan, job: JobName, wait: Callable[[JobName], object]) -> Plan:
@@ -39,7 +39,7 @@ def _resized(first: Plan, sizes: tuple[tuple[str, int], ...], final: bool) -> Pl
 
 @cache
 def _pilot(first: Plan) -> "Pilot":
-    from hatgsa.analyses.pilot import Pilot  # slow to import
-    from hatgsa.dynamics.ensemble import Engine
+    from hatgsa.dynamics.engine import Engine
+    from hatgsa.steps.pilot import Pilot  # slow to import
 
     return Pilot(Engine(first.study.model, first.study.long_run))

@@ -4,30 +4,36 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from importlib import import_module
 
-from hatgsa.analyses import registry
-from hatgsa.analyses.contract import Cost, Step, multiplied, pass_over_lhs, pass_over_sobol
-from hatgsa.analyses.ensembles import Ensemble, LhsDesign, SobolDesign
-from hatgsa.analyses.sizing import Trial
-from hatgsa.analyses.steps import CONCLUDE, FigureSettings, ReportSettings
+from hatgsa.assembly import registry
+from hatgsa.assembly.final_steps import CONCLUDE, FigureSettings, ReportSettings
+from hatgsa.assembly.sizing import SampleSizeTrial
 from hatgsa.files import PACKAGE
+from hatgsa.steps.contract import Cost, Step, multiplied, pass_over_lhs, pass_over_sobol
+from hatgsa.steps.ensembles import Ensemble, LhsDesign, SobolDesign
 from hatgsa.study.study import DESIGNS, Study
 
 _RUNS, _PAGES = "hatgsa.jobs.ensembles", "hatgsa.jobs.present"
 _LIBRARIES = (
-    *("SALib.sample.latin", "scipy.stats", "hatgsa.dynamics.ensemble", "joblib"),
+    *("SALib.sample.latin", "scipy.stats", "hatgsa.dynamics.engine", "joblib"),
     *("pandas.io.formats.csvs", "pyarrow.pandas_compat"),
 )
 _PRESENTERS = (
-    *("hatgsa.analyses.gallery", "matplotlib.backends.backend_pdf"),
-    *("hatgsa.analyses.pages", "hatgsa.analyses.comparison"),
+    *("hatgsa.assembly.gallery", "matplotlib.backends.backend_pdf"),
+    *("hatgsa.assembly.pages", "hatgsa.assembly.comparison"),
 )
 _COMPUTED = (
     Step("sample_lhs", _RUNS, LhsDesign),
     Step("sample_sobol", _RUNS, SobolDesign, cost=lambda *_: Cost()),
     Step("run_lhs", _RUNS, Ensemble, ("sample_lhs",), parallel=True),
     Step("run_sobol", _RUNS, Ensemble, ("sample_sobol",), cost=lambda *_: Cost(), parallel=True),
-    Step("try_lhs", _RUNS, Trial, ("sample_lhs", "run_lhs")),
-    Step("try_sobol", _RUNS, Trial, ("run_sobol",), cost=lambda study, _: pass_over_sobol(study)),
+    Step("try_lhs", _RUNS, SampleSizeTrial, ("sample_lhs", "run_lhs")),
+    Step(
+        "try_sobol",
+        _RUNS,
+        SampleSizeTrial,
+        ("run_sobol",),
+        cost=lambda study, _: pass_over_sobol(study),
+    ),
     *(step for analysis in registry.ANALYSES for step in analysis.steps),
     CONCLUDE,
 )

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from hatgsa.analyses.registry import OPTIONS, read_studies
+from hatgsa.assembly.registry import OPTIONS, read_studies
 from hatgsa.errors import InputError, Problem
 from hatgsa.jobs import resources
 from hatgsa.jobs.estimates import BY_STUDY, measure
@@ -26,10 +26,10 @@ def checked_plans(
 
     `cores` are given if every job will run on this machine, where none has a time limit.
     """
-    from hatgsa.analyses.admission import check_sample
-    from hatgsa.analyses.pilot import Pilot  # slow to import
-    from hatgsa.dynamics.baseline import check_baseline
-    from hatgsa.dynamics.ensemble import Engine
+    from hatgsa.dynamics.checks.baseline import check_baseline
+    from hatgsa.dynamics.engine import Engine
+    from hatgsa.steps.admission import check_sample
+    from hatgsa.steps.pilot import Pilot  # slow to import
 
     studies, problems = read_studies(source, changes), foreign_summaries(out)
     engines = [Engine(study.model, study.long_run) for study in studies]

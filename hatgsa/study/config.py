@@ -17,7 +17,7 @@ from hatgsa.study.options import Checks, Options
 from hatgsa.study.overrides import override
 from hatgsa.study.schema import ConfigSpec, StudySpec
 from hatgsa.study.study import Study
-from hatgsa.study.table import apply_table
+from hatgsa.study.tables.reader import apply_table
 
 _NAME = re.compile(r"\w([\w .,+=()&'-]{0,98}[\w)])?")
 _BESIDE_THE_STUDIES = ("index.html", "comparison.csv", "readme.md")

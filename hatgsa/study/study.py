@@ -6,8 +6,8 @@ from hatgsa.algebra.levels import TOGETHER, families, with_levels
 from hatgsa.model.model import Model
 from hatgsa.sampling.designs import block_width
 from hatgsa.sampling.joint import Joint
-from hatgsa.study.account import Account
 from hatgsa.study.schema import LhsSpec, SobolSpec, StudySpec
+from hatgsa.study.tables.account import Account
 
 DESIGNS = ("lhs", "sobol")
 _LEAST_TRIED = 256  # below which an interval is too rough to stop on

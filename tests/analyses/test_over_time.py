@@ -8,7 +8,7 @@ from support import MODELS, integrate
 
 import hatgsa
 from hatgsa.analyses.control.problem import ControlProblem
-from hatgsa.dynamics.ensemble import Engine
+from hatgsa.dynamics.engine import Engine
 from hatgsa.model.build import read_model
 
 SMALL = {"lhs": {"samples": 64}, "sobol": {"samples": 16}, "progress": False}

@@ -7,8 +7,8 @@ from support import ROOT, at_baseline, integrate, loaded
 
 import hatgsa
 from hatgsa.compiler.processor import lanes_for
-from hatgsa.dynamics import reference
-from hatgsa.dynamics.ensemble import Engine
+from hatgsa.dynamics.engine import Engine
+from hatgsa.dynamics.reference import autonomous as reference
 from hatgsa.model.build import read_model
 
 

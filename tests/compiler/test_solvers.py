@@ -14,9 +14,9 @@ from hatgsa.compiler import explicit, layout, matrices, rosenbrock
 from hatgsa.compiler.code import Code
 from hatgsa.compiler.lanes import LANES, VECTOR
 from hatgsa.compiler.native import load_kernel
-from hatgsa.dynamics.course import course_integrator, trace
-from hatgsa.dynamics.equilibrium import Approach, _by_kernel
-from hatgsa.dynamics.longrun import Settler
+from hatgsa.dynamics.integrate.dense_output import course_integrator, trace
+from hatgsa.dynamics.longrun.autonomous import Settler
+from hatgsa.dynamics.longrun.equilibrium import Approach, _by_kernel
 
 
 def rates(x, y):

@@ -34,7 +34,7 @@ from support import ROOT, at_baseline, released_project, run, uniform
 from typer.main import get_command
 
 import hatgsa
-from hatgsa.analyses.registry import read_studies
+from hatgsa.assembly.registry import read_studies
 from hatgsa.cli import app
 
 PAGES = {path.stem: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}

@@ -9,7 +9,7 @@ from support import ROOT
 from typer.main import get_command
 
 import hatgsa
-from hatgsa.analyses.registry import OPTIONS
+from hatgsa.assembly.registry import OPTIONS
 from hatgsa.cli import app
 from hatgsa.model.schema import ModelSpec
 

@@ -9,8 +9,8 @@ from scipy.special import lambertw
 from support import MODELS, SIR, integrate, solve, uniform
 
 import hatgsa
-from hatgsa.dynamics import reference
-from hatgsa.dynamics.ensemble import Engine
+from hatgsa.dynamics.engine import Engine
+from hatgsa.dynamics.reference import autonomous as reference
 from hatgsa.model.build import read_model
 
 

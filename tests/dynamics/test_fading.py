@@ -5,7 +5,7 @@ import pytest
 from support import MODELS, at_baseline, loaded, uniform
 
 import hatgsa
-from hatgsa.dynamics import reference
+from hatgsa.dynamics.reference import autonomous as reference
 
 
 def test_what_drains_like_one_over_t_ends_at_zero_without_scipy(monkeypatch):

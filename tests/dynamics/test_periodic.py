@@ -11,10 +11,10 @@ from support import MODELS, at_baseline, integrate, loaded, solve, uniform
 import hatgsa
 from benchmarks import by_scipy, timed
 from hatgsa.analyses.thresholds.search import nearest_thresholds
-from hatgsa.dynamics.audit import second_opinion
-from hatgsa.dynamics.baseline import check_baseline
+from hatgsa.dynamics.checks.audit import second_opinion
+from hatgsa.dynamics.checks.baseline import check_baseline
 from hatgsa.dynamics.elasticity import elasticities
-from hatgsa.dynamics.ensemble import STATUSES, Engine
+from hatgsa.dynamics.engine import STATUSES, Engine
 from hatgsa.model.build import read_model
 
 TIME = MODELS / "time"

@@ -6,7 +6,7 @@ from support import SIR
 
 from hatgsa.algebra.expression import symbol
 from hatgsa.algebra.system import System
-from hatgsa.dynamics.ensemble import Engine
+from hatgsa.dynamics.engine import Engine
 from hatgsa.model.build import read_model
 
 

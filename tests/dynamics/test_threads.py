@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from support import SIR
 
-from hatgsa.dynamics import reference
-from hatgsa.dynamics.ensemble import Engine
+from hatgsa.dynamics.engine import Engine
+from hatgsa.dynamics.reference import autonomous as reference
 from hatgsa.model.build import read_model
 
 

@@ -9,8 +9,8 @@ from pytest import approx
 from support import MODELS, at_baseline, loaded, solve, uniform
 
 from hatgsa.compiler import layout
-from hatgsa.dynamics import driven
-from hatgsa.dynamics.ensemble import Engine
+from hatgsa.dynamics.engine import Engine
+from hatgsa.dynamics.integrate import piecewise as driven
 from hatgsa.model.build import read_model
 
 COUNT = """

@@ -6,8 +6,8 @@ import pytest
 from support import MODELS, integrate, solve, uniform
 
 import hatgsa
-from hatgsa.dynamics import reference
-from hatgsa.dynamics.ensemble import Engine
+from hatgsa.dynamics.engine import Engine
+from hatgsa.dynamics.reference import autonomous as reference
 from hatgsa.model.build import read_model
 
 MU, GAMMA = 1 / (75 * 365), 1 / 3

@@ -1,15 +1,15 @@
 import pytest
 from support import SIR
 
-from hatgsa.analyses.pilot import Pilot
-from hatgsa.analyses.registry import read_studies
-from hatgsa.dynamics.ensemble import Engine
+from hatgsa.assembly.registry import read_studies
+from hatgsa.dynamics.engine import Engine
 from hatgsa.jobs import resources
 from hatgsa.jobs.estimates import measure
 from hatgsa.jobs.job import Job, UnsoundInput
 from hatgsa.jobs.plan import Plan
 from hatgsa.jobs.receipts import JobName, write_receipt
 from hatgsa.jobs.workspace import checked_plans
+from hatgsa.steps.pilot import Pilot
 
 HUGE = """\
 studies:

@@ -10,9 +10,9 @@ import pytest
 from support import MODELS, SIR, hatgsa_command, integrate, refusal, solve
 
 import hatgsa
-from hatgsa.dynamics.audit import second_opinion
-from hatgsa.dynamics.baseline import check_baseline
-from hatgsa.dynamics.ensemble import Engine
+from hatgsa.dynamics.checks.audit import second_opinion
+from hatgsa.dynamics.checks.baseline import check_baseline
+from hatgsa.dynamics.engine import Engine
 from hatgsa.model.build import read_model
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

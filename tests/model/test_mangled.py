@@ -8,12 +8,12 @@ import pytest
 from support import MODELS, ROOT, SIR
 
 from hatgsa import InputError
-from hatgsa.analyses.registry import read_studies
-from hatgsa.dynamics.baseline import check_baseline
+from hatgsa.assembly.registry import read_studies
+from hatgsa.dynamics.checks.baseline import check_baseline
 from hatgsa.dynamics.elasticity import elasticities
-from hatgsa.dynamics.ensemble import Engine
+from hatgsa.dynamics.engine import Engine
 from hatgsa.model.build import read_model
-from hatgsa.study.table import apply_table
+from hatgsa.study.tables.reader import apply_table
 
 SCRAPS = [
     *":-,;[]{}()*/^&!#'\"\n\t\0% .", "", "0", "-1", "1e308", "1e-320", "null", "~", "[]", "{}", "S",

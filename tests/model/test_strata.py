@@ -11,7 +11,7 @@ from support import MODELS, at_baseline, refusal, solve
 
 import hatgsa
 from hatgsa.algebra.program import Program
-from hatgsa.dynamics.ensemble import STATUSES, Engine
+from hatgsa.dynamics.engine import STATUSES, Engine
 from hatgsa.model.build import read_model
 
 STRATA = MODELS / "strata"

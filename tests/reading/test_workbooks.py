@@ -7,7 +7,7 @@ import pytest
 from support import MODELS, refusal
 
 from hatgsa.model.build import read_model
-from hatgsa.study.table import apply_table
+from hatgsa.study.tables.reader import apply_table
 
 SPACE = 'xmlns="http://schemas.openxmlformats.org/spreadsheetml/2006/main"'
 TEXTS = 50_000

@@ -6,7 +6,7 @@ from ruamel.yaml import YAML
 from support import MODELS, ROOT, SIR, refusal
 
 from hatgsa.analyses.control.settings import strategies_of
-from hatgsa.analyses.registry import OPTIONS, read_studies
+from hatgsa.assembly.registry import OPTIONS, read_studies
 from hatgsa.model.build import CATALOGUE
 from hatgsa.model.schema import ModelSpec
 

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from support import ROOT, snakemake
 
-from hatgsa.analyses.contract import QUESTIONS
+from hatgsa.steps.contract import QUESTIONS
 
 STUDIES = ["ndondo", "ndondo-fly-ecology", "adama", "adama-wide", "muia"]
 COLUMNS = {

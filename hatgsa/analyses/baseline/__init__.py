@@ -1,7 +1,7 @@
 """What does the model do at its baseline? Its flows, values and elasticities."""
 
 from hatgsa.analyses.baseline.settings import BaselineSettings
-from hatgsa.analyses.contract import DOUBT, Analysis, Cost, Step
+from hatgsa.steps.contract import DOUBT, Analysis, Cost, Step
 
 ANALYSIS = Analysis(
     __name__,

@@ -6,10 +6,11 @@ import pandas as pd
 from hatgsa.analyses.baseline.settings import BaselineSettings
 from hatgsa.analyses.baseline.stays import flow_table, population_table, stay_table
 from hatgsa.analyses.baseline.surprises import surprise_table
-from hatgsa.analyses.given import Frames, Given
-from hatgsa.dynamics.baseline import Baseline, check_baseline, growth_rate
+from hatgsa.dynamics.baseline import Baseline, growth_rate
+from hatgsa.dynamics.checks.baseline import check_baseline
 from hatgsa.dynamics.elasticity import elasticities
-from hatgsa.dynamics.ensemble import Engine
+from hatgsa.dynamics.engine import Engine
+from hatgsa.steps.given import Frames, Given
 
 
 def analyse_baseline(settings: BaselineSettings, given: Given) -> Frames:

@@ -14,13 +14,13 @@ from matplotlib.patches import FancyArrowPatch, FancyBboxPatch, Patch
 from matplotlib.path import Path
 
 from hatgsa.algebra.levels import families, stem, without_levels
-from hatgsa.analyses.given import Given
-from hatgsa.analyses.views import Drawings, Drawn
 from hatgsa.model.structure import connected
 from hatgsa.report import canvas
 from hatgsa.report.canvas import BLUE, GREY, INK, ORANGE, label
 from hatgsa.report.durations import duration
 from hatgsa.report.phrases import number
+from hatgsa.steps.given import Given
+from hatgsa.steps.views import Drawings, Drawn
 
 _ACROSS = 7  # boxes in a row
 _STEP, _BOX = np.array([1.45, 1.25]), np.array([0.92, 0.5])  # in inches

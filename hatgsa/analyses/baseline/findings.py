@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from hatgsa.analyses.baseline.plausibility import plausible
-from hatgsa.analyses.given import Given
-from hatgsa.analyses.verdict import WARN, Verdict
-from hatgsa.analyses.views import Concluded
 from hatgsa.model.model import Model
+from hatgsa.steps.given import Given
+from hatgsa.steps.verdict import WARN, Verdict
+from hatgsa.steps.views import Concluded
 from hatgsa.tables import Tables
 
 

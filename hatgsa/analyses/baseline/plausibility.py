@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from hatgsa.analyses.baseline.lookup import baseline_r0
-from hatgsa.analyses.verdict import PASS, SKIP, WARN, Verdict
 from hatgsa.model.model import Model
 from hatgsa.report.durations import DAYS, duration
 from hatgsa.report.phrases import number
+from hatgsa.steps.lookup import baseline_r0
+from hatgsa.steps.verdict import PASS, SKIP, WARN, Verdict
 from hatgsa.tables import Tables
 
 _HIGHEST_R0 = 100

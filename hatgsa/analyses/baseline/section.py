@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 
-from hatgsa.analyses.baseline.lookup import baseline_r0, long_run_skipped, r0_is_at_start
-from hatgsa.analyses.views import View
 from hatgsa.model.spellings import R0_INPUT
 from hatgsa.model.wording import timing_of
 from hatgsa.report.blocks import Cell, Part, Picture, Prose, Table, by_stem
 from hatgsa.report.durations import duration
 from hatgsa.report.phrases import listing, number
+from hatgsa.steps.lookup import baseline_r0, long_run_skipped, r0_is_at_start
+from hatgsa.steps.views import View
 
 
 def section(view: View) -> Part:

@@ -2,13 +2,13 @@
 
 from typing import TYPE_CHECKING, Self
 
-from hatgsa.analyses.settings import Modelled, baseline_only, equations
+from hatgsa.steps.settings import ModelSettings, baseline_only, equations
 
 if TYPE_CHECKING:
     from hatgsa.study.study import Study
 
 
-class BaselineSettings(Modelled):
+class BaselineSettings(ModelSettings):
     outputs: list[str]
 
     @classmethod

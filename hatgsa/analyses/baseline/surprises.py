@@ -9,7 +9,7 @@ import pandas as pd
 from hatgsa.algebra.expression import names_in, walk
 from hatgsa.algebra.program import Program
 from hatgsa.dynamics.baseline import Baseline
-from hatgsa.dynamics.ensemble import Engine
+from hatgsa.dynamics.engine import Engine
 from hatgsa.model.flows import populations
 from hatgsa.model.model import Model
 from hatgsa.model.scope import Scope

@@ -1,7 +1,7 @@
 """Which interventions pay? Optimal schedules, and how they fare under uncertainty."""
 
-from hatgsa.analyses.contract import ENDS, Analysis, Step, pass_over_lhs
 from hatgsa.analyses.control.settings import OPTION, ControlSettings, strategies_of
+from hatgsa.steps.contract import ENDS, Analysis, Step, pass_over_lhs
 
 ANALYSIS = Analysis(
     __name__,

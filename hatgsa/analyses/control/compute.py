@@ -13,12 +13,12 @@ from hatgsa.analyses.control.problem import ControlProblem, with_last_row
 from hatgsa.analyses.control.ranking import strategy_ranking, strategy_uncertainty
 from hatgsa.analyses.control.schedules import Optimum, Strategy, best_schedules, finer_saving
 from hatgsa.analyses.control.settings import ControlSettings
-from hatgsa.analyses.given import Frames, Given
-from hatgsa.analyses.pilot import Pilot
-from hatgsa.analyses.work import Arrays, Work, as_arrays
 from hatgsa.indices.prcc import prcc_table
 from hatgsa.indices.screening import PATH_NOISE
 from hatgsa.report.phrases import apart, listing, number
+from hatgsa.steps.given import Frames, Given
+from hatgsa.steps.pilot import Pilot
+from hatgsa.steps.work import Arrays, Work, as_arrays
 from hatgsa.tables import stack
 
 _GRADIENTS = 300  # in the search for one strategy, roughly

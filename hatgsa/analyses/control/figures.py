@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from hatgsa.analyses.given import Given
-from hatgsa.analyses.views import Drawings, Drawn
 from hatgsa.report import canvas
 from hatgsa.report.canvas import BLUE, INK, ORANGE, label
 from hatgsa.report.grids import index_grid
+from hatgsa.steps.given import Given
+from hatgsa.steps.views import Drawings, Drawn
 from hatgsa.tables import rows_of
 
 

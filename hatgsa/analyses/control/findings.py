@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from hatgsa.analyses.verdict import PASS, WARN, Verdict
-from hatgsa.analyses.views import Concluded
 from hatgsa.report.phrases import apart, listing, names, number, percent, share_of
+from hatgsa.steps.verdict import PASS, WARN, Verdict
+from hatgsa.steps.views import Concluded
 from hatgsa.tables import Tables, rows_of
 
 

@@ -15,9 +15,9 @@ from hatgsa.algebra.expression import ZERO, Expr, allow_empty, substitute, symbo
 from hatgsa.algebra.program import Program
 from hatgsa.algebra.switches import TIME
 from hatgsa.algebra.system import System, Values, take
-from hatgsa.dynamics.course import course_integrator, trace
-from hatgsa.dynamics.ensemble import Engine
-from hatgsa.dynamics.schedule import Schedule, Timetable, instant
+from hatgsa.dynamics.engine import Engine
+from hatgsa.dynamics.integrate.dense_output import course_integrator, trace
+from hatgsa.dynamics.integrate.schedule import Schedule, Timetable, instant
 from hatgsa.model.conditioning import conditioned
 from hatgsa.model.troughs import trough_groups
 

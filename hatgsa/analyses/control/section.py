@@ -2,9 +2,9 @@
 
 import pandas as pd
 
-from hatgsa.analyses.views import View
 from hatgsa.report.blocks import Cell, Part, Picture, Prose, Table, estimate
 from hatgsa.report.phrases import apart, number, percent
+from hatgsa.steps.views import View
 from hatgsa.tables import rows_of
 
 

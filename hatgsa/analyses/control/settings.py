@@ -8,8 +8,8 @@ from pydantic import Field
 
 from hatgsa import limits
 from hatgsa.algebra.expression import ZERO
-from hatgsa.analyses.settings import Analysed, Modelled, equations
 from hatgsa.reading.validation import Number, Section, Texts, Whole
+from hatgsa.steps.settings import AnalysisSettings, ModelSettings, equations
 from hatgsa.study.options import Checks, Option
 
 if TYPE_CHECKING:
@@ -48,7 +48,7 @@ def _check(control: ControlSpec, study: "Study", checks: Checks) -> None:
 
 
 def _check_stops(control: ControlSpec, study: "Study", checks: Checks) -> None:
-    from hatgsa.dynamics.schedule import Timetable
+    from hatgsa.dynamics.integrate.schedule import Timetable
 
     model = study.model
     rates, states = (
@@ -77,7 +77,7 @@ def strategies_of(study: "Study") -> list[tuple[str, ...]]:
     return list(dict.fromkeys([(), *chosen]))
 
 
-class ControlSettings(Analysed, Modelled):
+class ControlSettings(AnalysisSettings, ModelSettings):
     horizon: float
     intervals: int
     strategies: list[tuple[str, ...]]
@@ -87,7 +87,7 @@ class ControlSettings(Analysed, Modelled):
     def of(cls, study: "Study") -> Self:
         control = OPTION.required(study.spec)
         return cls(
-            **dict(Analysed.of(study)),
+            **dict(AnalysisSettings.of(study)),
             spec=equations(study, controlled=True),
             horizon=control.horizon,
             intervals=control.intervals,

@@ -1,7 +1,7 @@
 """Do other methods agree? Morris screening and PAWN."""
 
-from hatgsa.analyses.contract import Analysis, Step
 from hatgsa.analyses.cross_checks.settings import OPTION, CrossCheckSettings
+from hatgsa.steps.contract import Analysis, Step
 
 ANALYSIS = Analysis(
     __name__,

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from hatgsa.analyses.cross_checks.settings import CrossCheckSettings
-from hatgsa.analyses.given import Frames, Given
-from hatgsa.analyses.work import Arrays, Work
 from hatgsa.indices.morris import TRAJECTORIES, morris_design, morris_effects, morris_shares
 from hatgsa.indices.pawn import pawn_indices
 from hatgsa.indices.screening import PATH_NOISE, screen
 from hatgsa.sampling.distributions import draw
+from hatgsa.steps.given import Frames, Given
+from hatgsa.steps.work import Arrays, Work
 
 COLUMNS = ["method", "output", "parameter", "index", "low", "high", "note"]
 

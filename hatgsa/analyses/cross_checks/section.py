@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from hatgsa.analyses.views import View
 from hatgsa.report.blocks import Part, Table, index
+from hatgsa.steps.views import View
 
 
 def section(view: View) -> Part | None:

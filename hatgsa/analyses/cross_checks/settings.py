@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field
 
-from hatgsa.analyses.settings import Solved
 from hatgsa.reading.validation import listed
+from hatgsa.steps.settings import SolverSettings
 from hatgsa.study.options import Checks, Option
 
 if TYPE_CHECKING:
@@ -29,9 +29,9 @@ OPTION: Option[list[Method]] = Option(
 )
 
 
-class CrossCheckSettings(Solved):
+class CrossCheckSettings(SolverSettings):
     methods: list[Method]
 
     @classmethod
     def of(cls, study: "Study") -> Self:
-        return cls(**dict(Solved.of(study)), methods=OPTION.required(study.spec))
+        return cls(**dict(SolverSettings.of(study)), methods=OPTION.required(study.spec))

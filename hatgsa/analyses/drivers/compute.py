@@ -9,17 +9,17 @@ import numpy as np
 import pandas as pd
 
 from hatgsa.algebra.levels import TOGETHER, families
-from hatgsa.analyses.given import Frames, Given
-from hatgsa.analyses.settings import Analysed
 from hatgsa.indices.sobol import sobol_tables
 from hatgsa.indices.tails import logarithm_helps, tail_share
 from hatgsa.sampling.designs import Saltelli
+from hatgsa.steps.given import Frames, Given
+from hatgsa.steps.settings import AnalysisSettings
 from hatgsa.tables import stack
 
 
-def analyse_sobol(settings: Analysed, given: Given) -> Frames:
+def analyse_sobol(settings: AnalysisSettings, given: Given) -> Frames:
     designs = ("lhs",) if settings.joint.no_sobol else ("lhs", "sobol")
-    tallies = {design: _tally(given.fates(design)) for design in designs}
+    tallies = {design: _tally(given.statuses(design)) for design in designs}
     gaps = []
     for name, design in itertools.product(settings.outputs, tallies):
         undefined = np.isnan(given.output(design, name))
@@ -36,14 +36,14 @@ def analyse_sobol(settings: Analysed, given: Given) -> Frames:
     }
 
 
-def sobol_of_outputs(settings: Analysed, given: Given) -> Frames:
+def sobol_of_outputs(settings: AnalysisSettings, given: Given) -> Frames:
     """One output at a time, as a design can hold many millions of runs."""
     if why := settings.joint.no_sobol:
         names = list(given.lhs_record["parameters"])
         layout, statuses = Saltelli(names, {x: [x] for x in names}, False, 0), set()
     else:
         layout = given.sobol_layout
-        statuses = {x for part in given.fates("sobol") for x in part["status"].unique()}
+        statuses = {x for part in given.statuses("sobol") for x in part["status"].unique()}
     tables = partial(
         sobol_tables,
         factors=list(layout.factors),

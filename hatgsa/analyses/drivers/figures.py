@@ -10,11 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from hatgsa.algebra.levels import families, stem
-from hatgsa.analyses.baseline.lookup import with_r0_label
 from hatgsa.analyses.drivers.levels import levels_table, together
 from hatgsa.analyses.drivers.side_by_side import beyond_noise
-from hatgsa.analyses.given import Given
-from hatgsa.analyses.views import Drawings, Drawn
 from hatgsa.indices.ranking import by_influence
 from hatgsa.report import canvas
 from hatgsa.report.canvas import BLUE, GREY, INK, ORANGE, SKY, label
@@ -22,6 +19,9 @@ from hatgsa.report.glossary import Glossary
 from hatgsa.report.grids import heat_map
 from hatgsa.report.names import figure_name
 from hatgsa.report.phrases import number
+from hatgsa.steps.given import Given
+from hatgsa.steps.lookup import with_r0_label
+from hatgsa.steps.views import Drawings, Drawn
 from hatgsa.tables import rows_of
 
 _MOST_POINTS = 2000

@@ -8,12 +8,12 @@ from hatgsa.analyses.drivers.levels import levels_table
 from hatgsa.analyses.drivers.opposed import opposed
 from hatgsa.analyses.drivers.sentences import opposite_ways, which_to_trust, why_so_large
 from hatgsa.analyses.drivers.side_by_side import agreement, drivers, overlooked
-from hatgsa.analyses.given import Given
 from hatgsa.analyses.uncertainty.findings import runs_of
-from hatgsa.analyses.views import Concluded
 from hatgsa.indices.ranking import leaders
 from hatgsa.report.glossary import Glossary
 from hatgsa.report.phrases import apart, listing, names, number, sentence
+from hatgsa.steps.given import Given
+from hatgsa.steps.views import Concluded
 from hatgsa.study.dependence import CONDITIONED, ONE_GROUP
 from hatgsa.tables import Tables, rows_of
 

@@ -7,10 +7,10 @@ import pandas as pd
 from hatgsa.algebra.levels import condensed, families
 from hatgsa.analyses.drivers.sentences import opposite_ways, which_to_trust, why_so_large
 from hatgsa.analyses.drivers.side_by_side import NEGLIGIBLE, beyond_noise
-from hatgsa.analyses.views import View
 from hatgsa.report.blocks import Cell, Part, Picture, Prose, Row, Table, by_stem, estimate, index
 from hatgsa.report.names import figure_name
 from hatgsa.report.phrases import listing, names, number
+from hatgsa.steps.views import View
 from hatgsa.tables import rows_of
 
 _METHODS = {"elasticity": "Elasticity", "prcc": "PRCC", "S1": "S1", "ST": "ST"}

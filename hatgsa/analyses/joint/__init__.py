@@ -1,7 +1,7 @@
 """What drives the outputs when inputs are not independent, and what did the data change?"""
 
-from hatgsa.analyses.contract import DRIVES, Analysis, Cost, Step, pass_over_lhs
 from hatgsa.analyses.joint.settings import OPTION, ShapleySettings
+from hatgsa.steps.contract import DRIVES, Analysis, Cost, Step, pass_over_lhs
 
 ANALYSIS = Analysis(
     __name__,

@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 
 from hatgsa.algebra.system import take
-from hatgsa.analyses.given import Frames, Given
 from hatgsa.analyses.joint.settings import ShapleySettings
-from hatgsa.analyses.work import Arrays, Work
-from hatgsa.dynamics.ensemble import STATUSES
+from hatgsa.dynamics.engine import STATUSES
 from hatgsa.indices.shapley import shapley_table
 from hatgsa.indices.spread import proportion
 from hatgsa.model.parameter import resolve_parameter
 from hatgsa.sampling.designs import latin_hypercube
 from hatgsa.sampling.distributions import quantile
+from hatgsa.steps.given import Frames, Given
+from hatgsa.steps.work import Arrays, Work
 from hatgsa.tables import stack
 
 EVERY_CONDITION = "(all)"

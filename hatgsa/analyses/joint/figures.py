@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from hatgsa.analyses.given import Given
-from hatgsa.analyses.views import Drawings, Drawn
 from hatgsa.report import canvas
 from hatgsa.report.canvas import BLUE, GREY, INK, label
 from hatgsa.report.glossary import Glossary
 from hatgsa.report.names import figure_name
+from hatgsa.steps.given import Given
+from hatgsa.steps.views import Drawings, Drawn
 from hatgsa.tables import rows_of
 
 _MOST_SHOWN, _MOST_POINTS, _MOST_BARS = 4, 1500, 12

@@ -4,11 +4,11 @@ import pandas as pd
 
 from hatgsa.algebra.expression import names_in
 from hatgsa.algebra.program import Program
-from hatgsa.analyses.verdict import PASS, SKIP, WARN, Verdict
-from hatgsa.analyses.views import Concluded
 from hatgsa.indices.ranking import shapley_leaders
 from hatgsa.report.glossary import Glossary
 from hatgsa.report.phrases import apart, counted, listing, names, percent
+from hatgsa.steps.verdict import PASS, SKIP, WARN, Verdict
+from hatgsa.steps.views import Concluded
 from hatgsa.study.dependence import condition
 from hatgsa.tables import Tables, rows_of
 

@@ -4,11 +4,11 @@ from typing import Any
 
 import pandas as pd
 
-from hatgsa.analyses.views import View
 from hatgsa.report.blocks import Part, Picture, Prose, Table, estimate, index
 from hatgsa.report.names import figure_name
 from hatgsa.report.phrases import names, percent
 from hatgsa.sampling.joint import Draws
+from hatgsa.steps.views import View
 from hatgsa.tables import rows_of
 
 _MEANING = "Shapley effects share out an output's variance among the inputs, and add up to 1."

@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING, Self
 
-from hatgsa.analyses.settings import Solved, bare
 from hatgsa.model.schema import ParameterSpec
+from hatgsa.steps.settings import SolverSettings, bare
 from hatgsa.study.options import Option
 
 if TYPE_CHECKING:
@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 OPTION: Option[bool] = Option("shapley", bool, False)
 
 
-class ShapleySettings(Solved):
+class ShapleySettings(SolverSettings):
     prior: dict[str, ParameterSpec]  # the varied parameters that have a range of their own
     runs: int  # from independent ranges
 
@@ -21,4 +21,4 @@ class ShapleySettings(Solved):
         before = study.prior or study.model
         prior = {x: before.spec.parameters[x] for x in study.model.varied if x in before.varied}
         runs = min(study.lhs_runs, max(4096, 40 * len(study.model.varied)))
-        return cls(**dict(Solved.of(study)), prior=bare(prior), runs=runs)
+        return cls(**dict(SolverSettings.of(study)), prior=bare(prior), runs=runs)

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from hatgsa.analyses.contract import Analysis, Cost, Step
 from hatgsa.analyses.methods.settings import FormulaSettings
+from hatgsa.steps.contract import Analysis, Cost, Step
 
 ANALYSIS = Analysis(
     __name__,

@@ -11,8 +11,8 @@ import pandas as pd
 
 from hatgsa.algebra.expression import ZERO
 from hatgsa.algebra.program import Program
-from hatgsa.analyses.given import Frames, Given
 from hatgsa.analyses.methods.settings import FormulaSettings
+from hatgsa.steps.given import Frames, Given
 
 log = logging.getLogger("hatgsa")
 

@@ -3,13 +3,13 @@
 import re
 from typing import Any
 
-from hatgsa.analyses.baseline.lookup import averaged_r0, long_run_skipped, r0_is_at_start
-from hatgsa.analyses.views import View
 from hatgsa.model.model import Model
 from hatgsa.report.blocks import Cell, Formulas, Part, Prose, Table, by_stem
 from hatgsa.report.phrases import counted, listing, names, number, sentence
 from hatgsa.sampling.designs import SCRAMBLES
-from hatgsa.study.account import Account
+from hatgsa.steps.lookup import averaged_r0, long_run_skipped, r0_is_at_start
+from hatgsa.steps.views import View
+from hatgsa.study.tables.account import Account
 from hatgsa.tables import Tables
 
 

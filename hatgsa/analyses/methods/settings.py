@@ -2,14 +2,14 @@
 
 from typing import TYPE_CHECKING, Self
 
-from hatgsa.analyses.settings import Modelled, equations
 from hatgsa.model.schema import ParameterSpec
+from hatgsa.steps.settings import ModelSettings, equations
 
 if TYPE_CHECKING:
     from hatgsa.study.study import Study
 
 
-class FormulaSettings(Modelled):
+class FormulaSettings(ModelSettings):
     @classmethod
     def of(cls, study: "Study") -> Self:
         ones = dict.fromkeys(study.model.parameters, ParameterSpec(value=1))

@@ -12,7 +12,7 @@ from hatgsa.algebra.program import Program
 from hatgsa.algebra.system import Values
 from hatgsa.dynamics.baseline import solve_baseline
 from hatgsa.dynamics.elasticity import elasticities
-from hatgsa.dynamics.ensemble import Engine
+from hatgsa.dynamics.engine import Engine
 from hatgsa.model.schema import PublishedSpec
 from hatgsa.report.phrases import percent
 

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from hatgsa.analyses.given import Given
 from hatgsa.analyses.published.compare import published_table
-from hatgsa.analyses.views import Concluded
 from hatgsa.report.phrases import listing, names, number
+from hatgsa.steps.given import Given
+from hatgsa.steps.views import Concluded
 from hatgsa.tables import Tables, rows_of
 
 

@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-from hatgsa.analyses.views import View
 from hatgsa.report.blocks import Cell, Part, Prose, Table
 from hatgsa.report.phrases import number
+from hatgsa.steps.views import View
 from hatgsa.tables import rows_of
 
 

@@ -1,6 +1,5 @@
 """What should be done? Scenarios on shared draws, the best of them, and what is worth learning."""
 
-from hatgsa.analyses.contract import AVERTS, ENOUGH, LEARN, REACHES, Analysis, Step, pass_over_lhs
 from hatgsa.analyses.scenarios.settings import (
     COURSE,
     MINIMISE,
@@ -9,6 +8,7 @@ from hatgsa.analyses.scenarios.settings import (
     CompareSettings,
     RunSettings,
 )
+from hatgsa.steps.contract import AVERTS, ENOUGH, LEARN, REACHES, Analysis, Step, pass_over_lhs
 
 ANALYSIS = Analysis(
     __name__,

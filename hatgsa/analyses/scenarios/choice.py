@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from hatgsa.analyses.given import Frames
 from hatgsa.analyses.scenarios.settings import CENSORED, CompareSettings
 from hatgsa.indices.information import worth_of_learning
 from hatgsa.indices.spread import Z95, proportion
+from hatgsa.steps.given import Frames
 
 EVERYTHING = "(all)"
 _FEWEST = 16

@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from hatgsa.analyses.given import REASON, Frames, Given
 from hatgsa.analyses.scenarios.choice import choose, paired
 from hatgsa.analyses.scenarios.settings import CENSORED, COURSE, RUNS_OF, CompareSettings, tag_of
 from hatgsa.analyses.scenarios.shown import at_baseline
@@ -11,6 +10,7 @@ from hatgsa.indices.prcc import prcc_table
 from hatgsa.indices.spread import proportion, summary
 from hatgsa.model.parameter import resolve_parameter
 from hatgsa.sampling.distributions import bulk
+from hatgsa.steps.given import REASON, Frames, Given
 from hatgsa.tables import stack
 
 _POINTS = 101

@@ -9,14 +9,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from hatgsa.analyses.given import Given
 from hatgsa.analyses.scenarios.choice import EVERYTHING
 from hatgsa.analyses.scenarios.findings import changed
-from hatgsa.analyses.views import Drawings, Drawn
 from hatgsa.report import canvas
 from hatgsa.report.canvas import BLUE, INK, ORANGE, label
 from hatgsa.report.durations import time_axis
 from hatgsa.report.glossary import Glossary
+from hatgsa.steps.given import Given
+from hatgsa.steps.views import Drawings, Drawn
 
 _MOST_LINES, _MOST_BANDS, _MOST_PANELS, _MOST_BARS = 12, 6, 6, 10
 

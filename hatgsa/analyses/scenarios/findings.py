@@ -5,12 +5,12 @@ from typing import Any
 
 import pandas as pd
 
-from hatgsa.analyses.verdict import PASS, WARN, Verdict
-from hatgsa.analyses.views import Concluded
 from hatgsa.model.model import Model
 from hatgsa.report.durations import duration
 from hatgsa.report.glossary import Glossary
 from hatgsa.report.phrases import apart, listing, names, number, percent, sentence
+from hatgsa.steps.verdict import PASS, WARN, Verdict
+from hatgsa.steps.views import Concluded
 from hatgsa.tables import Tables, rows_of
 
 _MOST = 4  # scenarios in one sentence

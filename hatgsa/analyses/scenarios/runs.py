@@ -7,16 +7,16 @@ import pandas as pd
 
 from hatgsa.algebra.program import Program
 from hatgsa.algebra.system import Values, take
-from hatgsa.analyses.given import REASON, Frames, Given
-from hatgsa.analyses.pilot import Pilot
 from hatgsa.analyses.scenarios.settings import CENSORED, COURSE, RUNS_OF, RunSettings, tag_of
 from hatgsa.analyses.scenarios.shown import horizon, shown
-from hatgsa.analyses.work import Arrays, Work
 from hatgsa.dynamics.censoring import censored_runs
-from hatgsa.dynamics.ensemble import EARLIER, STATUSES
+from hatgsa.dynamics.engine import EARLIER, STATUSES
 from hatgsa.indices.series import QUANTILES, bands
 from hatgsa.model.parameter import resolve_parameter
 from hatgsa.sampling.distributions import quantile, share_at
+from hatgsa.steps.given import REASON, Frames, Given
+from hatgsa.steps.pilot import Pilot
+from hatgsa.steps.work import Arrays, Work
 from hatgsa.tables import stack
 
 COURSE_RUNS, _POINTS = 256, 121

@@ -5,11 +5,11 @@ from typing import Any
 import pandas as pd
 
 from hatgsa.analyses.scenarios.runs import COURSE_RUNS
-from hatgsa.analyses.verdict import WARN
-from hatgsa.analyses.views import ENOUGH_MAP, View
 from hatgsa.report.blocks import Cell, Part, Picture, Prose, Table, estimate, index
 from hatgsa.report.phrases import listing, number, percent
 from hatgsa.report.spreads import left_out
+from hatgsa.steps.verdict import WARN
+from hatgsa.steps.views import ENOUGH_MAP, View
 
 
 def section(view: View) -> Part:

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 from pydantic import BeforeValidator
 
 from hatgsa import limits
-from hatgsa.analyses.ensembles import LhsDesign
-from hatgsa.analyses.settings import Solved, bare
 from hatgsa.errors import InputError, Problem
 from hatgsa.model.parameter import Parameter, resolve_parameter
 from hatgsa.model.schema import ParameterSpec
 from hatgsa.reading.document import Key
 from hatgsa.reading.validation import Text
 from hatgsa.sampling.distributions import can_be_drawn
+from hatgsa.steps.ensembles import LhsDesign
+from hatgsa.steps.settings import SolverSettings, bare
 from hatgsa.study.options import Checks, Option
 from hatgsa.study.overrides import Locate, override
 from hatgsa.study.schema import Override
@@ -112,7 +112,7 @@ OPTION = Option("scenarios", dict[str, _Scenario] | None, check=_check)
 MINIMISE = Option("minimise", Text | None, check=_check_minimise)
 
 
-class RunSettings(Solved):
+class RunSettings(SolverSettings):
     """One scenario. It knows nothing of the others."""
 
     design: LhsDesign
@@ -123,7 +123,7 @@ class RunSettings(Solved):
     @classmethod
     def by_tag(cls, study: "Study") -> dict[str, Self]:
         course = getattr(study.spec, "time_course", None)
-        shared: dict[str, Any] = dict(Solved.of(study))
+        shared: dict[str, Any] = dict(SolverSettings.of(study))
         shared |= {"design": LhsDesign.of(study), "runs": study.lhs_runs}
         return {
             tag_of(changes): cls(**shared, changes=changes, end=course and course.end)
@@ -131,11 +131,11 @@ class RunSettings(Solved):
         }
 
 
-class CompareSettings(Solved):
+class CompareSettings(SolverSettings):
     scenarios: dict[str, Changes]
     minimise: str | None
 
     @classmethod
     def of(cls, study: "Study") -> Self:
         scenarios, minimise = changes_by_name(study), MINIMISE.of(study.spec)
-        return cls(**dict(Solved.of(study)), scenarios=scenarios, minimise=minimise)
+        return cls(**dict(SolverSettings.of(study)), scenarios=scenarios, minimise=minimise)

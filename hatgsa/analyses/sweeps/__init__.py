@@ -1,7 +1,7 @@
 """What if one parameter were otherwise? Outputs along one parameter, and over two."""
 
-from hatgsa.analyses.contract import ENOUGH, Analysis, Step
 from hatgsa.analyses.sweeps.settings import OPTION, SweepSettings
+from hatgsa.steps.contract import ENOUGH, Analysis, Step
 
 ANALYSIS = Analysis(
     __name__,

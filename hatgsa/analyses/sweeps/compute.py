@@ -7,16 +7,16 @@ import numpy as np
 import pandas as pd
 
 from hatgsa.algebra.system import Values, take
-from hatgsa.analyses.given import Frames, Given
-from hatgsa.analyses.pilot import Pilot
 from hatgsa.analyses.sweeps.settings import SweepSettings, SweepsSpec
 from hatgsa.analyses.sweeps.turning_points import turning_points
-from hatgsa.analyses.work import Arrays, Work
 from hatgsa.dynamics.censoring import censored_runs
 from hatgsa.indices.ranking import by_influence
 from hatgsa.indices.series import bands
 from hatgsa.indices.spread import proportion
 from hatgsa.sampling.distributions import bulk
+from hatgsa.steps.given import Frames, Given
+from hatgsa.steps.pilot import Pilot
+from hatgsa.steps.work import Arrays, Work
 from hatgsa.tables import rows_of, stack
 
 

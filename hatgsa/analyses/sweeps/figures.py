@@ -9,15 +9,15 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
 
-from hatgsa.analyses.baseline.lookup import with_r0_label
-from hatgsa.analyses.given import Given
 from hatgsa.analyses.sweeps.findings import chances_in
-from hatgsa.analyses.views import Drawings, Drawn
 from hatgsa.report import canvas
 from hatgsa.report.bands import bands_key, draw_bands
 from hatgsa.report.canvas import BLUE, INK, ORANGE, label
 from hatgsa.report.glossary import Glossary
 from hatgsa.report.names import figure_name
+from hatgsa.steps.given import Given
+from hatgsa.steps.lookup import with_r0_label
+from hatgsa.steps.views import Drawings, Drawn
 from hatgsa.tables import rows_of
 
 

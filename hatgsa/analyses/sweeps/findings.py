@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from hatgsa.analyses.views import Concluded
 from hatgsa.report.phrases import number, percent
+from hatgsa.steps.views import Concluded
 from hatgsa.tables import Tables, rows_of
 
 

@@ -3,11 +3,11 @@
 from typing import Any
 
 from hatgsa.analyses.sweeps.settings import OPTION
-from hatgsa.analyses.views import ENOUGH_MAP, View
 from hatgsa.report.blocks import Part, Picture, Table
 from hatgsa.report.names import figure_name
 from hatgsa.report.phrases import number
 from hatgsa.report.spreads import left_out
+from hatgsa.steps.views import ENOUGH_MAP, View
 
 
 def section(view: View) -> Part:

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Self
 from pydantic import BeforeValidator, Field
 
 from hatgsa import limits
-from hatgsa.analyses.settings import Solved
 from hatgsa.reading.validation import Interval, Section, Texts, Whole
+from hatgsa.steps.settings import SolverSettings
 from hatgsa.study.options import Checks, Option
 from hatgsa.study.schema import switch
 
@@ -55,7 +55,7 @@ OPTION = Option(
 )
 
 
-class SweepSettings(Solved):
+class SweepSettings(SolverSettings):
     sweeps: SweepsSpec
     runs: int  # for the band at each point
 
@@ -63,4 +63,4 @@ class SweepSettings(Solved):
     def of(cls, study: "Study") -> Self:
         sweeps = OPTION.required(study.spec)
         runs = min(sweeps.samples, study.lhs_runs)
-        return cls(**dict(Solved.of(study)), sweeps=sweeps, runs=runs)
+        return cls(**dict(SolverSettings.of(study)), sweeps=sweeps, runs=runs)

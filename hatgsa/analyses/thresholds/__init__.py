@@ -1,7 +1,7 @@
 """What would end it? How far each parameter must move to bring R0 below 1."""
 
-from hatgsa.analyses.contract import ENDS, Analysis, Cost, Step, pass_over_lhs
 from hatgsa.analyses.thresholds.settings import ThresholdSettings
+from hatgsa.steps.contract import ENDS, Analysis, Cost, Step, pass_over_lhs
 
 ANALYSIS = Analysis(
     __name__,

@@ -4,10 +4,10 @@ from itertools import chain
 
 import pandas as pd
 
-from hatgsa.analyses.given import Frames, Given
 from hatgsa.analyses.thresholds.search import elimination, nearest_thresholds, raises_r0
 from hatgsa.analyses.thresholds.settings import ThresholdSettings
-from hatgsa.analyses.work import Arrays, Work, as_arrays
+from hatgsa.steps.given import Frames, Given
+from hatgsa.steps.work import Arrays, Work, as_arrays
 
 _TOGETHER = 64
 

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from hatgsa.analyses.baseline.lookup import baseline_r0, r0_is_at_start
-from hatgsa.analyses.views import Concluded
 from hatgsa.indices.ranking import leaders
 from hatgsa.report.glossary import Glossary
 from hatgsa.report.phrases import change, number
+from hatgsa.steps.lookup import baseline_r0, r0_is_at_start
+from hatgsa.steps.views import Concluded
 from hatgsa.tables import Tables
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hatgsa.algebra.system import Values, take
-from hatgsa.dynamics.ensemble import Engine
+from hatgsa.dynamics.engine import Engine
 from hatgsa.model.parameter import Parameter
 
 SHARE = 0.95

@@ -6,10 +6,10 @@ from typing import Any
 import pandas as pd
 
 from hatgsa.algebra.levels import condensed, stem
-from hatgsa.analyses.baseline.lookup import baseline_r0
-from hatgsa.analyses.views import View
 from hatgsa.report.blocks import Cell, Part, Prose, Table, by_stem
 from hatgsa.report.phrases import change, names, near_one, number
+from hatgsa.steps.lookup import baseline_r0
+from hatgsa.steps.views import View
 from hatgsa.tables import rows_of
 
 _SHOWN = 8

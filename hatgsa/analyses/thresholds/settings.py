@@ -2,13 +2,13 @@
 
 from typing import TYPE_CHECKING, Self
 
-from hatgsa.analyses.settings import Modelled, equations
+from hatgsa.steps.settings import ModelSettings, equations
 
 if TYPE_CHECKING:
     from hatgsa.study.study import Study
 
 
-class ThresholdSettings(Modelled):
+class ThresholdSettings(ModelSettings):
     runs: int  # of the Latin hypercube, in which the change for 95% is sought
 
     @classmethod

@@ -1,7 +1,7 @@
 """What happens over time? Bands, indices at each time, and peaks."""
 
-from hatgsa.analyses.contract import Analysis, Step
 from hatgsa.analyses.time_course.settings import OPTION, CourseSettings, course_cost
+from hatgsa.steps.contract import Analysis, Step
 
 ANALYSIS = Analysis(
     __name__,

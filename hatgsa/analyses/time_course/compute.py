@@ -9,20 +9,20 @@ import numpy as np
 import pandas as pd
 
 from hatgsa.algebra.system import Values, take
-from hatgsa.analyses.events import event_table
-from hatgsa.analyses.given import Frames, Given
-from hatgsa.analyses.pilot import Pilot
 from hatgsa.analyses.time_course.courses import Series
 from hatgsa.analyses.time_course.settings import CourseSettings
 from hatgsa.analyses.time_course.spool import Spool
-from hatgsa.analyses.work import BUDGET, Arrays, Work
-from hatgsa.dynamics.audit import course_difference
+from hatgsa.dynamics.checks.audit import course_difference
 from hatgsa.dynamics.elasticity import ALONG_PATH, NUDGES, by_differences, nudged, why_none
 from hatgsa.indices.prcc import prcc_table
 from hatgsa.indices.screening import PATH_NOISE
 from hatgsa.indices.series import bands, series_prcc, series_sobol
 from hatgsa.indices.spread import summary
 from hatgsa.sampling.designs import Saltelli
+from hatgsa.steps.events import event_table
+from hatgsa.steps.given import Frames, Given
+from hatgsa.steps.pilot import Pilot
+from hatgsa.steps.work import BUDGET, Arrays, Work
 from hatgsa.tables import stack
 
 _AUDITED = 4

@@ -5,7 +5,7 @@ import pandas as pd
 
 from hatgsa.algebra.system import Values
 from hatgsa.analyses.time_course.settings import CourseSettings
-from hatgsa.dynamics.course import settled_peak
+from hatgsa.dynamics.integrate.dense_output import settled_peak
 from hatgsa.indices.screening import PATH_NOISE
 
 _RTOL = 1e-7

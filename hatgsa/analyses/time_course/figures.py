@@ -6,15 +6,15 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from hatgsa.algebra.levels import families
-from hatgsa.analyses.given import Given
 from hatgsa.analyses.time_course.findings import peaked_quantities
-from hatgsa.analyses.views import Drawings, Drawn
 from hatgsa.report import canvas
 from hatgsa.report.bands import bands_key, draw_bands, mark_events
 from hatgsa.report.canvas import GREY, label
 from hatgsa.report.glossary import Glossary
 from hatgsa.report.grids import index_grid
 from hatgsa.report.names import figure_name
+from hatgsa.steps.given import Given
+from hatgsa.steps.views import Drawings, Drawn
 from hatgsa.tables import rows_of
 
 _MOST_PANELS = 24

@@ -2,10 +2,10 @@
 
 import pandas as pd
 
-from hatgsa.analyses.verdict import PASS, SKIP, WARN, Verdict
-from hatgsa.analyses.views import Concluded
 from hatgsa.indices.precision import half_widths
 from hatgsa.report.phrases import counted, names, number
+from hatgsa.steps.verdict import PASS, SKIP, WARN, Verdict
+from hatgsa.steps.views import Concluded
 from hatgsa.tables import Tables
 
 COURSE_TOLERANCE = 0.01  # a slight shift in time is a large gap on the flank of a steep wave

@@ -1,11 +1,11 @@
 """The report's section on time courses."""
 
 from hatgsa.analyses.time_course.findings import peaked_quantities
-from hatgsa.analyses.views import View
 from hatgsa.report.blocks import Cell, Part, Picture, Prose
 from hatgsa.report.names import figure_name
 from hatgsa.report.phrases import names
 from hatgsa.report.spreads import left_out, spread_table
+from hatgsa.steps.views import View
 from hatgsa.tables import Tables
 
 

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Annotated, Self
 from pydantic import Field
 
 from hatgsa import limits
-from hatgsa.analyses.contract import Cost, pass_over_lhs
-from hatgsa.analyses.settings import Solved
 from hatgsa.reading.validation import Number, Section, Whole
+from hatgsa.steps.contract import Cost, pass_over_lhs
+from hatgsa.steps.settings import SolverSettings
 from hatgsa.study.options import Checks, Option
 from hatgsa.study.schema import SobolSize
 
@@ -35,7 +35,7 @@ def _check(course: TimeCourseSpec, study: "Study", checks: Checks) -> None:
 OPTION = Option("time_course", TimeCourseSpec | None, check=_check)
 
 
-class CourseSettings(Solved):
+class CourseSettings(SolverSettings):
     end: float
     points: int
     runs: int
@@ -46,7 +46,7 @@ class CourseSettings(Solved):
     def of(cls, study: "Study") -> Self:
         course = OPTION.required(study.spec)
         return cls(
-            **dict(Solved.of(study)),
+            **dict(SolverSettings.of(study)),
             end=course.end,
             points=course.points,
             runs=study.lhs_runs,

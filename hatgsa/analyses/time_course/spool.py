@@ -5,7 +5,7 @@ from typing import IO
 
 import numpy as np
 
-from hatgsa.analyses.work import BUDGET
+from hatgsa.steps.work import BUDGET
 
 
 class Spool:

@@ -1,7 +1,7 @@
 """Can the results be trusted? An audit, other ranges, and checks on the indices."""
 
-from hatgsa.analyses.contract import DOUBT, Analysis, Step
 from hatgsa.analyses.trust.settings import ProbeSettings
+from hatgsa.steps.contract import DOUBT, Analysis, Step
 
 ANALYSIS = Analysis(
     __name__,

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from hatgsa.analyses.drivers.side_by_side import overlooked
-from hatgsa.analyses.verdict import PASS, SKIP, WARN, Verdict
 from hatgsa.dynamics.remarks import ENDLESS
 from hatgsa.indices.ranking import leaders, prcc_columns
 from hatgsa.report.phrases import counted, listing, names, number, percent
+from hatgsa.steps.verdict import PASS, SKIP, WARN, Verdict
 
 AUDIT_TOLERANCE = 1e-4
 

@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from hatgsa.algebra.system import take
-from hatgsa.analyses.given import Frames, Given
 from hatgsa.analyses.trust.settings import ProbeSettings
-from hatgsa.analyses.work import Arrays, Work, as_arrays, joined
-from hatgsa.dynamics.audit import SecondOpinion, second_opinion
-from hatgsa.dynamics.ensemble import STATUSES
+from hatgsa.dynamics.checks.audit import SecondOpinion, second_opinion
+from hatgsa.dynamics.engine import STATUSES
 from hatgsa.indices.prcc import prcc_tables
 from hatgsa.sampling.designs import latin_hypercube
 from hatgsa.sampling.other_ranges import SCENARIOS, redraw
+from hatgsa.steps.given import Frames, Given
+from hatgsa.steps.work import Arrays, Work, as_arrays, joined
 from hatgsa.tables import stack
 
 _AUDITED = 8

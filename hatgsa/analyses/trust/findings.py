@@ -5,7 +5,6 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from hatgsa.analyses.given import Given
 from hatgsa.analyses.trust.checks import (
     audited,
     complete,
@@ -15,11 +14,12 @@ from hatgsa.analyses.trust.checks import (
     nothing_overlooked,
     robust_to_ranges,
 )
-from hatgsa.analyses.verdict import SKIP, WARN, Verdict
-from hatgsa.analyses.views import Concluded
 from hatgsa.indices.precision import precision_table
 from hatgsa.indices.ranking import leaders, shapley_leaders
 from hatgsa.report.phrases import counted, names
+from hatgsa.steps.given import Given
+from hatgsa.steps.verdict import SKIP, WARN, Verdict
+from hatgsa.steps.views import Concluded
 from hatgsa.tables import Tables, rows_of
 
 _LEADING = 0.1  # a share of some output's variance

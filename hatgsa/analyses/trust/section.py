@@ -1,9 +1,9 @@
 """The report's section on the checks."""
 
-from hatgsa.analyses.verdict import WARN
-from hatgsa.analyses.views import View
 from hatgsa.report.blocks import Cell, Part, Picture, Prose, Table
 from hatgsa.report.phrases import number
+from hatgsa.steps.verdict import WARN
+from hatgsa.steps.views import View
 
 
 def section(view: View) -> Part:

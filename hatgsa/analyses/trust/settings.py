@@ -2,16 +2,16 @@
 
 from typing import TYPE_CHECKING, Self
 
-from hatgsa.analyses.settings import Solved
+from hatgsa.steps.settings import SolverSettings
 
 if TYPE_CHECKING:
     from hatgsa.study.study import Study
 
 
-class ProbeSettings(Solved):
+class ProbeSettings(SolverSettings):
     runs: int  # under each other choice of ranges
 
     @classmethod
     def of(cls, study: "Study") -> Self:
         enough = max(2048, 10 * len(study.model.varied))
-        return cls(**dict(Solved.of(study)), runs=min(study.lhs_runs, enough))
+        return cls(**dict(SolverSettings.of(study)), runs=min(study.lhs_runs, enough))

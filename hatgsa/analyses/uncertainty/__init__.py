@@ -1,7 +1,7 @@
 """Does infection persist, and how uncertain are the outputs? From the Latin hypercube."""
 
-from hatgsa.analyses.contract import PERSISTS, REACHES, Analysis, Step, pass_over_lhs
-from hatgsa.analyses.settings import Solved
+from hatgsa.steps.contract import PERSISTS, REACHES, Analysis, Step, pass_over_lhs
+from hatgsa.steps.settings import SolverSettings
 
 HOLDS = " holds"  # after an output that is a condition, among the outcomes
 
@@ -11,7 +11,7 @@ ANALYSIS = Analysis(
         Step(
             "analyse_lhs",
             f"{__name__}.compute",
-            Solved,
+            SolverSettings,
             needs=("sample_lhs", "run_lhs"),
             tables=(
                 "uncertainty",

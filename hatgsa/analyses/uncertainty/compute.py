@@ -7,11 +7,9 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from hatgsa.analyses.given import REASON, RUNS, Frames, Given
-from hatgsa.analyses.settings import Analysed, Solved
 from hatgsa.analyses.uncertainty import HOLDS
 from hatgsa.dynamics.censoring import censored_runs
-from hatgsa.dynamics.ensemble import STATUSES, STEADY
+from hatgsa.dynamics.engine import STATUSES, STEADY
 from hatgsa.dynamics.remarks import AT_START, ENDLESS, GONE, UNINFECTED_START
 from hatgsa.indices.filtering import filtering
 from hatgsa.indices.monotonicity import monotonicity
@@ -19,10 +17,12 @@ from hatgsa.indices.prcc import prcc_tables
 from hatgsa.indices.screening import ROUNDING
 from hatgsa.indices.spread import proportion, summary
 from hatgsa.sampling.joint import Joint
+from hatgsa.steps.given import REASON, RUNS, Frames, Given
+from hatgsa.steps.settings import AnalysisSettings, SolverSettings
 from hatgsa.tables import stack
 
 
-def analyse_lhs(settings: Solved, given: Given) -> Frames:
+def analyse_lhs(settings: SolverSettings, given: Given) -> Frames:
     samples, results = given.samples(), given.results(settings.outputs)
     outputs = {name: results[name].to_numpy() for name in settings.outputs}
     statuses, prcc = set(results["status"]), prcc_of_outputs(settings, given)
@@ -69,7 +69,7 @@ def analyse_lhs(settings: Solved, given: Given) -> Frames:
     )
 
 
-def prcc_of_outputs(settings: Analysed, given: Given) -> dict[str, pd.DataFrame]:
+def prcc_of_outputs(settings: AnalysisSettings, given: Given) -> dict[str, pd.DataFrame]:
     results = given.results(settings.outputs)
     samples, statuses = given.samples()[: len(results)], set(results["status"])
     return prcc_tables(

@@ -8,13 +8,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hatgsa.algebra.levels import families
-from hatgsa.analyses.baseline.lookup import with_r0_label
-from hatgsa.analyses.given import Given
-from hatgsa.analyses.views import Drawings, Drawn
 from hatgsa.report import canvas
 from hatgsa.report.canvas import BLUE, ORANGE, label
 from hatgsa.report.glossary import Glossary
 from hatgsa.report.names import figure_name
+from hatgsa.steps.given import Given
+from hatgsa.steps.lookup import with_r0_label
+from hatgsa.steps.views import Drawings, Drawn
 
 
 def drawings(settings: Drawn, given: Given) -> Drawings:

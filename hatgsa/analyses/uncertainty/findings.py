@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from hatgsa.analyses.baseline.lookup import averaged_r0, baseline_r0, long_run_skipped
 from hatgsa.analyses.uncertainty import HOLDS
-from hatgsa.analyses.views import Concluded
 from hatgsa.dynamics.remarks import GONE
 from hatgsa.model.model import Model
 from hatgsa.report.glossary import Glossary
 from hatgsa.report.phrases import listing, near_one, percent, share_of
+from hatgsa.steps.lookup import averaged_r0, baseline_r0, long_run_skipped
+from hatgsa.steps.views import Concluded
 from hatgsa.tables import Tables, rows_of
 
 

@@ -4,11 +4,11 @@ from typing import Any
 
 from hatgsa.algebra.levels import families
 from hatgsa.analyses.uncertainty import HOLDS
-from hatgsa.analyses.views import View
 from hatgsa.report.blocks import Cell, Part, Picture, Prose, Table, estimate, index, p_value
 from hatgsa.report.names import figure_name
 from hatgsa.report.phrases import number, percent
 from hatgsa.report.spreads import spread_table
+from hatgsa.steps.views import View
 from hatgsa.tables import rows_of
 
 _EVENTS = {

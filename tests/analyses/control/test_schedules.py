@@ -8,7 +8,7 @@ from hatgsa.analyses.control import schedules
 from hatgsa.analyses.control.problem import ControlProblem
 from hatgsa.analyses.control.ranking import strategy_ranking
 from hatgsa.analyses.control.schedules import best_schedule, best_schedules, finer_saving
-from hatgsa.dynamics.ensemble import Engine
+from hatgsa.dynamics.engine import Engine
 from hatgsa.model.build import read_model
 
 STRATEGIES = [c for size in range(4) for c in combinations(["u1", "u2", "u3"], size)]

@@ -4,7 +4,7 @@ import pytest
 from support import SIR, loaded, uniform
 
 from hatgsa.analyses.thresholds.search import elimination, nearest_thresholds
-from hatgsa.dynamics.ensemble import Engine
+from hatgsa.dynamics.engine import Engine
 from hatgsa.model.build import read_model
 
 

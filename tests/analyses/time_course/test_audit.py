@@ -5,8 +5,8 @@ from support import MODELS, SIR
 
 import hatgsa
 from hatgsa.analyses.time_course.findings import courses_audited, precise_over_time
-from hatgsa.dynamics.audit import course_difference
-from hatgsa.dynamics.ensemble import Engine
+from hatgsa.dynamics.checks.audit import course_difference
+from hatgsa.dynamics.engine import Engine
 from hatgsa.model.build import read_model
 
 

@@ -15,8 +15,8 @@ from hatgsa.analyses.trust.checks import (
     nothing_overlooked,
     robust_to_ranges,
 )
-from hatgsa.dynamics.audit import second_opinion
-from hatgsa.dynamics.ensemble import Engine
+from hatgsa.dynamics.checks.audit import second_opinion
+from hatgsa.dynamics.engine import Engine
 from hatgsa.indices.filtering import filtering
 from hatgsa.indices.monotonicity import monotonicity
 from hatgsa.indices.precision import precision_table

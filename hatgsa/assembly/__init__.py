@@ -1,0 +1,1 @@
+"""The analyses put together: their list, the conclusions, the figures and the report."""

@@ -1,0 +1,87 @@
+"""The steps that draw all analyses together."""
+
+from typing import TYPE_CHECKING, Any, Self
+
+from hatgsa.assembly.registry import ANALYSES, files_named, names_wanted, steps_with
+from hatgsa.sampling.joint import Joint
+from hatgsa.steps.contract import Step
+from hatgsa.steps.settings import ModelSettings
+from hatgsa.steps.views import Concluded, Drawn, meanings
+from hatgsa.study.study import DESIGNS
+from hatgsa.study.tables.account import Account
+
+if TYPE_CHECKING:
+    from hatgsa.study.study import Study
+
+
+class ConcludeSettings(Concluded):
+    @classmethod
+    def of(cls, study: "Study") -> Self:
+        return cls(
+            spec=study.model.spec,
+            analyses=names_wanted(study),
+            long_run=study.long_run,
+            joint=study.joint,
+            own_baseline=study.own_baseline,
+            precision=study.spec.precision,
+            drop_undefined=study.spec.drop_undefined,
+            auto=[design for design in DESIGNS if study.sizes_to_try(design)],
+        )
+
+
+class FigureSettings(Drawn):
+    @classmethod
+    def of(cls, study: "Study") -> Self:
+        assert study.spec.figures
+        return cls(
+            analyses=names_wanted(study),
+            dpi=study.spec.figures.dpi,
+            most_parameters=study.spec.figures.parameters,
+            outputs=study.outputs,
+            compartments=study.model.compartments,
+            infected=study.model.infected,
+            clock=study.model.clock,
+            time_unit=study.model.spec.time_unit,
+            meanings=meanings(study.model.spec),
+        )
+
+
+class ReportSettings(ModelSettings):
+    name: str
+    analyses: list[str]
+    study: dict[str, Any]  # its keys, with defaults filled in
+    outputs: list[str]
+    lhs_runs: int
+    sobol_blocks: int
+    sobol_runs: int
+    joint: Joint
+    account: Account | None
+
+    @classmethod
+    def of(cls, study: "Study") -> Self:
+        return cls(
+            spec=study.model.spec,
+            name=study.name,
+            analyses=names_wanted(study),
+            study=study.spec.model_dump(),
+            outputs=study.outputs,
+            lhs_runs=study.lhs_runs,
+            sobol_blocks=study.sobol_blocks,
+            sobol_runs=study.sobol_blocks * study.sobol_width,
+            joint=study.joint,
+            account=study.account,
+        )
+
+
+CONCLUDE = Step(
+    "conclude",
+    "hatgsa.assembly.conclude",
+    ConcludeSettings,
+    needs=("sample_lhs", "run_lhs", *steps_with("findings")),
+    tables=(
+        *(name for analysis in ANALYSES for name in analysis.concludes),
+        "verdicts",
+        "findings",
+    ),
+    code=files_named("findings"),
+)

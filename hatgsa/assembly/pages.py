@@ -1,0 +1,44 @@
+"""A study's report, from the sections of its analyses."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from hatgsa.assembly import registry
+from hatgsa.assembly.final_steps import ReportSettings
+from hatgsa.report.blocks import Prose
+from hatgsa.report.page import Heading, render_report
+from hatgsa.steps.views import View
+from hatgsa.tables import Tables
+
+
+def study_report(
+    settings: ReportSettings,
+    tables: Tables,
+    pictures: Mapping[str, bytes],
+    versions: Mapping[str, Any],
+) -> tuple[str, dict[str, str]]:
+    """The page, and its main tables as LaTeX by name."""
+    analyses = registry.named(settings.analyses)
+    spec = registry.OPTIONS.study_schema.model_validate(settings.study)
+    assert spec.figures
+    methods = [analysis.method for analysis in analyses if analysis.method]
+    view = View(
+        settings.model,
+        spec,
+        settings.outputs,
+        settings.lhs_runs,
+        settings.sobol_blocks,
+        settings.sobol_runs,
+        tables,
+        pictures,
+        methods,
+        versions,
+        settings.joint,
+        settings.account,
+    )
+    by_question = tables["findings"].groupby("question", sort=False)["finding"]
+    answers = {question: list(map(Prose, texts)) for question, texts in by_question}
+    sections = (analysis.hook("section", "section") for analysis in analyses)
+    parts = [section(view) for section in sections if section]
+    heading = Heading(settings.name, settings.spec.title, settings.spec.source, answers)
+    return render_report(heading, parts, pictures, spec.figures.dpi)

@@ -1,0 +1,34 @@
+"""`samples: auto`: whether a design has grown large enough."""
+
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+
+from hatgsa.steps.given import Given
+from hatgsa.steps.settings import AnalysisSettings
+
+if TYPE_CHECKING:
+    from hatgsa.study.study import Study
+
+
+class SampleSizeTrial(AnalysisSettings):
+    precision: float
+
+    @classmethod
+    def of(cls, study: "Study") -> Self:
+        return cls(**dict(AnalysisSettings.of(study)), precision=study.spec.precision)
+
+    def enough(self, design: str, given: Given) -> bool:
+        """Whether every interval from the runs so far is within the precision."""
+        from hatgsa.analyses.drivers.compute import sobol_of_outputs
+        from hatgsa.analyses.uncertainty.compute import prcc_of_outputs
+        from hatgsa.indices.precision import half_widths
+
+        if design == "lhs":
+            tables = list(prcc_of_outputs(self, given).values())
+        else:
+            found = sobol_of_outputs(self, given)
+            tables = [found[name] for name in ("sobol", "sobol_s2", "sobol_log")]
+        if any(table["note"].str.contains("too few").any() for table in tables):
+            return False
+        return not any(np.any(half_widths(table) > self.precision) for table in tables)

@@ -1,0 +1,1 @@
+"""Checks on a model that need it to be solved, and the audit of results against SciPy."""

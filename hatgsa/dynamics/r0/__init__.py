@@ -1,0 +1,1 @@
+"""The basic reproduction number, for constant and for periodic rates."""

@@ -1,0 +1,1 @@
+"""What every analysis builds on: its contract, its settings, its inputs and the ensembles."""

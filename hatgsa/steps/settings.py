@@ -1,0 +1,151 @@
+"""The part of a study that a step uses. It sees nothing else, and is redone if that changes."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING, Self
+
+from pydantic import BaseModel, ConfigDict
+
+from hatgsa.model.schema import ControlSpec, ModelSpec, ParameterSpec
+from hatgsa.reading.validation import S
+from hatgsa.sampling.joint import Joint
+
+if TYPE_CHECKING:
+    from hatgsa.dynamics.engine import Engine
+    from hatgsa.model.model import Model
+    from hatgsa.study.study import Study
+
+
+class Settings(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+
+    @classmethod
+    def of(cls, study: "Study") -> Self:
+        raise NotImplementedError
+
+
+class SeedSettings(Settings):
+    seed: int
+    joint: Joint = Joint()
+
+    def seed_for(self, purpose: str) -> int:
+        from hatgsa.sampling.designs import derive_seed
+
+        return derive_seed(self.seed, purpose)
+
+
+class ModelSettings(Settings):
+    spec: ModelSpec
+    long_run: bool = True
+
+    @cached_property
+    def _built(self) -> "_Built":
+        return _shared(repr(self.spec.model_dump()), self.long_run)
+
+    @property
+    def model(self) -> "Model":
+        from hatgsa.model.build import build_model
+
+        self._built.model = self._built.model or build_model(self.spec)
+        return self._built.model
+
+    @property
+    def engine(self) -> "Engine":
+        from hatgsa.dynamics.engine import Engine
+
+        self._built.engine = self._built.engine or Engine(self.model, self.long_run)
+        return self._built.engine
+
+
+@dataclass
+class _Built:
+    model: "Model | None" = None
+    engine: "Engine | None" = None
+
+
+@lru_cache(maxsize=8)
+def _shared(spec: str, long_run: bool) -> _Built:
+    """Steps with the same equations build them once, as do jobs forked after the plans."""
+    return _Built()
+
+
+class AnalysisSettings(SeedSettings):
+    """For a step that works on finished runs."""
+
+    outputs: list[str]
+    drop_undefined: bool
+    timed: list[str]  # the outputs that time enters, which are known only as well as a path is
+
+    def noise(self, output: str, statuses: set[str]) -> float:
+        from hatgsa.indices.screening import PATH_NOISE, noise_level
+
+        return PATH_NOISE if output in self.timed else noise_level(statuses)
+
+    @classmethod
+    def of(cls, study: "Study") -> Self:
+        model, drop = study.model, study.spec.drop_undefined
+        timed = [
+            name
+            for name in study.outputs
+            if model.timeline.period or (model.timed and name != "R0")
+        ]
+        return cls(
+            seed=study.seed,
+            joint=study.joint,
+            outputs=study.outputs,
+            drop_undefined=drop,
+            timed=timed,
+        )
+
+
+class SolverSettings(AnalysisSettings, ModelSettings):
+    """For a step that makes runs of its own."""
+
+    @classmethod
+    def of(cls, study: "Study") -> Self:
+        return cls(
+            **dict(AnalysisSettings.of(study)), spec=equations(study), long_run=study.long_run
+        )
+
+
+def bare(entries: Mapping[str, S]) -> dict[str, S]:
+    prose = {"unit", "description", "source"}
+    return {
+        name: x.model_copy(update=dict.fromkeys(prose & type(x).model_fields.keys()))
+        for name, x in entries.items()
+    }
+
+
+def without_prose(study: "Study") -> dict[str, ParameterSpec]:
+    return bare(study.model.spec.parameters)
+
+
+def baseline_only(study: "Study") -> dict[str, ParameterSpec]:
+    return {name: ParameterSpec(value=p.value) for name, p in study.model.parameters.items()}
+
+
+def equations(
+    study: "Study", parameters: Mapping[str, ParameterSpec] | None = None, controlled: bool = False
+) -> ModelSpec:
+    """The model without what changes no number, and with other `parameters` if they are given.
+
+    Outside optimal control every control is 0, so its limit and weight change nothing.
+    """
+    spec = study.model.spec
+    controls = {
+        name: ControlSpec(max=c.max, weight=c.weight)
+        if controlled
+        else ControlSpec(max=1, weight=1)
+        for name, c in spec.controls.items()
+    }
+    return spec.model_copy(
+        update={
+            **dict.fromkeys(("title", "source", "time_unit", "published")),
+            "parameters": without_prose(study) if parameters is None else dict(parameters),
+            "outputs": spec.formulas("outputs") | bare(spec.timed_outputs),
+            **{"series": bare(spec.series), "pulses": bare(spec.pulses)},
+            "controls": controls,
+            "burden": "1" if controls and not controlled else spec.burden,
+        }
+    )

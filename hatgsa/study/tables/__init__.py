@@ -1,0 +1,1 @@
+"""Reading a parameter table, as people save them, into changes to a model's parameters."""

@@ -1,0 +1,193 @@
+"""A parameter table, as people save them, read into overrides."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+from hatgsa.errors import InputError, Problem, shorten
+from hatgsa.model.model import Model
+from hatgsa.model.schema import ParameterSpec
+from hatgsa.reading.cells import NumberReader
+from hatgsa.reading.grid import Cell, CellMistake
+from hatgsa.reading.headers import DATA_ROLES
+from hatgsa.reading.sheets import read_sheets
+from hatgsa.reading.units import time_dimension
+from hatgsa.study.overrides import override
+from hatgsa.study.tables.account import Account, in_words
+from hatgsa.study.tables.columns import Columns, read_columns
+from hatgsa.study.tables.distributions import Interval
+from hatgsa.study.tables.layout import Table, choose_table
+from hatgsa.study.tables.names import Names
+from hatgsa.study.tables.rows import Row
+from hatgsa.study.tables.units import remark_on_units
+
+
+def apply_table(model: Model, path: Path) -> tuple[Model, Account]:
+    """The model with the table's values. `book.xlsx#Sheet` names one worksheet."""
+    title = None
+    if "#" in path.name and not path.exists():
+        file_name, _, title = path.name.rpartition("#")
+        path = path.with_name(file_name or path.name)
+    names = Names(model)
+    sheets, guesses = read_sheets(path)
+    try:
+        table = choose_table(sheets, title, names, str(path))
+        file = f"{path}#{table.sheet.title}" if table.sheet.title else str(path)
+        changed, account = _apply(model, table, names, file)
+    except InputError as error:
+        hint = "if its encoding is another, such as Shift JIS or GBK, save it as UTF-8"
+        raise InputError([*error.problems, *(replace(x, hint=hint) for x in guesses)]) from None
+    changed.document.warnings += guesses
+    return changed, account
+
+
+def _apply(model: Model, table: Table, names: Names, file: str) -> tuple[Model, Account]:
+    def placed(mistake: CellMistake) -> Problem:
+        cell = mistake.cell
+        text = f"'{shorten(cell.text)}' {mistake}"
+        return Problem(text, mistake.hint, file, cell.row, f"cell {cell.name}")
+
+    rows = [row for row in table.body if not _is_aside(_padded(row, table), table, names)]
+    columns = read_columns(table, [_padded(row, table) for row in rows])
+    if columns.mistakes:
+        raise InputError(map(placed, columns.mistakes))
+    numeric = [column for column, role in columns.roles.items() if role in DATA_ROLES]
+    numbers = NumberReader(
+        (x for r in rows for x in r if x.column in numeric), table.sheet.separator
+    )
+    headers = {role: table.header[column] for column, role in columns.roles.items()}
+
+    changes: dict[str, ParameterSpec] = {}
+    places: dict[str, Cell] = {}
+    intervals: dict[str, Interval] = {}
+    problems, doubts = [], list(columns.doubts)
+    for written in rows:
+        cells = _padded(written, table)
+        try:
+            name = _parameter_of(written, table, names, places)
+            places[name] = cells[table.name_column]
+            by_role = {role: cells[column] for column, role in columns.roles.items()}
+            prose, inverted = (
+                [cells[i] for i in columns.prose],
+                not names.find_plain(places[name].text),
+            )
+            row = Row(model, name, by_role, headers, prose, numbers, inverted)
+            changes[name] = row.read()
+            doubts += row.doubts
+            intervals |= {name: row.interval} if row.interval else {}
+        except CellMistake as mistake:
+            problems.append(placed(mistake))
+
+    def locate(name: str, message: str, hint: str) -> Problem:
+        return Problem(message, hint, file, places[name].row, f"{name} (cell {places[name].name})")
+
+    try:
+        changed = override(model, changes, locate)
+    except InputError as error:
+        problems += error.problems
+    if not (changes or problems):
+        problems.append(Problem("none of its rows sets a parameter of the model", file=file))
+    if problems:
+        raise InputError(problems)
+    doubts += [x for name in intervals for x in intervals[name].doubts(changed.parameters[name])]
+    changed.document.warnings += dict.fromkeys(map(placed, doubts))
+    changed.document.warnings += _remarks(model, table, changes, file)
+    return changed, _account(changed, table, columns, places, file)
+
+
+def _padded(row: list[Cell], table: Table) -> list[Cell]:
+    return row + [Cell(row[0].row, i, "") for i in range(len(row), len(table.header))]
+
+
+def _joined(row: list[Cell]) -> str:
+    return " | ".join(cell.text for cell in row if cell.text)
+
+
+def _parameter_of(row: list[Cell], table: Table, names: Names, places: dict[str, Cell]) -> str:
+    """Raises CellMistake unless the row fits the header and names a new parameter."""
+    if cell := _swallower(row, table, names):
+        raise CellMistake(cell, "runs on into the next rows", "close its quotation mark")
+    label = _padded(row, table)[table.name_column]
+    if len(found := names.find(label.text)) != 1:
+        raise CellMistake(label, *names.why_not(label.text))
+    if found[0] in places:
+        message = f"sets {found[0]} again, after cell {places[found[0]].name}"
+        raise CellMistake(label, message, "keep one")
+    spaced = table.sheet.separator == " "
+    if spilt := [cell for cell in row[len(table.header) :] if cell.text]:
+        hint = f"is a {'space' if spaced else 'comma'} in this row not quoted?"
+        raise CellMistake(spilt[0], "lies beyond the last column", hint)
+    value_alone = len(row) == 2 and table.roles[1] == "value"
+    if spaced and (len(row) < len(table.header) and not value_alone):
+        hint = "between spaces an empty cell cannot be seen: write NA in it"
+        raise CellMistake(label, "starts a row with fewer cells than the header", hint)
+    return found[0]
+
+
+def _swallower(row: list[Cell], table: Table, names: Names) -> Cell | None:
+    """A cell whose open quotation mark took in later rows."""
+    for cell in row:
+        for line in cell.text.split("\n")[1:]:
+            fields = line.split(table.sheet.separator or "\0")
+            if len(fields) > max(1, table.name_column) and names.find(fields[table.name_column]):
+                return cell
+    return None
+
+
+def _is_aside(row: list[Cell], table: Table, names: Names) -> bool:
+    """A comment, a heading, a footnote or the header again."""
+    filled = [cell for cell in row if cell.text]
+    if _swallower(row, table, names):
+        return False
+    if filled[0].text.startswith("#") and not filled[0].text[1:2].isupper():
+        return True
+    if _joined(row) == _joined(table.header):
+        return True
+    if len(filled) == 1 and re.match(r"\S+[\t;,|]\s*\d", filled[0].text):
+        return False  # a row with another separator
+    first, *rest = filled[0].text.split()
+    if len(filled) == 1 and rest and names.find(first) and re.match(r"[=:]|\.?\d", rest[0]):
+        return False
+    if any(names.find(cell.text) for cell in (row[table.name_column], filled[0])):
+        return False
+    numeric = (row[column] for column, role in table.roles.items() if role in DATA_ROLES)
+    return not any(re.search(r"\d", cell.text) for cell in numeric)
+
+
+def _remarks(
+    model: Model, table: Table, changes: dict[str, ParameterSpec], file: str
+) -> list[Problem]:
+    """Warnings of other units, in the title, the notes or anywhere else."""
+    hint, found = "units are never converted for you", []
+    for row in table.sheet.rows:
+        if message := remark_on_units(_joined(row), model):
+            found.append(Problem(message, hint, file, row[0].row, text=_joined(row)))
+    times = {time[0] for x in changes.values() if (time := time_dimension(x.unit or ""))}
+    if len(times) > 1 and not model.clock:
+        found.append(Problem(f"mixes units of time: {', '.join(sorted(times))}", hint, file))
+    return found
+
+
+def _account(
+    model: Model, table: Table, columns: Columns, places: dict[str, Cell], file: str
+) -> Account:
+    def place(cell: Cell, across: bool) -> str:
+        return cell.letter if across else str(cell.row)
+
+    meant = {cell: in_words(name, model.parameters[name]) for name, cell in places.items()}
+    labels = ((row, _padded(row, table)[table.name_column]) for row in table.body)
+    return Account(
+        Path(file).name,
+        table.wide,
+        [
+            f"{place(cell, not table.wide)} '{shorten(cell.text)}' as "
+            + columns.roles.get(cell.column, "ignored")
+            for cell in table.header
+            if cell.text or cell.column in columns.roles
+        ],
+        [
+            (place(label, table.wide), shorten(_joined(row), 70), meant.get(label, "passed over"))
+            for row, label in labels
+        ],
+        [name for name in model.parameters if name not in places],
+    )
