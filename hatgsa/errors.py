@@ -3,6 +3,16 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from difflib import get_close_matches
+from enum import Enum, auto
+
+
+class Cause(Enum):
+    """The kinds of problem that other code acts on, so that it never has to read a message."""
+
+    MISSING_PERIOD = auto()  # The rates repeat in time, but the model states no `period`.
+    UNUSED = auto()  # Nothing in the model depends on the entry.
+    UNSUPPORTED_NOTATION = auto()  # A formula has an integral, noise, a delay or a foreign `if`.
+    DATE_FOR_NUMBER = auto()  # A cell holds a date where a number is needed.
 
 
 @dataclass(frozen=True)
@@ -15,6 +25,7 @@ class Problem:
     line: int | None = None
     key: str = ""
     text: str = ""
+    cause: Cause | None = None
 
     def __str__(self) -> str:
         place = f"{self.file}:{self.line}" if self.line else self.file
@@ -37,9 +48,9 @@ class InputError(ValueError):
     """
 
     def __init__(self, problems: Problem | Iterable[Problem]) -> None:
-        found = [problems] if isinstance(problems, Problem) else list(dict.fromkeys(problems))
-        super().__init__(found)
-        self.problems = sorted(found, key=lambda p: (p.file, p.line or 0))
+        distinct = [problems] if isinstance(problems, Problem) else list(dict.fromkeys(problems))
+        super().__init__(distinct)
+        self.problems = sorted(distinct, key=lambda p: (p.file, p.line or 0))
 
     def __str__(self) -> str:
         shown = [str(problem) for problem in self.problems[:50]]
@@ -49,11 +60,11 @@ class InputError(ValueError):
 
 
 class Mistake(ValueError):
-    """A problem whose place the caller knows."""
+    """A problem without a place. The caller, which knows the place, turns it into a `Problem`."""
 
-    def __init__(self, message: str, hint: str = "") -> None:
+    def __init__(self, message: str, hint: str = "", cause: Cause | None = None) -> None:
         super().__init__(message)
-        self.hint = hint
+        self.hint, self.cause = hint, cause
 
 
 def shorten(text: str, length: int = 60) -> str:

@@ -11,7 +11,7 @@ from typing import Any
 from hatgsa.algebra.formula import parse_number
 from hatgsa.dynamics.checks.baseline import check_baseline
 from hatgsa.dynamics.engine import Engine
-from hatgsa.errors import InputError, Mistake, Problem, shorten, suggest
+from hatgsa.errors import Cause, InputError, Mistake, Problem, shorten, suggest
 from hatgsa.files import write_text
 from hatgsa.model.build import model_from
 from hatgsa.model.model import Model
@@ -52,7 +52,7 @@ def import_sbml(
     except InputError as error:
         raise _unusable(error, file) from None
     write_text(out, draft.text())
-    for warning in dict.fromkeys(x for x in model.document.warnings if "unused" not in x.message):
+    for warning in dict.fromkeys(x for x in model.document.warnings if x.cause is not Cause.UNUSED):
         print(f"warning: {replace(warning, file=str(out))}", file=sys.stderr)
     steps = ["for R0 list its `infected` compartments"] * (not names)
     steps += ["give the uncertain parameters a `range` or a `spread`"] * (not model.varied)

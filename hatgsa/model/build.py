@@ -14,7 +14,7 @@ from hatgsa.algebra.expression import (
     walk,
 )
 from hatgsa.algebra.switches import CLOCKS
-from hatgsa.errors import InputError, Mistake, Problem, shorten, suggest
+from hatgsa.errors import Cause, InputError, Mistake, Problem, shorten, suggest
 from hatgsa.files import PACKAGE
 from hatgsa.model.arrows import Flow, net_changes, read_arrows
 from hatgsa.model.model import Model
@@ -111,7 +111,8 @@ def build_model(spec: ModelSpec, document: Document | None = None) -> Model:
     for section in ("parameters", "controls"):
         for name in getattr(spec, section):
             if name not in scope.used:
-                document.warn((section, name), "is unused: no rate or output depends on it")
+                message = "is unused: no rate or output depends on it"
+                document.warn((section, name), message, cause=Cause.UNUSED)
     return model
 
 

@@ -17,7 +17,7 @@ from hatgsa.algebra.expression import (
     walk,
 )
 from hatgsa.algebra.switches import Trends, crossings
-from hatgsa.errors import shorten
+from hatgsa.errors import Cause, shorten
 from hatgsa.model.arrows import read_arrows
 from hatgsa.model.model import Model
 from hatgsa.model.schema import ModelSpec, OutputSpec, SeriesSpec
@@ -148,7 +148,7 @@ def check_timing(model: Model) -> None:
     document, rates = model.document, [*model.controlled_rates, *model.jumps.values()]
     if not model.timeline.moves(*model.controlled_rates, *(x.rate for x in model.moves)):
         if model.spec.period:
-            document.warn(("period",), "is unused: no rate depends on time")
+            document.warn(("period",), "is unused: no rate depends on time", cause=Cause.UNUSED)
         return
     trends, moving = Trends(rates), depending_on(rates, model.compartments)
     for node in walk(model.controlled_rates):
@@ -164,5 +164,8 @@ def check_timing(model: Model) -> None:
                 "repeats in time, but the model has no `period`: R0 is of the rates frozen just "
                 "before time 0, and there is no long-run state"
             )
-            hint = "add the time after which the rates repeat, as in `period: 365`"
-            document.warn(model.source_of(node), message, f"{hint}; timed outputs work without it")
+            hint = (
+                "add the time after which the rates repeat, as in `period: 365`; timed outputs "
+                "work without it"
+            )
+            document.warn(model.source_of(node), message, hint, Cause.MISSING_PERIOD)

@@ -10,7 +10,7 @@ import re
 import shlex
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +19,7 @@ from ruamel.yaml.error import YAMLError
 
 from hatgsa import limits
 from hatgsa.algebra.levels import without_levels
-from hatgsa.errors import InputError, Problem, shorten
+from hatgsa.errors import Cause, InputError, Problem, shorten
 from hatgsa.reading.text import decode, read_bytes
 
 Key = tuple[str | int, ...]
@@ -49,13 +49,20 @@ class Document:
         return Problem(message, hint, self.file, line, key, text)
 
     def error(self, key: Key, message: str, hint: str = "") -> None:
-        self._note(self.problems, key, message, hint)
+        self._record(self.problems, self.locate(key, message, hint))
 
-    def warn(self, key: Key, message: str, hint: str = "") -> None:
-        self._note(self.warnings, key, message, hint)
+    def warn(self, key: Key, message: str, hint: str = "", cause: Cause | None = None) -> None:
+        self._record(self.warnings, replace(self.locate(key, message, hint), cause=cause))
 
-    def _note(self, found: list[Problem], key: Key, message: str, hint: str) -> None:
-        """What was typed once for all the levels of a stratum is told once, for the first."""
+    def has_warning(self, cause: Cause) -> bool:
+        return any(warning.cause is cause for warning in self.warnings)
+
+    def _record(self, recorded: list[Problem], problem: Problem) -> None:
+        """Add a problem, unless it repeats an earlier one for another level of a stratum.
+
+        A line that stands for every level is reported once. Two problems are repeats if they
+        differ only in their levels and numbers, whatever their wording.
+        """
 
         def gist(x: Problem) -> object:
             return (
@@ -64,10 +71,9 @@ class Document:
                 re.sub(r"[-+.\de]*\d", "", without_levels(x.message)),
             )
 
-        problem = self.locate(key, message, hint)
-        alike = (x for x in found if x.line == problem.line and "[" in x.key)
+        alike = (x for x in recorded if x.line == problem.line and "[" in x.key)
         if "[" not in problem.key or gist(problem) not in map(gist, alike):
-            found.append(problem)
+            recorded.append(problem)
 
     def stop_on_problems(self) -> None:
         if self.problems:

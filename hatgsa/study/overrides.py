@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 from hatgsa.algebra.levels import stem, unspaced, with_levels
-from hatgsa.errors import InputError, Mistake, Problem, shorten, suggest
+from hatgsa.errors import Cause, InputError, Mistake, Problem, shorten, suggest
 from hatgsa.model.model import Model
 from hatgsa.model.parameter import ALL_ARGUMENTS, ARGUMENTS, resolve_parameter
 from hatgsa.model.schema import ParameterSpec
@@ -24,7 +24,7 @@ def override(model: Model, changes: Mapping[str, ParameterSpec], locate: Locate)
     ]
     replaced = {f"parameters.{name}" for _, name in targets}
     warnings = [
-        w for w in model.document.warnings if w.key not in replaced or "unused" in w.message
+        w for w in model.document.warnings if w.key not in replaced or w.cause is Cause.UNUSED
     ]
     problems = []
     for typed, name in targets:

@@ -15,6 +15,7 @@ from hatgsa.dynamics.longrun.autonomous import FIRM, LOOSE, RESTS, TIGHT
 from hatgsa.dynamics.longrun.equilibrium import net_flows
 from hatgsa.dynamics.longrun.periodic import ForcedSettler
 from hatgsa.dynamics.r0.next_generation import NextGeneration
+from hatgsa.errors import Cause
 from hatgsa.model.checks import check_dynamics, drain_key, rate_key
 from hatgsa.model.structure import shedding
 
@@ -65,9 +66,7 @@ def check_baseline(engine: Engine) -> Baseline:
             document.error(
                 drain_key(model, name), f"'{name}' can go negative, and does at the baseline", hint
             )
-        elif baseline.reason != CHANGING or not any(
-            "`period`" in x.message for x in document.warnings
-        ):
+        elif baseline.reason != CHANGING or not document.has_warning(Cause.MISSING_PERIOD):
             document.warn(key, f"the baseline run fails: {baseline.reason}")
     document.stop_on_problems()
     return baseline
