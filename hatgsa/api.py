@@ -290,4 +290,5 @@ def prcc(samples: pd.DataFrame, y: ArrayLike, *, drop_undefined: bool = False) -
     if isinstance(y, pd.Series | pd.DataFrame) and not y.index.equals(samples.index):
         message = "y is matched to samples by position, but its index differs from theirs"
         warnings.warn(f"{message}; pass y.loc[samples.index] to match by label", stacklevel=2)
-    return prcc_table(samples, values.ravel(), drop_undefined=drop_undefined)
+    table = prcc_table(samples, values.ravel(), drop_undefined=drop_undefined)
+    return table.assign(note=np.array([str(note) for note in table["note"]], dtype=object))

@@ -22,6 +22,7 @@ class SampleSizeTrial(AnalysisSettings):
         """Whether every interval from the runs so far is within the precision."""
         from hatgsa.analyses.drivers.compute import sobol_of_outputs
         from hatgsa.analyses.uncertainty.compute import prcc_of_outputs
+        from hatgsa.indices.notes import needs_more_runs
         from hatgsa.indices.precision import half_widths
 
         if design == "lhs":
@@ -29,6 +30,6 @@ class SampleSizeTrial(AnalysisSettings):
         else:
             found = sobol_of_outputs(self, given)
             tables = [found[name] for name in ("sobol", "sobol_s2", "sobol_log")]
-        if any(table["note"].str.contains("too few").any() for table in tables):
+        if any(needs_more_runs(table["note"]) for table in tables):
             return False
         return not any(np.any(half_widths(table) > self.precision) for table in tables)

@@ -9,11 +9,11 @@ import pandas as pd
 from scipy import special
 
 from hatgsa.indices.jackknife import half_width
+from hatgsa.indices.notes import Note, Reason
 from hatgsa.indices.screening import ROUNDING, screen
 
 _GROUPS = 20
 _MOST_VALUES = 2**22  # of the outputs that are ranked at once
-_FIXED = "other parameters fix the output's ranks entirely"
 
 
 @dataclass(frozen=True)
@@ -154,24 +154,25 @@ def _fill(
 ) -> None:
     """Sets the numbers and the notes in each output's results."""
     kept = np.isfinite(outputs[0])
-    x, why_none, found = samples.to_numpy(dtype=float)[kept], "", None
+    x, why_none, found = samples.to_numpy(dtype=float)[kept], Note(), None
     constant = ~(x.max(axis=0) > x.min(axis=0))
     varies = ~constant & ~samples.columns.isin([names[-1] for names in summed])
     tied = samples.columns.isin([name for names in summed for name in names])
     ranks = midranks(x[:, varies])
     if len(x) < varies.sum() + 3:
-        why_none = f"{len(x)} runs are too few for {varies.sum()} parameters"
+        why_none = Note((Reason.TOO_FEW_RUNS,), total=len(x), parameters=int(varies.sum()))
     elif varies.any() and np.linalg.cond(ranks.T @ ranks) > 1e12:
-        why_none = "some parameters are functions of the others, so none can be told apart"
+        why_none = Note((Reason.COLLINEAR_PARAMETERS,))
     elif varies.any():
         levels = np.array([_without_rounding(y[kept]) for y in outputs])
-        found, why_none = astuple(partial_correlations(ranks.T, levels, worth)), _FIXED
+        found = astuple(partial_correlations(ranks.T, levels, worth))
+        why_none = Note((Reason.NO_RESIDUAL,))
     for i, (numbers, notes) in enumerate(results):
         if found:
             numbers[:, varies] = [part[:, i] for part in found]
-        numbers[:, tied], notes[constant] = np.nan, "the parameter is constant"
+        numbers[:, tied], notes[constant] = np.nan, Note((Reason.CONSTANT_PARAMETER,))
         notes[varies & np.isnan(numbers[0])] = why_none
-        notes[tied] = "it is one of several shares, so it cannot move alone"
+        notes[tied] = Note((Reason.FIXED_SUM,))
 
 
 def _without_rounding(y: np.ndarray) -> np.ndarray:

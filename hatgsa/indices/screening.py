@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from hatgsa.indices.notes import Note, Reason
+
 ROUNDING = 1e-12
 SOLVER_NOISE = 1e-9  # of an end state, which may depend on the path
 PATH_NOISE = 1e-6  # of a time course, or a mean over a cycle
@@ -18,18 +20,16 @@ def is_constant(y: np.ndarray, noise: float) -> np.ndarray:
         return high - low <= noise * np.maximum(-low, high)
 
 
-def screen(y: np.ndarray, noise: float, drop: bool) -> tuple[bool, str]:
+def screen(y: np.ndarray, noise: float, drop: bool) -> tuple[bool, Note]:
     """Whether to compute indices from the defined values of `y`, and the note to go with them."""
     defined = np.isfinite(y)
     missing = y.size - int(defined.sum())
     if missing == y.size:
-        return False, "undefined in every run"
+        return False, Note((Reason.ALWAYS_UNDEFINED,))
     if missing and not drop:
-        cause = f"undefined or failed in {missing:,} of {y.size:,} runs"
-        return False, f"{cause}; set drop_undefined to use the others"
+        return False, Note((Reason.SOMETIMES_UNDEFINED,), total=y.size, undefined=missing)
     if is_constant(y[defined], noise):
-        return False, f"constant at {y[defined][0]:.6g}"
-    return (
-        True,
-        f"{missing:,} of {y.size:,} runs were undefined and are left out" if missing else "",
-    )
+        return False, Note((Reason.CONSTANT_OUTPUT,), value=float(y[defined][0]))
+    if missing:
+        return True, Note((Reason.RUNS_DROPPED,), total=y.size, undefined=missing)
+    return True, Note()

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from hatgsa.indices.notes import Note
 from hatgsa.indices.prcc import partial_correlations, prcc_table
 from hatgsa.indices.scaling import quantiles
 from hatgsa.indices.screening import PATH_NOISE, is_constant, screen
@@ -38,7 +39,7 @@ def series_prcc(
     """One row for each series and parameter, in that order."""
     plain, columns = _plain(y), ["prcc", "low", "high"]
     numbers = np.full((len(y), samples.shape[1], 3), np.nan)
-    notes = np.full(numbers.shape[:2], "", dtype=object)
+    notes = np.full(numbers.shape[:2], Note(), dtype=object)
     if not summed:
         found = partial_correlations(samples.to_numpy().T, y[plain], worth)
         numbers[plain] = np.transpose([found.estimate, found.low, found.high])
@@ -58,7 +59,7 @@ def series_sobol(factors: Sequence[str], y: np.ndarray, drop: bool) -> pd.DataFr
     blocks = y.reshape(len(y), -1, k + 2)
     columns = [f"{index}{end}" for index in ("S1", "ST") for end in ("", "_low", "_high")]
     numbers = np.full((len(y), k, 6), np.nan)
-    notes = np.full(numbers.shape[:2], "", dtype=object)
+    notes = np.full(numbers.shape[:2], Note(), dtype=object)
     rows = np.flatnonzero(plain)
     for some in np.split(rows, range(128, len(rows), 128)) if len(rows) else ():
         (found,) = sobol_indices(np.moveaxis(blocks[some], 0, 2), k)

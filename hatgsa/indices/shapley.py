@@ -11,6 +11,7 @@ import pandas as pd
 from scipy import linalg
 
 from hatgsa.indices.jackknife import half_width
+from hatgsa.indices.notes import Note, Reason
 from hatgsa.indices.scaling import rescaled
 from hatgsa.indices.screening import screen
 from hatgsa.indices.surface import Basis, Term, fitted
@@ -40,18 +41,14 @@ def shapley_table(
     groups = kinds % _GROUPS  # a row that repeats is never on both sides of a split
     seen = groups >= _HELD_OUT
     if kinds.max() < 10 * (k + 4) or not (np.ptp(y[seen]) and np.ptp(y[~seen])):
-        return table.assign(note="too few runs differ; raise lhs.samples")
+        return table.assign(note=Note((Reason.TOO_FEW_DISTINCT_RUNS,)))
     y, basis = (y - y.mean()) / y.std(), Basis.of(x.T)
     most = int(np.clip(kinds.max() // 12, k + 1, max(_MOST_TERMS, 2 * k)))
     terms = Basis(basis.polynomials[:, :, seen]).terms(y[seen], most, repeated)
     columns = basis.columns(terms)
     missed = y[~seen] - fitted(columns[:, seen], y[seen]) @ columns[:, ~seen]
     if (fit := 1 - np.mean(missed**2) / np.var(y[~seen])) < LEAST_FIT:
-        why = (
-            f"withheld, as the fitted surface explains only {max(fit, 0):.0%} of the variance in "
-            "held-out runs"
-        )
-        return table.assign(fit=fit, note=why)
+        return table.assign(fit=fit, note=Note((Reason.POOR_SURROGATE,), value=max(fit, 0)))
 
     both = np.vstack([columns, y])
     parts = [both[:, groups == group] @ both[:, groups == group].T for group in range(_GROUPS)]

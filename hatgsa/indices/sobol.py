@@ -15,6 +15,7 @@ import pandas as pd
 
 from hatgsa.indices.jackknife import half_width
 from hatgsa.indices.jumps import unseen_jumps
+from hatgsa.indices.notes import Note, Reason
 from hatgsa.indices.scaling import rescaled
 from hatgsa.indices.screening import is_constant, screen
 from hatgsa.sampling.designs import SCRAMBLES
@@ -93,17 +94,15 @@ def sobol_tables(
     usable, note = screen(y, noise, drop_undefined)
     whole = np.isfinite(y).all(axis=1)
     if usable and not whole.all():
-        note = (
-            f"{int((~whole).sum()):,} of {len(y):,} blocks held an undefined run and are left out"
-        )
+        note = Note((Reason.BLOCKS_DROPPED,), total=len(y), undefined=int((~whole).sum()))
     if usable and (whole.sum() < 16 or is_constant(y[:, [0, -1]][whole].ravel(), noise)):
-        usable, note = False, "too few runs are defined and differ; raise sobol.samples"
+        usable, note = False, Note((Reason.TOO_FEW_BLOCKS,))
     blank = np.full((2 * k + len(pairs), 1), np.nan)
     nested = sobol_indices(y[..., None], k, nested=5) if usable else []
     final = nested[-1] if nested else Indices(0, blank, blank, blank)
     if usable and np.isnan(final.below).any():
         final, nested = Indices(0, blank, blank, blank), []
-        note = "it varies in too few runs for an interval; raise sobol.samples"
+        note = Note((Reason.TOO_FEW_FOR_INTERVAL,))
 
     first = pd.DataFrame({"parameter": factors, **with_intervals(final, k), "note": note})
     second = pd.DataFrame(pairs, columns=["parameter", "partner"]).assign(

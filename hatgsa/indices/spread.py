@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hatgsa.indices.notes import Note, Reason
 from hatgsa.indices.scaling import mean, quantiles, rescaled
 from hatgsa.indices.screening import is_constant
 
@@ -14,7 +15,7 @@ def summary(y: np.ndarray, noise: float, censored: np.ndarray | None = None) -> 
     row: dict[str, object] = dict.fromkeys(
         ("mean", "sd", "q025", "median", "q975", "min", "max"), np.nan
     )
-    notes = []
+    reasons = []
     if len(defined):
         q025, median, q975 = quantiles(defined, [0.025, 0.5, 0.975])
         small, exponent = rescaled(defined)
@@ -22,19 +23,15 @@ def summary(y: np.ndarray, noise: float, censored: np.ndarray | None = None) -> 
             sd = np.ldexp(small.std(ddof=1), exponent) if len(defined) > 1 else np.nan
         row.update(mean=mean(defined), sd=sd, q025=q025, median=median, q975=q975)
         row.update(min=defined.min(), max=defined.max())
-        notes += ["constant"] if is_constant(defined, noise) else []
-    if len(defined) < len(y):
-        notes.append(
-            f"undefined or failed in {len(y) - len(defined):,} of {len(y):,} runs, which are left "
-            "out"
-        )
+        if is_constant(defined, noise):
+            reasons.append(Reason.CONSTANT_SAMPLE)
+    if undefined := len(y) - len(defined):
+        reasons.append(Reason.UNDEFINED_LEFT_OUT)
     if count := 0 if censored is None else int(censored.sum()):
-        notes.append(
-            f"censored in {count:,} of {len(y):,} runs, which count at their end time, so the mean "
-            "is only a bound"
-        )
+        reasons.append(Reason.CENSORED)
+    note = Note(tuple(reasons), total=len(y), undefined=undefined, censored=count)
     counts = {} if censored is None else {"censored": count}
-    return row | {"n_defined": len(defined), "note": "; ".join(notes), **counts}
+    return row | {"n_defined": len(defined), "note": note, **counts}
 
 
 def proportion(count: int, runs: int, worth: float = 1) -> dict[str, float]:

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from scipy.signal import lfilter
 
+from hatgsa.indices.notes import Reason
 from hatgsa.indices.shapley import shapley_table
 from hatgsa.sampling.chains import inflation
 
@@ -62,7 +63,7 @@ def test_intervals_cover(kind):
 def test_a_poor_surface_withholds_them():
     x = np.random.default_rng(0).random((2048, 2))
     found = effects(x, np.sin(60 * x[:, 0] * x[:, 1]))
-    assert found["shapley"].isna().all() and found["note"].str.contains("withheld").all()
+    assert found["shapley"].isna().all() and found["note"][0].has(Reason.POOR_SURROGATE)
 
 
 def test_a_chain_is_worth_what_its_autocorrelation_says():

@@ -85,16 +85,16 @@ def test_noise_in_a_constant_gives_no_indices():
     y, names = runs(lambda x: 1 + 1e-15 * np.sin(1e4 * x.sum(axis=0)), 3, 64)
     for table in analyse(y, names)[:2]:
         assert table.select_dtypes("number").isna().all(axis=None)
-        assert set(table["note"]) == {"constant at 1"}
+        assert set(map(str, table["note"])) == {"constant at 1"}
 
 
 def test_one_undefined_run_withholds_the_indices_unless_dropping_is_chosen():
     y, names = runs(ishigami, 3, 16384)
     y[7, 2] = np.nan
     withheld, dropped = analyse(y, names)[0], analyse(y, names, drop=True)[0]
-    assert withheld["S1"].isna().all() and "1 of 131,072 runs" in withheld["note"][0]
+    assert withheld["S1"].isna().all() and "1 of 131,072 runs" in str(withheld["note"][0])
     assert dropped["S1"].tolist() == pytest.approx([V1 / V, V2 / V, 0], abs=0.01)
-    assert "1 of 16,384 blocks" in dropped["note"][0]
+    assert "1 of 16,384 blocks" in str(dropped["note"][0])
 
 
 def test_many_series_at_once_equal_each_alone():

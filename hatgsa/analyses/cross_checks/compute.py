@@ -47,7 +47,7 @@ def _morris(settings: CrossCheckSettings, runs: Arrays) -> Iterator[pd.DataFrame
         index = margin = np.full(len(names), np.nan)
         if usable:
             index, margin = morris_effects(design, y, settings.seed_for("morris"))
-        yield _table("morris", output, names, index, margin, note.split(";")[0])
+        yield _table("morris", output, names, index, margin, note.cause)
 
 
 def _pawn(settings: CrossCheckSettings, given: Given) -> Iterator[pd.DataFrame]:
@@ -57,7 +57,7 @@ def _pawn(settings: CrossCheckSettings, given: Given) -> Iterator[pd.DataFrame]:
         usable, note = screen(y, PATH_NOISE, settings.drop_undefined)
         blank, kept = np.full(len(names), np.nan), np.isfinite(y)
         index = pawn_indices(x[kept], y[kept]) if usable else blank
-        yield _table("pawn", output, names, index, blank, note)
+        yield _table("pawn", output, names, index, blank, str(note))
 
 
 def _table(
