@@ -20,6 +20,7 @@ from hatgsa.report.page import render
 from hatgsa.report.phrases import listing
 from hatgsa.steps.contract import Analysis
 from hatgsa.steps.given import is_kept_whole
+from hatgsa.steps.hooks import figure_hooks
 from hatgsa.steps.views import Drawings
 from hatgsa.tables import Tables, stored_tables
 
@@ -131,9 +132,8 @@ def computed_results(session: Session) -> Results:
             return session.samples().join(session.results(session.study.outputs))
 
     def drawings(analysis: Analysis) -> Drawings:
-        hook = analysis.hook("figures", "drawings")
         session.choose_sizes()
-        return hook(FigureSettings.of(session.study), session) if hook else {}
+        return figure_hooks(analysis).drawings(FigureSettings.of(session.study), session)
 
     def figure(name: str) -> Mapping[str, bytes]:
         from hatgsa.assembly.gallery import draw_one  # matplotlib is slow to import

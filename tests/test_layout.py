@@ -7,6 +7,8 @@ from support import ROOT
 
 from hatgsa.assembly.registry import ANALYSES
 from hatgsa.files import PACKAGE, code_of, module_path
+from hatgsa.steps.contract import HookFile
+from hatgsa.steps.hooks import figure_hooks, findings_hooks, section_hooks
 
 ORDER = [
     *("algebra", "reading", "model", "sbml", "sampling", "study", "compiler", "dynamics"),
@@ -67,13 +69,10 @@ def test_no_computation_touches_a_file():
 
 @pytest.mark.parametrize("analysis", ANALYSES, ids=lambda analysis: analysis.name)
 def test_an_analysis_has_the_functions_that_its_files_promise(analysis):
-    promised = {
-        "findings": ("conclusions", "verdicts", "findings"),
-        "figures": ("drawings",),
-        "section": ("section",),
-    }
-    for file, functions in promised.items():
-        assert bool(analysis.file(file)) == any(analysis.hook(file, name) for name in functions)
+    loaders = (findings_hooks, figure_hooks, section_hooks)
+    for file, load in zip(HookFile, loaders, strict=True):
+        hooks = load(analysis)
+        assert bool(analysis.path_of(file)) == (hooks != type(hooks)())
     for step in analysis.steps:
         module = importlib.import_module(step.module)
         assert callable(getattr(module, step.name)) and step.divisible == hasattr(module, "works")

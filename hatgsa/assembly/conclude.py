@@ -1,55 +1,64 @@
-"""The end of stage 3: what the analyses, taken together, support."""
+"""The end of stage 3, which derives tables, verdicts and findings from all the analyses."""
 
 import re
 from collections import ChainMap
-from collections.abc import Callable, Iterator
-from typing import Any
 
 import pandas as pd
 
 from hatgsa.assembly import registry
-from hatgsa.steps.contract import ENDS, PERSISTS, QUESTIONS, Analysis
+from hatgsa.steps.contract import Question
 from hatgsa.steps.given import Frames, Given
+from hatgsa.steps.hooks import findings_hooks
 from hatgsa.steps.lookup import r0_is_at_start
 from hatgsa.steps.views import Concluded
 from hatgsa.tables import as_stored
 
-_NO_INFECTION = {PERSISTS: "Does it settle?", ENDS: "What would change it?"}
+# A model with no infected compartments has these headings instead.
+_WITHOUT_INFECTION = {
+    Question.PERSISTENCE: "Does it settle?",
+    Question.ELIMINATION: "What would change it?",
+}
 
 
 def conclude(settings: Concluded, given: Given) -> Frames:
-    """Each analysis adds its `conclusions`, then its `verdicts`, then its `findings`."""
-    made: Frames = {}
+    """Collect every analysis's conclusions, then their verdicts, and then their findings.
+
+    Each hook sees the tables that came before it, rounded as they will be stored.
+    """
+    analyses = [
+        (analysis, findings_hooks(analysis)) for analysis in registry.named(settings.analyses)
+    ]
+    new_tables: Frames = {}
     tables: ChainMap[str, pd.DataFrame] = ChainMap({}, given.tables)  # type: ignore[arg-type]
 
-    def hooks(function: str) -> Iterator[tuple[Analysis, Callable[..., Any]]]:
-        for analysis in registry.named(settings.analyses):
-            if hook := analysis.hook("findings", function):
-                yield analysis, hook
-
     def add(name: str, table: pd.DataFrame) -> None:
-        made[name], tables[name] = table, as_stored(table)
+        new_tables[name], tables[name] = table, as_stored(table)
 
-    for _, conclusions in hooks("conclusions"):
-        for name, table in conclusions(settings, given, tables):
+    for _, hooks in analyses:
+        for name, table in hooks.conclusions(settings, given, tables):
             add(name, table)
-    checks = [
+
+    verdicts = [
         (check, *verdict)
-        for _, verdicts in hooks("verdicts")
-        for check, verdict in verdicts(settings, tables).items()
+        for _, hooks in analyses
+        for check, verdict in hooks.verdicts(settings, tables).items()
     ]
-    add("verdicts", pd.DataFrame(checks, columns=["check", "verdict", "detail", "remedy"]))
+    add("verdicts", pd.DataFrame(verdicts, columns=["check", "verdict", "detail", "remedy"]))
+
     at_start = r0_is_at_start(tables)
-    rows = [
+    findings = [
         (topic, _labelled(text) if at_start else text, analysis.topics.get(topic, analysis.answers))
-        for analysis, findings in hooks("findings")
-        for topic, text in findings(settings, tables).items()
+        for analysis, hooks in analyses
+        for topic, text in hooks.findings(settings, tables).items()
         if text
     ]
-    rows.sort(key=lambda row: QUESTIONS.index(row[2]))
-    table = pd.DataFrame(rows, columns=["topic", "finding", "question"])
-    add("findings", table if settings.spec.infected else table.replace({"question": _NO_INFECTION}))
-    return made
+    findings.sort(key=lambda row: list(Question).index(row[2]))
+    headings = {} if settings.spec.infected else _WITHOUT_INFECTION
+    rows = [
+        (topic, text, headings.get(question, question.value)) for topic, text, question in findings
+    ]
+    add("findings", pd.DataFrame(rows, columns=["topic", "finding", "question"]))
+    return new_tables
 
 
 def _labelled(text: str) -> str:

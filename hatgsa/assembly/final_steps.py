@@ -1,10 +1,10 @@
-"""The steps that draw all analyses together."""
+"""The settings of the steps that combine all analyses: conclusions, figures and the report."""
 
 from typing import TYPE_CHECKING, Any, Self
 
-from hatgsa.assembly.registry import ANALYSES, files_named, names_wanted, steps_with
+from hatgsa.assembly.registry import ANALYSES, hook_paths, names_wanted, steps_with
 from hatgsa.sampling.joint import Joint
-from hatgsa.steps.contract import Step
+from hatgsa.steps.contract import HookFile, Step
 from hatgsa.steps.settings import ModelSettings
 from hatgsa.steps.views import Concluded, Drawn, meanings
 from hatgsa.study.study import DESIGNS
@@ -49,7 +49,7 @@ class FigureSettings(Drawn):
 class ReportSettings(ModelSettings):
     name: str
     analyses: list[str]
-    study: dict[str, Any]  # its keys, with defaults filled in
+    study: dict[str, Any]  # These are the study's keys, with their defaults filled in.
     outputs: list[str]
     lhs_runs: int
     sobol_blocks: int
@@ -77,11 +77,11 @@ CONCLUDE = Step(
     "conclude",
     "hatgsa.assembly.conclude",
     ConcludeSettings,
-    needs=("sample_lhs", "run_lhs", *steps_with("findings")),
+    needs=("sample_lhs", "run_lhs", *steps_with(HookFile.FINDINGS)),
     tables=(
         *(name for analysis in ANALYSES for name in analysis.concludes),
         "verdicts",
         "findings",
     ),
-    code=files_named("findings"),
+    code=hook_paths(HookFile.FINDINGS),
 )

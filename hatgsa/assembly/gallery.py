@@ -12,20 +12,23 @@ from hatgsa.assembly import registry
 from hatgsa.report import canvas
 from hatgsa.report.figure_files import render
 from hatgsa.steps.given import Given
+from hatgsa.steps.hooks import figure_hooks
 from hatgsa.steps.views import Drawings, Drawn
 
 
 def all_drawings(settings: Drawn, given: Given) -> Drawings:
-    hooks = (analysis.hook("figures", "drawings") for analysis in registry.named(settings.analyses))
-    return {name: draw for hook in hooks if hook for name, draw in hook(settings, given).items()}
+    drawings: Drawings = {}
+    for analysis in registry.named(settings.analyses):
+        drawings |= figure_hooks(analysis).drawings(settings, given)
+    return drawings
 
 
 def draw_all(settings: Drawn, given: Given) -> dict[str, bytes]:
-    """Every figure's files, by name."""
+    """Draw every figure, and return the contents of its files by file name."""
     drawings = all_drawings(settings, given)
     draw = partial(draw_one, dpi=settings.dpi)
     with canvas.light_font():
-        if given.n_jobs > 1 and sys.platform == "linux":  # where workers inherit the font
+        if given.n_jobs > 1 and sys.platform == "linux":  # Forked workers inherit the font.
             with ProcessPoolExecutor(given.n_jobs, multiprocessing.get_context("fork")) as pool:
                 drawn = list(pool.map(draw, drawings.values()))
         else:

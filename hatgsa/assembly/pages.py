@@ -7,6 +7,7 @@ from hatgsa.assembly import registry
 from hatgsa.assembly.final_steps import ReportSettings
 from hatgsa.report.blocks import Prose
 from hatgsa.report.page import Heading, render_report
+from hatgsa.steps.hooks import section_hooks
 from hatgsa.steps.views import View
 from hatgsa.tables import Tables
 
@@ -17,7 +18,7 @@ def study_report(
     pictures: Mapping[str, bytes],
     versions: Mapping[str, Any],
 ) -> tuple[str, dict[str, str]]:
-    """The page, and its main tables as LaTeX by name."""
+    """Return the HTML page, and the LaTeX of its main tables by name."""
     analyses = registry.named(settings.analyses)
     spec = registry.OPTIONS.study_schema.model_validate(settings.study)
     assert spec.figures
@@ -38,7 +39,6 @@ def study_report(
     )
     by_question = tables["findings"].groupby("question", sort=False)["finding"]
     answers = {question: list(map(Prose, texts)) for question, texts in by_question}
-    sections = (analysis.hook("section", "section") for analysis in analyses)
-    parts = [section(view) for section in sections if section]
+    parts = [section_hooks(analysis).section(view) for analysis in analyses]
     heading = Heading(settings.name, settings.spec.title, settings.spec.source, answers)
     return render_report(heading, parts, pictures, spec.figures.dpi)

@@ -1,4 +1,4 @@
-"""Every analysis, in the order of the report, and the config that their keys make up."""
+"""The list of analyses, in the order of the report, and the config keys that they declare."""
 
 from collections.abc import Collection, Mapping
 from pathlib import Path
@@ -19,7 +19,7 @@ from hatgsa.analyses import (
     trust,
     uncertainty,
 )
-from hatgsa.steps.contract import Analysis
+from hatgsa.steps.contract import Analysis, HookFile
 from hatgsa.study.options import Options
 
 if TYPE_CHECKING:
@@ -61,11 +61,13 @@ def named(names: Collection[str]) -> list[Analysis]:
     return [analysis for analysis in ANALYSES if analysis.name in names]
 
 
-def files_named(name: str) -> tuple[Path, ...]:
-    return tuple(file for analysis in ANALYSES if (file := analysis.file(name)))
+def hook_paths(file: HookFile) -> tuple[Path, ...]:
+    """Return that file of every analysis, for the key of the job that calls their hooks."""
+    return tuple(path for analysis in ANALYSES if (path := analysis.path_of(file)))
 
 
-def steps_with(*files: str) -> tuple[str, ...]:
-    """The steps of the analyses that have any of those files."""
-    having = (analysis for analysis in ANALYSES if any(map(analysis.file, files)))
-    return tuple(step.name for analysis in having for step in analysis.steps)
+def steps_with(file: HookFile) -> tuple[str, ...]:
+    """Return the names of the steps of every analysis that has that file."""
+    return tuple(
+        step.name for analysis in ANALYSES if analysis.path_of(file) for step in analysis.steps
+    )

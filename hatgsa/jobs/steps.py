@@ -8,8 +8,9 @@ from hatgsa.assembly import registry
 from hatgsa.assembly.final_steps import CONCLUDE, FigureSettings, ReportSettings
 from hatgsa.assembly.sizing import SampleSizeTrial
 from hatgsa.files import PACKAGE
-from hatgsa.steps.contract import Cost, Step, multiplied, pass_over_lhs, pass_over_sobol
+from hatgsa.steps.contract import Cost, HookFile, Step, multiplied, pass_over_lhs, pass_over_sobol
 from hatgsa.steps.ensembles import Ensemble, LhsDesign, SobolDesign
+from hatgsa.steps.hooks import figure_hooks, findings_hooks, section_hooks
 from hatgsa.study.study import DESIGNS, Study
 
 _RUNS, _PAGES = "hatgsa.jobs.ensembles", "hatgsa.jobs.present"
@@ -41,10 +42,10 @@ _FIGURES = Step(
     "figures",
     _PAGES,
     FigureSettings,
-    ("sample_lhs", "run_lhs", *registry.steps_with("figures")),
+    ("sample_lhs", "run_lhs", *registry.steps_with(HookFile.FIGURES)),
     cost=lambda study, _: Cost(1.2 * len(study.outputs), pass_over_lhs(study).values),
     parallel=True,
-    code=registry.files_named("figures"),
+    code=registry.hook_paths(HookFile.FIGURES),
 )
 _REPORT = Step(
     "report",
@@ -52,7 +53,7 @@ _REPORT = Step(
     ReportSettings,
     tuple(step.name for step in (*_COMPUTED, _FIGURES)),
     cost=lambda *_: Cost(),
-    code=(*registry.files_named("section"), *(PACKAGE / "report/templates").iterdir()),
+    code=(*registry.hook_paths(HookFile.SECTION), *(PACKAGE / "report/templates").iterdir()),
 )
 STEPS = {step.name: step for step in (*_COMPUTED, _FIGURES, _REPORT)}
 
@@ -73,8 +74,8 @@ def preparations() -> Iterator[Callable[[], object]]:
     for step in usual:
         yield partial(import_module, step.module)
         yield step.settings.model_rebuild
-    for file in ("findings", "figures", "section"):
+    for load_hooks in (findings_hooks, figure_hooks, section_hooks):
         for analysis in registry.ANALYSES:
-            yield partial(analysis.hook, file, "")
+            yield partial(load_hooks, analysis)
     yield lambda: registry.OPTIONS.study_schema.model_rebuild()
     yield from (partial(import_module, name) for name in _PRESENTERS)

@@ -1,18 +1,19 @@
-"""What an analysis declares, and what its computation is given.
+"""What an analysis declares: its steps, their costs, and the questions that it answers.
 
-An analysis is a folder whose `__init__.py` declares an `Analysis`. Its other files are found by
-name, and imported only by the jobs that use them, as imports are much of a small job's time:
+An analysis is a folder whose `__init__.py` declares an `Analysis`. Its other files are imported
+only by the jobs that use them, because imports take much of a small job's time:
 
-settings.py   its key of a study, and the typed part of the study that each step sees
-compute.py    `STEP(settings, given)` gives the step's tables; `works(settings)` its long work
-findings.py   any of `conclusions`, `verdicts` and `findings`, which `conclude.py` calls
-figures.py    `drawings(settings, given)`
-section.py    `section(view)`, its part of the report
+settings.py   declares its key of a study, and the typed part of the study that each step sees
+compute.py    has `STEP(settings, given)`, which returns the step's tables, and `works(settings)`
+findings.py   adds derived tables, verdicts and findings (see `hooks.py`)
+figures.py    adds figures
+section.py    adds its part of the report
 """
 
 import importlib
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from enum import Enum, StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -26,54 +27,78 @@ if TYPE_CHECKING:
     from hatgsa.study.study import Study
 
 
-REACHES, AVERTS, ENOUGH, LEARN, PERSISTS, DRIVES, ENDS, DOUBT = QUESTIONS = (
-    "Is the target reached?",
-    "What does each scenario change?",
-    "Which efforts are enough?",
-    "Which is best, and what is worth measuring?",
-    "Does infection persist?",
-    "What drives it?",
-    "What would end it?",
-    "What should I doubt?",
-)
+class Question(StrEnum):
+    """The headings under which the report gives its findings, in their order."""
+
+    TARGET = "Is the target reached?"
+    SCENARIOS = "What does each scenario change?"
+    EFFORTS = "Which efforts are enough?"
+    DECISION = "Which is best, and what is worth measuring?"
+    PERSISTENCE = "Does infection persist?"
+    DRIVERS = "What drives it?"
+    ELIMINATION = "What would end it?"
+    DOUBTS = "What should I doubt?"
+
+
+class HookFile(Enum):
+    """The optional files of an analysis that declare `HOOKS`."""
+
+    FINDINGS = "findings"
+    FIGURES = "figures"
+    SECTION = "section"
 
 
 @dataclass(frozen=True)
 class Cost:
-    """What a step takes beyond its `works`, roughly: seconds on one core, and numbers in memory."""
+    """A rough cost of a step beyond its `works`: seconds on one core, and numbers in memory."""
 
     seconds: float = 0
     values: float = 0
 
 
 def pass_over_lhs(study: "Study", times: float = 1) -> Cost:
-    """The cost of reading the Latin hypercube and working through it."""
+    """Estimate the cost of reading the Latin hypercube and working through it `times` times.
+
+    The coefficients here and in `pass_over_sobol` are empirical.
+    """
     values = study.lhs_runs * (len(study.model.varied) + len(study.outputs))
     return Cost(1e-6 * values * times, 8 * values * min(times, len(study.outputs)))
 
 
 def pass_over_sobol(study: "Study") -> Cost:
-    """The same for the Sobol design, which is held one output at a time."""
+    """Estimate the cost of analysing the Sobol design, which is held one output at a time."""
     runs = study.sobol_blocks * study.sobol_width
     return Cost(2e-7 * runs * len(study.outputs), 6 * runs + min(4 * runs, 2**25))
 
 
 @dataclass(frozen=True)
 class Step:
-    """One rule of the workflow. It runs the function of its own name in `module`."""
+    """One rule of the workflow, which runs the function of the same name in `module`.
+
+    Attributes:
+        settings: The type of the part of the study that the step sees.
+        needs: The steps whose results it reads.
+        tables: The names of the tables that it returns.
+        divisible: Whether `module` has a function `works`, which divides up its long work.
+        parallel: Whether it can use more than one core.
+        code: Files that belong in its key although `module` does not import them.
+        each: For a step that a study repeats, a function that gives each copy's settings by tag.
+        keeps: The frames that it returns beside its tables, named as FOLDER/{tag}.
+        copy: In one copy of a repeated step, the original name and the copy's settings.
+    """
 
     name: str
     module: str
     settings: type[Settings]
-    needs: tuple[str, ...] = ()  # the steps whose results it reads
+    needs: tuple[str, ...] = ()
     tables: tuple[str, ...] = ()
     cost: Callable[["Study", "Pilot"], Cost] = lambda study, _: pass_over_lhs(study)
-    divisible: bool = False  # whether `module` has `works`
-    parallel: bool = False  # whether it can use a second core
-    code: tuple[Path, ...] = ()  # what it runs or reads that `module` does not import
-    each: Callable[["Study"], Mapping[str, Settings]] | None = None  # if there are several, by tag
-    keeps: tuple[str, ...] = ()  # frames that it gives beside tables, as FOLDER/{tag}
-    copy: tuple[str, Settings] | None = None  # for one of several: its kind, and its settings
+    divisible: bool = False
+    parallel: bool = False
+    code: tuple[Path, ...] = ()
+    each: Callable[["Study"], Mapping[str, Settings]] | None = None
+    keeps: tuple[str, ...] = ()
+    copy: tuple[str, Settings] | None = None
 
     @property
     def function(self) -> str:
@@ -87,32 +112,45 @@ class Step:
 
 
 def multiplied(steps: Iterable[Step], study: "Study") -> dict[str, Step]:
-    """By name. A step of which the study has several becomes NAME_TAG for each, keyed apart."""
-    found: dict[str, Step] = {}
+    """Return the steps by name, with a repeated step expanded into NAME_TAG for each copy."""
+    by_name: dict[str, Step] = {}
     copies: dict[str, list[str]] = {}
     for step in steps:
         needs = tuple(name for need in step.needs for name in copies.get(need, [need]))
         if not step.each:
-            found[step.name] = replace(step, needs=needs)
+            by_name[step.name] = replace(step, needs=needs)
         for tag, settings in step.each(study).items() if step.each else ():
             name, keeps = f"{step.name}_{tag}", tuple(x.format(tag=tag) for x in step.keeps)
-            found[name] = replace(step, name=name, keeps=keeps, copy=(step.name, settings))
+            by_name[name] = replace(step, name=name, keeps=keeps, copy=(step.name, settings))
             copies.setdefault(step.name, []).append(name)
-    return found
+    return by_name
 
 
 @dataclass(frozen=True)
 class Analysis:
+    """The declaration of one folder of `analyses/`.
+
+    Attributes:
+        option: The key of a study that turns it on. Without one, it is always on.
+        concludes: The names of the tables that its `conclusions` hook yields.
+        answers: The question that its findings answer.
+        topics: The question for each topic of its findings that answers another one.
+        other_options: Further keys of a study that it reads.
+        implied: Whether a study needs it even though `option` is not set.
+        needs_r0: Whether it is left out for a model with no infected compartments.
+        method: Its sentence in the report's paragraph of methods.
+    """
+
     package: str
     steps: tuple[Step, ...] = ()
-    option: "Option[Any] | None" = None  # the key that turns it on; without one, it always is
-    concludes: tuple[str, ...] = ()  # the tables that its `conclusions` gives
-    answers: str = ""  # which of QUESTIONS its `findings` answer
-    topics: Mapping[str, str] = field(default_factory=dict)  # that answer another of them
+    option: "Option[Any] | None" = None
+    concludes: tuple[str, ...] = ()
+    answers: Question = Question.DOUBTS
+    topics: Mapping[str, Question] = field(default_factory=dict)
     other_options: "tuple[Option[Any], ...]" = ()
-    implied: Callable[["Study"], bool] = lambda study: False  # whether it is on without its key
+    implied: Callable[["Study"], bool] = lambda study: False
     needs_r0: bool = False
-    method: str = ""  # its sentence in the paragraph of methods
+    method: str = ""
 
     @property
     def name(self) -> str:
@@ -123,10 +161,9 @@ class Analysis:
             return False
         return self.option is None or bool(self.option.of(study.spec)) or self.implied(study)
 
-    def file(self, name: str) -> Path | None:
-        return module_path(f"{self.package}.{name}")
+    def module_of(self, file: HookFile) -> str:
+        return f"{self.package}.{file.value}"
 
-    def hook(self, file: str, function: str) -> Callable[..., Any] | None:
-        """The function of that name in that file of the folder, if there is one."""
-        module = self.file(file) and importlib.import_module(f"{self.package}.{file}")
-        return getattr(module, function, None)
+    def path_of(self, file: HookFile) -> Path | None:
+        """Return the path of that file without importing it, or None if the analysis has none."""
+        return module_path(self.module_of(file))

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from support import ROOT, snakemake
 
-from hatgsa.steps.contract import QUESTIONS
+from hatgsa.steps.contract import Question
 
 STUDIES = ["ndondo", "ndondo-fly-ecology", "adama", "adama-wide", "muia"]
 COLUMNS = {
@@ -174,7 +174,7 @@ def test_snakemakes_own_report_has_the_figures_and_tables(shipped):
 
 
 def test_the_gambiense_report_answers_the_policy_questions_first_and_owns_up(shipped, table):
-    assert table("gambiense", "findings")["question"].unique()[:4].tolist() == list(QUESTIONS[:4])
+    assert table("gambiense", "findings")["question"].unique()[:4].tolist() == list(Question)[:4]
     assert table("gambiense", "scenario_failures").empty
     assert table("gambiense", "audit")["difference"].lt(1e-5).all()
     page = (shipped / "gambiense/report.html").read_text()

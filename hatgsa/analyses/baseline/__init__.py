@@ -1,7 +1,7 @@
 """What does the model do at its baseline? Its flows, values and elasticities."""
 
 from hatgsa.analyses.baseline.settings import BaselineSettings
-from hatgsa.steps.contract import DOUBT, Analysis, Cost, Step
+from hatgsa.steps.contract import Analysis, Cost, Question, Step
 
 ANALYSIS = Analysis(
     __name__,
@@ -28,5 +28,5 @@ ANALYSIS = Analysis(
         ),
     ),
     concludes=("parameters",),
-    answers=DOUBT,
+    answers=Question.DOUBTS,
 )

@@ -20,6 +20,7 @@ from hatgsa.report.canvas import BLUE, GREY, INK, ORANGE, label
 from hatgsa.report.durations import duration
 from hatgsa.report.phrases import number
 from hatgsa.steps.given import Given
+from hatgsa.steps.hooks import FigureHooks
 from hatgsa.steps.views import Drawings, Drawn
 
 _ACROSS = 7  # boxes in a row
@@ -231,3 +232,6 @@ def _arrow(
     )
     arrow.set_in_layout(False)
     ax.add_artist(arrow)  # which, unlike add_patch, does not trace it
+
+
+HOOKS = FigureHooks(drawings=drawings)

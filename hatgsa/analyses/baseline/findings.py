@@ -8,6 +8,7 @@ import pandas as pd
 from hatgsa.analyses.baseline.plausibility import plausible
 from hatgsa.model.model import Model
 from hatgsa.steps.given import Given
+from hatgsa.steps.hooks import FindingsHooks
 from hatgsa.steps.verdict import WARN, Verdict
 from hatgsa.steps.views import Concluded
 from hatgsa.tables import Tables
@@ -56,3 +57,6 @@ def findings(settings: Concluded, tables: Tables) -> dict[str, str]:
 
 def _sentences(texts: Iterable[str]) -> str:
     return " ".join(f"{text[0].upper()}{text[1:]}." for text in texts if text)
+
+
+HOOKS = FindingsHooks(conclusions=conclusions, verdicts=verdicts, findings=findings)

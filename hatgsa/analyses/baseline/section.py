@@ -7,6 +7,7 @@ from hatgsa.model.wording import timing_of
 from hatgsa.report.blocks import Cell, Part, Picture, Prose, Table, by_stem
 from hatgsa.report.durations import duration
 from hatgsa.report.phrases import listing, number
+from hatgsa.steps.hooks import SectionHooks
 from hatgsa.steps.lookup import baseline_r0, long_run_skipped, r0_is_at_start
 from hatgsa.steps.views import View
 
@@ -67,3 +68,6 @@ def _remarks(view: View) -> Iterator[Cell]:
             f"derived from the equations, {number(baseline_r0(view.tables)) or 'undefined'}."
         )
         yield Cell(Prose(text), style="quote")
+
+
+HOOKS = SectionHooks(section=section)

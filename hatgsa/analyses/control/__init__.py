@@ -1,7 +1,7 @@
 """Which interventions pay? Optimal schedules, and how they fare under uncertainty."""
 
 from hatgsa.analyses.control.settings import OPTION, ControlSettings, strategies_of
-from hatgsa.steps.contract import ENDS, Analysis, Step, pass_over_lhs
+from hatgsa.steps.contract import Analysis, Question, Step, pass_over_lhs
 
 ANALYSIS = Analysis(
     __name__,
@@ -28,5 +28,5 @@ ANALYSIS = Analysis(
     OPTION,
     method="Optimal controls were found at the baseline by Pontryagin's principle, from several "
     "starting schedules.",
-    answers=ENDS,
+    answers=Question.ELIMINATION,
 )

@@ -10,6 +10,7 @@ from hatgsa.report import canvas
 from hatgsa.report.canvas import BLUE, INK, ORANGE, label
 from hatgsa.report.grids import index_grid
 from hatgsa.steps.given import Given
+from hatgsa.steps.hooks import FigureHooks
 from hatgsa.steps.views import Drawings, Drawn
 from hatgsa.tables import rows_of
 
@@ -115,3 +116,6 @@ def cost_effectiveness(ranking: pd.DataFrame) -> Figure | None:
     ax.set(xlabel="Effort", ylabel="Mean burden averted")
     figure.legend(loc="outside lower center", ncols=2, title="\n".join(key), title_fontsize="small")
     return figure
+
+
+HOOKS = FigureHooks(drawings=drawings)

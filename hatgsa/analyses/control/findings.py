@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from hatgsa.report.phrases import apart, listing, names, number, percent, share_of
+from hatgsa.steps.hooks import FindingsHooks
 from hatgsa.steps.verdict import PASS, WARN, Verdict
 from hatgsa.steps.views import Concluded
 from hatgsa.tables import Tables, rows_of
@@ -118,3 +119,6 @@ def side_effects(control: pd.DataFrame, effects: pd.DataFrame) -> Iterator[str]:
     ]
     if clauses:
         yield f"But `{best}` raises {listing(clauses, 3)}."
+
+
+HOOKS = FindingsHooks(verdicts=verdicts, findings=findings)

@@ -4,6 +4,7 @@ import pandas as pd
 
 from hatgsa.report.blocks import Cell, Part, Picture, Prose, Table, estimate
 from hatgsa.report.phrases import apart, number, percent
+from hatgsa.steps.hooks import SectionHooks
 from hatgsa.steps.views import View
 from hatgsa.tables import rows_of
 
@@ -115,3 +116,6 @@ def _effects(table: pd.DataFrame) -> Table:
         "Effects at the baseline, summed over the horizon; bold is higher than with no control"
     )
     return Table(caption, "control_effects", ("", *strategies), "n" + "r" * len(strategies), rows)
+
+
+HOOKS = SectionHooks(section=section)

@@ -3,6 +3,7 @@
 import pandas as pd
 
 from hatgsa.report.blocks import Part, Table, index
+from hatgsa.steps.hooks import SectionHooks
 from hatgsa.steps.views import View
 
 
@@ -26,3 +27,6 @@ def _table(output: str, table: pd.DataFrame) -> Table:
     return Table(
         f"Cross-checks for {output}", "cross_checks", headers, "n" + "r" * len(methods), rows
     )
+
+
+HOOKS = SectionHooks(section=section)

@@ -1,6 +1,6 @@
 """Which parameters drive each output? Sobol indices, beside PRCC and elasticities."""
 
-from hatgsa.steps.contract import DRIVES, Analysis, Step, pass_over_sobol
+from hatgsa.steps.contract import Analysis, Question, Step, pass_over_sobol
 from hatgsa.steps.settings import AnalysisSettings
 
 ANALYSIS = Analysis(
@@ -24,5 +24,5 @@ ANALYSIS = Analysis(
         ),
     ),
     concludes=("drivers", "agreement", "opposed", "levels"),
-    answers=DRIVES,
+    answers=Question.DRIVERS,
 )

@@ -20,6 +20,7 @@ from hatgsa.report.grids import heat_map
 from hatgsa.report.names import figure_name
 from hatgsa.report.phrases import number
 from hatgsa.steps.given import Given
+from hatgsa.steps.hooks import FigureHooks
 from hatgsa.steps.lookup import with_r0_label
 from hatgsa.steps.views import Drawings, Drawn
 from hatgsa.tables import rows_of
@@ -243,3 +244,6 @@ def convergence(history: pd.DataFrame, output: str) -> Figure | None:
         loc="outside right upper",
     )
     return figure
+
+
+HOOKS = FigureHooks(drawings=drawings)

@@ -13,6 +13,7 @@ from hatgsa.indices.ranking import leaders
 from hatgsa.report.glossary import Glossary
 from hatgsa.report.phrases import apart, listing, names, number, sentence
 from hatgsa.steps.given import Given
+from hatgsa.steps.hooks import FindingsHooks
 from hatgsa.steps.views import Concluded
 from hatgsa.study.dependence import CONDITIONED, ONE_GROUP
 from hatgsa.tables import Tables, rows_of
@@ -145,3 +146,6 @@ def _other_outputs(tables: Tables, words: Glossary) -> str:
         return _driver(tables, others["output"].iloc[0], words)
     only = "R0 is this study's only output; add `outputs` to the model to study the long-run state."
     return only if list(tables["uncertainty"]["output"]) == ["R0"] else ""
+
+
+HOOKS = FindingsHooks(conclusions=conclusions, findings=findings)

@@ -10,6 +10,7 @@ from hatgsa.analyses.drivers.side_by_side import NEGLIGIBLE, beyond_noise
 from hatgsa.report.blocks import Cell, Part, Picture, Prose, Row, Table, by_stem, estimate, index
 from hatgsa.report.names import figure_name
 from hatgsa.report.phrases import listing, names, number
+from hatgsa.steps.hooks import SectionHooks
 from hatgsa.steps.views import View
 from hatgsa.tables import rows_of
 
@@ -200,3 +201,6 @@ def _agreement(table: pd.DataFrame) -> Prose:
             "means the same order)."
         )
     return Prose(text)
+
+
+HOOKS = SectionHooks(section=section)

@@ -1,7 +1,7 @@
 """What drives the outputs when inputs are not independent, and what did the data change?"""
 
 from hatgsa.analyses.joint.settings import OPTION, ShapleySettings
-from hatgsa.steps.contract import DRIVES, Analysis, Cost, Step, pass_over_lhs
+from hatgsa.steps.contract import Analysis, Cost, Question, Step, pass_over_lhs
 
 ANALYSIS = Analysis(
     __name__,
@@ -18,7 +18,7 @@ ANALYSIS = Analysis(
     ),
     OPTION,
     implied=lambda study: bool(study.joint),
-    answers=DRIVES,
+    answers=Question.DRIVERS,
     method=(
         "Shapley effects (Owen 2014; Song et al. 2016) came from polynomial regressions on subsets "
         "of the inputs, checked on held-out runs."

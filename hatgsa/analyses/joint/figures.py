@@ -11,6 +11,7 @@ from hatgsa.report.canvas import BLUE, GREY, INK, label
 from hatgsa.report.glossary import Glossary
 from hatgsa.report.names import figure_name
 from hatgsa.steps.given import Given
+from hatgsa.steps.hooks import FigureHooks
 from hatgsa.steps.views import Drawings, Drawn
 from hatgsa.tables import rows_of
 
@@ -84,3 +85,6 @@ def pairs(samples: pd.DataFrame, about: pd.DataFrame) -> Figure:
             ax.tick_params(labelleft=not column)
         ax.set(xlabel=label(x, 14) * (row == count - 1), ylabel=label(y, 14) * (row > column == 0))
     return figure
+
+
+HOOKS = FigureHooks(drawings=drawings)

@@ -7,6 +7,7 @@ from hatgsa.algebra.program import Program
 from hatgsa.indices.ranking import shapley_leaders
 from hatgsa.report.glossary import Glossary
 from hatgsa.report.phrases import apart, counted, listing, names, percent
+from hatgsa.steps.hooks import FindingsHooks
 from hatgsa.steps.verdict import PASS, SKIP, WARN, Verdict
 from hatgsa.steps.views import Concluded
 from hatgsa.study.dependence import condition
@@ -134,3 +135,6 @@ def _changed(tables: Tables, outputs: list[str]) -> str:
         f"With independent ranges, no other parameter would clearly lead for {names(both, 4)}."
         * bool(both)
     )
+
+
+HOOKS = FindingsHooks(verdicts=verdicts, findings=findings)

@@ -8,6 +8,7 @@ from hatgsa.report.blocks import Part, Picture, Prose, Table, estimate, index
 from hatgsa.report.names import figure_name
 from hatgsa.report.phrases import names, percent
 from hatgsa.sampling.joint import Draws
+from hatgsa.steps.hooks import SectionHooks
 from hatgsa.steps.views import View
 from hatgsa.tables import rows_of
 
@@ -120,3 +121,6 @@ def _effects(view: View, output: str) -> list[Any]:
     )
     headers = ("Parameter", "Shapley effect", "Alone", "With independent ranges")
     return [note, Table(caption, "shapley", headers, "nrrr", rows, "shapley")]
+
+
+HOOKS = SectionHooks(section=section)

@@ -7,6 +7,7 @@ from hatgsa.model.model import Model
 from hatgsa.report.blocks import Cell, Formulas, Part, Prose, Table, by_stem
 from hatgsa.report.phrases import counted, listing, names, number, sentence
 from hatgsa.sampling.designs import SCRAMBLES
+from hatgsa.steps.hooks import SectionHooks
 from hatgsa.steps.lookup import averaged_r0, long_run_skipped, r0_is_at_start
 from hatgsa.steps.views import View
 from hatgsa.study.tables.account import Account
@@ -256,3 +257,6 @@ def _paragraph(view: View) -> Prose:
         f"seed {view.spec.seed}; as a check, SciPy {versions['scipy']} solved "
         f"{counted(tables['audit']['difference'].count(), 'random run')} again."
     )
+
+
+HOOKS = SectionHooks(section=section)

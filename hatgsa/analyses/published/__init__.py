@@ -1,5 +1,5 @@
 """Is the paper right? What it prints, against what its equations give."""
 
-from hatgsa.steps.contract import DOUBT, Analysis
+from hatgsa.steps.contract import Analysis, Question
 
-ANALYSIS = Analysis(__name__, concludes=("published",), answers=DOUBT)
+ANALYSIS = Analysis(__name__, concludes=("published",), answers=Question.DOUBTS)

@@ -8,6 +8,7 @@ import pandas as pd
 from hatgsa.analyses.published.compare import published_table
 from hatgsa.report.phrases import listing, names, number
 from hatgsa.steps.given import Given
+from hatgsa.steps.hooks import FindingsHooks
 from hatgsa.steps.views import Concluded
 from hatgsa.tables import Tables, rows_of
 
@@ -53,3 +54,6 @@ def _published(table: pd.DataFrame) -> str:
             )
     verb = "disagrees" if len(wrong) == 1 or (len(parts) == 1 and len(r0)) else "disagree"
     return f"The paper's printed {listing(parts)} {verb} with its own equations{squared}."
+
+
+HOOKS = FindingsHooks(conclusions=conclusions, findings=findings)

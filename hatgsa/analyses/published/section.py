@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from hatgsa.report.blocks import Cell, Part, Prose, Table
 from hatgsa.report.phrases import number
+from hatgsa.steps.hooks import SectionHooks
 from hatgsa.steps.views import View
 from hatgsa.tables import rows_of
 
@@ -48,3 +49,6 @@ def section(view: View) -> Part | None:
 
 def _printed(kind: str, text: str) -> str:
     return number(float(text), 6) if kind == "formula" and text != "undefined" else text
+
+
+HOOKS = SectionHooks(section=section)

@@ -8,7 +8,7 @@ from hatgsa.analyses.scenarios.settings import (
     CompareSettings,
     RunSettings,
 )
-from hatgsa.steps.contract import AVERTS, ENOUGH, LEARN, REACHES, Analysis, Step, pass_over_lhs
+from hatgsa.steps.contract import Analysis, Question, Step, pass_over_lhs
 
 ANALYSIS = Analysis(
     __name__,
@@ -45,12 +45,12 @@ ANALYSIS = Analysis(
     ),
     OPTION,
     other_options=(MINIMISE,),
-    answers=AVERTS,
+    answers=Question.SCENARIOS,
     topics={
-        "target": REACHES,
-        "scenarios that suffice": ENOUGH,
-        "decision": LEARN,
-        "information": LEARN,
+        "target": Question.TARGET,
+        "scenarios that suffice": Question.EFFORTS,
+        "decision": Question.DECISION,
+        "information": Question.DECISION,
     },
     method="Scenarios were run on the same draws, so their differences are paired.",
 )

@@ -16,6 +16,7 @@ from hatgsa.report.canvas import BLUE, INK, ORANGE, label
 from hatgsa.report.durations import time_axis
 from hatgsa.report.glossary import Glossary
 from hatgsa.steps.given import Given
+from hatgsa.steps.hooks import FigureHooks
 from hatgsa.steps.views import Drawings, Drawn
 
 _MOST_LINES, _MOST_BANDS, _MOST_PANELS, _MOST_BARS = 12, 6, 6, 10
@@ -147,3 +148,6 @@ def information(table: pd.DataFrame, decision: pd.DataFrame, words: Glossary) ->
         label(", ".join(filter(None, (f"Fall in mean {output}", words.unit(output)))), 40) + scale
     )
     return figure
+
+
+HOOKS = FigureHooks(drawings=drawings)

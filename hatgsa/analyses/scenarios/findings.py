@@ -9,6 +9,7 @@ from hatgsa.model.model import Model
 from hatgsa.report.durations import duration
 from hatgsa.report.glossary import Glossary
 from hatgsa.report.phrases import apart, listing, names, number, percent, sentence
+from hatgsa.steps.hooks import FindingsHooks
 from hatgsa.steps.verdict import PASS, WARN, Verdict
 from hatgsa.steps.views import Concluded
 from hatgsa.tables import Tables, rows_of
@@ -238,3 +239,6 @@ def _information(tables: Tables, words: Glossary) -> str:
         )
     rest = [f"`{x.parameter}` is worth {worth(x)}" for x in others if x not in tied]
     return f"{text}. Learning {listing([*rest, f'everything is worth {worth(whole)}'])}."
+
+
+HOOKS = FindingsHooks(verdicts=verdicts, findings=findings)

@@ -8,6 +8,7 @@ from hatgsa.analyses.scenarios.runs import COURSE_RUNS
 from hatgsa.report.blocks import Cell, Part, Picture, Prose, Table, estimate, index
 from hatgsa.report.phrases import listing, number, percent
 from hatgsa.report.spreads import left_out
+from hatgsa.steps.hooks import SectionHooks
 from hatgsa.steps.verdict import WARN
 from hatgsa.steps.views import ENOUGH_MAP, View
 
@@ -138,3 +139,6 @@ def _information(view: View) -> Table:
     return Table(
         "The value of information, with 95% intervals", "information", headers, "nrnnp", rows
     )
+
+
+HOOKS = SectionHooks(section=section)

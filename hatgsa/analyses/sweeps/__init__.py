@@ -1,7 +1,7 @@
 """What if one parameter were otherwise? Outputs along one parameter, and over two."""
 
 from hatgsa.analyses.sweeps.settings import OPTION, SweepSettings
-from hatgsa.steps.contract import ENOUGH, Analysis, Step
+from hatgsa.steps.contract import Analysis, Question, Step
 
 ANALYSIS = Analysis(
     __name__,
@@ -17,5 +17,5 @@ ANALYSIS = Analysis(
         ),
     ),
     OPTION,
-    answers=ENOUGH,
+    answers=Question.EFFORTS,
 )

@@ -16,6 +16,7 @@ from hatgsa.report.canvas import BLUE, INK, ORANGE, label
 from hatgsa.report.glossary import Glossary
 from hatgsa.report.names import figure_name
 from hatgsa.steps.given import Given
+from hatgsa.steps.hooks import FigureHooks
 from hatgsa.steps.lookup import with_r0_label
 from hatgsa.steps.views import Drawings, Drawn
 from hatgsa.tables import rows_of
@@ -140,3 +141,6 @@ def enough(table: pd.DataFrame, words: Glossary) -> Figure | None:
         _name_map(ax, table, grid, label(words.title(output), 44 if len(parts) == 1 else 30), words)
     canvas.lines_key(figure, pens)
     return figure
+
+
+HOOKS = FigureHooks(drawings=drawings)

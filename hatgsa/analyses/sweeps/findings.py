@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from hatgsa.report.phrases import number, percent
+from hatgsa.steps.hooks import FindingsHooks
 from hatgsa.steps.views import Concluded
 from hatgsa.tables import Tables, rows_of
 
@@ -55,3 +56,6 @@ def _need(enough: pd.Series) -> str:
     if enough.iloc[-1]:
         return f"should be {low} or more"
     return f"should be {high} or less" if enough.iloc[0] else f"should be {low} to {high}"
+
+
+HOOKS = FindingsHooks(findings=findings)

@@ -7,6 +7,7 @@ from hatgsa.report.blocks import Part, Picture, Table
 from hatgsa.report.names import figure_name
 from hatgsa.report.phrases import number
 from hatgsa.report.spreads import left_out
+from hatgsa.steps.hooks import SectionHooks
 from hatgsa.steps.views import ENOUGH_MAP, View
 
 
@@ -40,3 +41,6 @@ def section(view: View) -> Part:
         Part("Other sweeps, and a map over two parameters", [*lines[1:], chart], folded=True),
     ]
     return Part("Sweeps", [*left_out(tables["sweeps"], "output", runs), *blocks])
+
+
+HOOKS = SectionHooks(section=section)

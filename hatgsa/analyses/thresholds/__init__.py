@@ -1,7 +1,7 @@
 """What would end it? How far each parameter must move to bring R0 below 1."""
 
 from hatgsa.analyses.thresholds.settings import ThresholdSettings
-from hatgsa.steps.contract import ENDS, Analysis, Cost, Step, pass_over_lhs
+from hatgsa.steps.contract import Analysis, Cost, Question, Step, pass_over_lhs
 
 ANALYSIS = Analysis(
     __name__,
@@ -18,6 +18,6 @@ ANALYSIS = Analysis(
             divisible=True,
         ),
     ),
-    answers=ENDS,
+    answers=Question.ELIMINATION,
     needs_r0=True,
 )

@@ -6,6 +6,7 @@ import pandas as pd
 from hatgsa.indices.ranking import leaders
 from hatgsa.report.glossary import Glossary
 from hatgsa.report.phrases import change, number
+from hatgsa.steps.hooks import FindingsHooks
 from hatgsa.steps.lookup import baseline_r0, r0_is_at_start
 from hatgsa.steps.views import Concluded
 from hatgsa.tables import Tables
@@ -51,3 +52,6 @@ def _threshold(tables: Tables, words: Glossary) -> str:
             f"{change(needed[name])} than it really is now"
         ).replace("as high than", "as high as")
     return text + "."
+
+
+HOOKS = FindingsHooks(findings=findings)

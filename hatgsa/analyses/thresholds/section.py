@@ -8,6 +8,7 @@ import pandas as pd
 from hatgsa.algebra.levels import condensed, stem
 from hatgsa.report.blocks import Cell, Part, Prose, Table, by_stem
 from hatgsa.report.phrases import change, names, near_one, number
+from hatgsa.steps.hooks import SectionHooks
 from hatgsa.steps.lookup import baseline_r0
 from hatgsa.steps.views import View
 from hatgsa.tables import rows_of
@@ -83,3 +84,6 @@ def section(view: View) -> Part:
         first = replace(whole, caption="The nearest thresholds", rows=rows[:_SHOWN], latex="")
         rest = [first, Part("Every parameter", rest, folded=True)]
     return Part("What would end it", [*blocks, *rest])
+
+
+HOOKS = SectionHooks(section=section)

@@ -14,6 +14,7 @@ from hatgsa.report.glossary import Glossary
 from hatgsa.report.grids import index_grid
 from hatgsa.report.names import figure_name
 from hatgsa.steps.given import Given
+from hatgsa.steps.hooks import FigureHooks
 from hatgsa.steps.views import Drawings, Drawn
 from hatgsa.tables import rows_of
 
@@ -125,3 +126,6 @@ def indices_over_time(
     figure.set_size_inches(4.8, 4.8)
     canvas.lines_key(figure, {words.title(name): pen for name, pen in pens.items()})
     return figure
+
+
+HOOKS = FigureHooks(drawings=drawings)

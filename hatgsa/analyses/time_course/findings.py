@@ -4,6 +4,7 @@ import pandas as pd
 
 from hatgsa.indices.precision import half_widths
 from hatgsa.report.phrases import counted, names, number
+from hatgsa.steps.hooks import FindingsHooks
 from hatgsa.steps.verdict import PASS, SKIP, WARN, Verdict
 from hatgsa.steps.views import Concluded
 from hatgsa.tables import Tables
@@ -72,3 +73,6 @@ def courses_audited(audit: pd.DataFrame) -> Verdict:
 def peaked_quantities(tables: Tables) -> list[str]:
     """What changes over time and so may have a figure of its own."""
     return [name.removeprefix("peak of ") for name in tables["peak_uncertainty"]["output"][::2]]
+
+
+HOOKS = FindingsHooks(verdicts=verdicts)

@@ -5,6 +5,7 @@ from hatgsa.report.blocks import Cell, Part, Picture, Prose
 from hatgsa.report.names import figure_name
 from hatgsa.report.phrases import names
 from hatgsa.report.spreads import left_out, spread_table
+from hatgsa.steps.hooks import SectionHooks
 from hatgsa.steps.views import View
 from hatgsa.tables import Tables
 
@@ -66,3 +67,6 @@ def _missed_peaks(tables: Tables) -> Cell | None:
         "times: see Peaks. Raise `time_course.points`, or choose an earlier `end`."
     )
     return Cell(Prose(text), style="warning") if missed else None
+
+
+HOOKS = SectionHooks(section=section)

@@ -1,7 +1,7 @@
 """Can the results be trusted? An audit, other ranges, and checks on the indices."""
 
 from hatgsa.analyses.trust.settings import ProbeSettings
-from hatgsa.steps.contract import DOUBT, Analysis, Step
+from hatgsa.steps.contract import Analysis, Question, Step
 
 ANALYSIS = Analysis(
     __name__,
@@ -16,5 +16,5 @@ ANALYSIS = Analysis(
         ),
     ),
     concludes=("precision",),
-    answers=DOUBT,
+    answers=Question.DOUBTS,
 )

@@ -18,6 +18,7 @@ from hatgsa.indices.precision import precision_table
 from hatgsa.indices.ranking import leaders, shapley_leaders
 from hatgsa.report.phrases import counted, names
 from hatgsa.steps.given import Given
+from hatgsa.steps.hooks import FindingsHooks
 from hatgsa.steps.verdict import SKIP, WARN, Verdict
 from hatgsa.steps.views import Concluded
 from hatgsa.tables import Tables, rows_of
@@ -94,3 +95,6 @@ def _assumed(tables: Tables, dependent: bool = False) -> str:
     verb = "has a range that is" if len(assumed) == 1 else "have ranges that are"
     unsourced = " or without a source" * any("assum" not in sources[x].lower() for x in assumed)
     return f"{which}, {len(assumed)} {verb} only assumed{unsourced} ({names(assumed, 4)})."
+
+
+HOOKS = FindingsHooks(conclusions=conclusions, verdicts=verdicts, findings=findings)

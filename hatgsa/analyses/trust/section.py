@@ -2,6 +2,7 @@
 
 from hatgsa.report.blocks import Cell, Part, Picture, Prose, Table
 from hatgsa.report.phrases import number
+from hatgsa.steps.hooks import SectionHooks
 from hatgsa.steps.verdict import WARN
 from hatgsa.steps.views import View
 
@@ -66,3 +67,6 @@ def section(view: View) -> Part:
             Part("Convergence in detail", details, folded=True) if sizes else "",
         ],
     )
+
+
+HOOKS = SectionHooks(section=section)

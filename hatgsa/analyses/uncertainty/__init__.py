@@ -1,6 +1,6 @@
 """Does infection persist, and how uncertain are the outputs? From the Latin hypercube."""
 
-from hatgsa.steps.contract import PERSISTS, REACHES, Analysis, Step, pass_over_lhs
+from hatgsa.steps.contract import Analysis, Question, Step, pass_over_lhs
 from hatgsa.steps.settings import SolverSettings
 
 HOLDS = " holds"  # after an output that is a condition, among the outcomes
@@ -25,6 +25,6 @@ ANALYSIS = Analysis(
             cost=lambda study, pilot: pass_over_lhs(study, times=len(study.outputs)),
         ),
     ),
-    answers=PERSISTS,
-    topics={"chance": REACHES},
+    answers=Question.PERSISTENCE,
+    topics={"chance": Question.TARGET},
 )

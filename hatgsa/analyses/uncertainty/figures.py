@@ -13,6 +13,7 @@ from hatgsa.report.canvas import BLUE, ORANGE, label
 from hatgsa.report.glossary import Glossary
 from hatgsa.report.names import figure_name
 from hatgsa.steps.given import Given
+from hatgsa.steps.hooks import FigureHooks
 from hatgsa.steps.lookup import with_r0_label
 from hatgsa.steps.views import Drawings, Drawn
 
@@ -85,3 +86,6 @@ def distributions(runs: pd.DataFrame, uncertainty: pd.DataFrame, words: Glossary
             )
             ax.set_title(where, color=ORANGE, fontsize="small")
     return figure
+
+
+HOOKS = FigureHooks(drawings=drawings)

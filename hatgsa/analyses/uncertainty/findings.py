@@ -8,6 +8,7 @@ from hatgsa.dynamics.remarks import GONE
 from hatgsa.model.model import Model
 from hatgsa.report.glossary import Glossary
 from hatgsa.report.phrases import listing, near_one, percent, share_of
+from hatgsa.steps.hooks import FindingsHooks
 from hatgsa.steps.lookup import averaged_r0, baseline_r0, long_run_skipped
 from hatgsa.steps.views import Concluded
 from hatgsa.tables import Tables, rows_of
@@ -201,3 +202,6 @@ def _dynamics(tables: Tables, model: Model) -> str:
 def _ends_with_infection(tables: Tables) -> bool:
     lasting = tables["failures"][tables["failures"]["status"].isin(["endemic", "cycle"])]
     return bool(lasting["reason"].str.endswith(GONE).any())
+
+
+HOOKS = FindingsHooks(findings=findings)

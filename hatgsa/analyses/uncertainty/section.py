@@ -8,6 +8,7 @@ from hatgsa.report.blocks import Cell, Part, Picture, Prose, Table, estimate, in
 from hatgsa.report.names import figure_name
 from hatgsa.report.phrases import number, percent
 from hatgsa.report.spreads import spread_table
+from hatgsa.steps.hooks import SectionHooks
 from hatgsa.steps.views import View
 from hatgsa.tables import rows_of
 
@@ -120,3 +121,6 @@ def section(view: View) -> Part:
             else None,
         ],
     )
+
+
+HOOKS = SectionHooks(section=section)
