@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 from enum import Enum, auto
 
+PROBLEMS_SHOWN = 50  # The text of an InputError lists at most this many.
+
 
 class Cause(Enum):
     """The kinds of problem that other code acts on, so that it never has to read a message."""
@@ -53,9 +55,9 @@ class InputError(ValueError):
         self.problems = sorted(distinct, key=lambda p: (p.file, p.line or 0))
 
     def __str__(self) -> str:
-        shown = [str(problem) for problem in self.problems[:50]]
-        if len(self.problems) > 50:
-            shown.append(f"... and {len(self.problems) - 50} more")
+        shown = [str(problem) for problem in self.problems[:PROBLEMS_SHOWN]]
+        if len(self.problems) > PROBLEMS_SHOWN:
+            shown.append(f"... and {len(self.problems) - PROBLEMS_SHOWN} more")
         return "\n".join(shown)
 
 

@@ -3,23 +3,27 @@
 import re
 from collections.abc import Collection, Sequence
 
-from hatgsa.errors import Mistake, shorten, suggest
+from hatgsa.errors import Cause, Mistake, shorten, suggest
 
 _INTEGRAL = Mistake(
     "an integral cannot be written in a formula",
     "make it an output, {total: beta * S * I, to: 365}, or add a compartment with that rate",
+    Cause.UNSUPPORTED_NOTATION,
 )
 _NOISE = Mistake(
     "noise cannot be written in a formula: models are deterministic",
     "leave the term out, and give the uncertain parameter a `range` or a `distribution`",
+    Cause.UNSUPPORTED_NOTATION,
 )
 _CONDITION = Mistake(
     "a condition cannot be written in that way",
     "write ifelse(t < 30, a, b), or a if t < 30 else b",
+    Cause.UNSUPPORTED_NOTATION,
 )
 _DELAY = Mistake(
     "a delay cannot be written in a formula",
     "use a chain of n stages, each left at the rate n / delay; more stages come nearer to it",
+    Cause.UNSUPPORTED_NOTATION,
 )
 _BEYOND_US = (
     (r"∫|integral|integrate|quad|cumsum|trapz", _INTEGRAL),
@@ -34,8 +38,10 @@ _BEYOND_US = (
 
 def beyond_us(word: str) -> Mistake | None:
     """For an undeclared word or sign that belongs to a kind of model that we cannot solve."""
-    found = (x for pattern, x in _BEYOND_US if re.fullmatch(pattern, word, re.IGNORECASE))
-    return next((Mistake(str(x), x.hint) for x in found), None)
+    for pattern, mistake in _BEYOND_US:
+        if re.fullmatch(pattern, word, re.IGNORECASE):
+            return Mistake(str(mistake), mistake.hint, mistake.cause)
+    return None
 
 
 def misplaced(word: str) -> Mistake:
@@ -69,7 +75,7 @@ def name_with_brackets(name: str, inside: Sequence[str], declared: Collection[st
     if list(inside) == ["t"]:
         return Mistake(f"'{name}(t)' is not allowed", f"write {name} without (t)")
     if list(inside[:2]) == ["t", "-"]:
-        return Mistake(f"{_DELAY}, as in {name}(t - ...)", _DELAY.hint)
+        return Mistake(f"{_DELAY}, as in {name}(t - ...)", _DELAY.hint, _DELAY.cause)
     if list(inside) == ["0"]:
         hint = f"make the initial value a parameter, such as {name}_0, and use that"
         return Mistake(f"'{name}(0)' is not allowed", hint)

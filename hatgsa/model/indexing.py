@@ -10,7 +10,7 @@ from hatgsa import limits
 from hatgsa.algebra.expression import ONE, ZERO, symbol
 from hatgsa.algebra.formula import parse_formula, tidy
 from hatgsa.algebra.levels import stem
-from hatgsa.errors import Mistake, shorten, suggest
+from hatgsa.errors import Mistake, closest, shorten, suggest
 
 Bound = Mapping[str, tuple[str, int]]
 """For each index, its stratum and its place among the levels."""
@@ -139,12 +139,10 @@ class Indexer:
         if name in self.strata:
             hint = f"put {name} in the key too, or write sum(... for {name} in {name})"
             raise _Unbound(name, f"no level of '{name}' is chosen here", hint)
-        hint = suggest(item, [*bound, *self.strata, *sorted(self.levels)])
-        hint = (
-            hint
-            if hint.startswith("did")
-            else f"for a new index write `{name} in STRATUM`; or {hint}"
-        )
+        choices = [*bound, *self.strata, *sorted(self.levels)]
+        hint = suggest(item, choices)
+        if not closest(item, choices):
+            hint = f"for a new index write `{name} in STRATUM`; or {hint}"
         raise Mistake(f"'{shorten(item)}' is not a stratum, a level or an index", hint)
 
     def _written(self, text: str, bound: Bound, depth: int) -> str:

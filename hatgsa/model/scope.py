@@ -19,7 +19,7 @@ from hatgsa.algebra.formula import (
 from hatgsa.algebra.hints import beyond_us, unknown_name
 from hatgsa.algebra.levels import stem
 from hatgsa.algebra.switches import DURING, TIME, hold
-from hatgsa.errors import Mistake, shorten, suggest
+from hatgsa.errors import PROBLEMS_SHOWN, Cause, Mistake, closest, shorten, suggest
 from hatgsa.model.schema import ModelSpec
 from hatgsa.model.series import course_of, level_of
 from hatgsa.reading.document import Document, Key
@@ -126,29 +126,14 @@ class Scope:
                 return symbol(TIME)
             if word in ("R0", "R_start", "growth_rate"):
                 raise Mistake(f"a model with no `infected` has no {word}")
-            known = [
-                n.lstrip("#")
-                for n, where in self.sections.items()
-                if where != "outputs" or key[0] == where
-            ]
-            hint = suggest(word, known) if len(self.document.problems) < 50 else ""
-            if way := unknown_name(word, known if hint else ()):
-                hint = way
-            elif not hint.startswith("did"):
-                if mistake := beyond_us(word):
-                    hint = f"if it is a parameter, add it; but {mistake}; {mistake.hint}"
-                    raise Mistake(f"unknown name '{shorten(word)}'", hint)
-                hint = (
-                    f"add it under `parameters`, or as a formula under `define`; or {hint}"
-                ).removesuffix("; or ")
-            raise Mistake(f"unknown name '{shorten(word)}'", hint)
+            raise Mistake(f"unknown name '{shorten(word)}'", self._unknown_name_hint(key, word))
 
         try:
             formula = parse_formula(text, resolve, self.declared)
         except Mistake as mistake:
             self.document.error(key, str(mistake), mistake.hint)
-            if "cannot be written" in str(mistake):
-                return ONE  # its other words belong to that notation
+            if mistake.cause is Cause.UNSUPPORTED_NOTATION:
+                return ONE  # The formula's other words belong to that notation too.
         else:
             self._doubt_constants(key, text)
             return formula
@@ -166,6 +151,23 @@ class Scope:
                 except Mistake as mistake:
                     self.document.error(key, str(mistake), mistake.hint)
         return ONE
+
+    def _unknown_name_hint(self, key: Key, word: str) -> str:
+        usable = [
+            name.lstrip("#")
+            for name, section in self.sections.items()
+            if section != "outputs" or key[0] == "outputs"
+        ]
+        if len(self.document.problems) >= PROBLEMS_SHOWN:
+            usable = []  # Comparing spellings is slow, and this hint is unlikely to be shown.
+        if hint := unknown_name(word, usable):
+            return hint
+        if closest(word, usable):
+            return suggest(word, usable)
+        if mistake := beyond_us(word):
+            return f"if it is a parameter, add it; but {mistake}; {mistake.hint}"
+        hint = "add it under `parameters`, or as a formula under `define`"
+        return f"{hint}; or {suggest(word, usable)}" if usable else hint
 
     def _doubt_constants(self, key: Key, text: str) -> None:
         """Papers use pi and e for rates too, so one left undeclared must not pass in silence."""

@@ -13,7 +13,7 @@ from hatgsa.algebra.expression import Expr, symbol
 from hatgsa.algebra.program import Program
 from hatgsa.algebra.switches import ELAPSED
 from hatgsa.algebra.system import Values
-from hatgsa.errors import InputError, shorten
+from hatgsa.errors import Cause, InputError, shorten
 from hatgsa.reading.columns import cell_problem, read_columns
 from hatgsa.reading.document import Document
 from hatgsa.reading.grid import CellMistake
@@ -120,7 +120,9 @@ def _read(path: Path, headings: list[str | None], document: Document) -> list[li
         )
     except InputError as error:
         hint = "give times as numbers in the model's unit, counted from its time 0"
-        dated = (replace(x, hint=hint) if "a date" in x.message else x for x in error.problems)
+        dated = (
+            replace(x, hint=hint) if x.cause is Cause.DATE_FOR_NUMBER else x for x in error.problems
+        )
         raise InputError(dated) from None
     document.warnings += warnings
     for (_, before), (cell, time) in pairwise(columns[0]):

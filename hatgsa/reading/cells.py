@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 
 from hatgsa.algebra.formula import parse_number, refuse_raised_points, tidy
-from hatgsa.errors import Mistake
+from hatgsa.errors import Cause, Mistake
 from hatgsa.reading.grid import Cell
 
 _BLANK = re.compile(
@@ -85,11 +85,10 @@ class NumberReader:
                 raise Mistake("could divide or multiply by its last number", "add brackets")
             if re.search(r"(?<![\d.,])(?!10\s*\^)[\d.,]+\s*\^", formula):
                 raise Mistake("could be a power or carry a footnote", "write the number alone")
+        formula = _NUMERAL.sub(lambda match: self._numeral(match[0]), formula)
         try:
-            return parse_number(_NUMERAL.sub(lambda found: self._numeral(found[0]), formula))
-        except Mistake as mistake:
-            if "could" in str(mistake):
-                raise
+            return parse_number(formula)
+        except Mistake:
             hint = "write a number such as 0.3, 1/30 or 2e-4, with nothing else in the cell"
             if text.startswith("="):
                 hint = "open and save the workbook, so that its formulas have results"
@@ -113,7 +112,7 @@ class NumberReader:
     def _refuse_dates(cell: Cell) -> None:
         if cell.stored == "date" or _DATE.fullmatch(cell.text):
             hint = "a spreadsheet turns 1/10 into a date; type it again as =1/10 or 0.1"
-            raise Mistake("is a date, not a number", hint)
+            raise Mistake("is a date, not a number", hint, Cause.DATE_FOR_NUMBER)
 
 
 def _is_list(text: str) -> bool:

@@ -45,7 +45,9 @@ def read_columns(
 def cell_problem(mistake: CellMistake, path: Path) -> Problem:
     cell = mistake.cell
     message = f"'{shorten(cell.text)}' {mistake}" if cell.text else str(mistake)
-    return Problem(message, mistake.hint, str(path), cell.row, f"cell {cell.name}")
+    return Problem(
+        message, mistake.hint, str(path), cell.row, f"cell {cell.name}", cause=mistake.cause
+    )
 
 
 def number_in(reader: NumberReader, cell: Cell) -> float:
@@ -108,4 +110,5 @@ def _not_found(sheets: list[Sheet], headings: Sequence[str | None], file: str) -
             message = f"has {'more than one' if count else 'no'} column '{shorten(heading)}'"
             return Problem(message, "" if count else suggest(heading, known), file)
     message = f"is not a table of just {len(headings)} columns of numbers"
-    return Problem(message, f"name the columns to read; {suggest('', known)}".strip("; "), file)
+    hint = "name the columns to read"
+    return Problem(message, f"{hint}; {suggest('', known)}" if known else hint, file)

@@ -16,6 +16,7 @@ from typing import Any
 
 from ruamel.yaml import YAML, events
 from ruamel.yaml.error import YAMLError
+from ruamel.yaml.parser import ParserError
 
 from hatgsa import limits
 from hatgsa.algebra.levels import without_levels
@@ -93,7 +94,7 @@ def text_document(text: str, file: str, guesses: Sequence[Problem] = ()) -> Docu
     try:
         document.data = _Composer(document, stream).compose()
     except (YAMLError, AssertionError) as error:  # ruamel asserts on an unknown %YAML version
-        raise InputError([*document.problems, _syntax_problem(document, error)]) from None
+        raise InputError([*document.problems, _syntax_problem(document, text, error)]) from None
     if not isinstance(document.data, dict):
         found = "is empty" if document.data is None else "is not a YAML mapping of keys to values"
         raise InputError(Problem(found, "`hatgsa init DIR` writes an example", file))
@@ -132,10 +133,11 @@ def data_document(data: Mapping[Any, Any], name: str) -> Document:
     return document
 
 
-def _syntax_problem(document: Document, error: Exception) -> Problem:
+def _syntax_problem(document: Document, text: str, error: Exception) -> Problem:
     mark = getattr(error, "problem_mark", None)
-    if "flow" in (getattr(error, "context", None) or ""):
-        mark = getattr(error, "context_mark", mark)  # where the unclosed bracket opened
+    start = error.context_mark if isinstance(error, ParserError) else None
+    if start and text[start.index : start.index + 1] in ("[", "{"):
+        mark = start  # An unclosed bracket is reported where it opens.
     cause = getattr(error, "problem", None) or str(error).split("\n")[0]
     line = mark.line + 1 if mark else None
     hint = "check the indentation and brackets; quote text that holds ': ' or starts with a symbol"

@@ -1,8 +1,8 @@
 """Checking a document against a typed schema, and going on after each mistake."""
 
 import typing
-from collections.abc import Mapping
-from typing import Annotated, Any, TypeVar
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, WithJsonSchema
 
@@ -90,10 +90,10 @@ def validate(
         try:
             return schema.model_validate(data)
         except ValidationError as failure:
-            found = failure.errors(include_url=False)
+            errors = failure.errors(include_url=False)
         # An unknown key goes first: it may be the missing one, misspelt.
-        unknown = [error for error in found if error["type"] == "extra_forbidden"]
-        for error in reversed(unknown or found):
+        unknown = [error for error in errors if error["type"] == "extra_forbidden"]
+        for error in reversed(unknown or errors):
             location = tuple(part for part in error["loc"] if not str(part).startswith(BRANCH))
             key = _existing(data, location, error["type"] == "missing")
             if not any(key[:end] in faulted for end in range(len(key) + 1)):
@@ -116,38 +116,58 @@ def _existing(data: Any, location: Key, missing: bool) -> Key:
 
 
 def _explain(schema: type[Section], key: Key, error: Any) -> tuple[str, str]:
+    """Return the message and hint for one of pydantic's errors, which lies at `key`."""
     kind, value = error["type"], error["input"]
     cause = error.get("ctx", {}).get("error")
     if cause is not None:
         return str(cause), getattr(cause, "hint", "")
     if kind == "extra_forbidden":
-        name = str(key[-1])
-        hint = suggest(name, _keys_at(schema, key[:-1]))
-        if value is None and not hint.startswith("did"):
+        name, allowed = str(key[-1]), _keys_at(schema, key[:-1])
+        hint = suggest(name, allowed)
+        if value is None and not closest(name, allowed):
             hint = "inside { }, put quotes around text that holds a comma, and use decimal points"
         return f"unknown key '{shorten(name)}'", hint
     if kind == "missing":
         return "is required but missing", ""
     if kind == "literal_error":
-        choices = error["ctx"]["expected"].replace(" or ", ", ").replace("'", "").split(", ")
+        choices = _choices_at(schema, key)
         return f"'{shorten(str(value))}' is not a choice here", suggest(str(value), choices)
     if kind in _EXPECTED:
-        found = "nothing" if value is None else f"'{shorten(str(value))}'"
-        return f"expected {_EXPECTED[kind]}, found {found}", ""
+        shown = "nothing" if value is None else f"'{shorten(str(value))}'"
+        return f"expected {_EXPECTED[kind]}, found {shown}", ""
     return error["msg"].replace("Input should", "must"), ""
 
 
-def _keys_at(annotation: Any, key: Key) -> list[str]:
-    """The keys that the schema allows in the mapping at `key`."""
-    if isinstance(annotation, type) and issubclass(annotation, Section):
-        fields = {x.alias or name: x for name, x in annotation.model_fields.items()}
-        if not key:
-            return list(fields)
-        return _keys_at(fields[str(key[0])].annotation, key[1:]) if key[0] in fields else []
-    arguments = typing.get_args(annotation)
-    if typing.get_origin(annotation) in (dict, list):
-        return _keys_at(arguments[-1], key[1:])
-    return [name for argument in arguments for name in _keys_at(argument, key)]
+def _keys_at(schema: type[Section], key: Key) -> list[str]:
+    """Return the keys that the schema allows in the mapping at `key`."""
+    return [name for annotation in _types_at(schema, key) for name in _fields(annotation)]
+
+
+def _choices_at(schema: type[Section], key: Key) -> list[str]:
+    """Return the literal values that the schema allows at `key`."""
+    literals = (x for x in _types_at(schema, key) if typing.get_origin(x) is Literal)
+    return [str(choice) for literal in literals for choice in typing.get_args(literal)]
+
+
+def _types_at(annotation: Any, key: Key) -> Iterator[Any]:
+    """Yield each type that `annotation` allows at `key`, with unions taken apart."""
+    origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
+    if origin in (dict, list):
+        yield from _types_at(arguments[-1], key[1:])
+    elif arguments and origin is not Literal:
+        for argument in arguments:
+            yield from _types_at(argument, key)
+    elif not key:
+        yield annotation
+    elif field_type := _fields(annotation).get(str(key[0])):
+        yield from _types_at(field_type, key[1:])
+
+
+def _fields(annotation: Any) -> dict[str, Any]:
+    """Return the type of each key of a section. Any other type has no keys."""
+    if not (isinstance(annotation, type) and issubclass(annotation, Section)):
+        return {}
+    return {x.alias or name: x.annotation for name, x in annotation.model_fields.items()}
 
 
 def _mend(
