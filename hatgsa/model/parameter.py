@@ -4,22 +4,10 @@ import math
 from dataclasses import dataclass, field
 
 from hatgsa.errors import Mistake
+from hatgsa.model.distributions import ALL_ARGUMENTS, ARGUMENTS, UNBOUNDED
 from hatgsa.model.schema import ParameterSpec
 
-ARGUMENTS = {
-    "uniform": (),
-    "loguniform": (),
-    "triangular": ("mode",),
-    "pert": ("mode",),
-    "normal": ("mean", "sd"),
-    "lognormal": ("median", "gsd"),
-    "gamma": ("shape", "scale"),
-    "beta": ("alpha", "beta"),
-    "integer": (),
-}
-ALL_ARGUMENTS = tuple(dict.fromkeys(name for names in ARGUMENTS.values() for name in names))
 _CENTRES = ("mode", "mean", "median")
-_TRUNCATED = ("normal", "lognormal", "gamma")
 
 
 @dataclass(frozen=True)
@@ -111,7 +99,7 @@ def _bounds(
         if value == 0 and spec.spread:
             raise Mistake("a spread around 0 varies nothing", "give a range")
         return value - spec.spread * abs(value), value + spec.spread * abs(value)
-    if kind in _TRUNCATED:
+    if kind in UNBOUNDED:
         if value < 0 and spec.domain is None:
             raise Mistake("draws are never negative unless a range allows it", "give a range")
         return domain
@@ -123,7 +111,7 @@ def _bounds(
 
 
 def _check_shape(kind: str, arguments: dict[str, float], low: float, high: float) -> None:
-    if kind not in _TRUNCATED and not math.isfinite(high - low):
+    if kind not in UNBOUNDED and not math.isfinite(high - low):
         raise Mistake(f"a {kind} distribution needs a finite range")
     if kind == "loguniform" and low <= 0:
         raise Mistake("a loguniform range must lie above 0")

@@ -16,22 +16,13 @@ from pydantic import (
 
 from hatgsa.algebra.formula import parse_number, tidy
 from hatgsa.errors import Mistake
-from hatgsa.model.distribution_names import refuse_other_names
+from hatgsa.model.distributions import DISTRIBUTIONS, check_distribution_name
 from hatgsa.reading.validation import BRANCH, Interval, Number, Section, Text, Texts
 
 Distribution = Annotated[
-    Literal[
-        "uniform",
-        "loguniform",
-        "triangular",
-        "pert",
-        "normal",
-        "lognormal",
-        "gamma",
-        "beta",
-        "integer",
-    ],
-    BeforeValidator(refuse_other_names),
+    str,
+    BeforeValidator(check_distribution_name),
+    WithJsonSchema({"enum": list(DISTRIBUTIONS), "type": "string"}),
 ]
 
 

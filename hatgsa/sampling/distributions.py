@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from hatgsa.model.distributions import UNBOUNDED
 from hatgsa.model.parameter import Parameter
 
 
@@ -56,7 +57,7 @@ def draw(parameters: Mapping[str, Parameter], unit: np.ndarray) -> dict[str, np.
 
 def bulk(parameter: Parameter) -> tuple[float, float]:
     """The range; for a distribution with tails, its central 99%."""
-    if parameter.distribution not in ("normal", "lognormal", "gamma"):
+    if parameter.distribution not in UNBOUNDED:
         return parameter.low, parameter.high
     low, high = quantile(parameter, np.array([0.005, 0.995]))
     return float(low), float(high)

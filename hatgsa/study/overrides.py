@@ -5,8 +5,9 @@ from dataclasses import replace
 
 from hatgsa.algebra.levels import stem, unspaced, with_levels
 from hatgsa.errors import Cause, InputError, Mistake, Problem, shorten, suggest
+from hatgsa.model.distributions import ALL_ARGUMENTS, ARGUMENTS
 from hatgsa.model.model import Model
-from hatgsa.model.parameter import ALL_ARGUMENTS, ARGUMENTS, resolve_parameter
+from hatgsa.model.parameter import resolve_parameter
 from hatgsa.model.schema import ParameterSpec
 from hatgsa.model.spellings import parameter_name
 

@@ -10,21 +10,13 @@ from typing import Any
 import numpy as np
 
 from hatgsa.errors import Mistake, suggest
-from hatgsa.model.parameter import ARGUMENTS, Parameter
+from hatgsa.model.distributions import ARGUMENTS, TABLE_NAMES, UNBOUNDED
+from hatgsa.model.parameter import Parameter
 from hatgsa.model.schema import ParameterSpec
 from hatgsa.reading.cells import NumberReader
 from hatgsa.reading.grid import Cell, CellMistake
 from hatgsa.sampling.distributions import quantile
 
-_SPELLINGS = {
-    **{name: name for name in ARGUMENTS},
-    **dict.fromkeys(("u", "unif", "flat"), "uniform"),
-    **dict.fromkeys(("logu", "logunif"), "loguniform"),
-    **dict.fromkeys(("tri", "triang", "triangle"), "triangular"),
-    **dict.fromkeys(("n", "norm", "gaussian", "truncatednormal", "truncnorm"), "normal"),
-    **dict.fromkeys(("integer", "discreteuniform", "uniformdiscrete", "uniforminteger"), "integer"),
-    **{"lognorm": "lognormal", "lnorm": "lognormal", "betapert": "pert"},
-}
 _KEYS = {"min": "low", "lower": "low", "max": "high", "upper": "high", "std": "sd", "se": "sd"}
 _OWN_KEYS = {
     "normal": {"mu": "mean", "μ": "mean", "sigma": "sd", "σ": "sd"},
@@ -32,7 +24,7 @@ _OWN_KEYS = {
     | {"shape2": "beta"},
 }
 _LOGS = {"meanlog": "median", "sdlog": "gsd"}  # as R names them
-_SHAPED = ("normal", "lognormal", "gamma", "beta")  # whose arguments, not a range, set the width
+_SHAPED = (*UNBOUNDED, "beta")  # whose arguments, not a range, set the width
 
 
 @dataclass(frozen=True)
@@ -64,14 +56,14 @@ def names_a_law(text: str) -> bool:
     word, rest = _parts(text)
     # Alone, these are as likely to be a parameter, a data type or a word of prose.
     vague = ("beta", "gamma", "integer", "flat", "n", "u")
-    return word in _SPELLINGS and (word not in vague or len(re.findall(r"[\d.]+", rest)) > 1)
+    return word in TABLE_NAMES and (word not in vague or len(re.findall(r"[\d.]+", rest)) > 1)
 
 
 def read_law(cell: Cell, numbers: NumberReader) -> dict[str, Any]:
     word, rest = _parts(cell.text)
-    if word not in _SPELLINGS:
+    if word not in TABLE_NAMES:
         raise Mistake("is not a known distribution", suggest(word, ARGUMENTS))
-    kind = _SPELLINGS[word]
+    kind = TABLE_NAMES[word]
     found: dict[str, Any] = {"distribution": kind}
     if not rest:
         return found

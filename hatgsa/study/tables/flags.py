@@ -6,7 +6,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from hatgsa.errors import Mistake
-from hatgsa.model.parameter import ALL_ARGUMENTS, Parameter
+from hatgsa.model.distributions import ALL_ARGUMENTS
+from hatgsa.model.parameter import Parameter
 from hatgsa.reading.cells import is_blank
 from hatgsa.reading.grid import Cell, CellMistake
 from hatgsa.reading.headers import DATA_ROLES, RANGE_ROLES
