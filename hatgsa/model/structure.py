@@ -2,15 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
-from fractions import Fraction
-from itertools import permutations
 
 import numpy as np
 
-from hatgsa.algebra.expression import ZERO, Expr, depending_on, names_in, substitute, symbol, total
-from hatgsa.algebra.polynomial import Monomial, expand
+from hatgsa.algebra.expression import ZERO, Expr, names_in, substitute, symbol, total
 from hatgsa.algebra.program import Program
 from hatgsa.model.arrows import Flow
+from hatgsa.model.equation_terms import exact_transfers
 from hatgsa.model.model import Model
 
 UNLISTED = ""
@@ -21,50 +19,7 @@ Edges = set[tuple[str, str]]
 def transfers(model: Model) -> Edges:
     """Pairs (source, target). In equations, a transfer is a term that one loses and one gains."""
     stated = {(f.source, f.target) for f in (*model.flows, *model.moves) if f.source and f.target}
-    return stated if model.flows else stated | _read_off_equations(model)
-
-
-def _read_off_equations(model: Model) -> Edges:
-    # New infections are expanded apart, so that no term of theirs merges with an outflow.
-    parts = [
-        (name, rate - model.new_infections.get(name, ZERO)) for name, rate in model.rates.items()
-    ]
-    names, rates = zip(*parts, *model.new_infections.items(), strict=True)
-    moving = depending_on(rates, model.compartments)
-    terms: dict[Monomial, list[tuple[str, Fraction]]] = defaultdict(list)
-    for name, polynomial in zip(names, expand(rates), strict=True):
-        for term, weight in polynomial.items():
-            if any(factor in moving for factor in term):
-                terms[term].append((name, weight))
-    edges, counting = set(), counters(model)
-    for weights in terms.values():
-        weights = _without_copies(weights, counting)
-        # Where more arrives than leaves, the surplus is made (shedding, births), not moved.
-        balanced = sum(weight for _, weight in weights) <= 0
-        for (source, loss), (target, gain) in permutations(weights, 2):
-            if source != target and loss < 0 < gain and (balanced or gain == -loss):
-                edges.add((source, target))
-    # Where the two equations spell one term differently, new cases still come from a factor of it.
-    for target, incidence in model.new_infections.items():
-        if not any((source, target) in edges for source in model.uninfected):
-            edges |= {
-                (source, target)
-                for source in names_in(incidence).intersection(model.uninfected)
-                if substitute([incidence], {source: ZERO}) == [ZERO]
-                and names_in(model.rates[source]).intersection(model.infected)
-            }
-    return edges
-
-
-def _without_copies(
-    weights: list[tuple[str, Fraction]], counting: set[str]
-) -> list[tuple[str, Fraction]]:
-    """Once all that is lost has arrived somewhere, a counter that gains it too only counts it."""
-    kept = [(name, weight) for name, weight in weights if weight < 0 or name not in counting]
-    for pair in weights:
-        if pair not in kept and sum(weight for _, weight in kept) < 0:
-            kept.append(pair)
-    return kept
+    return stated if model.flows else stated | exact_transfers(model, counters(model))
 
 
 def reachable(starts: Iterable[str], edges: Edges, stop: Collection[str] = ()) -> set[str]:

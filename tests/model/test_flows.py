@@ -7,6 +7,7 @@ from hatgsa.algebra.program import Program
 from hatgsa.algebra.text import text_of
 from hatgsa.model.build import read_model
 from hatgsa.model.flows import flows_of, populations
+from hatgsa.model.structure import transfers
 
 
 def test_flows_are_read_off_equations_with_shares_and_shedding(write):
@@ -31,6 +32,30 @@ def test_flows_are_read_off_equations_with_shares_and_shedding(write):
         | {"I ->": 0.01, "A ->": 0.01, "-> W": 0.05, "W ->": 0.5}
     )
     assert populations(model) == [["S", "E", "I", "A"], ["W"]]
+
+
+def equations_model(write, equations, infected, incidence):
+    model = {
+        "compartments": dict.fromkeys(equations, 1),
+        "infected": infected,
+        "parameters": dict(b=0.3, g=0.1, k=50, d=0.5),
+        "equations": equations,
+        "new_infections": {"I": incidence},
+    }
+    return read_model(write(model))
+
+
+def test_a_counter_of_cases_takes_nobody_from_the_susceptible(write):
+    equations = {"C": "b * S * I", "S": "-b * S * I", "I": "b * S * I - g * I", "R": "g * I"}
+    model = equations_model(write, equations, ["I"], "b * S * I")
+    assert {flow.arrow for flow in flows_of(model)} == {"-> C", "S -> I", "I -> R"}
+    assert transfers(model) == {("S", "I"), ("I", "R")}
+    assert populations(model) == [["C"], ["S", "I", "R"]]
+
+
+def test_pathogens_released_at_death_are_not_transferred_hosts(write):
+    equations = {"S": "-b * S * W", "I": "b * S * W - g * I", "W": "k * g * I - d * W"}
+    assert transfers(equations_model(write, equations, ["I", "W"], "b * S * W")) == {("S", "I")}
 
 
 @pytest.mark.parametrize(
