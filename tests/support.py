@@ -93,9 +93,9 @@ def snakemake(folder, *flags, config="config.yaml", cores=2, status=0):
     return done.stdout + done.stderr
 
 
-def released_project(folder):
-    """A model, its config, its results and its pickle, all made by the release of format 1."""
-    with tarfile.open(ROOT / "tests/data/format-1.tar.xz") as archive:
+def released_project(folder, version=1):
+    """Unpack the models, config and results that the release of that format version made."""
+    with tarfile.open(ROOT / f"tests/data/format-{version}.tar.xz") as archive:
         archive.extractall(folder, filter="data")
     return folder
 
