@@ -61,7 +61,8 @@ def test_first_and_second_derivatives_match_sympy(text):
     symbols = {name: sympy.Symbol(name, real=True) for name in names}
     at = {symbols[name]: value for name, value in point.items()}
     formula = parse(text)
-    (theirs,) = to_sympy(Program([formula]), symbols)
+    program = Program([formula])
+    (theirs,) = to_sympy(program.steps, program.results, symbols)
     first = jacobian([formula], names)
     second = jacobian(list(first.values()), names)
     assert len(first) == 3

@@ -22,9 +22,9 @@ rule analyse_baseline:
 
 
 rule derive_formulas:
-    """The next-generation matrix and R0 as formulas, under a time limit."""
+    """The next-generation matrix and R0 as formulas, under a limit on processor time."""
     output:
-        reported(tables("formulas")),
+        reported(tables("formulas", "derivation")),
         receipt=receipt("derive_formulas"),
     log:
         STUDY / "logs/derive_formulas.log",

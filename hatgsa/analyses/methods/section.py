@@ -3,6 +3,7 @@
 import re
 from typing import Any
 
+from hatgsa.analyses.methods.outcome import Outcome
 from hatgsa.model.model import Model
 from hatgsa.report.blocks import Cell, Formulas, Part, Prose, Table, by_stem
 from hatgsa.report.phrases import counted, listing, names, number, sentence
@@ -12,6 +13,20 @@ from hatgsa.steps.lookup import averaged_r0, long_run_skipped, r0_is_at_start
 from hatgsa.steps.views import View
 from hatgsa.study.tables.account import Account
 from hatgsa.tables import Tables
+
+_NUMERICAL = "R0 is computed numerically in every run."
+_WITHOUT_FORMULA = {
+    Outcome.TOO_LONG: "The formula for R0 is too long to show: {reason}. " + _NUMERICAL,
+    Outcome.NOT_FOUND: (
+        "No short formula for R0 was found; it is computed numerically in every run."
+    ),
+    Outcome.NOT_ATTEMPTED: "No formula for R0 was sought, because {reason}. " + _NUMERICAL,
+    Outcome.OUT_OF_TIME: "No formula for R0 was found in time: {reason}. " + _NUMERICAL,
+    Outcome.FAILED: (
+        "The derivation of a formula for R0 failed ({reason}). No number depends on it. To try "
+        "again, delete tables/derivation.csv and repeat the command."
+    ),
+}
 
 
 def section(view: View) -> Part:
@@ -88,8 +103,9 @@ def _reproduction(model: Model, tables: Tables) -> list[Any]:
             "its disease-free size.",
             Formulas(formulas),
         ]
-    if "R0" not in dict(formulas):
-        blocks.append("No short formula for R0 was found; it is computed numerically in every run.")
+    (derivation,) = tables["derivation"].itertuples()
+    if (outcome := Outcome(derivation.status)) is not Outcome.DERIVED:
+        blocks.append(_WITHOUT_FORMULA[outcome].format(reason=derivation.reason))
     rows = [
         (into, source, *(number(x, 4) for x in entries))
         for into, source, *entries in tables["next_generation"].to_numpy()

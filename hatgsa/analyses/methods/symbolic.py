@@ -1,22 +1,25 @@
-"""The next-generation matrix and R0 as formulas, where they are short.
+"""Formulas for the next-generation matrix and R0 (van den Driessche and Watmough 2002).
 
-Run as a program it reads the arguments of `derive`, pickled, and prints one JSON line for each
-result, so that the caller can stop SymPy at a time limit and keep what is done.
+Run as a script, it reads the arguments of `main` as JSON and prints one JSON line for each formula
+as soon as it is finished, so that the caller keeps those if the time runs out.
+
+This file must import nothing from hatgsa. In a conda environment, Snakemake adds hatgsa to the path
+of the job's own process only, and a child of that process cannot import it.
 """
 
 import gc
 import json
-import pickle
+import signal
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import sympy
 
-from hatgsa.algebra.program import Program
+Steps = Sequence[tuple[str, Any, Sequence[int]]]
+"""The steps of a `Program`: an operation, its name or value, and the places of its operands."""
 
-_LONGEST = 480  # characters
-_OPERATIONS = {
+_OPERATIONS: dict[str, Any] = {
     "const": lambda value: sympy.Rational(value).limit_denominator(10**12) or sympy.Rational(value),
     "add": lambda a, b: a + b,
     "sub": lambda a, b: a - b,
@@ -36,12 +39,20 @@ _OPERATIONS = {
 }
 
 
-def to_sympy(formulas: Program, symbols: dict[str, Any]) -> list[Any]:
-    return formulas(symbols, _OPERATIONS)
+def to_sympy(steps: Steps, results: Sequence[int], symbols: Mapping[str, Any]) -> list[Any]:
+    """Return the SymPy expression of each step whose place is in `results`."""
+    values: list[Any] = []
+    for operation, leaf, operands in steps:
+        if operation == "symbol":
+            values.append(symbols[leaf])
+        else:
+            arguments = [values[i] for i in operands] if operands else [leaf]
+            values.append(_OPERATIONS[operation](*arguments))
+    return [values[i] for i in results]
 
 
 def _text(formula: Any) -> str:
-    """In the model file's notation, with (1 - p) where SymPy prefers -(p - 1)."""
+    """Write a formula in the model file's notation, with (1 - p) where SymPy has -(p - 1)."""
     shares = (x for x in formula.atoms(sympy.Add) if (x + 1).is_Symbol)
     formula = formula.xreplace({x: -sympy.Symbol(f"(1 - {x + 1})") for x in shares})
     text = str(formula).replace("**", "^").replace("*", " * ")
@@ -50,39 +61,46 @@ def _text(formula: Any) -> str:
 
 
 def derive(
-    names: list[str], infected_names: list[str], changes: Program, new: Program
+    names: list[str], infected_names: list[str], steps: Steps, results: Sequence[int]
 ) -> Iterator[tuple[str, str]]:
-    """Pairs of a quantity and its formula. A compartment means its disease-free size.
+    """Yield the name and formula of each entry of K = F V⁻¹ that is not 0, and then those of R0.
 
-    `changes` and `new` are the rates of the infected, and their new infections.
+    The results of the program are the rate of change of each infected compartment, followed by the
+    new infections in each. In the formulas, a compartment stands for its disease-free size. Nothing
+    is yielded if the rates use an operation that is not translated, such as a comparison.
     """
+    if any(operation not in (*_OPERATIONS, "symbol") for operation, _, _ in steps):
+        return
     symbols = {name: sympy.Symbol(name, positive=True) for name in names}
     infected = [symbols[name] for name in infected_names]
-    rates, incidence = (sympy.Matrix(to_sympy(x, symbols)) for x in (changes, new))
-    healthy = dict.fromkeys(infected, 0)
-    F = incidence.jacobian(infected).subs(healthy)
-    V = (incidence - rates).jacobian(infected).subs(healthy)
-    entry = [i for i in range(len(infected)) if any(F.row(i))]
-    stays = V.LUsolve(sympy.eye(len(infected))[:, entry], iszerofunc=lambda x: x == 0)
-    K = (F[entry, :] * stays).applyfunc(sympy.factor)
+    size, expressions = len(infected), to_sympy(steps, results, symbols)
+    rates, incidence = sympy.Matrix(expressions[:size]), sympy.Matrix(expressions[size:])
+    disease_free = dict.fromkeys(infected, 0)
+    F = incidence.jacobian(infected).subs(disease_free)
+    V = (incidence - rates).jacobian(infected).subs(disease_free)
+    # K is restricted to the states at infection, which leaves its spectral radius unchanged.
+    at_infection = [i for i in range(size) if any(F.row(i))]
+    residence_times = V.LUsolve(sympy.eye(size)[:, at_infection], iszerofunc=lambda x: x == 0)
+    K = (F[at_infection, :] * residence_times).applyfunc(sympy.factor)
     for (i, j), formula in sorted(K.todok().items()):
-        yield f"K[{infected[entry[i]]}, {infected[entry[j]]}]", _text(formula)
+        yield f"K[{infected[at_infection[i]]}, {infected[at_infection[j]]}]", _text(formula)
 
-    radii = [_radius(K.extract(part, part)) for part in K.strongly_connected_components()]
+    blocks = (K.extract(part, part) for part in K.strongly_connected_components())
+    radii = [_spectral_radius(block) for block in blocks]
     if None not in radii and (radii := [radius for radius in radii if radius != 0]):
         texts = [_text(radius) for radius in radii]
         yield "R0", texts[0] if len(texts) == 1 else f"max({', '.join(texts)})"
 
 
 def _vanishes(formula: Any) -> bool:
-    """Factoring is slow, so it is left to what is 0 at one arbitrary point."""
+    """Test for 0. Factoring is slow, so the formula is first evaluated at an arbitrary point."""
     symbols = sorted(formula.free_symbols, key=str)
     value = formula.xreplace({x: sympy.Rational(3, 7 + i * i) for i, x in enumerate(symbols)})
     return not (value.is_Rational and value != 0) and sympy.factor(formula) == 0
 
 
-def _radius(K: Any) -> Any:
-    """The spectral radius of an irreducible matrix, if it has rank two or less, or is one loop."""
+def _spectral_radius(K: Any) -> Any:
+    """Solve an irreducible matrix of rank two or less, or a single cycle. Others give None."""
     size = K.shape[0]
     if size > 2 and len(K.todok()) == size:
         return sympy.Pow(
@@ -105,8 +123,16 @@ def _radius(K: Any) -> Any:
     return root if trace == 0 else (trace + root) / 2
 
 
+def main(cpu_seconds: float, **problem: Any) -> None:
+    """Print what `derive` yields, until SIGPROF ends the process after that much processor time."""
+    # The parent may have ignored or blocked the signal, and a child inherits both.
+    signal.signal(signal.SIGPROF, signal.SIG_DFL)
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGPROF])
+    signal.setitimer(signal.ITIMER_PROF, cpu_seconds)
+    gc.disable()  # The process is short-lived, so collecting garbage would only slow it.
+    for quantity, text in derive(**problem):
+        print(json.dumps([quantity, text]), flush=True)
+
+
 if __name__ == "__main__":
-    gc.disable()
-    for quantity, text in derive(*pickle.load(sys.stdin.buffer)):
-        if len(text) <= _LONGEST:
-            print(json.dumps([quantity, text]), flush=True)
+    main(**json.load(sys.stdin.buffer))
