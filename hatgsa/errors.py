@@ -70,20 +70,20 @@ class Mistake(ValueError):
 
 
 def shorten(text: str, length: int = 60) -> str:
-    """One printable line of at most `length` characters."""
+    """Return the text as one printable line of at most `length` characters."""
     line = "".join(c if c.isprintable() else " " for c in text.strip()[: length + 1])
     return line if len(line) <= length else line[: length - 1] + "…"
 
 
 def closest(word: str, known: Iterable[str]) -> str | None:
-    """The known word that `word` is most likely a misspelling of."""
+    """Return the known word that `word` is most likely a misspelling of, if there is one."""
     names = list(known)
     same_letters = [name for name in names if name.casefold() == word.casefold()]
     return next(iter(same_letters or get_close_matches(word[:100], names, n=1)), None)
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
-    """A hint for an unknown word: its likely spelling, or else the choices."""
+    """Return a hint for an unknown word: its likely spelling, or else the choices."""
     names = list(known)
     match = closest(word, names)
     if match:

@@ -21,10 +21,10 @@ FUNCTIONS = (*RESERVED_FUNCTIONS, "ln", "log10", "sin", "cos", "tan", "tanh", *J
 KEYWORDS = ("and", "or", "not", "if", "else")
 CONSTANTS = {"pi": math.pi, "π": math.pi, "e": math.e}
 
-_PASTED = str.maketrans("−–‐‑－×·⋅∙∗÷∕⁄", "-----*****///")
-_RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", "0123456789-+")
-# Each sign as a comparison of ours, and whether its sides change places.
-_SIGNS = {
+_TO_ASCII = str.maketrans("−–‐‑－×·⋅∙∗÷∕⁄", "-----*****///")
+_FROM_SUPERSCRIPT = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", "0123456789-+")
+# Each sign maps to an operation of the graph, and to whether its operands are swapped.
+_COMPARISONS = {
     **{"<": ("lt", False), "<=": ("le", False), "≤": ("le", False), "==": ("eq", False)},
     **{">": ("lt", True), ">=": ("le", True), "≥": ("le", True)},
     **dict.fromkeys(("!=", "≠"), ("ne", False)),
@@ -38,28 +38,31 @@ TOKEN = re.compile(
 
 
 def tidy(text: str) -> str:
-    """A formula with pasted minus signs, dots, crosses and superscripts made plain."""
-    text = re.sub("[⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺]+", lambda m: f"^({m[0].translate(_RAISED)})", text)
-    return re.sub(r"(?<![\w.])0[·⋅∙](?=[0-9])", "0.", text).translate(_PASTED)
+    """Return the text with pasted minus signs, dots, crosses and superscripts turned into ASCII."""
+    text = re.sub("[⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺]+", lambda m: f"^({m[0].translate(_FROM_SUPERSCRIPT)})", text)
+    return re.sub(r"(?<![\w.])0[·⋅∙](?=[0-9])", "0.", text).translate(_TO_ASCII)
 
 
-def refuse_raised_points(text: str) -> None:
-    """Some journals print 2.5 as 2·5. In a bracketed denominator or before 10^ it is a product."""
+def refuse_middle_dot_decimals(text: str) -> None:
+    """Raise Mistake for 2·5, which some journals print for 2.5 but which could be a product.
+
+    In a bracketed denominator or before a power of ten it is accepted as a product.
+    """
     outside = re.sub(r"/\s*\([^()]*\)", "", text)
-    if found := re.search(r"(?<![\w.])([1-9]\d*)[·⋅∙](?!10[\^⁻⁰¹²³⁴-⁹])(\d+)(?![\d.])", outside):
-        hint = f"write {found[1]}.{found[2]} or {found[1]}*{found[2]}"
-        raise Mistake(f"could mean a decimal or a product by '{found[0]}'", hint)
+    if match := re.search(r"(?<![\w.])([1-9]\d*)[·⋅∙](?!10[\^⁻⁰¹²³⁴-⁹])(\d+)(?![\d.])", outside):
+        hint = f"write {match[1]}.{match[2]} or {match[1]}*{match[2]}"
+        raise Mistake(f"could mean a decimal or a product by '{match[0]}'", hint)
 
 
 def refuse_lost_powers(text: str) -> None:
-    """Text copied from a PDF loses its superscripts, which makes 5×10−4 read as 46."""
-    found = re.search(
+    """Raise Mistake for text such as 5×10−4, which has lost a superscript and would read as 46."""
+    match = re.search(
         r"[0-9] ?[×x·⋅∙] ?10([-−–][0-9]+)|[0-9] ?× ?10([1-9])(?![0-9.])"
         r"|(?<![\w.^])10([−–][0-9]+)|^(?:[0-9.]+ ?\* ?)?10(-[0-9]{1,2})$",
         text.strip(),
     )
-    if found:
-        power = tidy("".join(found.groups("")))
+    if match:
+        power = tidy("".join(match.groups("")))
         hint = f"for a power of ten, write 10^{power}; otherwise use *, with spaces around a minus"
         raise Mistake(f"'{shorten(text)}' may have lost a superscript", hint)
 
@@ -67,23 +70,27 @@ def refuse_lost_powers(text: str) -> None:
 def parse_formula(
     text: str, resolve: Callable[[str], Expr], declared: Collection[str] = ()
 ) -> Expr:
-    """`resolve` gives the meaning of a name, or raises Mistake. `declared` are a model's names."""
+    """Parse a formula into an expression, or raise Mistake.
+
+    `resolve` returns the meaning of a name or raises Mistake. The names in `declared` take
+    precedence over keywords, constants and all but the reserved functions.
+    """
     if len(text) > limits.FORMULA_CHARACTERS:
         message = (
             f"the formula is longer than the limit of {limits.FORMULA_CHARACTERS:,} characters"
         )
         raise Mistake(message, "name its parts under `define`")
-    refuse_raised_points(text)
+    refuse_middle_dot_decimals(text)
     refuse_lost_powers(text)
-    return _Parser(_with_times(tidy(text), declared), resolve, declared).whole()
+    return _Parser(_x_as_product(tidy(text), declared), resolve, declared).parse()
 
 
-def _with_times(text: str, declared: Collection[str] = ()) -> str:
-    """365x60 as 365*60, unless x60 is a name."""
+def _x_as_product(text: str, declared: Collection[str] = ()) -> str:
+    """Rewrite 365x60 as 365*60, unless x60 is a declared name."""
 
-    def product(found: re.Match[str]) -> str:
-        ambiguous = any(word in declared for word in re.findall(r"x\w*", found[0]))
-        return found[0] if ambiguous else found[0].replace("x", "*")
+    def product(match: re.Match[str]) -> str:
+        ambiguous = any(word in declared for word in re.findall(r"x\w*", match[0]))
+        return match[0] if ambiguous else match[0].replace("x", "*")
 
     return re.sub(
         r"(?<![\w.])[0-9][0-9.]*+(?: ?x ?[0-9][0-9.]*+(?:[eE][-+]?[0-9]+)?)+", product, text
@@ -91,21 +98,22 @@ def _with_times(text: str, declared: Collection[str] = ()) -> str:
 
 
 def parse_number(value: Any) -> float:
-    """A number as people type it: 0.3, 1/30, 1e-6, 3 × 10⁻¹ or 25%."""
+    """Parse a number as people type it, such as 0.3, 1/30, 1e-6, 3 × 10⁻¹ or 25%."""
     if isinstance(value, int | float) and math.isfinite(value):
         return float(value)
     if not isinstance(value, str):
-        found = "nothing" if value is None else f"'{shorten(str(value))}'"
-        raise Mistake(f"expected a number, found {found}")
+        shown = "nothing" if value is None else f"'{shorten(str(value))}'"
+        raise Mistake(f"expected a number, found {shown}")
 
     def refuse(name: str) -> Expr:
         hint = "only a parameter with no range can be a formula of others, in the model's file"
         raise Mistake(f"'{shorten(value)}' is not a number", hint)
 
     refuse_lost_powers(value)
-    if any(token[0] in (*_SIGNS, *KEYWORDS, "ifelse") for token in TOKEN.finditer(value)):
+    if any(token[0] in (*_COMPARISONS, *KEYWORDS, "ifelse") for token in TOKEN.finditer(value)):
         raise Mistake(f"'{shorten(value)}' is not a number")
-    if (text := _with_times(value.strip())) == "e":  # far likelier a footnote's mark than 2.718
+    # A lone e is far more likely to be a footnote mark than 2.718.
+    if (text := _x_as_product(value.strip())) == "e":
         refuse(text)
     if re.fullmatch(r"[-+0-9.e/]+ +[^\W\d].*", text):
         raise Mistake(f"'{shorten(text)}' is not a number", "a unit goes under `unit`")
@@ -118,7 +126,7 @@ def parse_number(value: Any) -> float:
 
 
 def parse_bound(value: Any) -> float | None:
-    """A number, or None for an end left open."""
+    """Parse one end of an interval. Return None if that end is open."""
     open_ends = ("inf", "infinity", "∞")
     if value is None or tidy(str(value)).strip().lstrip("+-.").lower() in open_ends:
         return None
@@ -126,6 +134,8 @@ def parse_bound(value: Any) -> float | None:
 
 
 class _Parser:
+    """A recursive-descent parser with one method for each level of precedence, loosest first."""
+
     def __init__(
         self, text: str, resolve: Callable[[str], Expr], declared: Collection[str]
     ) -> None:
@@ -135,36 +145,37 @@ class _Parser:
         self.depth = 0
 
     def take(self, *signs: str) -> str:
+        """Consume and return the next token if it is one of `signs`. Otherwise return ""."""
         word = self.tokens[self.position][1]
         if word not in signs or word in self.declared:
             return ""
         self.position += 1
         return word
 
-    def whole(self) -> Expr:
-        result = self.choice()
+    def parse(self) -> Expr:
+        result = self.conditional()
         if self.tokens[self.position][0] != "end":
             raise self.unexpected()
         return result
 
-    def choice(self) -> Expr:
-        cases, result = [], self.either()
+    def conditional(self) -> Expr:
+        cases, result = [], self.disjunction()
         while self.take("if"):
-            cases.append((truth(self.either()), result))
+            cases.append((truth(self.disjunction()), result))
             if not self.take("else"):
                 raise Mistake("an `if` has no `else`", "write a if condition else b")
-            result = self.either()
+            result = self.disjunction()
         for test, value in reversed(cases):
             result = apply("select", test, value, result)
         return result
 
-    def either(self) -> Expr:
-        result = self.both()
+    def disjunction(self) -> Expr:
+        result = self.conjunction()
         while self.take("or"):
-            result = apply("select", truth(result), 1, truth(self.both()))
+            result = apply("select", truth(result), 1, truth(self.conjunction()))
         return result
 
-    def both(self) -> Expr:
+    def conjunction(self) -> Expr:
         result = self.negation()
         while self.take("and"):
             result = apply("select", truth(result), truth(self.negation()), 0)
@@ -177,8 +188,8 @@ class _Parser:
 
     def comparison(self) -> Expr:
         result, left = None, self.sum()
-        while sign := self.take(*_SIGNS):
-            (op, swapped), right = _SIGNS[sign], self.sum()
+        while sign := self.take(*_COMPARISONS):
+            (op, swapped), right = _COMPARISONS[sign], self.sum()
             sides = map(dividing, (right, left) if swapped else (left, right))
             test = apply("eq" if op == "ne" else op, *sides)
             test = apply("select", test, 0, 1) if op == "ne" else test
@@ -219,7 +230,7 @@ class _Parser:
     def atom(self) -> Expr:
         kind, word = self.tokens[self.position]
         if self.take("("):
-            return self.closed(self.choice())
+            return self.close_bracket(self.conditional())
         if kind not in ("number", "name"):
             raise self.unexpected()
         self.position += 1
@@ -228,7 +239,7 @@ class _Parser:
         if word in RESERVED_FUNCTIONS or (word in FUNCTIONS and word not in self.declared):
             return self.call(word)
         if word in KEYWORDS and word not in self.declared:
-            raise hints.misplaced(word)
+            raise hints.misplaced_logic(word)
         if self.tokens[self.position][1] != "(":
             known = word in CONSTANTS and word not in self.declared
             return constant(CONSTANTS[word]) if known else self.resolve(word)
@@ -246,10 +257,10 @@ class _Parser:
     def call(self, name: str) -> Expr:
         if not self.take("("):
             raise Mistake(f"{name} is a function", f"write {name}(...)")
-        arguments = [self.choice()]
+        arguments = [self.conditional()]
         while self.take(","):
-            arguments.append(self.choice())
-        self.closed(arguments[0])
+            arguments.append(self.conditional())
+        self.close_bracket(arguments[0])
         if name == "ifelse":
             if len(arguments) != 3:
                 raise Mistake("ifelse takes three arguments", "write ifelse(condition, a, b)")
@@ -257,10 +268,10 @@ class _Parser:
         if name in ("min", "max"):
             if len(arguments) < 2:
                 hint = "for the peak over time, write the output as {peak: I, to: 365}"
-                raise Mistake(f"{name} needs two arguments or more", hint * (name == "max"))
+                raise Mistake(f"{name} needs two arguments or more", hint if name == "max" else "")
             return reduce(lambda a, b: apply(name, a, b), arguments)
-        if len(arguments) != 1 + (name == "mod"):
-            hint = "for another base, write log(x) / log(base)" * (name == "log")
+        if len(arguments) != (2 if name == "mod" else 1):
+            hint = "for another base, write log(x) / log(base)" if name == "log" else ""
             raise Mistake(
                 f"{name} takes {'two arguments' if name == 'mod' else 'one argument'}", hint
             )
@@ -268,7 +279,7 @@ class _Parser:
             arguments = list(map(dividing, arguments))
         return _finite(apply("log" if name == "ln" else name, *arguments))
 
-    def closed(self, result: Expr) -> Expr:
+    def close_bracket(self, result: Expr) -> Expr:
         if self.take(")"):
             return result
         if self.tokens[self.position][0] == "end":
@@ -282,7 +293,7 @@ class _Parser:
         if kind == "end":
             return Mistake(f"the formula ends after '{before}'" if before else "is empty")
         if word in ("=", "&", "|", "!") or (word in KEYWORDS and word not in self.declared):
-            return hints.misplaced(word)
+            return hints.misplaced_logic(word)
         if kind != "sign" or word == "(":
             earlier = [token[1] for token in self.tokens[: self.position - 1]]
             is_factor = kind != "name" or self.is_known(word)
@@ -292,7 +303,7 @@ class _Parser:
         hint = f"a formula may use + - * / ^ ( ), comparisons and {', '.join(FUNCTIONS)}"
         if word == "[" and [x[1] for x in self.tokens[self.position + 1 :][:2]] == ["t", "-"]:
             return hints.name_with_brackets(before, ["t", "-"], self.declared)
-        return hints.beyond_us(word) or Mistake(f"unexpected {word!r}", hint)
+        return hints.unsupported_notation(word) or Mistake(f"unexpected {word!r}", hint)
 
 
 def _finite(result: Expr) -> Expr:

@@ -1,4 +1,4 @@
-"""What someone most likely meant by a formula that cannot be read, and the way out."""
+"""Messages and hints for formulas that cannot be parsed, based on what was most likely meant."""
 
 import re
 from collections.abc import Collection, Sequence
@@ -25,7 +25,7 @@ _DELAY = Mistake(
     "use a chain of n stages, each left at the rate n / delay; more stages come nearer to it",
     Cause.UNSUPPORTED_NOTATION,
 )
-_BEYOND_US = (
+_UNSUPPORTED = (
     (r"∫|integral|integrate|quad|cumsum|trapz", _INTEGRAL),
     (
         r"d[WB]\w?|d[WB]_\w+|noise|rand\w*|r(norm|unif|pois|binom)|normal|gauss\w*|poisson|wiener",
@@ -36,28 +36,28 @@ _BEYOND_US = (
 )
 
 
-def beyond_us(word: str) -> Mistake | None:
-    """For an undeclared word or sign that belongs to a kind of model that we cannot solve."""
-    for pattern, mistake in _BEYOND_US:
+def unsupported_notation(word: str) -> Mistake | None:
+    """Return the mistake if an undeclared word or sign suggests notation that is not supported."""
+    for pattern, mistake in _UNSUPPORTED:
         if re.fullmatch(pattern, word, re.IGNORECASE):
             return Mistake(str(mistake), mistake.hint, mistake.cause)
     return None
 
 
-def misplaced(word: str) -> Mistake:
-    """For a word or sign of logic where none can stand."""
-    ways = {
+def misplaced_logic(word: str) -> Mistake:
+    """Return the mistake for a logical word or sign in a place where it cannot stand."""
+    hints = {
         "=": "to compare, write ==, <= or >=",
         "&": "write and",
         "|": "write or",
         "!": "write not, or != to compare",
         "not": "put it in brackets, as in a * (not t < 30)",
     }
-    return Mistake(f"unexpected '{word}'", ways.get(word, _CONDITION.hint))
+    return Mistake(f"unexpected '{word}'", hints.get(word, _CONDITION.hint))
 
 
 def unknown_function(word: str, functions: Collection[str]) -> Mistake:
-    ways = {
+    hints = {
         "int": f"to round down, write floor(x); for an integral, {_INTEGRAL.hint}",
         "pow": "write a^b",
         "log2": "write log(x) / log(2)",
@@ -65,12 +65,14 @@ def unknown_function(word: str, functions: Collection[str]) -> Mistake:
     }
     # A near spelling, such as sin for sinh or log for logit, would be another function.
     same = [name for name in functions if name == word.lower()]
-    hint = ways.get(word.lower()) or (suggest(word, same) or f"choose from: {', '.join(functions)}")
-    return beyond_us(word) or Mistake(f"unknown function '{shorten(word)}'", hint)
+    hint = hints.get(word.lower()) or (
+        suggest(word, same) or f"choose from: {', '.join(functions)}"
+    )
+    return unsupported_notation(word) or Mistake(f"unknown function '{shorten(word)}'", hint)
 
 
 def name_with_brackets(name: str, inside: Sequence[str], declared: Collection[str]) -> Mistake:
-    """For a declared name and the words in the brackets that follow it."""
+    """Return the mistake for a declared name followed by brackets that hold `inside`."""
     name = shorten(name)
     if list(inside) == ["t"]:
         return Mistake(f"'{name}(t)' is not allowed", f"write {name} without (t)")
@@ -89,7 +91,11 @@ def name_with_brackets(name: str, inside: Sequence[str], declared: Collection[st
 
 
 def missing_operator(earlier: Sequence[str], before: str, word: str, is_factor: bool) -> Mistake:
-    """Multiplying is suggested only for what can be a factor. `earlier` precede `before`."""
+    """Return the mistake for the tokens `before` and `word`, which have no operator between them.
+
+    `earlier` holds the tokens that precede `before`. The hint suggests a product only if `word` can
+    be a factor.
+    """
     before, word = shorten(before), shorten(word)
     message = f"an operator is missing between '{before}' and '{word}'"
     if before[:1].isdigit() and re.fullmatch(r"[0-9]{3}(\.[0-9]*)?", word):
@@ -108,11 +114,14 @@ def missing_operator(earlier: Sequence[str], before: str, word: str, is_factor: 
     if word in ("x", "X"):
         return Mistake(message, "if that means times, write *")
     hint = f"'{word}' is not a name in the model; a unit goes under `unit`, and a remark after #"
-    return beyond_us(word) or Mistake(f"unexpected '{word}' after '{before}'", hint)
+    return unsupported_notation(word) or Mistake(f"unexpected '{word}' after '{before}'", hint)
 
 
-def unknown_name(word: str, declared: Collection[str]) -> str:
-    """The hint for a name that is not declared. A near spelling of SI would drop a factor."""
+def unknown_name_hint(word: str, declared: Collection[str]) -> str:
+    """Return a specific hint for an undeclared name, or "" if none applies.
+
+    It recognises a product such as SI, for which the nearest spelling would drop a factor.
+    """
     if "[t-" in word:
         return f"{_DELAY}; {_DELAY.hint}"
     if "[" in word and not any("[" in name for name in declared):

@@ -1,4 +1,4 @@
-"""Flows and the moves of pulses, as they are written: by their arrows."""
+"""The parser for arrows such as `S -> I`, which both flows and pulses use."""
 
 import re
 from collections.abc import Collection, Iterable, Mapping
@@ -16,7 +16,7 @@ ARROW = "[-−–]?[-−–]>|→"
 
 @dataclass(frozen=True)
 class Flow:
-    """`source` or `target` is None for a flow from or to the outside."""
+    """A movement between compartments. `source` or `target` is None for the outside."""
 
     arrow: str
     source: str | None
@@ -31,6 +31,7 @@ class Flow:
 def read_arrows(
     arrows: Mapping[str, list[str]], at: Key, spec: ModelSpec, scope: Scope
 ) -> list[Flow]:
+    """Parse the mapping at the key `at`, and record any mistakes in the scope's document."""
     flows, document = [], scope.document
     seen: set[tuple[str, ...]] = set()
     for arrow, texts in arrows.items():
@@ -53,6 +54,7 @@ def read_arrows(
 
 
 def net_changes(flows: Iterable[Flow]) -> dict[str, Expr]:
+    """Return the inflows minus the outflows of each compartment that the flows touch."""
     changes: dict[str, Expr] = {}
     for flow in flows:
         if flow.source:

@@ -1,4 +1,4 @@
-"""From a model's entries to its equations."""
+"""Building a model's equations from the entries of its file."""
 
 from pathlib import Path
 
@@ -22,7 +22,7 @@ from hatgsa.model.parameter import Parameter, resolve_parameter
 from hatgsa.model.schema import ModelSpec
 from hatgsa.model.scope import Scope
 from hatgsa.model.series import read_series_files
-from hatgsa.model.spellings import respell
+from hatgsa.model.spellings import normalise
 from hatgsa.model.timing import build_measures, build_timeline, check_timing
 from hatgsa.reading.document import Document, Key, read_document
 from hatgsa.reading.units import time_dimension
@@ -30,7 +30,8 @@ from hatgsa.reading.validation import validate
 
 CATALOGUE = PACKAGE / "catalogue"
 
-_STAND_INS = dict.fromkeys(
+# These replace an invalid entry, so that its name stays declared while other mistakes are sought.
+_PLACEHOLDERS = dict.fromkeys(
     ("compartments", "parameters", "define", "equations", "flows", "new_infections", "outputs"), "1"
 ) | {"controls": {"max": 1, "weight": 1}, "series": {"times": "0", "values": "1"}}
 
@@ -40,7 +41,7 @@ def built_in_names() -> list[str]:
 
 
 def find_model(name: str | Path, folder: Path = Path()) -> Path:
-    """The file of a built-in name, or of a path relative to `folder`."""
+    """Return the file of a built-in model, or else the path relative to `folder`."""
     if isinstance(name, str) and name in built_in_names():
         return CATALOGUE / f"{name}.yaml"
     return folder / name
@@ -56,16 +57,17 @@ def read_model(name: str | Path) -> Model:
 
 
 def model_from(document: Document) -> Model:
+    """Build a model from a document that has been read but not yet validated."""
     if "studies" in document.data:
         hint = "give a model file here; `hatgsa run` takes a config"
         raise InputError(document.locate(("studies",), "this is a config, not a model", hint))
-    respell(document)
+    normalise(document)
     read_series_files(document)
-    return build_model(validate(ModelSpec, document, document.data, (), _STAND_INS), document)
+    return build_model(validate(ModelSpec, document, document.data, (), _PLACEHOLDERS), document)
 
 
 def build_model(spec: ModelSpec, document: Document | None = None) -> Model:
-    """Raises InputError with every mistake found, those already in `document` included."""
+    """Build the model, or raise InputError with every mistake, including those in `document`."""
     document = document or Document()
     _check_size(spec, document)
     scope = Scope(spec, document)
@@ -85,8 +87,8 @@ def build_model(spec: ModelSpec, document: Document | None = None) -> Model:
     flows = read_arrows(spec.flows, ("flows",), spec, scope)
     stated = formulas("disease_free", ("outputs", "time", "series"))
     initial = formulas("compartments", ("compartments", "outputs", "series"))
-    printed = spec.published.formula if spec.published else None
-    timeless = ("outputs", "time", "series")
+    published = spec.published.formula if spec.published else None
+    not_constant = ("outputs", "time", "series")
     model = Model(
         spec=spec,
         document=document,
@@ -98,8 +100,8 @@ def build_model(spec: ModelSpec, document: Document | None = None) -> Model:
         stated_disease_free=[stated.get(c, ZERO) for c in spec.compartments] if stated else None,
         outputs=formulas("outputs", ()),
         burden=scope.formula(("burden",), spec.burden) if spec.burden else None,
-        published_formula=scope.formula(("published", "formula"), printed, timeless)
-        if printed
+        published_formula=scope.formula(("published", "formula"), published, not_constant)
+        if published
         else None,
         timeline=build_timeline(spec, scope),
         measures=build_measures(spec, scope),
@@ -117,9 +119,10 @@ def build_model(spec: ModelSpec, document: Document | None = None) -> Model:
 
 
 def _check_smooth(model: Model) -> None:
+    """Record an error wherever a rate is discontinuous in a compartment or a control."""
     rates = [*model.controlled_rates, *filter(None, [model.burden])]
-    moving = depending_on(rates, [*model.compartments, *model.spec.controls])
-    for node in (node for node in walk(rates) if node in moving):
+    state_dependent = depending_on(rates, [*model.compartments, *model.spec.controls])
+    for node in (node for node in walk(rates) if node in state_dependent):
         if node.op in JUMPS:
             message = f"the rate jumps, as it takes {node.op} of what changes"
             model.document.error(model.source_of(node), message, "round only parameters or outputs")
@@ -136,38 +139,46 @@ def _check_size(spec: ModelSpec, document: Document) -> None:
         **dict.fromkeys(("define", "series", "pulses"), limits.PARAMETERS),
         "outputs": limits.OUTPUTS,
     }
-    for section, most in sizes.items():
-        if (count := len(getattr(spec, section))) > most:
-            document.error((section,), f"has {count:,} entries, more than the limit of {most:,}")
+    for section, limit in sizes.items():
+        if (count := len(getattr(spec, section))) > limit:
+            document.error((section,), f"has {count:,} entries, more than the limit of {limit:,}")
             document.stop_on_problems()
 
 
 def _check_keys(spec: ModelSpec, document: Document) -> None:
-    def known(key: Key, name: str, names: list[str], what: str, hint: str = "") -> None:
+    def require_known(key: Key, name: str, names: list[str], what: str, hint: str = "") -> None:
         if name not in names:
             document.error(key, f"'{shorten(name)}' is not {what}", hint or suggest(name, names))
 
     compartments = list(spec.compartments)
     for position, name in enumerate(spec.infected):
         hint = f"write a list: [{name}]" if "," in name else ""
-        known(("infected", position), name, compartments, "a compartment", hint)
-    printed = spec.published
+        require_known(("infected", position), name, compartments, "a compartment", hint)
+    published = spec.published
     if not spec.infected and spec.disease_free:
         document.error(("disease_free",), "is for R0, which needs `infected`")
-    if not spec.infected and printed and (printed.formula or printed.elasticities or printed.signs):
+    if (
+        not spec.infected
+        and published
+        and (published.formula or published.elasticities or published.signs)
+    ):
         document.error(("published",), "speaks of R0, which needs `infected`")
     for section in ("equations", "disease_free"):
         for name in getattr(spec, section):
-            known((section, name), name, compartments, "a compartment")
+            require_known((section, name), name, compartments, "a compartment")
     for name in spec.new_infections:
-        known(("new_infections", name), name, spec.infected, "listed under `infected`")
+        require_known(("new_infections", name), name, spec.infected, "listed under `infected`")
     if spec.published:
-        quantities = [*["R0"] * bool(spec.infected), *spec.outputs, *compartments]
+        quantities = [*spec.output_names, *compartments]
         for name in spec.published.values:
-            known(("published", "values", name), name, quantities, "an output or a compartment")
+            require_known(
+                ("published", "values", name), name, quantities, "an output or a compartment"
+            )
         for section in ("elasticities", "signs"):
             for name in getattr(spec.published, section):
-                known(("published", section, name), name, list(spec.parameters), "a parameter")
+                require_known(
+                    ("published", section, name), name, list(spec.parameters), "a parameter"
+                )
 
     if spec.flows and spec.equations:
         document.error(("equations",), "a model has `flows` or `equations`, not both")
@@ -209,7 +220,7 @@ def _rates(spec: ModelSpec, scope: Scope, flows: list[Flow]) -> list[Expr]:
 
 
 def _incidence(spec: ModelSpec, scope: Scope, flows: list[Flow]) -> dict[str, Expr]:
-    """The new infections into each compartment that has any: as stated, or else from the flows."""
+    """Return the new infections into each compartment, as stated or else from the flows."""
     if stated := spec.new_infections.items():
         return {name: scope.formula(("new_infections", name), text) for name, text in stated}
     entering = [flow for flow in flows if flow.infects(spec.infected)]

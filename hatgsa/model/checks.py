@@ -25,18 +25,18 @@ from hatgsa.model.model import Model
 from hatgsa.model.structure import connected, transfers
 from hatgsa.reading.document import Key
 
-_POINTS = 256
+_POINTS = 256  # Each check tries this many random states. The number is an empirical choice.
+_ROUNDING = 1e-9  # A smaller relative difference is put down to rounding. It is also empirical.
 
 
 def check_dynamics(model: Model) -> None:
-    """Raises InputError with every mistake found; warnings go to the model's document."""
+    """Raise InputError with every mistake found. Warnings are added to the model's document."""
     start = model.start
     for name, value in start.items():
         if not np.isfinite(value) or (value < 0 and model.infected):
             message = f"the initial value is {value:g}"
-            model.document.error(
-                ("compartments", name), message, "it must be 0 or more" * bool(value < 0)
-            )
+            hint = "it must be 0 or more" if value < 0 else ""
+            model.document.error(("compartments", name), message, hint)
     model.document.stop_on_problems()
     for key, fault, present in model.timeline.faults(model.baseline):
         if np.any(present):
@@ -56,28 +56,28 @@ def check_dynamics(model: Model) -> None:
     if not (model.new_infections or any(move.infects(model.infected) for move in model.moves)):
         hint = "add a flow into an infected compartment from an uninfected one"
         model.document.error(("infected",), "no flow counts as a new infection", hint)
-    states = _possible_states(model, start)
-    _check_nothing_else_infects(model, start, states)
-    _check_nothing_goes_negative(model, states)
+    states = _random_states(model, start)
+    _check_disease_free_is_invariant(model, start, states)
+    _check_non_negativity(model, states)
     _check_new_infections(model, states)
     model.document.stop_on_problems()
 
 
 def rate_key(model: Model, name: str) -> Key:
-    """Where the file says how a compartment changes."""
+    """Return the key at which the file says how a compartment changes."""
     return ("equations", name) if model.spec.equations else ("compartments", name)
 
 
 def drain_key(model: Model, name: str) -> Key:
-    """Where the file lets a compartment lose members that it does not have."""
+    """Return the key of the flow or equation that still drains a compartment when it is empty."""
     for flow in model.flows:
         if flow.source == name and substitute([flow.rate], {name: ZERO}) != [ZERO]:
             return "flows", flow.arrow
     return rate_key(model, name)
 
 
-def _possible_states(model: Model, start: dict[str, float]) -> dict[str, np.ndarray]:
-    """Random ways to spread each population's initial size over its compartments."""
+def _random_states(model: Model, start: dict[str, float]) -> dict[str, np.ndarray]:
+    """Return random ways to spread each population's initial size over its compartments."""
     rng = np.random.default_rng(0)
     smallest = min((value for value in start.values() if value), default=1.0)
     states: dict[str, np.ndarray] = {}
@@ -88,15 +88,16 @@ def _possible_states(model: Model, start: dict[str, float]) -> dict[str, np.ndar
     return states
 
 
-def _at(model: Model, formula: Expr, states: dict[str, np.ndarray]) -> np.ndarray:
+def _evaluate(model: Model, formula: Expr, states: dict[str, np.ndarray]) -> np.ndarray:
     controls = dict.fromkeys(model.spec.controls, np.float64(0))
     guarded = allow_empty([formula], model.compartments)
     return Program(guarded).array(model.before | controls | states, _POINTS)[0]
 
 
-def _check_nothing_else_infects(
+def _check_disease_free_is_invariant(
     model: Model, start: dict[str, float], states: dict[str, np.ndarray]
 ) -> None:
+    """Check condition A4: no infected compartment fills while nobody is infected."""
     healthy = states | dict.fromkeys(model.infected, np.zeros(_POINTS))
     for name in model.infected:
         rate = model.rates[name]
@@ -104,11 +105,11 @@ def _check_nothing_else_infects(
         if ZERO in model.without_infection(divisors):
             message = f"the rate of '{name}' divides by zero when nobody is infected"
             model.document.error(rate_key(model, name), message, "R0 needs a smooth rate there")
-        elif np.any(_at(model, rate, healthy) > 0):
-            _blame_source(model, name, start)
+        elif np.any(_evaluate(model, rate, healthy) > 0):
+            _report_infection_source(model, name, start)
 
 
-def _blame_source(model: Model, name: str, start: dict[str, float]) -> None:
+def _report_infection_source(model: Model, name: str, start: dict[str, float]) -> None:
     (terms,) = expand(model.without_infection([model.rates[name]]))
     for term in terms:
         factors = [factor for factor in term if factor.op != "inv"]
@@ -126,31 +127,32 @@ def _blame_source(model: Model, name: str, start: dict[str, float]) -> None:
             model.document.error(rate_key(model, name), message, hint)
 
 
-def _check_nothing_goes_negative(model: Model, states: dict[str, np.ndarray]) -> None:
+def _check_non_negativity(model: Model, states: dict[str, np.ndarray]) -> None:
+    """Check condition A2: an empty compartment has no outflow."""
+
     def drains(rate: Expr, scale: float) -> bool:
         scaled = {name: scale * values for name, values in states.items()}
-        change = _at(model, rate, scaled)
-        return bool(np.any(change < -1e-9 * scale * max(map(np.max, states.values()))))
+        change = _evaluate(model, rate, scaled)
+        return bool(np.any(change < -_ROUNDING * scale * max(map(np.max, states.values()))))
 
     for name, rate in model.rates.items():
         (when_empty,) = substitute([rate], {name: ZERO})
         if not drains(when_empty, 1.0):
             continue
-        # Fixed doses may end in time, a drain only at full size may be a birth rate that falls
-        # with crowding, and equations may tie compartments together. Each run then decides.
-        sure = drains(when_empty, 0.01) and bool(model.flows) and name in model.infected
-        report = model.document.error if sure else model.document.warn
+        # Three cases get only a warning, because a run may stay non-negative: a fixed number of
+        # doses may end in time, a drain only at full size may be a birth rate that falls with
+        # crowding, and equations may tie compartments together.
+        certain = drains(when_empty, 0.01) and bool(model.flows) and name in model.infected
+        report = model.document.error if certain else model.document.warn
         message = f"'{name}' can go negative: it still loses members when it is empty"
-        report(
-            drain_key(model, name),
-            message,
-            f"a rate is the whole flow, so it usually needs {name} as a factor (A2)"
-            + "; a run that takes it below 0 fails" * (not sure),
-        )
+        hint = f"a rate is the whole flow, so it usually needs {name} as a factor (A2)"
+        if not certain:
+            hint += "; a run that takes it below 0 fails"
+        report(drain_key(model, name), message, hint)
 
 
 def _check_new_infections(model: Model, states: dict[str, np.ndarray]) -> None:
-    """Stated new infections must be the terms of transmission that the rates really have.
+    """Check that the stated new infections are the transmission terms that the rates have.
 
     Any split of a rate gives the right threshold, so a slip here would only show as a wrong R0.
     """
@@ -161,13 +163,16 @@ def _check_new_infections(model: Model, states: dict[str, np.ndarray]) -> None:
     lost = {term for terms in outflows for term, weight in terms.items() if weight < 0}
     for name in model.infected:
         stated = model.new_infections.get(name, ZERO)
-        own, rest = expand([stated, model.rates[name] - stated])
+        stated_terms, other_terms = expand([stated, model.rates[name] - stated])
         uncounted = total(
             math.prod(term, start=constant(float(weight)))
-            for term, weight in rest.items()
-            if healthy.intersection(term) and term in (lost if weight > 0 else own)
+            for term, weight in other_terms.items()
+            if healthy.intersection(term) and term in (lost if weight > 0 else stated_terms)
         )
-        gap, margin = _at(model, uncounted, states), 1e-9 * np.abs(_at(model, stated, states))
+        gap, margin = (
+            _evaluate(model, uncounted, states),
+            _ROUNDING * np.abs(_evaluate(model, stated, states)),
+        )
         if np.all(gap < -margin):
             message = f"counts more new infections than the rate of '{name}' has"
             model.document.error(("new_infections", name), message, "copy the term from its rate")

@@ -1,4 +1,4 @@
-"""Keys and formulas with strata in them, written out for one level after another."""
+"""Expanding the indices and sums in a stratified model's keys and formulas, level by level."""
 
 import math
 import re
@@ -12,44 +12,48 @@ from hatgsa.algebra.formula import parse_formula, tidy
 from hatgsa.algebra.levels import stem
 from hatgsa.errors import Mistake, closest, shorten, suggest
 
-Bound = Mapping[str, tuple[str, int]]
-"""For each index, its stratum and its place among the levels."""
+Bindings = Mapping[str, tuple[str, int]]
+"""Maps each index to its stratum and to the position of its current level."""
 
 _WORD = re.compile(r"(?<![\w.])([^\W\d][\w\u0300-\u036f]*)(?: ?\[([^\[\]]*)\])?")
-_COMPARES = r"[=!]=|[<>]=?|[≤≥≠]"
-_EVERY = ""  # the index over which `sum(I)` runs
+_COMPARISON = r"[=!]=|[<>]=?|[≤≥≠]"
+_IMPLICIT_INDEX = ""  # This is the unnamed index over which `sum(I)` runs.
 
 
-class _Unbound(Mistake):
-    """A stratum or a family with no level chosen. A `sum` round it runs over them all."""
+class _UnboundIndex(Mistake):
+    """A stratum or a family is used with no level chosen. An enclosing `sum` runs over them all."""
 
     def __init__(self, name: str, message: str, hint: str) -> None:
         super().__init__(message, hint)
         self.name = name
 
 
-class _OffTheEnd(Mistake):
-    pass
+class _LevelOutOfRange(Mistake):
+    """An offset such as age+1 leads past the first or last level."""
 
 
 class Indexer:
+    """Expands stratified text. A family is the names with one stem, such as S[1] and S[2]."""
+
     def __init__(self, strata: Mapping[str, Sequence[str]]) -> None:
         self.strata = strata
         self.levels = {level for levels in strata.values() for level in levels}
-        self.families: dict[str, list[str]] = {}  # once they are known: the names with levels
-        self.plain: Collection[str] = ()  # and those without
-        self.room = limits.EXPANDED_CHARACTERS
+        # The caller fills these in once it knows the declared names, with and without levels.
+        self.families: dict[str, list[str]] = {}
+        self.plain: Collection[str] = ()
+        self.characters_left = limits.EXPANDED_CHARACTERS
 
     def indices(self, key: str, pairs: bool) -> dict[str, str]:
-        """The stratum of each index that a key runs over. With `pairs`, M[age, age] has two."""
-        found: dict[str, str] = {}
+        """Return the stratum of each index in a key. With `pairs`, M[age, age] has two indices."""
+        strata: dict[str, str] = {}
         for item in (x for word in _WORD.finditer(key) if word[2] for x in _items(word[2])):
             name, _, stratum = item.partition(" in ")
             if stratum:
-                found[name] = self._stratum(stratum)
-            elif item not in self.levels and (name := _shifted(item)[0]) in self.strata:
-                found[name + "'" * len(found) if pairs and name in found else name] = name
-        return found
+                strata[name] = self._stratum(stratum)
+            elif item not in self.levels and (name := _split_offset(item)[0]) in self.strata:
+                primes = len(strata) if pairs and name in strata else 0
+                strata[name + "'" * primes] = name
+        return strata
 
     def count(self, indices: Mapping[str, str]) -> int:
         return math.prod(len(self.strata[stratum]) for stratum in indices.values())
@@ -59,32 +63,36 @@ class Indexer:
         return sum(item in self.levels for word in words for item in _items(word[2] or ""))
 
     def keys(
-        self, key: str, indices: Mapping[str, str], outer: Bound | None = None
-    ) -> Iterator[tuple[str, Bound]]:
-        """The key at each choice of levels, but for those that run off the end."""
-        twins, seen = (name for name in indices if name.endswith("'")), set[str]()
-        items: dict[int, list[str]] = {}  # by where their word starts
+        self, key: str, indices: Mapping[str, str], outer: Bindings | None = None
+    ) -> Iterator[tuple[str, Bindings]]:
+        """Yield the key and its bindings for each choice of levels that stays within range."""
+        primed, seen = (name for name in indices if name.endswith("'")), set[str]()
+        # Each word's indices are listed under its position in the key.
+        items: dict[int, list[str]] = {}
         for word in (word for word in _WORD.finditer(key) if word[2] is not None):
             for item in (x.partition(" in ")[0] for x in _items(word[2])):
-                again = item in seen and item in indices
-                items.setdefault(word.start(), []).append(next(twins, item) if again else item)
+                repeated = item in seen and item in indices
+                items.setdefault(word.start(), []).append(next(primed, item) if repeated else item)
                 seen.add(item)
 
-        def named(bound: Bound, word: re.Match[str]) -> str:
-            return word[0] if word[2] is None else self._name(word[1], items[word.start()], bound)
+        def named(bindings: Bindings, word: re.Match[str]) -> str:
+            return (
+                word[0] if word[2] is None else self._name(word[1], items[word.start()], bindings)
+            )
 
-        for bound in ({**(outer or {}), **own} for own in self._choices(indices)):
+        for bindings in ({**(outer or {}), **choice} for choice in self._choices(indices)):
             try:
-                yield _WORD.sub(partial(named, bound), key), bound
-            except _OffTheEnd:
+                yield _WORD.sub(partial(named, bindings), key), bindings
+            except _LevelOutOfRange:
                 continue
 
-    def formula(self, text: str, bound: Bound) -> str:
+    def formula(self, text: str, bindings: Bindings) -> str:
+        """Return the formula with its indices replaced by levels and its sums written out."""
         if len(text) > limits.FORMULA_CHARACTERS:
-            return text  # the parser refuses it
-        written = self._written(text, bound, 0)
-        self.room -= len(written)
-        if self.room < 0:
+            return text  # The parser will refuse it.
+        written = self._expand(text, bindings, 0)
+        self.characters_left -= len(written)
+        if self.characters_left < 0:
             message = (
                 f"the formulas come to over the limit of {limits.EXPANDED_CHARACTERS:,} characters"
             )
@@ -94,14 +102,14 @@ class Indexer:
         return written
 
     def check(self, name: str) -> str:
-        """A name with its levels chosen, which must be declared."""
+        """Return the name, or raise Mistake if it lacks its levels or has undeclared ones."""
         members = self.families.get(stem(name))
         if members is None and stem(name) in self.plain and "[" in name:
             raise Mistake(f"'{stem(name)}' has no levels", f"write {stem(name)} alone")
         if members and name not in self._members:
             if name == stem(name):
                 hint = f"choose one, as in {members[0]}; or give a stratum, or write sum({name})"
-                raise _Unbound(name, f"'{name}' has levels", hint)
+                raise _UnboundIndex(name, f"'{name}' has levels", hint)
             raise Mistake(
                 f"'{name}' is not declared", f"its levels are {shorten(', '.join(members), 120)}"
             )
@@ -111,7 +119,7 @@ class Indexer:
     def _members(self) -> set[str]:
         return {name for members in self.families.values() for name in members}
 
-    def _choices(self, indices: Mapping[str, str]) -> Iterator[Bound]:
+    def _choices(self, indices: Mapping[str, str]) -> Iterator[Bindings]:
         places = product(*(range(len(self.strata[stratum])) for stratum in indices.values()))
         return (
             dict(zip(indices, zip(indices.values(), x, strict=True), strict=True)) for x in places
@@ -122,30 +130,32 @@ class Indexer:
             raise Mistake(f"'{shorten(name)}' is not a stratum", suggest(name, self.strata))
         return name
 
-    def _name(self, word: str, items: Sequence[str], bound: Bound) -> str:
-        return f"{word}[{','.join(self._level(item, bound) for item in items)}]"
+    def _name(self, word: str, items: Sequence[str], bindings: Bindings) -> str:
+        return f"{word}[{','.join(self._level(item, bindings) for item in items)}]"
 
-    def _level(self, item: str, bound: Bound) -> str:
-        if item in self.levels and item not in bound:
+    def _level(self, item: str, bindings: Bindings) -> str:
+        if item in self.levels and item not in bindings:
             return item
-        name, shift = _shifted(item)
-        if name in bound:
-            stratum, place = bound[name]
+        name, shift = _split_offset(item)
+        if name in bindings:
+            stratum, place = bindings[name]
             levels = self.strata[stratum]
             if not 0 <= place + shift < len(levels):
                 hint = "give that level a key of its own, or keep the term in a flow"
-                raise _OffTheEnd(f"there is no level {item} where {name} is {levels[place]}", hint)
+                raise _LevelOutOfRange(
+                    f"there is no level {item} where {name} is {levels[place]}", hint
+                )
             return levels[place + shift]
         if name in self.strata:
             hint = f"put {name} in the key too, or write sum(... for {name} in {name})"
-            raise _Unbound(name, f"no level of '{name}' is chosen here", hint)
-        choices = [*bound, *self.strata, *sorted(self.levels)]
+            raise _UnboundIndex(name, f"no level of '{name}' is chosen here", hint)
+        choices = [*bindings, *self.strata, *sorted(self.levels)]
         hint = suggest(item, choices)
         if not closest(item, choices):
             hint = f"for a new index write `{name} in STRATUM`; or {hint}"
         raise Mistake(f"'{shorten(item)}' is not a stratum, a level or an index", hint)
 
-    def _written(self, text: str, bound: Bound, depth: int) -> str:
+    def _expand(self, text: str, bindings: Bindings, depth: int) -> str:
         if depth > limits.FORMULA_DEPTH:
             raise Mistake(f"the formula is nested deeper than the limit of {limits.FORMULA_DEPTH}")
         parts, done = [], 0
@@ -153,37 +163,41 @@ class Indexer:
             before, after = text[: word.start()], text[word.end() :]
             parts.append(text[done : word.start()])
             if word[0] == "sum" and "sum" not in self.plain and after.lstrip().startswith("("):
-                clauses, length = _clauses(after)
-                parts.append(self._sum(clauses, bound, depth + 1))
+                clauses, length = _split_clauses(after)
+                parts.append(self._expand_sum(clauses, bindings, depth + 1))
                 done = word.end() + length
             else:
-                parts.append(self._word(word, before, after, bound))
+                parts.append(self._expand_word(word, before, after, bindings))
                 done = word.end()
         return "".join(parts) + text[done:]
 
-    def _word(self, word: re.Match[str], before: str, after: str, bound: Bound) -> str:
+    def _expand_word(self, word: re.Match[str], before: str, after: str, bindings: Bindings) -> str:
         name = word[1]
         if word[2] is not None:
-            for item in (x for x in _items(word[2]) if any(y.rstrip("'") == x != y for y in bound)):
+            for item in (
+                x for x in _items(word[2]) if any(y.rstrip("'") == x != y for y in bindings)
+            ):
                 hint = f"name them in the key, as in [i in {item}, j in {item}]"
                 raise Mistake(f"'{item}' is in the key twice, so it could mean either", hint)
-            return self.check(self._name(name, _items(word[2]), bound))
-        if name in self.families and _EVERY in bound:
-            first, place = bound[_EVERY]
-            own, others = ([x[len(y) :] for x in self.families[y]] for y in (name, first))
-            if set(own) != set(others):
+            return self.check(self._name(name, _items(word[2]), bindings))
+        if name in self.families and _IMPLICIT_INDEX in bindings:
+            first, place = bindings[_IMPLICIT_INDEX]
+            suffixes, first_suffixes = (
+                [x[len(y) :] for x in self.families[y]] for y in (name, first)
+            )
+            if set(suffixes) != set(first_suffixes):
                 raise Mistake(
                     f"'{name}' and '{first}' have different levels", "write the sum with `for`"
                 )
-            return name + others[place]
+            return name + first_suffixes[place]
         if name in self.plain or name in self.families:
             return self.check(name)
-        # An index is its place from 1, so that levels can be compared.
-        beside = re.search(rf"(\w*) *(?:{_COMPARES}) *$", before) or re.match(
-            rf" *(?:{_COMPARES}) *(\w*)", after
+        # An index stands for its position, counted from 1, so that levels can be compared.
+        beside = re.search(rf"(\w*) *(?:{_COMPARISON}) *$", before) or re.match(
+            rf" *(?:{_COMPARISON}) *(\w*)", after
         )
-        if name in bound:
-            stratum, place = bound[name]
+        if name in bindings:
+            stratum, place = bindings[name]
             levels = self.strata[stratum]
             if not beside and not all(level.isdecimal() for level in levels):
                 raise Mistake(
@@ -191,60 +205,65 @@ class Indexer:
                     f"give a parameter its levels: x[{stratum}]",
                 )
             return levels[place] if all(x.isdecimal() for x in levels) else str(place + 1)
-        if beside and beside[1] in bound and name in (levels := self.strata[bound[beside[1]][0]]):
+        if (
+            beside
+            and beside[1] in bindings
+            and name in (levels := self.strata[bindings[beside[1]][0]])
+        ):
             return str(levels.index(name) + 1)
         return name
 
-    def _sum(self, clauses: list[str], bound: Bound, depth: int) -> str:
-        body, indices, tests = clauses[0], dict[str, str](), list[str]()
+    def _expand_sum(self, clauses: list[str], bindings: Bindings, depth: int) -> str:
+        body, indices, conditions = clauses[0], dict[str, str](), list[str]()
         for clause in clauses[1:]:
             if not (
-                found := re.fullmatch(
+                match := re.fullmatch(
                     r"\s*(\w+)\s+in\s+(\w+)(?:\s+if\b(.*))?\s*", clause, re.DOTALL
                 )
             ):
                 raise Mistake(f"cannot read 'for{shorten(clause)}'", "write sum(I[j] for j in age)")
-            indices[found[1]] = self._stratum(found[2])
-            tests += filter(None, [found[3]])
-        outer = {name: x for name, x in bound.items() if name != _EVERY}
-        every: list[Bound] = [{}]
+            indices[match[1]] = self._stratum(match[2])
+            conditions += filter(None, [match[3]])
+        outer = {name: x for name, x in bindings.items() if name != _IMPLICIT_INDEX}
+        implicit: list[Bindings] = [{}]
         while True:
             try:
                 if (
-                    self.count(indices) * len(every) * (len(body) + 3)
+                    self.count(indices) * len(implicit) * (len(body) + 3)
                     > 2 * limits.FORMULA_CHARACTERS
                 ):
                     raise _too_long()
-                choices = ({**outer, **x, **y} for x in self._choices(indices) for y in every)
-                terms = self._terms(body, tests, choices, depth)
+                choices = ({**outer, **x, **y} for x in self._choices(indices) for y in implicit)
+                terms = self._terms(body, conditions, choices, depth)
                 break
-            except _Unbound as unbound:
+            except _UnboundIndex as unbound:
                 if len(clauses) > 1:
                     raise
                 if unbound.name in self.strata:
                     indices[unbound.name] = unbound.name
                 else:
-                    every = [
-                        {_EVERY: (unbound.name, i)} for i in range(len(self.families[unbound.name]))
+                    implicit = [
+                        {_IMPLICIT_INDEX: (unbound.name, i)}
+                        for i in range(len(self.families[unbound.name]))
                     ]
-        if not indices and every == [{}]:
+        if not indices and implicit == [{}]:
             raise Mistake(
                 "the sum has nothing to run over", "write sum(I), or sum(I[j] for j in age)"
             )
         return f"({' + '.join(terms) or 0})"
 
     def _terms(
-        self, body: str, tests: list[str], choices: Iterable[Bound], depth: int
+        self, body: str, conditions: list[str], choices: Iterable[Bindings], depth: int
     ) -> list[str]:
         terms, length = [], 0
-        for bound in choices:
-            test = " and ".join(f"({self._written(x, bound, depth).strip()})" for x in tests)
-            known = parse_formula(test, symbol) if test else ONE
-            if known is not ZERO:
-                term = self._written(body, bound, depth).strip()
-                loose = re.search(rf"{_COMPARES}|\b(if|and|or|not)\b", term)
-                term = f"({term})" if loose else term
-                terms.append(term if known.op == "const" else f"ifelse({test}, {term}, 0)")
+        for bindings in choices:
+            test = " and ".join(f"({self._expand(x, bindings, depth).strip()})" for x in conditions)
+            condition = parse_formula(test, symbol) if test else ONE
+            if condition is not ZERO:
+                term = self._expand(body, bindings, depth).strip()
+                needs_brackets = re.search(rf"{_COMPARISON}|\b(if|and|or|not)\b", term)
+                term = f"({term})" if needs_brackets else term
+                terms.append(term if condition.op == "const" else f"ifelse({test}, {term}, 0)")
                 if (length := length + len(terms[-1]) + 3) > limits.FORMULA_CHARACTERS:
                     raise _too_long()
         return terms
@@ -261,13 +280,14 @@ def _items(inside: str) -> list[str]:
     return [" ".join(tidy(item).split()) for item in inside.split(",")]
 
 
-def _shifted(item: str) -> tuple[str, int]:
-    found = re.fullmatch(r"(\w+) ?([-+]) ?([0-9]{1,6})", item)
-    return (found[1], int(found[2] + found[3])) if found else (item, 0)
+def _split_offset(item: str) -> tuple[str, int]:
+    """Split an index such as age+1 into its name and its offset."""
+    match = re.fullmatch(r"(\w+) ?([-+]) ?([0-9]{1,6})", item)
+    return (match[1], int(match[2] + match[3])) if match else (item, 0)
 
 
-def _clauses(text: str) -> tuple[list[str], int]:
-    """What the bracket at its start holds, cut at each `for`, and the length up to its end."""
+def _split_clauses(text: str) -> tuple[list[str], int]:
+    """Split the bracket that starts the text at each `for`. Also return where the bracket ends."""
     depth, clauses, start = 0, [], text.index("(") + 1
     for sign in re.finditer(r"[()]|\bfor\b", text):
         depth += {"(": 1, ")": -1}.get(sign[0], 0)

@@ -23,7 +23,10 @@ from hatgsa.reading.units import time_dimension
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """Formulas here have every `define` written out; lists run in the order of `compartments`."""
+    """A model whose names and formulas have been checked.
+
+    Its formulas have every `define` substituted, and its lists follow the order of `compartments`.
+    """
 
     spec: ModelSpec
     document: Document
@@ -37,52 +40,54 @@ class Model:
     burden: Expr | None
     published_formula: Expr | None
     timeline: Timeline
-    measures: dict[str, Measure]  # each after those that it uses
-    sources: dict[Key, Expr]  # every formula by its place in the file, definitions first
+    measures: dict[str, Measure]  # Each timed output comes after those that it uses.
+    sources: dict[Key, Expr]  # This holds every formula by its key, with definitions first.
 
     def source_of(self, part: Expr) -> Key:
-        """Where in the file that part of a formula was written."""
+        """Return the key at which that part of a formula was written."""
         places = (key for key, formula in self.sources.items() if part in walk([formula]))
         return next(places, ("equations" if self.spec.equations else "flows",))
 
     @cached_property
     def timed(self) -> bool:
-        """Whether time enters it in any way."""
+        """Whether the model depends on time in any way, if only through an output."""
         return bool(
             self.has_timetable or self.measures or self.timeline.moves(*self.outputs.values())
         )
 
     @cached_property
     def has_timetable(self) -> bool:
-        """Whether time changes how it behaves, and not only what is read from it."""
+        """Whether time affects the model's dynamics, and not only its outputs."""
         moves = self.timeline.moves(*self.controlled_rates, self.burden or ZERO)
         return bool(moves or self.timeline.pulses or self.spec.start)
 
     def changes_over_time(self, output: str) -> bool:
-        """Whether it is read off the state, and is not a timed output or a formula of such."""
+        """Return whether the output depends directly on the state or on time."""
         formula = self.outputs.get(output, ZERO)
         return self.timeline.moves(formula) or not names_in(formula).isdisjoint(self.compartments)
 
     def is_timed(self, output: str) -> bool:
-        """Whether it is a timed output, or a formula of such and of parameters."""
+        """Return whether the output depends only on timed outputs and parameters."""
         used = names_in(self.outputs.get(output, ZERO))
         measured = not used.isdisjoint(map(measure_symbol, self.measures))
         return measured and not self.changes_over_time(output)
 
     def conditions(self, outputs: Iterable[str]) -> list[str]:
-        """Those of these outputs that are 1 or 0, so that their mean over runs is a chance."""
-        read = {measure_symbol(x): m.formula for x, m in self.measures.items() if m.kind == "value"}
+        """Return those of the outputs that are 0 or 1, whose mean over runs is a probability."""
+        point_values = {
+            measure_symbol(x): m.formula for x, m in self.measures.items() if m.kind == "value"
+        }
 
-        def holds_or_not(x: Expr) -> bool:
+        def is_indicator(x: Expr) -> bool:
             if x.op == "mul":
-                return all(map(holds_or_not, x.args))
-            return holds_or_not(read[x.name]) if x.name in read else is_condition(x)
+                return all(map(is_indicator, x.args))
+            return is_indicator(point_values[x.name]) if x.name in point_values else is_condition(x)
 
-        return [name for name in outputs if holds_or_not(self.outputs.get(name, ZERO))]
+        return [name for name in outputs if is_indicator(self.outputs.get(name, ZERO))]
 
     @cached_property
     def changes_regime(self) -> bool:
-        """Whether it may end under other rates than those of which R0 speaks."""
+        """Whether the rates in the long run may differ from those at which R0 is evaluated."""
         timeline, rates = self.timeline, list(self.changes.values())
         once = any(x.times for x in timeline.pulses) or any(not x.repeat for x in timeline.series)
         return (
@@ -92,12 +97,12 @@ class Model:
         )
 
     def needs_long_run(self, outputs: Iterable[str]) -> bool:
-        """Unless the model has timed outputs, and none of these is of the long run."""
+        """Return True, unless the model has timed outputs and none of these needs the long run."""
         return not self.measures or any(map(self.changes_over_time, outputs))
 
     @cached_property
     def moves(self) -> list[Flow]:
-        """Those of the pulses, each as 0 except where its pulse falls."""
+        """The flows of all pulses. Each amount is 0 except at the instants of its pulse."""
         return [
             replace(move, rate=symbol(pulse.flag) * move.rate)
             for pulse in self.timeline.pulses
@@ -106,17 +111,17 @@ class Model:
 
     @cached_property
     def jumps(self) -> dict[str, Expr]:
-        """What the pulses add to each compartment."""
+        """The net amount that the pulses add to each compartment."""
         return dict.fromkeys(self.compartments, ZERO) | net_changes(self.moves)
 
     @cached_property
     def changes(self) -> dict[str, Expr]:
-        """Rates and jumps together, for questions of who affects whom."""
+        """The sum of each rate and jump, which shows which compartments affect which."""
         return {name: rate + self.jumps[name] for name, rate in self.rates.items()}
 
     @property
     def before(self) -> dict[str, Any]:
-        """The baseline, just before time 0."""
+        """The baseline values, with the time-dependent symbols as they are just before time 0."""
         return self.timeline.regime(self.baseline)
 
     @property
@@ -147,8 +152,8 @@ class Model:
     @property
     def clock(self) -> str | None:
         """The unit of time, such as `day`, if it is one that we know."""
-        found = time_dimension(self.spec.time_unit or "")
-        return found[0] if found else None
+        dimension = time_dimension(self.spec.time_unit or "")
+        return dimension[0] if dimension else None
 
     @property
     def baseline(self) -> dict[str, np.float64]:
@@ -161,7 +166,7 @@ class Model:
 
     @cached_property
     def new_infections(self) -> dict[str, Expr]:
-        """Their rate into each compartment that has any, with every control at 0."""
+        """The rate of new infections into each compartment that has any, with controls at 0."""
         return self._uncontrolled(self.controlled_infections, self.controlled_infections.values())
 
     def _uncontrolled(self, names: Iterable[str], formulas: Iterable[Expr]) -> dict[str, Expr]:
@@ -172,13 +177,13 @@ class Model:
         return substitute(formulas, dict.fromkeys(self.infected, ZERO))
 
     def linearised(self, formulas: list[Expr]) -> Jacobian:
-        """The slopes in each infected compartment where nobody is infected, if not 0."""
+        """Return the nonzero derivatives by the infected compartments, with nobody infected."""
         slopes = jacobian(formulas, self.infected)
         at_zero = zip(slopes, self.without_infection(list(slopes.values())), strict=True)
         return {place: slope for place, slope in at_zero if slope is not ZERO}
 
     def new_infection_texts(self) -> list[str]:
-        """What R0 counts as new infections, as the file writes it."""
+        """Return what R0 counts as new infections, as the file writes it."""
         flows = (flow for flow in (*self.flows, *self.moves) if flow.infects(self.infected))
         texts = [(f"into {name}", text) for name, text in self.spec.new_infections.items()]
         alike: dict[tuple[str, str], list[str]] = {}

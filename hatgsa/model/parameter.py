@@ -12,7 +12,7 @@ _CENTRES = ("mode", "mean", "median")
 
 @dataclass(frozen=True)
 class Parameter:
-    """`distribution` is None for a parameter held fixed; draws lie between `low` and `high`."""
+    """A parameter that is sampled between `low` and `high`, or fixed if `distribution` is None."""
 
     value: float
     low: float
@@ -24,7 +24,7 @@ class Parameter:
 
 
 def resolve_parameter(spec: ParameterSpec) -> Parameter:
-    """Raises Mistake if the entry's keys do not fit together."""
+    """Fill in an entry's defaults, or raise Mistake if its keys do not fit together."""
     stated = (spec.value, spec.mode, spec.mean, spec.median)
     value = next((number for number in stated if number is not None), None)
     if value is None:
@@ -48,7 +48,8 @@ def resolve_parameter(spec: ParameterSpec) -> Parameter:
         low, high = float(math.ceil(low - 1e-9)), float(math.floor(high + 1e-9))
         if low > high:
             raise Mistake("its spread holds no whole number", "give a range")
-        warnings += [] if value.is_integer() else [f"the baseline {value:g} is not a whole number"]
+        if not value.is_integer():
+            warnings.append(f"the baseline {value:g} is not a whole number")
     if low == high:
         if not math.isclose(low, value, rel_tol=1e-12):
             raise Mistake(f"the range is the single point {low:g}, but the value is {value:g}")
@@ -73,16 +74,16 @@ def _arguments(spec: ParameterSpec, kind: str, value: float) -> dict[str, float]
     return {key: given.get(key, value) for key in ARGUMENTS[kind]}
 
 
-def _closed(interval: tuple[float | None, float | None]) -> tuple[float, float]:
+def _with_infinite_ends(interval: tuple[float | None, float | None]) -> tuple[float, float]:
     low, high = interval
     return -math.inf if low is None else low, math.inf if high is None else high
 
 
 def _domain(spec: ParameterSpec, value: float) -> tuple[float, float]:
     if spec.domain is None:
-        signed = value < 0 or (spec.range is not None and _closed(spec.range)[0] < 0)
+        signed = value < 0 or (spec.range is not None and _with_infinite_ends(spec.range)[0] < 0)
         return -math.inf if signed else 0.0, math.inf
-    low, high = _closed(spec.domain)
+    low, high = _with_infinite_ends(spec.domain)
     if not low <= value <= high:
         raise Mistake(f"the value {value:g} is outside the domain, {low:g} to {high:g}")
     return low, high
@@ -94,7 +95,7 @@ def _bounds(
     if spec.range is not None and spec.spread is not None:
         raise Mistake("has both a range and a spread", "keep one of them")
     if spec.range is not None:
-        return _closed(spec.range)
+        return _with_infinite_ends(spec.range)
     if spec.spread is not None:
         if value == 0 and spec.spread:
             raise Mistake("a spread around 0 varies nothing", "give a range")

@@ -17,7 +17,7 @@ from pydantic import (
 from hatgsa.algebra.formula import parse_number, tidy
 from hatgsa.errors import Mistake
 from hatgsa.model.distributions import DISTRIBUTIONS, check_distribution_name
-from hatgsa.reading.validation import BRANCH, Interval, Number, Section, Text, Texts
+from hatgsa.reading.validation import BRANCH, TEXT_BRANCH, Interval, Number, Section, Text, Texts
 
 Distribution = Annotated[
     str,
@@ -181,21 +181,24 @@ class OutputSpec(Section):
 
     @property
     def text(self) -> str:
-        """What it is, as one line."""
+        """A one-line description of the output, such as "peak of I, from 0 to 365"."""
         formula, kind = getattr(self, self.kind), self.kind.replace("_", " ")
         if self.to is None:
-            return f"R0 at {formula}" if self.R0_at else formula + f", at {self.at}" * self.timed
-        joint = {"change": " in", "time_until": ""}.get(self.kind, " of")
-        return f"{kind}{joint} {formula}, from {self.start or 0} to {self.to}"
+            if self.R0_at:
+                return f"R0 at {formula}"
+            return f"{formula}, at {self.at}" if self.timed else formula
+        preposition = {"change": " in", "time_until": ""}.get(self.kind, " of")
+        return f"{kind}{preposition} {formula}, from {self.start or 0} to {self.to}"
 
 
 OutputEntry = Annotated[
-    Annotated[OutputSpec, Tag(BRANCH)] | Annotated[Text, Tag(BRANCH * 2)],
-    Discriminator(lambda value: BRANCH * (2 - isinstance(value, dict | OutputSpec))),
+    Annotated[OutputSpec, Tag(BRANCH)] | Annotated[Text, Tag(TEXT_BRANCH)],
+    Discriminator(lambda value: BRANCH if isinstance(value, dict | OutputSpec) else TEXT_BRANCH),
 ]
 
 
-def _printed(value: Any) -> Any:
+def _published_number(value: Any) -> Any:
+    """Check a published number, and keep it as text so that its precision is known."""
     number = r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,2})?"
     if isinstance(value, str) and re.fullmatch(number, typed := tidy(value).strip()):
         parse_number(typed)
@@ -213,9 +216,11 @@ def _sign(value: Any) -> str:
 class PublishedSpec(Section):
     """What a paper prints, to compare with what its equations give."""
 
-    values: dict[str, Annotated[Text, BeforeValidator(_printed)]] = Field(default_factory=dict)
+    values: dict[str, Annotated[Text, BeforeValidator(_published_number)]] = Field(
+        default_factory=dict
+    )
     """R0, outputs, or compartments at the long-run state."""
-    elasticities: dict[str, Annotated[Text, BeforeValidator(_printed)]] = Field(
+    elasticities: dict[str, Annotated[Text, BeforeValidator(_published_number)]] = Field(
         default_factory=dict
     )
     """Elasticities of R0, by parameter."""
@@ -226,8 +231,8 @@ class PublishedSpec(Section):
     note: Text | None = None
 
 
-def _with_levels(schema: dict[str, Any]) -> None:
-    """Editors are to let a key with levels have a list, or a file, in place of one entry."""
+def _allow_stratified_keys(schema: dict[str, Any]) -> None:
+    """Let editors accept a list or a file as the value of a key that has levels."""
     for section in schema["properties"].values():
         if "additionalProperties" in section:
             section["patternProperties"] = {r"\[": {}}
@@ -236,7 +241,7 @@ def _with_levels(schema: dict[str, Any]) -> None:
 class ModelSpec(Section):
     """A compartmental model of an infection."""
 
-    model_config = ConfigDict(json_schema_extra=_with_levels)
+    model_config = ConfigDict(json_schema_extra=_allow_stratified_keys)
 
     title: Text | None = None
     source: Text | None = None
@@ -276,9 +281,14 @@ class ModelSpec(Section):
     published: PublishedSpec | None = None
 
     def formulas(self, section: str) -> dict[str, str]:
-        """The texts of a section of formulas, by name."""
+        """Return the text of each formula in a section, by name."""
         entries = getattr(self, section).items()
         return {name: x.text if isinstance(x, OutputSpec) else x for name, x in entries}
+
+    @property
+    def output_names(self) -> list[str]:
+        """R0, if the model has infected compartments, and then the declared outputs."""
+        return ["R0", *self.outputs] if self.infected else list(self.outputs)
 
     @property
     def timed_outputs(self) -> dict[str, OutputSpec]:

@@ -1,4 +1,4 @@
-"""The names of a model, and its formulas with every `define` written out."""
+"""The names that a model declares, and its formulas with every `define` substituted."""
 
 import math
 import re
@@ -16,7 +16,7 @@ from hatgsa.algebra.formula import (
     parse_formula,
     tidy,
 )
-from hatgsa.algebra.hints import beyond_us, unknown_name
+from hatgsa.algebra.hints import unknown_name_hint, unsupported_notation
 from hatgsa.algebra.levels import stem
 from hatgsa.algebra.switches import DURING, TIME, hold
 from hatgsa.errors import PROBLEMS_SHOWN, Cause, Mistake, closest, shorten, suggest
@@ -25,18 +25,18 @@ from hatgsa.model.series import course_of, level_of
 from hatgsa.reading.document import Document, Key
 
 RESERVED = ("R0", "status", "t", *RESERVED_FUNCTIONS)
-# What outputs may use besides R0, and the symbols for them, which no declared name can be.
+# Outputs may use these besides R0. The # keeps them apart from every declared name.
 R_START, GROWTH_RATE = "#R_start", "#growth_rate"
 _SECTIONS = ("compartments", "parameters", "define", "controls", "series", "outputs")
 
 
 def measure_symbol(output: str) -> str:
-    """The symbol for a timed output, in the formulas of others."""
+    """Return the symbol that stands for a timed output in other formulas."""
     return f"@{output}"
 
 
 class Scope:
-    """Parses formulas, and notes in the document each name that is unknown or out of place."""
+    """Parses formulas, and records in the document each name that is unknown or out of place."""
 
     def __init__(self, spec: ModelSpec, document: Document) -> None:
         self.document = document
@@ -55,18 +55,18 @@ class Scope:
         self._repeating = {level_of(name).name for name, x in spec.series.items() if x.repeat}
         self._owners = {level_of(name).name: name for name in spec.series}
         self._owners |= {measure_symbol(name): name for name in spec.timed_outputs}
-        self.definitions = self._write_out(spec)
+        self.definitions = self._expand_definitions(spec)
         self.sources: dict[Key, Expr] = {
-            ("define", name): self._held(body)
+            ("define", name): self._hold_switches(body)
             for name, body in self.definitions.items()
             if name in spec.define
         }
 
-    def _held(self, formula: Expr) -> Expr:
+    def _hold_switches(self, formula: Expr) -> Expr:
         return hold(formula, self._states, self._repeating)
 
     def formula(self, key: Key, text: str, forbid: Collection[str] = ("outputs",)) -> Expr:
-        """The formula at `key`, which may use no name from the sections in `forbid`."""
+        """Parse the formula at `key`, which may use no name from the sections in `forbid`."""
         parsed = self._parse(key, text)
         direct = names_in(parsed)
         (result,) = substitute([parsed], self.definitions)
@@ -86,8 +86,9 @@ class Scope:
             self.document.error(key, "the formula has no finite value")
         if key[0] != "published":
             self.used |= reached
-        result = self._held(result)
-        self.sources[key] = self.sources.get(key, ZERO) + result  # an arrow may have several
+        result = self._hold_switches(result)
+        # An arrow may have several formulas.
+        self.sources[key] = self.sources.get(key, ZERO) + result
         return result
 
     def _declare(self, name: str, section: str) -> None:
@@ -96,7 +97,7 @@ class Scope:
             hint = "choose another name"
             if name == "R0":
                 hint += "; a formula for R0 can be checked under `published.formula`"
-            self.sections[name] = section  # so that each use is not reported too
+            self.sections[name] = section  # Declaring it avoids a further error at each use.
             self.document.error((section, name), f"the name '{name}' is reserved", hint)
         elif "[" in name and not self._stratified:
             self.sections[name] = section
@@ -135,7 +136,7 @@ class Scope:
             if mistake.cause is Cause.UNSUPPORTED_NOTATION:
                 return ONE  # The formula's other words belong to that notation too.
         else:
-            self._doubt_constants(key, text)
+            self._warn_of_constants(key, text)
             return formula
         # Parsing stops at one mistake, but other misspelt names are mistakes of their own.
         for token in TOKEN.finditer(tidy(text[:2000])):
@@ -160,17 +161,19 @@ class Scope:
         ]
         if len(self.document.problems) >= PROBLEMS_SHOWN:
             usable = []  # Comparing spellings is slow, and this hint is unlikely to be shown.
-        if hint := unknown_name(word, usable):
+        if hint := unknown_name_hint(word, usable):
             return hint
         if closest(word, usable):
             return suggest(word, usable)
-        if mistake := beyond_us(word):
+        if mistake := unsupported_notation(word):
             return f"if it is a parameter, add it; but {mistake}; {mistake.hint}"
         hint = "add it under `parameters`, or as a formula under `define`"
         return f"{hint}; or {suggest(word, usable)}" if usable else hint
 
-    def _doubt_constants(self, key: Key, text: str) -> None:
-        """Papers use pi and e for rates too, so one left undeclared must not pass in silence."""
+    def _warn_of_constants(self, key: Key, text: str) -> None:
+        """Warn if an undeclared pi or e is read as a constant, since papers also use them for
+        rates.
+        """
         if key[0] == "outputs":
             return
         words = [token[0] for token in TOKEN.finditer(tidy(text))]
@@ -181,10 +184,11 @@ class Scope:
                 warning = self.document.locate(
                     key, f"'{word}' is read as {CONSTANTS[word]:.6g}", hint
                 )
-                self.document.warnings += [warning] * (warning not in self.document.warnings)
+                if warning not in self.document.warnings:
+                    self.document.warnings.append(warning)
 
-    def _write_out(self, spec: ModelSpec) -> dict[str, Expr]:
-        """Definitions, and outputs so that one output can use another."""
+    def _expand_definitions(self, spec: ModelSpec) -> dict[str, Expr]:
+        """Return each series, definition and output with the others substituted into it."""
         timed = spec.timed_outputs
         parsed = self.series | {
             name: symbol(measure_symbol(name))
@@ -200,11 +204,13 @@ class Scope:
                 order = list(TopologicalSorter(needs).static_order())
                 break
             except CycleError as error:
-                loop = error.args[1][::-1]
-                message = f"circular definition: {shorten(' needs '.join(loop), 200)}"
-                self.document.error((self.sections[loop[0]], loop[0]), message, "break the circle")
-                parsed[loop[0]], needs[loop[0]] = ONE, []
-        written: dict[str, Expr] = {}
+                cycle = error.args[1][::-1]
+                message = f"circular definition: {shorten(' needs '.join(cycle), 200)}"
+                self.document.error(
+                    (self.sections[cycle[0]], cycle[0]), message, "break the circle"
+                )
+                parsed[cycle[0]], needs[cycle[0]] = ONE, []
+        expanded: dict[str, Expr] = {}
         for name in order:
-            (written[name],) = substitute([parsed[name]], written)
-        return written
+            (expanded[name],) = substitute([parsed[name]], expanded)
+        return expanded

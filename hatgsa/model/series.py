@@ -1,4 +1,4 @@
-"""Values that are given at times: typed, or read from a file."""
+"""Time series, which are typed in the model's file or read from a table."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -20,36 +20,40 @@ from hatgsa.reading.grid import CellMistake
 
 
 def level_of(name: str) -> Expr:
-    """The series' value at the time `DURING`."""
+    """Return the symbol for the series' value at the time `DURING`."""
     return symbol(f"#{name} level")
 
 
 def slope_of(name: str) -> Expr:
+    """Return the symbol for the series' slope at the time `DURING`."""
     return symbol(f"#{name} slope")
 
 
 def course_of(name: str, linear: bool) -> Expr:
+    """Return the formula for the series between two of its points."""
     return level_of(name) + slope_of(name) * ELAPSED if linear else level_of(name)
 
 
 @dataclass(frozen=True)
 class Entries:
-    """Numbers, some of which may be formulas of parameters."""
+    """The times or the values of a series. `numbers` is NaN where `formulas` has the entry."""
 
     numbers: np.ndarray
     formulas: dict[int, Expr]
 
     def every(self, values: Values) -> np.ndarray:
-        """With the entries on the last axis, where the parameters have an axis of length 1."""
+        """Return all entries along the last axis. The parameters' last axis must have length 1."""
         return self.pick(values, np.arange(len(self.numbers)))
 
     def pick(self, values: Values, index: Any) -> np.ndarray:
-        found = self.numbers[index]
+        """Return the entry at `index`, which may differ between runs."""
+        picked = self.numbers[index]
         for place, x in zip(self.formulas, self._program(values), strict=True):
-            found = np.where(index == place, x, found)
-        return found
+            picked = np.where(index == place, x, picked)
+        return picked
 
     def count_up_to(self, values: Values, limit: Any) -> Any:
+        """Return how many entries are at most `limit`, for each run."""
         fixed = np.searchsorted(self.numbers[np.isfinite(self.numbers)], limit, side="right")
         return fixed + sum(x <= limit for x in self._program(values))
 
@@ -72,7 +76,10 @@ class Series:
         return [*entries, *filter(None, [self.repeat])]
 
     def at(self, values: Values, time: Any) -> tuple[Any, Any]:
-        """Its value and slope. One that repeats goes from its last value round to its first."""
+        """Return the value and slope at a time.
+
+        A repeating series joins its last point to its first.
+        """
         last, first = len(self.times.numbers) - 1, self.times.pick(values, 0)
         if self.repeat:
             (repeat,) = Program([self.repeat])(values)
@@ -93,7 +100,7 @@ class Series:
 
 
 def read_series_files(document: Document) -> None:
-    """Puts each file's numbers in its entry, so that the model is whole without the file."""
+    """Copy each file's numbers into its entry, so that the model no longer needs the file."""
     section = document.data.get("series")
     for name, entry in section.items() if isinstance(section, dict) else ():
         if not (isinstance(entry, dict) and isinstance(entry.get("file"), str)):

@@ -1,4 +1,4 @@
-"""What authors write, put in the form that the rest of the package reads. Lines are kept."""
+"""Rewriting the notations that authors use into the one form that the package reads."""
 
 import re
 from collections.abc import Collection
@@ -10,18 +10,19 @@ from hatgsa.model.strata import expand_strata
 from hatgsa.reading.document import Document
 
 R0_INPUT = "R0_input"
-_PROSE = {"value", "unit", "description", "source"}
+_KEYS_OF_A_DEFINITION = {"value", "unit", "description", "source"}
 
 
-def respell(document: Document) -> None:
-    _name_equations_plainly(document)
+def normalise(document: Document) -> None:
+    """Rewrite the document's data in place. Every entry keeps its line number."""
+    _rename_derivatives(document)
     expand_strata(document)
-    _define_formulas(document)
+    _move_formulas_to_define(document)
     _rename_r0(document)
 
 
 def parameter_name(name: Any, parameters: Collection[str]) -> Any:
-    """A parameter that its file calls R0 may be given so too, and levels may have spaces."""
+    """Return the model's name for a parameter. Users may write R0 for R0_input, or add spaces."""
     if name == "R0" and R0_INPUT in parameters:
         return R0_INPUT
     return unspaced(name) if isinstance(name, str) else name
@@ -34,7 +35,7 @@ def _section(data: dict[str, Any], name: str) -> dict[str, Any]:
 def _rename(
     document: Document, section: tuple[str, ...], entries: dict[str, Any], old: str, new: str
 ) -> None:
-    """In its place among the entries."""
+    """Rename an entry, and keep its position and its line numbers."""
     renamed = {new if name == old else name: entry for name, entry in entries.items()}
     entries.clear()
     entries.update(renamed)
@@ -43,18 +44,18 @@ def _rename(
         document.lines[(*section, new, *key[depth + 1 :])] = document.lines[key]
 
 
-def _name_equations_plainly(document: Document) -> None:
-    """The keys dS/dt and S' mean S."""
+def _rename_derivatives(document: Document) -> None:
+    """Rename the equations dS/dt and S' to S."""
     equations = _section(document.data, "equations")
     for key in list(equations):
-        found = re.fullmatch(r"d ?(\w+) ?/ ?dt|(\w+) ?['′’]", without_levels(key))
+        match = re.fullmatch(r"d ?(\w+) ?/ ?dt|(\w+) ?['′’]", without_levels(key))
         levels = "".join(re.findall(r"\[.*\]", key))
-        if found and (name := (found[1] or found[2]) + levels) not in equations:
+        if match and (name := (match[1] or match[2]) + levels) not in equations:
             _rename(document, ("equations",), equations, key, name)
 
 
-def _define_formulas(document: Document) -> None:
-    """A formula of other names under `parameters` is a definition."""
+def _move_formulas_to_define(document: Document) -> None:
+    """Turn each parameter that is a formula of other names into a definition."""
     data = document.data
     parameters, declared = _section(data, "parameters"), {"t"}
     for section in ("parameters", "define", "compartments", "controls", "series"):
@@ -66,7 +67,9 @@ def _define_formulas(document: Document) -> None:
         words = {token[0] for token in TOKEN.finditer(tidy(text))}
         if declared.isdisjoint(words - {name}) or not isinstance(data.get("define") or {}, dict):
             continue
-        if isinstance(entry, dict) and (other := [key for key in entry if key not in _PROSE]):
+        if isinstance(entry, dict) and (
+            other := [key for key in entry if key not in _KEYS_OF_A_DEFINITION]
+        ):
             message = f"is a formula of other parameters, so it cannot have `{other[0]}`"
             document.error(("parameters", name), message, "vary the parameters in it")
         del parameters[name]
@@ -76,12 +79,12 @@ def _define_formulas(document: Document) -> None:
 
 
 def _rename_r0(document: Document) -> None:
-    """In results and outputs R0 is the derived number, so the model's own becomes R0_input."""
+    """Rename a declared R0 to R0_input, because in outputs and results R0 is the derived number."""
     data = document.data
-    homes = [section for section in ("parameters", "define") if "R0" in _section(data, section)]
-    if not homes or any(R0_INPUT in _section(data, section) for section in data):
+    declaring = [section for section in ("parameters", "define") if "R0" in _section(data, section)]
+    if not declaring or any(R0_INPUT in _section(data, section) for section in data):
         return
-    for section in homes:
+    for section in declaring:
         _rename(document, (section,), data[section], "R0", R0_INPUT)
 
     def renamed(entry: Any) -> Any:
@@ -96,7 +99,7 @@ def _rename_r0(document: Document) -> None:
             re.sub(r"\bR0(?![^\W⁰¹²³⁴⁵⁶⁷⁸⁹])", R0_INPUT, entry) if isinstance(entry, str) else entry
         )
 
-    rates = (
+    formula_sections = (
         "compartments",
         "define",
         "flows",
@@ -108,8 +111,11 @@ def _rename_r0(document: Document) -> None:
         "series",
         "pulses",
     )
-    data.update({section: renamed(data[section]) for section in rates if section in data})
+    data.update(
+        {section: renamed(data[section]) for section in formula_sections if section in data}
+    )
     published = _section(data, "published")
-    published.update({"formula": renamed(published["formula"])} if "formula" in published else {})
+    if "formula" in published:
+        published["formula"] = renamed(published["formula"])
     for section in ("elasticities", "signs"):
         _rename(document, ("published", section), _section(published, section), "R0", R0_INPUT)

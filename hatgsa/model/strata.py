@@ -1,4 +1,4 @@
-"""The one pass that writes strata out, so that the rest of the package sees a flat model."""
+"""The one pass that expands strata, so that the rest of the package sees a flat model."""
 
 import re
 from collections import Counter, defaultdict
@@ -13,32 +13,36 @@ from hatgsa.algebra.formula import tidy
 from hatgsa.algebra.levels import LEVEL, families, stem
 from hatgsa.errors import InputError, Mistake, shorten
 from hatgsa.model.arrows import ARROW
-from hatgsa.model.indexing import Bound, Indexer
+from hatgsa.model.indexing import Bindings, Indexer
 from hatgsa.reading.document import Document, Key
 from hatgsa.reading.matrix import read_matrix
 from hatgsa.reading.validation import listed
 
-_DECLARING = {
+_DECLARATION_LIMITS = {
     "compartments": limits.COMPARTMENTS,
     **dict.fromkeys(("parameters", "define", "controls", "series", "pulses"), limits.PARAMETERS),
     "outputs": limits.OUTPUTS,
 }
-_OF_COMPARTMENTS = ("equations", "new_infections", "disease_free")
-_PROSE = ("unit", "description", "source", "distribution", "between", "file", "time")
-_LISTS = ("range", "domain", "times", "values", "at")  # in which one entry is itself a list
+_KEYED_BY_COMPARTMENT = ("equations", "new_infections", "disease_free")
+_TEXT_FIELDS = ("unit", "description", "source", "distribution", "between", "file", "time")
+# These fields hold a list even for a single level.
+_LIST_FIELDS = ("range", "domain", "times", "values", "at")
 
 
 @dataclass(frozen=True)
 class _Entry:
-    """One level of what was typed at `key`."""
+    """The value typed at `key`, with the bindings for one of the levels that it stands for."""
 
     key: Key
     value: Any
-    bound: Bound
+    bindings: Bindings
 
 
 def expand_strata(document: Document) -> None:
-    """Each level keeps the line of its key. Raises InputError with every mistake in the strata."""
+    """Expand the document's data in place, or raise InputError with every mistake in the strata.
+
+    Each expanded entry keeps the line number of the key that it came from.
+    """
     if document.data.get("strata"):
         strata = _strata(document)
         document.stop_on_problems()
@@ -52,7 +56,7 @@ def _strata(document: Document) -> dict[str, list[str]]:
         document.error(("strata",), "expected a mapping", "write {age: [child, adult], stage: 3}")
         return {}
     for name, levels in typed.items():
-        with _blaming(document, ("strata", name)):
+        with _errors_at(document, ("strata", name)):
             if not name.isidentifier():
                 raise Mistake(f"'{shorten(name)}' is not a valid name")
             strata[name] = _levels(levels, typed)
@@ -76,7 +80,8 @@ def _levels(typed: Any, strata: Collection[str]) -> list[str]:
 
 
 @contextmanager
-def _blaming(document: Document, key: Key) -> Iterator[None]:
+def _errors_at(document: Document, key: Key) -> Iterator[None]:
+    """Record a mistake raised in the block as an error at `key`, and carry on."""
     try:
         yield
     except Mistake as mistake:
@@ -97,8 +102,8 @@ class _Expansion:
 
     def run(self) -> None:
         data, indexer, document = self.data, self.indexer, self.document
-        sections = [x for x in _DECLARING if isinstance(data.get(x), dict)]
-        declared = {x: self._entries((x,), data[x], _DECLARING[x]) for x in sections}
+        sections = [x for x in _DECLARATION_LIMITS if isinstance(data.get(x), dict)]
+        declared = {x: self._entries((x,), data[x], _DECLARATION_LIMITS[x]) for x in sections}
         names = [name for x in sections if x != "pulses" for name in declared[x]]
         indexer.plain = {name for name in names if "[" not in name}
         indexer.families = families(name for name in names if "[" in name)
@@ -107,89 +112,89 @@ class _Expansion:
         ):
             if name in indexer.strata or name in indexer.families:
                 what = "a stratum" if name in indexer.strata else "a name with levels"
-                hint = f"for one value at every level, write {name}[STRATUM]" * (
-                    name in indexer.families
-                )
+                hint = ""
+                if name in indexer.families:
+                    hint = f"for one value at every level, write {name}[STRATUM]"
                 document.error(entry.key, f"'{name}' is {what} too", hint)
         document.stop_on_problems()
         for section, entries in declared.items():
             data[section] = self._values((section,), entries)
-        for section in (x for x in _OF_COMPARTMENTS if isinstance(data.get(x), dict)):
+        for section in (x for x in _KEYED_BY_COMPARTMENT if isinstance(data.get(x), dict)):
             entries = self._entries((section,), data[section], limits.COMPARTMENTS)
             data[section] = self._values((section,), entries)
         if isinstance(data.get("flows"), dict):
             data["flows"] = self._arrows(("flows",), ("flows",), data["flows"], {})
-        self._others()
+        self._expand_other_keys()
         document.stop_on_problems()
 
-    def _others(self) -> None:
+    def _expand_other_keys(self) -> None:
         data, indexer = self.data, self.indexer
         if isinstance(typed := listed(data.get("infected")), list):
             data["infected"] = []
             for place, word in enumerate(typed):
-                with _blaming(self.document, ("infected", place)):
+                with _errors_at(self.document, ("infected", place)):
                     word = str(word)
-                    own = (
-                        [
-                            indexer.check(x)
-                            for x, _ in indexer.keys(word, indexer.indices(word, True))
-                        ]
-                        if "[" in word
-                        else []
-                    )
-                    for name in own or indexer.families.get(word, [word]):
+                    keys = indexer.keys(word, indexer.indices(word, True)) if "[" in word else ()
+                    members = [indexer.check(name) for name, _ in keys]
+                    for name in members or indexer.families.get(word, [word]):
                         if line := self.document.lines.get(("infected", place)):
                             self.lines["infected",].append(((len(data["infected"]),), line))
                         data["infected"].append(name)
             self.document.lines |= {("infected", *x): line for x, line in self.lines["infected",]}
         published = data["published"] if isinstance(data.get("published"), dict) else {}
-        for home, key in (
+        for parent, key in (
             (data, ("burden",)),
             (data, ("period",)),
             (published, ("published", "formula")),
         ):
-            if key[-1] in home:
-                with _blaming(self.document, key):
-                    home[key[-1]] = self._formulas(home[key[-1]], {})
+            if key[-1] in parent:
+                with _errors_at(self.document, key):
+                    parent[key[-1]] = self._formulas(parent[key[-1]], {})
 
     def _entries(
-        self, at: Key, typed: dict[str, Any], most: int, outer: Bound | None = None
+        self, at: Key, typed: dict[str, Any], limit: int, outer: Bindings | None = None
     ) -> dict[str, _Entry]:
-        """Sizes are checked first. A key that names a level overrides one for them all."""
-        indexer, arrows, found = self.indexer, at[-1] in ("flows", "move"), dict[str, _Entry]()
+        """Check a section's size, and return the entry for each of its expanded keys.
+
+        A key that names a level overrides one that stands for all levels.
+        """
+        indexer, arrows, entries = self.indexer, at[-1] in ("flows", "move"), dict[str, _Entry]()
         indices = {}
         for key in typed:
-            with _blaming(self.document, (*at, key)):
-                own = indexer.indices(key, pairs=not arrows)
-                indices[key] = {x: stratum for x, stratum in own.items() if x not in (outer or {})}
+            with _errors_at(self.document, (*at, key)):
+                of_key = indexer.indices(key, pairs=not arrows)
+                indices[key] = {
+                    x: stratum for x, stratum in of_key.items() if x not in (outer or {})
+                }
         counts = {key: indexer.count(x) for key, x in indices.items()}
         alike = families(counts).values() if not arrows else ([key] for key in counts)
-        if (size := sum(max(map(counts.__getitem__, keys)) for keys in alike)) > most:
+        if (size := sum(max(map(counts.__getitem__, keys)) for keys in alike)) > limit:
             message = (
-                f"with its strata, `{at[-1]}` has {size:,} entries, more than the limit of {most:,}"
+                f"with its strata, `{at[-1]}` has {size:,} entries, "
+                f"more than the limit of {limit:,}"
             )
             self.document.error((*at, max(counts, key=counts.__getitem__)), message)
             self.document.stop_on_problems()
         order = {name: i for i, name in enumerate(families(indices))}
-        ranked = sorted(
-            indices,
-            key=lambda x: (0 if arrows else order[stem(x)], -len(indices[x]) * (not arrows)),
-        )
+        ranked = list(indices)
+        if not arrows:  # General keys go first, so that specific ones override them.
+            ranked.sort(key=lambda x: (order[stem(x)], -len(indices[x])))
         for key in ranked:
-            with _blaming(self.document, (*at, key)):
-                for name, bound in indexer.keys(key, indices[key], outer or {}):
+            with _errors_at(self.document, (*at, key)):
+                for name, bindings in indexer.keys(key, indices[key], outer or {}):
                     ends = [end.strip() for end in re.split(ARROW, name)]
                     if arrows and len(ends) == 2:
                         name = " -> ".join(map(indexer.check, ends)).strip()
                         if ends[0] == ends[1] and indices[key]:
                             continue
-                    entry = _Entry((*at, key), typed[key], bound)
-                    found[name] = (
-                        self._overridden(found[name], entry, arrows) if name in found else entry
+                    entry = _Entry((*at, key), typed[key], bindings)
+                    entries[name] = (
+                        self._overridden(entries[name], entry, arrows) if name in entries else entry
                     )
-        return found
+        return entries
 
     def _overridden(self, first: _Entry, second: _Entry, arrows: bool) -> _Entry:
+        """Return the entry to use when two keys expand to the same name."""
         if arrows:
             named = [self.indexer.levels_named(str(x.key[-1])) for x in (first, second)]
             if named[0] == named[1]:
@@ -199,21 +204,22 @@ class _Expansion:
             return first if named[0] > named[1] else second
         if second.key[0] != "parameters" or not isinstance(first.value, dict):
             return second
-        # A level that is given only a range keeps its value, and any level keeps its words.
+        # A level given only a range inherits the value. Every level inherits the unit and
+        # description.
         with suppress(Mistake, InputError):
-            before = self._value(first)
-            own = second.value if isinstance(second.value, dict) else {"value": second.value}
+            general = self._value(first)
+            specific = second.value if isinstance(second.value, dict) else {"value": second.value}
             if not self._by_level(second):
-                kept = (
-                    "unit",
-                    "description",
-                    *["value", "domain"] * ("value" not in own and "file" not in own),
+                inherited = ["unit", "description"]
+                if "value" not in specific and "file" not in specific:
+                    inherited += ["value", "domain"]
+                return replace(
+                    second, value={x: general[x] for x in inherited if x in general} | specific
                 )
-                return replace(second, value={x: before[x] for x in kept if x in before} | own)
         return second
 
     def _values(self, at: Key, entries: Mapping[str, _Entry]) -> dict[str, Any]:
-        found, failed = {}, set()
+        values, failed = {}, set()
         for name, entry in entries.items():
             self.document.lines |= {
                 (*at, name, *x): line
@@ -222,58 +228,61 @@ class _Expansion:
             }
             if entry.key not in failed:
                 failed.add(entry.key)
-                with _blaming(self.document, entry.key):
-                    found[name] = self._value(entry, (*at, name))
+                with _errors_at(self.document, entry.key):
+                    values[name] = self._value(entry, (*at, name))
                     failed.remove(entry.key)
-        return found
+        return values
 
     def _arrows(
-        self, typed_at: Key, at: Key, arrows: dict[str, Any], outer: Bound
+        self, typed_at: Key, at: Key, arrows: dict[str, Any], outer: Bindings
     ) -> dict[str, Any]:
         return self._values(at, self._entries(typed_at, arrows, limits.FLOWS, outer))
 
     def _value(self, entry: _Entry, at: Key = ()) -> Any:
-        value, bound, section = entry.value, entry.bound, entry.key[0]
+        value, bindings, section = entry.value, entry.bindings, entry.key[0]
         if section == "flows" or entry.key[2:3] == ("move",):
-            return self._formulas(value, bound)
+            return self._formulas(value, bindings)
         if isinstance(value, list) or self._by_level(entry):
-            value = self._pick(value, bound)
+            value = self._pick(value, bindings)
         if not isinstance(value, dict):
-            return self._formulas(value, bound)
+            return self._formulas(value, bindings)
         if section != "series" and "file" in value:
             if "value" in value:
                 raise Mistake("has both a `file` and a `value`", "keep one of them")
             value = {x: y for x, y in value.items() if x != "file"} | {
                 "value": {"file": value["file"]}
             }
-        found = {}
-        for field, own in value.items():
-            if field == "move" and isinstance(own, dict):
-                found[field] = self._arrows((*entry.key, field), (*at, field), own, bound)
+        fields = {}
+        for field, content in value.items():
+            if field == "move" and isinstance(content, dict):
+                fields[field] = self._arrows((*entry.key, field), (*at, field), content, bindings)
                 continue
-            if isinstance(own, dict) and list(own) == ["file"]:
-                own = self._file(entry, own["file"])
-            lists = field in _LISTS and section != "outputs"
-            if isinstance(own, dict) or _depth(own) > lists:
-                own = self._pick(own, bound)
-            prose = field in _PROSE or (section, field) == ("series", "value")
-            found[field] = own if prose else self._formulas(own, bound)
+            if isinstance(content, dict) and list(content) == ["file"]:
+                content = self._file(entry, content["file"])
+            is_list_field = field in _LIST_FIELDS and section != "outputs"
+            if isinstance(content, dict) or _depth(content) > is_list_field:
+                content = self._pick(content, bindings)
+            is_text = field in _TEXT_FIELDS or (section, field) == ("series", "value")
+            fields[field] = content if is_text else self._formulas(content, bindings)
         return (
-            found["value"]
-            if list(found) == ["value"] and section in ("compartments", "define")
-            else found
+            fields["value"]
+            if list(fields) == ["value"] and section in ("compartments", "define")
+            else fields
         )
 
     def _by_level(self, entry: _Entry) -> bool:
-        """Whether it is a mapping from levels, such as {child: 300, adult: 700}."""
-        strata = [stratum for stratum, _ in entry.bound.values()]
+        """Return whether the value is a mapping from levels, such as {child: 300, adult: 700}."""
+        strata = [stratum for stratum, _ in entry.bindings.values()]
         keys = entry.value if isinstance(entry.value, dict) and strata else ()
-        return any(tidy(key) in self.indexer.strata[strata[0]] for key in keys if key not in _PROSE)
+        return any(
+            tidy(key) in self.indexer.strata[strata[0]] for key in keys if key not in _TEXT_FIELDS
+        )
 
-    def _pick(self, value: Any, bound: Bound) -> Any:
-        if not bound:
+    def _pick(self, value: Any, bindings: Bindings) -> Any:
+        """Return the element of a list, matrix or mapping that belongs to the bound levels."""
+        if not bindings:
             return value
-        for stratum, place in bound.values():
+        for stratum, place in bindings.values():
             levels = self.indexer.strata[stratum]
             if isinstance(value, dict) and sorted(map(tidy, value)) == sorted(levels):
                 value = {tidy(key): x for key, x in value.items()}[levels[place]]
@@ -281,7 +290,7 @@ class _Expansion:
                 value = value[place]
             else:
                 count = len(value) if isinstance(value, list | dict) else 1
-                shape = " by ".join(f"{len(self.indexer.strata[x])}" for x, _ in bound.values())
+                shape = " by ".join(f"{len(self.indexer.strata[x])}" for x, _ in bindings.values())
                 message = (
                     f"has {count} where the {len(levels)} levels of '{stratum}' need one entry each"
                 )
@@ -291,18 +300,18 @@ class _Expansion:
         return value
 
     def _file(self, entry: _Entry, name: Any) -> Any:
-        if not isinstance(name, str) or not 0 < len(entry.bound) <= 2:
+        if not isinstance(name, str) or not 0 < len(entry.bindings) <= 2:
             raise Mistake("a `file` gives the values of a name with one or two strata")
         if (key := (*entry.key, name)) not in self.files:
-            axes = [self.indexer.strata[stratum] for stratum, _ in entry.bound.values()]
+            axes = [self.indexer.strata[stratum] for stratum, _ in entry.bindings.values()]
             self.files[key], warnings = read_matrix(Path(self.document.file).parent / name, axes)
             self.document.warnings += warnings
         return self.files[key]
 
-    def _formulas(self, value: Any, bound: Bound) -> Any:
+    def _formulas(self, value: Any, bindings: Bindings) -> Any:
         if isinstance(value, list):
-            return [self._formulas(item, bound) for item in value]
-        return self.indexer.formula(value, bound) if isinstance(value, str) else value
+            return [self._formulas(item, bindings) for item in value]
+        return self.indexer.formula(value, bindings) if isinstance(value, str) else value
 
 
 def _depth(value: Any) -> int:

@@ -1,4 +1,4 @@
-"""Who moves where: the graph of a model, whether it was given as flows or as equations."""
+"""The graph of movements between a model's compartments, whether it has flows or equations."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
@@ -17,29 +17,29 @@ Edges = set[tuple[str, str]]
 
 
 def transfers(model: Model) -> Edges:
-    """Pairs (source, target). In equations, a transfer is a term that one loses and one gains."""
+    """Return the pairs (source, target) between which flows, pulses or equations move anyone."""
     stated = {(f.source, f.target) for f in (*model.flows, *model.moves) if f.source and f.target}
     return stated if model.flows else stated | exact_transfers(model, counters(model))
 
 
 def reachable(starts: Iterable[str], edges: Edges, stop: Collection[str] = ()) -> set[str]:
-    """Everything the edges lead to from `starts`, which count too, without passing `stop`."""
+    """Return `starts` and all that the edges lead to from them. A path ends at a node in `stop`."""
     onward = defaultdict(list)
     for source, target in edges:
         onward[source].append(target)
-    found = set(starts)
-    queue = list(found)
+    reached = set(starts)
+    queue = list(reached)
     while queue:
         for target in onward[queue.pop()]:
-            if target not in found:
-                found.add(target)
+            if target not in reached:
+                reached.add(target)
                 if target not in stop:
                     queue.append(target)
-    return found
+    return reached
 
 
 def connected(names: list[str], edges: Edges) -> list[list[str]]:
-    """The parts of the graph that no edge joins."""
+    """Return the connected components of the graph, ignoring the direction of its edges."""
     both_ways = edges | {(target, source) for source, target in edges}
     parts: list[list[str]] = []
     for name in names:
@@ -50,10 +50,12 @@ def connected(names: list[str], edges: Edges) -> list[list[str]]:
 
 
 def susceptible_homes(model: Model) -> dict[str, list[str]]:
-    """For each infected or recovered compartment, where its members would be without infection.
+    """Map each infected or recovered compartment to the susceptible ones that its members came
+    from.
 
-    More than one home means that the structure alone cannot tell; the one that starts largest is
-    first. UNLISTED is the home of those whose susceptibles are only implied, as by 1 - I - R.
+    These are called its homes. If there are several, the structure alone cannot tell which applies,
+    and the one that starts largest comes first. The home is UNLISTED if the susceptibles are only
+    implied, as by 1 - I - R.
     """
     edges = transfers(model)
     backwards = {(target, source) for source, target in edges}
@@ -66,7 +68,7 @@ def susceptible_homes(model: Model) -> dict[str, list[str]]:
         sources = [source for source in sources if starts[source] is not ZERO] or sources
         naive = [source for source in sources if source not in after_infection]
         if naive and len(naive) < len(sources):
-            # Those who can be reinfected, but less readily than the naive, are the recovered.
+            # A class that is reinfected less readily than the naive counts as recovered.
             risk = _infection_risk(model, sources)
             most = max(risk[source] for source in naive)
             sources = [source for source in sources if source in naive or risk[source] >= most]
@@ -87,39 +89,45 @@ def susceptible_homes(model: Model) -> dict[str, list[str]]:
 
 
 def influences(rates: Mapping[str, Expr]) -> Edges:
-    """Pairs of a compartment and one whose rate it enters."""
+    """Return the pairs (a, b) of compartments in which the rate of b depends on a."""
     return {(x, name) for name, rate in rates.items() for x in names_in(rate) if x in rates}
 
 
 def counters(model: Model) -> set[str]:
-    """Uninfected compartments on which only counters depend.
+    """Return the compartments that affect no infected one, such as cumulative cases.
 
-    In a model with no infected, those that are in no loop of influence and lead to none.
+    In a model with no infected compartments, these are the ones that are not part of a feedback
+    loop and do not affect one.
     """
     edges = influences(model.changes)
     others = {(source, target) for source, target in edges if source != target}
-    looped = (source for source, target in others if source in reachable([target], others))
-    felt = reachable(model.infected or looped, {(target, source) for source, target in edges})
-    return set(model.compartments) - felt
+    in_loops = (source for source, target in others if source in reachable([target], others))
+    influential = reachable(
+        model.infected or in_loops, {(target, source) for source, target in edges}
+    )
+    return set(model.compartments) - influential
 
 
 def shedding(model: Model) -> list[Flow]:
-    """New infections from outside that other infected compartments alone give rise to.
+    """Return the inflows that count as new infections but depend only on other infected classes.
 
-    A vector's infection also depends on how many are left to infect, so it is never one.
+    The release of a pathogen into water is an example. The infection of vectors is not, because it
+    also depends on how many are susceptible.
     """
-    new = [] if model.spec.new_infections else [x for x in model.flows if x.infects(model.infected)]
-    found = []
-    for flow in (flow for flow in new if flow.source is None):
+    infections = (
+        [] if model.spec.new_infections else [x for x in model.flows if x.infects(model.infected)]
+    )
+    shed = []
+    for flow in (flow for flow in infections if flow.source is None):
         used = names_in(flow.rate) & set(model.compartments)
         causes = {model.infected[j] for _, j in model.linearised([flow.rate])}
         if used and used == causes and flow.target not in used:
-            found.append(flow)
-    return found if len(found) < len(new) else []
+            shed.append(flow)
+    return shed if len(shed) < len(infections) else []
 
 
 def _infection_risk(model: Model, sources: list[str]) -> dict[str, float]:
-    """New infections for one person in each source, all else being equal."""
+    """Return the rate of new infections for one individual in each source, all else being equal."""
     incidence = total(model.new_infections.values())
     alone = [
         substitute([incidence], dict.fromkeys(sources, ZERO) | {name: symbol(name)})[0]

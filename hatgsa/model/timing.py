@@ -1,4 +1,4 @@
-"""From a model's entries on time to its timeline, with the mistakes that they can hold."""
+"""Building and checking a model's timeline: its period, series, pulses and timed outputs."""
 
 import re
 from graphlib import CycleError, TopologicalSorter
@@ -26,13 +26,13 @@ from hatgsa.model.series import Entries, Series
 from hatgsa.model.timeline import Measure, Pulse, Timeline
 from hatgsa.reading.document import Key
 
-_FIXED = ("compartments", "controls", "series", "time")  # what no time may depend on
+_FORBIDDEN_IN_TIMES = ("compartments", "controls", "series", "time")
 
 
 def build_timeline(spec: ModelSpec, scope: Scope) -> Timeline:
     series = [_series(name, entry, scope) for name, entry in spec.series.items()]
     pulses = [_pulse(name, spec, scope) for name in spec.pulses]
-    period = _time(scope, ("period",), spec.period)
+    period = _parse_time(scope, ("period",), spec.period)
     lengths = {("pulses", x.name, "every"): x.every for x in pulses if x.every}
     lengths |= {("series", x.name, "repeat"): x.repeat for x in series if x.repeat}
     if period is None and lengths:
@@ -46,8 +46,8 @@ def build_timeline(spec: ModelSpec, scope: Scope) -> Timeline:
     return Timeline(period, series, pulses)
 
 
-def _time(scope: Scope, key: Key, text: str | None) -> Expr | None:
-    return None if text is None else scope.formula(key, text, (*_FIXED, "outputs"))
+def _parse_time(scope: Scope, key: Key, text: str | None) -> Expr | None:
+    return None if text is None else scope.formula(key, text, (*_FORBIDDEN_IN_TIMES, "outputs"))
 
 
 def _series(name: str, entry: SeriesSpec, scope: Scope) -> Series:
@@ -65,16 +65,17 @@ def _series(name: str, entry: SeriesSpec, scope: Scope) -> Series:
         before, after = times.numbers[known[place : place + 2]]
         message = f"the times are out of order: {after:g} follows {before:g}"
         error((*key, "times", int(known[place + 1])), message, "each must be later than the last")
-    repeat = _time(scope, (*key, "repeat"), entry.repeat)
+    repeat = _parse_time(scope, (*key, "repeat"), entry.repeat)
     return Series(name, times, values, entry.between == "linear", repeat)
 
 
 def _entries(key: Key, texts: list[str], scope: Scope) -> Entries:
     numbers, formulas = np.full(len(texts), np.nan), {}
     for i, text in enumerate(texts):
-        if re.fullmatch(r"-?[0-9]{1,99}\.?[0-9]*(e[-+]?[0-9]{1,2})?", text):  # a file has many
+        # Plain numbers skip the parser, because a series from a file has many.
+        if re.fullmatch(r"-?[0-9]{1,99}\.?[0-9]*(e[-+]?[0-9]{1,2})?", text):
             numbers[i] = float(text)
-        elif (formula := _time(scope, (*key, i), text) or ZERO).op == "const":
+        elif (formula := _parse_time(scope, (*key, i), text) or ZERO).op == "const":
             numbers[i] = formula.value
         else:
             formulas[i] = formula
@@ -98,28 +99,28 @@ def _pulse(name: str, spec: ModelSpec, scope: Scope) -> Pulse:
     return Pulse(
         name,
         moves,
-        [_time(scope, (*key, "at", i), text) or ZERO for i, text in enumerate(entry.at)],
-        _time(scope, (*key, "every"), entry.every),
-        _time(scope, (*key, "from"), entry.start),
-        _time(scope, (*key, "until"), entry.until),
+        [_parse_time(scope, (*key, "at", i), text) or ZERO for i, text in enumerate(entry.at)],
+        _parse_time(scope, (*key, "every"), entry.every),
+        _parse_time(scope, (*key, "from"), entry.start),
+        _parse_time(scope, (*key, "until"), entry.until),
     )
 
 
 def build_measures(spec: ModelSpec, scope: Scope) -> dict[str, Measure]:
-    """Each comes after those that it uses."""
-    found = {name: _measure(name, x, spec, scope) for name, x in spec.timed_outputs.items()}
+    """Return the timed outputs, ordered so that each comes after those that it uses."""
+    measures = {name: _measure(name, x, spec, scope) for name, x in spec.timed_outputs.items()}
     needs = {
-        name: [other for other in found if measure_symbol(other) in used]
-        for name, x in found.items()
+        name: [other for other in measures if measure_symbol(other) in used]
+        for name, x in measures.items()
         for used in [names_in(x.formula, x.start, x.end)]
     }
     try:
-        return {name: found[name] for name in TopologicalSorter(needs).static_order()}
+        return {name: measures[name] for name in TopologicalSorter(needs).static_order()}
     except CycleError as error:
-        loop = error.args[1][::-1]
-        message = f"circular definition: {shorten(' needs '.join(loop), 200)}"
-        scope.document.error(("outputs", loop[0]), message, "break the circle")
-        return found
+        cycle = error.args[1][::-1]
+        message = f"circular definition: {shorten(' needs '.join(cycle), 200)}"
+        scope.document.error(("outputs", cycle[0]), message, "break the circle")
+        return measures
 
 
 def _measure(name: str, entry: OutputSpec, spec: ModelSpec, scope: Scope) -> Measure:
@@ -127,7 +128,7 @@ def _measure(name: str, entry: OutputSpec, spec: ModelSpec, scope: Scope) -> Mea
     if kind == "R0_at":
         if not spec.infected:
             scope.document.error(key, "a model with no `infected` has no R0")
-        time = scope.formula((*key, kind), getattr(entry, kind), _FIXED)
+        time = scope.formula((*key, kind), getattr(entry, kind), _FORBIDDEN_IN_TIMES)
         return Measure(kind, ZERO, time, time)
     before = len(scope.document.problems)
     formula = scope.formula((*key, kind), getattr(entry, kind), ())
@@ -138,22 +139,26 @@ def _measure(name: str, entry: OutputSpec, spec: ModelSpec, scope: Scope) -> Mea
         and len(scope.document.problems) == before
     ):
         scope.document.error((*key, kind), "is not a condition", "compare, as in E + I < 1")
-    end = scope.formula((*key, "at" if entry.at else "to"), entry.at or entry.to or "", _FIXED)
-    start = end if entry.at else scope.formula((*key, "from"), entry.start or "0", _FIXED)
+    end = scope.formula(
+        (*key, "at" if entry.at else "to"), entry.at or entry.to or "", _FORBIDDEN_IN_TIMES
+    )
+    start = (
+        end if entry.at else scope.formula((*key, "from"), entry.start or "0", _FORBIDDEN_IN_TIMES)
+    )
     return Measure(kind, formula, start, end)
 
 
 def check_timing(model: Model) -> None:
-    """What the form of the formulas shows."""
+    """Record the mistakes in a model's use of time that show without solving it."""
     document, rates = model.document, [*model.controlled_rates, *model.jumps.values()]
     if not model.timeline.moves(*model.controlled_rates, *(x.rate for x in model.moves)):
         if model.spec.period:
             document.warn(("period",), "is unused: no rate depends on time", cause=Cause.UNUSED)
         return
-    trends, moving = Trends(rates), depending_on(rates, model.compartments)
+    trends, state_dependent = Trends(rates), depending_on(rates, model.compartments)
     for node in walk(model.controlled_rates):
         smooth = node.op == "eq" and not any(x.op in JUMPS for x in walk([node]))
-        if smooth and node not in moving and crossings([node], (), {}):
+        if smooth and node not in state_dependent and crossings([node], (), {}):
             hint = "for something that happens at once, use a pulse; else compare with < and >="
             document.error(
                 model.source_of(node), "holds only for an instant, so it does nothing", hint

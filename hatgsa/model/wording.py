@@ -1,4 +1,4 @@
-"""What a model says of time, in sentences. A name is set in `backticks`."""
+"""Sentences that describe a model's start, period, pulses and series. Names are in `backticks`."""
 
 from collections.abc import Iterator
 
@@ -12,14 +12,18 @@ def timing_of(model: Model) -> Iterator[str]:
     if spec.start:
         yield "It starts from the equilibrium of the rates just before time 0."
     for length in Program(filter(None, [model.timeline.period]))(model.baseline):
-        unit = f" {model.clock}" + "s" * bool(length != 1) if model.clock else ""
+        plural = "" if length == 1 else "s"
+        unit = f" {model.clock}{plural}" if model.clock else ""
         yield f"Its period is {length:g}{unit}."
-    for name, x in spec.pulses.items():
-        when = f"every {x.every}" if x.every else f"at {shorten(', '.join(x.at))}"
-        when += f" from {x.start}" * bool(x.start) + f" until {x.until}" * bool(x.until)
+    for name, pulse in spec.pulses.items():
+        when = f"every {pulse.every}" if pulse.every else f"at {shorten(', '.join(pulse.at))}"
+        if pulse.start:
+            when += f" from {pulse.start}"
+        if pulse.until:
+            when += f" until {pulse.until}"
         yield f"The pulse `{name}` falls {when}."
     for name, series in spec.series.items():
-        source = f" from {series.file}" * bool(series.file)
-        again = f", and repeats every {series.repeat}" * bool(series.repeat)
+        source = f" from {series.file}" if series.file else ""
+        again = f", and repeats every {series.repeat}" if series.repeat else ""
         how = "joined by lines" if series.between == "linear" else "as steps"
         yield f"The series `{name}` has {len(series.times):,} values{source}, {how}{again}."

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from contextlib import suppress
 
-from hatgsa.algebra.formula import parse_number, refuse_raised_points, tidy
+from hatgsa.algebra.formula import parse_number, refuse_middle_dot_decimals, tidy
 from hatgsa.errors import Cause, Mistake
 from hatgsa.reading.grid import Cell
 
@@ -130,7 +130,7 @@ def _grouped(digits: str, mark: str) -> bool:
 
 def _plain(text: str) -> str:
     """A number without LaTeX, pasted signs, or the apostrophe that marks text in a spreadsheet."""
-    refuse_raised_points(text)
+    refuse_middle_dot_decimals(text)
     text = re.sub(r"\\[dt]?frac\{([^{}]*)\}\{([^{}]*)\}", r"((\1)/(\2))", tidy(text))
     text = re.sub(r"\\times|\\cdot|(?<=[\d ])[xX](?= ?\d)", "*", text)
     text = text.replace("{", "(").replace("}", ")").replace("\\%", "%")

@@ -58,7 +58,9 @@ Interval = Annotated[  # None is an open end
     tuple[float | None, float | None], BeforeValidator(_pair), WithJsonSchema(_TWO)
 ]
 
-BRANCH = "\0"  # starts the tag of a union's branch, which pydantic puts among the keys
+# These tag the branches of a union. Pydantic puts a tag among the keys in an error's location, so
+# they start with a character that no key has.
+BRANCH, TEXT_BRANCH = "\0", "\0text"
 
 S = TypeVar("S", bound=Section)
 
@@ -77,7 +79,7 @@ def validate(
     document: Document,
     data: Any,
     at: Key = (),
-    stand_ins: Mapping[str, Any] | None = None,
+    placeholders: Mapping[str, Any] | None = None,
 ) -> S:
     """Validate `data`, found at the key `at`, and note each mistake in the document.
 
@@ -101,7 +103,7 @@ def validate(
             if not unknown:
                 faulted.add(key)
                 faulted.update([key[:-1]] if error["type"] == "missing" and key[:-1] else [])
-            _mend(schema, data, key, error["type"], stand_ins or {})
+            _mend(schema, data, key, error["type"], placeholders or {})
     raise InputError(document.problems)
 
 
@@ -171,12 +173,12 @@ def _fields(annotation: Any) -> dict[str, Any]:
 
 
 def _mend(
-    schema: type[Section], data: Any, key: Key, kind: str, stand_ins: Mapping[str, Any]
+    schema: type[Section], data: Any, key: Key, kind: str, placeholders: Mapping[str, Any]
 ) -> None:
     if kind == "missing":
         key = key[:-1]
-    if kind != "extra_forbidden" and len(key) > 1 and key[0] in stand_ins:
-        data[key[0]][key[1]] = stand_ins[str(key[0])]
+    if kind != "extra_forbidden" and len(key) > 1 and key[0] in placeholders:
+        data[key[0]][key[1]] = placeholders[str(key[0])]
     elif key and _existing(data, key, False) == key:
         for part in key[:-1]:
             data = data[part]
