@@ -1,11 +1,15 @@
 """A study's results in Python, whether they are computed here or were stored by the workflow."""
 
 import json
+import os
+import threading
 import warnings
 from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import AbstractContextManager
 from functools import cache
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -23,6 +27,19 @@ from hatgsa.steps.given import is_kept_whole
 from hatgsa.steps.hooks import figure_hooks
 from hatgsa.steps.views import Drawings
 from hatgsa.tables import Tables, stored_tables
+
+# All computed results share one lock. A session must have one user at a time, and while it works it
+# changes the warning filters and matplotlib's settings, which belong to the whole process.
+_computing = threading.RLock()
+
+
+def _renew_lock() -> None:
+    """Free a forked process from a lock that a thread of its parent was holding."""
+    global _computing
+    _computing = threading.RLock()
+
+
+os.register_at_fork(after_in_child=_renew_lock)
 
 
 class Figure:
@@ -58,6 +75,9 @@ class Results:
     """What `analyse` and `load_results` give.
 
     `results["sobol"]` is a table, as a DataFrame. `in` and `for` work on the names of the tables.
+
+    Several threads may read it. They take turns, as do threads that compute different studies, so
+    use `n_jobs` of `analyse` to work on several cores.
     """
 
     def __init__(
@@ -68,8 +88,9 @@ class Results:
         figures: Callable[[], Collection[str]],
         figure: Callable[[str], Mapping[str, bytes]],
         stored: bool,
+        lock: Callable[[], AbstractContextManager[Any]],
     ) -> None:
-        self._name, self._tables, self._stored = name, tables, stored
+        self._name, self._tables, self._stored, self._lock = name, tables, stored, lock
         self._runs, self._figures, self._figure = cache(runs), cache(figures), cache(figure)
 
     @property
@@ -87,7 +108,8 @@ class Results:
         """
         if name not in self:
             raise KeyError(f"this study has no table {name!r}; {suggest(str(name), self.tables)}")
-        return self._tables[name].copy()
+        with self._lock():  # pandas does not promise that even a copy is safe between threads.
+            return self._tables[name].copy()
 
     def __contains__(self, name: object) -> bool:
         return name in self.tables
@@ -98,12 +120,14 @@ class Results:
     @property
     def runs(self) -> pd.DataFrame:
         """The Latin hypercube: each run's parameters, outputs, `status` and `status.reason`."""
-        return self._runs().copy()
+        with self._lock():
+            return self._runs().copy()
 
     @property
     def figures(self) -> list[str]:
         """The names of the figures. After `analyse`, this computes the tables that they show."""
-        return sorted(self._figures())
+        with self._lock():
+            return sorted(self._figures())
 
     def figure(self, name: str) -> Figure:
         """The figure of that name, such as `sobol-R0`.
@@ -111,7 +135,9 @@ class Results:
         Raises:
             KeyError: If the study has no such figure.
         """
-        if not (files := self._figure(name)):
+        with self._lock():
+            files = self._figure(name)
+        if not files:
             raise KeyError(f"this study has no figure {name!r}; {suggest(str(name), self.figures)}")
         return Figure(name, files)
 
@@ -119,13 +145,15 @@ class Results:
         return f"<hatgsa results of {self._name!r}: {len(self.tables)} tables>"
 
     def _repr_html_(self) -> str:
-        """Showing it starts no work, so only stored results give their findings."""
+        """Show the results in a notebook. This starts no work, so only stored findings appear."""
         known = self._stored and "findings" in self
         findings = list(map(Prose, self["findings"]["finding"])) if known else []
         return render("results.html", name=self._name, findings=findings, tables=self.tables)
 
 
 def computed_results(session: Session) -> Results:
+    """Wrap a session, which computes each table or figure when it is first read."""
+
     def runs() -> pd.DataFrame:
         with session.working():
             session.choose_sizes()
@@ -139,18 +167,31 @@ def computed_results(session: Session) -> Results:
         from hatgsa.assembly.gallery import draw_one  # matplotlib is slow to import
 
         with session.working():
-            found = (own[name] for own in map(drawings, analyses) if name in own)
-            drawing = next(found, None)
+            matches = (by_name[name] for by_name in map(drawings, analyses) if name in by_name)
+            drawing = next(matches, None)
             return draw_one(drawing, FigureSettings.of(session.study).dpi) if drawing else {}
 
     def figures() -> list[str]:
         from hatgsa.report.canvas import house_style
 
         with session.working(), house_style():
-            return [name for own in map(drawings, analyses) for name, draw in own.items() if draw()]
+            return [
+                name
+                for by_name in map(drawings, analyses)
+                for name, draw in by_name.items()
+                if draw()
+            ]
 
     analyses = registry.named(registry.names_wanted(session.study))
-    return Results(session.study.name, session.tables, runs, figures, figure, stored=False)
+    return Results(
+        session.study.name,
+        session.tables,
+        runs,
+        figures,
+        figure,
+        stored=False,
+        lock=lambda: _computing,
+    )
 
 
 def load_results(folder: str | PathLike[str]) -> Results:
@@ -181,8 +222,11 @@ def load_results(folder: str | PathLike[str]) -> Results:
     def figure(name: str) -> Mapping[str, bytes]:
         return {file.suffix[1:]: file.read_bytes() for file in pictures if file.stem == name}
 
-    tables = stored_tables(path.glob("tables/*.csv"))
-    return Results(path.name, tables, runs, lambda: {x.stem for x in pictures}, figure, stored=True)
+    def figures() -> set[str]:
+        return {file.stem for file in pictures}
+
+    tables, lock = stored_tables(path.glob("tables/*.csv")), threading.RLock()
+    return Results(path.name, tables, runs, figures, figure, stored=True, lock=lambda: lock)
 
 
 def _check_finished(path: Path, given: str) -> None:

@@ -1,7 +1,15 @@
 """The whole analysis from Python."""
 
+import copy
+import pickle
 import sys
+import threading
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from functools import partial
 
+import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,7 +18,9 @@ from support import ROOT, SIR, refusal, released_project, run, uniform
 
 import hatgsa
 from hatgsa import progress
+from hatgsa.assembly import gallery
 from hatgsa.sampling.designs import Saltelli
+from hatgsa.steps.ensembles import Ensemble
 
 SMALL = {"lhs": {"samples": 64}, "sobol": {"samples": 32}}
 
@@ -109,3 +119,70 @@ def test_the_example_runs(tmp_path):
     printed = run([sys.executable, ROOT / "examples/from_python.py"], tmp_path)
     assert "leading driver" in printed.stdout and "Warning" not in printed.stderr
     assert (tmp_path / "sobol-R0.png").read_bytes()[1:4] == b"PNG"
+
+
+def in_threads(*actions):
+    """Start all the actions together, each in its own thread, and return their results."""
+    start = threading.Barrier(len(actions))
+
+    def act(action):
+        start.wait()
+        return action()
+
+    with ThreadPoolExecutor(len(actions)) as pool:
+        return list(pool.map(act, actions))
+
+
+def invite_overlap(monkeypatch, owner, name):
+    """Make each call of that function pause for another thread to enter it too, if one can."""
+    function, meeting = getattr(owner, name), threading.Barrier(2, timeout=1)
+
+    def pausing(*arguments, **keywords):
+        with suppress(threading.BrokenBarrierError):
+            meeting.wait()
+        return function(*arguments, **keywords)
+
+    monkeypatch.setattr(owner, name, pausing)
+
+
+def readers(results):
+    """One function for each kind of thing that can be read, each giving bytes or text."""
+    tables = ("sobol", "sobol_s2", "prcc", "uncertainty")
+    return [
+        *(lambda name=name: results[name].to_csv() for name in tables),
+        lambda: results.runs.to_csv(),
+        lambda: results.figure("sobol-R0")._repr_png_(),
+        lambda: results.figure("prcc-R0")._repr_png_(),
+        lambda: " ".join(results.figures),
+        results._repr_html_,
+    ]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("size", [64, "auto"])
+def test_threads_that_read_one_study_get_what_one_thread_gets(write, monkeypatch, size):
+    keys = {"lhs": {"samples": size}, "sobol": {"samples": size}, "figures": {"dpi": 50}}
+    alone, shared = (hatgsa.analyse(write(SIR), progress=False, **keys) for _ in range(2))
+    expected = [read() for read in readers(alone)]
+    invite_overlap(monkeypatch, Ensemble, "run")
+    assert in_threads(*readers(shared)) == expected
+
+
+@pytest.mark.slow
+def test_studies_in_different_threads_leave_global_settings_as_they_were(write, monkeypatch):
+    studies = [hatgsa.analyse(write(SIR), figures={"dpi": 50}, **SMALL) for _ in range(4)]
+    expected = studies.pop().figure("prcc-R0")._repr_png_()
+    settings = dict(matplotlib.rcParams), list(warnings.filters)
+    invite_overlap(monkeypatch, gallery, "render")
+    figures = in_threads(*(partial(results.figure, "prcc-R0") for results in studies))
+    assert [figure._repr_png_() for figure in figures] == [expected] * 3
+    assert (dict(matplotlib.rcParams), warnings.filters) == settings
+
+
+def test_threads_can_share_stored_results(tmp_path):
+    folder = released_project(tmp_path) / "results/sir"
+    expected = [read() for read in readers(hatgsa.load_results(folder))]
+    shared = hatgsa.load_results(folder)
+    assert in_threads(*readers(shared), *readers(copy.deepcopy(shared))) == expected * 2
+    figure = shared.figure("map")
+    assert pickle.loads(pickle.dumps(figure))._repr_png_() == figure._repr_png_()
