@@ -11,7 +11,7 @@ from functools import cache, reduce
 from hatgsa.algebra.expression import ONE, ZERO, Expr, apply, depending_on, symbol, walk
 
 
-def factors_apart(roots: Sequence[Expr], names: Sequence[str]) -> list[Expr]:
+def factor_out_constants(roots: Sequence[Expr], names: Sequence[str]) -> list[Expr]:
     """With what is constant apart from what depends on `names`, so that more is shared.
 
     A product becomes (a constant) · (the rest), and a sum has one term for each such rest. No
@@ -55,7 +55,7 @@ def _plus(before: Expr, term: tuple[Expr, Expr]) -> Expr:
     return before + factor * rest
 
 
-def with_unknowns(
+def with_auxiliary_unknowns(
     roots: Sequence[Expr], names: Sequence[str]
 ) -> tuple[list[Expr], dict[str, Expr]]:
     """The formulas in terms of `names` and of new unknowns, and what those are, in order."""

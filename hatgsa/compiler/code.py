@@ -1,4 +1,4 @@
-"""A kernel being written: its memory, loops, branches and routines."""
+"""The builder of a kernel: its arguments, workspace, constants, loops, branches and subroutines."""
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -6,123 +6,54 @@ from contextlib import contextmanager
 from functools import reduce
 from typing import Any
 
+import llvmlite
 from llvmlite import ir
 
 from hatgsa.algebra.expression import NUMPY, Operations
 from hatgsa.compiler.lanes import INTEGER, LANES, REAL, VECTOR, Value, add_up
+from hatgsa.compiler.memory import Memory
 
-_FEW = 16  # turns of a loop that are written out
-_PIECE = 400  # operations in one routine: LLVM's time grows faster than a routine's length
-
-
-class _Literal(ir.Constant):
-    """A constant given as text, as llvmlite's own spell out every element slowly."""
-
-    def __init__(self, kind: Any, text: str) -> None:
-        self.type, self.text = kind, text
-
-    def get_reference(self) -> str:
-        return self.text
-
-
-class Memory:
-    """An array of single numbers or of lanes, `offset` entries past a pointer.
-
-    Without a pointer it is in the kernel's room for work, which every routine can reach.
-    """
-
-    def __init__(
-        self, code: "Code", pointer: Any, kind: Any, length: int = 0, offset: int = 0
-    ) -> None:
-        self.code, self.pointer, self.kind = code, pointer, kind
-        self.length, self.offset = length, offset
-
-    def _pointer(self, index: Any) -> Any:
-        if self.offset:
-            index = index + self.offset
-        start = self.pointer or self.code.work
-        return self.code.builder.gep(start, [self.code.convert(index, INTEGER)])
-
-    def __getitem__(self, index: Any) -> Value:
-        return Value(self.code, self.code.builder.load(self._pointer(index), align=8))
-
-    def __setitem__(self, index: Any, value: Any) -> None:
-        self.code.builder.store(self.code.convert(value, self.kind), self._pointer(index), align=8)
-
-    def __iter__(self) -> Iterator[Value]:
-        return (self[i] for i in range(self.length))
-
-    def write(self, values: Iterable[Any]) -> None:
-        for i, value in enumerate(values):
-            self[i] = value
-
-    def part(self, start: Any, length: int = 0, kind: Any = None) -> "Memory":
-        if not kind and not isinstance(start, Value):
-            return Memory(self.code, self.pointer, self.kind, length, self.offset + start)
-        kind = kind or self.kind
-        pointer = self.code.builder.bitcast(self._pointer(start), kind.as_pointer())
-        return Memory(self.code, pointer, kind, length)
-
-    def prefetch(self, index: Any) -> None:
-        """Ask for that entry, which need not exist, ahead of writing to it."""
-        pointer, word = self._pointer(index), ir.IntType(32)
-        self.code.call("llvm.prefetch.p0", ir.VoidType(), pointer, word(1), word(3), word(1))
-
-    def lane(self, lane: Value) -> "Lane":
-        return Lane(self.part(0, kind=REAL), lane)
-
-
-class Registers(Memory):
-    """Stands in for memory in straight-line code, where every index is known."""
-
-    def __init__(self, entries: list[Any], length: int, offset: int = 0) -> None:
-        self.entries, self.length, self.offset = entries, length, offset
-
-    def __getitem__(self, index: int) -> Any:
-        return self.entries[self.offset + index]
-
-    def __setitem__(self, index: int, value: Any) -> None:
-        self.entries[self.offset + index] = value
-
-    def part(self, start: int, length: int = 0, kind: Any = None) -> "Registers":
-        return Registers(self.entries, length, self.offset + start)
-
-
-class Lane:
-    """One lane of an array of lanes."""
-
-    def __init__(self, numbers: Memory, lane: Value) -> None:
-        self.numbers = numbers.part(lane)
-
-    def __getitem__(self, index: Any) -> Value:
-        return self.numbers[index * LANES]
-
-    def __setitem__(self, index: Any, value: Any) -> None:
-        self.numbers[index * LANES] = value
+# These two limits are empirical, and trade the speed of a kernel against that of its compilation.
+_MOST_UNROLLED_ITERATIONS = 16
+# LLVM's time grows faster than a function's length, so long code is split into subroutines.
+_OPERATIONS_PER_SUBROUTINE = 400
 
 
 class Code:
-    """A function `kernel(arguments)` being written. Each argument is an integer or an address."""
+    """An LLVM module under construction, whose entry point is the function `kernel`.
+
+    The function takes the address of an array of 64-bit words. The first word is the address of
+    the workspace, and the others are the named `arguments`, each an integer or an address.
+
+    Attributes:
+        argument: The value of each argument, by name.
+        workspace_size: The number of vectors that have been allocated so far.
+        operations: The table with which a `Program` of formulas emits code.
+    """
 
     def __init__(self, arguments: Sequence[str]) -> None:
         self.module = ir.Module()
+        self._vector_constants: dict[tuple[str, str], Any] = {}
         signature = ir.FunctionType(ir.VoidType(), [INTEGER])
         function = ir.Function(self.module, signature, "kernel")
         self.builder = ir.IRBuilder(function.append_basic_block())
-        passed = self._at(function.args[0], INTEGER)
-        self.argument = {name: passed[i] for i, name in enumerate(["work", *arguments])}
-        self.work = self.array("work", VECTOR).pointer
-        self.cells = 0
+        words = self._array_at(function.args[0], INTEGER)
+        self.argument = {name: words[i] for i, name in enumerate(["workspace", *arguments])}
+        self.workspace = self.array("workspace", VECTOR).pointer
+        self.workspace_size = 0
         self.operations: Operations = {
             **{op: NUMPY[op] for op in ("add", "sub", "mul", "neg", "inv", "div")},
             **{op: lambda x, op=op: x.apply(op) for op in ("exp", "log", "sqrt", "floor", "ceil")},
-            **{op: lambda x, op=op: x.from_c_library(op) for op in ("tan", "tanh")},
-            **{"sin": Value.sine, "cos": lambda x: x.sine(quarter_turn=True)},
+            **{
+                op: lambda x, op=op: x.from_c_library(op)
+                for op in ("tan", "tanh", "expm1", "log1p", "log10")
+            },
+            "sin": Value.sin,
+            "cos": Value.cos,
             "lt": lambda x, y: (x < y).select(1, 0),
             "le": lambda x, y: (x <= y).select(1, 0),
             "eq": lambda x, y: x.equals(y).select(1, 0),
             "select": lambda test, yes, no: test.equals(1).select(yes, no),
-            **{op: lambda x, op=op: x.from_c_library(op) for op in ("expm1", "log1p", "log10")},
             "mod": lambda x, y: x - y * (x / y).apply("floor"),
             "const": self.number,
             "abs": abs,
@@ -135,53 +66,67 @@ class Code:
         }
 
     def convert(self, value: Any, kind: Any) -> Any:
+        """Return the LLVM value of a `Value`, or a Python number as a constant of type `kind`."""
         if isinstance(value, Value):
             return value.ir
-        if isinstance(kind, ir.VectorType):
-            return _Literal(kind, f"splat ({REAL(float(value))})")
-        return kind(float(value) if kind == REAL else int(value))
+        if not isinstance(kind, ir.VectorType):
+            return kind(float(value) if kind == REAL else int(value))
+        key = str(kind), float(value).hex()  # Vectors are reused, as llvmlite prints them slowly.
+        if key not in self._vector_constants:
+            self._vector_constants[key] = ir.Constant(kind, REAL(float(value)))
+        return self._vector_constants[key]
 
     def number(self, value: float) -> Value:
+        """Return a constant vector with that value in every lane."""
         return Value(self, self.convert(value, VECTOR))
 
     def index(self, value: int) -> Value:
+        """Return a constant index. As the end of a `fold`, it prevents unrolling."""
         return Value(self, INTEGER(value))
 
-    def spread(self, index: Value) -> Value:
-        """An index as a number in every lane."""
+    def broadcast(self, index: Value) -> Value:
+        """Return a vector with the index, as a real, in every lane."""
         return self.pack([index.to_real()] * LANES)
 
-    def pack(self, numbers: Sequence[Value]) -> Value:
-        """Single numbers side by side, such as all the compartments of one run."""
-        packed = self.convert(0, ir.VectorType(REAL, len(numbers)))
-        for i, number in enumerate(numbers):
-            packed = self.builder.insert_element(packed, number.ir, INTEGER(i))
+    def pack(self, reals: Sequence[Value]) -> Value:
+        """Return a vector of any length made of single reals, such as the state of one run."""
+        packed = self.convert(0, ir.VectorType(REAL, len(reals)))
+        for i, real in enumerate(reals):
+            packed = self.builder.insert_element(packed, real.ir, INTEGER(i))
         return Value(self, packed)
 
-    def call(self, name: str, result: Any, *arguments: Any) -> Any:
-        """A function of LLVM's or of the C library."""
-        signature = ir.FunctionType(result, [x.type for x in arguments])
-        declared = self.module.globals.get(name) or ir.Function(self.module, signature, name)
-        return self.builder.call(declared, arguments)
+    def call(self, name: str, result_type: Any, *arguments: Any) -> Any:
+        """Emit a call of an LLVM intrinsic or a function of the C library, on LLVM values."""
+        try:
+            function = self.module.get_global(name)
+        except KeyError:
+            signature = ir.FunctionType(result_type, [x.type for x in arguments])
+            function = ir.Function(self.module, signature, name)
+        return self.builder.call(function, arguments)
 
     def array(self, argument: str, kind: Any = REAL) -> Memory:
-        return self._at(self.argument[argument].ir, kind)
+        """Return the array whose address is the named argument."""
+        return self._array_at(self.argument[argument].ir, kind)
 
-    def _at(self, address: Any, kind: Any) -> Memory:
+    def _array_at(self, address: Any, kind: Any) -> Memory:
         return Memory(self, self.builder.inttoptr(address, kind.as_pointer()), kind)
 
-    def reserve(self, length: int) -> Memory:
-        """Room for `length` values of lanes, which start as 0."""
-        self.cells += length
-        return Memory(self, None, VECTOR, length, self.cells - length)
+    def allocate(self, length: int) -> Memory:
+        """Return `length` new vectors of the workspace, which are 0 when the kernel is called."""
+        self.workspace_size += length
+        return Memory(self, None, VECTOR, length, self.workspace_size - length)
 
     def table(self, entries: Sequence[float], real: bool = False) -> Callable[[Any], Any]:
-        """A lookup in a constant list of indices, or of `real` numbers, which fill every lane."""
-        kind = ir.ArrayType(VECTOR if real else ir.IntType(32), len(entries))
+        """Return a function that looks up an index in a constant table.
+
+        The entries are indices or, if `real`, numbers that are broadcast to every lane. A Python
+        integer is looked up at compile time.
+        """
+        entry_type = VECTOR if real else ir.IntType(32)
+        kind = ir.ArrayType(entry_type, len(entries))
         data = ir.GlobalVariable(self.module, kind, self.module.get_unique_name("table"))
         data.linkage, data.global_constant = "internal", True
-        texts = (str(self.convert(e, VECTOR)) if real else f"i32 {e}" for e in entries)
-        data.initializer = _Literal(kind, f"[{','.join(texts)}]")
+        data.initializer = ir.Constant(kind, [self.convert(x, entry_type) for x in entries])
 
         def look_up(index: Value | int) -> Value | float:
             if isinstance(index, int):
@@ -191,28 +136,35 @@ class Code:
 
         return look_up
 
-    def routine(self, body: Callable[[], None]) -> Callable[[], None]:
-        """Write `body()` once, as a function of its own, and return a way to call it."""
-        signature = ir.FunctionType(ir.VoidType(), [self.work.type])
+    def subroutine(self, body: Callable[[], None]) -> Callable[[], None]:
+        """Emit `body()` once as a separate function, and return a function that emits a call of it.
+
+        The body can exchange data with its caller only through the workspace.
+        """
+        signature = ir.FunctionType(ir.VoidType(), [self.workspace.type])
         function = ir.Function(self.module, signature, self.module.get_unique_name("routine"))
-        function.linkage, outer = "internal", (self.builder, self.work)
-        self.builder, self.work = ir.IRBuilder(function.append_basic_block()), function.args[0]
+        function.linkage = "internal"
+        caller = self.builder, self.workspace
+        self.builder, self.workspace = ir.IRBuilder(function.append_basic_block()), function.args[0]
         body()
         self.builder.ret_void()
-        self.builder, self.work = outer
-        return lambda: self.builder.call(function, [self.work])
+        self.builder, self.workspace = caller
+        return lambda: self.builder.call(function, [self.workspace])
 
-    def routines(self, pieces: Iterable[Callable[[], int]]) -> Callable[[], None]:
-        """The same for many pieces of code, each of which returns its number of operations."""
+    def subroutines(self, pieces: Iterable[Callable[[], int]]) -> Callable[[], None]:
+        """Emit the pieces in subroutines of bounded length, and return a function that calls all.
+
+        Each piece emits its code and returns the number of its operations.
+        """
         waiting, calls = deque(pieces), []
 
-        def some() -> None:
+        def emit_next_pieces() -> None:
             operations = 0
-            while waiting and operations < _PIECE:
+            while waiting and operations < _OPERATIONS_PER_SUBROUTINE:
                 operations += waiting.popleft()()
 
         while waiting:
-            calls.append(self.routine(some))
+            calls.append(self.subroutine(emit_next_pieces))
 
         def call_all() -> None:
             for call in calls:
@@ -220,75 +172,103 @@ class Code:
 
         return call_all
 
-    def when(self, condition: Value) -> Any:
+    def if_then(self, condition: Value) -> Any:
+        """Return a context whose code runs only if a single truth value, not a mask, is true."""
         return self.builder.if_then(condition.ir)
 
     @contextmanager
-    def repeat(self) -> Iterator[Callable[[Value], None]]:
-        """A loop. Yields a function that leaves the loop unless its condition holds."""
+    def loop(self) -> Iterator[Callable[[Value], None]]:
+        """Emit a loop. This yields `break_unless(condition)`, which emits an exit from it."""
         top, after = self.builder.append_basic_block(), self.builder.append_basic_block()
         self.builder.branch(top)
         self.builder.position_at_end(top)
 
-        def only_while(condition: Value) -> None:
+        def break_unless(condition: Value) -> None:
             onward = self.builder.append_basic_block()
             self.builder.cbranch(condition.ir, onward, after)
             self.builder.position_at_end(onward)
 
-        yield only_while
+        yield break_unless
         self.builder.branch(top)
         self.builder.position_at_end(after)
 
     @contextmanager
-    def count(self, start: Any, stop: Any, step: int = 1) -> Iterator[Value]:
-        """A loop over range(start, stop, step)."""
-        before = self.builder.block
-        with self.repeat() as only_while:
+    def for_range(self, start: Any, stop: Any, step: int = 1) -> Iterator[Value]:
+        """Emit a loop over range(start, stop, step), and yield its index."""
+        entry_block = self.builder.block
+        with self.loop() as break_unless:
             index = self.builder.phi(INTEGER)
-            index.add_incoming(self.convert(start, INTEGER), before)
-            only_while(Value(self, index) < stop)
+            index.add_incoming(self.convert(start, INTEGER), entry_block)
+            break_unless(Value(self, index) < stop)
             yield Value(self, index)
             index.add_incoming(self.builder.add(index, INTEGER(step)), self.builder.block)
 
-    def indices(self, count: int, few: int = _FEW) -> Iterator[Any]:
-        """Those of range(count): each in turn if they are few, or else once, as that of a loop."""
-        if count <= few:
+    def indices(self, count: int, unroll: bool | None = None) -> Iterator[Any]:
+        """Yield each integer of range(count) if the loop is unrolled, or else one run-time index.
+
+        By default, only a short loop is unrolled.
+        """
+        if unroll is None:
+            unroll = count <= _MOST_UNROLLED_ITERATIONS
+        if unroll:
             yield from range(count)
         else:
-            with self.count(0, count) as index:
+            with self.for_range(0, count) as index:
                 yield index
 
     def fold(
         self,
         span: tuple[Any, Any, int],
-        first: Sequence[Value],
+        initial: Sequence[Value],
         body: Callable[..., Sequence[Value]],
     ) -> Sequence[Value]:
-        """What `values = body(index, values)` ends with, over range(*span), kept in registers."""
+        """Emit `values = body(index, values)` over range(*span), and return the final values.
+
+        The values start as `initial` and stay in registers. A short, fixed range is unrolled.
+        """
         start, stop, step = span
-        if isinstance(stop, int) and len(range(*span)) <= _FEW:
-            return reduce(lambda values, index: body(index, values), range(*span), first)
-        firsts, before = [Value(self, self.convert(start, INTEGER)), *first], self.builder.block
-        with self.repeat() as only_while:
-            index, *values = (Value(self, self.builder.phi(x.ir.type)) for x in firsts)
-            only_while(index < stop)
-            nexts = index + step, *body(index, values)
-            for variable, old, new in zip((index, *values), firsts, nexts, strict=True):
-                variable.ir.add_incoming(old.ir, before)
+        if isinstance(stop, int) and len(range(*span)) <= _MOST_UNROLLED_ITERATIONS:
+            return reduce(lambda values, index: body(index, values), range(*span), initial)
+        on_entry = [Value(self, self.convert(start, INTEGER)), *initial]
+        entry_block = self.builder.block
+        with self.loop() as break_unless:
+            index, *values = (Value(self, self.builder.phi(x.ir.type)) for x in on_entry)
+            break_unless(index < stop)
+            updated = index + step, *body(index, values)
+            for variable, old, new in zip((index, *values), on_entry, updated, strict=True):
+                variable.ir.add_incoming(old.ir, entry_block)
                 variable.ir.add_incoming(new.ir, self.builder.block)
         return values
 
     def sum(self, term: Callable[[Value], Value], start: Value, stop: Value) -> Value:
-        """Over range(start, stop), in halves that overlap. It reads `term(start)` in any case."""
+        """Return Σ term(i) over range(start, stop). It evaluates `term(start)` even if empty.
+
+        Alternate terms go into two partial sums, which the processor can add at the same time.
+        """
         odd = (stop - start) & 1
-        halves = (odd > 0).select(term(start), 0), self.number(0)
-        return add_up(
-            self.fold(
-                (start + odd, stop, 2), halves, lambda i, x: (term(i) + x[0], term(i + 1) + x[1])
-            )
-        )
+        initial = (odd > 0).select(term(start), 0), self.number(0)
+
+        def add_pair(i: Value, sums: Sequence[Value]) -> Sequence[Value]:
+            return term(i) + sums[0], term(i + 1) + sums[1]
+
+        return add_up(self.fold((start + odd, stop, 2), initial, add_pair))
 
     def finish(self) -> str:
+        """End the kernel, and return the module as LLVM assembly. Call this only once."""
         self.builder.ret_void()
-        # LLVM would turn a choice between a new value and the old into a masked store, slow on AMD.
-        return str(self.module).replace("  store <", "  store volatile <")
+        return _with_volatile_vector_stores(str(self.module))
+
+
+def _with_volatile_vector_stores(assembly: str) -> str:
+    """Mark every store of a vector as volatile, in the text that llvmlite has printed.
+
+    LLVM would otherwise turn a store of `mask.select(new, old)` into a masked store, which is slow
+    on AMD processors. llvmlite has no option for a volatile store, so this relies on the layout of
+    its text. Every kernel stores a vector, so finding none means that the layout has changed.
+    """
+    if "  store <" not in assembly:
+        raise RuntimeError(
+            f"llvmlite {llvmlite.__version__} prints its stores in a form that hatgsa does not "
+            "know. Install a version of llvmlite that hatgsa's requirements allow."
+        )
+    return assembly.replace("  store <", "  store volatile <")

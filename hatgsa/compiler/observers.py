@@ -1,6 +1,9 @@
-"""What a kernel keeps of a run as it goes: peaks, totals, last values, and failing conditions.
+"""Functionals of a trajectory that a kernel accumulates: peaks, integrals, values and event times.
 
-Each is a formula with a gate, which is 1 between the two stops within which it counts.
+Each is a formula of the state and time, with a *gate*: a second formula that is 1 between the two
+stops within which the first counts, and 0 elsewhere. In every step, the formula is sampled on the
+dense output at the five `POINTS`, and the quartic through the samples stands in for it. Their
+fourth difference measures how well it does, and can reject the step.
 """
 
 from collections.abc import Callable, Iterable, Sequence
@@ -22,42 +25,80 @@ from hatgsa.algebra.expression import (
     symbol,
 )
 from hatgsa.algebra.program import Program
-from hatgsa.compiler import rosenbrock
-from hatgsa.compiler.code import Memory
-from hatgsa.compiler.lanes import Value, dot
+from hatgsa.compiler.lanes import TINY, Value, dot
+from hatgsa.compiler.memory import Memory
 from hatgsa.compiler.stepper import Stepper
 
-POINTS = (0.0, 0.25, 0.5, 0.75, 1.0)  # of each step, at which formulas are read
-FINE = 16  # parts of a step in which a condition is tried, on the quartic through those points
+POINTS = (0.0, 0.25, 0.5, 0.75, 1.0)  # Formulas are sampled at these fractions θ of a step.
+# This matrix, of shape (5, 5), maps the samples to the quartic's coefficients, in rising powers.
 QUARTIC = np.linalg.inv(np.vander(POINTS, increasing=True))
-_FOURTH = (1, -4, 6, -4, 1)
-_BOOLE = tuple(weight / 90 for weight in (7, 32, 12, 32, 7))
-_ROUGH = 1e-4  # the fourth difference, beside a formula's size, above which a quartic will not do
-_LEVEL = 1e-3  # of the whole swing: peaks this near in height cannot be told apart by those points
+_SPACING = POINTS[1]
+_FOURTH_DIFFERENCE = (1, -4, 6, -4, 1)
+_BOOLE_WEIGHTS = tuple(weight / 90 for weight in (7, 32, 12, 32, 7))
+# Simpson's rule on the five points differs from Boole's by h times this, per fourth difference.
+_SIMPSON_ERROR = 1 / 180
 
-Gated = tuple[Expr, Expr]
+# The rest of the constants are empirical.
+FINE = 16  # A condition is tested on the quartics at the ends of this many equal parts of a step.
+_QUARTIC_TOLERANCE = 1e-4  # The fourth difference may be this fraction of a formula's scale.
+_LEAST_RELATIVE_RANGE = 1e-6  # A comparison's scale is at least this fraction of its gap.
+_QUADRATURE_TOLERANCES = 10  # Simpson's error may be this many times rtol·∫|formula|.
+# A step below this fraction of the final time is never rejected for an observer's sake. Otherwise a
+# formula that jumps with the state would shrink the step for ever.
+_SHORTEST_RELATIVE_STEP = 1e-10
+_PEAK_ITERATIONS = 3  # Newton's method takes this many steps to find the quartic's maximum.
+# Peaks count as equally high if they differ by less than this fraction of the formula's range.
+_PEAK_RESOLUTION = 1e-3
+_DIP_MARGINS = 3  # Two peaks are distinct if the formula dips this many such margins between them.
+
+_HEADER = 3  # In the fields `peaks` and `last_violation`, this many numbers precede the samples.
+_PEAK_WIDTH = _HEADER + len(POINTS)
+_NOWHERE = -1  # This is the θ of a violation in a step that has none.
+
+Gated = tuple[Expr, Expr]  # A formula and its gate.
+Commit = Callable[[Value], None]  # It emits the update of a record, in the accepted lanes.
 
 
 class Condition:
-    """Comparisons, each as the gap between its sides, and the logic that joins them."""
+    """A logical formula, split into its comparisons and the logic that joins them.
+
+    Attributes:
+        gaps: For each comparison, the left side minus the right, which is smooth and so can be
+            interpolated.
+        logic: The condition as a program of the gaps, which it calls "0", "1" and so on.
+    """
 
     def __init__(self, formula: Expr) -> None:
         tests = outermost([formula], lambda node: node.op in COMPARISONS)
         self.gaps = [test.args[0] - test.args[1] for test in tests]
-        alone = {x: apply(x.op, symbol(str(i)), 0) for i, x in enumerate(tests)}
-        self.logic = Program(swap([formula], alone))
+        against_zero = {x: apply(x.op, symbol(str(i)), 0) for i, x in enumerate(tests)}
+        self.logic = Program(swap([formula], against_zero))
 
     def holds(self, gaps: Iterable[Any], operations: Operations = NUMPY) -> Any:
+        """Return 1 where the condition holds and 0 elsewhere, given a value for each gap."""
         return self.logic({str(i): gap for i, gap in enumerate(gaps)}, operations)[0]
 
     @property
     def width(self) -> int:
-        """Of the last step in which it failed: t, h, the share by then, and the gaps at POINTS."""
-        return 3 + len(self.gaps) * len(POINTS)
+        """The length of this condition's part of the field `last_violation`.
+
+        That part describes the last step in which the condition failed: its t and h, the last θ at
+        which it failed, and then the samples of the gaps, of shape (gaps, POINTS).
+        """
+        return _HEADER + len(self.gaps) * len(POINTS)
 
 
 @dataclass(frozen=True)
 class Observers:
+    """The functionals that a course kernel accumulates, each with its gate.
+
+    Attributes:
+        peaks: The formulas whose maximum is wanted.
+        totals: The formulas whose integral over time is wanted.
+        lasts: The formulas whose value is wanted at the time when the gate closes.
+        conditions: The conditions whose last time of failure is wanted.
+    """
+
     peaks: Sequence[Gated] = ()
     totals: Sequence[Gated] = ()
     lasts: Sequence[Gated] = ()
@@ -65,176 +106,202 @@ class Observers:
 
     @property
     def formulas(self) -> list[Expr]:
-        tried = (x for condition, gate in self.conditions for x in (*condition.gaps, gate))
-        return [*chain(*self.peaks, *self.totals, *self.lasts), *tried]
+        """Every formula that the kernel samples, including the gates."""
+        tested = (x for condition, gate in self.conditions for x in (*condition.gaps, gate))
+        return [*chain(*self.peaks, *self.totals, *self.lasts), *tested]
 
     @property
     def shape(self) -> object:
+        """What the code depends on besides `formulas` and `fields`, for the key of the cache."""
         return [(x.logic.steps, x.logic.results) for x, _ in self.conditions]
 
     @property
     def fields(self) -> dict[str, int]:
+        """The length of each field that the observers add to the record."""
+        peaks, totals = len(self.peaks), len(self.totals)
         return {
-            # For each formula, its highest step: the height, t, h, and the values at POINTS.
-            "peaks": len(self.peaks) * (3 + len(POINTS)),
-            # How often it has come back to its `summit`, and whether it is `away` from it now.
-            **dict.fromkeys(
-                ("highest_peak", "lowest_value", "away", "peak_repeats"), len(self.peaks)
-            ),
-            **dict.fromkeys(("totals", "masses"), len(self.totals)),
+            # For each formula, this describes its highest step: the height, a time, h, and the
+            # samples. The time is that of the maximum if the system is timed, or the step's start.
+            "peaks": peaks * _PEAK_WIDTH,
+            # The next four count how often a formula dips and comes back to its highest peak.
+            "highest_peak": peaks,
+            "lowest_value": peaks,
+            "has_dipped": peaks,
+            "peak_repeats": peaks,
+            # These are the integrals of each formula and of its absolute value.
+            "totals": totals,
+            "absolute_totals": totals,
             "last_values": len(self.lasts),
             "last_violation": sum(condition.width for condition, _ in self.conditions),
         }
 
-    def write(self, stepper: Stepper, scales: Memory) -> None:
-        """Call it after a step is tried, which it may reject as too long to read a formula from."""
-        own, t = stepper.layout.extra, stepper.field["t"][0]
-        program = Program(own.values())
-        at_points = [
-            stepper.evaluate(program, state, t + theta * stepper.h)
-            for theta, state in zip(POINTS, _true_states(stepper, scales), strict=True)
-        ]
-        samples = dict(zip(own, zip(*at_points, strict=True), strict=True))
+    def write(self, stepper: Stepper, trough_scales: Memory) -> None:
+        """Emit the observers, between `stepper.attempt` and `stepper.advance`.
 
-        def open_(gate: Expr) -> Value:
+        They may reject the step, if it is too long for a quartic to follow a formula.
+        `trough_scales` is workspace of shape (groups, POINTS).
+        """
+        formulas, t = stepper.layout.extra, stepper.field["t"][0]
+        program = Program(formulas.values())
+        at_points = [
+            stepper.equations.evaluate(program, state, t + theta * stepper.h)
+            for theta, state in zip(POINTS, _true_states(stepper, trough_scales), strict=True)
+        ]
+        samples = dict(zip(formulas, zip(*at_points, strict=True), strict=True))
+
+        def is_open(gate: Expr) -> Value:
             return samples[gate][0] > 0
 
+        # Each observer adds its errors first, since all must be known before any commits.
         errors: list[Value] = []
-        keepers = [
-            *(
-                _peak(stepper, q, samples[x], open_(g), errors)
-                for q, (x, g) in enumerate(self.peaks)
-            ),
-            *(
-                _total(stepper, q, samples[x], open_(g), errors)
-                for q, (x, g) in enumerate(self.totals)
-            ),
-        ]
-        place = 0
+        commits: list[Commit] = []
+        for q, (formula, gate) in enumerate(self.peaks):
+            commits.append(_peak(stepper, q, samples[formula], is_open(gate), errors))
+        for q, (formula, gate) in enumerate(self.totals):
+            commits.append(_integral(stepper, q, samples[formula], is_open(gate), errors))
+        start = 0
         for condition, gate in self.conditions:
-            kept = stepper.field["last_violation"].part(place, condition.width)
-            gaps, place = [samples[gap] for gap in condition.gaps], place + condition.width
-            keepers.append(_failure(stepper, condition, kept, gaps, open_(gate), errors))
-        if errors:  # a formula that jumps with the state is closed in on, but only so far
+            stored = stepper.field["last_violation"].view(start, condition.width)
+            gaps = [samples[gap] for gap in condition.gaps]
+            commits.append(_violation(stepper, condition, stored, gaps, is_open(gate), errors))
+            start += condition.width
+        if errors:
             error = reduce(lambda most, x: x.at_least(most), errors, stepper.code.number(0))
-            stepper.demand((stepper.h > 1e-10 * stepper.field["end"][0]).select(error, 0))
-        for keep in keepers:
-            keep(stepper.accepted)
+            can_shrink = stepper.h > _SHORTEST_RELATIVE_STEP * stepper.field["end"][0]
+            stepper.include_error(can_shrink.select(error, 0))
+        for commit in commits:
+            commit(stepper.accepted)
         lasts = stepper.field["last_values"]
         for q, (formula, gate) in enumerate(self.lasts):
-            lasts[q] = (stepper.accepted & open_(gate)).select(samples[formula][-1], lasts[q])
+            lasts[q] = (stepper.accepted & is_open(gate)).select(samples[formula][-1], lasts[q])
 
 
-Keeper = Callable[[Value], None]
-"""Writes the code that keeps what was read, where the step was accepted."""
-
-
-def _true_states(stepper: Stepper, scales: Memory) -> list[list[Value]]:
-    """The state at each of POINTS, at its true depth: a ratio may peak in a trough."""
-    curves = stepper.curves()
-    states = [[rosenbrock.along(curve, theta) for curve in curves] for theta in POINTS]
+def _true_states(stepper: Stepper, trough_scales: Memory) -> list[list[Value]]:
+    """Return the state, of shape (POINTS, n), at its true size: a ratio may peak in a trough."""
+    interpolants, troughs = stepper.interpolants(), stepper.troughs
+    states = [[stepper.interpolate(x, theta) for x in interpolants] for theta in POINTS]
     for g, group in enumerate(stepper.system.groups):
-        own = scales.part(g * len(POINTS), len(POINTS))
-        own.write([1] * len(POINTS))
-        with stepper.code.when(stepper.hidden[g].any()):
-            own.write(stepper.depths(theta)[g].apply("exp") for theta in POINTS)
-        for state, scale in zip(states, own, strict=True):
+        scales = trough_scales.view(g * len(POINTS), len(POINTS))
+        scales.write([1] * len(POINTS))
+        with stepper.code.if_then(troughs.active[g].any()):
+            scales.write(troughs.log_depths(theta)[g].apply("exp") for theta in POINTS)
+        for state, scale in zip(states, scales, strict=True):
             for i in group:
                 state[i] = state[i] * scale
     return states
 
 
 def _peak(
-    stepper: Stepper, q: int, values: Sequence[Value], counts: Value, errors: list[Value]
-) -> Keeper:
-    """Between stops the top is found at once; else it may lie in the next step, and is left."""
-    kept = stepper.field["peaks"].part(q * (3 + len(POINTS)), 3 + len(POINTS))
-    height, time = reduce(Value.at_least, values), stepper.field["t"][0]
+    stepper: Stepper, q: int, samples: Sequence[Value], is_open: Value, errors: list[Value]
+) -> Commit:
+    """Track the highest step of the q-th formula.
+
+    In a timed system the quartic is maximised here, within the step, as the formula may jump at a
+    stop. Otherwise the caller maximises it afterwards, and may look a little beyond the step.
+    """
+    stored = stepper.field["peaks"].view(q * _PEAK_WIDTH, _PEAK_WIDTH)
+    height, time = reduce(Value.at_least, samples), stepper.field["t"][0]
     if stepper.system.timed:
-        size = reduce(Value.at_least, map(abs, values)) + 1e-300
-        rough = abs(dot(_FOURTH, values)) / (_ROUGH * size)
-        errors.append((counts & (height > kept[0])).select(rough, 0))
-        height, theta = _top(values, height, rough <= 1)
+        scale = reduce(Value.at_least, map(abs, samples)) + TINY
+        error = abs(dot(_FOURTH_DIFFERENCE, samples)) / (_QUARTIC_TOLERANCE * scale)
+        errors.append((is_open & (height > stored[0])).select(error, 0))
+        height, theta = _maximise_quartic(samples, height, error <= 1)
         time = time + theta * stepper.h
 
-    def keep(accepted: Value) -> None:
-        higher = accepted & counts & (height > kept[0])
-        kept.write(map(higher.select, [height, time, stepper.h, *values], kept))
-        _count_revisits(stepper, q, height, accepted & counts)
+    def commit(accepted: Value) -> None:
+        higher = accepted & is_open & (height > stored[0])
+        stored.write(map(higher.select, [height, time, stepper.h, *samples], stored))
+        _count_peak_repeats(stepper, q, height, accepted & is_open)
 
-    return keep
+    return commit
 
 
-def _top(values: Sequence[Value], highest: Value, smooth: Value) -> tuple[Value, Value]:
-    """The highest point of the quartic through the values, and its share of the step."""
+def _maximise_quartic(
+    samples: Sequence[Value], highest: Value, smooth: Value
+) -> tuple[Value, Value]:
+    """Return the quartic's maximum and its θ, by Newton's method from the `highest` sample.
+
+    Outside the mask `smooth`, or where Newton's method finds nothing higher, that sample stands.
+    """
     best = highest.code.number(0)
-    for theta, value in reversed(list(zip(POINTS, values, strict=True))):
-        best = value.equals(highest).select(theta, best)
-    a, b, c, d = (dot(row[1:], [x - values[0] for x in values[1:]]) for row in QUARTIC[1:])
-    x, low, high = best, (best - 0.25).at_least(0), (best + 0.25).at_most(1)
-    for _ in range(3):
-        bend = (2 * b + x * (6 * c + x * (12 * d))).at_most(-1e-300)
-        x = (x - (a + x * (2 * b + x * (3 * c + x * (4 * d)))) / bend).at_least(low).at_most(high)
-    top = values[0] + x * (a + x * (b + x * (c + x * d)))
-    better = smooth & (top > highest)
-    return better.select(top, highest), better.select(x, best)
+    for theta, sample in reversed(list(zip(POINTS, samples, strict=True))):
+        best = sample.equals(highest).select(theta, best)
+    a, b, c, d = (dot(row[1:], [x - samples[0] for x in samples[1:]]) for row in QUARTIC[1:])
+    x, low, high = best, (best - _SPACING).at_least(0), (best + _SPACING).at_most(1)
+    for _ in range(_PEAK_ITERATIONS):
+        curvature = (2 * b + x * (6 * c + x * (12 * d))).at_most(-TINY)
+        slope = a + x * (2 * b + x * (3 * c + x * (4 * d)))
+        x = (x - slope / curvature).at_least(low).at_most(high)
+    maximum = samples[0] + x * (a + x * (b + x * (c + x * d)))
+    better = smooth & (maximum > highest)
+    return better.select(maximum, highest), better.select(x, best)
 
 
-def _count_revisits(stepper: Stepper, q: int, height: Value, counts: Value) -> None:
-    summit, away, revisits = (
-        stepper.field[name] for name in ("highest_peak", "away", "peak_repeats")
+def _count_peak_repeats(stepper: Stepper, q: int, height: Value, counts: Value) -> None:
+    """Count the returns to the highest peak, with hysteresis. A cycle has no single peak time."""
+    highest, lowest, has_dipped, repeats = (
+        stepper.field[name]
+        for name in ("highest_peak", "lowest_value", "has_dipped", "peak_repeats")
     )
-    valley = stepper.field["lowest_value"]
-    valley[q] = counts.select(height.at_most(valley[q]), valley[q])
-    margin = _LEVEL * (summit[q] - valley[q] + _LEVEL * abs(summit[q]))
-    record = counts & ~(height <= summit[q] + margin)
-    near = counts & (height > summit[q] - margin)
-    far = counts & (height < summit[q] - 3 * margin)
-    revisits[q] = record.select(0, near.select(revisits[q] + away[q], revisits[q]))
-    away[q] = (record | near).select(0, far.select(1, away[q]))
-    summit[q] = record.select(height, summit[q])
+    lowest[q] = counts.select(height.at_most(lowest[q]), lowest[q])
+    margin = _PEAK_RESOLUTION * (highest[q] - lowest[q] + _PEAK_RESOLUTION * abs(highest[q]))
+    higher = counts & ~(height <= highest[q] + margin)  # At first the margin is NaN.
+    level = counts & (height > highest[q] - margin)
+    lower = counts & (height < highest[q] - _DIP_MARGINS * margin)
+    repeats[q] = higher.select(0, level.select(repeats[q] + has_dipped[q], repeats[q]))
+    has_dipped[q] = (higher | level).select(0, lower.select(1, has_dipped[q]))
+    highest[q] = higher.select(height, highest[q])
 
 
-def _total(
-    stepper: Stepper, q: int, values: Sequence[Value], counts: Value, errors: list[Value]
-) -> Keeper:
-    """By Boole's rule. The error of Simpson's, which is far larger, is what is held down."""
-    totals, masses = stepper.field["totals"], stepper.field["masses"]
-    gain = dot(_BOOLE, values) * stepper.h
-    mass = masses[q] + dot(_BOOLE, map(abs, values)) * stepper.h
-    error = abs(dot(_FOURTH, values)) * stepper.h * (1 / 180)
-    errors.append(counts.select(error / (10 * stepper.field["rtol"][0] * mass + 1e-300), 0))
+def _integral(
+    stepper: Stepper, q: int, samples: Sequence[Value], is_open: Value, errors: list[Value]
+) -> Commit:
+    """Integrate the q-th formula by Boole's rule, and control the larger error of Simpson's."""
+    totals, absolute_totals = stepper.field["totals"], stepper.field["absolute_totals"]
+    increment = dot(_BOOLE_WEIGHTS, samples) * stepper.h
+    absolute = absolute_totals[q] + dot(_BOOLE_WEIGHTS, map(abs, samples)) * stepper.h
+    error = abs(dot(_FOURTH_DIFFERENCE, samples)) * stepper.h * _SIMPSON_ERROR
+    tolerance = _QUADRATURE_TOLERANCES * stepper.field["rtol"][0] * absolute + TINY
+    errors.append(is_open.select(error / tolerance, 0))
 
-    def keep(accepted: Value) -> None:
-        totals[q] = (accepted & counts).select(totals[q] + gain, totals[q])
-        masses[q] = (accepted & counts).select(mass, masses[q])
+    def commit(accepted: Value) -> None:
+        totals[q] = (accepted & is_open).select(totals[q] + increment, totals[q])
+        absolute_totals[q] = (accepted & is_open).select(absolute, absolute_totals[q])
 
-    return keep
+    return commit
 
 
-def _failure(
+def _violation(
     stepper: Stepper,
     condition: Condition,
-    kept: Memory,
+    stored: Memory,
     gaps: list[tuple[Value, ...]],
-    counts: Value,
+    is_open: Value,
     errors: list[Value],
-) -> Keeper:
-    shares = np.arange(FINE + 1) / FINE
-    last = stepper.code.number(-1)
-    met = last > 0
-    for theta, row in zip(shares, np.vander(shares, len(POINTS), True) @ QUARTIC, strict=True):
-        between = (x[0] + dot(row[1:], [value - x[0] for value in x[1:]]) for x in gaps)
-        exact = [x[POINTS.index(theta)] for x in gaps] if theta in POINTS else between
-        holds = condition.holds(exact, stepper.code.operations) > 0
-        last, met = holds.select(last, theta), met | holds
+) -> Commit:
+    """Track the last step in which a condition fails. `gaps` has the shape (gaps, POINTS).
+
+    The quartics need to be accurate only in a step in which the condition both holds and fails.
+    """
+    thetas = np.arange(FINE + 1) / FINE
+    weights = np.vander(thetas, len(POINTS), increasing=True) @ QUARTIC
+    last_failure = stepper.code.number(_NOWHERE)
+    ever_holds = last_failure > 0  # This mask starts as false in every lane.
+    for theta, row in zip(thetas, weights, strict=True):
+        if theta in POINTS:
+            values = [x[POINTS.index(theta)] for x in gaps]
+        else:
+            values = [x[0] + dot(row[1:], [sample - x[0] for sample in x[1:]]) for x in gaps]
+        holds = condition.holds(values, stepper.code.operations) > 0
+        last_failure, ever_holds = holds.select(last_failure, theta), ever_holds | holds
     for x in gaps:
-        swing = reduce(Value.at_least, x) - reduce(Value.at_most, x) + 1e-6 * abs(x[0]) + 1e-300
-        rough = abs(dot(_FOURTH, x)) / (_ROUGH * swing)
-        errors.append((counts & met & (last >= 0)).select(rough, 0))
+        extent = reduce(Value.at_least, x) - reduce(Value.at_most, x)
+        scale = extent + _LEAST_RELATIVE_RANGE * abs(x[0]) + TINY
+        error = abs(dot(_FOURTH_DIFFERENCE, x)) / (_QUARTIC_TOLERANCE * scale)
+        errors.append((is_open & ever_holds & (last_failure >= 0)).select(error, 0))
 
-    def keep(accepted: Value) -> None:
-        found = [stepper.field["t"][0], stepper.h, last, *chain(*gaps)]
-        kept.write(map((accepted & counts & (last >= 0)).select, found, kept))
+    def commit(accepted: Value) -> None:
+        step = [stepper.field["t"][0], stepper.h, last_failure, *chain(*gaps)]
+        stored.write(map((accepted & is_open & (last_failure >= 0)).select, step, stored))
 
-    return keep
+    return commit

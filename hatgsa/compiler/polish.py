@@ -1,33 +1,42 @@
-"""Newton's method and a proof of stability, on the sparse matrices that integration uses.
+"""Newton's method for an equilibrium, and a sufficient test of its linear stability.
 
-Pivots are not chosen by size here, so it vouches only for what is well conditioned. The rest is
-left to the dense methods of `dynamics.equilibrium`.
+Both use the sparse LU factorisation of the integrator, whose pivots are not chosen by size. The
+kernel therefore certifies only well-conditioned equilibria. It never shows one to be unstable:
+whatever it cannot certify is left to the dense methods in `dynamics/longrun/`.
 """
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from enum import IntEnum
 
 import numpy as np
 
-from hatgsa.compiler.code import Code, Memory
-from hatgsa.compiler.equations import equations_in
+from hatgsa.compiler.code import Code
+from hatgsa.compiler.equations import Vector, equations_in
 from hatgsa.compiler.lanes import Value, add_up, dot
 from hatgsa.compiler.layout import Layout
-from hatgsa.compiler.matrices import Squaring, each_group_of_runs
-from hatgsa.compiler.rosenbrock import Vector
+from hatgsa.compiler.matrices import MatrixPower, each_vector_of_runs
+from hatgsa.compiler.memory import Memory
+from hatgsa.compiler.stepper import LEAST_SCALE
 
-CONVERGED = 1e-7  # the error after a Newton step of this relative size is its square
+# The constants in this file are empirical. "The fastest rate" means the largest |J_ii|.
+# After a Newton step of this relative size, the error is about its square, which is near rounding.
+CONVERGED = 1e-7
 NEWTON_STEPS = 8
+# Conserved totals make J singular, so Newton's method adds this times the fastest rate to −J_ii.
+_REGULARISATION = 1e-12
+_SMALL_STEPS = 2  # The second small step makes up for the regularisation.
+_DECOUPLING_DIAGONAL = 1e100  # On the diagonal, this removes a compartment from a linear system.
 
-# With these, no eigenvalue of a matrix that is shown stable is within 1e-9 of the fastest
-# rate from 0. So rounding cannot have hidden a neutral one, and _NUDGE hardly slows Newton.
-_NUDGE = 1e-12  # times that rate, on the diagonal, as conserved totals make the Jacobian singular
-_SPAN = 1e-5  # the least shift of a Cayley transform, beside that rate
-_LEAST_PIVOT = 1e-3  # beside the shift: below it, rounding could pass for decay
-_SLOWER = 0.02  # a population can change this much more slowly than any of its compartments
-_SHIFTS, _SQUARINGS = 3, 10
-_HELD = 1e100  # on the diagonal, it cuts a compartment loose
+# With the next values, no eigenvalue of a certified matrix is within 1e-9 times the fastest rate
+# of 0. So rounding cannot have hidden a neutral one, and the regularisation hardly slows Newton.
+_CAYLEY_TRANSFORMS, _MOST_SQUARINGS = 3, 10
+# The shifts span the rates from the fastest down to _SLOW_MODE_RATIO times the slowest |J_ii|, as a
+# population can change more slowly than any compartment in it, but not below _LEAST_SHIFT times
+# the fastest.
+_SLOW_MODE_RATIO, _LEAST_SHIFT = 0.02, 1e-5
+_LEAST_PIVOT = 1e-3  # With a pivot below this fraction of the shift, rounding could pass for decay.
+_RADIUS_BOUND = 0.5  # A radius below 1 would do in exact arithmetic. This leaves room for rounding.
+_LEAST_TEST_ENTRY = 1e-6  # This keeps the test vector of the Collatz-Wielandt bound positive.
 
 
 class Role(IntEnum):
@@ -38,164 +47,217 @@ class Role(IntEnum):
     DECOUPLED = 2  # It is held as it is, and left out of the test of stability.
 
 
+class Certificate(IntEnum):
+    """The outcome of the kernel for one run. Only a positive value shows anything."""
+
+    ABANDONED = -1  # Newton's method did not converge, or a pivot was too small to trust.
+    INCONCLUSIVE = 0  # No power of the transformed Jacobian was shown to be a contraction.
+    STABLE = 1
+
+
 def write_polish(layout: Layout) -> Code:
-    """`out` has the root, and then 1 where it is a stable one. The laws must share no member."""
+    """Emit the kernel that refines equilibria and tests them. Call it through `matrices.call`.
+
+    No two of the system's `laws_without_tallies` may share a compartment. The arguments are:
+        constants: The results of `layout.constants`, of shape (constants, runs).
+        y: The first guess, of shape (n, runs), like the next three.
+        start: A state that has the conserved totals that the equilibrium must have.
+        unit: A positive scale for each compartment, which is used where its size cannot be.
+        role: Each compartment's `Role`.
+        out: An array of shape (n + 1, runs), which receives the root and then a `Certificate`.
+    """
     inputs = ("constants", "y", "start", "unit", "role")
     code = Code((*inputs, "out", "runs"))
     n = layout.system.size
-    field = {x: code.reserve(n) for x in inputs[1:]}
-    field |= {"constants": code.reserve(len(layout.constants.results)), "t": code.reserve(1)}
-    with each_group_of_runs(code) as entry:
+    field = {name: code.allocate(n) for name in inputs[1:]}
+    field |= {"constants": code.allocate(len(layout.constants.results)), "t": code.allocate(1)}
+    with each_vector_of_runs(code) as entry:
         for name in inputs:
-            with code.count(0, field[name].length) as i:
+            with code.for_range(0, field[name].length) as i:
                 field[name][i] = entry(name, i)[0]
-        polish = _Polish(code, layout, field)
-        shown = polish.stable(polish.newton())
-        with code.count(0, n) as i:
+        equilibrium = _Equilibrium(code, layout, field)
+        certificate = equilibrium.certify_stability(equilibrium.newton())
+        with code.for_range(0, n) as i:
             entry("out", i)[0] = field["y"][i]
-        entry("out", n)[0] = shown
+        entry("out", n)[0] = certificate
     return code
 
 
-class _Polish:
+class _Equilibrium:
+    """The emitter of the Newton iteration and the test of stability, for one vector of runs."""
+
     def __init__(self, code: Code, layout: Layout, field: dict[str, Memory]) -> None:
         self.code, self.system, self.n = code, layout.system, layout.system.size
         self.equations = equations_in(code, layout, field, hot=False)
         self.field = field
         self.y, self.unit, self.role = field["y"], field["unit"], field["role"]
-        self.per_unit, self.push = code.reserve(self.n), code.reserve(self.n)
-        self.first, self.work, self.diagonal = (code.reserve(self.n) for _ in range(3))
+        self.per_unit = code.allocate(self.n)
+        # This is the part of an error in a conserved total that each compartment takes up.
+        self.correction = code.allocate(self.n)
+        self.previous, self.scratch, self.diagonal = (code.allocate(self.n) for _ in range(3))
         self.laws = [
             (np.flatnonzero(law).tolist(), law[law != 0].tolist())
             for law in self.system.laws_without_tallies
         ]
 
-    def _take_units(self) -> None:
-        """Each is the compartment's present size: a ratio of two tiny ones can decide R0."""
+    def _update_units(self) -> None:
+        """Scale each compartment by its present size, as a ratio of two tiny ones can decide R0."""
         code, unit, role = self.code, self.unit, self.role
         for i in code.indices(self.n):
             if not self.system.signed:
-                unit[i] = self.y[i].equals(0).select(unit[i], abs(self.y[i]).at_least(1e-290))
+                unit[i] = self.y[i].equals(0).select(unit[i], abs(self.y[i]).at_least(LEAST_SCALE))
             self.per_unit[i] = role[i].equals(Role.DECOUPLED).select(0, 1 / unit[i])
         for members, weights in self.laws:
             sizes = [role[i].equals(Role.FREE).select(unit[i], 0) for i in members]
-            whole = code.operations["inv0"](dot(map(abs, weights), sizes))
+            per_total = code.operations["inv0"](dot(map(abs, weights), sizes))
             for i, weight, size in zip(members, weights, sizes, strict=True):
-                self.push[i] = size * whole * np.sign(weight)
+                self.correction[i] = size * per_total * np.sign(weight)
 
     def _rates(self) -> Vector:
         return self.equations.rates(self.equations.load(self.y), self.field["t"][0])
 
-    def _most(self, entry: Callable[[Value], Value]) -> Value:
-        """The largest of the entries and 0; NaN if any is not finite."""
+    def _maximum(self, entry: Callable[[Value], Value]) -> Value:
+        """Return the largest of 0 and the n values entry(i), or NaN if any is not finite."""
 
-        def onward(i: Value, so_far: Sequence[Value]) -> list[Value]:
-            return [so_far[0].at_least(x := entry(i)), so_far[1] + x * 0]
+        def include(i: Value, so_far: Sequence[Value]) -> list[Value]:
+            largest, zero_or_nan = so_far
+            x = entry(i)
+            return [largest.at_least(x), zero_or_nan + x * 0]
 
-        return add_up(self.code.fold((0, self.n, 1), [self.code.number(0)] * 2, onward))
+        return add_up(self.code.fold((0, self.n, 1), [self.code.number(0)] * 2, include))
 
-    def _factor(self, shift: Value, held: int) -> None:
-        """`shift` − J, just after the rates, without those whose role is `held` or later."""
+    def _factor(self, shift: Value, excluded: Role) -> None:
+        """Factor shift·I − J, without the compartments whose role is `excluded` or a later one.
+
+        The rates must just have been evaluated.
+        """
         for i in self.code.indices(self.n):
-            self.diagonal[i] = (self.role[i] < held).select(shift, _HELD)
+            self.diagonal[i] = (self.role[i] < excluded).select(shift, _DECOUPLING_DIAGONAL)
         self.equations.factor(*map(self.equations.load, (self.y, self.diagonal)))
 
-    def _conserve(self, x: Memory, start: Memory | None = None) -> None:
-        """Bring each conserved total of `x` to that of `start`, or to 0."""
+    def _project(self, x: Memory, target: Memory | None = None) -> None:
+        """Change `x` in place so that each conserved total is that of `target`, or else 0."""
         for members, weights in self.laws:
-            gaps = [x[i] - start[i] if start else x[i] for i in members]
-            excess = dot(weights, gaps)
+            excess = dot(weights, [x[i] - target[i] if target else x[i] for i in members])
             for i in members:
-                x[i] -= self.push[i] * excess
+                x[i] -= self.correction[i] * excess
 
-    def _paces(self) -> tuple[Value, Value]:
-        """The least shift that is of use, and the fastest rate."""
-        equations, work = self.equations, self.work
+    def _range_of_rates(self) -> tuple[Value, Value]:
+        """Return the slowest rate that the shifts must cover, and the fastest rate."""
+        equations, rates = self.equations, self.scratch
         self._rates()
-        equations.store(equations.turnovers(equations.load(self.y)), work)
-        fastest = self._most(lambda i: abs(work[i]))
-        longest = self._most(lambda i: (abs(work[i]) > 0).select(1 / abs(work[i]), 0))
-        return (_SLOWER / longest).at_least(_SPAN * fastest), fastest
+        equations.store(equations.turnover_rates(equations.load(self.y)), rates)
+        fastest = self._maximum(lambda i: abs(rates[i]))
+        longest_time = self._maximum(lambda i: (abs(rates[i]) > 0).select(1 / abs(rates[i]), 0))
+        return (_SLOW_MODE_RATIO / longest_time).at_least(_LEAST_SHIFT * fastest), fastest
 
     def newton(self) -> Value:
-        """Moves `y` to the root, and gives where it has converged."""
-        code, equations, y, work, role = self.code, self.equations, self.y, self.work, self.role
-        self.least, self.fastest = self._paces()
-        left = code.reserve(1)  # small steps still to take: one more makes up for _NUDGE
-        left[0] = 2
-        self._take_units()
-        with code.count(0, NEWTON_STEPS), code.when((going := left[0] > 0).any()):
-            equations.store(equations.load(y), self.first)
-            self._conserve(y, self.field["start"])
-            equations.store(self._rates(), work)
-            # What is held must be at rest, unless it only counts.
-            moving = np.flatnonzero(~self.system.tallies).tolist()
-            stirring = add_up(role[i].equals(Role.FREE).select(0, abs(work[i])) for i in moving)
-            self._factor(_NUDGE * self.fastest, Role.EMPTY)
-            self._conserve(work)
-            equations.store(equations.solve(equations.load(work)), work)
+        """Move `y` to a root of the rates, and return the mask of lanes that have converged."""
+        code, equations, y, role = self.code, self.equations, self.y, self.role
+        step, previous = self.scratch, self.previous
+        self.slowest, self.fastest = self._range_of_rates()
+        small_steps_left = code.allocate(1)
+        small_steps_left[0] = _SMALL_STEPS
+        self._update_units()
+        with (
+            code.for_range(0, NEWTON_STEPS),
+            code.if_then((active := small_steps_left[0] > 0).any()),
+        ):
+            equations.store(equations.load(y), previous)
+            self._project(y, self.field["start"])
+            equations.store(self._rates(), step)
+            # A compartment that is held must have a rate of exactly 0, unless it is a tally.
+            checked = np.flatnonzero(~self.system.tallies).tolist()
+            held_rates = add_up(role[i].equals(Role.FREE).select(0, abs(step[i])) for i in checked)
+            self._factor(_REGULARISATION * self.fastest, Role.EMPTY)
+            self._project(step)
+            equations.store(equations.solve(equations.load(step)), step)
             for i in code.indices(self.n):
-                y[i] = (going & role[i].equals(Role.FREE)).select(y[i] + work[i], self.first[i])
-            self._take_units()
-            step = self._most(lambda i: abs(y[i] - self.first[i]) * self.per_unit[i])
-            small = (step <= CONVERGED) & stirring.equals(0)
-            after = small.select((step <= _NUDGE).select(0, left[0] - 1), 2)
-            left[0] = going.select(after, 0)
-        return left[0].equals(0)
+                y[i] = (active & role[i].equals(Role.FREE)).select(y[i] + step[i], previous[i])
+            self._update_units()
+            change = self._maximum(lambda i: abs(y[i] - previous[i]) * self.per_unit[i])
+            small = (change <= CONVERGED) & held_rates.equals(0)
+            if_small = (change <= _REGULARISATION).select(0, small_steps_left[0] - 1)
+            small_steps_left[0] = active.select(small.select(if_small, _SMALL_STEPS), 0)
+        return small_steps_left[0].equals(0)
 
-    def stable(self, wanted: Value) -> Value:
-        """1 where every eigenvalue is shown to have a negative real part, conserved totals aside.
+    def certify_stability(self, converged: Value) -> Value:
+        """Return a `Certificate` for each lane. Call this after `newton`, with its result.
 
-        Each Cayley transform 2σ(σ − J)⁻¹ − I maps the left half plane, and nothing else, into the
-        unit disc. So it is enough that a power of their product has its eigenvalues there.
+        STABLE means that every eigenvalue of J has a negative real part, apart from the zeros that
+        conserved totals give. A Cayley transform 2σ(σ − J)⁻¹ − I with a shift σ > 0 maps the left
+        half plane into the unit disc, and the right half plane outside it. It is therefore enough
+        that some power of a product of such transforms has a spectral radius below 1.
         """
-        code, equations, n = self.code, self.equations, self.n
-        product, shift, verdict = Squaring(code, n), code.reserve(1), code.reserve(1)
-        ratio = (self.fastest / self.least).at_most(1 / _SPAN).rough_power(0.5 / _SHIFTS)
+        code = self.code
+        product, shift, certificate = MatrixPower(code, self.n), code.allocate(1), code.allocate(1)
+        # The shifts are the midpoints of equal parts of the range of rates, on a logarithmic scale.
+        spread = (self.fastest / self.slowest).at_most(1 / _LEAST_SHIFT)
+        half_ratio = spread.approximate_power(0.5 / _CAYLEY_TRANSFORMS)
 
-        @contextmanager
-        def each_column() -> Iterator[tuple[Value, Memory]]:
-            with code.count(0, n) as j:
-                yield j, product.row(j)
-
-        with each_column() as (j, x):
-            for i in code.indices(n):
+        # Row j of `product` is the image of the j-th basis vector, so it holds the transpose.
+        with code.for_range(0, self.n) as j:
+            x = product.row(j)
+            for i in code.indices(self.n):
                 x[i] = 0
             x[j] = self.role[j].equals(Role.DECOUPLED).select(0, self.unit[j])
-            self._conserve(x)
-        shift[0], verdict[0] = self.least * ratio, wanted.select(0, -1)
-        with code.count(0, _SHIFTS):
+            self._project(x)
+        shift[0], certificate[0] = (
+            self.slowest * half_ratio,
+            converged.select(Certificate.INCONCLUSIVE, Certificate.ABANDONED),
+        )
+        with code.for_range(0, _CAYLEY_TRANSFORMS):
             self._rates()
             self._factor(shift[0], Role.DECOUPLED)
-            equations.store(equations.inverse_pivots(), self.work)
-            sound = self._most(lambda i: abs(self.work[i])) * shift[0] < 1 / _LEAST_PIVOT
-            verdict[0] = sound.select(verdict[0], -1)
-            twice, shift[0] = 2 * shift[0], shift[0] * ratio * ratio
-            with code.count(0, n, equations.abreast) as j:  # the last may be spare rows, all 0
-                some = [product.row(j + k) for k in range(equations.abreast)]
-                befores = list(map(equations.load, some))
-                for x, before, after in zip(
-                    some, befores, equations.solve_abreast(befores), strict=True
-                ):
-                    equations.store(
-                        [y * twice - own for y, own in zip(after, before, strict=True)], x
-                    )
-        with each_column() as (_, x):
-            self._conserve(x)
-            for i in code.indices(n):
+            self.equations.store(self.equations.inverse_pivots(), self.scratch)
+            sound = self._maximum(lambda i: abs(self.scratch[i])) * shift[0] < 1 / _LEAST_PIVOT
+            certificate[0] = sound.select(certificate[0], Certificate.ABANDONED)
+            twice_shift, shift[0] = 2 * shift[0], shift[0] * half_ratio * half_ratio
+            self._apply_cayley_transform(product, twice_shift)
+        with code.for_range(0, self.n) as j:
+            x = product.row(j)
+            self._project(x)
+            for i in code.indices(self.n):
                 x[i] *= self.per_unit[i]
+        self._square_until_contracting(product, certificate)
+        return certificate[0]
 
-        with code.count(0, _SQUARINGS + 1) as turn, code.when(verdict[0].equals(0).any()):
-            with code.when(turn > 0):
+    def _apply_cayley_transform(self, product: MatrixPower, twice_shift: Value) -> None:
+        """Replace each row x by 2σ(σ − J)⁻¹·x − x, where σ − J has just been factored."""
+        equations = self.equations
+        # The last turn may take in the spare rows of `product`, which are 0 and stay so.
+        with self.code.for_range(0, self.n, equations.solves_at_once) as j:
+            rows = [product.row(j + k) for k in range(equations.solves_at_once)]
+            vectors = list(map(equations.load, rows))
+            solutions = equations.solve_many(vectors)
+            for row, vector, solution in zip(rows, vectors, solutions, strict=True):
+                pairs = zip(solution, vector, strict=True)
+                equations.store([solved * twice_shift - x for solved, x in pairs], row)
+
+    def _square_until_contracting(self, product: MatrixPower, certificate: Memory) -> None:
+        """Square the matrix repeatedly, and mark as STABLE the lanes in which it contracts."""
+        code = self.code
+
+        def undecided() -> Value:
+            return certificate[0].equals(Certificate.INCONCLUSIVE)
+
+        with code.for_range(0, _MOST_SQUARINGS + 1) as turn, code.if_then(undecided().any()):
+            with code.if_then(turn > 0):
                 product.square(1.0)
-            diagonal = self._most(lambda i: abs(product.power[i * (product.width + 1)]))
-            with code.when((hopeful := verdict[0].equals(0) & (diagonal < 0.5)).any()):
-                verdict[0] = (hopeful & self._contracts(product)).select(1, verdict[0])
-        return verdict[0]
+            # The bound cannot be below a diagonal entry, which is much cheaper to check.
+            diagonal = self._maximum(lambda i: abs(product.entries[i * (product.width + 1)]))
+            promising = undecided() & (diagonal < _RADIUS_BOUND)
+            with code.if_then(promising.any()):
+                stable = promising & self._contracts(product)
+                certificate[0] = stable.select(Certificate.STABLE, certificate[0])
 
-    def _contracts(self, matrix: Squaring) -> Value:
-        """Where |M|·x < x/2 for some x > 0, which bounds the radius (Collatz and Wielandt)."""
-        code, n, x, image = self.code, self.n, self.first, self.work
+    def _contracts(self, matrix: MatrixPower) -> Value:
+        """Return the lanes in which the spectral radius is shown to be below _RADIUS_BOUND.
+
+        By the Collatz-Wielandt formula, it is at most max (|M|·x)_i / x_i for any x > 0. The row
+        sums of |M| serve as x.
+        """
+        code, n, x, image = self.code, self.n, self.previous, self.scratch
 
         def row_sum(i: Value, weight: Callable[[Value], Value | float]) -> Value:
             row = matrix.row(i)
@@ -203,8 +265,8 @@ class _Polish:
                 (0, n, 1), [code.number(0)], lambda j, sums: [abs(row[j]) * weight(j) + sums[0]]
             )[0]
 
-        with code.count(0, n) as i:
-            x[i] = row_sum(i, lambda _: 1) + 1e-6
-        with code.count(0, n) as i:
+        with code.for_range(0, n) as i:
+            x[i] = row_sum(i, lambda _: 1) + _LEAST_TEST_ENTRY
+        with code.for_range(0, n) as i:
             image[i] = row_sum(i, x.__getitem__)
-        return self._most(lambda i: image[i] / x[i]) < 0.5
+        return self._maximum(lambda i: image[i] / x[i]) < _RADIUS_BOUND

@@ -1,78 +1,109 @@
-"""Rodas5P, an L-stable Rosenbrock method of order 5 with dense output of order 4.
-
-The coefficients are those of Steinebach (2023), BIT Numerical Mathematics 63, 27. Stage i solves
-    (I/(γh) − J) k_i = f(t + c_i h, y + Σ A_ij k_j) + Σ C_ij k_j / h + d_i h ∂f/∂t.
-"""
+"""One step of the Rosenbrock method Rodas5P (Steinebach 2023). `rodas5p.py` gives its formula."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
-Vector = Sequence[Any]
+from hatgsa.algebra.program import Program
+from hatgsa.compiler import rodas5p
+from hatgsa.compiler.equations import Vector
+from hatgsa.compiler.lanes import Value
+from hatgsa.compiler.memory import Memory, Registers
+from hatgsa.compiler.stepper import Stepper
 
-ORDER = 5
-GAMMA = 0.21193756319429014
-# fmt: off
-A: tuple[tuple[float, ...], ...] = (
-    (3.0,),
-    (2.849394379747939, 0.45842242204463923),
-    (-6.954028509809101, 2.489845061869568, -10.358996098473584),
-    (2.8029986275628964, 0.5072464736228206, -0.3988312541770524, -0.04721187230404641),
-    (-7.502846399306121, 2.561846144803919, -11.627539656261098, -0.18268767659942256,
-     0.030198172008377946),
-)
-CHAINED = len(A)  # from this row on, each point is the one before plus that stage's k
-A += ((*A[-1], 1.0), (*A[-1], 1.0, 1.0))
-C = (
-    (-14.155112264123755,),
-    (-17.97296035885952, -2.859693295451294),
-    (147.12150275711716, -1.41221402718213, 71.68940251302358),
-    (165.43517024871676, -0.4592823456491126, 42.90938336958603, -5.961986721573306),
-    (24.854864614690072, -3.0009227002832186, 47.4931110020768, 5.5814197821558125,
-     -0.6610691825249471),
-    (30.91273214028599, -3.1208243349937974, 77.79954646070892, 34.28646028294783,
-     -19.097331116725623, -28.087943162872662),
-    (37.80277123390563, -3.2571969029072276, 112.26918849496327, 66.9347231244047,
-     -40.06618937091002, -54.66780262877968, -9.48861652309627),
-)
-DENSE = (
-    (25.948786856663858, -2.5579724845846235, 10.433815404888879, -2.3679251022685204,
-     0.524948541321073, 1.1241088310450404, 0.4272876194431874, -0.17202221070155493),
-    (-9.91568850695171, -0.9689944594115154, 3.0438037242978453, -24.495224566215796,
-     20.176138334709044, 15.98066361424651, -6.789040303419874, -6.710236069923372),
-    (11.419903575922262, 2.8879645146136994, 72.92137995996029, 80.12511834622643,
-     -52.072871366152654, -59.78993625266729, -0.15582684282751913, 4.883087185713722),
-)
-# fmt: on
+# The stages are unrolled for up to this many compartments. For more, a loop is faster, because it
+# fits the processor's cache of decoded instructions. The limit is empirical.
+_MOST_STATES_FOR_UNROLLED_STAGES = 6
+# A ∂f/∂t above this round number, near the largest double, counts as infinite.
+_INFINITE = 1e300
 
 
-def _clock() -> tuple[list[float], list[float]]:
-    """d and c: the stages and the points of a variable whose rate is 1."""
-    d = [GAMMA]
-    for weights in C:
-        d.append(GAMMA * (1 + sum(w * k for w, k in zip(weights, d, strict=True))))
-    c = [sum(w * k for w, k in zip(weights, d, strict=False)) for weights in A[:4]]
-    return [*d[:5], 0.0, 0.0, 0.0], [*c, 1.0, 1.0, 1.0]  # as they are, but for rounding
+class RosenbrockStepper(Stepper):
+    """A stepper of order 5 with dense output of order 4, for any system, stiff or not."""
 
+    order = rodas5p.ORDER
 
-DRIFTS, SHARES = _clock()
-STAGES = len(DRIFTS)  # the last is the error estimate
+    @property
+    def _unrolled(self) -> bool:
+        return self.layout.is_small and self.system.size <= _MOST_STATES_FOR_UNROLLED_STAGES
 
+    def _step(self, y: Vector, f: Vector, h: Value) -> Vector:
+        code, equations, n = self.code, self.equations, self.system.size
+        per_h = 1 / h
+        h_df_dt = self._time_derivative_times(h)
+        stages = self._stages = self._allocate(rodas5p.STAGES * n)  # The shape is (STAGES, n).
+        a, c = self._matrix(rodas5p.A), self._matrix(rodas5p.C)
+        d = code.table(rodas5p.TIME_DERIVATIVE_WEIGHTS, real=True)
+        rates_at_node = equations.rates_at_nodes(self.field["t"][0], h, rodas5p.NODES)
 
-def along(coefficients: Vector, theta: Any) -> Any:
-    """A value a share `theta` through the step, from its ends and the DENSE sums of its stages."""
-    before, after, a, b, c = coefficients
-    return (1 - theta) * before + theta * (after + (1 - theta) * (a + theta * (b + theta * c)))
+        def solve_stage(stage: Value | int, right: Vector, d_i: Value) -> None:
+            right = [r + h_df_dt[j] * d_i if j in h_df_dt else r for j, r in enumerate(right)]
+            equations.store(equations.solve(right), stages.view(stage * n, n))
 
+        solve_stage(0, f, d(0))
+        # The argument of f is y plus a sum over all earlier stages. In a chained row, it is
+        # cheaper to add one stage to the previous argument. `bases` holds y and that argument.
+        bases = self._allocate(2 * n)
+        equations.store(y, bases.view(0, n))
+        previous_argument = bases.view(n, n)
+        chained = code.table([int(i >= rodas5p.FIRST_CHAINED_ROW) for i in range(rodas5p.STAGES)])
 
-def carry(error: Vector, h: Any, solve: Callable[[Vector], Vector]) -> Vector:
-    """An earlier error after the step: exp(hJ)·error, to second order and L-stably.
+        def stage_from_row(i: Any) -> None:
+            base, first = equations.load(bases.view(chained(i) * n, n)), chained(i) * i
+            argument = equations.linear_combination(
+                base, stages.view(first * n), i + 1 - first, lambda j: a(i, j + first)
+            )
+            equations.store(argument, previous_argument)
+            rates = self._shifted(rates_at_node(argument, i), argument)
+            right = equations.linear_combination(rates, stages, i + 1, lambda j: c(i, j) * per_h)
+            solve_stage(i + 1, right, d(i + 1))
 
-    With w = (I − γhJ)⁻¹, the weights make a·w + b·w² + c·w³ agree with exp(hJ) through h².
-    """
-    c = 1 / (2 * GAMMA**2) - 2 / GAMMA + 1
-    b = 1 / GAMMA - 1 - 2 * c
-    scale = 1 / (GAMMA * h)
-    result = solve([c * e * scale for e in error])
-    for weight in (b, 1 - b - c):
-        result = solve([(r + weight * e) * scale for r, e in zip(result, error, strict=True)])
-    return result
+        for row in code.indices(rodas5p.STAGES - 1, self._unrolled):
+            stage_from_row(row)
+        self._last_stage = stages.view(stages.length - n, n)
+        embedded, correction = equations.load(previous_argument), equations.load(self._last_stage)
+        return [x + k for x, k in zip(embedded, correction, strict=True)]
+
+    def _time_derivative_times(self, h: Value) -> Any:
+        """Return h·∂f/∂t as a sparse vector.
+
+        An infinite derivative, as of sqrt(t) at 0, is replaced by 0 and left to the error control.
+        """
+        formulas = self.layout.time_derivatives
+        values = self.equations.evaluate(Program(formulas.values()), self.y)
+        return self.equations.pack_sparse(
+            {
+                i: (abs(x) < _INFINITE).select(x, 0) * h
+                for i, x in zip(formulas, values, strict=True)
+            }
+        )
+
+    def _allocate(self, length: int) -> Memory:
+        return Registers([None] * length, length) if self._unrolled else self.code.allocate(length)
+
+    def _matrix(self, rows: Sequence[Sequence[float]]) -> Callable[[Value, Value], Value]:
+        """Return a function that looks up entry (i, j) of a table of coefficients."""
+        width = rodas5p.STAGES
+        padded = [w for row in rows for w in (*row, *[0] * (width - len(row)))]
+        table = self.code.table(padded, real=True)
+        return lambda i, j: table(i * width + j)
+
+    def _estimate_errors(self) -> list[Value]:
+        return list(self._last_stage)
+
+    def interpolants(self) -> list[list[Value]]:
+        """Return five coefficients for each compartment. They cost no evaluation of the rates."""
+        code, equations, n = self.code, self.equations, self.system.size
+        count = len(rodas5p.DENSE)
+        sums, dense = self._allocate(count * n), self._matrix(rodas5p.DENSE)
+        zero = equations.pack([code.number(0)] * n)
+        stages = rodas5p.STAGES if self._unrolled else code.index(rodas5p.STAGES)
+        for i in code.indices(count, self._unrolled):
+            row = equations.linear_combination(zero, self._stages, stages, partial(dense, i))
+            equations.store(row, sums.view(i * n, n))
+        rows = (self.y, self.y_new, *(sums.view(i * n, n) for i in range(count)))
+        return list(map(list, zip(*rows, strict=True)))
+
+    def interpolate(self, coefficients: Sequence[Any], theta: Any) -> Value:
+        """Return one interpolant's value at the time t + theta·h, for theta from 0 to 1."""
+        return rodas5p.interpolate(coefficients, theta)

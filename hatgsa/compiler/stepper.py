@@ -1,27 +1,49 @@
-"""The part that all integration kernels share: lanes that take runs, and one adaptive step.
+"""What all integration kernels share: the loop over runs, error control and step size control.
 
-Deep troughs. When a group, such as the infected, falls far below its initial size, its equations
-are linear. Its values are then held at that level (`shallow`), and how far it has really fallen is
-kept as a logarithm (`depth`). So a trough of any depth costs few steps and loses no accuracy.
-A group inside another is held that far below the other's level, and their depths add up.
+A kernel is emitted in this pattern, in which each turn of the loop tries one step in every lane:
+
+    stepper = RosenbrockStepper(layout)
+    with stepper.step_loop():
+        stepper.attempt()
+        ...  # Read the step that was tried.
+        stepper.advance(finished)
+
+The error norm and the controller have the usual form for embedded methods, as in Hairer, Nørsett
+and Wanner (1993). `layout.py` describes the fields of a run's record.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from enum import IntEnum
-from functools import partial, reduce
-from operator import and_, or_
+from functools import reduce
+from operator import or_
 from typing import Any
 
-from hatgsa.algebra.program import Program
-from hatgsa.compiler import rosenbrock
-from hatgsa.compiler.code import Code, Memory, Registers
-from hatgsa.compiler.equations import equations_in
+from hatgsa.compiler.code import Code
+from hatgsa.compiler.equations import Vector, equations_in
 from hatgsa.compiler.lanes import INTEGER, LANES, Value, add_up
 from hatgsa.compiler.layout import Layout
-from hatgsa.compiler.rosenbrock import Vector
+from hatgsa.compiler.memory import CACHE_LINE, Memory
+from hatgsa.compiler.rodas5p import GAMMA
+from hatgsa.compiler.troughs import Troughs
 
-_TINY = 6  # compartments, up to which a loop over the stages costs more than it saves
+# The next step is h·_SAFETY·error^(−1/order), within these limits. All the values are empirical.
+_SAFETY = 0.87
+_LEAST_STEP_FACTOR, _MOST_STEP_FACTOR = 0.2, 8
+_MOST_FACTOR_AFTER_UNPHYSICAL_STEP = 0.4
+_LEAST_TREND = 0.5  # The predictive controller shortens a step by at most this further factor.
+# A step is rejected if it takes a compartment this many tolerances below 0. This is empirical too.
+_MOST_UNDERSHOOT = 10
+
+# The squared error norm is kept between these, which is within the range of `approximate_power`.
+_LEAST_SQUARED_ERROR, _MOST_SQUARED_ERROR = 1e-30, 1e30
+# These round numbers stay clear of underflow and overflow, which begin near 1e-308 and 1e308.
+LEAST_SCALE = 1e-290
+_SHORTEST_STEP, _LONGEST_STEP = 1e-280, 1e280
+
+_NO_RUN = -1  # This is the index of the run in a lane that is idle.
+_COPY_UNROLL = 4  # The loop that copies a record moves this many rows at each turn.
 
 
 class StepStatus(IntEnum):
@@ -36,255 +58,235 @@ class StepStatus(IntEnum):
     STIFF = 6  # The explicit method found that the run needs the implicit one.
 
 
-class Stepper:
-    """Writes the code for one step of every lane. Its attributes describe the step just tried.
+class Stepper(ABC):
+    """The emitter of one adaptive step in every lane. A subclass supplies the method.
 
-    Its method is Rodas5P. A step counts as `worth` steps against a run's allowance.
+    The kernel's arguments are `records`, of shape (layout.width, row_stride), then `row_stride`,
+    then `runs`, which is the number of columns in use, and then the further `arguments`.
+
+    Attributes:
+        field: The fields of the records that the lanes hold now, by name.
+        run: The index of each lane's run.
+        live: The mask of lanes that have a run.
+
+    After `attempt`, these attributes describe the step that was tried:
+        h: Its size.
+        y, y_new: The state at its start and its end, as n values each.
+        local_errors: The n estimates of its local error.
+        error_weights: The n values 1/(max(|y|, |y_new|) + floor), which make an error relative.
+        accepted: The mask of lanes in which it met the tolerance.
+        step_factor: The ratio of the next step size to this one, which a kernel may change.
+        troughs: The rescaling of the groups during the step.
     """
 
-    order, worth = rosenbrock.ORDER, 1
-    along = staticmethod(rosenbrock.along)
+    order: int
+    cost = 1  # One step uses this many of the run's `steps`.
 
     def __init__(self, layout: Layout, arguments: Sequence[str] = ()) -> None:
         self.layout, self.system = layout, layout.system
-        code = self.code = Code(["records", "pitch", "runs", *arguments])
-        self.record = code.reserve(layout.width)
+        code = self.code = Code(["records", "row_stride", "runs", *arguments])
+        self._record = code.allocate(layout.width)
         self.field = {
-            name: self.record.part(place.start, place.stop - place.start)
-            for name, place in layout.fields.items()
+            name: self._record.view(rows.start, rows.stop - rows.start)
+            for name, rows in layout.fields.items()
         }
-        self.run = code.reserve(1)
-        self.taken = code.reserve(1).part(0, kind=INTEGER)
+        self.run = code.allocate(1)
+        self._next_run = code.allocate(1).view(0, kind=INTEGER)
         self.equations = equations_in(code, layout, self.field, hot=True)
-        self.evaluate = self.equations.evaluate
-        self._tiny = layout.is_small and self.system.size <= _TINY
+
+    @abstractmethod
+    def _step(self, y: Vector, f: Vector, h: Value) -> Vector:
+        """Emit the method's stages from the state `y` and its rates `f`. Return the new state."""
+
+    @abstractmethod
+    def _estimate_errors(self) -> list[Value]:
+        """Return the n estimates of the local error of the latest step."""
+
+    @abstractmethod
+    def interpolants(self) -> list[list[Value]]:
+        """Return the dense output of the step, as a list of coefficients for each compartment.
+
+        The first two are `y` and `y_new`, and `interpolate` is linear in all of them.
+        """
+
+    @abstractmethod
+    def interpolate(self, coefficients: Sequence[Any], theta: Any) -> Value:
+        """Return one interpolant's value at the time t + theta·h, for theta from 0 to 1."""
+
+    def _detect_stiffness(self, status: Value) -> Value:
+        """Return `status`, with STIFF in the lanes whose runs this method should give up."""
+        return status
 
     @contextmanager
-    def stepping(self) -> Iterator[None]:
-        """The kernel's loop. A lane whose run has ended hands it back and takes the next."""
+    def step_loop(self) -> Iterator[None]:
+        """Emit the kernel's main loop, which ends when every run has been handed back.
+
+        Before each step, a lane whose run has ended stores its record and loads the next run's.
+        """
         code, status = self.code, self.field["status"]
-        records, runs = code.array("records"), code.argument["runs"]
-        pitch = code.argument["pitch"]  # from one row of the records to the next
-
-        def places(rows: int, index: Value) -> Iterator[tuple[Value | int, Value]]:
-            """Each row and where a run has it, four at each turn of a loop."""
-            with code.count(0, whole := rows - rows % 4, 4) as i:
-                first = i * pitch + index
-                yield from ((i + k, first + pitch * k) for k in range(4))
-            yield from ((i, pitch * i + index) for i in range(whole, rows))
-
-        self.run[0], status[0] = -1, StepStatus.FINISHED
-        with code.repeat() as only_while:
-            with code.when((status[0] > StepStatus.RUNNING).any()), code.count(0, LANES) as lane:
-                run, record = self.run.lane(lane), self.record.lane(lane)
-                with code.when(status.lane(lane)[0] > StepStatus.RUNNING):
-                    with code.when(run[0] >= 0):
-                        index = run[0].to_index()
-                        for i, place in places(self.layout.fields["constants"].start, index):
-                            records[place] = record[i]
-                    run[0], index = -1, self.taken[0]
-                    with code.when(index < runs):
-                        for i, place in places(self.layout.width, index):
-                            record[i] = records[place]
-                            records.prefetch(place + 8)
-                        run[0], self.taken[0] = index.to_real(), index + 1
-                    status.lane(lane)[0] = StepStatus.RUNNING
+        records = code.array("records")
+        self.run[0], status[0] = _NO_RUN, StepStatus.FINISHED
+        with code.loop() as break_unless:
+            with (
+                code.if_then((status[0] > StepStatus.RUNNING).any()),
+                code.for_range(0, LANES) as lane,
+            ):
+                self._replace_ended_run(lane, records)
             self.live = self.run[0] >= 0
-            only_while(self.live.any())
+            break_unless(self.live.any())
             yield
 
-    def totals(self, y: Sequence[Value]) -> list[Value]:
-        return [add_up(y[i] for i in group) for group in self.system.groups]
+    def _replace_ended_run(self, lane: Value, records: Memory) -> None:
+        code, status = self.code, self.field["status"]
+        run, record = self.run.lane(lane), self._record.lane(lane)
+        with code.if_then(status.lane(lane)[0] > StepStatus.RUNNING):
+            with code.if_then(run[0] >= 0):
+                writable_rows = self.layout.fields["constants"].start
+                for row, position in self._positions(writable_rows, run[0].to_index()):
+                    records[position] = record[row]
+            run[0], index = _NO_RUN, self._next_run[0]
+            with code.if_then(index < code.argument["runs"]):
+                for row, position in self._positions(self.layout.width, index):
+                    record[row] = records[position]
+                    records.prefetch(position + CACHE_LINE)
+                run[0], self._next_run[0] = index.to_real(), index + 1
+            status.lane(lane)[0] = StepStatus.RUNNING
+
+    def _positions(self, rows: int, run: Value) -> Iterator[tuple[Value | int, Value]]:
+        """Emit a loop over the first `rows`, and yield each with its position in `records`."""
+        stride = self.code.argument["row_stride"]
+        in_loop = rows - rows % _COPY_UNROLL
+        with self.code.for_range(0, in_loop, _COPY_UNROLL) as row:
+            first = row * stride + run
+            yield from ((row + k, first + stride * k) for k in range(_COPY_UNROLL))
+        yield from ((row, stride * row + run) for row in range(in_loop, rows))
 
     def attempt(self, longest: Value | None = None) -> None:
-        """Try a step. Sets `h`, `new`, `errors`, `per_size`, `accepted` and `factor`."""
-        field, groups = self.field, self.system.groups
+        """Try a step of the run's size `h`, or of `longest` if that is less, and judge its error.
+
+        This sets the attributes that describe the step, and leaves the record unchanged.
+        """
+        field, equations = self.field, self.equations
         y = self.y = list(field["y"])
         t, h, rtol = field["t"][0], field["h"][0], field["rtol"][0]
-        equations = self.equations
-        self.start = equations.pack(y)
-        slopes = equations.rates(self.start, t)
-        f = equations.unpack(slopes) if groups else []
+        y_vector = equations.pack(y)
+        f_vector = equations.rates(y_vector, t)
+        f = equations.unpack(f_vector) if self.system.groups else []
         h = h if longest is None else h.at_most(longest)
-        self.hidden = [depth < 0 for depth in field["log_depth"]]
-        self.growth: list[Value] = []
-        shift: dict[int, Value] = {}  # the growth that holding takes out of each compartment
-        shrink: dict[int, Value] = {}
-
-        for g, (group, total) in enumerate(zip(groups, self.totals(y), strict=True)):
-            change = add_up(f[i] - shift[i] * y[i] if i in shift else f[i] for i in group)
-            growth = self.hidden[g].select(change / total, 0)
-            room = 5 - field["log_depth"][g]  # resurface while the equations are still linear
-            h = (growth * h > room).select(room / growth, h)
-            share = total * field["per_initial_total"][g]
-            if self.system.timed:
-                share = share.at_least(field["fed"][g])
-            self.growth.append(growth)
-            for i in group:
-                shift[i] = shift[i] + growth if i in shift else growth
-                shrink[i] = share.at_most(shrink.get(i, 1))
-        floor = [x * shrink[i] + 1e-290 if i in shrink else x for i, x in enumerate(field["floor"])]
-
-        pivot = 1 / (rosenbrock.GAMMA * h)
-        # A negative determinant means a step so long that it would skip or reverse real growth.
-        self.shift, self.shifts = shift, equations.pack_some(shift)
-        base = equations.pack([pivot] * len(y))
-        skips = equations.factor(
-            self.start, [x + self.shifts[i] if i in self.shifts else x for i, x in enumerate(base)]
-        )
-        new = equations.unpack(self._step(self.held(slopes, self.start), h))
-        self.per_size = [
-            1 / (abs(after).at_least(abs(before)) + least)
-            for before, after, least in zip(y, new, floor, strict=True)
+        self.troughs = Troughs(self.code, self.system, field, y, f, h)
+        h, floor_scale = self.troughs.h, self.troughs.floor_scale
+        floors = [
+            floor * floor_scale[i] + LEAST_SCALE if i in floor_scale else floor
+            for i, floor in enumerate(field["floor"])
         ]
-        self.errors = self._errors()
-        square = (self.sum_of_squares(self.errors) / (rtol * rtol * len(y))).at_most(1e30)
+
+        # The determinant turns negative when a real eigenvalue of J passes 1/(γh). Such a step
+        # would damp or reverse true growth, and the error estimate might not show it.
+        unphysical = self._factor_iteration_matrix(y_vector, h)
+        y_new = equations.unpack(self._step(y_vector, self._shifted(f_vector, y_vector), h))
+        self.error_weights = [
+            1 / (abs(new).at_least(abs(old)) + floor)
+            for old, new, floor in zip(y, y_new, floors, strict=True)
+        ]
+        self.local_errors = self._estimate_errors()
+        squared_error = self._weighted_sum_of_squares(self.local_errors) / (rtol * rtol * len(y))
+        squared_error = squared_error.at_most(_MOST_SQUARED_ERROR)  # This also replaces NaN.
         if not self.system.signed:
-            shares = (after * weight for after, weight in zip(new, self.per_size, strict=True))
-            skips |= reduce(Value.at_most, shares) < -10 * rtol
-            new = [abs(after) for after in new]
-        self.h, self.new, self._skips = h, new, skips
-        self._judge(square)
+            relative = (new * weight for new, weight in zip(y_new, self.error_weights, strict=True))
+            unphysical |= reduce(Value.at_most, relative) < -_MOST_UNDERSHOOT * rtol
+            y_new = [abs(new) for new in y_new]
+        self.h, self.y_new, self._unphysical = h, y_new, unphysical
+        self._judge(squared_error)
 
-    def held(self, rates: Vector, at: Vector) -> Vector:
-        return [r - self.shifts[i] * at[i] if i in self.shifts else r for i, r in enumerate(rates)]
+    def _factor_iteration_matrix(self, y: Vector, h: Value) -> Value:
+        """Factor I/(γh) − J, and return the lanes in which its determinant is negative.
 
-    def _step(self, f: Vector, h: Value) -> Vector:
-        """The stages are a loop, which fits the processor's cache of decoded instructions."""
-        code, equations, n = self.code, self.equations, self.system.size
-        drifts, per_time = self.layout.drifts, 1 / h
-        slopes = zip(drifts, self.evaluate(Program(drifts.values()), self.y), strict=True)
-        # An infinite slope in time, as of sqrt(t) at 0, is left to the error estimate.
-        moved = equations.pack_some({i: (abs(x) < 1e300).select(x, 0) * h for i, x in slopes})
-        stages = self._stages = self._room(rosenbrock.STAGES * n)
-        a, c = self._weights(rosenbrock.A), self._weights(rosenbrock.C)
-        drift = code.table(rosenbrock.DRIFTS, real=True)
-        rates_at = equations.rates_at(self.field["t"][0], h, rosenbrock.SHARES)
-
-        def solve(stage: Value | int, right: Vector, weight: Value | float) -> None:
-            right = [r + moved[j] * weight if j in moved else r for j, r in enumerate(right)]
-            equations.store(equations.solve(right), stages.part(stage * n, n))
-
-        solve(0, f, rosenbrock.GAMMA)
-        bases = self._room(2 * n)  # the state, and the latest point
-        equations.store(self.start, bases.part(0, n))
-        last = bases.part(n, n)
-        chains = code.table([int(i >= rosenbrock.CHAINED) for i in range(rosenbrock.STAGES)])
-
-        def stage(i: Any) -> None:
-            base, skip = equations.load(bases.part(chains(i) * n, n)), chains(i) * i
-            rows = stages.part(skip * n)
-            point = equations.weighed(base, rows, i + 1 - skip, lambda j: a(i, j + skip))
-            equations.store(point, last)
-            right = equations.weighed(
-                self.held(rates_at(point, i), point), stages, i + 1, lambda j: c(i, j) * per_time
-            )
-            solve(i + 1, right, drift(i + 1))
-
-        for i in code.indices(rosenbrock.STAGES - 1, rosenbrock.STAGES * self._tiny):
-            stage(i)
-        self._estimate = stages.part(stages.length - n, n)
-        return [x + k for x, k in zip(*map(equations.load, (last, self._estimate)), strict=True)]
-
-    def _room(self, length: int) -> Memory:
-        return Registers([None] * length, length) if self._tiny else self.code.reserve(length)
-
-    def _weights(self, rows: Sequence[Sequence[float]]) -> Callable[[Value, Value], Value]:
-        width = rosenbrock.STAGES
-        padded = [w for row in rows for w in (*row, *[0] * (width - len(row)))]
-        table = self.code.table(padded, real=True)
-        return lambda i, j: table(i * width + j)
-
-    def _errors(self) -> list[Value]:
-        return list(self._estimate)
-
-    def sum_of_squares(self, errors: Sequence[Value]) -> Value:
-        shares = [e * weight for e, weight in zip(errors, self.per_size, strict=True)]
-        return add_up(share * share for share in shares)
-
-    def _judge(self, square: Value) -> None:
-        self._square, self.accepted = square, self.live & (square <= 1) & ~self._skips
-        factor = 0.87 * (square + 1e-30).rough_power(-0.5 / self.order)
-        self.factor = factor.at_least(0.2).at_most(self._skips.select(0.4, 8))
-
-    def demand(self, error: Value) -> None:
-        """Accept the step only if this further error, as a share of its tolerance, is within it."""
-        self._judge((error * error).at_least(self._square).at_most(1e30))
-
-    def curves(self) -> list[list[Value]]:
-        code, equations, n = self.code, self.equations, self.system.size
-        bends, dense = self._room(3 * n), self._weights(rosenbrock.DENSE)
-        zero = equations.pack([code.number(0)] * n)
-        count = rosenbrock.STAGES if self._tiny else code.index(rosenbrock.STAGES)
-        for i in code.indices(3, 3 * self._tiny):
-            bend = equations.weighed(zero, self._stages, count, partial(dense, i))
-            equations.store(bend, bends.part(i * n, n))
-        rows = (self.y, self.new, *(bends.part(i * n, n) for i in range(3)))
-        return list(map(list, zip(*rows, strict=True)))
-
-    def carried(self, error: Sequence[Value]) -> list[Value]:
-        """An earlier error, after this step."""
-        equations = self.equations
-        return equations.unpack(rosenbrock.carry(equations.pack(error), self.h, equations.solve))
-
-    def depths(self, theta: Value | float) -> list[Value]:
-        pairs = zip(self.field["log_depth"], self.growth, strict=True)
-        return [depth + growth * self.h * theta for depth, growth in pairs]
-
-    def advance(self, finished: Value, scaled_too: Sequence[Memory] = ()) -> None:
-        """Keep the step where it was accepted, and set each run's status."""
-        field, accepted = self.field, self.accepted
-        field["y"].write(map(accepted.select, self.new, self.y))
-        field["t"][0] = accepted.select(field["t"][0] + self.h, field["t"][0])
-        cut_short = accepted & (self.h < field["h"][0])
-        proposal = self.h * self.factor
-        # A step that has had to shrink will again (Gustafsson 1994), which spares rejections.
-        trend = (proposal / field["ideal"][0]).at_most(1).at_least(0.5)
-        field["ideal"][0] = accepted.select(proposal, field["ideal"][0])
-        proposal = accepted.select(proposal * trend, proposal)
-        field["h"][0] = cut_short.select(proposal.at_least(field["h"][0]), proposal)
-        field["steps"][0] = field["steps"][0] - self.worth
-        self._track_troughs([field["y"], *scaled_too])
-        huge = reduce(or_, (abs(after) > field["ceiling"][0] for after in self.new))
-        sane = reduce(and_, (proposal > 1e-280, proposal < 1e280))
-        status = self._unfinished(
-            (field["steps"][0] <= 0).select(StepStatus.OUT_OF_STEPS, StepStatus.RUNNING)
+        J is the Jacobian of the rates that `_shifted` gives. The explicit method factors the matrix
+        too, for that sign and for `propagate_error`.
+        """
+        equations, reciprocal = self.equations, 1 / (GAMMA * h)
+        shift = self._shift = equations.pack_sparse(self.troughs.shift)
+        diagonal = equations.pack([reciprocal] * self.system.size)
+        return equations.factor(
+            y, [x + shift[i] if i in shift else x for i, x in enumerate(diagonal)]
         )
-        status = sane.select(status, StepStatus.STALLED)
-        status = (accepted & huge).select(StepStatus.UNBOUNDED, status)
+
+    def _shifted(self, f: Vector, y: Vector) -> Vector:
+        """Return f − r·y, the rates without the growth r of the groups that are in a trough."""
+        shift = self._shift
+        return [rate - shift[i] * y[i] if i in shift else rate for i, rate in enumerate(f)]
+
+    def _weighted_sum_of_squares(self, errors: Sequence[Value]) -> Value:
+        relative = [e * weight for e, weight in zip(errors, self.error_weights, strict=True)]
+        return add_up(e * e for e in relative)
+
+    def _judge(self, squared_error: Value) -> None:
+        """Set `accepted` and `step_factor` from the square of the error over its tolerance."""
+        self._squared_error = squared_error
+        self.accepted = self.live & (squared_error <= 1) & ~self._unphysical
+        exponent = -0.5 / self.order
+        factor = _SAFETY * (squared_error + _LEAST_SQUARED_ERROR).approximate_power(exponent)
+        self.step_factor = factor.at_least(_LEAST_STEP_FACTOR).at_most(
+            self._unphysical.select(_MOST_FACTOR_AFTER_UNPHYSICAL_STEP, _MOST_STEP_FACTOR)
+        )
+
+    def include_error(self, error: Value) -> None:
+        """Judge the step again with a further error, which is given over its own tolerance."""
+        self._judge((error * error).at_least(self._squared_error).at_most(_MOST_SQUARED_ERROR))
+
+    def propagate_error(self, errors: Sequence[Value]) -> list[Value]:
+        """Return exp(hJ)·errors approximately: what the step makes of n earlier errors.
+
+        With W = (I − γhJ)⁻¹, whose factors are at hand, the weights make a·W + b·W² + c·W³ agree
+        with exp(hJ) up to the term in h². It tends to 0 for very stiff components, as it should.
+        """
+        equations = self.equations
+        c = 1 / (2 * GAMMA**2) - 2 / GAMMA + 1
+        b = 1 / GAMMA - 1 - 2 * c
+        a = 1 - b - c
+        error, scale = equations.pack(errors), 1 / (GAMMA * self.h)
+        result = equations.solve([c * e * scale for e in error])
+        for weight in (b, a):
+            pairs = zip(result, error, strict=True)
+            result = equations.solve([(r + weight * e) * scale for r, e in pairs])
+        return equations.unpack(result)
+
+    def advance(self, finished: Value, scaled_with_state: Sequence[Memory] = ()) -> None:
+        """Keep the step where it was accepted, choose the next step size, and set each status.
+
+        Args:
+            finished: The mask of lanes whose runs have reached their goal.
+            scaled_with_state: Arrays of length n that must be rescaled with `y` in a trough.
+        """
+        field, accepted = self.field, self.accepted
+        field["y"].write(map(accepted.select, self.y_new, self.y))
+        field["t"][0] = accepted.select(field["t"][0] + self.h, field["t"][0])
+        proposal = self._choose_step_size()
+        field["steps"][0] = field["steps"][0] - self.cost
+        self.troughs.renormalise(accepted, [field["y"], *scaled_with_state])
+        unbounded = reduce(or_, (abs(new) > field["ceiling"][0] for new in self.y_new))
+        usable_step = (proposal > _SHORTEST_STEP) & (proposal < _LONGEST_STEP)
+        status = (field["steps"][0] <= 0).select(StepStatus.OUT_OF_STEPS, StepStatus.RUNNING)
+        status = self._detect_stiffness(status)
+        status = usable_step.select(status, StepStatus.STALLED)
+        status = (accepted & unbounded).select(StepStatus.UNBOUNDED, status)
         field["status"][0] = self.live.select(
             finished.select(StepStatus.FINISHED, status), StepStatus.RUNNING
         )
 
-    def _unfinished(self, status: Value) -> Value:
-        """The status of a run that has neither finished nor failed."""
-        return status
+    def _choose_step_size(self) -> Value:
+        """Set the field `h`, and return the controller's proposal.
 
-    def _track_troughs(self, arrays: Sequence[Memory]) -> None:
-        def total_of(g: int) -> Value:  # as it stands, once the groups around it have been scaled
-            return add_up(self.field["y"][i] for i in self.system.groups[g])
-
-        for g, depth in enumerate(self.depths(1)):
-            total, shallow = total_of(g), self.field["trough_level"][g]
-            if shares := [
-                total_of(k) * self.field["per_initial_total"][k] for k in self.system.around[g]
-            ]:
-                shallow = shallow * reduce(Value.at_most, shares).at_most(1)
-            if self.system.timed:
-                shallow = shallow * (1 - self.field["fed"][g])
-            deep = self.accepted & (self.hidden[g] | (total < shallow)) & (total > 0)
-            with self.code.when(deep.any()):
-                level = depth + deep.select(total / shallow, 1).apply("log")
-                scale = deep.select(shallow / total, 1)
-                self.field["log_depth"][g] = deep.select(
-                    level.at_most(0), self.field["log_depth"][g]
-                )
-                for array in arrays:
-                    for i in self.system.groups[g]:
-                        array[i] = array[i] * scale
-                surfaced = deep & (level > 0)
-                with self.code.when(surfaced.any()):
-                    scale = surfaced.select(level, 0).apply("exp")
-                    for array in arrays:
-                        for i in self.system.groups[g]:
-                            array[i] = array[i] * scale
+        As in the predictive controller of Gustafsson (1994), a step size that has been falling is
+        expected to fall again, which saves rejections. A step that was cut short, as by a stop,
+        does not lower the next.
+        """
+        field, accepted = self.field, self.accepted
+        previous = field["previous_proposal"]
+        cut_short = accepted & (self.h < field["h"][0])
+        proposal = self.h * self.step_factor
+        trend = (proposal / previous[0]).at_most(1).at_least(_LEAST_TREND)
+        previous[0] = accepted.select(proposal, previous[0])
+        proposal = accepted.select(proposal * trend, proposal)
+        field["h"][0] = cut_short.select(proposal.at_least(field["h"][0]), proposal)
+        return proposal

@@ -1,6 +1,7 @@
-"""Stops: each lane has its own table of them, and no step crosses one.
+"""Stops: the times at which inputs change or pulses fall. No step crosses one.
 
-A row of the table is the time of the next stop, then the inputs that hold until it.
+Each run has its own table of stops, in the kernel's argument `table`, of shape (rows, 1 + inputs).
+A row holds the time of the next stop, and then the values of the inputs until that time.
 """
 
 from functools import reduce
@@ -9,71 +10,94 @@ from operator import or_
 from hatgsa.algebra.expression import ZERO
 from hatgsa.algebra.program import Program
 from hatgsa.algebra.system import System
-from hatgsa.compiler.code import Memory
 from hatgsa.compiler.lanes import LANES, Value
+from hatgsa.compiler.memory import Memory
 from hatgsa.compiler.stepper import Stepper
+from hatgsa.compiler.troughs import group_totals
+
+# A pulse may take this fraction more than a compartment holds, as rounding can, without failing.
+# The value is empirical.
+_OVERDRAFT_TOLERANCE = 1e-9
 
 
 def stop_fields(system: System) -> dict[str, int]:
-    """A run goes `laps` more times from `begin` to its end, each from its `first_row`."""
-    names = ("stop", "row", "first_row", "begin", "periods_left", "overdrawn")
-    return dict.fromkeys(names, 1) | {"fed": len(system.groups)} if system.scheduled else {}
+    """Return the length of each field that a system with stops adds to the record."""
+    if not system.scheduled:
+        return {}
+    return {
+        "stop": 1,  # This is the time of the next stop.
+        "row": 1,  # This is the position in `table` of the row to read at that stop.
+        # On reaching `end`, a run starts again from `begin` and `first_row`, `periods_left` times.
+        "first_row": 1,
+        "begin": 1,
+        "periods_left": 1,
+        "overdrawn": 1,  # This is 1 + the index of a compartment that a pulse overdrew, or 0.
+        "has_inflow": len(system.groups),  # This is 1 while a group is fed from outside, or 0.
+    }
 
 
-def pass_stops(stepper: Stepper, waiting: Memory) -> None:
-    """Lanes that stand at a stop take their next row, and any pulse that falls there."""
+def pass_stops(stepper: Stepper, scratch: Memory) -> None:
+    """In each lane that is at a stop, read the next row of the table and apply any pulse.
+
+    `scratch` is one vector of workspace.
+    """
     code, field, count = stepper.code, stepper.field, len(stepper.system.inputs)
-    due = stepper.live & (field["t"][0] >= field["stop"][0])
-    with code.when(due.any()):
-        waiting[0] = due.select(1, 0)
-        with code.count(0, LANES) as lane, code.when(waiting.lane(lane)[0] > 0):
+    at_stop = stepper.live & (field["t"][0] >= field["stop"][0])
+    with code.if_then(at_stop.any()):
+        scratch[0] = at_stop.select(1, 0)
+        with code.for_range(0, LANES) as lane, code.if_then(scratch.lane(lane)[0] > 0):
             row, inputs = field["row"].lane(lane), field["inputs"].lane(lane)
-            entries = code.array("table").part(row[0].to_index())
+            entries = code.array("table").view(row[0].to_index())
             field["stop"].lane(lane)[0], row[0] = entries[0], row[0] + (1 + count)
             for i in range(count):
                 inputs[i] = entries[1 + i]
         if stepper.system.timed:
-            _surface(stepper, due)
-            _jump(stepper, due)
+            _end_troughs_with_inflow(stepper, at_stop)
+            _apply_pulses(stepper, at_stop)
 
 
-def _surface(stepper: Stepper, due: Value) -> None:
-    """A group that is fed from outside is no longer linear, and cannot be held in a trough."""
-    field, layout = stepper.field, stepper.layout
+def _end_troughs_with_inflow(stepper: Stepper, at_stop: Value) -> None:
+    """Restore the true size of each group that is about to be fed from outside.
+
+    An inflow makes the group's equations inhomogeneous, so they can no longer be rescaled. It is
+    looked for at the start, middle and end of the interval up to the next stop.
+    """
+    field, layout, evaluate = stepper.field, stepper.layout, stepper.equations.evaluate
     t, stop = field["t"][0], field["stop"][0]
-    flowing = [
-        stepper.evaluate(Program(layout.rate_feeds), [], at) for at in (t, (t + stop) * 0.5, stop)
-    ]
-    pulsed = stepper.evaluate(Program(layout.jump_feeds), [])
+    times = t, (t + stop) * 0.5, stop
+    inflows_by_time = [evaluate(Program(layout.rate_inflows), [], time) for time in times]
+    pulses = evaluate(Program(layout.jump_inflows), [])
     for g, group in enumerate(stepper.system.groups):
-        fed = reduce(or_, (feeds[g] > 0 for feeds in flowing))
-        field["fed"][g] = due.select(fed.select(1, 0), field["fed"][g])
-        rises = due & (fed | (pulsed[g] > 0)) & (field["log_depth"][g] < 0)
-        with stepper.code.when(rises.any()):
-            scale = rises.select(field["log_depth"][g], 0).apply("exp")
+        has_inflow = reduce(or_, (inflows[g] > 0 for inflows in inflows_by_time))
+        field["has_inflow"][g] = at_stop.select(has_inflow.select(1, 0), field["has_inflow"][g])
+        leaves = at_stop & (has_inflow | (pulses[g] > 0)) & (field["log_depth"][g] < 0)
+        with stepper.code.if_then(leaves.any()):
+            scale = leaves.select(field["log_depth"][g], 0).apply("exp")
             for i in group:
                 field["y"][i] = field["y"][i] * scale
-            field["log_depth"][g] = rises.select(0, field["log_depth"][g])
+            field["log_depth"][g] = leaves.select(0, field["log_depth"][g])
 
 
-def _jump(stepper: Stepper, due: Value) -> None:
+def _apply_pulses(stepper: Stepper, at_stop: Value) -> None:
+    """Add the jumps to the state. A group that they empty is no longer in a trough."""
     field, y = stepper.field, list(stepper.field["y"])
-    amounts = stepper.evaluate(Program(stepper.layout.jumps), y)
+    amounts = stepper.equations.evaluate(Program(stepper.layout.jumps), y)
     for i, (before, amount) in enumerate(zip(y, amounts, strict=True)):
         if stepper.layout.jumps[i] is ZERO:
             continue
         after = before + amount
         if not stepper.system.signed:
-            short = after < -1e-9 * before
-            field["overdrawn"][0] = (due & short).select(i + 1, field["overdrawn"][0])
+            overdrawn = after < -_OVERDRAFT_TOLERANCE * before
+            field["overdrawn"][0] = (at_stop & overdrawn).select(i + 1, field["overdrawn"][0])
             after = (after < 0).select(0, after)
-        field["y"][i] = due.select(after, before)
-    for g, left in enumerate(stepper.totals(list(field["y"]))):
-        field["log_depth"][g] = (due & left.equals(0)).select(0, field["log_depth"][g])
+        field["y"][i] = at_stop.select(after, before)
+    for g, total in enumerate(group_totals(stepper.system, list(field["y"]))):
+        field["log_depth"][g] = (at_stop & total.equals(0)).select(0, field["log_depth"][g])
 
 
-def go_round(stepper: Stepper, again: Value) -> None:
+def start_next_period(stepper: Stepper, lanes: Value) -> None:
+    """In the lanes of that mask, set the time back to `begin` and keep the state."""
     field = stepper.field
-    for name, first in (("t", "begin"), ("stop", "begin"), ("row", "first_row")):
-        field[name][0] = again.select(field[first][0], field[name][0])
-    field["periods_left"][0] = again.select(field["periods_left"][0] - 1, field["periods_left"][0])
+    for name, initial in (("t", "begin"), ("stop", "begin"), ("row", "first_row")):
+        field[name][0] = lanes.select(field[initial][0], field[name][0])
+    field["periods_left"][0] = lanes.select(field["periods_left"][0] - 1, field["periods_left"][0])

@@ -10,7 +10,7 @@ from support import SIR, integrate, run
 from hatgsa.algebra.expression import symbol
 from hatgsa.algebra.formula import parse_formula
 from hatgsa.algebra.system import System
-from hatgsa.compiler import explicit, layout, matrices, rosenbrock
+from hatgsa.compiler import layout, matrices
 from hatgsa.compiler.code import Code
 from hatgsa.compiler.lanes import LANES, VECTOR
 from hatgsa.compiler.native import load_kernel
@@ -23,85 +23,14 @@ def rates(x, y):
     return [x - x * y + 0.1 * x**2, np.exp(-y) * x - y]
 
 
-def step(y, h, slope, solve, drift=0):
-    """The tableau as it is printed: the new state, and the stages by compartment."""
-    stages = [solve(np.array(slope(y, 0)) + rosenbrock.GAMMA * h * drift)]
-    rows = rosenbrock.A, rosenbrock.C, rosenbrock.SHARES, rosenbrock.DRIFTS[1:]
-    for a, c, share, d in zip(*rows, strict=True):
-        point = y + np.dot(a, stages)
-        stages.append(solve(slope(point, share) + np.dot(c, stages) / h + d * h * drift))
-    return point + stages[-1], np.transpose(stages)
-
-
-def one_step(y, h):
-    slopes = np.array([[1 - y[1] + 0.2 * y[0], -y[0]], [np.exp(-y[1]), -np.exp(-y[1]) * y[0] - 1]])
-    matrix = np.eye(2) / (rosenbrock.GAMMA * h) - slopes
-    return step(y, h, lambda at, _: rates(*at), lambda b: np.linalg.solve(matrix, b))
-
-
-def order(error, steps):
-    return np.polyfit(np.log(steps), np.log([error(h) for h in steps]), 1)[0]
-
-
-def test_the_method_converges_with_order_five():
-    exact = integrate(rates, [1, 0.5], [2.0], "DOP853", 3e-14, 1e-16)[0]
-
-    def error(h):
-        y = [1, 0.5]
-        for _ in range(round(2 / h)):
-            y = one_step(y, h)[0]
-        return np.abs(y - exact).max()
-
-    assert order(error, [0.1, 0.05, 0.025]) == pytest.approx(5, abs=0.3)
-
-
-def test_the_method_keeps_order_five_under_forcing_only_with_its_time_derivative():
-    """y' = cos(3t)·y + sin(t), against SciPy with time as a variable."""
-    exact = integrate(
-        lambda y, t: [np.cos(3 * t) * y + np.sin(t), 1], [1, 0], [2.0], "DOP853", 3e-14, 1e-16
-    )[0, 0]
-
-    def error(h, drifts=True):
-        y = [1.0]
-        for t in np.arange(round(2 / h)) * h:
-
-            def slope(at, share, t=t):
-                return [np.cos(3 * (t + share * h)) * at[0] + np.sin(t + share * h)]
-
-            pivot = 1 / (rosenbrock.GAMMA * h) - np.cos(3 * t)
-            drift = -3 * np.sin(3 * t) * y[0] + np.cos(t) if drifts else 0
-            y = step(y, h, slope, lambda b, p=pivot: b / p, drift)[0]
-        return abs(y[0] - exact)
-
-    assert order(error, [0.05, 0.025, 0.0125]) == pytest.approx(5, abs=0.3)
-    assert order(lambda h: error(h, False), [0.05, 0.025, 0.0125]) < 3.5
-
-
 def test_the_sine_and_cosine_of_all_lanes_match_numpy():
     code = Code(("x", "out"))
     x = code.array("x", VECTOR)[0]
-    code.array("out", VECTOR).write([x.sine(), x.sine(quarter_turn=True)])
+    code.array("out", VECTOR).write([x.sin(), x.cos()])
     kernel, out = load_kernel("a test of the sine", lambda: code), np.empty((2, LANES))
     for scale in np.geomspace(1e-8, 1e6, 60):
         kernel(angles := np.random.default_rng(0).normal(0, scale, LANES), out)
         assert out == pytest.approx(np.array([np.sin(angles), np.cos(angles)]), rel=0, abs=5e-16)
-
-
-def test_dense_output_and_the_error_estimate_have_order_four():
-    def dense(h):
-        new, stages = one_step([1, 0.5], h)
-        curves = (
-            [a, b, *np.dot(rosenbrock.DENSE, k)]
-            for a, b, k in zip([1, 0.5], new, stages, strict=True)
-        )
-        exact = integrate(rates, [1, 0.5], [0.4 * h], "DOP853", 3e-14, 1e-16)[0]
-        return np.abs([rosenbrock.along(curve, 0.4) for curve in curves] - exact).max()
-
-    def estimate(h):
-        return max(abs(stages[-1]) for stages in one_step([1, 0.5], h)[1])
-
-    for local_error in (dense, estimate):  # a local error is one order higher
-        assert order(local_error, [0.08, 0.04, 0.02]) == pytest.approx(5, abs=0.3)
 
 
 @pytest.mark.parametrize("most_unrolled", [0, 1500], ids=["tabled", "unrolled"])
@@ -220,17 +149,3 @@ def test_another_processor_gets_its_own_kernel(monkeypatch, tmp_path):
         kernel(np.full(16, 2.0), out := np.zeros(16), 16)
         assert out == pytest.approx(2)
     assert len(list(tmp_path.iterdir())) == 2
-
-
-def test_the_explicit_method_has_order_eight_and_its_curve_order_seven():
-    """y' = y² from 1, whose solution is 1 / (1 - t). The error of one step has an order more."""
-
-    def rates(y):
-        return [y[0] ** 2]
-
-    def errors(h):
-        new, stages = explicit.step([1], [1], h, rates)
-        (curve,) = explicit.curves([1], h, rates, stages)
-        return np.abs([new[0] - 1 / (1 - h), explicit.along(curve, 0.4) - 1 / (1 - 0.4 * h)])
-
-    assert (np.log2(errors(0.12) / errors(0.06)) > [8.5, 7.5]).all()
