@@ -1,6 +1,5 @@
 """The end of stage 3, which derives tables, verdicts and findings from all the analyses."""
 
-import re
 from collections import ChainMap
 
 import pandas as pd
@@ -9,8 +8,7 @@ from hatgsa.assembly import registry
 from hatgsa.steps.contract import Question
 from hatgsa.steps.given import Frames, Given
 from hatgsa.steps.hooks import findings_hooks
-from hatgsa.steps.lookup import r0_is_at_start
-from hatgsa.steps.views import Concluded
+from hatgsa.steps.views import FindingsSettings
 from hatgsa.tables import as_stored
 
 # A model with no infected compartments has these headings instead.
@@ -20,7 +18,7 @@ _WITHOUT_INFECTION = {
 }
 
 
-def conclude(settings: Concluded, given: Given) -> Frames:
+def conclude(settings: FindingsSettings, given: Given) -> Frames:
     """Collect every analysis's conclusions, then their verdicts, and then their findings.
 
     Each hook sees the tables that came before it, rounded as they will be stored.
@@ -45,9 +43,8 @@ def conclude(settings: Concluded, given: Given) -> Frames:
     ]
     add("verdicts", pd.DataFrame(verdicts, columns=["check", "verdict", "detail", "remedy"]))
 
-    at_start = r0_is_at_start(tables)
     findings = [
-        (topic, _labelled(text) if at_start else text, analysis.topics.get(topic, analysis.answers))
+        (topic, text, analysis.topics.get(topic, analysis.answers))
         for analysis, hooks in analyses
         for topic, text in hooks.findings(settings, tables).items()
         if text
@@ -59,11 +56,3 @@ def conclude(settings: Concluded, given: Given) -> Frames:
     ]
     add("findings", pd.DataFrame(rows, columns=["topic", "finding", "question"]))
     return new_tables
-
-
-def _labelled(text: str) -> str:
-    """Each sentence says so where it first names R0."""
-    sentences = re.split(r"(?<=\.) (?=[A-Z`])", text)
-    return " ".join(
-        re.sub(r"\bR0\b`?+(?! at the start)", r"\g<0> at the start", x, count=1) for x in sentences
-    )

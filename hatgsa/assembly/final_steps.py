@@ -6,7 +6,7 @@ from hatgsa.assembly.registry import ANALYSES, hook_paths, names_wanted, steps_w
 from hatgsa.sampling.joint import Joint
 from hatgsa.steps.contract import HookFile, Step
 from hatgsa.steps.settings import ModelSettings
-from hatgsa.steps.views import Concluded, Drawn, meanings
+from hatgsa.steps.views import DrawingSettings, FindingsSettings, meanings
 from hatgsa.study.study import DESIGNS
 from hatgsa.study.tables.account import Account
 
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from hatgsa.study.study import Study
 
 
-class ConcludeSettings(Concluded):
+class ConcludeSettings(FindingsSettings):
     @classmethod
     def of(cls, study: "Study") -> Self:
         return cls(
@@ -29,7 +29,7 @@ class ConcludeSettings(Concluded):
         )
 
 
-class FigureSettings(Drawn):
+class FigureSettings(DrawingSettings):
     @classmethod
     def of(cls, study: "Study") -> Self:
         assert study.spec.figures

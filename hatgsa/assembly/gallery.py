@@ -13,17 +13,17 @@ from hatgsa.report import canvas
 from hatgsa.report.figure_files import render
 from hatgsa.steps.given import Given
 from hatgsa.steps.hooks import figure_hooks
-from hatgsa.steps.views import Drawings, Drawn
+from hatgsa.steps.views import Drawings, DrawingSettings
 
 
-def all_drawings(settings: Drawn, given: Given) -> Drawings:
+def all_drawings(settings: DrawingSettings, given: Given) -> Drawings:
     drawings: Drawings = {}
     for analysis in registry.named(settings.analyses):
         drawings |= figure_hooks(analysis).drawings(settings, given)
     return drawings
 
 
-def draw_all(settings: Drawn, given: Given) -> dict[str, bytes]:
+def draw_all(settings: DrawingSettings, given: Given) -> dict[str, bytes]:
     """Draw every figure, and return the contents of its files by file name."""
     drawings = all_drawings(settings, given)
     draw = partial(draw_one, dpi=settings.dpi)

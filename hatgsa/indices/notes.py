@@ -4,9 +4,12 @@ The estimators put a `Note` in each cell of their `note` columns. Code asks a no
 with `has`, and `str(note)` gives the sentence that is stored in a table.
 """
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import Enum, auto, unique
+from itertools import combinations
+from string import Formatter
 
 
 @unique
@@ -122,3 +125,37 @@ class Note:
 def needs_more_runs(notes: Iterable[object]) -> bool:
     """Return whether a `note` column withholds an estimate for lack of runs."""
     return any(isinstance(note, Note) and note.has(*TOO_FEW) for note in notes)
+
+
+# Only the note of a summary can give several reasons at once, and it gives them in this order.
+_SUMMARY_REASONS = (Reason.CONSTANT_SAMPLE, Reason.UNDEFINED_LEFT_OUT, Reason.CENSORED)
+
+
+def read_note(cell: str) -> Note:
+    """Turn a whole cell of a stored table back into a note. This is the inverse of `str`.
+
+    The cell is matched against the same templates that wrote it, so the result does not depend on
+    their wording. A detail that the text leaves out is 0, and `value` has only the digits shown.
+
+    Raises:
+        ValueError: If no note has that text.
+    """
+    if not cell:
+        return Note()
+    several = (reasons for size in (2, 3) for reasons in combinations(_SUMMARY_REASONS, size))
+    for reasons in (*combinations(Reason, 1), *several):
+        remedies = (_REMEDIES[reason] for reason in reasons if reason in _REMEDIES)
+        template = "; ".join([*(_WORDING[reason] for reason in reasons), *remedies])
+        pattern, fields = "", []
+        for literal, field, _, _ in Formatter().parse(template):
+            pattern += re.escape(literal)
+            if field:
+                pattern += r"([-+.,\de]+%?)"
+                fields.append(field)
+        if match := re.fullmatch(pattern, cell):
+            details = dict(zip(fields, match.groups(), strict=True))
+            value = details.pop("value", "0")
+            counts = {field: int(text.replace(",", "")) for field, text in details.items()}
+            scale = 100 if value.endswith("%") else 1
+            return Note(reasons, value=float(value.removesuffix("%")) / scale, **counts)
+    raise ValueError(f"{cell!r} is not the note of an estimator")

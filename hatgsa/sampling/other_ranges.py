@@ -7,13 +7,14 @@ import numpy as np
 from hatgsa.model.parameter import Parameter
 from hatgsa.sampling.distributions import bulk, quantile
 
-SCENARIOS = ("as given", "narrowed", "widened", "log-uniform")
-_WIDTHS = {"as given": 1.0, "narrowed": 0.5, "widened": 1.5}
+AS_GIVEN = "as given"
+SCENARIOS = (AS_GIVEN, "narrowed", "widened", "log-uniform")
+_WIDTHS = {AS_GIVEN: 1.0, "narrowed": 0.5, "widened": 1.5}
 
 
 def redraw(parameter: Parameter, shares: np.ndarray, scenario: str) -> np.ndarray:
     """Ranges change width about their median, on a log scale if positive, within the domain."""
-    if parameter.distribution == "integer" and scenario != "as given":
+    if parameter.distribution == "integer" and scenario != AS_GIVEN:
         smooth = redraw(replace(parameter, distribution="uniform"), shares, scenario)
         return np.clip(
             np.round(smooth), np.ceil(parameter.domain[0]), np.floor(parameter.domain[1])

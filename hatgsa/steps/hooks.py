@@ -20,29 +20,29 @@ from hatgsa.report.blocks import Part
 from hatgsa.steps.contract import Analysis, HookFile
 from hatgsa.steps.given import Given
 from hatgsa.steps.verdict import Verdict
-from hatgsa.steps.views import Concluded, Drawings, Drawn, View
+from hatgsa.steps.views import Drawings, DrawingSettings, FindingsSettings, View
 from hatgsa.tables import Tables
 
 
 class ConclusionsHook(Protocol):
     def __call__(
-        self, settings: Concluded, given: Given, tables: Tables
+        self, settings: FindingsSettings, given: Given, tables: Tables
     ) -> Iterable[tuple[str, pd.DataFrame]]:
         """Yield named tables derived from other tables. Each joins `tables` once it is yielded."""
 
 
 class VerdictsHook(Protocol):
-    def __call__(self, settings: Concluded, tables: Tables) -> Mapping[str, Verdict]:
+    def __call__(self, settings: FindingsSettings, tables: Tables) -> Mapping[str, Verdict]:
         """Return the verdict of each check, by the name of the check."""
 
 
 class FindingsHook(Protocol):
-    def __call__(self, settings: Concluded, tables: Tables) -> Mapping[str, str]:
+    def __call__(self, settings: FindingsSettings, tables: Tables) -> Mapping[str, str]:
         """Return sentences for the top of the report, by topic. Empty ones are left out."""
 
 
 class DrawingsHook(Protocol):
-    def __call__(self, settings: Drawn, given: Given) -> Drawings:
+    def __call__(self, settings: DrawingSettings, given: Given) -> Drawings:
         """Return the function that draws each figure, by the name of its file."""
 
 

@@ -1,8 +1,9 @@
-"""Facts about the baseline that any analysis can look up in a study's tables."""
+"""Facts about a study that any analysis can look up in its tables."""
 
 from dataclasses import replace
 
 from hatgsa.report.glossary import Glossary
+from hatgsa.steps.outcomes import Outcome
 from hatgsa.tables import Tables, rows_of
 
 
@@ -11,20 +12,29 @@ def baseline_r0(tables: Tables) -> float:
 
 
 def averaged_r0(tables: Tables) -> float | None:
-    """At the baseline, if R0 is periodic there."""
+    """Return the baseline R0 of the time-averaged model, or None if R0 is not periodic."""
     return next(iter(rows_of(tables["invasion"], quantity="R0_averaged")["value"]), None)
 
 
 def long_run_skipped(tables: Tables) -> bool:
-    return "not_run" in set(tables["outcomes"]["event"])
+    return Outcome.NOT_RUN in set(tables["outcomes"]["event"])
 
 
 def r0_is_at_start(tables: Tables) -> bool:
-    """At the baseline, or in any sampled run."""
-    sampled = rows_of(tables["outcomes"], event="R0 at the start")["runs"].sum()
-    return bool(sampled or tables["invasion"]["note"].iloc[0])
+    """Return whether R0 is evaluated at the initial values, at the baseline or in any sampled run.
+
+    That happens when there is no disease-free state. The baseline's R0 has a note only in that
+    case.
+    """
+    return bool(outcome_runs(tables, Outcome.R0_AT_START) or tables["invasion"]["note"].iloc[0])
 
 
 def with_r0_label(words: Glossary, tables: Tables) -> Glossary:
+    """Return the glossary with a description of R0, for tables and axes, if it is at the start."""
     label = {"R0": ("R0 at the start", "")} if r0_is_at_start(tables) else {}
     return replace(words, meanings={**words.meanings, **label})
+
+
+def outcome_runs(tables: Tables, event: Outcome) -> int:
+    """Return the number of sampled runs that show the event, which is 0 if it has no row."""
+    return int(rows_of(tables["outcomes"], event=event)["runs"].sum())

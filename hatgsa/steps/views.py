@@ -1,7 +1,7 @@
-"""What the conclusions, the figures and the report are told of a study."""
+"""The parts of a study that the findings, the figures and the report are given."""
 
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +10,7 @@ from hatgsa.report.blocks import Cell, Picture
 from hatgsa.report.durations import time_axis
 from hatgsa.report.glossary import Glossary
 from hatgsa.sampling.joint import Joint
-from hatgsa.steps.lookup import with_r0_label
+from hatgsa.steps.lookup import r0_is_at_start, with_r0_label
 from hatgsa.steps.settings import ModelSettings, Settings
 
 if TYPE_CHECKING:
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from hatgsa.tables import Tables
 
 Drawings = dict[str, Callable[[], "Figure | None"]]
-"""By the name of its file, what draws a figure; it gives None if there is nothing to show."""
+"""The function that draws each figure, by file name. It returns None if it has nothing to show."""
 
 ENOUGH_MAP = Picture(
     "enough",
@@ -31,10 +31,11 @@ ENOUGH_MAP = Picture(
         "parameters."
     ),
 )
-"""It is of the sweeps, but stands among the scenarios if there are any."""
+"""The sweeps draw this figure, but the report puts it with the scenarios if there are any."""
 
 
 def meanings(spec: ModelSpec) -> dict[str, tuple[str, str]]:
+    """Return the description and unit of each parameter, output and control."""
     entries = (*spec.parameters.items(), *spec.outputs.items(), *spec.controls.items())
     return {
         name: (entry.description or "", getattr(entry, "unit", None) or "")
@@ -47,20 +48,25 @@ def glossary_of(model: "Model") -> Glossary:
     return Glossary(meanings(model.spec), list(filter(model.is_timed, model.outputs)))
 
 
-class Concluded(ModelSettings):
+class FindingsSettings(ModelSettings):
+    """The settings that the hooks of every `findings.py` share."""
+
     analyses: list[str]
-    own_baseline: dict[str, float]
+    own_baseline: dict[str, float]  # These are the model file's values, before any override.
     precision: float
     drop_undefined: bool
-    auto: list[str]  # the designs whose size was chosen
+    auto: list[str]  # These designs have `samples: auto`.
     joint: Joint
 
-    @property
-    def glossary(self) -> Glossary:
-        return glossary_of(self.model)
+    def glossary_for(self, tables: "Tables") -> Glossary:
+        """Return the words for findings, which are read alone and so must qualify R0 themselves."""
+        qualifier = " at the start" if r0_is_at_start(tables) else ""
+        return replace(glossary_of(self.model), r0_qualifier=qualifier)
 
 
-class Drawn(Settings):
+class DrawingSettings(Settings):
+    """The settings that the hooks of every `figures.py` share."""
+
     analyses: list[str]
     dpi: int
     most_parameters: int
@@ -92,15 +98,15 @@ class View:
     sobol_runs: int
     tables: "Tables"
     pictures: Collection[str]
-    methods: list[str]  # a sentence from each analysis that has one
+    methods: list[str]  # Each analysis may give one sentence on its method.
     versions: Mapping[str, Any]
     joint: Joint
-    account: "Account | None"  # of the parameter table, if there is one
+    account: "Account | None"  # It says how the parameter table was read, if there is one.
 
     @cached_property
     def glossary(self) -> Glossary:
         return with_r0_label(glossary_of(self.model), self.tables)
 
     def named(self, name: str) -> Cell:
-        """A name in a table, with its description beneath."""
+        """Return a table cell that shows a name with its description beneath."""
         return Cell(name, self.glossary.description(name))

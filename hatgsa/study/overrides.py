@@ -14,6 +14,8 @@ from hatgsa.model.spellings import parameter_name
 Locate = Callable[[str, str, str], Problem]
 """Given a parameter's name, a message and a hint, the problem at the place of its override."""
 
+CHANGED_SOURCE = "changed in this study"  # This is added to an overridden parameter's source.
+
 
 def override(model: Model, changes: Mapping[str, ParameterSpec], locate: Locate) -> Model:
     entries, parameters = dict(model.spec.parameters), dict(model.parameters)
@@ -75,5 +77,5 @@ def _merge(entry: ParameterSpec, change: ParameterSpec, baseline: float) -> Para
     elif change.distribution and change.distribution != entry.distribution:
         dropped |= set(ALL_ARGUMENTS) - set(ARGUMENTS[change.distribution])
     if new.keys() - {"unit", "description", "domain"}:
-        kept["source"] = "; ".join(filter(None, (entry.source, "changed in this study")))
+        kept["source"] = "; ".join(filter(None, (entry.source, CHANGED_SOURCE)))
     return ParameterSpec.model_validate({k: v for k, v in kept.items() if k not in dropped} | new)

@@ -41,9 +41,9 @@ def test_mypy_refuses_a_hook_with_a_wrong_signature(write):
     pytest.importorskip("mypy")
     lines = [
         "from hatgsa.steps.hooks import SectionHooks",
-        "from hatgsa.steps.views import Drawn, View",
+        "from hatgsa.steps.views import DrawingSettings, View",
         "def right(view: View) -> None: ...",
-        "def wrong(view: Drawn) -> None: ...",
+        "def wrong(view: DrawingSettings) -> None: ...",
         "SectionHooks(section=right)",
         "SectionHooks(section=wrong)",
     ]

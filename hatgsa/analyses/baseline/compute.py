@@ -10,17 +10,19 @@ from hatgsa.dynamics.baseline import Baseline, growth_rate
 from hatgsa.dynamics.checks.baseline import check_baseline
 from hatgsa.dynamics.elasticity import elasticities
 from hatgsa.dynamics.engine import Engine
+from hatgsa.errors import Problem
 from hatgsa.steps.given import Frames, Given
+
+# An entry of K this far below the largest in its row is rounding error from the inverse of V.
+_ROUNDING = 1e-14
 
 
 def analyse_baseline(settings: BaselineSettings, given: Given) -> Frames:
     engine, outputs = settings.engine, settings.outputs
-    warnings = engine.model.document.warnings
-    warnings.clear()  # those so far are of the values alone, which stand in for the parameters
-    baseline = check_baseline(engine)
-    found = elasticities(engine, baseline)
+    baseline, warnings = checked_baseline(engine)
+    sensitivities = elasticities(engine, baseline)
     elasticity = [
-        (output, name, found.values[i, j], found.notes[i, j])
+        (output, name, sensitivities.values[i, j], sensitivities.notes[i, j])
         for output in outputs
         for i in [engine.output_names.index(output)]
         for j, name in enumerate(engine.model.parameters)
@@ -39,15 +41,24 @@ def analyse_baseline(settings: BaselineSettings, given: Given) -> Frames:
         flows=flow_table(engine.model),
         stays=stay_table(engine.model, baseline),
         populations=population_table(engine.model, baseline),
-        surprises=surprise_table(engine, baseline, found.values[0]),
+        surprises=surprise_table(engine, baseline, sensitivities.values[0]),
     )
 
 
+def checked_baseline(engine: Engine) -> tuple[Baseline, list[Problem]]:
+    """Solve the baseline, and return it with the warnings about its dynamics."""
+    warnings = engine.model.document.warnings
+    # Earlier warnings come from building a job's copy of the model, not from the user's file.
+    warnings.clear()
+    return check_baseline(engine), list(warnings)
+
+
 def _invasion(baseline: Baseline) -> pd.DataFrame:
-    note = "at the start" * baseline.at_start
+    """Tabulate R0, R_start and the growth rate. Readers take a note's presence as a flag."""
+    note = "at the start" if baseline.at_start else ""
     rows = [
         ("R0", baseline.outputs["R0"], note),
-        ("R_start", baseline.r_start, "differs from R0" * baseline.starts_otherwise),
+        ("R_start", baseline.r_start, "differs from R0" if baseline.starts_otherwise else ""),
         ("growth_rate", baseline.growth_rate, note),
     ]
     if baseline.periodic:
@@ -56,49 +67,53 @@ def _invasion(baseline: Baseline) -> pd.DataFrame:
 
 
 def _equilibria(engine: Engine, baseline: Baseline) -> pd.DataFrame:
-    rows = []
-    for name, status, state in (
-        ("disease-free state", "disease_free", baseline.disease_free),
-        ("long-run state", baseline.status, baseline.state),
-    ):
-        none = (
-            baseline.in_shares
-            if state is baseline.state
-            else baseline.at_start or not engine.model.infected
-        )
-        healthy, period = state is not baseline.state, np.nan
-        if healthy and baseline.periodic:
-            rate = np.nan if none else baseline.growth_rate
-        elif not healthy and (status == "cycle" or np.isfinite(baseline.period)):
-            rate, period = np.nan, baseline.period
-        else:
-            values = engine.model.before if healthy else baseline.last
-            rate = np.nan if none else growth_rate(engine, state, values)
-        stability = {-1: "stable", 0: "neutral", 1: "unstable"}.get(np.sign(rate), "")
-        cycles = status == "cycle" or np.isfinite(period)
-        rows.append((name, status, "stable cycle" if cycles else stability, rate, period))
-    table = pd.DataFrame(
-        rows, columns=["equilibrium", "status", "stability", "growth_rate", "period"]
+    """Tabulate the stability of the disease-free state and of the long-run state."""
+    return pd.DataFrame(
+        [_disease_free_row(engine, baseline), _long_run_row(engine, baseline)],
+        columns=["equilibrium", "status", "stability", "growth_rate", "period", "note"],
     )
-    first = "periodic, with its Floquet exponent; as it is just before time 0" * baseline.periodic
-    skipped = "not followed, as every output is timed" * (baseline.status == "not_run")
-    return table.assign(
-        note=[
-            "none: the uninfected never settle" * baseline.at_start or first,
-            skipped or baseline.reason,
-        ]
-    )
+
+
+def _disease_free_row(engine: Engine, baseline: Baseline) -> tuple[object, ...]:
+    if baseline.at_start or not engine.model.infected:
+        rate = np.nan
+    elif baseline.periodic:
+        rate = baseline.growth_rate
+    else:
+        rate = growth_rate(engine, baseline.disease_free, engine.model.before)
+    note = ""
+    if baseline.at_start:
+        note = "none: the uninfected never settle"
+    elif baseline.periodic:
+        note = "periodic, with its Floquet exponent; as it is just before time 0"
+    return "disease-free state", "disease_free", _stability(rate), rate, np.nan, note
+
+
+def _long_run_row(engine: Engine, baseline: Baseline) -> tuple[object, ...]:
+    if baseline.status == "cycle" or np.isfinite(baseline.period):
+        stability, rate, period = "stable cycle", np.nan, baseline.period
+    else:
+        rate = np.nan if baseline.in_shares else growth_rate(engine, baseline.state, baseline.last)
+        stability, period = _stability(rate), np.nan
+    note = baseline.reason
+    if baseline.status == "not_run":
+        note = "not followed, as every output is timed"
+    return "long-run state", baseline.status, stability, rate, period, note
+
+
+def _stability(rate: float) -> str:
+    return {-1: "stable", 0: "neutral", 1: "unstable"}.get(np.sign(rate), "")
 
 
 def _next_generation(engine: Engine, baseline: Baseline) -> pd.DataFrame:
-    """F, V and K = F·V⁻¹, by their entries that are not 0."""
+    """Tabulate the nonzero entries of F, V and the next-generation matrix K = F·V⁻¹."""
     model = engine.model
     state = np.array([[baseline.disease_free[name]] for name in model.uninfected])
     rows = []
     if np.isfinite(baseline.outputs["R0"]) and not baseline.periodic:
         F, V = (x[..., 0] for x in engine.next_generation.matrices(model.before, state, 1))
         K = F @ np.linalg.inv(V)
-        K[np.abs(K) < 1e-14 * np.abs(K).max(axis=1, keepdims=True)] = 0
+        K[np.abs(K) < _ROUNDING * np.abs(K).max(axis=1, keepdims=True)] = 0
         for i, j in np.argwhere((F != 0) | (V != 0) | (K != 0)):
             rows.append((model.infected[i], model.infected[j], F[i, j], V[i, j], K[i, j]))
     return pd.DataFrame(rows, columns=["into", "from", "F", "V", "K"])

@@ -21,7 +21,7 @@ from hatgsa.report.durations import duration
 from hatgsa.report.phrases import number
 from hatgsa.steps.given import Given
 from hatgsa.steps.hooks import FigureHooks
-from hatgsa.steps.views import Drawings, Drawn
+from hatgsa.steps.views import Drawings, DrawingSettings
 
 _ACROSS = 7  # boxes in a row
 _STEP, _BOX = np.array([1.45, 1.25]), np.array([0.92, 0.5])  # in inches
@@ -30,7 +30,7 @@ _MOST_CAUSES = 12  # more dashed lines would hide the flows
 Places = dict[str, np.ndarray]
 
 
-def drawings(settings: Drawn, given: Given) -> Drawings:
+def drawings(settings: DrawingSettings, given: Given) -> Drawings:
     flows, stays = given.tables["flows"], given.tables["stays"]
     infected = list(families(settings.infected))
     return {"flow-diagram": partial(flow_diagram, *_once(flows, stays), infected, settings.clock)}

@@ -5,17 +5,20 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import pandas as pd
 
+from hatgsa.analyses.baseline.compute import checked_baseline
 from hatgsa.analyses.baseline.plausibility import plausible
 from hatgsa.model.model import Model
+from hatgsa.model.structure import shedding
 from hatgsa.steps.given import Given
 from hatgsa.steps.hooks import FindingsHooks
+from hatgsa.steps.lookup import baseline_r0, r0_is_at_start
 from hatgsa.steps.verdict import WARN, Verdict
-from hatgsa.steps.views import Concluded
+from hatgsa.steps.views import FindingsSettings
 from hatgsa.tables import Tables
 
 
 def conclusions(
-    settings: Concluded, given: Given, tables: Tables
+    settings: FindingsSettings, given: Given, tables: Tables
 ) -> Iterator[tuple[str, pd.DataFrame]]:
     yield "parameters", _parameters(settings.model, given.lhs, settings.joint.replaced)
 
@@ -41,18 +44,26 @@ def _parameters(
     return pd.DataFrame(rows)
 
 
-def verdicts(settings: Concluded, tables: Tables) -> dict[str, Verdict]:
-    found = {"plausibility": plausible(settings.model, tables)}
-    if len(warned := tables["model_warnings"]):
-        detail, remedy = (_sentences(warned[column]) for column in ("detail", "remedy"))
-        found["how the model is written"] = WARN, detail, remedy
-    return found
+def verdicts(settings: FindingsSettings, tables: Tables) -> dict[str, Verdict]:
+    checks = {"plausibility": plausible(settings.model, tables)}
+    if len(warnings := tables["model_warnings"]):
+        detail, remedy = (_sentences(warnings[column]) for column in ("detail", "remedy"))
+        checks["how the model is written"] = WARN, detail, remedy
+    return checks
 
 
-def findings(settings: Concluded, tables: Tables) -> dict[str, str]:
-    """A warning that could change R0 belongs on the first screen."""
-    warned = tables["model_warnings"]["detail"]
-    return {"model": _sentences(text for text in warned if "shedding" in text)}
+def findings(settings: FindingsSettings, tables: Tables) -> dict[str, str]:
+    """Repeat the warning about shedding at the top of the report, because it could change R0."""
+    model = settings.model
+    if not (flows := shedding(model)) or np.isnan(baseline_r0(tables)):
+        return {}
+    # The stored table has only each warning's text, so the checks are run again to get its place.
+    place = model.document.locate(("flows", flows[0].arrow), "").key
+    messages = [x.message for x in checked_baseline(settings.engine)[1] if x.key == place]
+    text = _sentences(messages[:1])
+    if text and r0_is_at_start(tables):
+        text += " Both values are R0 at the start."
+    return {"model": text}
 
 
 def _sentences(texts: Iterable[str]) -> str:

@@ -1,4 +1,4 @@
-"""Whether a model's numbers could be those of a real infection. It knows no particular model."""
+"""A check of whether a model's numbers could be those of a real infection."""
 
 import re
 from collections.abc import Iterator
@@ -13,16 +13,17 @@ from hatgsa.steps.lookup import baseline_r0
 from hatgsa.steps.verdict import PASS, SKIP, WARN, Verdict
 from hatgsa.tables import Tables
 
+# These limits are empirical, and are wide enough that passing one suggests a mistake in the units.
 _HIGHEST_R0 = 100
 _HUMAN = re.compile(r"(?<![a-z])(humans?|people|persons?)(?![a-z])", re.IGNORECASE)
-_HUMAN_YEARS = 5, 150  # wide, as people also leave by moving away or growing out of an age group
-_FOLD = 100
+_HUMAN_YEARS = 5, 150  # People also leave by moving away or by ageing out of a group.
+_FOLD = 100  # This is the ratio between a population's initial and disease-free sizes.
 
 
-def doubts(model: Model, tables: Tables) -> Iterator[str]:
-    """Each is a clause that gives its evidence."""
+def doubts(model: Model, tables: Tables, r0_name: str) -> Iterator[str]:
+    """Yield a clause for each implausible number."""
     if (r0 := baseline_r0(tables)) > _HIGHEST_R0:
-        yield f"R0 is {number(r0)}"
+        yield f"{r0_name} is {number(r0)}"
     day = DAYS.get(model.clock or "", np.nan)
     for row in tables["populations"].itertuples():
         who = f"the population of `{row.population}`"
@@ -44,22 +45,22 @@ def doubts(model: Model, tables: Tables) -> Iterator[str]:
 
 
 def _is_human(model: Model, population: Any) -> bool:
-    """By the names of its compartments, or by what the model says of the rates of leaving it."""
+    """Guess from the user's names for its compartments, and descriptions of its exit rates."""
     entries = (model.spec.parameters[name] for name in population.exits.split())
     words = [population.members, population.exits, *(entry.description or "" for entry in entries)]
     return bool(_HUMAN.search(" ".join(words)))
 
 
-def plausible(model: Model, tables: Tables) -> Verdict:
-    if found := list(doubts(model, tables)):
+def plausible(model: Model, tables: Tables, r0_name: str = "R0") -> Verdict:
+    if clauses := list(doubts(model, tables, r0_name)):
         remedy = "Check the units, and whether transmission should be divided by the population."
-        return WARN, f"At the baseline {'; '.join(found[:4])}.", remedy
+        return WARN, f"At the baseline {'; '.join(clauses[:4])}.", remedy
     if tables["stays"]["mean_stay"].isna().all():
         return SKIP, "The baseline has no mean stays to judge.", ""
-    looked = "R0"
-    looked += (
+    examined = "R0"
+    examined += (
         ", the populations or the mean stays"
         if model.clock
         else " or the populations; with a `time_unit`, stays are judged too"
     )
-    return PASS, f"Nothing stands out in {looked}.", ""
+    return PASS, f"Nothing stands out in {examined}.", ""

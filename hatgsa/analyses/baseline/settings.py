@@ -1,4 +1,4 @@
-"""The baseline does not depend on the ranges, so editing one does not redo it."""
+"""The settings of the baseline. They leave out the ranges, so editing one does not redo it."""
 
 from typing import TYPE_CHECKING, Self
 

@@ -1,4 +1,4 @@
-"""Who moves where, and how long they stay."""
+"""The flows between compartments, the mean stay in each, and the populations that they form."""
 
 from dataclasses import replace
 
@@ -15,7 +15,7 @@ from hatgsa.model.model import Model
 
 
 def flow_table(model: Model) -> pd.DataFrame:
-    """`cause` names the other infected compartments on which a new infection depends."""
+    """Tabulate the flows. `cause` names the infected compartments that drive a new infection."""
     rows = []
     pulsed = (
         replace(move, text=f"{move.text}, at each pulse of {pulse.name}")
@@ -24,7 +24,7 @@ def flow_table(model: Model) -> pd.DataFrame:
     )
     for flow in (*flows_of(model), *pulsed):
         used = names_in(flow.rate) & set(model.infected) if flow.infects(model.infected) else ()
-        # One that is only part of a total, as in I / N, does not infect.
+        # A compartment that enters only through a total, such as N in I / N, has no slope here.
         slopes = model.linearised(allow_empty([flow.rate], model.compartments)) if used else {}
         causes = " ".join(model.infected[j] for _, j in sorted(slopes))
         rows.append((flow.source or "", flow.target or "", flow.text, causes))
@@ -43,10 +43,11 @@ def _stay(size: float, outflow: float) -> float:
 
 
 def stay_table(model: Model, baseline: Baseline) -> pd.DataFrame:
-    """At the long-run state: a compartment's size over all that leaves it.
+    """Tabulate each compartment's mean stay, which is its size divided by its outflow.
 
-    An empty one is given a trace, to show how long a newcomer would stay. Where the long run was
-    not followed, it is at the initial values and the rates before time 0.
+    Both are taken at the long-run state. An empty compartment is given a trace amount, to show how
+    long a newcomer would stay. If the long run was not followed, the initial values and the rates
+    before time 0 are used.
     """
     flows, rows = flows_of(model), []
     skipped = baseline.status == "not_run"
@@ -59,20 +60,28 @@ def stay_table(model: Model, baseline: Baseline) -> pd.DataFrame:
         for name in members:
             size, leaving = state[name] or trace, [f for f in flows if f.source == name]
             outflow = _outflow(model, leaving, {**values, **state, name: size})
-            note = f"nobody leaves {'at the start' if skipped else 'in the long run'}" * bool(
-                outflow <= 0
-            )
-            ways = (flow.rate for flow in (*leaving, *model.moves) if flow.source == name)
-            note = "it changes over the period" if forced and model.timeline.moves(*ways) else note
-            note = "it has no long-run size" if np.isnan(size) or baseline.in_shares else note
-            note = "the baseline run fails" if baseline.status == "failed" else note
-            stay = np.nan if note else _stay(size, outflow)
-            rows.append((name, members[0], stay, note or "at the start" * skipped))
+            exit_rates = (flow.rate for flow in (*leaving, *model.moves) if flow.source == name)
+            stay = np.nan
+            if baseline.status == "failed":
+                note = "the baseline run fails"
+            elif np.isnan(size) or baseline.in_shares:
+                note = "it has no long-run size"
+            elif forced and model.timeline.moves(*exit_rates):
+                note = "it changes over the period"
+            elif outflow <= 0:
+                note = f"nobody leaves {'at the start' if skipped else 'in the long run'}"
+            else:
+                stay, note = _stay(size, outflow), "at the start" if skipped else ""
+            rows.append((name, members[0], stay, note))
     return pd.DataFrame(rows, columns=["compartment", "population", "mean_stay", "note"])
 
 
 def population_table(model: Model, baseline: Baseline) -> pd.DataFrame:
-    """`lifespan` is the mean stay in a whole population without infection; `exits` set it."""
+    """Tabulate each population's size and life span.
+
+    `lifespan` is the mean stay in the whole population at the disease-free state, and `exits` names
+    the parameters that determine it.
+    """
     start = model.start
     flows, rows = flows_of(model), []
     for members in populations(model):

@@ -8,6 +8,7 @@ import pandas as pd
 
 from hatgsa.algebra.expression import names_in, walk
 from hatgsa.algebra.program import Program
+from hatgsa.analyses.baseline.causes import SurpriseCause
 from hatgsa.dynamics.baseline import Baseline
 from hatgsa.dynamics.engine import Engine
 from hatgsa.model.flows import populations
@@ -15,23 +16,26 @@ from hatgsa.model.model import Model
 from hatgsa.model.scope import Scope
 from hatgsa.reading.document import Document
 
-SURPRISING = 3  # an elasticity; a parameter that enters as a factor or its square gives 1/2 to 2
-_MOST = 12
-_NUDGE = 1e-5
+# A parameter that enters R0 as a factor, its root or its square has an elasticity of 1/2 to 2.
+SURPRISING = 3
+_MOST_EXPLAINED = 12
+_STEP = 1e-5  # Central differences take this relative step.
+_EXTINCT = 1e-6  # A population below this share of its baseline size has died out.
 
 
 def surprise_table(engine: Engine, baseline: Baseline, of_r0: np.ndarray) -> pd.DataFrame:
-    """The `cause` is the first that holds of these, with its `subject` and `amount`:
+    """Tabulate the largest elasticities of R0, each with its `SurpriseCause` if one applies.
 
-    extinction   a population dies out, even without infection, at this relative change
-    size         a population's disease-free size has this elasticity, half of R0's or more
-    definition   so has this definition
+    `of_r0` holds the elasticity of R0 for each parameter. The column `subject` names the population
+    or definition that is the cause.
     """
     rows, model = [], engine.model
     large = [
         (x, name) for x, name in zip(of_r0, model.parameters, strict=True) if abs(x) > SURPRISING
     ]
-    for elasticity, name in sorted(large, key=lambda pair: -round(abs(pair[0]), 9))[:_MOST]:
+    for elasticity, name in sorted(large, key=lambda pair: -round(abs(pair[0]), 9))[
+        :_MOST_EXPLAINED
+    ]:
         causes = chain(
             _by_population(engine, baseline, name, elasticity),
             _by_definition(model, name, elasticity),
@@ -61,25 +65,25 @@ def _by_population(
     }
     for subject, (members, size) in living.items():
         near, far = 0.0, -np.clip(3 / elasticity, -0.5, 0.5)
-        for _ in range(3):  # ever finer grids
+        for _ in range(3):  # Each pass refines the bracket 32-fold.
             changes = np.linspace(near, far, 33)
-            if not (gone := np.flatnonzero(sizes(members, changes) < 1e-6 * size)).size:
+            if not (extinct := np.flatnonzero(sizes(members, changes) < _EXTINCT * size)).size:
                 break
-            near, far = changes[gone[0] - 1], changes[gone[0]]
+            near, far = changes[extinct[0] - 1], changes[extinct[0]]
         else:
-            yield "extinction", subject, far
+            yield SurpriseCause.EXTINCTION, subject, far
     for subject, (members, size) in living.items():
-        own = np.diff(sizes(members, np.array([-_NUDGE, _NUDGE])))[0] / (2 * _NUDGE * size)
-        if abs(own) >= abs(elasticity) / 2:
-            yield "size", subject, own
+        size_elasticity = np.diff(sizes(members, np.array([-_STEP, _STEP])))[0] / (2 * _STEP * size)
+        if abs(size_elasticity) >= abs(elasticity) / 2:
+            yield SurpriseCause.SIZE, subject, size_elasticity
 
 
 def _by_definition(model: Model, name: str, elasticity: float) -> Iterator[tuple[str, str, float]]:
-    """Definitions come before those that use them, so the first is where the sensitivity starts."""
-    values = model.baseline | {name: model.baseline[name] * (1 + np.array([-_NUDGE, 0, _NUDGE]))}
+    """Yield the sensitive definitions in order of use, so the first is where it originates."""
+    values = model.baseline | {name: model.baseline[name] * (1 + np.array([-_STEP, 0, _STEP]))}
     in_rates = set(walk(model.controlled_rates))
     for subject, formula in Scope(model.spec, Document()).definitions.items():
         if formula in in_rates and name in names_in(formula) <= values.keys():
             below, at, above = Program([formula])(values)[0]
-            if at and abs(own := (above - below) / (2 * _NUDGE * at)) >= abs(elasticity) / 2:
-                yield "definition", subject, own
+            if at and abs(slope := (above - below) / (2 * _STEP * at)) >= abs(elasticity) / 2:
+                yield SurpriseCause.DEFINITION, subject, slope

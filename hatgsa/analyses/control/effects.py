@@ -1,6 +1,7 @@
-"""What each strategy does to everything else that a programme would care about."""
+"""The effect of each strategy on the burden's terms, the outputs and the outflows."""
 
 from collections.abc import Mapping
+from enum import StrEnum
 
 import numpy as np
 import pandas as pd
@@ -12,23 +13,32 @@ from hatgsa.model.flows import flows_of
 from hatgsa.tables import stack
 
 
+class Effect(StrEnum):
+    """The kinds of quantity that a strategy changes, as stored in the column `kind`."""
+
+    BURDEN = "burden"  # This is one term of the burden.
+    OUTPUT = "output"
+    OUTFLOW = "outflow"  # This is everything that leaves an infected compartment.
+    EXIT = "exit"  # This is one flow that leaves the model from an infected compartment.
+
+
 def effects_table(
     problem: ControlProblem, schedules: Mapping[str, np.ndarray], outputs: list[str]
 ) -> pd.DataFrame:
-    """At the baseline. `value` is a total over the horizon, or for an output its mean.
+    """Tabulate every `Effect` under each schedule, at the baseline.
 
-    The `kind`s are each term of the burden, each output, all that leaves each infected compartment
-    (`outflow`), and each part of that which leaves the model (`exit`). The first schedule is none.
+    `value` is a total over the horizon, or a mean for an output. The first schedule must be the one
+    with no control.
     """
     model = problem.engine.model
     assert model.burden is not None
     terms = allow_empty(summands(model.burden), model.compartments)
     rows = [
-        ("burden", text_of(x), "", term)
+        (Effect.BURDEN, text_of(x), "", term)
         for x, term in zip(summands(model.burden), terms, strict=True)
     ]
     rows += [
-        ("output", name, "", model.outputs[name])
+        (Effect.OUTPUT, name, "", model.outputs[name])
         for name in outputs
         if name != "R0" and not model.is_timed(name)
     ]
@@ -36,12 +46,14 @@ def effects_table(
     for name in model.infected:
         leaving = [flow for flow in flows if flow.source == name]
         rates = allow_empty([flow.rate for flow in leaving], model.compartments)
-        rows.append(("outflow", name, "", total(rates)))
+        rows.append((Effect.OUTFLOW, name, "", total(rates)))
         rows += [
-            ("exit", name, x.text, r) for x, r in zip(leaving, rates, strict=True) if not x.target
+            (Effect.EXIT, name, x.text, r)
+            for x, r in zip(leaving, rates, strict=True)
+            if not x.target
         ]
     labels = pd.DataFrame([row[:3] for row in rows], columns=["kind", "quantity", "term"])
-    is_output, tables = (labels["kind"] == "output").to_numpy(), {}
+    is_output, tables = (labels["kind"] == Effect.OUTPUT).to_numpy(), {}
     for strategy, levels in schedules.items():
         totals, last = problem.totals([row[3] for row in rows], levels)
         values = totals / np.where(is_output, problem.mesh[-1], 1)

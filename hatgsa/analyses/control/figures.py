@@ -6,16 +6,17 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from hatgsa.analyses.control.ranking import Standing
 from hatgsa.report import canvas
 from hatgsa.report.canvas import BLUE, INK, ORANGE, label
 from hatgsa.report.grids import index_grid
 from hatgsa.steps.given import Given
 from hatgsa.steps.hooks import FigureHooks
-from hatgsa.steps.views import Drawings, Drawn
+from hatgsa.steps.views import Drawings, DrawingSettings
 from hatgsa.tables import rows_of
 
 
-def drawings(settings: Drawn, given: Given) -> Drawings:
+def drawings(settings: DrawingSettings, given: Given) -> Drawings:
     levels, spread, ranking, prcc = (
         given.tables[f"control_{name}"] for name in ("schedules", "uncertainty", "ranking", "prcc")
     )
@@ -81,7 +82,7 @@ def cost_effectiveness(ranking: pd.DataFrame) -> Figure | None:
     key = [f"{i}: {_wrapped(name, 44)}" for i, name in enumerate(tags, start=1) if numbered]
     tags = np.arange(1, len(tags) + 1).astype(str) if numbered else tags
     figure, ax = canvas.single(4.6, 3.4 + 0.15 * len(key))
-    efficient = ranking["standing"] == "efficient"
+    efficient = ranking["standing"] == Standing.EFFICIENT
     ax.plot(
         "effort", "burden_averted", "o-", data=ranking[efficient], color=BLUE, label="efficient"
     )

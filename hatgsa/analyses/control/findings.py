@@ -5,14 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from hatgsa.analyses.control.effects import Effect
 from hatgsa.report.phrases import apart, listing, names, number, percent, share_of
 from hatgsa.steps.hooks import FindingsHooks
 from hatgsa.steps.verdict import PASS, WARN, Verdict
-from hatgsa.steps.views import Concluded
+from hatgsa.steps.views import FindingsSettings
 from hatgsa.tables import Tables, rows_of
 
 
-def verdicts(settings: Concluded, tables: Tables) -> dict[str, Verdict]:
+def verdicts(settings: FindingsSettings, tables: Tables) -> dict[str, Verdict]:
     return {"optimal schedules": optimised(tables["control"])}
 
 
@@ -43,7 +44,7 @@ def optimised(control: pd.DataFrame) -> Verdict:
 
 
 def control_finding(ranking: pd.DataFrame, control: pd.DataFrame) -> str:
-    """The first row of `control` is no control."""
+    """Say which strategy costs least. The first row of `control` must be that of no control."""
     if control["cost"].isna().all():
         return "The model could not be integrated over the horizon, so no strategy has a cost."
     if len(wrong := control[control["negative"] != ""]):
@@ -77,7 +78,7 @@ def _likeliest(ranking: pd.DataFrame) -> str:
     return f"`{best.strategy}` costs least in {chance}"
 
 
-def findings(settings: Concluded, tables: Tables) -> dict[str, str]:
+def findings(settings: FindingsSettings, tables: Tables) -> dict[str, str]:
     end = tables["control_schedules"]["time"].max()
     unit = f"{settings.model.clock}s" if settings.model.clock else "time units"
     text = tables["control_findings"]["finding"].iloc[0]
@@ -88,10 +89,12 @@ def findings(settings: Concluded, tables: Tables) -> dict[str, str]:
 
 
 def side_effects(control: pd.DataFrame, effects: pd.DataFrame) -> Iterator[str]:
-    """What the burden mostly is, and what the strategy of least cost makes worse."""
+    """Say what makes up most of the burden, and what the cheapest strategy makes worse."""
     if control["cost"].isna().all() or (control["negative"] != "").any():
         return
-    terms = rows_of(effects, strategy="none", kind="burden").sort_values("value", ascending=False)
+    terms = rows_of(effects, strategy="none", kind=Effect.BURDEN).sort_values(
+        "value", ascending=False
+    )
     shares = (terms["value"] / terms["value"].sum()).cumsum().to_numpy()
     if (terms["value"] >= 0).all() and 0 < (most := int(np.argmax(shares >= 0.9)) + 1) < len(terms):
         yield (
@@ -99,17 +102,19 @@ def side_effects(control: pd.DataFrame, effects: pd.DataFrame) -> Iterator[str]:
             f"{names(terms['quantity'][:most])}."
         )
     best = control.loc[control["cost"].idxmin(), "strategy"]
-    own = rows_of(effects, strategy=best)
-    # More leaving by a flow that the controls themselves make is their purpose.
-    risen = own[
-        (own["kind"] != "outflow") & (own["value"] > 1.01 * own["without"]) & (own["without"] > 0)
+    best_effects = rows_of(effects, strategy=best)
+    # Controls are meant to raise the total outflow, so a rise in it is not a side effect.
+    risen = best_effects[
+        (best_effects["kind"] != Effect.OUTFLOW)
+        & (best_effects["value"] > 1.01 * best_effects["without"])
+        & (best_effects["without"] > 0)
     ]
-    # Of the exits from one compartment, the largest speaks for the rest.
+    # Only the largest exit from each compartment is reported.
     risen = risen.sort_values("value", ascending=False, kind="stable").drop_duplicates(
         ["kind", "quantity"]
     )
     risen = risen.sort_index(ascending=False)
-    wording = {"burden": "the burden of `{0}`", "output": "the mean of `{0}`"}
+    wording = {Effect.BURDEN: "the burden of `{0}`", Effect.OUTPUT: "the mean of `{0}`"}
     clauses = [
         wording.get(row.kind, "deaths or other exits from `{0}` by `{1}`").format(
             row.quantity, row.term

@@ -2,6 +2,8 @@
 
 import pandas as pd
 
+from hatgsa.analyses.control.effects import Effect
+from hatgsa.analyses.control.ranking import Standing
 from hatgsa.report.blocks import Cell, Part, Picture, Prose, Table, estimate
 from hatgsa.report.phrases import apart, number, percent
 from hatgsa.steps.hooks import SectionHooks
@@ -21,7 +23,7 @@ def section(view: View) -> Part:
             apart(row.burden, low, high, least=4)[0],
             number(row.effort, 4),
             apart(row.cost, low, high, least=4)[0],
-            Cell(row.note, style="warn" * (not row.converged or bool(row.negative))),
+            Cell(row.note, style="warn" if not row.converged or row.negative else ""),
         )
         for row in tables["control"].itertuples()
     ]
@@ -39,7 +41,7 @@ def section(view: View) -> Part:
             estimate(row.p_least_cost, row.p_low, row.p_high, percent),
             Cell(number(row.icer), f"against {row.compared_with}")
             if row.compared_with
-            else row.standing.replace("efficient", ""),
+            else ("" if row.standing == Standing.EFFICIENT else row.standing),
         )
         for row in tables["control_ranking"].itertuples()
     ]
@@ -93,24 +95,27 @@ def section(view: View) -> Part:
 
 
 def _effects(table: pd.DataFrame) -> Table:
-    """One column for each strategy. What is higher than with no control is marked."""
+    """Return a table with a column for each strategy, marking values above those of no control."""
     strategies = table["strategy"].unique().tolist()
     values = table["value"].to_numpy().reshape(len(strategies), -1).T
     wording = {
-        "burden": "Burden",
-        "output": "Mean of output",
-        "outflow": "All that leaves",
-        "exit": "Deaths or other exits",
+        Effect.BURDEN: "Burden",
+        Effect.OUTPUT: "Mean of output",
+        Effect.OUTFLOW: "All that leaves",
+        Effect.EXIT: "Deaths or other exits",
     }
     rows = [
         (
             Cell(
                 label.term or label.quantity,
-                wording[label.kind] + f" from {label.quantity}" * bool(label.term),
+                wording[label.kind] + (f" from {label.quantity}" if label.term else ""),
             ),
-            *(Cell(number(x), style="warn" * bool(x - own[0] > 0.01 * abs(own[0]))) for x in own),
+            *(
+                Cell(number(x), style="warn" if x - totals[0] > 0.01 * abs(totals[0]) else "")
+                for x in totals
+            ),
         )
-        for label, own in zip(table.itertuples(), values, strict=False)
+        for label, totals in zip(table.itertuples(), values, strict=False)
     ]
     caption = (
         "Effects at the baseline, summed over the horizon; bold is higher than with no control"

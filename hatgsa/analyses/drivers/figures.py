@@ -22,14 +22,14 @@ from hatgsa.report.phrases import number
 from hatgsa.steps.given import Given
 from hatgsa.steps.hooks import FigureHooks
 from hatgsa.steps.lookup import with_r0_label
-from hatgsa.steps.views import Drawings, Drawn
+from hatgsa.steps.views import Drawings, DrawingSettings
 from hatgsa.tables import rows_of
 
 _MOST_POINTS = 2000
 _MOST_LEVELS = 40
 
 
-def drawings(settings: Drawn, given: Given) -> Drawings:
+def drawings(settings: DrawingSettings, given: Given) -> Drawings:
     tables, outputs, most = given.tables, settings.outputs, settings.most_parameters
     runs, words = (
         given.samples().join(given.results(outputs)),

@@ -1,4 +1,4 @@
-"""What drives the outputs, in sentences."""
+"""Findings on which parameters drive the outputs."""
 
 from collections.abc import Iterator
 
@@ -9,18 +9,18 @@ from hatgsa.analyses.drivers.opposed import opposed
 from hatgsa.analyses.drivers.sentences import opposite_ways, which_to_trust, why_so_large
 from hatgsa.analyses.drivers.side_by_side import agreement, drivers, overlooked
 from hatgsa.analyses.uncertainty.findings import runs_of
+from hatgsa.indices.notes import Reason, read_note
 from hatgsa.indices.ranking import leaders
 from hatgsa.report.glossary import Glossary
 from hatgsa.report.phrases import apart, listing, names, number, sentence
 from hatgsa.steps.given import Given
 from hatgsa.steps.hooks import FindingsHooks
-from hatgsa.steps.views import Concluded
-from hatgsa.study.dependence import CONDITIONED, ONE_GROUP
+from hatgsa.steps.views import FindingsSettings
 from hatgsa.tables import Tables, rows_of
 
 
 def conclusions(
-    settings: Concluded, given: Given, tables: Tables
+    settings: FindingsSettings, given: Given, tables: Tables
 ) -> Iterator[tuple[str, pd.DataFrame]]:
     sources = ("elasticity", "prcc", "sobol", "monotonicity", "parameters")
     yield "drivers", drivers(*(tables[name] for name in sources))
@@ -29,10 +29,10 @@ def conclusions(
     yield "levels", levels_table(tables)
 
 
-def findings(settings: Concluded, tables: Tables) -> dict[str, str]:
-    words, lead = settings.glossary, tables["uncertainty"]["output"].iloc[0]
+def findings(settings: FindingsSettings, tables: Tables) -> dict[str, str]:
+    words, lead = settings.glossary_for(tables), tables["uncertainty"]["output"].iloc[0]
     logged, plain = (rows_of(tables[name], output=lead) for name in ("sobol_log", "sobol"))
-    tail = [which_to_trust(lead, logged, plain)] if len(logged) else []
+    tail = [which_to_trust(lead, logged, plain, words)] if len(logged) else []
     against = [
         opposite_ways(row, words)
         for row in rows_of(tables["opposed"], against_r0=True).itertuples()
@@ -40,54 +40,57 @@ def findings(settings: Concluded, tables: Tables) -> dict[str, str]:
     return {
         f"driver of {lead}": " ".join(
             [
-                *([] if by_shapley(settings, tables, lead) else [_driver(tables, lead, words)]),
+                *(
+                    []
+                    if by_shapley(settings, tables, lead)
+                    else [_driver(settings, tables, lead, words)]
+                ),
                 *_levels(tables, lead, words),
                 *tail,
             ]
         ),
         "fixed parameter": _fixed(tables, words),
         "other outputs": " ".join(
-            [*([] if settings.joint else [_other_outputs(tables, words)]), *against[:1]]
+            [*([] if settings.joint else [_other_outputs(settings, tables, words)]), *against[:1]]
         ),
     }
 
 
-def by_shapley(settings: Concluded, tables: Tables, output: str) -> bool:
-    """Whether it is for Shapley effects to name its driver."""
+def by_shapley(settings: FindingsSettings, tables: Tables, output: str) -> bool:
+    """Return whether the output's driver is named by its Shapley effects instead."""
     return (
         bool(settings.joint) and rows_of(tables["shapley"], output=output)["shapley"].notna().any()
     )
 
 
-def _driver(tables: Tables, output: str, words: Glossary) -> str:
+def _driver(settings: FindingsSettings, tables: Tables, output: str, words: Glossary) -> str:
     table = tables["drivers"]
     part = table[(table["output"] == output) & table["varied"]].set_index("parameter", drop=False)
     method = "ST" if part["ST"].notna().any() else "prcc"
-    if not (first := leaders(part, method)):
-        note = rows_of(tables["sobol"], output=output)["note"].iloc[0]
-        if note in (CONDITIONED, ONE_GROUP):
-            note = rows_of(tables["prcc"], output=output)["note"].iloc[0]
-        return f"No parameter can be said to drive `{output}`, which is {note.split(';')[0]}."
-    top = part.loc[first[0]]
+    if not (leading := leaders(part, method)):
+        indices = tables["prcc" if settings.joint.no_sobol else "sobol"]
+        note = read_note(rows_of(indices, output=output)["note"].iloc[0])
+        return f"No parameter can be said to drive {words.name(output)}, which is {note.cause}."
+    top = part.loc[leading[0]]
     low, high = top[f"{method}_low"], top[f"{method}_high"]
     evidence = f"has {method.upper()} {top[method]:.2f} (interval {low:.2f} to {high:.2f})"
     if method == "ST" and high < 0.995:
         evidence = (
             f"is involved in {top.ST:.0%} of the variance (ST; interval {low:.0%} to {high:.0%})"
         )
-    if len(first) > 1:
+    if len(leading) > 1:
         return (
-            f"{listing(map(words.phrase, first), 3)} are tied as the leading drivers of "
-            f"`{output}`; `{first[0]}` "
-            f"{evidence}."
+            f"{listing(map(words.phrase, leading), 3)} are tied as the leading drivers of "
+            f"{words.name(output)}; `{leading[0]}` {evidence}."
         )
     direction = ""
-    if "non-monotone" in top.note:
+    if len(rows_of(tables["monotonicity"], output=output, parameter=top.parameter, monotone=False)):
         direction = ", though not always in the same direction"
     elif top.prcc_low * top.prcc_high > 0:
         direction = f", and `{output}` {'rises' if top.prcc > 0 else 'falls'} as it grows"
     return (
-        f"{words.phrase(first[0])} is the leading driver of `{output}`: it {evidence}{direction}."
+        f"{words.phrase(leading[0])} is the leading driver of {words.name(output)}: it "
+        f"{evidence}{direction}."
     )
 
 
@@ -108,25 +111,26 @@ def _fixed(tables: Tables, words: Glossary) -> str:
     top = larger.iloc[0]
     causes = map(why_so_large, rows_of(tables["surprises"], parameter=top.parameter).itertuples())
     return (
-        f"{words.phrase(top.parameter)} is held fixed, yet R0 is more sensitive to it than "
+        f"{words.phrase(top.parameter)} is held fixed, yet {words.r0} is more sensitive to it than "
         f"to any varied parameter: its elasticity is "
         f"{', '.join(filter(None, (number(top.elasticity), *causes)))}."
     )
 
 
-def _other_outputs(tables: Tables, words: Glossary) -> str:
-    others = rows_of(tables["uncertainty"].iloc[1:], censored=0)  # those have their own finding
+def _other_outputs(settings: FindingsSettings, tables: Tables, words: Glossary) -> str:
+    # Censored outputs have a finding of their own.
+    others = rows_of(tables["uncertainty"].iloc[1:], censored=0)
     others = others.sort_values(
         "output", key=lambda x: x.map(lambda name: "[" in name), kind="stable"
     )
     sobol = tables["sobol"].dropna(subset=["ST"])
     for row in others[others["output"].isin(sobol["output"])].itertuples():
         logged = rows_of(tables["sobol_log"], output=row.output)
-        first = leaders(logged if len(logged) else rows_of(sobol, output=row.output), "ST")
+        leading = leaders(logged if len(logged) else rows_of(sobol, output=row.output), "ST")
         lead = (
-            f"{words.phrase(first[0])} is its leading driver"
-            if len(first) == 1
-            else f"{names(first)} are tied as its leading drivers"
+            f"{words.phrase(leading[0])} is its leading driver"
+            if len(leading) == 1
+            else f"{names(leading)} are tied as its leading drivers"
         )
         median, low, high = apart(row.median, row.q025, row.q975)
         return sentence(
@@ -134,7 +138,9 @@ def _other_outputs(tables: Tables, words: Glossary) -> str:
             f"{words.amount(row.output, median)}, and lies between "
             f"{low} and {high} in 95% of {runs_of(row, tables)}; {lead}."
         )
-    if len(constant := others[others["note"] == "constant"]):
+    # A constant output with any other reason is not constant in every run.
+    notes = map(read_note, others["note"])
+    if len(constant := others.loc[[note.reasons == (Reason.CONSTANT_SAMPLE,) for note in notes]]):
         levels = constant["median"].map(number).unique()
         value = levels[0] if len(levels) == 1 else "the same"
         verb, them = ("is", "it") if len(constant) == 1 else ("are", "them")
@@ -143,9 +149,13 @@ def _other_outputs(tables: Tables, words: Glossary) -> str:
             f"run, so nothing drives {them}."
         )
     if len(others):
-        return _driver(tables, others["output"].iloc[0], words)
-    only = "R0 is this study's only output; add `outputs` to the model to study the long-run state."
-    return only if list(tables["uncertainty"]["output"]) == ["R0"] else ""
+        return _driver(settings, tables, others["output"].iloc[0], words)
+    if list(tables["uncertainty"]["output"]) != ["R0"]:
+        return ""
+    return (
+        f"{words.r0} is this study's only output; add `outputs` to the model to study the "
+        "long-run state."
+    )
 
 
 HOOKS = FindingsHooks(conclusions=conclusions, findings=findings)

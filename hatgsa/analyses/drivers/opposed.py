@@ -1,23 +1,37 @@
 """Parameters that raise one output and lower another."""
 
+from enum import StrEnum
+
 import numpy as np
 import pandas as pd
 
 from hatgsa.tables import Tables
 
-_SLIGHT = {"elasticity": 0.01, "PRCC": 0.1}
+
+class Basis(StrEnum):
+    """The measure that shows the opposite effects, as stored in the column `basis`."""
+
+    ELASTICITY = "elasticity"
+    PRCC = "PRCC"
+
+
+# An effect smaller than this is treated as none. Both limits are empirical.
+_SLIGHT = {Basis.ELASTICITY: 0.01, Basis.PRCC: 0.1}
 
 
 def opposed(tables: Tables, independent: bool = True) -> pd.DataFrame:
-    """By the elasticities at the baseline, or else by PRCC; the largest effects first.
+    """Tabulate the parameters that move outputs in opposite directions, largest effects first.
 
-    `against_r0` marks a parameter that turns an output from its usual way: one that follows R0 for
-    most parameters goes against it here. That leaves out the like of a susceptible share.
-    Unless the inputs are `independent`, a PRCC need not be what changing one would do.
+    The direction comes from the elasticities at the baseline, or failing that from the PRCC. The
+    PRCC is used only if the inputs are `independent`, since otherwise its sign need not be the
+    effect of changing one input.
+
+    `against_r0` marks a parameter for which an output that usually follows R0 moves against it. An
+    output that always opposes R0, such as the susceptible share, is not marked.
     """
     rows: dict[str, tuple[object, ...]] = {}
-    bases = [("elasticity", _by_elasticity(tables)), ("PRCC", _by_prcc(tables))]
-    for basis, effects in bases[: 1 + independent]:
+    bases = [(Basis.ELASTICITY, _by_elasticity(tables)), (Basis.PRCC, _by_prcc(tables))]
+    for basis, effects in bases if independent else bases[:1]:
         signs = np.sign(effects.where(effects.abs() >= _SLIGHT[basis], 0))
         with_r0 = signs.mul(signs.get("R0", 0), axis=0)
         usual = with_r0.sum() > 0
@@ -39,7 +53,7 @@ def _wide(table: pd.DataFrame, column: str) -> pd.DataFrame:
 
 
 def _by_elasticity(tables: Tables) -> pd.DataFrame:
-    """With the sign of the slope, which a negative output or parameter would turn round."""
+    """Return the elasticities with the sign of the derivative, which a negative value reverses."""
     effects = _wide(tables["elasticity"], "elasticity").reindex(
         columns=tables["uncertainty"]["output"]
     )

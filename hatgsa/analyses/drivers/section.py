@@ -32,11 +32,12 @@ def section(view: View) -> Part:
     ]
     others = [
         Part(
-            "In the long run: " * bool(view.glossary.when(*own)) + view.glossary.title(name),
-            _drivers_of(view, name) if own == [name] else _by_level(view, name, own),
+            ("In the long run: " if view.glossary.when(*levels) else "")
+            + view.glossary.title(name),
+            _drivers_of(view, name) if levels == [name] else _by_level(view, name, levels),
             folded=True,
         )
-        for name, own in families(view.outputs[1:]).items()
+        for name, levels in families(view.outputs[1:]).items()
     ]
     return Part(
         "Drivers",
@@ -59,7 +60,7 @@ def _by_level(view: View, name: str, outputs: list[str]) -> list[Any]:
 
 
 def _surprises(view: View) -> list[Any]:
-    """One sentence for each cause, with the other parameters that share it."""
+    """Return one sentence for each cause, naming the other parameters that share it."""
     table, blocks = view.tables["surprises"], []
     for _, rows in table[table["cause"] != ""].groupby(["cause", "subject"], sort=False):
         first, *rest = rows.itertuples()
@@ -67,8 +68,9 @@ def _surprises(view: View) -> list[Any]:
             f"{view.glossary.phrase(first.parameter)} has an elasticity of R0 as large as "
             f"{number(first.elasticity)} {why_so_large(first)}."
         )
-        alike = f" The same cause makes R0 sensitive to {names(x.parameter for x in rest)}."
-        blocks.append(Prose(text + alike * bool(rest)))
+        if rest:
+            text += f" The same cause makes R0 sensitive to {names(x.parameter for x in rest)}."
+        blocks.append(Prose(text))
     return blocks
 
 
@@ -111,10 +113,12 @@ def _drivers_of(view: View, output: str) -> list[Any]:
         return Picture(figure_name(kind, output, view.outputs), caption)
 
     if len(logged := rows_of(tables["sobol_log"], output=output)):
-        blocks.append(Cell(Prose(which_to_trust(output, logged, table)), style="warning"))
+        blocks.append(
+            Cell(Prose(which_to_trust(output, logged, table, view.glossary)), style="warning")
+        )
     pairs = rows_of(tables["sobol_s2"], output=output)
     interact = (beyond_noise(pairs["S2"], pairs["S2_low"]) & (pairs["S2"] > 2 * NEGLIGIBLE)).any()
-    dashed = " The dashed line, where in view, is R0 = 1." * (output == "R0")
+    dashed = " The dashed line, where in view, is R0 = 1." if output == "R0" else ""
     details = [
         *_table(view, output, table),
         _logarithm(view, output, logged),
@@ -141,10 +145,10 @@ def _table(view: View, output: str, table: pd.DataFrame) -> list[Any]:
         rank = "" if pd.isna(row[f"{method}_rank"]) else f"#{row[f'{method}_rank']:.0f}"
         if method == "elasticity":
             return Cell(number(row[method]), rank)
-        found = estimate(row[method], row[f"{method}_low"], row[f"{method}_high"], index)
-        return Cell(found.text, f"{rank} · {found.detail}" if rank else "")
+        shown = estimate(row[method], row[f"{method}_low"], row[f"{method}_high"], index)
+        return Cell(shown.text, f"{rank} · {shown.detail}" if rank else "")
 
-    # With no elasticity and no share of the variance, a PRCC is chance.
+    # If a parameter has no elasticity and no share of the variance, its PRCC is only noise.
     idle = (table["elasticity"] == 0) & (~table["varied"] | (table["ST_high"] < 1e-12))
     rows = [
         (view.named(row.parameter), *(cell(row, method) for method in _METHODS), row.note)
@@ -164,7 +168,7 @@ def _table(view: View, output: str, table: pd.DataFrame) -> list[Any]:
     left_out = f"No effect on `{output}` is seen from {names(unseen, 40)}."
     return [
         Table(caption, "drivers", headers, "nrrrrp", by_stem(rows, together), "drivers"),
-        Prose(left_out * bool(idle.any())),
+        Prose(left_out if idle.any() else ""),
     ]
 
 
@@ -186,12 +190,14 @@ def _logarithm(view: View, output: str, logged: pd.DataFrame) -> Table:
 def _agreement(table: pd.DataFrame) -> Prose:
     if table.empty:
         return Prose("")
-    apart = table[~table["same_leader"]]
+    conflicts = table[~table["same_leader"]]
     text = "The methods agree on which parameter leads."
     if table["tied"].max() > 1:
         text = "The methods do not conflict on which parameter leads, but some find a tie."
-    if len(apart):
-        pairs = (f"{_METHODS[row.method]} and {_METHODS[row.other]}" for row in apart.itertuples())
+    if len(conflicts):
+        pairs = (
+            f"{_METHODS[row.method]} and {_METHODS[row.other]}" for row in conflicts.itertuples()
+        )
         text = f"These methods name different leaders: {'; '.join(pairs)}."
     if table["correlation"].min() < 0.995:
         least = table.loc[table["correlation"].idxmin()]

@@ -4,45 +4,47 @@ from typing import Any
 
 import pandas as pd
 
+from hatgsa.analyses.baseline.causes import SurpriseCause
+from hatgsa.analyses.drivers.opposed import Basis
 from hatgsa.indices.ranking import leaders
 from hatgsa.report.glossary import Glossary
 from hatgsa.report.phrases import change, names, number
 
 
 def why_so_large(row: Any) -> str:
-    """For a row of `surprises`: a clause that starts with 'because', or nothing."""
+    """Return a clause that starts with 'because' for a row of `surprises`, or '' if it has none."""
     subject = f"the population of `{row.subject}`"
-    if row.cause == "extinction":
+    if row.cause == SurpriseCause.EXTINCTION:
         return (
             f"because {subject} is close to dying out, which it does if `{row.parameter}` is "
             f"{change(row.amount)}"
         )
-    if row.cause == "size":
+    if row.cause == SurpriseCause.SIZE:
         return f"because the size of {subject} has an elasticity of {number(row.amount)}"
-    if row.cause == "definition":
+    if row.cause == SurpriseCause.DEFINITION:
         return f"because it acts through `{row.subject}`, which has one of {number(row.amount)}"
     return ""
 
 
 def opposite_ways(row: Any, words: Glossary) -> str:
-    """For a row of `opposed`, with R0's side first."""
+    """Describe a row of `opposed`, giving the effect on R0 first."""
     sides = [("raises", row.raises.split()), ("lowers", row.lowers.split())]
     (verb, first), (other, second) = sides[:: -1 if "R0" in sides[1][1] else 1]
-    where = "At the baseline" if row.basis == "elasticity" else "Across the ranges"
+    where = "At the baseline" if row.basis == Basis.ELASTICITY else "Across the ranges"
     return (
         f"{where}, more {words.phrase(row.parameter)} {verb} "
-        f"{'R0' if 'R0' in first else names(first, 3)} "
+        f"{words.r0 if 'R0' in first else names(first, 3)} "
         f"but {words.when(*second)}{other} {names(second, 3)}."
     )
 
 
-def which_to_trust(output: str, logged: pd.DataFrame, plain: pd.DataFrame) -> str:
-    """From one output's rows of `sobol_log` and of `sobol`."""
+def which_to_trust(output: str, logged: pd.DataFrame, plain: pd.DataFrame, words: Glossary) -> str:
+    """Warn of a heavy tail, given one output's rows of `sobol_log` and of `sobol`."""
     sums = f"{logged['S1'].sum():.2f}"
     sums += f", against {plain['S1'].sum():.2f}" if plain["S1"].notna().any() else ""
     return (
-        f"`{output}` has a heavy tail: 1% of runs hold {logged['tail'].iloc[0]:.0%} of its "
-        "variance, "
+        f"{words.name(output)} has a heavy tail: 1% of runs hold "
+        f"{logged['tail'].iloc[0]:.0%} of its variance, "
         "so its own Sobol indices describe those few. To rank the parameters, trust the indices "
         f"of its logarithm, whose S1 add to {sums}; they put {names(leaders(logged, 'ST'), 3)} "
         "first."

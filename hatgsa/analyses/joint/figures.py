@@ -12,13 +12,13 @@ from hatgsa.report.glossary import Glossary
 from hatgsa.report.names import figure_name
 from hatgsa.steps.given import Given
 from hatgsa.steps.hooks import FigureHooks
-from hatgsa.steps.views import Drawings, Drawn
+from hatgsa.steps.views import Drawings, DrawingSettings
 from hatgsa.tables import rows_of
 
 _MOST_SHOWN, _MOST_POINTS, _MOST_BARS = 4, 1500, 12
 
 
-def drawings(settings: Drawn, given: Given) -> Drawings:
+def drawings(settings: DrawingSettings, given: Given) -> Drawings:
     tables, outputs = given.tables, settings.outputs
     found: Drawings = {}
     for output in (x for x in outputs if x == outputs[0] or "[" not in x):

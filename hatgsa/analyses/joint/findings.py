@@ -9,35 +9,35 @@ from hatgsa.report.glossary import Glossary
 from hatgsa.report.phrases import apart, counted, listing, names, percent
 from hatgsa.steps.hooks import FindingsHooks
 from hatgsa.steps.verdict import PASS, SKIP, WARN, Verdict
-from hatgsa.steps.views import Concluded
+from hatgsa.steps.views import FindingsSettings
 from hatgsa.study.dependence import condition
 from hatgsa.tables import Tables, rows_of
 
-_FEW = 400  # independent rows (Vehtari et al. 2021)
-_MOVED = 0.1
+_LEAST_ESS = 400  # Vehtari et al. (2021) recommend at least this effective sample size.
+_MOVED = 0.1  # A smaller Kolmogorov-Smirnov distance is not reported (an empirical choice).
 
 
 def leading(table: pd.DataFrame, output: str) -> list[str]:
     return shapley_leaders(rows_of(table, output=output))
 
 
-def verdicts(settings: Concluded, tables: Tables) -> dict[str, Verdict]:
-    found = {"fit for Shapley effects": _fit(tables["shapley"])}
+def verdicts(settings: FindingsSettings, tables: Tables) -> dict[str, Verdict]:
+    checks = {"fit for Shapley effects": _fit(tables["shapley"])}
     if settings.joint.draws or settings.joint.require:
-        found["baseline against the data"] = _baseline(settings, tables)
+        checks["baseline against the data"] = _baseline(settings, tables)
     if draws := settings.joint.draws:
-        worth = draws.rows / draws.inflation
-        detail = f"The {draws.rows:,} rows are worth about {worth:,.0f} independent ones."
-        found["worth of the draws"] = (
+        ess = draws.rows / draws.inflation
+        detail = f"The {draws.rows:,} rows are worth about {ess:,.0f} independent ones."
+        checks["worth of the draws"] = (
             (PASS, detail, "")
-            if worth >= _FEW
+            if ess >= _LEAST_ESS
             else (WARN, detail, "Run the chains for longer, and keep each one's rows in order.")
         )
-    return found
+    return checks
 
 
-def _baseline(settings: Concluded, tables: Tables) -> Verdict:
-    """Elasticities and thresholds are of the model's baseline, which the data may rule out."""
+def _baseline(settings: FindingsSettings, tables: Tables) -> Verdict:
+    """Check that the data allow the baseline, at which elasticities and thresholds are taken."""
     model, about = settings.model, tables["joint"].set_index("parameter")
     drawn = settings.joint.draws.columns if settings.joint.draws else ()
     outside = [x for x in drawn if not about["q025"][x] <= model.baseline[x] <= about["q975"][x]]
@@ -48,8 +48,11 @@ def _baseline(settings: Concluded, tables: Tables) -> Verdict:
         for text, x in formulas.items()
         if names_in(x) <= values.keys() and Program([x])(values)[0] != 1
     ]
-    faults = [f"lies outside 95% of the draws of {names(outside)}"] * bool(outside)
-    faults += [f"does not meet {names(broken)}"] * bool(broken)
+    faults = []
+    if outside:
+        faults.append(f"lies outside 95% of the draws of {names(outside)}")
+    if broken:
+        faults.append(f"does not meet {names(broken)}")
     if not faults:
         return PASS, "The baseline is not ruled out by any one parameter or condition.", ""
     detail = f"The baseline {listing(faults)}, yet elasticities and thresholds are taken there."
@@ -76,14 +79,14 @@ def _fit(table: pd.DataFrame) -> Verdict:
     )
 
 
-def findings(settings: Concluded, tables: Tables) -> dict[str, str]:
-    table, words = tables["shapley"], settings.glossary
+def findings(settings: FindingsSettings, tables: Tables) -> dict[str, str]:
+    table, words = tables["shapley"], settings.glossary_for(tables)
     outputs = list(table.dropna(subset=["shapley"])["output"].unique())
     return {
         "Shapley effects": " ".join(
-            _driver(table, x, words, x == outputs[0]) for x in outputs[: 1 + bool(settings.joint)]
+            _driver(table, x, words, x == outputs[0]) for x in outputs[: 2 if settings.joint else 1]
         ),
-        "the data": f"{_kept(tables, words)} {_changed(tables, outputs)}".strip(),
+        "the data": f"{_kept(tables, words)} {_changed(tables, outputs, words)}".strip(),
     }
 
 
@@ -91,10 +94,13 @@ def _driver(table: pd.DataFrame, output: str, words: Glossary, opening: bool) ->
     first = leading(table, output)
     top = rows_of(table, output=output, parameter=first[0]).iloc[0]
     size = f"{top.shapley:.0%} of the variance (interval {top.low:.0%} to {top.high:.0%})"
-    who = f"{words.phrase(first[0])} is the leading driver of `{output}`, with"
+    who = f"{words.phrase(first[0])} is the leading driver of {words.name(output)}, with"
     if len(first) > 1:
-        who = f"{names(first, 4)} are tied as the leading drivers of `{output}`; `{first[0]}` has"
-    return f"{'By Shapley effects, ' * opening}{who} {size}."
+        who = (
+            f"{names(first, 4)} are tied as the leading drivers of {words.name(output)}; "
+            f"`{first[0]}` has"
+        )
+    return f"{'By Shapley effects, ' if opening else ''}{who} {size}."
 
 
 def _kept(tables: Tables, words: Glossary) -> str:
@@ -103,37 +109,39 @@ def _kept(tables: Tables, words: Glossary) -> str:
         text = f"{percent(x.share)} of {x.of:,} candidate runs meet what is required"
         text += f"; at least {x.undefined:,} had no value to judge by. " if x.undefined else ". "
     moved = tables["joint"].dropna(subset=["distance"])
-    clear = max(_MOVED, 3 / tables["outcomes"]["of"].max() ** 0.5)
-    for x in moved[moved["distance"] > clear].nlargest(1, "distance").itertuples():
-        now, then = (
+    least_distance = max(_MOVED, 3 / tables["outcomes"]["of"].max() ** 0.5)
+    for x in moved[moved["distance"] > least_distance].nlargest(1, "distance").itertuples():
+        after, before = (
             apart(x.median, *ends)[1:]
             for ends in ((x.q025, x.q975), (x.before_q025, x.before_q975))
         )
         text += (
-            f"{words.phrase(x.parameter)} moves most: 95% of runs lie from {now[0]} to {now[1]}, "
-            f"against {then[0]} to {then[1]} in its own range."
+            f"{words.phrase(x.parameter)} moves most: 95% of runs lie from {after[0]} to "
+            f"{after[1]}, against {before[0]} to {before[1]} in its own range."
         )
     return text.strip()
 
 
-def _changed(tables: Tables, outputs: list[str]) -> str:
-    """Only leaders that are clear on both sides are said to differ."""
+def _changed(tables: Tables, outputs: list[str], words: Glossary) -> str:
+    """Say whether independent ranges give other leaders, with none in common with the study's."""
     both = {
         x: (leading(tables["shapley"], x), leading(tables["shapley_independent"], x))
         for x in outputs
     }
     both = {output: pair for output, pair in both.items() if pair[1]}
     differ = [
-        f"`{then[0]}` would lead for `{output}`, not `{now[0]}`"
-        for output, (now, then) in both.items()
-        if not set(now) & set(then)
+        f"`{independent[0]}` would lead for {words.name(output)}, not `{joint[0]}`"
+        for output, (joint, independent) in both.items()
+        if not set(joint) & set(independent)
     ]
     if differ:
         more = f"; and the leader differs for {counted(len(differ) - 1, 'other output')}"
-        return f"With independent ranges, {differ[0]}{more * (len(differ) > 1)}."
+        return f"With independent ranges, {differ[0]}{more if len(differ) > 1 else ''}."
+    if not both:
+        return ""
     return (
-        f"With independent ranges, no other parameter would clearly lead for {names(both, 4)}."
-        * bool(both)
+        "With independent ranges, no other parameter would clearly lead for "
+        f"{words.names(both, 4)}."
     )
 
 

@@ -65,7 +65,7 @@ def section(view: View) -> Part:
             "prr",
             accepted,
         ),
-        Prose(_MEANING + _DEPENDENT * bool(joint)),
+        Prose(_MEANING + _DEPENDENT if joint else _MEANING),
         Picture(
             "joint", "The joint sample. Grey is 95% of a parameter's own range, if it has one."
         ),
@@ -84,14 +84,14 @@ def section(view: View) -> Part:
 
 
 def _draws(draws: Draws) -> str:
-    return (
+    text = (
         f"{names(draws.columns)} come from {draws.rows:,} rows of a fit, each run whole. They "
-        "are worth "
-        f"about {draws.rows / draws.inflation:,.0f} independent rows, which widens every "
+        f"are worth about {draws.rows / draws.inflation:,.0f} independent rows, which widens every "
         "interval but those of Sobol indices."
-    ) + f" These columns match no parameter, and are left: {names(draws.left, 20)}." * bool(
-        draws.left
     )
+    if draws.left:
+        text += f" These columns match no parameter, and are left: {names(draws.left, 20)}."
+    return text
 
 
 def _picture(view: View, output: str) -> Picture:
@@ -99,12 +99,14 @@ def _picture(view: View, output: str) -> Picture:
 
 
 def _effects(view: View, output: str) -> list[Any]:
-    own = rows_of(view.tables["shapley"], output=output)
-    own = own.sort_values("shapley", ascending=False, kind="stable")
-    other = rows_of(view.tables["shapley_independent"], output=output).set_index("parameter")
-    pairs = zip(own.itertuples(), other.reindex(own["parameter"]).itertuples(), strict=True)
-    note = f"{output}: {own['note'].iloc[0]}." * bool(own["note"].iloc[0])
-    if pd.isna(own["shapley"].iloc[0]):
+    effects = rows_of(view.tables["shapley"], output=output)
+    effects = effects.sort_values("shapley", ascending=False, kind="stable")
+    independent = rows_of(view.tables["shapley_independent"], output=output).set_index("parameter")
+    pairs = zip(
+        effects.itertuples(), independent.reindex(effects["parameter"]).itertuples(), strict=True
+    )
+    note = f"{output}: {effects['note'].iloc[0]}." if effects["note"].iloc[0] else ""
+    if pd.isna(effects["shapley"].iloc[0]):
         return [note]
     rows = [
         (
@@ -115,10 +117,8 @@ def _effects(view: View, output: str) -> list[Any]:
         )
         for x, was in pairs
     ]
-    caption = (
-        f"{output}, from a surface that explains {percent(min(own['fit'].iloc[0], 0.999))} of the "
-        "variance in held-out runs"
-    )
+    fit = percent(min(effects["fit"].iloc[0], 0.999))
+    caption = f"{output}, from a surface that explains {fit} of the variance in held-out runs"
     headers = ("Parameter", "Shapley effect", "Alone", "With independent ranges")
     return [note, Table(caption, "shapley", headers, "nrrr", rows, "shapley")]
 

@@ -5,48 +5,48 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from hatgsa.analyses.published.compare import published_table
+from hatgsa.analyses.published.compare import NOT_A_NUMBER, Agreement, Claim, published_table
 from hatgsa.report.phrases import listing, names, number
 from hatgsa.steps.given import Given
 from hatgsa.steps.hooks import FindingsHooks
-from hatgsa.steps.views import Concluded
+from hatgsa.steps.views import FindingsSettings
 from hatgsa.tables import Tables, rows_of
 
 
 def conclusions(
-    settings: Concluded, given: Given, tables: Tables
+    settings: FindingsSettings, given: Given, tables: Tables
 ) -> Iterator[tuple[str, pd.DataFrame]]:
     r0 = given.output("lhs", "R0")
     yield "published", published_table(settings.engine, settings.own_baseline, given.lhs, r0)
 
 
-def findings(settings: Concluded, tables: Tables) -> dict[str, str]:
-    return {"published": _published(tables["published"])}
+def findings(settings: FindingsSettings, tables: Tables) -> dict[str, str]:
+    return {"published": _published(tables["published"], settings.glossary_for(tables).r0)}
 
 
-def _published(table: pd.DataFrame) -> str:
-    table = table[table["verdict"] != "undefined"]
+def _published(table: pd.DataFrame, r0_name: str) -> str:
+    table = table[table["verdict"] != Agreement.UNDEFINED]
     if table.empty:
         return ""
-    wrong = table[table["verdict"] == "differs"]
-    squared = "; the paper counts a whole cycle, so its R0 is the square of this one" * (
-        "squared" in set(table["verdict"])
-    )
+    wrong = rows_of(table, verdict=Agreement.DIFFERS)
+    r0 = wrong[(wrong["quantity"] == "R0") & wrong["kind"].isin([Claim.FORMULA, Claim.VALUE])]
+    squared = ""
+    if Agreement.SQUARED in set(table["verdict"]):
+        name = "R0" if len(r0) else r0_name  # Only the first mention is qualified.
+        squared = f"; the paper counts a whole cycle, so its {name} is the square of this one"
     if wrong.empty:
-        count = f", in all {len(table):,} comparisons" * (len(table) > 1)
+        count = f", in all {len(table):,} comparisons" if len(table) > 1 else ""
         return f"What the paper prints agrees with its equations{count}{squared}."
     parts = []
-    r0 = wrong[(wrong["quantity"] == "R0") & wrong["kind"].isin(["formula", "value"])]
     if len(r0):
         printed, ours = r0.iloc[0][["printed", "recomputed"]]
-        shown = (
-            f"{number(float(printed), 4)} against {number(ours, 4)}"
-            if printed != "undefined"
-            else ""
-        )
-        differs_there = shown and not np.isclose(float(printed), ours, rtol=1e-4)
-        parts.append(f"R0 ({shown} at the baseline)" if differs_there else "formula for R0")
-    for kind, plural in (("sign", "signs"), ("elasticity", "elasticities"), ("value", "values")):
+        if printed != NOT_A_NUMBER and not np.isclose(float(printed), ours, rtol=1e-4):
+            values = f"{number(float(printed), 4)} against {number(ours, 4)}"
+            parts.append(f"{r0_name} ({values} at the baseline)")
+        else:
+            parts.append(f"formula for {r0_name}")
+    plurals = {Claim.SIGN: "signs", Claim.ELASTICITY: "elasticities", Claim.VALUE: "values"}
+    for kind, plural in plurals.items():
         if len(rows := rows_of(wrong.drop(r0.index), kind=kind)):
             which = names(rows["quantity"], 4)
             parts.append(

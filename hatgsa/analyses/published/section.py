@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from hatgsa.analyses.published.compare import NOT_A_NUMBER, Agreement, Claim
 from hatgsa.report.blocks import Cell, Part, Prose, Table
 from hatgsa.report.phrases import number
 from hatgsa.steps.hooks import SectionHooks
@@ -16,10 +17,10 @@ def section(view: View) -> Part | None:
     rows = [
         (
             row.quantity,
-            "elasticity of R0" if row.kind == "elasticity" else row.kind,
+            "elasticity of R0" if row.kind == Claim.ELASTICITY else row.kind,
             _printed(row.kind, row.printed),
             number(row.recomputed, 6),
-            Cell(row.verdict, style="warn" * (row.verdict == "differs")),
+            Cell(row.verdict, style="warn" if row.verdict == Agreement.DIFFERS else ""),
             row.note,
         )
         for row in table.itertuples()
@@ -30,25 +31,27 @@ def section(view: View) -> Part | None:
         "also compared in every sampled run."
     )
     headers = ("Quantity", "Kind", "Printed", "Recomputed", "Verdict", "Note")
-    whole = Table(
+    full_table = Table(
         "Printed and recomputed results", "published", headers, "nlrrlp", rows, "published"
     )
     wrong = [
-        row for row, verdict in zip(rows, table["verdict"], strict=True) if verdict == "differs"
+        row
+        for row, verdict in zip(rows, table["verdict"], strict=True)
+        if verdict == Agreement.DIFFERS
     ]
     return Part(
         "Published against recomputed",
         [
             *map(Prose, rows_of(view.tables["findings"], topic="published")["finding"]),
-            replace(whole, caption="Where they differ", rows=wrong, latex=""),
+            replace(full_table, caption="Where they differ", rows=wrong, latex=""),
             printed and printed.note,
-            Part("Every comparison", [Prose(text), whole], folded=True),
+            Part("Every comparison", [Prose(text), full_table], folded=True),
         ],
     )
 
 
 def _printed(kind: str, text: str) -> str:
-    return number(float(text), 6) if kind == "formula" and text != "undefined" else text
+    return number(float(text), 6) if kind == Claim.FORMULA and text != NOT_A_NUMBER else text
 
 
 HOOKS = SectionHooks(section=section)

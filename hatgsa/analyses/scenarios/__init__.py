@@ -8,6 +8,7 @@ from hatgsa.analyses.scenarios.settings import (
     CompareSettings,
     RunSettings,
 )
+from hatgsa.analyses.scenarios.topics import Topic
 from hatgsa.steps.contract import Analysis, Question, Step, pass_over_lhs
 
 ANALYSIS = Analysis(
@@ -47,10 +48,10 @@ ANALYSIS = Analysis(
     other_options=(MINIMISE,),
     answers=Question.SCENARIOS,
     topics={
-        "target": Question.TARGET,
-        "scenarios that suffice": Question.EFFORTS,
-        "decision": Question.DECISION,
-        "information": Question.DECISION,
+        Topic.TARGET: Question.TARGET,
+        Topic.SUFFICIENT: Question.EFFORTS,
+        Topic.DECISION: Question.DECISION,
+        Topic.INFORMATION: Question.DECISION,
     },
     method="Scenarios were run on the same draws, so their differences are paired.",
 )

@@ -17,12 +17,12 @@ from hatgsa.report.durations import time_axis
 from hatgsa.report.glossary import Glossary
 from hatgsa.steps.given import Given
 from hatgsa.steps.hooks import FigureHooks
-from hatgsa.steps.views import Drawings, Drawn
+from hatgsa.steps.views import Drawings, DrawingSettings
 
 _MOST_LINES, _MOST_BANDS, _MOST_PANELS, _MOST_BARS = 12, 6, 6, 10
 
 
-def drawings(settings: Drawn, given: Given) -> Drawings:
+def drawings(settings: DrawingSettings, given: Given) -> Drawings:
     tables, words = given.tables, settings.glossary
     return {
         "scenario-courses": partial(courses, tables["scenario_courses"], settings),
@@ -33,7 +33,7 @@ def drawings(settings: Drawn, given: Given) -> Drawings:
 
 
 def _over_time(
-    table: pd.DataFrame, by: str, columns: list[str], settings: Drawn
+    table: pd.DataFrame, by: str, columns: list[str], settings: DrawingSettings
 ) -> Iterator[tuple[Axes, str, pd.DataFrame]]:
     """A panel for each value of `by`, with each scenario's line and band, to be finished."""
     parts = list(table.groupby(by, sort=False))[:_MOST_PANELS]
@@ -57,7 +57,7 @@ def _over_time(
     canvas.lines_key(figure, pens)
 
 
-def courses(table: pd.DataFrame, settings: Drawn) -> Figure | None:
+def courses(table: pd.DataFrame, settings: DrawingSettings) -> Figure | None:
     if table.empty or table["median"].isna().all():
         return None
     for ax, _, part in _over_time(table, "quantity", ["median", "q025", "q975"], settings):
@@ -76,7 +76,7 @@ def courses(table: pd.DataFrame, settings: Drawn) -> Figure | None:
     return ax.get_figure(root=True)
 
 
-def reached(table: pd.DataFrame, settings: Drawn) -> Figure | None:
+def reached(table: pd.DataFrame, settings: DrawingSettings) -> Figure | None:
     if table.empty:
         return None
     last = table.groupby(["output", "scenario"])["probability"].transform("last")

@@ -1,26 +1,38 @@
 """The scenarios in sentences."""
 
 from collections.abc import Collection
+from enum import StrEnum
 from typing import Any
 
 import pandas as pd
 
+from hatgsa.analyses.scenarios.topics import Topic
 from hatgsa.model.model import Model
 from hatgsa.report.durations import duration
 from hatgsa.report.glossary import Glossary
 from hatgsa.report.phrases import apart, listing, names, number, percent, sentence
 from hatgsa.steps.hooks import FindingsHooks
 from hatgsa.steps.verdict import PASS, WARN, Verdict
-from hatgsa.steps.views import Concluded
+from hatgsa.steps.views import FindingsSettings
 from hatgsa.tables import Tables, rows_of
 
-_MOST = 4  # scenarios in one sentence
+_MOST_CLAUSES = 5  # One sentence names at most this many scenarios.
 _CUT_SHORT = ", though in runs that are censored a change could not be seen"
-_SLIGHT = 0.05  # of the value of learning everything
+_SLIGHT = 0.05  # A parameter is not worth measuring if its EVPPI is below this share of the EVPI.
 
 
-def verdicts(settings: Concluded, tables: Tables) -> dict[str, Verdict]:
-    return {"scenarios differ": _differ(tables["scenarios"]), "runs of scenarios": _whole(tables)}
+class ScenarioCheck(StrEnum):
+    """The checks on scenarios, as stored in the column `check` of `verdicts`."""
+
+    DIFFER = "scenarios differ"
+    COMPLETE = "runs of scenarios"
+
+
+def verdicts(settings: FindingsSettings, tables: Tables) -> dict[str, Verdict]:
+    return {
+        ScenarioCheck.DIFFER: _differ(tables["scenarios"]),
+        ScenarioCheck.COMPLETE: _complete(tables),
+    }
 
 
 def _differ(table: pd.DataFrame) -> Verdict:
@@ -29,19 +41,20 @@ def _differ(table: pd.DataFrame) -> Verdict:
     same = set(compared["scenario"]) - set(changed(table)["scenario"])
     if idle := [name for name in others if name in same]:
         detail = f"No output under {names(idle)} differs from `{comparator}` in any run."
-        later = " Some runs are censored, so try a later `to`." * bool(table["censored"].any())
+        later = " Some runs are censored, so try a later `to`." if table["censored"].any() else ""
         return WARN, detail, f"Check its overrides, and that an output depends on them.{later}"
     return PASS, f"No scenario gives just what `{comparator}` does.", ""
 
 
-def _whole(tables: Tables) -> Verdict:
+def _complete(tables: Tables) -> Verdict:
     table, failures = tables["scenarios"], tables["scenario_failures"]
-    if (short := table[table["pairs"] < table["runs"]]).empty:
+    if (incomplete := table[table["pairs"] < table["runs"]]).empty:
         return PASS, "Every run of every scenario is in each comparison.", ""
+    left_out = 1 - (incomplete["pairs"] / incomplete["runs"]).min()
     detail = (
-        f"Up to {percent(1 - (short['pairs'] / short['runs']).min())} of runs are left out of the "
-        f"comparison of {names(short['output'].unique())} under "
-        f"{names(short['scenario'].unique())}, "
+        f"Up to {percent(left_out)} of runs are left out of the "
+        f"comparison of {names(incomplete['output'].unique())} under "
+        f"{names(incomplete['scenario'].unique())}, "
         "as they failed or are undefined"
     )
     detail += f" ({failures['reason'].iloc[0]})." if len(failures) else "."
@@ -49,38 +62,40 @@ def _whole(tables: Tables) -> Verdict:
 
 
 def changed(table: pd.DataFrame) -> pd.DataFrame:
+    """Return the rows in which a scenario differs from the comparator in some run."""
     return table[table["p_lower"] + table["p_higher"] > 0]
 
 
 def lead_outputs(table: pd.DataFrame, model: Model, minimise: Collection[str]) -> list[str]:
-    """Those that a scenario changes, the plainest amounts first."""
+    """Return the outputs that a scenario changes, with those that are easiest to read first."""
     waits = [name for name, x in model.measures.items() if x.kind == "time_until"]
     moved = set(changed(table)["output"]) - set(model.conditions(table["output"]))
-    own = [name for name in table["output"].unique() if name in moved]
+    outputs = [name for name in table["output"].unique() if name in moved]
     return sorted(
-        own, key=lambda name: (name in waits, name == "R0", name in minimise, "[" in name)
+        outputs, key=lambda name: (name in waits, name == "R0", name in minimise, "[" in name)
     )
 
 
-def findings(settings: Concluded, tables: Tables) -> dict[str, str]:
-    table, words = tables["scenarios"], settings.glossary
+def findings(settings: FindingsSettings, tables: Tables) -> dict[str, str]:
+    table, words = tables["scenarios"], settings.glossary_for(tables)
     chances = table.dropna(subset=["probability"])
     chances = chances[chances["output"].isin(chances["output"].iloc[:1])]
     lead = lead_outputs(table, settings.model, set(tables["decision"]["output"]))[:1]
+    when = _when(tables["reached"], settings, words)
     return {
-        "target": f"{_chance(chances, words)} {_when(tables['reached'], settings)}".strip(),
-        "differences": _differences(table, lead, words),
-        "drivers of differences": "" if settings.joint else _drivers(tables, lead),
-        "scenarios that suffice": _enough(chances),
-        "decision": _decision(tables["decision"], words),
-        "information": _information(tables, words),
+        Topic.TARGET: f"{_chance(chances, words)} {when}".strip(),
+        Topic.DIFFERENCES: _differences(table, lead, words),
+        Topic.DRIVERS: "" if settings.joint else _drivers(tables, lead),
+        Topic.SUFFICIENT: _enough(chances),
+        Topic.DECISION: _decision(tables["decision"], words),
+        Topic.INFORMATION: _information(tables, words),
     }
 
 
 def _some(clauses: list[str]) -> str:
-    return "; ".join(clauses[: _MOST + 1]) + "; the others are in the table" * (
-        len(clauses) > _MOST + 1
-    )
+    if len(clauses) > _MOST_CLAUSES:
+        clauses = [*clauses[:_MOST_CLAUSES], "the others are in the table"]
+    return "; ".join(clauses)
 
 
 def _chance(rows: pd.DataFrame, words: Glossary) -> str:
@@ -97,68 +112,75 @@ def _chance(rows: pd.DataFrame, words: Glossary) -> str:
     )
 
 
-def _when(reached: pd.DataFrame, settings: Concluded) -> str:
+def _when(reached: pd.DataFrame, settings: FindingsSettings, words: Glossary) -> str:
     if reached.empty:
         return ""
     output, clock, clauses, never = reached["output"].iloc[0], settings.model.clock, [], []
-    for name, own in rows_of(reached, output=output).groupby("scenario", sort=False):
-        if len(times := own["time"][own["probability"] >= 0.5]):
+    for name, curve in rows_of(reached, output=output).groupby("scenario", sort=False):
+        if len(times := curve["time"][curve["probability"] >= 0.5]):
             clauses.append(f"{duration(times.iloc[0], clock)} under `{name}`")
         else:
-            never.append(f"{percent(own['probability'].iloc[-1], 0)} under `{name}`")
-    what, end = settings.glossary.phrase(output), rows_of(reached, output=output)["time"].max()
-    half = f"Half the runs reach {what} within {_some(clauses)}. " * bool(clauses)
+            never.append(f"{percent(curve['probability'].iloc[-1], 0)} under `{name}`")
+    what, end = words.phrase(output), rows_of(reached, output=output)["time"].max()
+    half = f"Half the runs reach {what} within {_some(clauses)}. " if clauses else ""
     rest = (
         f"By {duration(end, clock)}, the share that reach {'it' if clauses else what} is only "
         f"{_some(never)}."
     )
-    return (half + rest * bool(never)).strip()
+    return (half + rest if never else half).strip()
 
 
 def _differences(table: pd.DataFrame, lead: list[str], words: Glossary) -> str:
     if not lead:
         if not table["pairs"].any():
             return "No run could be compared: they failed or are undefined."
-        return (
-            f"No scenario changes any output{_CUT_SHORT * bool(table['censored'].any())}."
-            * changed(table).empty
-        )
-    first, *others = rows_of(table, output=lead[0]).itertuples()
+        if len(changed(table)):
+            return ""
+        return f"No scenario changes any output{_CUT_SHORT if table['censored'].any() else ''}."
+    comparator, *others = rows_of(table, output=lead[0]).itertuples()
     clauses = []
-    for x in others:
-        if not x.pairs or not x.p_lower + x.p_higher:
+    for row in others:
+        if not row.pairs or not row.p_lower + row.p_higher:
             clauses.append(
-                f"`{x.scenario}` {'does not change it' if x.pairs else 'has no run to compare'}"
+                f"`{row.scenario}` {'does not change it' if row.pairs else 'has no run to compare'}"
             )
             continue
-        sign = -1 if x.difference < 0 else 1
+        sign = -1 if row.difference < 0 else 1
         size, low, high = apart(
-            abs(x.difference), *sorted([sign * x.difference_q025, sign * x.difference_q975])
+            abs(row.difference), *sorted([sign * row.difference_q025, sign * row.difference_q975])
         )
-        short = f", in the {x.pairs:,} of {x.runs:,} runs that can be compared" * (x.pairs < x.runs)
-        short += ", counting censored runs at their end time" * bool(x.censored)
+        caveats = ""
+        if row.pairs < row.runs:
+            caveats += f", in the {row.pairs:,} of {row.runs:,} runs that can be compared"
+        if row.censored:
+            caveats += ", counting censored runs at their end time"
         clauses.append(
-            f"`{x.scenario}` {'lowers' if sign < 0 else 'raises'} it by {size} ({low} to "
-            f"{high}){short}"
+            f"`{row.scenario}` {'lowers' if sign < 0 else 'raises'} it by {size} ({low} to "
+            f"{high}){caveats}"
         )
-    level = words.amount(lead[0], number(first.mean)) if first.pairs else "undefined"
+    level = words.amount(lead[0], number(comparator.mean)) if comparator.pairs else "undefined"
     return (
-        f"Under `{first.scenario}`, {words.phrase(lead[0])} {words.when(lead[0])}is {level} on "
-        f"average. Run for run, {_some(clauses)}. Brackets hold 95% of runs."
+        f"Under `{comparator.scenario}`, {words.phrase(lead[0])} {words.when(lead[0])}is {level} "
+        f"on average. Run for run, {_some(clauses)}. Brackets hold 95% of runs."
     )
 
 
 def _drivers(tables: Tables, lead: list[str]) -> str:
-    """Of the largest difference. With dependent inputs a PRCC would not rank them."""
+    """Name the parameters that drive the largest difference, by PRCC.
+
+    The PRCC ranks parameters only if the inputs are independent.
+    """
     sizes = rows_of(tables["scenarios"], output=next(iter(lead), "")).set_index("scenario")[
         "difference"
     ]
     if not sizes.abs().max() > 0:
         return ""
-    own = rows_of(tables["scenario_prcc"], scenario=(name := sizes.abs().idxmax()), output=lead[0])
-    clear = own[own["p_adjusted"] < 0.05].sort_values("prcc", key=abs, ascending=False)[:2]
-    clauses = [f"`{x.parameter}` (PRCC {x.prcc:.2f})" for x in clear.itertuples()]
-    return f"The difference that `{name}` makes depends most on {listing(clauses)}." * bool(clauses)
+    prcc = rows_of(tables["scenario_prcc"], scenario=(name := sizes.abs().idxmax()), output=lead[0])
+    significant = prcc[prcc["p_adjusted"] < 0.05].sort_values("prcc", key=abs, ascending=False)[:2]
+    clauses = [f"`{x.parameter}` (PRCC {x.prcc:.2f})" for x in significant.itertuples()]
+    return (
+        f"The difference that `{name}` makes depends most on {listing(clauses)}." if clauses else ""
+    )
 
 
 def _enough(rows: pd.DataFrame) -> str:
@@ -166,10 +188,10 @@ def _enough(rows: pd.DataFrame) -> str:
         return ""
     what = f"a 90% chance of `{rows['output'].iloc[0]}`"
     if len(enough := rows["scenario"][rows["probability"] >= 0.9]):
-        return f"{names(enough)} give{'s' * (len(enough) == 1)} at least {what}."
+        return f"{names(enough)} {'gives' if len(enough) == 1 else 'give'} at least {what}."
     best = rows.loc[rows["probability"].idxmax()]
     most = f"; the most is {percent(best.probability, 0)}, under `{best.scenario}`"
-    return f"No scenario gives {what}{most * bool(best.probability)}."
+    return f"No scenario gives {what}{most if best.probability else ''}."
 
 
 def _decision(table: pd.DataFrame, words: Glossary) -> str:
@@ -177,7 +199,7 @@ def _decision(table: pd.DataFrame, words: Glossary) -> str:
         return ""
     output, note = table["output"].iloc[0], table["note"].iloc[0]
     if table["mean"].isna().all():
-        return f"Too few runs are left to choose by `{output}`: {note}."
+        return f"Too few runs are left to choose by {words.name(output)}: {note}."
     best, second, *_ = table.sort_values("regret", kind="stable").itertuples()
     text = (
         f"`{best.scenario}` has the least mean {words.phrase(output)}, "
@@ -200,12 +222,12 @@ def _information(tables: Tables, words: Glossary) -> str:
     table = tables["information"].dropna(subset=["value"])
     if table.empty:
         return ""
-    whole, each = (
+    evpi, evppi = (
         table.iloc[-1],
         table.iloc[:-1].sort_values("value", ascending=False, kind="stable"),
     )
-    if not whole.value:
-        if whole.note:
+    if not evpi.value:
+        if evpi.note:
             return "No other scenario does better in the runs that could be compared in full."
         return (
             "No other scenario does better in any run, so no measurement within these ranges "
@@ -213,23 +235,23 @@ def _information(tables: Tables, words: Glossary) -> str:
         )
     output = tables["decision"]["output"].iloc[0]
 
-    def worth(x: Any) -> str:
+    def gain(x: Any) -> str:
         return f"{words.amount(output, number(x.value))} ({number(x.low)} to {number(x.high)})"
 
-    clear = list(
-        each[(each["low"] > 0) & (each["value"] >= _SLIGHT * whole.value)][:3].itertuples()
+    worthwhile = list(
+        evppi[(evppi["low"] > 0) & (evppi["value"] >= _SLIGHT * evpi.value)][:3].itertuples()
     )
-    if not clear:
+    if not worthwhile:
         return (
-            f"Learning every parameter before choosing would lower the mean `{output}` by "
-            f"{worth(whole)}, "
+            "Learning every parameter before choosing would lower the mean "
+            f"{words.name(output)} by {gain(evpi)}, "
             "but no single one is clearly worth measuring."
         )
-    first, *others = clear
+    first, *others = worthwhile
     tied = [x for x in others if x.high > first.low]
     text = (
         f"Learning {words.phrase(first.parameter)} before choosing would lower the mean "
-        f"`{output}` by {worth(first)}"
+        f"{words.name(output)} by {gain(first)}"
     )
     if first.if_low:
         text += f": `{first.if_low}` wins if it is low, and `{first.if_high}` if it is high"
@@ -237,8 +259,8 @@ def _information(tables: Tables, words: Glossary) -> str:
         text += (
             f". These runs cannot rank it above {listing(words.phrase(x.parameter) for x in tied)}"
         )
-    rest = [f"`{x.parameter}` is worth {worth(x)}" for x in others if x not in tied]
-    return f"{text}. Learning {listing([*rest, f'everything is worth {worth(whole)}'])}."
+    rest = [f"`{x.parameter}` is worth {gain(x)}" for x in others if x not in tied]
+    return f"{text}. Learning {listing([*rest, f'everything is worth {gain(evpi)}'])}."
 
 
 HOOKS = FindingsHooks(verdicts=verdicts, findings=findings)

@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from hatgsa.analyses.scenarios.findings import ScenarioCheck
 from hatgsa.analyses.scenarios.runs import COURSE_RUNS
 from hatgsa.report.blocks import Cell, Part, Picture, Prose, Table, estimate, index
 from hatgsa.report.phrases import listing, number, percent
@@ -14,10 +15,10 @@ from hatgsa.steps.views import ENOUGH_MAP, View
 
 
 def section(view: View) -> Part:
-    tables, few = view.tables, min(view.lhs_runs, COURSE_RUNS)
+    tables, course_runs = view.tables, min(view.lhs_runs, COURSE_RUNS)
     table, courses = tables["scenarios"], tables["scenario_courses"]
     comparator, checks = table["scenario"].iloc[0], tables["verdicts"]
-    warned = checks[checks["check"].str.contains("scenarios") & (checks["verdict"] == WARN)]
+    warned = checks[checks["check"].isin(list(ScenarioCheck)) & (checks["verdict"] == WARN)]
     failures = [
         (x.scenario, f"{x.runs:,}", x.reason) for x in tables["scenario_failures"].itertuples()
     ]
@@ -26,7 +27,7 @@ def section(view: View) -> Part:
         Table(
             "Runs that failed", "scenario_failures", ("Scenario", "Runs", "Reason"), "nrp", failures
         ),
-        *left_out(courses, "quantity", few),
+        *left_out(courses, "quantity", course_runs),
         Picture(
             "reached",
             (
@@ -35,7 +36,8 @@ def section(view: View) -> Part:
             ),
         ),
         Picture(
-            "scenario-courses", f"Each scenario over time: the median and 95% of {few:,} runs."
+            "scenario-courses",
+            f"Each scenario over time: the median and 95% of {course_runs:,} runs.",
         ),
         Picture(
             "scenario-differences",
@@ -51,12 +53,15 @@ def section(view: View) -> Part:
         ),
         Prose(
             "To draw the scenarios over time, give the study `time_course: {end: …}`."
-            * courses.empty
+            if courses.empty
+            else ""
         ),
         _changes(view),
         _decision(tables["decision"]),
         Prose(
-            "To choose between them, name an output under `minimise`." * tables["decision"].empty
+            "To choose between them, name an output under `minimise`."
+            if tables["decision"].empty
+            else ""
         ),
         Part(f"Every output, against {comparator}", [_outputs(table, view)], folded=True),
         Part("What drives the differences", [_drivers(tables["scenario_prcc"])], folded=True),
@@ -70,12 +75,12 @@ def section(view: View) -> Part:
 
 def _changes(view: View) -> Table:
     rows = []
-    for name, own in view.tables["scenario_changes"].groupby("scenario", sort=False):
+    for name, changes in view.tables["scenario_changes"].groupby("scenario", sort=False):
         clauses = [
             f"{view.glossary.phrase(x.parameter)} "
             f"{'from ' + number(x.low) + ' to' if x.distribution else 'at'} "
             + view.glossary.amount(x.parameter, number(x.high))
-            for x in own.itertuples()
+            for x in changes.itertuples()
             if x.parameter
         ]
         rows.append((name, Prose(listing(clauses) or "Nothing")))
@@ -100,25 +105,25 @@ def _decision(table: pd.DataFrame) -> Table:
 
 def _outputs(table: pd.DataFrame, view: View) -> Table:
     rows = []
-    for output, own in table.groupby("output", sort=False):
-        for place, x in enumerate(own.itertuples()):
+    for output, by_scenario in table.groupby("output", sort=False):
+        for place, x in enumerate(by_scenario.itertuples()):
             level = estimate(x.mean, x.q025, x.q975)
             if pd.notna(x.probability):
                 level = Cell(
                     f"chance {percent(x.probability)}", f"{percent(x.low)} to {percent(x.high)}"
                 )
-            gap = estimate(x.difference, x.difference_q025, x.difference_q975)
-            compared = (gap, percent(x.p_lower)) if place else ("", "")
+            difference = estimate(x.difference, x.difference_q025, x.difference_q975)
+            compared = (difference, percent(x.p_lower)) if place else ("", "")
             rows.append(("" if place else view.named(output), x.scenario, level, *compared, x.note))
     headers = ("Output", "Scenario", "Mean and 95% of runs", "Difference", "Lower in", "Note")
     return Table("Outputs by scenario", "scenarios reached", headers, "nnrrrp", rows, "scenarios")
 
 
 def _drivers(table: pd.DataFrame) -> Table:
-    clear = table[table["p_adjusted"] < 0.05].sort_values(
+    significant = table[table["p_adjusted"] < 0.05].sort_values(
         "prcc", key=abs, ascending=False, kind="stable"
     )
-    top = clear.groupby(["scenario", "output"]).head(3).index
+    top = significant.groupby(["scenario", "output"]).head(3).index
     rows = [
         (x.scenario, x.output, x.parameter, estimate(x.prcc, x.low, x.high, index))
         for x in table[table.index.isin(top)].itertuples()

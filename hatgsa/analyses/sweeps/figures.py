@@ -18,11 +18,11 @@ from hatgsa.report.names import figure_name
 from hatgsa.steps.given import Given
 from hatgsa.steps.hooks import FigureHooks
 from hatgsa.steps.lookup import with_r0_label
-from hatgsa.steps.views import Drawings, Drawn
+from hatgsa.steps.views import Drawings, DrawingSettings
 from hatgsa.tables import rows_of
 
 
-def drawings(settings: Drawn, given: Given) -> Drawings:
+def drawings(settings: DrawingSettings, given: Given) -> Drawings:
     table, words = given.tables["sweeps"], with_r0_label(settings.glossary, given.tables)
     swept = table["parameter"].unique().tolist()
     lines: Drawings = {

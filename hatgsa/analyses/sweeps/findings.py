@@ -1,23 +1,35 @@
 """Which pairs of efforts are enough for a condition to hold."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
 from hatgsa.report.phrases import number, percent
 from hatgsa.steps.hooks import FindingsHooks
-from hatgsa.steps.views import Concluded
+from hatgsa.steps.views import FindingsSettings
 from hatgsa.tables import Tables, rows_of
 
 
+class _Need(NamedTuple):
+    """What one parameter must be. It is a `bound` if a single range of values is enough."""
+
+    text: str
+    bound: bool = False
+
+    def __str__(self) -> str:
+        return f"should be {self.text}" if self.bound else self.text
+
+
 def chances_in(table: pd.DataFrame) -> pd.DataFrame:
-    """The rows of a map whose value is a chance."""
+    """Return the rows of a map whose value is a probability."""
     return table.dropna(subset=["low"]) if "low" in table else table[:0]
 
 
-def findings(settings: Concluded, tables: Tables) -> dict[str, str]:
+def findings(settings: FindingsSettings, tables: Tables) -> dict[str, str]:
     if (table := chances_in(tables["sweep_map"])).empty:
         return {}
-    table, words = rows_of(table, output=table["output"].iloc[0]), settings.glossary
+    table, words = rows_of(table, output=table["output"].iloc[0]), settings.glossary_for(tables)
     output, x, y = table[["output", "x_parameter", "y_parameter"]].iloc[0]
     grid = table.pivot(index="y", columns="x", values="value")
     pair, most = f"{words.phrase(x)} and {words.phrase(y)}", grid.max(axis=None)
@@ -29,8 +41,8 @@ def findings(settings: Concluded, tables: Tables) -> dict[str, str]:
         some = grid.columns[np.unique([0, len(grid.columns) // 2, len(grid.columns) - 1])]
         needs = {number(at): _need(grid[at] >= aim) for at in some}
         clauses = [f"{need} if `{x}` is {at}" for at, need in needs.items()]
-        if all(clause.startswith("should be ") for clause in clauses):
-            clauses[1:] = [clause.removeprefix("should be ") for clause in clauses[1:]]
+        if all(need.bound for need in needs.values()):  # The clauses then share one verb.
+            clauses[1:] = [f"{need.text} if `{x}` is {at}" for at, need in needs.items()][1:]
         if len(set(needs.values())) == 1:
             clauses = [f"{needs[number(some[0])]} whether `{x}` is {' or '.join(needs)}"]
         text = (
@@ -38,24 +50,25 @@ def findings(settings: Concluded, tables: Tables) -> dict[str, str]:
             + "; ".join(clauses)
             + "."
         )
-    failed = (
-        f" Up to {table['undefined'].max():,.0f} runs at a point have no value, and count as "
-        "not enough."
-    )
-    return {"efforts": text + failed * bool(table["undefined"].any())}
+    if table["undefined"].any():
+        text += (
+            f" Up to {table['undefined'].max():,.0f} runs at a point have no value, and count as "
+            "not enough."
+        )
+    return {"efforts": text}
 
 
-def _need(enough: pd.Series) -> str:
-    """At the points of the map, so a bound errs on the safe side."""
+def _need(enough: pd.Series) -> _Need:
+    """Describe where `enough` is true. Bounds are points of the map, so they are conservative."""
     places = np.flatnonzero(enough)
     if len(places) in (0, len(enough)):
-        return "can be anything on the map" if len(places) else "cannot do it on the map"
+        return _Need("can be anything on the map" if len(places) else "cannot do it on the map")
     low, high = (number(x, 3) for x in enough.index[places[[0, -1]]])
     if np.ptp(places) >= len(places):
-        return f"can take some values from {low} to {high}"
+        return _Need(f"can take some values from {low} to {high}")
     if enough.iloc[-1]:
-        return f"should be {low} or more"
-    return f"should be {high} or less" if enough.iloc[0] else f"should be {low} to {high}"
+        return _Need(f"{low} or more", bound=True)
+    return _Need(f"{high} or less" if enough.iloc[0] else f"{low} to {high}", bound=True)
 
 
 HOOKS = FindingsHooks(findings=findings)

@@ -9,9 +9,9 @@ from hatgsa.algebra.levels import condensed, stem
 from hatgsa.report.blocks import Cell, Part, Prose, Table, by_stem
 from hatgsa.report.phrases import change, names, near_one, number
 from hatgsa.steps.hooks import SectionHooks
-from hatgsa.steps.lookup import baseline_r0
+from hatgsa.steps.lookup import baseline_r0, outcome_runs
+from hatgsa.steps.outcomes import Outcome
 from hatgsa.steps.views import View
-from hatgsa.tables import rows_of
 
 _SHOWN = 8
 
@@ -57,31 +57,31 @@ def section(view: View) -> Part:
         "that: change the parameter by this much, whatever it really is, and R0 is below 1 in 95% "
         "of the sampled runs."
     )
-    lingers = r0 < 1 and tables["equilibria"]["status"].iloc[-1] in ("endemic", "cycle")
-    if r0 < 1 and not lingers:
+    persists = r0 < 1 and tables["equilibria"]["status"].iloc[-1] in ("endemic", "cycle")
+    if r0 < 1 and not persists:
         text = (
             f"R0 is already {near_one(r0)} at the baseline, so these thresholds are where "
             f"infection could take hold. {text}"
         )
     headers = ("Parameter", "Baseline", "Value for R0 = 1", "Change for R0 < 1 in 95% of runs")
     blocks: list[Any] = [Prose(text)] if rows else []
-    if lingers or rows_of(tables["outcomes"], event="persists with R0 < 1")["runs"].iloc[0]:
+    if persists or outcome_runs(tables, Outcome.PERSISTS_BELOW_1):
         blocks.append(
             Cell(
                 "In this model infection can persist with R0 < 1"
-                + ", which is of the rates before time 0" * view.model.changes_regime
+                + (", which is of the rates before time 0" if view.model.changes_regime else "")
                 + ", so these changes may not be enough.",
                 style="warning",
             )
         )
-    whole = Table("Thresholds", "thresholds elimination", headers, "nrrr", rows, "thresholds")
+    full_table = Table("Thresholds", "thresholds elimination", headers, "nrrr", rows, "thresholds")
     futile = (
         "No value of these brings R0 to 1 on its own: "
         f"{names(condensed(table.loc[~useful, 'parameter'], table['parameter']), 40)}."
     )
-    rest: list[Any] = [whole, Prose(futile * (not useful.all()))]
+    rest: list[Any] = [full_table, Prose("" if useful.all() else futile)]
     if len(rows) > _SHOWN:
-        first = replace(whole, caption="The nearest thresholds", rows=rows[:_SHOWN], latex="")
+        first = replace(full_table, caption="The nearest thresholds", rows=rows[:_SHOWN], latex="")
         rest = [first, Part("Every parameter", rest, folded=True)]
     return Part("What would end it", [*blocks, *rest])
 

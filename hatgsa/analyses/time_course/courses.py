@@ -1,18 +1,23 @@
-"""Runs over time as series, with their peaks."""
+"""Simulations that give each quantity at each time, and its peak."""
 
 import numpy as np
 import pandas as pd
 
 from hatgsa.algebra.system import Values
+from hatgsa.analyses.time_course.peaks import peaks_of
 from hatgsa.analyses.time_course.settings import CourseSettings
 from hatgsa.dynamics.integrate.dense_output import settled_peak
 from hatgsa.indices.screening import PATH_NOISE
 
-_RTOL = 1e-7
+_RTOL = 1e-7  # This is a tenth of PATH_NOISE, the error allowed in a time course.
 
 
 class Series:
-    """A series is one quantity at one time; series run through the times of each quantity."""
+    """The time courses of a study, flattened into series.
+
+    A series is one quantity at one time, across the runs. The series are ordered by quantity and
+    then by time.
+    """
 
     def __init__(self, settings: CourseSettings, n_jobs: int = 1) -> None:
         self.engine, self.n_jobs, model = settings.engine, n_jobs, settings.model
@@ -24,31 +29,30 @@ class Series:
         self.peaked = [
             name for name in self.engine.trajectories.peak_formulas if name in self.quantities
         ]
-        self.peak_names = [
-            f"{what} {name}" for name in self.peaked for what in ("peak of", "time of peak of")
-        ]
+        self.peak_names = [peak.label for peak in peaks_of(self.peaked)]
 
     def run(
         self, values: Values, runs: int, times: np.ndarray, rtol: float = _RTOL
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The series and the peaks, each (count, runs)."""
+        """Return the series, of shape (count, runs), and the peaks, of shape (peak names, runs)."""
         engine, values = self.engine, self.engine.complete(values)
         values = {**values, **engine.derived(values, runs)}
-        found = engine.trajectories.simulate(values, runs, times, rtol, self.n_jobs, peaks=True)
-        states = np.ascontiguousarray(found.states.T)
+        paths = engine.trajectories.simulate(values, runs, times, rtol, self.n_jobs, peaks=True)
+        states = np.ascontiguousarray(paths.states.T)
         at = engine.model.timeline.at(values, times[:, None])
         series = np.concatenate([engine.readings(at, states)[self.rows], states])
         peaks: list[np.ndarray] = []
         for name in self.peaked:
             row = list(engine.trajectories.peak_formulas).index(name)
-            size, time = found.peak_sizes[row], found.peak_times[row]
+            size, time = paths.peak_sizes[row], paths.peak_times[row]
             ends = series[self.quantities.index(name), [0, -1]]
             peaks += settled_peak(
-                size, time, found.lows[row], list(ends), times[[0, -1]].tolist(), PATH_NOISE
+                size, time, paths.lows[row], list(ends), times[[0, -1]].tolist(), PATH_NOISE
             )
         return series.reshape(-1, runs), np.array(peaks)
 
     def labelled(self, parts: list[pd.DataFrame]) -> pd.DataFrame:
+        """Join tables with equally many rows for each series, and add the quantity and time."""
         table = pd.concat(parts, ignore_index=True)
         each = len(table) // self.count
         table.insert(0, "time", np.tile(np.repeat(self.times, each), len(self.quantities)))

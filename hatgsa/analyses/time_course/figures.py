@@ -6,7 +6,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from hatgsa.algebra.levels import families
-from hatgsa.analyses.time_course.findings import peaked_quantities
+from hatgsa.analyses.time_course.peaks import peaked_quantities
 from hatgsa.report import canvas
 from hatgsa.report.bands import bands_key, draw_bands, mark_events
 from hatgsa.report.canvas import GREY, label
@@ -15,13 +15,13 @@ from hatgsa.report.grids import index_grid
 from hatgsa.report.names import figure_name
 from hatgsa.steps.given import Given
 from hatgsa.steps.hooks import FigureHooks
-from hatgsa.steps.views import Drawings, Drawn
+from hatgsa.steps.views import Drawings, DrawingSettings
 from hatgsa.tables import rows_of
 
 _MOST_PANELS = 24
 
 
-def drawings(settings: Drawn, given: Given) -> Drawings:
+def drawings(settings: DrawingSettings, given: Given) -> Drawings:
     tables, time_label, words = given.tables, label(settings.time_label), settings.glossary
     course, compartments = tables["time_course"], settings.compartments
     peaked, events = peaked_quantities(tables), tables["time_events"]

@@ -2,17 +2,27 @@
 
 import pandas as pd
 
+from hatgsa.analyses.time_course.peaks import Peak, stored_peaks
 from hatgsa.indices.precision import half_widths
 from hatgsa.report.phrases import counted, names, number
 from hatgsa.steps.hooks import FindingsHooks
 from hatgsa.steps.verdict import PASS, SKIP, WARN, Verdict
-from hatgsa.steps.views import Concluded
+from hatgsa.steps.views import FindingsSettings
 from hatgsa.tables import Tables
 
-COURSE_TOLERANCE = 0.01  # a slight shift in time is a large gap on the flank of a steep wave
+# This is looser than the long run's audit, because a slight shift in time makes a large gap on the
+# flank of a steep wave. The value is empirical.
+COURSE_TOLERANCE = 0.01
+# Each table of indices has a key of the study that narrows its intervals.
+_SIZE_KEYS = {
+    "time_prcc": "lhs.samples",
+    "time_sobol": "time_course.sobol_samples",
+    "peak_prcc": "lhs.samples",
+    "peak_sobol": "time_course.sobol_samples",
+}
 
 
-def verdicts(settings: Concluded, tables: Tables) -> dict[str, Verdict]:
+def verdicts(settings: FindingsSettings, tables: Tables) -> dict[str, Verdict]:
     return {
         "time courses against SciPy": courses_audited(tables["time_audit"]),
         "intervals over time": precise_over_time(tables, settings.precision),
@@ -20,17 +30,17 @@ def verdicts(settings: Concluded, tables: Tables) -> dict[str, Verdict]:
 
 
 def precise_over_time(tables: Tables, precision: float) -> Verdict:
-    """The same aim as for the long run, for every index at every time and of every peak."""
-    widest: dict[str, tuple[float, str]] = {}  # by the key that would narrow it
-    for name in ("time_prcc", "time_sobol", "peak_prcc", "peak_sobol"):
-        table, key = tables[name], "lhs.samples" if "prcc" in name else "time_course.sobol_samples"
+    """Check every index at every time, and of every peak, against the study's precision."""
+    widest: dict[str, tuple[float, str]] = {}
+    for name, key in _SIZE_KEYS.items():
+        table = tables[name]
         for method, widths in half_widths(table).items():
             if widths.max() > widest.get(key, (-1, ""))[0]:
                 row = table.loc[widths.idxmax()]
                 what = (
                     f"`{row.quantity}` at time {number(row.time)}"
                     if "time" in row
-                    else _peak(row.output)
+                    else _peak(stored_peaks(tables)[row.output])
                 )
                 widest[key] = widths.max(), f"{method} of {what}"
     if not widest:
@@ -40,14 +50,13 @@ def precise_over_time(tables: Tables, precision: float) -> Verdict:
         f"The widest interval is ±{number(width, 2)}, for {where}; the aim is ±{number(precision)}."
     )
     raised = [key for key, (width, _) in widest.items() if width > precision]
-    capped = ", which `sobol.samples` caps" * ("time_course.sobol_samples" in raised)
+    capped = ", which `sobol.samples` caps" if _SIZE_KEYS["time_sobol"] in raised else ""
     remedy = f"Raise {names(raised)}{capped}."
     return (WARN, detail, remedy) if raised else (PASS, detail, "")
 
 
-def _peak(output: str) -> str:
-    what, _, name = output.rpartition(" ")
-    return f"the {what} `{name}`"
+def _peak(peak: Peak) -> str:
+    return f"the {peak.measure.value} `{peak.quantity}`"
 
 
 def courses_audited(audit: pd.DataFrame) -> Verdict:
@@ -68,11 +77,6 @@ def courses_audited(audit: pd.DataFrame) -> Verdict:
         "rounding hides; a shorter `time_course.end` shows how far they hold."
     )
     return WARN, detail, remedy
-
-
-def peaked_quantities(tables: Tables) -> list[str]:
-    """What changes over time and so may have a figure of its own."""
-    return [name.removeprefix("peak of ") for name in tables["peak_uncertainty"]["output"][::2]]
 
 
 HOOKS = FindingsHooks(verdicts=verdicts)

@@ -1,6 +1,6 @@
 """The report's section on time courses."""
 
-from hatgsa.analyses.time_course.findings import peaked_quantities
+from hatgsa.analyses.time_course.peaks import Peak, PeakMeasure, peaked_quantities
 from hatgsa.report.blocks import Cell, Part, Picture, Prose
 from hatgsa.report.names import figure_name
 from hatgsa.report.phrases import names
@@ -15,9 +15,9 @@ def section(view: View) -> Part:
     peaks, peaked = tables["peak_uncertainty"], peaked_quantities(tables)
     pages = [name for name in view.pictures if name.startswith("courses-compartments")]
     levels = [name for name in view.pictures if name.startswith("courses-levels")]
-    marks = " Interventions and pulses are marked as at the baseline." * (
-        not tables["time_events"].empty
-    )
+    marks = ""
+    if len(tables["time_events"]):
+        marks = " Interventions and pulses are marked as at the baseline."
     over_time = [
         Picture(
             figure_name("over-time", name, peaked),
@@ -54,12 +54,13 @@ def section(view: View) -> Part:
 
 
 def _missed_peaks(tables: Tables) -> Cell | None:
+    """Warn if a peak falls between the recorded times and well above the drawn curve."""
     peaks = tables["peak_uncertainty"].set_index("output")["baseline"]
     drawn = tables["time_course"].groupby("quantity")["baseline"].agg(["min", "max"])
     missed = [
         name
         for name in peaked_quantities(tables)
-        if peaks[f"peak of {name}"] - drawn["max"][name]
+        if peaks[Peak(name, PeakMeasure.SIZE).label] - drawn["max"][name]
         > 0.25 * (drawn["max"][name] - drawn["min"][name]) + 1e-3 * abs(drawn["max"][name])
     ]
     text = (

@@ -9,34 +9,36 @@ from hatgsa.analyses.drivers.side_by_side import overlooked
 from hatgsa.dynamics.remarks import ENDLESS
 from hatgsa.indices.ranking import leaders, prcc_columns
 from hatgsa.report.phrases import counted, listing, names, number, percent
+from hatgsa.sampling.other_ranges import AS_GIVEN
 from hatgsa.steps.verdict import PASS, SKIP, WARN, Verdict
 
-AUDIT_TOLERANCE = 1e-4
+AUDIT_TOLERANCE = 1e-4  # Outputs may differ from SciPy's by this relative amount.
 
 
 def converged(table: pd.DataFrame, auto: Collection[str] = ()) -> Verdict:
+    """Check the widths and leaders in `precision`. `auto` lists the auto-sized designs."""
     if table.empty:
         return SKIP, "No output has indices.", ""
     target, widest = number(table["precision"].iloc[0]), table.loc[table["half_width"].idxmax()]
-    wide, moved = table[table["half_width"] > table["precision"]], table[~table["same_leader"]]
+    wide, new_leader = table[table["half_width"] > table["precision"]], table[~table["same_leader"]]
     detail = (
         f"The widest interval is ±{number(widest.half_width, 2)}, for {widest.method} of "
         f"`{widest.output}`; the aim is ±{target}."
     )
-    if len(moved):
+    if len(new_leader):
         detail += (
             " At half the sample size another parameter leads for "
-            f"{names(moved['output'].unique())}."
+            f"{names(new_leader['output'].unique())}."
         )
     else:
         detail += " The leaders are the same at half the sample size."
     steps = []
     for key, rows in (("sobol", table["method"] != "PRCC"), ("lhs", table["method"] == "PRCC")):
-        short = table[rows & table.index.isin([*wide.index, *moved.index])]
-        if len(short):
+        undersampled = table[rows & table.index.isin([*wide.index, *new_leader.index])]
+        if len(undersampled):
             steps.append(
-                f"`{key}.{'max_' * (key in auto)}samples` to "
-                f"{max(short['samples_needed'].max(), 2 * short['samples'].max())}"
+                f"`{key}.{'max_' if key in auto else ''}samples` to "
+                f"{max(undersampled['samples_needed'].max(), 2 * undersampled['samples'].max())}"
             )
     return (WARN, detail, f"Raise {listing(steps)}.") if steps else (PASS, detail, "")
 
@@ -44,16 +46,19 @@ def converged(table: pd.DataFrame, auto: Collection[str] = ()) -> Verdict:
 def monotone(table: pd.DataFrame) -> Verdict:
     if table.empty:
         return SKIP, "No output has a PRCC.", ""
-    bent = table[~table["monotone"].astype(bool)]
-    if bent.empty:
+    non_monotone = table[~table["monotone"].astype(bool)]
+    if non_monotone.empty:
         return PASS, "On average, each output only rises or only falls with each parameter.", ""
-    pairs = listing(f"`{row.output}` with `{row.parameter}`" for row in bent.itertuples())
+    pairs = listing(f"`{row.output}` with `{row.parameter}`" for row in non_monotone.itertuples())
     remedy = "PRCC understates these: read ST, and look at the scatter plots."
     return WARN, f"The response turns back for {pairs}.", remedy
 
 
 def consistent(sobol: pd.DataFrame) -> Verdict:
-    """Of many 95% intervals some miss by chance, so a breach must be twice the half-width."""
+    """Check that 0 ≤ S1 ≤ ST ≤ 1.
+
+    Some of many 95% intervals miss by chance, so only a breach of twice the half-width counts.
+    """
     sobol = sobol.dropna(subset=["S1", "ST"])
     if sobol.empty:
         return SKIP, "No output has Sobol indices.", ""
@@ -71,7 +76,11 @@ def consistent(sobol: pd.DataFrame) -> Verdict:
 def complete(
     gaps: pd.DataFrame, failures: pd.DataFrame, places: pd.DataFrame, dropped: bool
 ) -> Verdict:
-    """`gaps` counts undefined runs by design and output; `places` says where they lie."""
+    """Check that no run failed and that every output is defined.
+
+    The arguments are the tables `undefined`, `failures` and `failure_filtering`, and whether the
+    study sets `drop_undefined`.
+    """
     runs, gaps = gaps.groupby("design")["runs"].max().sum(), gaps[gaps["undefined"] > 0]
     failed = failures[failures["status"] == "failed"].groupby("reason")["runs"].sum()
     if gaps.empty and failed.empty:
@@ -87,11 +96,11 @@ def complete(
         affected = gaps["output"].unique()
         verb = "is undefined in" if len(affected) == 1 else "are undefined in up to"
         detail += f" {names(affected)} {verb} {percent(worst.share)} of runs."
-    clear = places[places["p_adjusted"] < 0.05].head(3)
-    if len(clear):
+    significant = places[places["p_adjusted"] < 0.05].head(3)
+    if len(significant):
         sides = (
             f"{'high' if row.median_affected > row.median_others else 'low'} `{row.parameter}`"
-            for row in clear.itertuples()
+            for row in significant.itertuples()
         )
         detail += f" Those runs have {listing(sides)}."
     remedy = "Narrow those ranges, or set `drop_undefined: true` for indices from the other runs."
@@ -153,11 +162,13 @@ def robust_to_ranges(ranges: pd.DataFrame) -> Verdict:
         by_scenario = {
             name: leaders(rows, "prcc") for name, rows in part.groupby("scenario", sort=False)
         }
-        given = by_scenario.pop("as given", [])
-        compared |= bool(given and by_scenario)
-        for scenario, first in by_scenario.items():
-            if given and not set(first) & set(given):
-                changes.append(f"{scenario}, `{first[0]}` replaces `{given[0]}` for `{output}`")
+        original = by_scenario.pop(AS_GIVEN, [])
+        compared |= bool(original and by_scenario)
+        for scenario, leading in by_scenario.items():
+            if original and not set(leading) & set(original):
+                changes.append(
+                    f"{scenario}, `{leading[0]}` replaces `{original[0]}` for `{output}`"
+                )
     if not compared:
         return SKIP, "No output has a PRCC to compare.", ""
     if not changes:

@@ -1,4 +1,4 @@
-"""Further runs that put the Latin hypercube's conclusions to the test."""
+"""Further runs that test the conclusions: an audit against SciPy, and other ranges."""
 
 from collections.abc import Iterator
 from dataclasses import asdict
@@ -13,17 +13,19 @@ from hatgsa.dynamics.checks.audit import SecondOpinion, second_opinion
 from hatgsa.dynamics.engine import STATUSES
 from hatgsa.indices.prcc import prcc_tables
 from hatgsa.sampling.designs import latin_hypercube
-from hatgsa.sampling.other_ranges import SCENARIOS, redraw
+from hatgsa.sampling.other_ranges import AS_GIVEN, SCENARIOS, redraw
 from hatgsa.steps.given import Frames, Given
 from hatgsa.steps.work import Arrays, Work, as_arrays, joined
 from hatgsa.tables import stack
 
-_AUDITED = 8
-_EFFORT = 2.5  # in SciPy's budgets for one run: long oscillations take it seconds each
+_AUDITED = 8  # SciPy solves at most this many runs again.
+# The audit stops once it has used this many times SciPy's budget for one run, because a long
+# oscillation takes SciPy seconds. The limit is empirical.
+_EFFORT = 2.5
 
 
 def works(settings: ProbeSettings) -> list[Work]:
-    found = [
+    planned = [
         Work("audit", _AUDITED, partial(_solve_again, settings), lambda p: p.scipy, singly=True),
         Work(
             "ranges",
@@ -35,7 +37,8 @@ def works(settings: ProbeSettings) -> list[Work]:
             len(settings.outputs),
         ),
     ]
-    return found[:1] if settings.joint else found  # other ranges would be independent ones
+    # Redrawing from other ranges would lose the dependence between the inputs.
+    return planned[:1] if settings.joint else planned
 
 
 def probe(settings: ProbeSettings, given: Given) -> Frames:
@@ -60,21 +63,24 @@ def probe(settings: ProbeSettings, given: Given) -> Frames:
 
 
 def _solve_again(settings: ProbeSettings, given: Given, rows: range) -> Arrays:
-    """Random runs, with one of every status that occurs. Past the last of them, `run` is -1."""
+    """Solve random runs with SciPy, including one of every status other than `failed`.
+
+    If there are fewer such runs than rows, the remaining rows have `run` = -1.
+    """
     engine = settings.engine
     results = given.results(engine.output_names)
     order = results["status"].sample(frac=1, random_state=settings.seed_for("audit") % 2**32)
     order = order[order != "failed"]
     chosen = list(dict.fromkeys([*order.drop_duplicates().index, *order.index[:_AUDITED]]))
-    found: list[dict[str, object]] = []
+    opinions: list[dict[str, object]] = []
     for row in rows:
         run, opinion = -1, SecondOpinion("", np.nan, 0.0)
         if row < len(chosen):
             run = chosen[row]
             outputs = results.loc[run, engine.output_names].to_numpy(dtype=float)
             opinion = second_opinion(engine, take(given.lhs, run), outputs)
-        found.append({"run": run, "ours": order.get(run, ""), **asdict(opinion)})
-    return as_arrays(found)
+        opinions.append({"run": run, "ours": order.get(run, ""), **asdict(opinion)})
+    return as_arrays(opinions)
 
 
 def _audit(batches: Iterator[Arrays]) -> pd.DataFrame:
@@ -103,25 +109,25 @@ def _redrawn(settings: ProbeSettings, runs: int, scenario: str) -> Arrays:
 
 
 def _run_redrawn(settings: ProbeSettings, given: Given, rows: range) -> Arrays:
-    """The runs of each choice of ranges follow those of the one before."""
+    """Evaluate those rows of the redrawn samples, which are stacked in the order of SCENARIOS."""
     values = joined(_redrawn(settings, settings.runs, scenario) for scenario in SCENARIOS)
-    found = settings.engine.evaluate(take(values, slice(rows.start, rows.stop)), len(rows))
-    return {"outputs": found.stacked(settings.outputs), "status": found.status}
+    results = settings.engine.evaluate(take(values, slice(rows.start, rows.stop)), len(rows))
+    return {"outputs": results.stacked(settings.outputs), "status": results.status}
 
 
-def _ranges(settings: ProbeSettings, found: Arrays) -> pd.DataFrame:
+def _ranges(settings: ProbeSettings, results: Arrays) -> pd.DataFrame:
     tables, runs = {}, settings.runs
     for place, scenario in enumerate(SCENARIOS):
         rows = slice(place * runs, (place + 1) * runs)
         samples = pd.DataFrame(_redrawn(settings, runs, scenario))
-        seen = {STATUSES[status] for status in np.unique(found["status"][rows])}
+        statuses = {STATUSES[status] for status in np.unique(results["status"][rows])}
         # Other ranges may reach where an output is undefined, which should not hide the rest.
-        drop = settings.drop_undefined or scenario != "as given"
-        ends = {"range_min": samples.min().to_numpy(), "range_max": samples.max().to_numpy()}
-        outputs = dict(zip(settings.outputs, found["outputs"][:, rows], strict=True))
-        noises = {name: settings.noise(name, seen) for name in outputs}
+        drop = settings.drop_undefined or scenario != AS_GIVEN
+        extremes = {"range_min": samples.min().to_numpy(), "range_max": samples.max().to_numpy()}
+        outputs = dict(zip(settings.outputs, results["outputs"][:, rows], strict=True))
+        noises = {name: settings.noise(name, statuses) for name in outputs}
         by_output = {
-            name: table.assign(**ends)
+            name: table.assign(**extremes)
             for name, table in prcc_tables(samples, outputs, noises, drop).items()
         }
         tables[scenario] = stack("output", by_output)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from hatgsa.analyses.baseline.plausibility import plausible
 from hatgsa.analyses.trust.checks import (
     audited,
     complete,
@@ -20,21 +21,23 @@ from hatgsa.report.phrases import counted, names
 from hatgsa.steps.given import Given
 from hatgsa.steps.hooks import FindingsHooks
 from hatgsa.steps.verdict import SKIP, WARN, Verdict
-from hatgsa.steps.views import Concluded
+from hatgsa.steps.views import FindingsSettings
+from hatgsa.study.overrides import CHANGED_SOURCE
 from hatgsa.tables import Tables, rows_of
 
-_LEADING = 0.1  # a share of some output's variance
-_ASSUMED = re.compile(r"assum|guess|arbitrar|^(changed in this study)?$", re.IGNORECASE)
+_LEADING = 0.1  # A parameter with this total Sobol index for any output counts as leading.
+# A parameter's `source` is the user's free text, so these words are the only sign of an assumption.
+_ASSUMED = re.compile(r"assum|guess|arbitrar", re.IGNORECASE)
 
 
 def conclusions(
-    settings: Concluded, given: Given, tables: Tables
+    settings: FindingsSettings, given: Given, tables: Tables
 ) -> Iterator[tuple[str, pd.DataFrame]]:
     history = pd.concat([tables["convergence_sobol"], tables["convergence_prcc"]])
     yield "precision", precision_table(history, settings.precision)
 
 
-def verdicts(settings: Concluded, tables: Tables) -> dict[str, Verdict]:
+def verdicts(settings: FindingsSettings, tables: Tables) -> dict[str, Verdict]:
     return {
         "convergence": converged(tables["precision"], settings.auto),
         "monotonicity": monotone(tables["monotonicity"]),
@@ -57,10 +60,14 @@ def verdicts(settings: Concluded, tables: Tables) -> dict[str, Verdict]:
     }
 
 
-def findings(settings: Concluded, tables: Tables) -> dict[str, str]:
-    return {
-        "trust": f"{_checks(tables['verdicts'])} {_assumed(tables, bool(settings.joint))}".strip()
-    }
+def findings(settings: FindingsSettings, tables: Tables) -> dict[str, str]:
+    grade, implausible, _ = plausible(settings.model, tables, settings.glossary_for(tables).r0)
+    sentences = (
+        _checks(tables["verdicts"]),
+        implausible if grade is WARN else "",
+        _assumed(tables, bool(settings.joint)),
+    )
+    return {"trust": " ".join(filter(None, sentences))}
 
 
 def _checks(table: pd.DataFrame) -> str:
@@ -68,15 +75,14 @@ def _checks(table: pd.DataFrame) -> str:
     if warned.empty:
         return f"All {made} checks on these results pass."
     verb = "calls" if len(warned) == 1 else "call"
-    text = (
+    return (
         f"{len(warned)} of the {made} checks on these results {verb} for care: "
         f"{'; '.join(warned['check'])}."
     )
-    return " ".join([text, *rows_of(warned, check="plausibility")["detail"]])
 
 
 def _assumed(tables: Tables, dependent: bool = False) -> str:
-    """A ranking is no better founded than the ranges of the parameters at its top."""
+    """Say which leading parameters have assumed ranges, since the ranking depends on those."""
     table, leading = rows_of(tables["drivers"], varied=True), []
     for output, rows in table.groupby("output", sort=False):
         if dependent:
@@ -86,14 +92,19 @@ def _assumed(tables: Tables, dependent: bool = False) -> str:
         leading += [*first, *rows.loc[rows["ST"] >= _LEADING, "parameter"]]
     sources = tables["parameters"].set_index("parameter")["source"]
     leading = [name for name in dict.fromkeys(leading) if name in sources]
-    assumed = [name for name in leading if _ASSUMED.search(sources[name].strip())]
+    assumed = [
+        name
+        for name in leading
+        if sources[name].strip() in ("", CHANGED_SOURCE) or _ASSUMED.search(sources[name])
+    ]
     if not leading:
         return ""
     which = f"Of the {counted(len(leading), 'leading parameter')}"
     if not assumed:
         return f"{which}, none has a range that is only assumed."
     verb = "has a range that is" if len(assumed) == 1 else "have ranges that are"
-    unsourced = " or without a source" * any("assum" not in sources[x].lower() for x in assumed)
+    stated = all("assum" in sources[name].lower() for name in assumed)
+    unsourced = "" if stated else " or without a source"
     return f"{which}, {len(assumed)} {verb} only assumed{unsourced} ({names(assumed, 4)})."
 
 

@@ -55,14 +55,14 @@ def section(view: View) -> Part:
         "llrp",
         failures,
     )
-    calm = [check for check in checks if check.style != WARN]
+    passed = [check for check in checks if check.style != WARN]
     return Part(
         "Can it be trusted?",
         [
             *(check for check in checks if check.style == WARN),
             failed,
-            Part("Checks that pass or do not apply", calm, folded=len(calm) < len(checks))
-            if calm
+            Part("Checks that pass or do not apply", passed, folded=len(passed) < len(checks))
+            if passed
             else "",
             Part("Convergence in detail", details, folded=True) if sizes else "",
         ],

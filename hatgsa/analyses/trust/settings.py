@@ -1,4 +1,4 @@
-"""What the probes depend on."""
+"""The settings of the audit and of the runs with other ranges."""
 
 from typing import TYPE_CHECKING, Self
 
@@ -9,7 +9,7 @@ if TYPE_CHECKING:
 
 
 class ProbeSettings(SolverSettings):
-    runs: int  # under each other choice of ranges
+    runs: int  # This many runs are made under each choice of ranges.
 
     @classmethod
     def of(cls, study: "Study") -> Self:

@@ -3,8 +3,6 @@
 from hatgsa.steps.contract import Analysis, Question, Step, pass_over_lhs
 from hatgsa.steps.settings import SolverSettings
 
-HOLDS = " holds"  # after an output that is a condition, among the outcomes
-
 ANALYSIS = Analysis(
     __name__,
     (

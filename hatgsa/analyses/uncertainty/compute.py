@@ -7,7 +7,6 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from hatgsa.analyses.uncertainty import HOLDS
 from hatgsa.dynamics.censoring import censored_runs
 from hatgsa.dynamics.engine import STATUSES, STEADY
 from hatgsa.dynamics.remarks import AT_START, ENDLESS, GONE, UNINFECTED_START
@@ -18,8 +17,12 @@ from hatgsa.indices.screening import ROUNDING
 from hatgsa.indices.spread import proportion, summary
 from hatgsa.sampling.joint import Joint
 from hatgsa.steps.given import REASON, RUNS, Frames, Given
+from hatgsa.steps.outcomes import Outcome, condition_event
 from hatgsa.steps.settings import AnalysisSettings, SolverSettings
 from hatgsa.tables import stack
+
+_SPARE_RUNS = 10  # A subsample needs this many more runs than parameters (an empirical choice).
+_R0_ROUNDING = 1e-9  # An R0 this close to 1 is not counted as contradicting the status.
 
 
 def analyse_lhs(settings: SolverSettings, given: Given) -> Frames:
@@ -27,25 +30,27 @@ def analyse_lhs(settings: SolverSettings, given: Given) -> Frames:
     outputs = {name: results[name].to_numpy() for name in settings.outputs}
     statuses, prcc = set(results["status"]), prcc_of_outputs(settings, given)
     ranked = {name: y for name, y in outputs.items() if prcc[name]["prcc"].notna().any()}
-    bends = {
+    monotonicities = {
         name: monotonicity(samples[(kept := np.isfinite(y))], y[kept]) for name, y in ranked.items()
     }
-    history = _nested_prcc(samples, ranked, prcc, settings.joint)
+    convergence = _nested_prcc(samples, ranked, prcc, settings.joint)
 
     r0, engine = given.output("lhs", "R0"), settings.engine
     r_start = engine.r_start(given.lhs, len(r0))
     averaged = engine.averaged_r0(given.lhs, len(r0)) if engine.next_generation.floquet else None
     persists = results["status"].isin(["endemic", "cycle"]).to_numpy()
     failed = (results["status"] == "failed").to_numpy()
-    settled = ~failed
-    if not persists.any():  # as in a closed population: the question is then whether it spreads
-        persists, settled = r0 > 1, np.isfinite(r0)
-    affected = failed | ~np.isfinite(list(outputs.values())).all(axis=0)
+    classified = ~failed
+    if not persists.any():
+        # In a closed population, for example, the useful question is whether infection spreads.
+        persists, classified = r0 > 1, np.isfinite(r0)
+    incomplete = failed | ~np.isfinite(list(outputs.values())).all(axis=0)
     censored = censored_runs(engine.model, engine.complete(given.lhs), partial(given.output, "lhs"))
-    held = {
-        name + HOLDS: (y == 1) & ~censored[name]
+    # A condition that is averaged over a cycle lies between 0 and 1, and is then not an event.
+    conditions = {
+        condition_event(name): (y == 1) & ~censored[name]
         for name in engine.model.conditions(outputs)
-        if np.isin((y := outputs[name])[np.isfinite(y)], (0, 1)).all()  # over a cycle it is a mean
+        if np.isin((y := outputs[name])[np.isfinite(y)], (0, 1)).all()
     }
     return {RUNS: samples.join(results)} | dict(
         uncertainty=pd.DataFrame(
@@ -54,22 +59,34 @@ def analyse_lhs(settings: SolverSettings, given: Given) -> Frames:
         ),
         prcc=stack("output", prcc),
         outcomes=outcomes(
-            results["status"], results[REASON], r0, r_start, averaged, held, settings.joint.worth
+            results["status"],
+            results[REASON],
+            r0,
+            r_start,
+            averaged,
+            conditions,
+            settings.joint.worth,
         ),
         filtering=filtering(
-            samples[settled], persists[settled], ("persisting", "dying_out"), settings.joint.worth
+            samples[classified],
+            persists[classified],
+            ("persisting", "dying_out"),
+            settings.joint.worth,
         ),
         failure_filtering=filtering(
-            samples, affected, ("affected", "others"), settings.joint.worth
+            samples, incomplete, ("affected", "others"), settings.joint.worth
         ),
-        monotonicity=stack("output", bends, ["parameter", "share_against_trend", "monotone"]),
+        monotonicity=stack(
+            "output", monotonicities, ["parameter", "share_against_trend", "monotone"]
+        ),
         convergence_prcc=stack(
-            "output", history, ["method", "samples", "parameter", "estimate", "half_width"]
+            "output", convergence, ["method", "samples", "parameter", "estimate", "half_width"]
         ),
     )
 
 
 def prcc_of_outputs(settings: AnalysisSettings, given: Given) -> dict[str, pd.DataFrame]:
+    """Return the PRCC table of each output, from the runs that have been made so far."""
     results = given.results(settings.outputs)
     samples, statuses = given.samples()[: len(results)], set(results["status"])
     return prcc_tables(
@@ -83,33 +100,39 @@ def prcc_of_outputs(settings: AnalysisSettings, given: Given) -> dict[str, pd.Da
 
 
 def _nested_prcc(
-    samples: pd.DataFrame, outputs: Mapping[str, np.ndarray], whole: Frames, joint: Joint
+    samples: pd.DataFrame, outputs: Mapping[str, np.ndarray], full_prcc: Frames, joint: Joint
 ) -> Frames:
-    """A Latin hypercube is in random order, so its first rows are a fair smaller sample."""
-    found, alike = {}, defaultdict(list)
+    """Return each output's PRCC in the first 1/16, 1/8, 1/4 and 1/2 of the runs, and in all.
+
+    A Latin hypercube is in random order, so its first rows are a fair smaller sample. Outputs that
+    are defined in the same runs are grouped, so that they share the ranks of the parameters.
+    """
+    convergence, groups = {}, defaultdict(list)
     for name, y in outputs.items():
-        alike[np.isfinite(y).tobytes()].append(name)
-    for names in alike.values():
+        groups[np.isfinite(y).tobytes()].append(name)
+    for names in groups.values():
         rows = np.flatnonzero(np.isfinite(outputs[names[0]]))
-        firsts = (rows[: len(rows) >> k] for k in range(4, 0, -1))
+        subsamples = (rows[: len(rows) >> k] for k in range(4, 0, -1))
         noises = dict.fromkeys(names, ROUNDING)
         tables = {
-            len(some): prcc_tables(
-                samples.iloc[some],
-                {x: outputs[x][some] for x in names},
+            len(subsample): prcc_tables(
+                samples.iloc[subsample],
+                {x: outputs[x][subsample] for x in names},
                 noises,
                 False,
                 joint.worth,
                 joint.summed,
             )
-            for some in firsts
-            if len(some) >= samples.shape[1] + 10
-        } | {len(rows): whole}
+            for subsample in subsamples
+            if len(subsample) >= samples.shape[1] + _SPARE_RUNS
+        } | {len(rows): full_prcc}
         for name in names:
-            table = stack("samples", {size: own[name] for size, own in tables.items()})
+            table = stack("samples", {size: by_output[name] for size, by_output in tables.items()})
             half_width = (table["high"] - table["low"]) / 2
-            found[name] = table.assign(method="PRCC", estimate=table["prcc"], half_width=half_width)
-    return {name: found[name] for name in outputs}
+            convergence[name] = table.assign(
+                method="PRCC", estimate=table["prcc"], half_width=half_width
+            )
+    return {name: convergence[name] for name in outputs}
 
 
 def outcomes(
@@ -118,42 +141,47 @@ def outcomes(
     r0: np.ndarray,
     r_start: np.ndarray,
     averaged: np.ndarray | None = None,
-    others: Mapping[str, np.ndarray] | None = None,
-    worth: float = 1,
+    conditions: Mapping[str, np.ndarray] | None = None,
+    ess_fraction: float = 1,
 ) -> pd.DataFrame:
-    """The share of runs with R0 > 1, of each status, and where the two disagree."""
+    """Return the share of runs that show each `Outcome` or meet each condition, with its interval.
+
+    The arrays have one entry for each run. `averaged` is the R0 of the time-averaged model, and
+    `ess_fraction` is the effective sample size divided by the number of runs.
+    """
     defined, persists = np.isfinite(r0), status.isin(["endemic", "cycle"]).to_numpy()
     gone = reason.str.endswith(GONE).to_numpy(dtype=bool)
-    fades = (status == "disease_free").to_numpy() & (r0 > 1 + 1e-9) & ~gone
+    fades = (status == "disease_free").to_numpy() & (r0 > 1 + _R0_ROUNDING) & ~gone
     at_start = reason.str.contains(AT_START, regex=False).to_numpy(dtype=bool)
     grows = reason.str.contains(ENDLESS, regex=False).to_numpy(dtype=bool)
     events: dict[str, np.ndarray] = {
-        "R0 > 1": r0[defined] > 1,
+        Outcome.R0_ABOVE_1: r0[defined] > 1,
         **{name: (status == name).to_numpy() for name in STATUSES[:STEADY]},
-        "persists": persists,
-        "persists with R0 < 1": persists & (r0 < 1),
-        "dies out with R0 > 1": fades & ~(r_start <= 1) & ~(at_start & grows),
-        "a population dies out": gone,
-        "R_start > 1": r_start[np.isfinite(r_start)] > 1,
-        "no outbreak with R0 > 1": fades & (r_start <= 1),
-        "R0 at the start": at_start,
-        "grows for ever": grows,
-        "share fades with R0 > 1": fades & at_start & grows,
-        "steady": (status == "steady").to_numpy(),
+        Outcome.PERSISTS: persists,
+        Outcome.PERSISTS_BELOW_1: persists & (r0 < 1),
+        Outcome.BURNS_OUT: fades & ~(r_start <= 1) & ~(at_start & grows),
+        Outcome.POPULATION_DIES_OUT: gone,
+        Outcome.R_START_ABOVE_1: r_start[np.isfinite(r_start)] > 1,
+        Outcome.NO_OUTBREAK: fades & (r_start <= 1),
+        Outcome.R0_AT_START: at_start,
+        Outcome.UNBOUNDED_GROWTH: grows,
+        Outcome.SHARE_FADES: fades & at_start & grows,
+        Outcome.STEADY: (status == "steady").to_numpy(),
     }
-    if (skipped := (status == "not_run").to_numpy()).any():  # the long run is then known in none
-        known = ("R0 > 1", "failed", "R_start > 1", "R0 at the start")
+    if (skipped := (status == "not_run").to_numpy()).any():
+        # No run then has a long-run state, so the events that need one are counted in 0 runs.
+        known = (Outcome.R0_ABOVE_1, Outcome.FAILED, Outcome.R_START_ABOVE_1, Outcome.R0_AT_START)
         events = {event: x if event in known else x[:0] for event, x in events.items()}
-        events["not_run"] = skipped
+        events[Outcome.NOT_RUN] = skipped
     if (clear := reason.str.contains(UNINFECTED_START, regex=False).to_numpy(dtype=bool)).any():
-        events["starts without infection"] = clear
+        events[Outcome.STARTS_UNINFECTED] = clear
     if averaged is not None:
         both = defined & np.isfinite(averaged)
-        events["averaged R0 > 1"] = averaged[both] > 1
-        events["averaging misleads"] = ((averaged > 1) != (r0 > 1))[both]
+        events[Outcome.AVERAGED_R0_ABOVE_1] = averaged[both] > 1
+        events[Outcome.AVERAGING_MISLEADS] = ((averaged > 1) != (r0 > 1))[both]
     return pd.DataFrame(
         [
-            {"event": event, **proportion(int(x.sum()), len(x), worth)}
-            for event, x in {**events, **(others or {})}.items()
+            {"event": event, **proportion(int(x.sum()), len(x), ess_fraction)}
+            for event, x in {**events, **(conditions or {})}.items()
         ]
     )

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hatgsa.algebra.levels import families
+from hatgsa.indices.notes import Reason, read_note
 from hatgsa.report import canvas
 from hatgsa.report.canvas import BLUE, ORANGE, label
 from hatgsa.report.glossary import Glossary
@@ -15,10 +16,10 @@ from hatgsa.report.names import figure_name
 from hatgsa.steps.given import Given
 from hatgsa.steps.hooks import FigureHooks
 from hatgsa.steps.lookup import with_r0_label
-from hatgsa.steps.views import Drawings, Drawn
+from hatgsa.steps.views import Drawings, DrawingSettings
 
 
-def drawings(settings: Drawn, given: Given) -> Drawings:
+def drawings(settings: DrawingSettings, given: Given) -> Drawings:
     runs, table = given.results(settings.outputs), given.tables["uncertainty"]
     words, stems = with_r0_label(settings.glossary, given.tables), families(settings.outputs)
     found: Drawings = {
@@ -58,9 +59,8 @@ def by_level(runs: pd.DataFrame, title: str) -> Figure | None:
 
 
 def distributions(runs: pd.DataFrame, uncertainty: pd.DataFrame, words: Glossary) -> Figure | None:
-    shown = uncertainty[
-        (uncertainty["n_defined"] > 0) & ~uncertainty["note"].str.startswith("constant")
-    ][:24]
+    varies = [not read_note(cell).has(Reason.CONSTANT_SAMPLE) for cell in uncertainty["note"]]
+    shown = uncertainty[(uncertainty["n_defined"] > 0) & np.array(varies, dtype=bool)][:24]
     if shown.empty:
         return None
     figure, axes = canvas.panels(len(shown))

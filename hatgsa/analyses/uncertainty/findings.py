@@ -1,78 +1,120 @@
-"""Whether infection persists, in sentences."""
+"""Findings on whether infection persists."""
 
 import numpy as np
 import pandas as pd
 
-from hatgsa.analyses.uncertainty import HOLDS
 from hatgsa.dynamics.remarks import GONE
 from hatgsa.model.model import Model
 from hatgsa.report.glossary import Glossary
-from hatgsa.report.phrases import listing, near_one, percent, share_of
+from hatgsa.report.phrases import listing, near_one, percent, sentence, share_of
 from hatgsa.steps.hooks import FindingsHooks
-from hatgsa.steps.lookup import averaged_r0, baseline_r0, long_run_skipped
-from hatgsa.steps.views import Concluded
+from hatgsa.steps.lookup import averaged_r0, baseline_r0, long_run_skipped, outcome_runs
+from hatgsa.steps.outcomes import Outcome, condition_event
+from hatgsa.steps.views import FindingsSettings
 from hatgsa.tables import Tables, rows_of
 
+_CLAUSES = {
+    Outcome.STARTS_UNINFECTED: (
+        "the equilibrium from which the model starts already has no infection"
+    ),
+    Outcome.PERSISTS_BELOW_1: (
+        "infection persists although {r0} < 1, so bringing R0 below 1 need not end it"
+    ),
+    Outcome.BURNS_OUT: "infection can spread at first ({r0} > 1) but then burns out",
+    Outcome.SHARE_FADES: (
+        "{r0} is above 1 but the infected share tends to 0, though the number of cases need not"
+    ),
+    Outcome.NO_OUTBREAK: "{r0} is above 1 but too few start susceptible for an outbreak",
+    Outcome.UNBOUNDED_GROWTH: (
+        "a count or a population grows for ever, so its size has no long-run value"
+    ),
+    Outcome.POPULATION_DIES_OUT: "a whole population of hosts or vectors dies out",
+    Outcome.CYCLE: "the model keeps oscillating, and outputs are means over a cycle",
+}
+# If the rates change at time 0 or later, R0 and the long run are under different rates.
+_CLAUSES_AFTER_CHANGE = {
+    Outcome.PERSISTS_BELOW_1: "infection persists although {r0} < 1 before time 0",
+    Outcome.BURNS_OUT: "infection ends although {r0} > 1 before time 0",
+    Outcome.NO_OUTBREAK: "too few start susceptible for it to grow at first",
+}
+_AGAINST_R0 = (
+    Outcome.PERSISTS_BELOW_1,
+    Outcome.BURNS_OUT,
+    Outcome.SHARE_FADES,
+    Outcome.NO_OUTBREAK,
+)
 
-def findings(settings: Concluded, tables: Tables) -> dict[str, str]:
-    model, skipped = settings.model, long_run_skipped(tables)
+
+def findings(settings: FindingsSettings, tables: Tables) -> dict[str, str]:
+    model, words = settings.model, settings.glossary_for(tables)
+    skipped, has_scenarios = long_run_skipped(tables), "scenarios" in settings.analyses
     if skipped:
-        first = _without_long_run(tables, bool(model.infected))
+        opening = _without_long_run(tables, words, bool(model.infected))
     else:
-        first = _persistence(tables) if model.infected else _settling(tables)
+        opening = _persistence(tables, words) if model.infected else _settling(tables)
     if model.changes_regime and model.infected:
-        first += " R0 is of the rates just before time 0"
-        first += "." if skipped else "; the long run is under those with which the model ends."
-    first += " This and what follows are without any scenario." * ("scenarios" in settings.analyses)
+        opening += f" {words.r0} is of the rates just before time 0"
+        opening += "." if skipped else "; the long run is under those with which the model ends."
+    if has_scenarios:
+        opening += " This and what follows are without any scenario."
     return {
-        "persistence": first,
-        "averaging": _averaging(tables),
-        "dynamics": f"{_start(tables)} {_dynamics(tables, model)}".strip(),
-        "censoring": _censoring(tables, settings.glossary),
-        "chance": "" if "scenarios" in settings.analyses else _chances(tables, settings.glossary),
+        "persistence": opening,
+        "averaging": _averaging(tables, words),
+        "dynamics": f"{_start(tables)} {_dynamics(tables, model, words)}".strip(),
+        "censoring": _censoring(tables, words),
+        "chance": "" if has_scenarios else _chances(tables, model, words),
     }
 
 
-def _chances(tables: Tables, words: Glossary) -> str:
-    held = tables["outcomes"][tables["outcomes"]["event"].str.endswith(HOLDS)]
+def condition_outcomes(tables: Tables, model: Model) -> dict[str, pd.Series]:
+    """Return the row of `outcomes` for each output that is a condition and has a row."""
+    return {
+        output: row
+        for output in model.conditions(tables["uncertainty"]["output"])
+        for _, row in rows_of(tables["outcomes"], event=condition_event(output)).iterrows()
+    }
+
+
+def _chances(tables: Tables, model: Model, words: Glossary) -> str:
     clauses = [
-        f"{words.phrase(x.event.removesuffix(HOLDS))} holds in {_share(x)}"
-        for x in held.itertuples()
+        f"{words.phrase(output)} holds in {_share(row)}"
+        for output, row in condition_outcomes(tables, model).items()
     ]
-    return f"{listing(clauses, 3)}." * bool(clauses)
+    return f"{listing(clauses, 3)}." if clauses else ""
 
 
-def _level(tables: Tables) -> str:
+def _r0_range(tables: Tables, subject: str = "R0") -> str:
     r0, baseline = tables["uncertainty"].iloc[0], near_one(baseline_r0(tables)) or "undefined"
     return (
-        f"R0 is {baseline} at the baseline, and between {near_one(r0.q025)} and "
+        f"{subject} is {baseline} at the baseline, and between {near_one(r0.q025)} and "
         f"{near_one(r0.q975)} in 95% of {runs_of(r0, tables)}"
     )
 
 
-def _without_long_run(tables: Tables, has_r0: bool) -> str:
+def _without_long_run(tables: Tables, words: Glossary, has_r0: bool) -> str:
     text = "Every output of this study is timed, so the long run was not followed."
-    above, r0 = tables["outcomes"].iloc[0], tables["uncertainty"].iloc[0]
+    above = rows_of(tables["outcomes"], event=Outcome.R0_ABOVE_1).iloc[0]
+    r0 = tables["uncertainty"].iloc[0]
     if not (has_r0 and above.of):
         return text
     share = {0: "no run", 1: "every run"}.get(above.share) or _share(above, runs_of(r0, tables))
-    return f"{_level(tables)}; it is above 1 in {share}. {text}"
+    return f"{_r0_range(tables, words.r0)}; it is above 1 in {share}. {text}"
 
 
-def _averaging(tables: Tables) -> str:
+def _averaging(tables: Tables, words: Glossary) -> str:
     averaged, r0 = averaged_r0(tables), baseline_r0(tables)
-    wrong = rows_of(tables["outcomes"], event="averaging misleads")
+    misleading = rows_of(tables["outcomes"], event=Outcome.AVERAGING_MISLEADS)
     text = ""
     if averaged is not None and np.isfinite([averaged, r0]).all():
-        other = ", on the other side of 1" * bool((averaged > 1) != (r0 > 1))
-        value = "the same" if abs(averaged - r0) < 1e-6 * r0 else near_one(averaged) + other
+        other_side = ", on the other side of 1" if (averaged > 1) != (r0 > 1) else ""
+        value = "the same" if abs(averaged - r0) < 1e-6 * r0 else near_one(averaged) + other_side
         text = (
-            "This is the periodic R0. Averaging the rates over the period, as most papers do, "
-            f"gives {value} at the baseline."
+            f"This is the periodic {words.r0}. Averaging the rates over the period, as most papers "
+            f"do, gives {value} at the baseline."
         )
-    if wrong["runs"].sum():
-        share = percent(wrong["share"].iloc[0])
-        text += f" Averaging puts R0 on the wrong side of 1 in {share} of runs."
+    if misleading["runs"].sum():
+        share = percent(misleading["share"].iloc[0])
+        text += f" Averaging puts {words.r0} on the wrong side of 1 in {share} of runs."
     return text.strip()
 
 
@@ -89,23 +131,26 @@ def _censoring(tables: Tables, words: Glossary) -> str:
 
 def _settling(tables: Tables) -> str:
     events, failures = tables["outcomes"].set_index("event"), tables["failures"]
-    text = f"In the long run the model is steady in {_share(events.loc['steady'])}."
+    text = f"In the long run the model is steady in {_share(events.loc[Outcome.STEADY])}."
     if len(why := rows_of(failures, design="lhs", status="failed")["reason"]):
-        text += f" {percent(events.share['failed'])} of runs fail ({why.iloc[0]})."
+        text += f" {percent(events.share[Outcome.FAILED])} of runs fail ({why.iloc[0]})."
     return f"{text} It lists no infected compartments, so it has no R0."
 
 
 def _start(tables: Tables) -> str:
-    """What happens first rests on who starts susceptible, not on the disease-free state."""
-    start, events = tables["invasion"].iloc[1], tables["outcomes"].set_index("event")
-    if not start.note and abs(events.share["R_start > 1"] - events.share["R0 > 1"]) < 0.01:
+    """Describe R_start if it differs from R0, since it decides whether infection grows at first."""
+    start = rows_of(tables["invasion"], quantity="R_start").iloc[0]
+    shares = tables["outcomes"].set_index("event")["share"]
+    share = shares[Outcome.R_START_ABOVE_1]
+    # R_start has a note only if it differs from R0 at the baseline.
+    alike = not start.note and abs(share - shares[Outcome.R0_ABOVE_1]) < 0.01
+    if alike or not np.isfinite([start.value, share]).all():
         return ""
-    share = events.share["R_start > 1"]
     where = {0: "no run", 1: "every run"}.get(share) or f"{percent(share)} of runs"
     return (
         f"From the initial values the reproduction number, `R_start`, is {near_one(start.value)} "
         f"at the baseline: infection grows from the start in {where}."
-    ) * bool(np.isfinite([start.value, share]).all())
+    )
 
 
 def _share(row: pd.Series, runs: str = "runs") -> str:
@@ -113,90 +158,75 @@ def _share(row: pd.Series, runs: str = "runs") -> str:
 
 
 def runs_of(summary: pd.Series, tables: Tables) -> str:
-    whole = summary.n_defined == tables["outcomes"]["of"].max()
-    return "runs" if whole else f"the {summary.n_defined:,} runs in which it is defined"
+    """Name the runs that a row of `uncertainty` describes: all, or those with a value."""
+    always_defined = summary.n_defined == tables["outcomes"]["of"].max()
+    return "runs" if always_defined else f"the {summary.n_defined:,} runs in which it is defined"
 
 
-def _persistence(tables: Tables) -> str:
+def _persistence(tables: Tables, words: Glossary) -> str:
     events, r0 = tables["outcomes"].set_index("event"), tables["uncertainty"].iloc[0]
-    above, persists = events.loc["R0 > 1"], events.loc["persists"]
+    above, persists = events.loc[Outcome.R0_ABOVE_1], events.loc[Outcome.PERSISTS]
     failures = rows_of(tables["failures"], design="lhs")
-    if (failed := events.loc["failed"]).share == 1:
-        what = "nothing" if not above.of else "only R0"
+    if (failed := events.loc[Outcome.FAILED]).share == 1:
+        what = "nothing" if not above.of else f"only {words.r0}"
         return (
             f"All {failed.runs:,.0f} sampled runs failed ({failures['reason'].iloc[0]}), so {what} "
             "is defined, and whether infection persists is not known."
         )
     if not above.of:
         reason = failures["reason"].iloc[0].removeprefix("no R0: ")
-        return f"R0 is undefined in every run ({reason}); infection persists in {_share(persists)}."
+        return (
+            f"{words.r0} is undefined in every run ({reason}); infection persists in "
+            f"{_share(persists)}."
+        )
     baseline = near_one(baseline_r0(tables)) or "undefined"
-    level = _level(tables)
-    settled = not events.loc["failed"].runs
-    if not above.runs and not persists.runs and settled:
+    if not above.runs and not persists.runs and not failed.runs:
         return (
             f"In the long run, infection never persists in the {persists.of:,.0f} sampled runs: "
-            f"R0 is {baseline} at "
-            f"the baseline and at most {near_one(r0['max'])}."
+            f"{words.r0} is {baseline} at the baseline and at most {near_one(r0['max'])}."
         )
     if above.runs == above.of == persists.runs:
         return (
-            f"In the long run, infection persists in all {persists.of:,.0f} sampled runs: {level}."
+            f"In the long run, infection persists in all {persists.of:,.0f} sampled runs: "
+            f"{_r0_range(tables, words.r0)}."
         )
     if above.runs == persists.runs and above.of == persists.of:
-        return f"In the long run, infection persists, with R0 above 1, in {_share(above)}: {level}."
+        return (
+            f"In the long run, infection persists, with {words.r0} above 1, in {_share(above)}: "
+            f"{_r0_range(tables)}."
+        )
     return (
-        f"R0 is above 1 in {_share(above, runs_of(r0, tables))}: {level}. In the long run, "
-        "infection "
-        f"persists in {percent(persists.share)} of runs."
+        f"{words.r0} is above 1 in {_share(above, runs_of(r0, tables))}: {_r0_range(tables)}. "
+        f"In the long run, infection persists in {percent(persists.share)} of runs."
     )
 
 
-def _dynamics(tables: Tables, model: Model) -> str:
-    events = tables["outcomes"].set_index("event")
-    phrases = {
-        "starts without infection": (
-            "in {}, the equilibrium from which the model starts already has no infection"
-        ),
-        "persists with R0 < 1": (
-            "in {}, infection persists although R0 < 1, so bringing R0 below 1 need not end it"
-        ),
-        "dies out with R0 > 1": "in {}, infection can spread at first (R0 > 1) but then burns out",
-        "share fades with R0 > 1": (
-            "in {}, R0 is above 1 but the infected share tends to 0, though the number of cases "
-            "need not"
-        ),
-        "no outbreak with R0 > 1": (
-            "in {}, R0 is above 1 but too few start susceptible for an outbreak"
-        ),
-        "grows for ever": (
-            "in {}, a count or a population grows for ever, so its size has no long-run value"
-        ),
-        "a population dies out": "in {}, a whole population of hosts or vectors dies out",
-        "cycle": "in {}, the model keeps oscillating, and outputs are means over a cycle",
-    }
+def _dynamics(tables: Tables, model: Model, words: Glossary) -> str:
+    """Describe the long-run behaviour that R0 alone would not lead a reader to expect."""
+    clauses = dict(_CLAUSES)
     if model.timeline.period:
-        phrases["cycle"] = "in {}, it settles into a cycle, and long-run outputs are means over it"
-    if model.changes_regime:  # R0 and the long run are then of different rates
-        phrases["persists with R0 < 1"] = "in {}, infection persists although R0 < 1 before time 0"
-        phrases["dies out with R0 > 1"] = "in {}, infection ends although R0 > 1 before time 0"
-        phrases["no outbreak with R0 > 1"] = (
-            "in {}, too few start susceptible for it to grow at first"
-        )
+        clauses[Outcome.CYCLE] = "it settles into a cycle, and long-run outputs are means over it"
+    if model.changes_regime:
+        clauses |= _CLAUSES_AFTER_CHANGE
+    shares = tables["outcomes"].set_index("event")["share"]
     where = {
-        event: f"{percent(events.share[event])} of runs"
-        for event in phrases
-        if events.runs.get(event)
+        event: f"{percent(shares[event])} of runs"
+        for event in clauses
+        if outcome_runs(tables, event)
     }
     lasting = tables["equilibria"]["status"].iloc[-1] in ("endemic", "cycle")
     if lasting and baseline_r0(tables) < 1:
-        where.setdefault("persists with R0 < 1", "the baseline run")
-    if "a population dies out" in where and _ends_with_infection(tables):
-        phrases["a population dies out"] += (
+        where.setdefault(Outcome.PERSISTS_BELOW_1, "the baseline run")
+    if Outcome.POPULATION_DIES_OUT in where and _ends_with_infection(tables):
+        clauses[Outcome.POPULATION_DIES_OUT] += (
             ", and a run in which the infected share lasts meanwhile counts as endemic"
         )
-    found = [phrase.format(where[event]) for event, phrase in phrases.items() if event in where]
-    return f"I{'; '.join(found)[1:]}." if found else ""
+    parts, r0 = [], words.r0
+    for event in (event for event in clauses if event in where):
+        parts.append(f"in {where[event]}, {clauses[event].format(r0=r0)}")
+        if event in _AGAINST_R0:
+            r0 = "R0"  # Only the first mention is qualified.
+    return sentence(f"{'; '.join(parts)}.") if parts else ""
 
 
 def _ends_with_infection(tables: Tables) -> bool:

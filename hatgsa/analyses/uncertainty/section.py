@@ -3,36 +3,37 @@
 from typing import Any
 
 from hatgsa.algebra.levels import families
-from hatgsa.analyses.uncertainty import HOLDS
+from hatgsa.analyses.uncertainty.findings import condition_outcomes
 from hatgsa.report.blocks import Cell, Part, Picture, Prose, Table, estimate, index, p_value
 from hatgsa.report.names import figure_name
 from hatgsa.report.phrases import number, percent
 from hatgsa.report.spreads import spread_table
 from hatgsa.steps.hooks import SectionHooks
+from hatgsa.steps.lookup import outcome_runs
+from hatgsa.steps.outcomes import Outcome
 from hatgsa.steps.views import View
-from hatgsa.tables import rows_of
 
 _EVENTS = {
-    "R0 > 1": "R0 > 1",
-    "endemic": "Settles with infection (endemic)",
-    "disease_free": "Settles without infection (disease_free)",
-    "cycle": "Keeps oscillating (cycle)",
-    "failed": "Failed",
-    "persists with R0 < 1": "Persists although R0 < 1",
-    "dies out with R0 > 1": "Burns out after an outbreak",
-    "share fades with R0 > 1": "The infected share tends to 0 although R0 > 1",
-    "R_start > 1": "Infection grows from the initial values (R_start > 1)",
-    "no outbreak with R0 > 1": "No outbreak although R0 > 1",
-    "R0 at the start": "R0 is at the start",
-    "grows for ever": "A count or a population grows for ever",
-    "steady": "Settles (steady)",
-    "a population dies out": "A whole population dies out",
-    "not_run": "The long run was not followed, as every output is timed (not_run)",
-    "starts without infection": "The equilibrium from which it starts has no infection",
-    "averaged R0 > 1": "R0 of the averaged model > 1",
-    "averaging misleads": "R0 and that of the averaged model lie on different sides of 1",
+    Outcome.R0_ABOVE_1: "R0 > 1",
+    Outcome.ENDEMIC: "Settles with infection (endemic)",
+    Outcome.DISEASE_FREE: "Settles without infection (disease_free)",
+    Outcome.CYCLE: "Keeps oscillating (cycle)",
+    Outcome.FAILED: "Failed",
+    Outcome.PERSISTS_BELOW_1: "Persists although R0 < 1",
+    Outcome.BURNS_OUT: "Burns out after an outbreak",
+    Outcome.SHARE_FADES: "The infected share tends to 0 although R0 > 1",
+    Outcome.R_START_ABOVE_1: "Infection grows from the initial values (R_start > 1)",
+    Outcome.NO_OUTBREAK: "No outbreak although R0 > 1",
+    Outcome.R0_AT_START: "R0 is at the start",
+    Outcome.UNBOUNDED_GROWTH: "A count or a population grows for ever",
+    Outcome.STEADY: "Settles (steady)",
+    Outcome.POPULATION_DIES_OUT: "A whole population dies out",
+    Outcome.NOT_RUN: "The long run was not followed, as every output is timed (not_run)",
+    Outcome.STARTS_UNINFECTED: "The equilibrium from which it starts has no infection",
+    Outcome.AVERAGED_R0_ABOVE_1: "R0 of the averaged model > 1",
+    Outcome.AVERAGING_MISLEADS: "R0 and that of the averaged model lie on different sides of 1",
 }
-_ALWAYS = ("R0 > 1", "endemic", "disease_free", "cycle", "failed")
+_ALWAYS = (Outcome.R0_ABOVE_1, Outcome.ENDEMIC, Outcome.DISEASE_FREE, Outcome.CYCLE, Outcome.FAILED)
 
 
 def section(view: View) -> Part:
@@ -47,10 +48,9 @@ def section(view: View) -> Part:
     ]
     chances = [
         (row.event, f"{row.runs:,}", estimate(row.share, row.low, row.high, percent))
-        for row in tables["outcomes"].itertuples()
-        if row.event.endswith(HOLDS)
+        for row in condition_outcomes(tables, view.model).values()
     ]
-    when = ", in the long run," * (not words.timed)
+    when = "" if words.timed else ", in the long run,"
     blocks: list[Any] = [
         Table(
             "Outputs that are conditions",
@@ -63,7 +63,7 @@ def section(view: View) -> Part:
             tables["uncertainty"],
             baseline,
             ("R0 and the outputs" if view.model.infected else "The outputs")
-            + " at the long-run state" * (not words.timed),
+            + ("" if words.timed else " at the long-run state"),
             "uncertainty baseline",
             "uncertainty",
             lambda name: Cell(
@@ -79,7 +79,7 @@ def section(view: View) -> Part:
     blocks += [
         Picture(figure_name("distributions", x, stems), f"{x} at each level.") for x in stems
     ]
-    ends = Table(
+    outcome_table = Table(
         "How the runs end",
         "outcomes",
         ("Outcome", "Runs", "Share and 95% interval"),
@@ -87,12 +87,12 @@ def section(view: View) -> Part:
         events,
     )
     filtering = tables["filtering"]
-    clear = filtering[filtering["p_adjusted"] < 0.05]
-    lasting = rows_of(tables["outcomes"], event="persists")["runs"].iloc[0] > 0
+    significant = filtering[filtering["p_adjusted"] < 0.05]
+    lasting = outcome_runs(tables, Outcome.PERSISTS) > 0
     first, second = ("persisting", "dying out") if lasting else ("R0 > 1", "R0 ≤ 1")
     if filtering.empty:
         text = "All or nearly all runs fall on one side, so no parameter separates them."
-    elif clear.empty:
+    elif significant.empty:
         text = "No single parameter separates them beyond chance."
     else:
         text = (
@@ -107,7 +107,7 @@ def section(view: View) -> Part:
             number(row.median_dying_out),
             p_value(row.p_adjusted),
         )
-        for row in clear.itertuples()
+        for row in significant.itertuples()
     ]
     headers = ("Parameter", "Distance", f"Median, {first}", f"Median, {second}", "Adjusted p")
     table = Table("Parameters that differ beyond chance", "filtering", headers, "nrrrr", rows)
@@ -115,7 +115,7 @@ def section(view: View) -> Part:
         "Uncertainty",
         [
             *blocks,
-            Part("How the runs end", [ends], folded=True),
+            Part("How the runs end", [outcome_table], folded=True),
             Part(f"What separates {second} from {first}", [Prose(text), table], folded=True)
             if view.model.infected
             else None,

@@ -4,6 +4,7 @@ from support import MODELS
 import hatgsa
 from hatgsa.analyses.uncertainty.compute import outcomes
 from hatgsa.analyses.uncertainty.findings import _dynamics
+from hatgsa.report.glossary import Glossary
 
 
 def test_persistence_below_the_threshold_is_a_finding():
@@ -14,6 +15,6 @@ def test_persistence_below_the_threshold_is_a_finding():
         "equilibria": pd.DataFrame({"status": ["endemic"]}),
         "invasion": pd.DataFrame({"value": [0.92]}),
     }
-    assert _dynamics(tables, model._model).startswith(
+    assert _dynamics(tables, model._model, Glossary({})).startswith(
         "In 25% of runs, infection persists although R0 < 1"
     )

@@ -1,0 +1,39 @@
+"""The names under which the size and the time of a peak appear in the `peak_*` tables."""
+
+from collections.abc import Iterable
+from enum import Enum
+from typing import NamedTuple
+
+from hatgsa.tables import Tables
+
+
+class PeakMeasure(Enum):
+    SIZE = "peak of"
+    TIME = "time of peak of"
+
+
+class Peak(NamedTuple):
+    """One measure of the peak of one output or compartment."""
+
+    quantity: str
+    measure: PeakMeasure
+
+    @property
+    def label(self) -> str:
+        """The cell stored in the column `output`."""
+        return f"{self.measure.value} {self.quantity}"
+
+
+def peaks_of(quantities: Iterable[str]) -> list[Peak]:
+    return [Peak(quantity, measure) for quantity in quantities for measure in PeakMeasure]
+
+
+def stored_peaks(tables: Tables) -> dict[str, Peak]:
+    """Return the peak that each stored label stands for, in the order of the tables."""
+    possible = {peak.label: peak for peak in peaks_of(tables["time_course"]["quantity"].unique())}
+    return {label: possible[label] for label in tables["peak_uncertainty"]["output"]}
+
+
+def peaked_quantities(tables: Tables) -> list[str]:
+    """Return the quantities that change over time, each of which may have its own figure."""
+    return list(dict.fromkeys(peak.quantity for peak in stored_peaks(tables).values()))
