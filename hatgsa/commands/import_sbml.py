@@ -20,10 +20,10 @@ from hatgsa.model.scope import Scope
 from hatgsa.reading.document import Document, text_document
 from hatgsa.report.phrases import counted, sentence
 from hatgsa.sbml.convert import Conversion
-from hatgsa.sbml.document import Refusal, read_sbml
+from hatgsa.sbml.document import UnsupportedFeature, read_sbml
 from hatgsa.sbml.draft import Draft
-from hatgsa.sbml.epidemic import likely_infected, likely_infections
-from hatgsa.sbml.maths import Term
+from hatgsa.sbml.infection import likely_infected, likely_infections
+from hatgsa.sbml.mathml import Term
 from hatgsa.sbml.symbols import scenario_switches
 
 
@@ -41,7 +41,7 @@ def import_sbml(
     )
     draft = conversion.draft
     plain = _model(draft, file)
-    _known(names, list(draft.compartments), "--infected", "a compartment")
+    _require_known(names, list(draft.compartments), "--infected", "a compartment")
     draft.infected, draft.likely_infected = names, likely_infected(plain)
     if conversion.rates:
         _state_new_infections(conversion, plain, file)
@@ -50,12 +50,15 @@ def import_sbml(
     try:
         check_baseline(Engine(model))
     except InputError as error:
-        raise _unusable(error, file) from None
+        raise _import_error(error, file) from None
     write_text(out, draft.text())
     for warning in dict.fromkeys(x for x in model.document.warnings if x.cause is not Cause.UNUSED):
         print(f"warning: {replace(warning, file=str(out))}", file=sys.stderr)
-    steps = ["for R0 list its `infected` compartments"] * (not names)
-    steps += ["give the uncertain parameters a `range` or a `spread`"] * (not model.varied)
+    steps = []
+    if not names:
+        steps.append("for R0 list its `infected` compartments")
+    if not model.varied:
+        steps.append("give the uncertain parameters a `range` or a `spread`")
     print(
         f"Wrote {out}: {counted(len(model.compartments), 'compartment')} and "
         f"{counted(len(model.parameters), 'parameter')}. {sentence('; '.join([*steps, 'then:']))}\n"
@@ -67,7 +70,7 @@ def _names(text: str) -> list[str]:
     return list(dict.fromkeys(text.replace(",", " ").split()))
 
 
-def _known(names: list[str], choices: list[str], flag: str, what: str) -> None:
+def _require_known(names: list[str], choices: list[str], flag: str, what: str) -> None:
     if unknown := [name for name in names if name not in choices]:
         raise InputError(
             Problem(f"'{shorten(x)}' is not {what}", suggest(x, choices), key=flag) for x in unknown
@@ -78,7 +81,7 @@ def _settings(model: Any, typed: list[str]) -> dict[str, float]:
     pairs = dict(text.partition("=")[::2] for text in typed)
     ruled = {rule.getVariable() for rule in model.getListOfRules() if rule.isAssignment()}
     ids = [x.getId() for x in model.getListOfParameters() if x.getId() not in ruled]
-    _known(list(pairs), ids, "--set", "a parameter that the file gives a value")
+    _require_known(list(pairs), ids, "--set", "a parameter that the file gives a value")
     try:
         return {name: parse_number(text) for name, text in pairs.items()}
     except Mistake as mistake:
@@ -88,21 +91,24 @@ def _settings(model: Any, typed: list[str]) -> dict[str, float]:
 def _converted(
     model: Any, file: str, settings: dict[str, float], infected: list[str]
 ) -> Conversion:
-    """A constant that only chooses a scenario is put in, so that what it sets can be varied."""
+    """Convert the model, substituting the constants that only choose a scenario if possible.
+
+    The parameters that such a constant sets then become plain numbers, which can be varied.
+    """
     switches = sorted(scenario_switches(model))
-    with suppress(Refusal):
-        found = Conversion(model, file, settings, switches, infected)
+    with suppress(UnsupportedFeature):
+        conversion = Conversion(model, file, settings, switches, infected)
         if not any(
             re.search(rf"\b{x}\b", text)
-            for x in found.symbols.known
-            for text in found.draft.formulas()
+            for x in conversion.symbols.known
+            for text in conversion.draft.formulas()
         ):
-            found.draft.notes += [
+            conversion.draft.notes += [
                 f"The values are those for {name} = {value.text}. For another scenario, "
                 f"import again with --set {name}=VALUE."
-                for name, value in found.symbols.known.items()
+                for name, value in conversion.symbols.known.items()
             ]
-            return found
+            return conversion
     return Conversion(model, file, settings, (), infected)
 
 
@@ -110,11 +116,11 @@ def _model(draft: Draft, file: str) -> Model:
     try:
         return model_from(text_document(draft.text(), file))
     except InputError as error:
-        raise _unusable(error, file) from None
+        raise _import_error(error, file) from None
 
 
-def _unusable(error: InputError, file: str) -> InputError:
-    """The lines would be those of a file that is not written."""
+def _import_error(error: InputError, file: str) -> InputError:
+    """Point the problems at the SBML file, since the model file is not written."""
     return InputError(
         replace(
             x,
@@ -127,7 +133,7 @@ def _unusable(error: InputError, file: str) -> InputError:
 
 
 def _state_new_infections(conversion: Conversion, plain: Model, file: str) -> None:
-    """A rule gives a whole rate, which does not say what part of it is new cases."""
+    """Guess the new infections, because a rate rule does not say which of its terms they are."""
     draft = conversion.draft
     infected = draft.infected or draft.likely_infected
     if draft.flows and conversion.rates.keys().isdisjoint(infected):
@@ -150,8 +156,8 @@ def _state_new_infections(conversion: Conversion, plain: Model, file: str) -> No
 
 
 def _vary(draft: Draft, names: list[str], spread: str | None) -> None:
-    """Without names, a spread is for every parameter that is not 0 and that the rates use."""
-    _known(names, list(draft.parameters), "--vary", "a parameter")
+    """Give the named parameters the spread. Without names, give it to each nonzero one in use."""
+    _require_known(names, list(draft.parameters), "--vary", "a parameter")
     try:
         share = parse_spread(spread or "25%")
     except Mistake as mistake:

@@ -21,19 +21,19 @@ from hatgsa.reading.validation import Section
 STARTER = PACKAGE / "starter"
 
 
-class _Described(GenerateJsonSchema):
-    """With the fields' docstrings. Pydantic would read them at import, slowing every command."""
+class _SchemaWithDescriptions(GenerateJsonSchema):
+    """Adds the fields' docstrings. Pydantic would read them at import, slowing every command."""
 
     def model_schema(self, schema: Any) -> dict[str, Any]:
-        found, section = super().model_schema(schema), schema["cls"]
+        described, section = super().model_schema(schema), schema["cls"]
         for name, text in _docstrings(section).items():
             key = section.model_fields[name].alias or name
-            found["properties"][key]["description"] = text
-        return found
+            described["properties"][key]["description"] = text
+        return described
 
 
 def _docstrings(section: type) -> dict[str, str]:
-    found = {}
+    docstrings = {}
     for owner in reversed(section.__mro__):
         if (
             issubclass(owner, Section)
@@ -43,8 +43,8 @@ def _docstrings(section: type) -> dict[str, str]:
             for pair in pairwise(ast.iter_child_nodes(tree)):
                 match pair:
                     case ast.AnnAssign(ast.Name(name)), ast.Expr(ast.Constant(str(text))):
-                        found[name] = inspect.cleandoc(text)
-    return found
+                        docstrings[name] = inspect.cleandoc(text)
+    return docstrings
 
 
 def write_project(folder: Path, source: str | None) -> None:
@@ -62,7 +62,7 @@ def write_project(folder: Path, source: str | None) -> None:
         files[folder / f"{name}.yaml"] = header + template.read_text(encoding="utf-8")
         described = {
             "$schema": "https://json-schema.org/draft/2020-12/schema"
-        } | schema.model_json_schema(schema_generator=_Described)
+        } | schema.model_json_schema(schema_generator=_SchemaWithDescriptions)
         files[folder / f"schemas/{name}.schema.json"] = json.dumps(described, indent=1) + "\n"
     hint = "choose a new folder; nothing was written"
     if taken := [path for path in files if path.exists()] or ([folder] if folder.is_file() else []):

@@ -85,7 +85,7 @@ _SPECIAL_CASES = {
     r"halfnorm(al)?": "write normal, with `mean: 0` and `sd`",
     r"fixed|const(ant)?|none|point|dirac": "leave out `distribution` and `range` to hold it fixed",
 }
-_R_PREFIX = "[dqr]?"  # as in dnorm, qnorm and rnorm
+_R_PREFIX = "[dqr]?"  # R has dnorm, qnorm and rnorm.
 
 
 def check_distribution_name(value: Any) -> str:

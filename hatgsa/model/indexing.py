@@ -76,9 +76,9 @@ class Indexer:
                 seen.add(item)
 
         def named(bindings: Bindings, word: re.Match[str]) -> str:
-            return (
-                word[0] if word[2] is None else self._name(word[1], items[word.start()], bindings)
-            )
+            if word[2] is None:
+                return word[0]
+            return self._name(word[1], items[word.start()], bindings)
 
         for bindings in ({**(outer or {}), **choice} for choice in self._choices(indices)):
             try:

@@ -1,4 +1,4 @@
-"""What one cell of a parameter table says. What could mean two things raises Mistake."""
+"""Reading numbers and ranges from a table's cells. An ambiguous cell raises Mistake."""
 
 import re
 from collections.abc import Iterable
@@ -26,26 +26,27 @@ def is_blank(cell: Cell) -> bool:
 
 
 class NumberReader:
-    """`points` says whether the table shows that a point in it is a decimal point."""
+    """Reads the numbers of one table, whose cells together show which decimal mark it uses."""
 
     def __init__(self, cells: Iterable[Cell], separator: str) -> None:
         texts = " ".join(cell.text for cell in cells)
         numerals = _NUMERAL.findall(texts)
         commas = any(re.fullmatch(r"[\d.]*\d,\d+", n) and not _grouped(n, ",") for n in numerals)
-        points = any(re.fullmatch(r"\d*\.\d+", n) and not _grouped(n, ".") for n in numerals)
-        self.points = not commas and (points or separator != ";")
+        decimal_point = any(re.fullmatch(r"\d*\.\d+", n) and not _grouped(n, ".") for n in numerals)
+        self.decimal_point = not commas and (decimal_point or separator != ";")
 
     def number(self, cell: Cell) -> float:
         self._refuse_dates(cell)
         return float(cell.text) if cell.stored == "number" else self._number(cell.text)
 
     def pair(self, cell: Cell) -> tuple[float, float] | None:
-        """The two ends of a range, in the order written; None if the cell holds no range."""
+        """Return the ends of a range in the order written, or None if the cell holds no range."""
         self._refuse_dates(cell)
         if cell.stored == "number" or cell.text.startswith("="):
             return None
         text = re.sub(r"^(from|between) ", "", _plain(cell.text), flags=re.IGNORECASE)
-        text = re.sub(r"^([\[(]?[\d.][^-]*?) ?---? ?(?=[\d.])", r"\1 to ", text)  # LaTeX's dash
+        # LaTeX writes a dash as --.
+        text = re.sub(r"^([\[(]?[\d.][^-]*?) ?---? ?(?=[\d.])", r"\1 to ", text)
         inside = re.fullmatch(r"[\[(](.*)[\])]", text)
         readings = set()
         for body in [text, inside[1]] if inside else [text]:
@@ -54,7 +55,7 @@ class NumberReader:
                 within_number = body[max(gap.start() - 1, 0) : gap.end() + 1]
                 if gap[0] == "," and body is text and re.fullmatch(r"\d,\d", within_number):
                     if "." not in left or "." not in right:
-                        continue  # a decimal comma or a thousands separator
+                        continue  # This is a decimal comma or a thousands separator.
                 elif gap[0].isspace() and (right.startswith("-") or "." not in right):
                     continue
                 with suppress(Mistake):
@@ -65,7 +66,7 @@ class NumberReader:
 
     def _ends(self, left: str, right: str) -> tuple[float, float]:
         ends = self._number(left), self._number(right)
-        if right.endswith("%") and not left.endswith("%"):  # 5-10%
+        if right.endswith("%") and not left.endswith("%"):  # In 5-10%, the sign applies to both.
             return ends[0] / 100, ends[1]
         factor = r"\*\s*10\s*\^"
         shared = re.search(factor, right) or (re.search(r"\d[eE]", right) and ends[0] > ends[1])
@@ -102,7 +103,7 @@ class NumberReader:
                 continue
             if fraction or whole.count(mark) > 1:
                 return f"{whole.replace(mark, '')}.{fraction}"
-            if digits == numeral and (mark == "," or not self.points):
+            if digits == numeral and (mark == "," or not self.decimal_point):
                 as_whole, as_decimal = digits.replace(mark, ""), float(digits.replace(mark, "."))
                 hint = f"write {as_whole}, or {as_decimal:g}e0"
                 raise Mistake(f"could mean {as_whole} or {as_decimal:g}", hint)
@@ -116,20 +117,23 @@ class NumberReader:
 
 
 def _is_list(text: str) -> bool:
-    """0.2/0.35/0.5 is, but not a rate brought to another unit, as 1/70/365 and 20/1000/52 are."""
+    """Return whether the text is a list such as 0.2/0.35/0.5, and not a rate such as 1/70/365."""
     first, *divisors = parts = [part.strip() for part in text.split("/")]
     if len(parts) < 3 or not all(re.fullmatch(r"[\d.,]+%?", part) for part in parts):
         return False
-    usual = "36[05]|365[.,]2\\d*|52" + "|7|12|24|30" * (first == "1" or "1000" in divisors)
-    return not any(re.fullmatch(usual, divisor) for divisor in divisors)
+    time_conversions = r"36[05]|365[.,]2\d*|52"
+    if first == "1" or "1000" in divisors:
+        time_conversions += "|7|12|24|30"
+    return not any(re.fullmatch(time_conversions, divisor) for divisor in divisors)
 
 
 def _grouped(digits: str, mark: str) -> bool:
+    """Return whether `mark` splits the digits into thousands."""
     return bool(re.fullmatch(rf"[1-9]\d{{0,2}}(\{mark}\d{{3}})+", digits))
 
 
 def _plain(text: str) -> str:
-    """A number without LaTeX, pasted signs, or the apostrophe that marks text in a spreadsheet."""
+    """Remove LaTeX, pasted signs, and the apostrophe that marks text in a spreadsheet."""
     refuse_middle_dot_decimals(text)
     text = re.sub(r"\\[dt]?frac\{([^{}]*)\}\{([^{}]*)\}", r"((\1)/(\2))", tidy(text))
     text = re.sub(r"\\times|\\cdot|(?<=[\d ])[xX](?= ?\d)", "*", text)

@@ -6,29 +6,29 @@ from pathlib import Path
 
 from hatgsa.errors import InputError, Problem, shorten, suggest
 from hatgsa.reading.cells import NumberReader, is_blank
-from hatgsa.reading.grid import Cell, CellMistake, Sheet, blaming
+from hatgsa.reading.grid import Cell, CellMistake, Sheet, mistakes_at
 from hatgsa.reading.sheets import read_sheets
 
-_TOP = 30  # rows among which the headings are looked for
+_HEADING_ROWS = 30  # The headings are looked for in this many rows from the top.
 _PLAIN = re.compile(r"[-+]?[0-9]+(\.[0-9]{1,2}|\.[0-9]{4,})?([eE][-+]?[0-9]{1,2})?")
 
 
 def read_columns(
-    path: Path, headings: Sequence[str | None], most_bytes: int, most_cells: int
+    path: Path, headings: Sequence[str | None], max_bytes: int, max_cells: int
 ) -> tuple[list[list[tuple[Cell, float]]], list[Problem]]:
-    """Each column's cells with their numbers, and any warnings.
+    """Return the cells and numbers of each column, and any warnings.
 
     A heading may be None if the table has just these columns, in this order.
     """
-    sheets, warnings = read_sheets(path, most_bytes, most_cells)
-    found = [sheet for sheet in sheets if _places(sheet, headings)]
-    if not found:
+    sheets, warnings = read_sheets(path, max_bytes, max_cells)
+    matching = [sheet for sheet in sheets if _locate_columns(sheet, headings)]
+    if not matching:
         raise InputError([_not_found(sheets, headings, str(path)), *warnings])
-    if len(found) > 1 and found[0].title:
-        message = f"has such columns on both '{found[0].title}' and '{found[1].title}'"
+    if len(matching) > 1 and matching[0].title:
+        message = f"has such columns on both '{matching[0].title}' and '{matching[1].title}'"
         raise InputError(Problem(message, "save the sheet that you mean by itself", str(path)))
-    sheet = found[0].whole() if found[0].whole else found[0]
-    first, places = _places(sheet, headings) or (0, [])
+    sheet = matching[0].read_all() if matching[0].read_all else matching[0]
+    first, places = _locate_columns(sheet, headings) or (0, [])
     rows = [row for row in _body(sheet)[first:] if any(_cell(row, x).text for x in places)]
     width = max(cell.column for cell in _body(sheet)[max(first - 1, 0)] if cell.text)
     reader = NumberReader((_cell(row, x) for row in rows for x in places), sheet.separator)
@@ -53,7 +53,7 @@ def cell_problem(mistake: CellMistake, path: Path) -> Problem:
 def number_in(reader: NumberReader, cell: Cell) -> float:
     if is_blank(cell):
         raise CellMistake(cell, "is missing, or not a number", "fill it in, or remove its row")
-    with blaming(cell):
+    with mistakes_at(cell):
         plain = cell.stored != "date" and _PLAIN.fullmatch(cell.text)
         return float(cell.text) if plain else reader.number(cell)
 
@@ -70,12 +70,13 @@ def _cell(row: list[Cell], column: int) -> Cell:
     return next((cell for cell in row if cell.column == column), Cell(row[0].row, column, ""))
 
 
-def _places(sheet: Sheet, headings: Sequence[str | None]) -> tuple[int, list[int]] | None:
-    """The first row of numbers, and the column of each heading."""
-    top = [[cell for cell in row if cell.text] for row in _body(sheet)[:_TOP]]
+def _locate_columns(sheet: Sheet, headings: Sequence[str | None]) -> tuple[int, list[int]] | None:
+    """Return the first row of numbers and the column of each heading, if the sheet has them."""
+    top = [[cell for cell in row if cell.text] for row in _body(sheet)[:_HEADING_ROWS]]
     for first, cells in enumerate(top, start=1):
+        by_position = cells if len(cells) == len(headings) else []
         fits = [
-            _headed(cells, heading) if heading else cells[i : i + 1] * (len(cells) == len(headings))
+            _cells_headed(cells, heading) if heading else by_position[i : i + 1]
             for i, heading in enumerate(headings)
         ]
         if all(len(x) == 1 for x in fits) and len({x[0] for x in fits}) == len(fits):
@@ -90,8 +91,8 @@ def _is_number(cell: Cell) -> bool:
     return bool(re.match(r"[-+−]?[.,]?[0-9][^;|\t]*$", cell.text))
 
 
-def _headed(cells: list[Cell], heading: str) -> list[Cell]:
-    """Exactly; or else whatever the case, and with or without a unit in brackets."""
+def _cells_headed(cells: list[Cell], heading: str) -> list[Cell]:
+    """Return the cells that match exactly, or else ignoring case, or else ignoring a unit too."""
     keys: tuple[Callable[[str], str], ...] = (
         str,
         lambda text: re.sub(r"[\s_]+", " ", text).casefold(),
@@ -102,11 +103,11 @@ def _headed(cells: list[Cell], heading: str) -> list[Cell]:
 
 
 def _not_found(sheets: list[Sheet], headings: Sequence[str | None], file: str) -> Problem:
-    rows = (row for sheet in sheets for row in _body(sheet)[:_TOP])
+    rows = (row for sheet in sheets for row in _body(sheet)[:_HEADING_ROWS])
     cells = max(rows, key=lambda row: sum(not _is_number(x) for x in row if x.text), default=[])
     known = [cell.text for cell in cells if cell.text]
     for heading in filter(None, headings):
-        if (count := len(_headed(cells, heading))) != 1:
+        if (count := len(_cells_headed(cells, heading))) != 1:
             message = f"has {'more than one' if count else 'no'} column '{shorten(heading)}'"
             return Problem(message, "" if count else suggest(heading, known), file)
     message = f"is not a table of just {len(headings)} columns of numbers"

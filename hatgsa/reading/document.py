@@ -36,11 +36,12 @@ class Document:
     lines: dict[Key, int] = field(default_factory=dict)
     problems: list[Problem] = field(default_factory=list)
     warnings: list[Problem] = field(default_factory=list)
-    guesses: list[Problem] = field(default_factory=list)  # of the encoding, a cause of mistakes
-    implied: bool = False  # nobody wrote it, so it has no place to point to
+    # These warn of a guessed encoding, which may explain other mistakes.
+    guesses: list[Problem] = field(default_factory=list)
+    implied: bool = False  # An implied document has no file of its own to point to.
 
     def locate(self, key: Key, message: str, hint: str = "") -> Problem:
-        """A problem at `key`, or at the nearest key above it that the file has."""
+        """Return a problem at `key`, or at the nearest key above it that the file has."""
         above = (key[:end] for end in range(len(key), 0, -1))
         line = next((self.lines[k] for k in above if k in self.lines), None)
         return self.at_line(line, message, hint, ".".join(shorten(str(part)) for part in key))
@@ -65,7 +66,7 @@ class Document:
         differ only in their levels and numbers, whatever their wording.
         """
 
-        def gist(x: Problem) -> object:
+        def signature(x: Problem) -> object:
             return (
                 x.line,
                 without_levels(x.key),
@@ -73,7 +74,7 @@ class Document:
             )
 
         alike = (x for x in recorded if x.line == problem.line and "[" in x.key)
-        if "[" not in problem.key or gist(problem) not in map(gist, alike):
+        if "[" not in problem.key or signature(problem) not in map(signature, alike):
             recorded.append(problem)
 
     def stop_on_problems(self) -> None:
@@ -93,18 +94,19 @@ def text_document(text: str, file: str, guesses: Sequence[Problem] = ()) -> Docu
     stream = YAML(typ="safe", pure=True).parse(text)
     try:
         document.data = _Composer(document, stream).compose()
-    except (YAMLError, AssertionError) as error:  # ruamel asserts on an unknown %YAML version
+    # ruamel fails an assertion on an unknown %YAML version.
+    except (YAMLError, AssertionError) as error:
         raise InputError([*document.problems, _syntax_problem(document, text, error)]) from None
     if not isinstance(document.data, dict):
-        found = "is empty" if document.data is None else "is not a YAML mapping of keys to values"
-        raise InputError(Problem(found, "`hatgsa init DIR` writes an example", file))
+        message = "is empty" if document.data is None else "is not a YAML mapping of keys to values"
+        raise InputError(Problem(message, "`hatgsa init DIR` writes an example", file))
     return document
 
 
 def _refuse_sbml(path: Path) -> None:
     top = b""
     with suppress(OSError, ValueError):
-        if path.is_file():  # a pipe can be read only once
+        if path.is_file():  # A pipe could be read only once.
             with path.open("rb") as stream:
                 top = stream.read(4000).replace(b"\0", b"")
     if re.match(rb"[\s\xef\xbb\xbf\xfe\xff]*(<.*)?<sbml\b", top, re.DOTALL):
@@ -113,14 +115,15 @@ def _refuse_sbml(path: Path) -> None:
 
 
 def data_document(data: Mapping[Any, Any], name: str) -> Document:
-    """Data from Python, or from another reader of YAML, with its scalars as text."""
+    """Wrap data from Python or from another YAML reader, and turn its scalars into text."""
     document, count = Document(name), itertools.count(1)
 
     def typed(value: Any, key: Key) -> Any:
         if len(key) > limits.YAML_DEPTH or next(count) > limits.YAML_VALUES:
             message = f"has over {limits.YAML_DEPTH} levels or {limits.YAML_VALUES:,} values"
             raise InputError(document.locate(key[:1], message))
-        value = value.tolist() if hasattr(value, "tolist") else value  # from NumPy
+        # NumPy's values have this method.
+        value = value.tolist() if hasattr(value, "tolist") else value
         if isinstance(value, Mapping):
             return {str(name): typed(item, (*key, str(name))) for name, item in value.items()}
         if isinstance(value, list | tuple):
@@ -200,7 +203,8 @@ class _Composer:
         elif isinstance(event, events.SequenceStartEvent):
             value = self.sequence(key)
         else:
-            self.count += len(event.value) // 100  # long text is not free to repeat
+            # Long text counts for more, so that aliases cannot multiply it.
+            self.count += len(event.value) // 100
             empty = not event.style and event.value in ("", "~", "null", "Null", "NULL")
             value = None if empty else event.value.encode(errors="replace").decode()
         if event.anchor:

@@ -20,7 +20,7 @@ _CHAINS = (".chain", "chain", "chain__")
 
 
 def read_draws(path: Path) -> pd.DataFrame:
-    """One row a draw, in the order of the chains. Cells are as they were found."""
+    """Return a row for each draw, in the order of the chains. The cells are not yet checked."""
 
     def refuse(message: str, hint: str = "") -> NoReturn:
         raise InputError(Problem(message, hint, str(path)))
@@ -45,27 +45,29 @@ def read_draws(path: Path) -> pd.DataFrame:
 
 
 def _name(column: Any) -> str:
-    """ArviZ heads a column ('posterior', 'beta[0]', 'child'), or so without the group."""
+    """Return a column's name, also from ArviZ's form ('posterior', 'beta[0]', 'child')."""
     if not (name := str(column).strip()).startswith("('"):
         return name
     words = ["".join(x) for x in re.findall(r"'([^']*)'|(?<![\w.])(\d+)(?=[,)])", name)]
-    first, *levels = words[words[:1] == ["posterior"] :] or [""]
+    first, *levels = (words[1:] if words[:1] == ["posterior"] else words) or [""]
     if levels and "[" not in first:
-        return name  # of another group
-    return stem(first) + f"[{','.join(levels)}]" * bool(levels)
+        return name  # It belongs to a group other than the posterior.
+    return f"{stem(first)}[{','.join(levels)}]" if levels else stem(first)
 
 
 def _text(text: str, refuse: Callable[..., NoReturn]) -> pd.DataFrame:
     lines = text.split("\n")
-    said = "\n".join(line for line in lines if line.startswith("#"))
+    comments = "\n".join(line for line in lines if line.startswith("#"))
     rows = [i for i, line in enumerate(lines) if line.strip(" \t,;") and not line.startswith("#")]
     if len(rows) < 2:
         refuse("holds no draws")
     header, *rows = rows
     # CmdStan may save its warm-up above this comment, and starts a variational fit with its mean.
     adapted = next((i for i, x in enumerate(lines) if x.startswith("# Adaptation terminated")), 0)
-    rows = [i for i in rows if i > adapted][bool(re.search(r"method = variational", said)) :]
-    if not adapted and re.search(r"save_warmup ?= ?(1|true)", said):
+    rows = [i for i in rows if i > adapted]
+    if "method = variational" in comments:
+        rows = rows[1:]
+    if not adapted and re.search(r"save_warmup ?= ?(1|true)", comments):
         refuse("holds warm-up draws, and does not mark where they end", "save it without them")
     first = re.sub(r'"[^"]*"|\[[^\]]*\]', "x", lines[header])
     sep = next((x for x in "\t;," if x in first), None) or (" " if " " in first.strip() else ",")
@@ -82,7 +84,7 @@ def _text(text: str, refuse: Callable[..., NoReturn]) -> pd.DataFrame:
     names = [name.strip().strip('"') for name in names if name or sep != " "]
     labels = table.iloc[:, 0]
     if table.shape[1] == len(names) + 1 and labels.is_unique and labels.dtype.kind != "f":
-        names.insert(0, "")  # R's write.table has no heading over its row names
+        names.insert(0, "")  # R's write.table puts no heading over its row names.
     if table.shape[1] != len(names):
         refuse(f"has {len(names)} headings, but rows of {table.shape[1]} cells")
     return table.set_axis(names, axis=1).set_axis([i + 1 for i in rows]).rename_axis("line")
@@ -109,6 +111,6 @@ def _netcdf(raw: bytes, refuse: Callable[..., NoReturn]) -> pd.DataFrame:
             sizes = zip(variable.dimensions[2:], variable.shape[2:], strict=True)
             levels = [variables[x][:] if x in variables else range(size) for x, size in sizes]
             values = variable[:].reshape(variable.shape[0] * variable.shape[1], -1)
-            for place, own in zip(product(*levels), values.T, strict=True):
-                columns[name + f"[{','.join(map(str, place))}]" * bool(place)] = own
+            for place, draws in zip(product(*levels), values.T, strict=True):
+                columns[f"{name}[{','.join(map(str, place))}]" if place else name] = draws
     return pd.DataFrame(columns)

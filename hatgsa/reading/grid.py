@@ -10,17 +10,17 @@ from hatgsa.errors import Cause, InputError, Mistake, Problem
 
 @dataclass(frozen=True)
 class Cell:
-    """`stored` is "number" or "date" where a workbook holds more than text."""
+    """One cell. `stored` is "number" or "date" if a workbook holds it as more than text."""
 
     row: int
     column: int
     text: str
     stored: str = ""
-    home: int | None = None  # its column in the file, if the table was turned on its side
+    file_column: int | None = None  # This is set if the table was transposed.
 
     @property
     def letter(self) -> str:
-        first, last = divmod(self.column if self.home is None else self.home, 26)
+        first, last = divmod(self.column if self.file_column is None else self.file_column, 26)
         return ("" if first == 0 else chr(64 + min(first, 26))) + chr(65 + last)
 
     @property
@@ -35,7 +35,7 @@ class Sheet:
     rows: list[list[Cell]]
     title: str = ""
     separator: str = ""
-    whole: Callable[[], "Sheet"] | None = None  # reads the rest, if `rows` is only the top
+    read_all: Callable[[], "Sheet"] | None = None  # This is set if `rows` is only the top.
 
 
 class CellMistake(Mistake):
@@ -47,13 +47,14 @@ class CellMistake(Mistake):
 
 
 @contextmanager
-def blaming(cell: Cell) -> Iterator[None]:
+def mistakes_at(cell: Cell) -> Iterator[None]:
+    """Attach the cell to any mistake raised in the block."""
     try:
         yield
     except Mistake as mistake:
         raise CellMistake(cell, str(mistake), mistake.hint, mistake.cause) from None
 
 
-def too_many_cells(file: str, most: int = limits.TABLE_CELLS) -> InputError:
-    message = f"has more than the limit of {most:,} cells"
+def too_many_cells(file: str, limit: int = limits.TABLE_CELLS) -> InputError:
+    message = f"has more than the limit of {limit:,} cells"
     return InputError(Problem(message, "keep the table in a file of its own", file))

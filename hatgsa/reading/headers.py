@@ -1,4 +1,4 @@
-"""What each column of a parameter table holds, from the wording of its header."""
+"""The role of each column of a parameter table, judged by the wording of its header."""
 
 import re
 import unicodedata
@@ -70,13 +70,16 @@ def header_role(header: str) -> str | None:
     return None
 
 
-def quotes_others(header: str) -> bool:
-    """Whether a column of numbers is headed as taken from the literature."""
+def cites_literature(header: str) -> bool:
+    """Return whether a column of numbers is headed as taken from the literature."""
     return bool(re.search(rf"\b({_SOURCE})\b", _words(header)))
 
 
 def interval_level(text: str) -> float | None:
-    """The share that a confidence or credible interval covers: 0 if unsaid, None if it is none."""
+    """Return the level of a confidence or credible interval, such as 0.95.
+
+    The level is 0 if the text names such an interval without one, and None if it names none.
+    """
     words = _words(re.sub(r"[-−+±] ?\d+ ?%", "", text))
     if re.search(r"(?<!\d)(2 5|97 5|025|975)(?!\d)", words):
         return 0.95

@@ -17,23 +17,23 @@ Grid = list[list[Cell]]
 
 
 def read_matrix(path: Path, axes: Sequence[Sequence[str]]) -> tuple[list[Any], list[Problem]]:
-    """In the order of the levels of each axis, whatever that of the file; and any warnings."""
+    """Return the numbers in the order of each axis's levels, and any warnings."""
     sheets, warnings = read_sheets(path)
-    found, mistakes = [], []
-    for sheet in (sheet.whole() if sheet.whole else sheet for sheet in sheets):
+    readings, mistakes = [], []
+    for sheet in (sheet.read_all() if sheet.read_all else sheet for sheet in sheets):
         grid = _grid(sheet)
         reader = NumberReader(chain(*grid), sheet.separator)
         try:
             cells = _arranged(grid, axes)
-            found.append((sheet, [[repr(number_in(reader, x)) for x in row] for row in cells]))
+            readings.append((sheet, [[repr(number_in(reader, x)) for x in row] for row in cells]))
         except Mistake as mistake:
             shaped = isinstance(mistake, CellMistake)
             mistakes.append(((shaped, sum(bool(x.text) for x in chain(*grid))), mistake))
-    if len(found) > 1 and found[0][0].title:
-        message = f"has such a table on both '{found[0][0].title}' and '{found[1][0].title}'"
+    if len(readings) > 1 and readings[0][0].title:
+        message = f"has such a table on both '{readings[0][0].title}' and '{readings[1][0].title}'"
         raise InputError(Problem(message, "save the sheet that you mean by itself", str(path)))
-    if found:
-        return found[0][1] if len(axes) == 2 else [row[0] for row in found[0][1]], warnings
+    if readings:
+        return readings[0][1] if len(axes) == 2 else [row[0] for row in readings[0][1]], warnings
     worst = max(mistakes, key=lambda pair: pair[0], default=((), Mistake("is empty")))[1]
     if isinstance(worst, CellMistake):
         raise InputError([cell_problem(worst, path), *warnings])
@@ -41,15 +41,15 @@ def read_matrix(path: Path, axes: Sequence[Sequence[str]]) -> tuple[list[Any], l
 
 
 def _grid(sheet: Sheet) -> Grid:
-    """Without comments, empty columns, and lines of words above or below that stand alone."""
+    """Return the cells without comments, empty columns, titles or footnotes."""
     rows = [[x for x in row if x.text] for row in sheet.rows if not row[0].text.startswith("#")]
     if any(len(row) > 1 for row in rows):
         rows = [row for row in rows if len(row) > 1 or not _is_words(row[0])]
     columns = sorted({cell.column for cell in chain(*rows)})
     filled = ({cell.column: cell for cell in row} for row in rows)
     return [
-        [own.get(column, Cell(row[0].row, column, "")) for column in columns]
-        for own, row in zip(filled, rows, strict=True)
+        [by_column.get(column, Cell(row[0].row, column, "")) for column in columns]
+        for by_column, row in zip(filled, rows, strict=True)
     ]
 
 
@@ -62,12 +62,15 @@ def _key(label: str) -> str:
 
 
 def _order(labels: Sequence[Cell], levels: Sequence[str]) -> list[int]:
-    """Where each level is among the labels. Those that a program counted out are no labels."""
+    """Return the position of each level among the labels.
+
+    Labels that only count, such as V1, V2 and V3, leave the levels in their own order.
+    """
     for key in (
         str,
         _key,
-        lambda text: re.sub(r"\W", ".", _key(text)).removeprefix("x"),
-    ):  # R's way
+        lambda text: re.sub(r"\W", ".", _key(text)).removeprefix("x"),  # R rewrites names so.
+    ):
         places = {key(cell.text): i for i, cell in enumerate(labels)}
         if len(places) == len(labels) and places.keys() == set(map(key, levels)):
             return [places[key(level)] for level in levels]
@@ -86,7 +89,7 @@ def _arranged(grid: Grid, axes: Sequence[Sequence[str]]) -> Grid:
         return _as_list(grid, axes[0])
     down, across = map(len, axes)
     if width == across + 1 and height == down + 1 and not grid[0][-1].text:
-        grid = [[grid[0][-1], *grid[0][:-1]], *grid[1:]]  # R writes no cell above the row names
+        grid = [[grid[0][-1], *grid[0][:-1]], *grid[1:]]  # R writes no cell above the row names.
     top, left = height - down, width - across
     message = (
         f"has {height} rows of {width} cells, where {down} rows of {across} numbers are needed"
@@ -99,14 +102,14 @@ def _arranged(grid: Grid, axes: Sequence[Sequence[str]]) -> Grid:
         raise Mistake(message, "above the labels of the rows, put a word or nothing")
     for line in (
         [row[0] for row in grid] if left and not top else [],
-        grid[0] * (top and not left),
+        grid[0] if top and not left else [],
     ):
-        # Numbers along one side alone are likelier one line too many than labels.
+        # Numbers along only one side are more likely to be an extra line than labels.
         if line and not any(map(_is_words, line)):
             raise Mistake(message, "to give numbers as labels, give them on both sides")
     rows = _order([row[0] for row in grid[top:]], axes[0]) if left else None
     columns = _order(grid[0][left:], axes[1]) if top else None
-    if list(axes[0]) == list(axes[1]):  # labels on one side alone hold for both
+    if list(axes[0]) == list(axes[1]):  # Labels on only one side apply to both.
         rows, columns = rows or columns, columns or rows
     return [
         [grid[top + i][left + j] for j in columns or range(across)] for i in rows or range(down)
@@ -114,7 +117,7 @@ def _arranged(grid: Grid, axes: Sequence[Sequence[str]]) -> Grid:
 
 
 def _as_list(grid: Grid, levels: Sequence[str]) -> Grid:
-    """One column or one row, with its labels before it if it has any."""
+    """Read one column or one row, which may have labels before it."""
     count, known = len(levels), set(map(_key, levels))
     ways = [grid, [list(column) for column in zip(*grid, strict=True)]]
     ways.sort(key=lambda way: -sum(_key(row[0].text) in known for row in way))
@@ -128,7 +131,7 @@ def _as_list(grid: Grid, levels: Sequence[str]) -> Grid:
 
 
 def _from_pairs(rows: Grid, axes: Sequence[Sequence[str]]) -> Grid:
-    """A row for each pair of levels, and then its number."""
+    """Read a matrix in long form, where each row has a pair of levels and a number."""
     places = []
     for side, levels in enumerate(axes):
         labels = list({row[side].text: row[side] for row in rows}.values())

@@ -8,7 +8,7 @@ from pathlib import Path
 from hatgsa import limits
 from hatgsa.errors import InputError, Problem
 from hatgsa.reading.grid import Cell, Sheet, too_many_cells
-from hatgsa.reading.text import decode, narrow, read_bytes
+from hatgsa.reading.text import decode, from_full_width, read_bytes
 from hatgsa.reading.workbooks import worksheets
 
 _ZIP = b"PK\x03\x04"
@@ -16,49 +16,54 @@ _ASSIGNMENT = re.compile(r"^([^=,\n]+)=[ \t]*+(?:\[(.*)\]|([^,;\n]*+));?[ \t]*$"
 
 
 def read_sheets(
-    path: Path, most_bytes: int = limits.FILE_BYTES, most_cells: int = limits.TABLE_CELLS
+    path: Path, max_bytes: int = limits.FILE_BYTES, max_cells: int = limits.TABLE_CELLS
 ) -> tuple[list[Sheet], list[Problem]]:
-    """The sheets, and a warning if the encoding is a guess."""
+    """Return the sheets, and a warning if the encoding is a guess.
+
+    A text file gives one sheet for each way to split it, and the caller chooses among them.
+    """
     file = str(path)
-    raw = read_bytes(path, {_ZIP: limits.WORKBOOK_FILE_BYTES, b"": most_bytes})
+    raw = read_bytes(path, {_ZIP: limits.WORKBOOK_FILE_BYTES, b"": max_bytes})
     if raw.startswith(_ZIP):
         return worksheets(raw, file), []
     if raw.startswith(b"\xd0\xcf\x11\xe0"):
         message = "is an old or password-protected Excel file"
         raise InputError(Problem(message, "save it as XLSX or CSV", file))
-    text, doubts = decode(raw, file)
+    text, warnings = decode(raw, file)
     if declared := re.match(r'"?sep=(.)"?\n', text):
-        return [_split(text, declared[1], file, most_cells)], doubts
-    sheets = [_split(text, sign, file, most_cells) for sign in "\t;,|" if sign in text]
-    if "=" in text:  # beta = 0.3, or beta = [0.2, 0.3, 0.5]
-        sheets.append(_split(_ASSIGNMENT.sub(r"\1,\2\3", text), ",", file, most_cells))
-    if len(text.split()) + text.count("\n") <= (limits.TABLE_CELLS if sheets else most_cells):
+        return [_split(text, declared[1], file, max_cells)], warnings
+    sheets = [_split(text, sign, file, max_cells) for sign in "\t;,|" if sign in text]
+    if "=" in text:  # Lines may be assignments, such as beta = 0.3 or beta = [0.2, 0.3, 0.5].
+        sheets.append(_split(_ASSIGNMENT.sub(r"\1,\2\3", text), ",", file, max_cells))
+    if len(text.split()) + text.count("\n") <= (limits.TABLE_CELLS if sheets else max_cells):
         # Where columns are aligned, a single space may lie inside a cell.
-        lines = [narrow(line).strip() for line in text.split("\n")]
+        lines = [from_full_width(line).strip() for line in text.split("\n")]
         for gap in (r"[ \t]{2,}|\t", r"[ \t]+"):
             cell = re.compile(rf'"([^"]*)"(?:{gap}|$)|((?:^# )?.+?)(?:{gap}|$)')
             rows = [
-                [Cell(number, i, quoted or bare) for i, (quoted, bare) in enumerate(found)]
-                for number, found in enumerate(map(cell.findall, lines), start=1)
+                [Cell(number, i, quoted or bare) for i, (quoted, bare) in enumerate(fields)]
+                for number, fields in enumerate(map(cell.findall, lines), start=1)
             ]
             sheets.append(Sheet(_filled(rows), separator=" "))
     elif not sheets:
-        raise too_many_cells(file, most_cells)
-    return sheets, doubts
+        raise too_many_cells(file, max_cells)
+    return sheets, warnings
 
 
 def _filled(rows: list[list[Cell]]) -> list[list[Cell]]:
     return [row for row in rows if any(cell.text for cell in row)]
 
 
-def _split(text: str, separator: str, file: str, most_cells: int) -> Sheet:
-    if text.count(separator) + text.count("\n") > most_cells:
-        raise too_many_cells(file, most_cells)
+def _split(text: str, separator: str, file: str, max_cells: int) -> Sheet:
+    if text.count(separator) + text.count("\n") > max_cells:
+        raise too_many_cells(file, max_cells)
     rows, line = [], 1
     try:
         reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
         for fields in reader:
-            rows.append([Cell(line, i, narrow(field).strip()) for i, field in enumerate(fields)])
+            rows.append(
+                [Cell(line, i, from_full_width(field).strip()) for i, field in enumerate(fields)]
+            )
             line = reader.line_num + 1
     except (csv.Error, ValueError) as error:
         raise InputError(Problem(f"is not a table: {error}", file=file, line=line)) from None

@@ -7,7 +7,7 @@ from pathlib import Path
 from hatgsa import limits
 from hatgsa.errors import InputError, Problem
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -16,11 +16,11 @@ _MARKS = (
 _INVISIBLE = str.maketrans(
     dict.fromkeys("\u00a0\u2007\u2009\u202f", " ") | dict.fromkeys("\ufeff\u200b\u2060", "")
 )
-_NARROW = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+_FROM_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 
 
 def read_bytes(path: Path, larger: Mapping[bytes, int] | None = None) -> bytes:
-    """The content of a file of acceptable size. `larger` gives other limits, by how it starts."""
+    """Read a file of limited size. `larger` gives other limits, by the file's first bytes."""
     try:
         with path.open("rb") as stream:
             raw = stream.read(limits.FILE_BYTES + 1)
@@ -38,7 +38,7 @@ def read_bytes(path: Path, larger: Mapping[bytes, int] | None = None) -> bytes:
 
 
 def decode(raw: bytes, file: str) -> tuple[str, list[Problem]]:
-    """Text with Unix line ends and ordinary spaces, and a warning if its encoding is a guess."""
+    """Return text with Unix line ends and ordinary spaces, and a warning of a guessed encoding."""
     if raw.startswith(b"{\\rtf"):
         hint = "save it as plain text (in TextEdit: Format, Make Plain Text)"
         raise InputError(Problem("is a rich text (RTF) document", hint, file))
@@ -48,25 +48,25 @@ def decode(raw: bytes, file: str) -> tuple[str, list[Problem]]:
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
-            text = plain(text.replace("\r\n", "\n").replace("\r", "\n")).rstrip("\x1a")
+            text = strip_invisible(text.replace("\r\n", "\n").replace("\r", "\n")).rstrip("\x1a")
             hint = "if any of its text looks garbled, save it as UTF-8"
             guess = Problem("is not UTF-8, so it was read as Western European", hint, file)
             return text, [] if encoding.startswith("utf") else [guess]
     raise InputError(Problem("is not a text file", "save it as UTF-8 text", file))
 
 
-def plain(text: str) -> str:
-    """Text without the invisible characters that come with pasting."""
+def strip_invisible(text: str) -> str:
+    """Remove or replace the invisible characters that come with pasting."""
     return text.translate(_INVISIBLE)
 
 
-def narrow(text: str) -> str:
-    """Full-width digits, letters and signs, as East Asian keyboards type them, as ordinary ones."""
-    return text.translate(_NARROW)
+def from_full_width(text: str) -> str:
+    """Replace the full-width characters of East Asian keyboards by their ASCII forms."""
+    return text.translate(_FROM_FULL_WIDTH)
 
 
 def _encodings(raw: bytes) -> list[str]:
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if raw.startswith(mark):
             return [encoding]
     even, odd = raw[0::2].count(0), raw[1::2].count(0)

@@ -1,10 +1,10 @@
-"""A unit as people write it: its time, its scale, and the words that we do not know."""
+"""Parsing a unit as people write it into its time, its scale and any unknown words."""
 
 import re
 from dataclasses import dataclass
 
 from hatgsa.algebra.formula import tidy
-from hatgsa.reading.text import narrow
+from hatgsa.reading.text import from_full_width
 
 TIME_UNITS = {
     "second": r"secs?|seconds|^second$|(?:(?<=/)|(?<=per ))s(?:econd)?|s(?:econd)?(?=[\^(]*-1)",
@@ -38,32 +38,34 @@ _MEASURE = r"[mµμn]?(l|g|mol)|kg|[kcm]m[23]?|m[23]|ha"
 
 @dataclass(frozen=True)
 class Unit:
-    times: frozenset[tuple[str, bool]]  # each unit of time, and whether it divides
+    times: frozenset[tuple[str, bool]]  # Each unit of time comes with whether it is a divisor.
     scale: tuple[str, ...]
-    measures: frozenset[str]  # such as ml or km2
+    measures: frozenset[str]  # Examples are ml and km2.
     unknown: frozenset[str]
     divides: bool
 
 
 def _plain(unit: str) -> str:
-    text = re.sub(r"\\(text\w*|math\w+|rm|,)|</?sup>|[${}]", "", tidy(narrow(unit)).lower())
+    text = re.sub(
+        r"\\(text\w*|math\w+|rm|,)|</?sup>|[${}]", "", tidy(from_full_width(unit)).lower()
+    )
     return text.replace("_", " ").replace("(s)", "s")
 
 
 def _times(text: str) -> list[tuple[str, bool]]:
     times = []
     for name, spellings in TIME_UNITS.items():
-        for found in re.finditer(rf"(?<![^\W\d])({spellings})(?![^\W\d])", text):
-            before, after = text[: found.start()], text[found.end() :]
+        for match in re.finditer(rf"(?<![^\W\d])({spellings})(?![^\W\d])", text):
+            before, after = text[: match.start()], text[match.end() :]
             per = re.search(r"/|\b(per|par|pro|por)\b", before) or re.match(
                 r"s?[\s^()]*-\s*1", after
             )
-            times.append((name, bool(per) or found[0].endswith(("ly", "annual", "p.a."))))
+            times.append((name, bool(per) or match[0].endswith(("ly", "annual", "p.a."))))
     return times
 
 
 def time_dimension(unit: str) -> tuple[str, bool] | None:
-    """The unit of time in `unit`, and whether it is divided by it."""
+    """Return the first unit of time in `unit`, and whether it is a divisor."""
     return next(iter(_times(_plain(unit))), None)
 
 
@@ -72,7 +74,7 @@ def parse_unit(unit: str) -> Unit:
     # Neither the 1 of 1/day, nor the powers of km^2 and day-1, nor "0-1" is a scale.
     bare = re.sub(r"(?<![\d.])1 ?/|(?<=[^\W\d]|\))[ ^(]*- ?1\b|^1$|\b0 ?(-|to|,) ?1\b", " ", text)
     bare = re.sub(r"(?<=m)[\^(]*-?([23])\b", r"\1", bare)
-    measures = frozenset(found[0] for found in re.finditer(rf"\b({_MEASURE})\b", bare))
+    measures = frozenset(match[0] for match in re.finditer(rf"\b({_MEASURE})\b", bare))
     bare = re.sub(rf"\b({_MEASURE})\b", " ", bare)
     scale = [re.sub(r"per ?cent\w*", "%", x[0]) for x in SCALE.finditer(bare) if x[0][-1] > "9"]
     scale += re.findall(r"%|\d+", re.sub(r"(?<=\d)[, ](?=\d{3})", "", bare))

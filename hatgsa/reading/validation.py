@@ -22,7 +22,7 @@ class Section(BaseModel):
     )
 
 
-def _whole(value: Any) -> int:
+def _whole_number(value: Any) -> int:
     if isinstance(value, int) or (isinstance(value, str) and value.isdecimal() and len(value) < 30):
         return int(value)
     number = parse_number(value)
@@ -51,10 +51,12 @@ _TWO = {"type": "array", "items": _BOUND, "minItems": 2, "maxItems": 2}
 _SEVERAL = {"anyOf": [_SCALAR, {"type": "array", "items": _SCALAR}]}
 
 Number = Annotated[float, BeforeValidator(parse_number), WithJsonSchema(_SCALAR)]
-Whole = Annotated[int, BeforeValidator(_whole), WithJsonSchema({"type": ["integer", "string"]})]
+Whole = Annotated[
+    int, BeforeValidator(_whole_number), WithJsonSchema({"type": ["integer", "string"]})
+]
 Text = Annotated[str, WithJsonSchema(_SCALAR)]
 Texts = Annotated[list[str], BeforeValidator(listed), WithJsonSchema(_SEVERAL)]
-Interval = Annotated[  # None is an open end
+Interval = Annotated[  # None stands for an open end.
     tuple[float | None, float | None], BeforeValidator(_pair), WithJsonSchema(_TWO)
 ]
 
@@ -84,7 +86,7 @@ def validate(
     """Validate `data`, found at the key `at`, and note each mistake in the document.
 
     Bad entries are left out, so that the caller can look for further mistakes. An entry in one of
-    the `stand_ins` sections is replaced instead, so that its name is not then reported as unknown.
+    the `placeholders` sections is replaced instead, so that its name is not reported as unknown.
     Raises InputError only if nothing usable is left.
     """
     faulted: set[Key] = set()
@@ -97,18 +99,18 @@ def validate(
         unknown = [error for error in errors if error["type"] == "extra_forbidden"]
         for error in reversed(unknown or errors):
             location = tuple(part for part in error["loc"] if not str(part).startswith(BRANCH))
-            key = _existing(data, location, error["type"] == "missing")
+            key = _key_in_file(data, location, error["type"] == "missing")
             if not any(key[:end] in faulted for end in range(len(key) + 1)):
                 document.error(at + key, *_explain(schema, key, error))
             if not unknown:
                 faulted.add(key)
                 faulted.update([key[:-1]] if error["type"] == "missing" and key[:-1] else [])
-            _mend(schema, data, key, error["type"], placeholders or {})
+            _repair(schema, data, key, error["type"], placeholders or {})
     raise InputError(document.problems)
 
 
-def _existing(data: Any, location: Key, missing: bool) -> Key:
-    """The part of pydantic's location that the file has, and a missing key after it."""
+def _key_in_file(data: Any, location: Key, missing: bool) -> Key:
+    """Return the part of pydantic's location that the file has, or all of it for a missing key."""
     for depth, part in enumerate(location):
         places = range(len(data)) if isinstance(data, list) else data
         if not isinstance(places, dict | range) or part not in places:
@@ -172,14 +174,15 @@ def _fields(annotation: Any) -> dict[str, Any]:
     return {x.alias or name: x.annotation for name, x in annotation.model_fields.items()}
 
 
-def _mend(
+def _repair(
     schema: type[Section], data: Any, key: Key, kind: str, placeholders: Mapping[str, Any]
 ) -> None:
+    """Remove, rename or replace the bad entry at `key`, so that validation can go on."""
     if kind == "missing":
         key = key[:-1]
     if kind != "extra_forbidden" and len(key) > 1 and key[0] in placeholders:
         data[key[0]][key[1]] = placeholders[str(key[0])]
-    elif key and _existing(data, key, False) == key:
+    elif key and _key_in_file(data, key, False) == key:
         for part in key[:-1]:
             data = data[part]
         value = data.pop(key[-1])

@@ -12,50 +12,52 @@ from typing import IO, Any
 from hatgsa import limits
 from hatgsa.errors import InputError, Problem
 from hatgsa.reading.grid import Cell, Sheet, too_many_cells
-from hatgsa.reading.text import narrow, plain
+from hatgsa.reading.text import from_full_width, strip_invisible
 
 _TOP_BYTES = 300_000
 _SHEET = re.compile(r"xl/worksheets/[^/]+\.xml")
 _STRINGS = "xl/sharedStrings.xml"
 _NO_CELLS = re.compile(r".*/(media|embeddings|pivotCache|externalLinks|model)/.*|.*calcChain.xml")
-_RAISED = re.compile(rb'(val="superscript".{0,400}?</(?:\w+:)?rPr>\s*<(?:\w+:)?t\b[^>]*>)([^<]*)')
+_SUPERSCRIPT = re.compile(
+    rb'(val="superscript".{0,400}?</(?:\w+:)?rPr>\s*<(?:\w+:)?t\b[^>]*>)([^<]*)'
+)
 _STRING_CELL = re.compile(rb'(\bt="s"[^<>]{0,200}>\s*<(?:\w+:)?v>)(\d+)')
 _STRING_END = re.compile(rb"</(?:\w+:)?si>|<(?:\w+:)?si ?/>")
 
 
 def worksheets(raw: bytes, file: str, wanted: str = "") -> list[Sheet]:
-    """Every sheet; or the whole of the one that the part `wanted` of the archive holds."""
+    """Return every sheet, or else the whole of the one in the archive's part `wanted`."""
     import openpyxl
 
     try:
-        lean, cut = _lean_copy(raw, wanted, file)
+        bounded, cut = _bounded_copy(raw, wanted, file)
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of styles and extensions, which do not matter here
+            warnings.simplefilter("ignore")  # They concern styles and extensions, not cells.
             results, formulas = (
                 openpyxl.load_workbook(
-                    io.BytesIO(lean), read_only=True, data_only=computed, keep_links=False
+                    io.BytesIO(bounded), read_only=True, data_only=computed, keep_links=False
                 )
                 for computed in (True, False)
             )
-            sheets, room = [], limits.WORKBOOK_CELLS
+            sheets, remaining = [], limits.WORKBOOK_CELLS
             for pair in zip(results.worksheets, formulas.worksheets, strict=True):
                 if wanted in ("", part := pair[0]._worksheet_path):
                     sheet, count = _worksheet(*pair)
-                    room -= count
-                    if room < 0 or (wanted and count > limits.TABLE_CELLS):
+                    remaining -= count
+                    if remaining < 0 or (wanted and count > limits.TABLE_CELLS):
                         raise too_many_cells(f"{file}#{sheet.title}")
                     if part in cut or count > limits.TABLE_CELLS:
-                        sheet = replace(sheet, whole=partial(_whole, raw, file, part))
+                        sheet = replace(sheet, read_all=partial(_read_whole_sheet, raw, file, part))
                     sheets.append(sheet)
             return sheets
     except InputError:
         raise
-    except Exception as error:  # openpyxl lets the errors of zip, XML and its own code through
+    except Exception as error:  # openpyxl lets the errors of zipfile and XML parsers through.
         message = f"is not a readable XLSX workbook ({type(error).__name__})"
         raise InputError(Problem(message, "save it again as XLSX or CSV", file)) from None
 
 
-def _whole(raw: bytes, file: str, part: str) -> Sheet:
+def _read_whole_sheet(raw: bytes, file: str, part: str) -> Sheet:
     return worksheets(raw, file, part)[0]
 
 
@@ -64,39 +66,39 @@ def _too_large(limit: int, unit: str, file: str) -> InputError:
     return InputError(Problem(message, "keep the parameter table in a file of its own", file))
 
 
-def _lean_copy(raw: bytes, wanted: str, file: str) -> tuple[bytes, set[str]]:
-    """A workbook of bounded size, and the parts of it that were cut short."""
+def _bounded_copy(raw: bytes, wanted: str, file: str) -> tuple[bytes, set[str]]:
+    """Return a copy of the workbook of bounded size, and the parts that were cut short."""
     if raw.count(b"PK\x01\x02") > limits.WORKBOOK_PARTS:
         raise _too_large(limits.WORKBOOK_PARTS, "parts", file)
-    parts, cut, room = {}, set(), limits.WORKBOOK_BYTES
+    parts, cut, remaining = {}, set(), limits.WORKBOOK_BYTES
     with zipfile.ZipFile(io.BytesIO(raw)) as archive:
         for member in archive.infolist():
             name, size = member.filename, member.file_size
             if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-                raise zipfile.BadZipFile  # the other methods unpack without a bound
+                raise zipfile.BadZipFile  # The other methods unpack without a bound.
             if _NO_CELLS.fullmatch(name) or (name == _STRINGS and size > _TOP_BYTES):
                 continue
             if _SHEET.fullmatch(name) and name != wanted and size > _TOP_BYTES:
                 size = _TOP_BYTES
                 cut.add(name)
-            if (room := room - size) < 0:
+            if (remaining := remaining - size) < 0:
                 raise _too_large(limits.WORKBOOK_BYTES, "bytes", file)
             with archive.open(member) as stream:
-                parts[name] = _closed(stream.read(size)) if name in cut else stream.read(size)
+                parts[name] = _close_sheet(stream.read(size)) if name in cut else stream.read(size)
         if _STRINGS in archive.namelist() and _STRINGS not in parts:
             if archive.getinfo(_STRINGS).file_size > limits.WORKBOOK_TEXT_BYTES:
                 raise _too_large(limits.WORKBOOK_TEXT_BYTES, "bytes of text", file)
             with archive.open(_STRINGS) as stream:
-                _add_strings_used(parts, stream, room, file)
+                _add_strings_used(parts, stream, remaining, file)
     with zipfile.ZipFile(buffer := io.BytesIO(), "w") as copy:
         for name, content in parts.items():
-            # 10 and a raised 3 become 10^(3); openpyxl's lean reader would give 103.
-            copy.writestr(name, _RAISED.sub(rb"\1^(\2)", content))
+            # 10 with a superscript 3 becomes 10^(3). openpyxl's read-only mode would give 103.
+            copy.writestr(name, _SUPERSCRIPT.sub(rb"\1^(\2)", content))
     return buffer.getvalue(), cut
 
 
-def _closed(top: bytes) -> bytes:
-    """The start of a sheet's XML, ended after its last complete row."""
+def _close_sheet(top: bytes) -> bytes:
+    """Return the start of a sheet's XML, closed after its last complete row."""
     ends = list(re.finditer(rb"</(\w+:|)row>|<(\w+:|)sheetData>", top))
     if not ends:
         return b"<worksheet/>"
@@ -104,11 +106,13 @@ def _closed(top: bytes) -> bytes:
     return top[: ends[-1].end()] + b"</%bsheetData></%bworksheet>" % (prefix, prefix)
 
 
-def _add_strings_used(parts: dict[str, bytes], stream: IO[bytes], room: int, file: str) -> None:
-    """All sheets share one list of texts. Keep those that `parts` use, and number them anew."""
+def _add_strings_used(
+    parts: dict[str, bytes], stream: IO[bytes], remaining: int, file: str
+) -> None:
+    """Add those of the workbook's shared strings that `parts` use, and renumber them."""
     sheets = [name for name in parts if _SHEET.fullmatch(name)]
-    used = {int(found[2]) for name in sheets for found in _STRING_CELL.finditer(parts[name])}
-    used.add(0)  # which comes with the opening tag
+    used = {int(match[2]) for name in sheets for match in _STRING_CELL.finditer(parts[name])}
+    used.add(0)  # The first string comes with the opening tag.
     kept, rest, index, last = bytearray(), b"", 0, max(used)
     while index <= last and (chunk := stream.read(2**20)):
         rest, start = rest + chunk, 0
@@ -117,7 +121,7 @@ def _add_strings_used(parts: dict[str, bytes], stream: IO[bytes], room: int, fil
                 kept += rest[start : end.end()]
             index, start = index + 1, end.end()
         rest = rest[start:]
-        if len(kept) + len(rest) > room:
+        if len(kept) + len(rest) > remaining:
             raise _too_large(limits.WORKBOOK_BYTES, "bytes", file)
     root = re.search(rb"<((?:\w+:)?sst)\b", kept)
     parts[_STRINGS] = bytes(kept) + b"</%b>" % (root[1] if root else b"")
@@ -127,9 +131,9 @@ def _add_strings_used(parts: dict[str, bytes], stream: IO[bytes], room: int, fil
 
 
 def _worksheet(results: Any, formulas: Any) -> tuple[Sheet, int]:
-    """The sheet, as far as the limit, and how many cells were met."""
+    """Return the sheet up to the limit on cells, and how many cells were read."""
     for sheet in (results, formulas):
-        sheet.reset_dimensions()  # the stated size is often wrong
+        sheet.reset_dimensions()  # The stated size is often wrong.
     rows, count = [], 0
     for number, pair in enumerate(zip(results.values, formulas.values, strict=True), start=1):
         count += len(pair[0]) if number <= 2**20 else limits.TABLE_CELLS + 1
@@ -148,4 +152,6 @@ def _cell(row: int, column: int, value: Any) -> Cell:
         return Cell(row, column, str(value).removesuffix(" 00:00:00"), "date")
     if isinstance(value, int | float) and not isinstance(value, bool):
         return Cell(row, column, repr(value), "number")
-    return Cell(row, column, "" if value is None else narrow(plain(str(value))).strip())
+    return Cell(
+        row, column, "" if value is None else from_full_width(strip_invisible(str(value))).strip()
+    )

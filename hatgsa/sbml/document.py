@@ -11,18 +11,18 @@ from hatgsa import limits
 from hatgsa.errors import InputError, Mistake, Problem, shorten
 from hatgsa.reading.text import decode, read_bytes
 
-_HARMLESS = ("core", "layout", "render", "groups")  # packages that change no number
+_IGNORED_PACKAGES = ("core", "layout", "render", "groups")  # These change no number.
 _INSTALL = (
     'install it with `pip install python-libsbml`, or from the checkout `pip install ".[sbml]"`'
 )
 
 
-class Refusal(Mistake):
-    """Something in the file, which the message names, that a model file cannot say."""
+class UnsupportedFeature(Mistake):
+    """Something in the file that a model file cannot express. The message names it."""
 
 
 def read_sbml(path: Path) -> Any:
-    """The libSBML document, which owns its model."""
+    """Return the libSBML document. Keep it alive while its model is in use, since it owns it."""
     file = str(path)
     try:
         import libsbml
@@ -34,13 +34,13 @@ def read_sbml(path: Path) -> Any:
     problems = [
         Problem(f"is not valid SBML: {shorten(x.getShortMessage(), 200)}", "", file, x.getLine())
         for x in errors
-        if (x.isError() or x.isFatal()) and x.getPackage() not in _HARMLESS[1:]
+        if (x.isError() or x.isFatal()) and x.getPackage() not in _IGNORED_PACKAGES[1:]
     ]
     spaces = document.getNamespaces()
     for uri in (spaces.getURI(i) for i in range(spaces.getLength() if spaces else 0)):
         package = re.search(r"sbml/level3/version\d+/(\w+)", uri)
-        if package and package[1] not in _HARMLESS:
-            hint = "flatten it first, as libSBML and COPASI can" * (package[1] == "comp")
+        if package and package[1] not in _IGNORED_PACKAGES:
+            hint = "flatten it first, as libSBML and COPASI can" if package[1] == "comp" else ""
             raise InputError(
                 Problem(
                     f"uses the SBML package '{package[1]}', which cannot be imported", hint, file
@@ -54,7 +54,10 @@ def read_sbml(path: Path) -> Any:
 
 
 def _checked_xml(raw: bytes, file: str) -> str:
-    """Its text, less the declaration. With no document type, it can have no entity of its own."""
+    """Return the text without its XML declaration, after checking that it is safe to parse.
+
+    A document type is refused, so the file cannot define entities.
+    """
     named = re.match(rb"<\?xml[^>]*encoding=.(ISO-8859-1|windows-1252)", raw, re.IGNORECASE)
     text = raw.decode("cp1252", errors="replace") if named else decode(raw, file)[0]
     text = re.sub(r"^(\s*)<\?xml.*?\?>", r"\1", text, flags=re.DOTALL)
@@ -85,7 +88,7 @@ def _checked_xml(raw: bytes, file: str) -> str:
 
 
 def unsupported(model: Any) -> Iterator[tuple[Any, str]]:
-    """Each element that cannot be expressed whatever its formula, and what it is."""
+    """Yield each element that cannot be expressed whatever its formula, with its description."""
     for rule in model.getListOfRules():
         if rule.isAlgebraic():
             yield rule, "an algebraic rule"
@@ -99,7 +102,7 @@ def unsupported(model: Any) -> Iterator[tuple[Any, str]]:
 
 
 def citation(model: Any) -> list[str]:
-    """The links that say what the model is and where it is described."""
+    """Return the links that say what the model is and where it is described."""
     import libsbml
 
     terms = (model.getCVTerm(i) for i in range(model.getNumCVTerms()))
@@ -113,7 +116,7 @@ def citation(model: Any) -> list[str]:
 
 
 def unit_text(model: Any, name: str) -> str:
-    """Such as `day` or `1/(item*day)`; the unit's own name where its parts have none of ours."""
+    """Return a unit such as `day` or `1/(item*day)`, or its SBML name if we cannot spell it."""
     import libsbml
 
     definition = model.getUnitDefinition(name)
@@ -128,7 +131,7 @@ def unit_text(model: Any, name: str) -> str:
         if not kind or (size != 1 and kind not in _DAYS):
             return definition.getName() or name
         if kind != "dimensionless":
-            sides[power < 0].append(kind + f"^{abs(power):g}" * (abs(power) != 1))
+            sides[power < 0].append(kind if abs(power) == 1 else f"{kind}^{abs(power):g}")
     above, below = map("*".join, sides)
     return f"{above or 1}/{f'({below})' if len(sides[1]) > 1 else below}" if below else above
 

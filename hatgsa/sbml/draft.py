@@ -1,4 +1,4 @@
-"""A model file in the making, and its text."""
+"""The draft of an imported model file, and its YAML text."""
 
 import json
 import re
@@ -15,7 +15,7 @@ _PLAIN = re.compile(r"(?!(null|Null|NULL)$)-?[\w(][\w +*/^().<>=!-]*(?<! )")
 
 @dataclass
 class Draft:
-    """Formulas are text. `remarks` are comments, by section and key."""
+    """The sections of a model file. `remarks` holds its comments, by section and key."""
 
     about: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
@@ -32,7 +32,7 @@ class Draft:
     remarks: dict[tuple[str, str], str] = field(default_factory=dict)
 
     def formulas(self) -> list[str]:
-        """Those on which its course depends."""
+        """Return the formulas on which the model's dynamics depend."""
         pulsed = (x for time, moves in self.pulses.values() for x in (time, *moves.values()))
         named = (self.compartments, self.define, self.equations)
         return [*chain(*(x.values() for x in named), *self.flows.values()), *pulsed]
@@ -47,9 +47,9 @@ class Draft:
         if self.infected:
             lines += ["", f"infected: {_inline(names)}"]
         else:
-            guess = " These look like them; check before you remove the #." * bool(
-                self.likely_infected
-            )
+            guess = ""
+            if self.likely_infected:
+                guess = " These look like them; check before you remove the #."
             lines += ["", f"# For R0, list every compartment that carries infection.{guess}"]
             lines += [f"# infected: [{', '.join(names)}]"]
         ranges = "To vary one, add `range: [low, high]` or `spread: 25%` inside its braces."
@@ -66,7 +66,8 @@ class Draft:
         elif self.new_infections:
             lines += ["", "# With `infected`, R0 needs these too. They are a guess from the rates."]
             lines += [f"# {x}" for x in self._section("new_infections", self.new_infections)[1:]]
-        lines += ["", "pulses:"] * bool(self.pulses)
+        if self.pulses:
+            lines += ["", "pulses:"]
         for name, (time, moves) in self.pulses.items():
             lines += [
                 f"  {name}:{self._remark('pulses', name)}",
@@ -82,7 +83,8 @@ class Draft:
             f"  {key}: {_scalar(x) if isinstance(x, str) else _inline(x)}{self._remark(name, key)}"
             for key, x in entries.items()
         ]
-        return ["", *[f"# {note}"] * bool(note), f"{name}:", *lines] if lines else []
+        heading = [f"# {note}", f"{name}:"] if note else [f"{name}:"]
+        return ["", *heading, *lines] if lines else []
 
     def _remark(self, section: str, key: str) -> str:
         return f"  # {shorten(text, 100)}" if (text := self.remarks.get((section, key))) else ""

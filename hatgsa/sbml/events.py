@@ -8,23 +8,25 @@ from typing import Any
 
 from hatgsa.algebra.expression import Expr, constant
 from hatgsa.algebra.formula import parse_formula
-from hatgsa.sbml.document import Refusal
-from hatgsa.sbml.maths import NONE, NOW, UNIT, Term, children, joined
+from hatgsa.sbml.document import UnsupportedFeature
+from hatgsa.sbml.mathml import ONE, TIME, ZERO, Term, children, joined
 from hatgsa.sbml.symbols import CONSTANT, Symbols
 
-_EARLY = UNIT - Term("1e-12")  # SBML shows an event at its own time, where we show what was before
+# At the time of an event, SBML reports the state after it and we report the state before it. A
+# pulse is therefore moved slightly earlier.
+_SLIGHTLY_EARLIER = ONE - Term("1e-12")
 _MIRRORED = {"gt": "lt", "geq": "leq", "lt": "gt", "leq": "geq", "eq": "eq"}
 
 
 @dataclass(frozen=True)
 class Event:
-    """It falls at `time`, or just after it if it is `late`, provided that its `gate` holds."""
+    """An event that fires at `time`, or just after it if `late`, provided that `gate` holds."""
 
     element: Any
     time: Term
     late: bool
     gate: Term
-    moment: float  # that time, at the file's values
+    moment: float  # This is `time` at the file's parameter values.
     changes: dict[str, Any]
 
     @property
@@ -33,16 +35,16 @@ class Event:
 
     @property
     def passed(self) -> Term:
-        test = NOW.compared(">" if self.late else ">=", self.time)
-        return test if self.gate == UNIT else joined("and", [self.gate, test])
+        test = TIME.compared(">" if self.late else ">=", self.time)
+        return test if self.gate == ONE else joined("and", [self.gate, test])
 
     @property
     def pulse_time(self) -> Term:
-        return self.time if self.late else self.time * _EARLY
+        return self.time if self.late else self.time * _SLIGHTLY_EARLIER
 
 
-class Timing:
-    """Which formulas are constant, and what they come to."""
+class EventTiming:
+    """Works out when events fire, which requires knowing which formulas are constant."""
 
     def __init__(self, symbols: Symbols) -> None:
         self.symbols, self._ids = symbols, {name: id_ for id_, name in symbols.names.items()}
@@ -50,9 +52,9 @@ class Timing:
     def is_constant(self, term: Term) -> bool:
         symbols = self.symbols
         for id_ in (self._ids.get(name, name) for name in term.names):
-            if id_ in symbols.assigned:
+            if id_ in symbols.assignment_rules:
                 if not self.is_constant(
-                    symbols.amount(id_, symbols.now(symbols.assigned[id_].getMath()))
+                    symbols.amount(id_, symbols.now(symbols.assignment_rules[id_].getMath()))
                 ):
                     return False
             elif id_ not in symbols.elements or symbols.kind(id_) != CONSTANT:
@@ -66,36 +68,36 @@ class Timing:
         return parse_formula(term.text, resolve, term.names).value
 
     def event(self, element: Any) -> Event | None:
-        """None if it never falls."""
+        """Return the event that an element describes, or None if it never fires."""
         trigger, now = element.getTrigger(), self.symbols.now
         if trigger is None:
-            raise Refusal("an event with no trigger")
+            raise UnsupportedFeature("an event with no trigger")
         starts, ends, gates = self._bounds(trigger.getMath())
-        delay = now(element.getDelay().getMath()) if element.isSetDelay() else NONE
+        delay = now(element.getDelay().getMath()) if element.isSetDelay() else ZERO
         if len(starts) != 1 or not self.is_constant(delay):
-            raise Refusal("an event whose time is not known beforehand")
+            raise UnsupportedFeature("an event whose time is not known beforehand")
         ((sign, time),), waits = starts, self.value(delay) != 0
         gate = joined("and", [*gates, *(time.compared(x, end) for x, end in ends)])
         if sign == "eq" and waits and not trigger.getPersistent():
             return None
         if waits and ends and not trigger.getPersistent():
-            raise Refusal("a delayed event that may be called off")
+            raise UnsupportedFeature("a delayed event that may be called off")
         if (moment := self.value(time)) < 0 or (moment == 0 and sign != "gt"):
             if trigger.getInitialValue() and (moment == 0 or sign != "eq") and not ends:
                 return None
-            raise Refusal("an event at the very start")
+            raise UnsupportedFeature("an event at the very start")
         changes = {x.getVariable(): x.getMath() for x in element.getListOfEventAssignments()}
         frozen = waits and element.getUseValuesFromTriggerTime()
         if frozen and not all(self.is_constant(now(x)) for x in changes.values()):
-            raise Refusal("a delayed event that keeps values from its trigger")
+            raise UnsupportedFeature("a delayed event that keeps values from its trigger")
         if sized := changes.keys() & self.symbols.sizes.keys():
-            raise Refusal(f"an event that changes the size of '{min(sized)}'")
+            raise UnsupportedFeature(f"an event that changes the size of '{min(sized)}'")
         return Event(element, time + delay, sign == "gt", gate, moment + self.value(delay), changes)
 
     def _bounds(
         self, node: Any
     ) -> tuple[list[tuple[str, Term]], list[tuple[str, Term]], list[Term]]:
-        """From when a trigger holds, until when, and its conditions on constants."""
+        """Return the times at which a trigger starts and ends, and its conditions on constants."""
         starts, ends, gates, waiting = [], [], [], [node]
         while waiting:
             term = self.symbols.now(part := waiting.pop(0))
@@ -104,23 +106,23 @@ class Timing:
                 gates.append(term)
             elif part.isLogical() and name == "and":
                 waiting += children(part)
-            elif part.isRelational() and name in _MIRRORED and len(sides) == 2 and NOW in sides:
-                sign, time = (name, sides[1]) if sides[0] == NOW else (_MIRRORED[name], sides[0])
+            elif part.isRelational() and name in _MIRRORED and len(sides) == 2 and TIME in sides:
+                sign, time = (name, sides[1]) if sides[0] == TIME else (_MIRRORED[name], sides[0])
                 if not self.is_constant(time):
-                    raise Refusal("an event that the state of the model sets off")
+                    raise UnsupportedFeature("an event that the state of the model sets off")
                 if sign in ("lt", "leq"):
                     ends.append(("<" if sign == "lt" else "<=", time))
                 else:
                     starts.append((sign, time))
             elif term.names - {"t"} and not self.is_constant(Term(" ".join(term.names - {"t"}))):
-                raise Refusal("an event that the state of the model sets off")
+                raise UnsupportedFeature("an event that the state of the model sets off")
             else:
-                raise Refusal("an event whose trigger is no plain comparison of time")
+                raise UnsupportedFeature("an event whose trigger is no plain comparison of time")
         ends = [("<", end) for _, end in ends] if any(x == "gt" for x, _ in starts) else ends
         return starts, ends, gates
 
     def clashes(self, events: Sequence[Event]) -> Iterator[Event]:
-        """Those that fall together with an earlier one, where their order would matter."""
+        """Yield each event that coincides with an earlier one, if their order would matter."""
         for first, second in combinations(events, 2):
             if math.isclose(first.moment, second.moment, rel_tol=1e-10):
                 read = (
@@ -132,11 +134,11 @@ class Timing:
                     yield second
 
     def switchable(self, events: Sequence[Event]) -> set[str]:
-        """The parameters that only events change, to constants and in an order that is fixed."""
-        symbols, found = self.symbols, set()
-        for id_ in symbols.reset - {*symbols.species, *symbols.rated}:
-            own = [event for event in events if id_ in event.changes]
-            ordered = len(own) < 2 or not any(event.time.names for event in own)
-            if ordered and all(self.is_constant(symbols.now(x.changes[id_])) for x in own):
-                found.add(id_)
-        return found
+        """Return the parameters that only events change, to constants and in a fixed order."""
+        symbols, parameters = self.symbols, set()
+        for id_ in symbols.event_targets - {*symbols.species, *symbols.rate_rules}:
+            changing = [event for event in events if id_ in event.changes]
+            ordered = len(changing) < 2 or not any(event.time.names for event in changing)
+            if ordered and all(self.is_constant(symbols.now(x.changes[id_])) for x in changing):
+                parameters.add(id_)
+        return parameters

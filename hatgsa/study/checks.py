@@ -8,11 +8,11 @@ from hatgsa.study.study import DESIGNS, Study
 
 
 def check_study(study: Study, checks: Checks) -> None:
-    _parameters(study, checks)
-    _designs(study, checks)
+    _check_parameters(study, checks)
+    _check_designs(study, checks)
 
 
-def _parameters(study: Study, checks: Checks) -> None:
+def _check_parameters(study: Study, checks: Checks) -> None:
     if not (study.model.varied or study.spec.draws or study.spec.shares):
         hint = "give at least one parameter a `range` or a `spread`"
         checks.error(("parameters",), "nothing is varied: every parameter is held fixed", hint)
@@ -23,7 +23,7 @@ def _parameters(study: Study, checks: Checks) -> None:
     if not study.outputs:
         hint = "give the model `outputs`, as without `infected` it has no R0"
         checks.error(("outputs",), "there is nothing to analyse", hint)
-    outputs = [*["R0"] * bool(study.model.infected), *study.model.outputs]
+    outputs = study.model.spec.output_names
     checks.known(
         ("outputs",),
         with_levels(study.spec.outputs or [], outputs),
@@ -32,7 +32,7 @@ def _parameters(study: Study, checks: Checks) -> None:
     )
 
 
-def _designs(study: Study, checks: Checks) -> None:
+def _check_designs(study: Study, checks: Checks) -> None:
     varied, size = study.model.varied, study.chunk_size
     grouped: set[str] = set()
     for group, members in study.groups.items():

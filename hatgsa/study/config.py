@@ -1,4 +1,4 @@
-"""A config as a list of checked studies."""
+"""Reading a config into a list of checked studies."""
 
 import re
 from collections.abc import Mapping
@@ -20,7 +20,7 @@ from hatgsa.study.study import Study
 from hatgsa.study.tables.reader import apply_table
 
 _NAME = re.compile(r"\w([\w .,+=()&'-]{0,98}[\w)])?")
-_BESIDE_THE_STUDIES = ("index.html", "comparison.csv", "readme.md")
+_RESERVED_FILE_NAMES = ("index.html", "comparison.csv", "readme.md")
 
 
 def read_studies(
@@ -28,9 +28,10 @@ def read_studies(
     source: str | Path | Mapping[str, Any],
     changes: Mapping[str, Any] | None = None,
 ) -> list[Study]:
-    """The studies of a config, a model file or a built-in name. `changes` replace config keys.
+    """Read the studies of a config, a model file or a built-in name.
 
-    In a config that is given as data, paths are relative to the working folder.
+    `changes` replace keys of the config. If the config is given as data, its paths are relative to
+    the working folder.
     """
     if isinstance(source, Mapping):
         document, folder = data_document(source, "config"), Path()
@@ -45,7 +46,7 @@ def read_studies(
     studies, names = [], set()
     for name, spec in config.studies.items():
         key = ("studies", name)
-        if not _NAME.fullmatch(name) or name.lower() in _BESIDE_THE_STUDIES:
+        if not _NAME.fullmatch(name) or name.lower() in _RESERVED_FILE_NAMES:
             hint = "it names a folder: use letters, digits, spaces, - and _"
             document.error(key, f"'{shorten(name)}' cannot be the name of a study", hint)
         elif name.casefold() in names:
@@ -61,9 +62,10 @@ def read_studies(
 
 
 def _config_document(source: str | Path) -> Document:
+    """Read a config. A model file stands for a config with one study of that model."""
     path = find_model(source)
     if not path.suffix and not path.is_file():
-        read_model(source)  # raises, with the built-in names
+        read_model(source)  # This raises an error that lists the built-in names.
     document = read_document(path)
     if "compartments" in document.data or "infected" in document.data:
         name = path.stem if _NAME.fullmatch(path.stem) else re.sub(r"\W+", "_", path.stem)[:100]
@@ -80,7 +82,7 @@ def _merge(data: dict[str, Any], changes: Mapping[str, Any]) -> None:
 
 
 def study_of(options: Options, model: Model, keys: Mapping[str, Any]) -> Study:
-    """One study of a model that is already read. A table's path is from the working folder."""
+    """Build one study of a model that is already read. Paths are relative to the working folder."""
     document, name = data_document(keys, ""), Path(model.document.file).stem or "model"
     spec = validate(options.study_schema, document, document.data | {"model": name})
     config = ConfigSpec(studies={name: spec})
@@ -96,12 +98,12 @@ def _study(
     options: Options,
     config: ConfigSpec,
     name: str,
-    own: Model,
+    original: Model,
     folder: Path,
     document: Document,
     key: Key,
 ) -> Study:
-    """`own` is the model as its file has it. Mistakes in the keys are noted in the document."""
+    """Build a study from the model as its file has it, and record mistakes in the document."""
     spec = config.studies[name]
     seed = config.seed if spec.seed is None else spec.seed
     spec = spec.model_copy(update={"seed": seed, "figures": spec.figures or config.figures})
@@ -111,11 +113,11 @@ def _study(
 
     account = None
     if isinstance(spec.parameters, str):
-        model, account = apply_table(own, folder / spec.parameters)
+        model, account = apply_table(original, folder / spec.parameters)
     else:
-        model = override(own, spec.parameters, locate)
+        model = override(original, spec.parameters, locate)
     model.document.warnings += document.warnings
-    values = {name: parameter.value for name, parameter in own.parameters.items()}
+    values = {name: parameter.value for name, parameter in original.parameters.items()}
     study = Study(
         name, model, spec, config.chunk_size, config.max_job_hours, values, account=account
     )

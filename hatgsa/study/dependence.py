@@ -1,4 +1,4 @@
-"""The keys `draws`, `shares`, `correlations` and `require`, as a joint distribution."""
+"""Building a study's joint distribution from `draws`, `shares`, `correlations` and `require`."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -20,7 +20,7 @@ from hatgsa.study.options import Checks
 from hatgsa.study.overrides import override
 from hatgsa.study.study import Study
 
-_FEWEST = 16
+_MIN_DRAWS = 16  # This is also the smallest `lhs.samples` that the schema allows.
 CONDITIONED = (
     "none, as what is required makes every input depend on the others; see the Shapley effects"
 )
@@ -28,8 +28,8 @@ ONE_GROUP = "none, as all the inputs are one dependent group; see the Shapley ef
 
 
 def condition(text: str, model: Model) -> Expr:
-    """Of outputs and parameters. Raises Mistake."""
-    known = [*["R0"] * bool(model.infected), *model.outputs, *model.parameters]
+    """Parse a condition on outputs and parameters, or raise Mistake."""
+    known = [*model.spec.output_names, *model.parameters]
 
     def resolve(name: str) -> Expr:
         if name not in known:
@@ -46,7 +46,7 @@ def condition(text: str, model: Model) -> Expr:
 
 
 def with_dependence(study: Study, folder: Path, checks: Checks) -> Study:
-    """The study with its joint distribution, and with what that replaces marked as varied."""
+    """Return the study with its joint distribution, whose parameters all count as varied."""
     spec, model = study.spec, study.model
     if not (spec.draws or spec.shares or spec.correlations or spec.require):
         return study
@@ -81,29 +81,31 @@ def with_dependence(study: Study, folder: Path, checks: Checks) -> Study:
         changes,
         lambda name, *words: checks.document.locate(checks.at, f"{name}: {words[0]}", words[1]),
     )
-    for key in {*changes} - {*joint.replaced}:  # a column that is constant
+    for key in {*changes} - {*joint.replaced}:  # These columns of the draws are constant.
         checks.warn(
             ("draws",),
             f"holds {key} at {changed.parameters[key].value:g} in every row, so it is fixed there",
         )
     study = replace(study, model=replace(changed, document=model.document), prior=model)
-    return _grouped(_sized(replace(study, joint=joint), checks), checks)
+    return _with_dependent_groups(_with_sample_size(replace(study, joint=joint), checks), checks)
 
 
-def _named(names: Iterable[str], model: Model) -> list[str]:
+def _expand_names(names: Iterable[str], model: Model) -> list[str]:
     return with_levels([parameter_name(x, model.parameters) for x in names], model.parameters)
 
 
-def _spanning(low: float, high: float, source: str, own: Parameter | None = None) -> ParameterSpec:
-    """What stands for the distribution wherever only a range is needed, as in a sweep."""
-    whole = own and own.distribution == "integer"
+def _range_only(
+    low: float, high: float, source: str, original: Parameter | None = None
+) -> ParameterSpec:
+    """Return an entry that stands in for a joint distribution where only a range is needed."""
+    whole = original and original.distribution == "integer"
     return ParameterSpec(
         range=(low, high), distribution="integer" if whole else "uniform", source=source
     )
 
 
 def _draws(study: Study, folder: Path, checks: Checks) -> tuple[Draws, dict[str, ParameterSpec]]:
-    from hatgsa.study.draws import read_fit  # pandas is slow to import
+    from hatgsa.study.draws import read_fit  # It needs pandas, which is slow to import.
 
     paths = [folder / name for name in study.spec.draws]
     draws, values = read_fit(paths, study.model)
@@ -116,7 +118,7 @@ def _draws(study: Study, folder: Path, checks: Checks) -> tuple[Draws, dict[str,
         )
     source = f"the draws in {paths[0].name}"
     return draws, {
-        name: _spanning(x.min(), x.max(), source, study.model.parameters[name])
+        name: _range_only(x.min(), x.max(), source, study.model.parameters[name])
         if name in draws.columns
         else ParameterSpec(value=x[0], spread=0, source=source)
         for name, x in values.items()
@@ -124,9 +126,9 @@ def _draws(study: Study, folder: Path, checks: Checks) -> tuple[Draws, dict[str,
 
 
 def _shares(study: Study, changes: dict[str, ParameterSpec], checks: Checks) -> list[Dirichlet]:
-    found, parameters = [], study.model.parameters
-    for i, each in enumerate(study.spec.shares):
-        key, names = ("shares", i, "of"), _named(each.of, study.model)
+    dirichlets, parameters = [], study.model.parameters
+    for i, shares in enumerate(study.spec.shares):
+        key, names = ("shares", i, "of"), _expand_names(shares.of, study.model)
         checks.known(key, names, list(parameters), "a parameter")
         if not set(names) <= set(parameters):
             continue
@@ -146,15 +148,17 @@ def _shares(study: Study, changes: dict[str, ParameterSpec], checks: Checks) -> 
                 key, f"the domain of '{short[0]}' must allow any share, from 0 to {total:g}"
             )
         else:
-            alphas = {name: each.concentration * parameters[name].value / total for name in names}
-            found.append(Dirichlet(alphas=alphas, total=total))
-            source = f"a share, with an assumed concentration of {each.concentration:g}"
-            changes |= {x: _spanning(0, min(total, parameters[x].domain[1]), source) for x in names}
-    return found
+            alphas = {name: shares.concentration * parameters[name].value / total for name in names}
+            dirichlets.append(Dirichlet(alphas=alphas, total=total))
+            source = f"a share, with an assumed concentration of {shares.concentration:g}"
+            changes |= {
+                x: _range_only(0, min(total, parameters[x].domain[1]), source) for x in names
+            }
+    return dirichlets
 
 
 def _correlations(study: Study, joint: Joint, checks: Checks) -> list[tuple[str, str, float]]:
-    found, model, seen = [], study.model, set()
+    correlations, model, seen = [], study.model, set()
     for i, (*pair, rank) in enumerate(study.spec.correlations):
         key = ("correlations", i)
         a, b = (parameter_name(name, model.parameters) for name in pair)
@@ -170,22 +174,22 @@ def _correlations(study: Study, joint: Joint, checks: Checks) -> list[tuple[str,
             hint = "to tie one parameter to another, write it as a formula in the model"
             checks.error(key, "needs a rank correlation above -1 and below 1", hint)
         seen.add(frozenset((a, b)))
-        found.append((a, b, rank))
-    return found
+        correlations.append((a, b, rank))
+    return correlations
 
 
-def _sized(study: Study, checks: Checks) -> Study:
-    """Every row of the draws is run, unless `lhs.samples` is given."""
+def _with_sample_size(study: Study, checks: Checks) -> Study:
+    """Set the number of runs to the number of draws, unless `lhs.samples` is given."""
     spec, joint, key = study.spec, study.joint, ("lhs", "samples")
     if not (draws := joint.draws):
         return study
     given = "samples" in spec.lhs.model_fields_set
     runs = study.lhs_runs if given else draws.rows
-    if draws.rows < _FEWEST or runs > limits.LHS_RUNS:
+    if draws.rows < _MIN_DRAWS or runs > limits.LHS_RUNS:
         checks.error(
             ("draws",),
             (
-                f"has {draws.rows:,} rows, and needs from {_FEWEST} to the limit of "
+                f"has {draws.rows:,} rows, and needs from {_MIN_DRAWS} to the limit of "
                 f"{limits.LHS_RUNS:,}"
             ),
         )
@@ -204,17 +208,18 @@ def _sized(study: Study, checks: Checks) -> Study:
                 "many rows pass"
             ),
         )
-    # A random part of a chain is less correlated than the whole.
-    worth = 1 / (1 + (draws.inflation - 1) * (1 if spec.require else runs / draws.rows))
+    # The effective sample size per run is larger for a random subset of a chain than for the whole,
+    # because the subset is less autocorrelated.
+    ess_fraction = 1 / (1 + (draws.inflation - 1) * (1 if spec.require else runs / draws.rows))
     spec = spec.model_copy(update={"lhs": spec.lhs.model_copy(update={"samples": runs})})
-    return replace(study, spec=spec, joint=joint.model_copy(update={"worth": worth}))
+    return replace(study, spec=spec, joint=joint.model_copy(update={"worth": ess_fraction}))
 
 
-def _grouped(study: Study, checks: Checks) -> Study:
-    """Each dependent set is one Sobol factor, or lies within one."""
+def _with_dependent_groups(study: Study, checks: Checks) -> Study:
+    """Make each set of dependent parameters one Sobol factor, unless a group already holds it."""
     groups = study.groups
     for names in (x for x in study.joint.sets if len(x) > 1):
-        if not (touched := [name for name, own in groups.items() if set(own) & set(names)]):
+        if not (touched := [name for name, members in groups.items() if set(members) & set(names)]):
             groups["+".join(names) if len(names) < 4 else f"{names[0]}+{len(names) - 1} others"] = (
                 names
             )
@@ -226,6 +231,7 @@ def _grouped(study: Study, checks: Checks) -> Study:
     sobol = study.spec.sobol.model_copy(update={"groups": groups})
     grouped = replace(study, spec=study.spec.model_copy(update={"sobol": sobol}))
     alone = len(grouped.factors) == 1 and len(study.model.varied) > 1
-    if why := CONDITIONED if study.joint.require else ONE_GROUP * alone:
+    if study.joint.require or alone:
+        why = CONDITIONED if study.joint.require else ONE_GROUP
         return replace(study, joint=study.joint.model_copy(update={"no_sobol": why}))
     return grouped

@@ -1,4 +1,4 @@
-"""Which columns of a file of draws are which parameters."""
+"""Matching the columns of a file of posterior draws to a model's parameters."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -17,30 +17,41 @@ from hatgsa.reading.draws import read_draws
 from hatgsa.sampling.chains import inflation
 from hatgsa.sampling.joint import Draws
 
-_OF_THE_SAMPLER = re.compile(r"|.*__|\.?(chain|iteration|iter|draw|sample)|Unnamed: 0|\(.*\)")
+_SAMPLER_COLUMNS = re.compile(r"|.*__|\.?(chain|iteration|iter|draw|sample)|Unnamed: 0|\(.*\)")
 _WEIGHTS = re.compile(r"\.?(log_?)?weights?", re.IGNORECASE)
 
 
-def _parts(column: str) -> tuple[str, list[str]]:
-    """beta.1.2, beta[1, 2] and R's beta.1.2. are alike."""
-    found = re.fullmatch(r"([^.\[]+)(?:\[(.*)\]|\.(.*?)\.?)", column)
-    if not found:
+def _split_column_name(column: str) -> tuple[str, list[str]]:
+    """Return a column's name and indices. beta.1.2, beta[1, 2] and R's beta.1.2. give the same."""
+    match = re.fullmatch(r"([^.\[]+)(?:\[(.*)\]|\.(.*?)\.?)", column)
+    if not match:
         return column, []
-    return found[1], [
-        x.strip() for x in (found[2].split(",") if found[2] else (found[3] or "").split("."))
+    return match[1], [
+        x.strip() for x in (match[2].split(",") if match[2] else (match[3] or "").split("."))
     ]
 
 
-def matched(columns: Iterable[str], parameters: Sequence[str]) -> dict[str, list[str]]:
-    """The columns by parameter. A level is named, or counted from 1, or from 0 if there is a 0."""
-    found: dict[str, list[str]] = {}
-    known, parts = families(parameters), [(column, *_parts(column)) for column in columns]
+def match_columns(columns: Iterable[str], parameters: Sequence[str]) -> dict[str, list[str]]:
+    """Return the columns that match each parameter.
+
+    A column gives a level by its name or its position. Positions count from 1, or from 0 if any
+    column uses a 0.
+    """
+    matches: dict[str, list[str]] = {}
+    known, parts = (
+        families(parameters),
+        [(column, *_split_column_name(column)) for column in columns],
+    )
     for column, name, indices in parts:
         name = parameter_name(name, parameters)
-        levels = [_parts(member)[1] for member in known.get(name, ())]
+        levels = [_split_column_name(member)[1] for member in known.get(name, ())]
         if not levels or len(indices) != len(levels[0]):
             continue
-        seen = [own for _, other, own in parts if other == name and len(own) == len(indices)]
+        seen = [
+            other_indices
+            for _, other, other_indices in parts
+            if other == name and len(other_indices) == len(indices)
+        ]
         for axis, index in enumerate(indices):
             labels, used = list(dict.fromkeys(x[axis] for x in levels)), {x[axis] for x in seen}
             if not used <= set(labels) and all(x.isascii() and x.isdigit() for x in used):
@@ -51,9 +62,10 @@ def matched(columns: Iterable[str], parameters: Sequence[str]) -> dict[str, list
                     labels[int(index) - ("0" not in used)],
                     *indices[axis + 1 :],
                 ]
-        if (parameter := name + f"[{','.join(indices)}]" * bool(indices)) in parameters:
-            found.setdefault(parameter, []).append(column)
-    return found
+        parameter = f"{name}[{','.join(indices)}]" if indices else name
+        if parameter in parameters:
+            matches.setdefault(parameter, []).append(column)
+    return matches
 
 
 def _numbers(table: pd.DataFrame, column: str, parameter: Parameter) -> np.ndarray:
@@ -86,31 +98,36 @@ def _numbers(table: pd.DataFrame, column: str, parameter: Parameter) -> np.ndarr
 
 
 def read_fit(paths: Sequence[Path], model: Model) -> tuple[Draws, dict[str, np.ndarray]]:
-    """What the study keeps of the files, and every matched column, constant ones too."""
+    """Return the study's record of the files, and the values of every matched column."""
     names, parts, first = list(model.parameters), [], dict[str, list[str]]()
     for path in paths:
         table = read_draws(path)
         try:
-            found = matched(table.columns, names)
-            first = first or found
-            left = [x for x in table.columns if not any(x in own for own in found.values())]
-            if weights := list(filter(_WEIGHTS.fullmatch, left)):
+            matches = match_columns(table.columns, names)
+            first = first or matches
+            unmatched = [
+                x for x in table.columns if not any(x in columns for columns in matches.values())
+            ]
+            if weights := list(filter(_WEIGHTS.fullmatch, unmatched)):
                 raise Mistake(
                     f"has weights, in '{weights[0]}'",
                     "resample the rows by them first, and drop that column",
                 )
-            if not found:
+            if not matches:
                 hint = (
-                    f"its columns start {shorten(', '.join(left), 60)}; the model has "
+                    f"its columns start {shorten(', '.join(unmatched), 60)}; the model has "
                     f"{shorten(', '.join(names), 60)}"
                 )
                 raise Mistake("has no column that is a parameter of the model", hint)
-            if twice := [name for name, own in found.items() if len(own) > 1]:
+            if twice := [name for name, columns in matches.items() if len(columns) > 1]:
                 raise Mistake(f"has more than one column for '{twice[0]}'")
-            if found != first:
+            if matches != first:
                 raise Mistake(f"has other parameters than {paths[0].name}")
             parts.append(
-                {x: _numbers(table, own, model.parameters[x]) for x, (own,) in found.items()}
+                {
+                    x: _numbers(table, column, model.parameters[x])
+                    for x, (column,) in matches.items()
+                }
             )
         except Mistake as mistake:
             raise InputError(Problem(str(mistake), mistake.hint, str(path))) from None
@@ -124,6 +141,6 @@ def read_fit(paths: Sequence[Path], model: Model) -> tuple[Draws, dict[str, np.n
         columns={name: first[name][0] for name in varied},
         rows=len(values[varied[0]]),
         inflation=round(inflation(np.column_stack([values[name] for name in varied])), 6),
-        left=[column for column in left if not _OF_THE_SAMPLER.fullmatch(column)],
+        left=[column for column in unmatched if not _SAMPLER_COLUMNS.fullmatch(column)],
     )
     return draws, values

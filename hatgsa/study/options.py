@@ -19,7 +19,7 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Checks:
-    """Notes a study's mistakes in its config's document; `at` is the study's key in it."""
+    """Records a study's mistakes in its config's document. `at` is the study's key there."""
 
     document: Document
     at: Key

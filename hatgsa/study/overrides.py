@@ -12,14 +12,15 @@ from hatgsa.model.schema import ParameterSpec
 from hatgsa.model.spellings import parameter_name
 
 Locate = Callable[[str, str, str], Problem]
-"""Given a parameter's name, a message and a hint, the problem at the place of its override."""
+"""Turns a parameter's name, a message and a hint into a problem at the place of its override."""
 
 CHANGED_SOURCE = "changed in this study"  # This is added to an overridden parameter's source.
 
 
 def override(model: Model, changes: Mapping[str, ParameterSpec], locate: Locate) -> Model:
+    """Return the model with these changes to its parameters, or raise InputError."""
     entries, parameters = dict(model.spec.parameters), dict(model.parameters)
-    # A stem stands for all its levels, and a level that is named comes after it.
+    # A stem stands for all its levels. Named levels are applied last, so that they take precedence.
     targets = [
         (typed, parameter_name(name, entries))
         for typed in sorted(changes, key=lambda typed: "[" in typed)
@@ -63,7 +64,7 @@ def override(model: Model, changes: Mapping[str, ParameterSpec], locate: Locate)
 
 
 def _stem_if_all(typed: str, model: Model) -> str:
-    """`s[age]` is `s`."""
+    """Return `s` for `s[age]`, which means every level, and any other name unchanged."""
     indices = unspaced(typed).removeprefix(f"{stem(typed)}[").removesuffix("]").split(",")
     return stem(typed) if "[" in typed and set(indices) <= set(model.spec.strata) else typed
 

@@ -15,7 +15,7 @@ from pydantic import (
 from hatgsa import limits
 from hatgsa.errors import Mistake
 from hatgsa.model.schema import ParameterSpec, bare_value
-from hatgsa.reading.validation import BRANCH, Number, Section, Text, Texts, Whole
+from hatgsa.reading.validation import BRANCH, TEXT_BRANCH, Number, Section, Text, Texts, Whole
 
 
 def _power_of_two(size: int) -> int:
@@ -25,11 +25,6 @@ def _power_of_two(size: int) -> int:
         below = 1 << (size.bit_length() - 1)
         raise Mistake(f"{size} is not a power of two", f"use {below} or {2 * below}")
     return size
-
-
-def _whole_texts(value: Any) -> Any:
-    """One text is one entry, even if it holds commas."""
-    return [value] if isinstance(value, str) else value
 
 
 def _fixed_if_bare(value: Any) -> Any:
@@ -49,8 +44,10 @@ Override = Annotated[
 ]
 SobolSize = Annotated[Whole, AfterValidator(_power_of_two)]
 _LhsSize = Annotated[Whole, Field(ge=16, le=limits.LHS_RUNS)]
-_Auto = Annotated[Literal["auto"], BeforeValidator(str.lower), Tag(BRANCH * 2)]
-_AUTO_OR_NUMBER = Discriminator(lambda value: BRANCH * (1 + (str(value).lower() == "auto")))
+_Auto = Annotated[Literal["auto"], BeforeValidator(str.lower), Tag(TEXT_BRANCH)]
+_AUTO_OR_NUMBER = Discriminator(
+    lambda value: TEXT_BRANCH if str(value).lower() == "auto" else BRANCH
+)
 _AS_WHOLE = WithJsonSchema({"type": ["integer", "string"]})
 Seed = Annotated[Whole, Field(ge=0, lt=2**63)]
 
@@ -103,8 +100,8 @@ class StudySpec(Section):
     model: Text
     """A built-in name, or a path relative to this file."""
     parameters: Annotated[
-        Annotated[dict[str, Override], Tag(BRANCH)] | Annotated[str, Tag(BRANCH * 2)],
-        Discriminator(lambda value: BRANCH * (1 + isinstance(value, str))),
+        Annotated[dict[str, Override], Tag(BRANCH)] | Annotated[str, Tag(TEXT_BRANCH)],
+        Discriminator(lambda value: TEXT_BRANCH if isinstance(value, str) else BRANCH),
     ] = Field(default_factory=dict)
     """Overrides, or the path of a CSV, TSV or XLSX table."""
     outputs: Texts | None = None
@@ -113,14 +110,14 @@ class StudySpec(Section):
     """In place of the config's seed."""
     lhs: LhsSpec = Field(default_factory=LhsSpec)
     sobol: SobolSpec = Field(default_factory=SobolSpec)
-    draws: Annotated[Texts, BeforeValidator(_whole_texts)] = Field(default_factory=list)
+    draws: Texts = Field(default_factory=list)
     """The file of a joint sample from a fit, or one for each chain."""
     correlations: list[Annotated[tuple[Text, Text, Number], BeforeValidator(_triple)]] = Field(
         default_factory=list
     )
     """Rank correlations, each as [a, b, 0.5]."""
     shares: list[SharesSpec] = Field(default_factory=list)
-    require: Annotated[Texts, BeforeValidator(_whole_texts)] = Field(default_factory=list)
+    require: Texts = Field(default_factory=list)
     """Conditions on outputs and parameters. Only runs that meet them all are kept."""
     drop_undefined: bool = False
     """Compute indices from the other runs where an output is undefined in some."""

@@ -10,36 +10,42 @@ from hatgsa.study.schema import LhsSpec, SobolSpec, StudySpec
 from hatgsa.study.tables.account import Account
 
 DESIGNS = ("lhs", "sobol")
-_LEAST_TRIED = 256  # below which an interval is too rough to stop on
+# With fewer samples, an interval is too rough to stop on. The number is an empirical choice.
+_MIN_AUTO_SAMPLES = 256
 
 
 @dataclass(frozen=True)
 class Study:
-    """In `spec` the defaults are filled in; `model` has the overrides applied."""
+    """A study, with defaults filled into its `spec` and overrides applied to its `model`."""
 
     name: str
     model: Model
     spec: StudySpec
     chunk_size: int | None
     max_job_hours: float
-    own_baseline: dict[str, float]  # the model file's values, which are what its paper used
-    tried: tuple[tuple[str, int], ...] = ()  # by design, the size that `samples: auto` has reached
-    account: Account | None = None  # of its parameter table, if it has one
+    own_baseline: dict[str, float]  # These are the model file's values, which its paper used.
+    # This holds the size that `samples: auto` has reached for each design.
+    tried: tuple[tuple[str, int], ...] = ()
+    account: Account | None = None  # This says how the parameter table was read, if there is one.
     joint: Joint = field(default_factory=Joint)
-    prior: Model | None = None  # before `draws` and `shares` replaced any distribution
+    # This is the model before `draws` or `shares` replaced any distribution.
+    prior: Model | None = None
 
     def _design(self, design: str) -> LhsSpec | SobolSpec:
         return self.spec.lhs if design == "lhs" else self.spec.sobol
 
     def sizes_to_try(self, design: str) -> list[int]:
-        """For `lhs` or `sobol`; none unless its `samples` is `auto`."""
+        """Return the sizes that `samples: auto` tries, or none if the design's size is fixed."""
         if (spec := self._design(design)).samples != "auto" or not self.most(design):
             return []
-        least = max(_LEAST_TRIED, 4 * len(self.model.varied) * (design == "lhs"))
+        least = _MIN_AUTO_SAMPLES
+        if design == "lhs":
+            least = max(least, 4 * len(self.model.varied))
         sizes = [1 << power for power in range(spec.max_samples.bit_length())]
         return [size for size in sizes if size >= least] or sizes[-1:]
 
     def most(self, design: str) -> int:
+        """Return the largest number of samples that the design may reach."""
         if design == "sobol" and self.joint.no_sobol:
             return 0
         spec = self._design(design)
@@ -51,6 +57,7 @@ class Study:
         )
 
     def sized(self, design: str, size: int) -> "Study":
+        """Return the study with `samples: auto` at that size for the design."""
         return replace(self, tried=tuple((dict(self.tried) | {design: size}).items()))
 
     @property
@@ -68,10 +75,10 @@ class Study:
 
     @property
     def outputs(self) -> list[str]:
-        """The first is the one that the report leads with: R0, if there is one."""
+        """The outputs to analyse. The report leads with the first, which is R0 if there is one."""
         chosen = self.model.outputs if self.spec.outputs is None else self.spec.outputs
         named = with_levels(chosen, self.model.outputs)
-        return list(dict.fromkeys([*["R0"] * bool(self.model.infected), *named]))
+        return list(dict.fromkeys(["R0", *named] if self.model.infected else named))
 
     @property
     def long_run(self) -> bool:
@@ -91,15 +98,16 @@ class Study:
 
     @property
     def crossed(self) -> dict[str, list[str]]:
-        """The factors of the Sobol design: those, and each parameter's varied levels together."""
+        """The factors of the Sobol design: `factors`, and each parameter's varied levels as one."""
         factors = self.factors
-        own = list(map(set, factors.values()))
-        levels = (x for x in families(self.model.varied).items() if set(x[1]) not in own)
-        sets = list(map(set, self.joint.sets))
+        existing = list(map(set, factors.values()))
+        levels = (x for x in families(self.model.varied).items() if set(x[1]) not in existing)
+        dependent = list(map(set, self.joint.sets))
         return factors | {
             name + TOGETHER: members
             for name, members in levels
-            if len(members) > 1 and all(x <= set(members) or x.isdisjoint(members) for x in sets)
+            if len(members) > 1
+            and all(x <= set(members) or x.isdisjoint(members) for x in dependent)
         }
 
     @property

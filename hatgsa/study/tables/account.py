@@ -1,4 +1,4 @@
-"""How a table was read, for the user to confirm."""
+"""The account of how a parameter table was read, which is shown for the user to confirm."""
 
 from dataclasses import dataclass
 
@@ -8,9 +8,9 @@ from hatgsa.model.parameter import Parameter
 @dataclass(frozen=True)
 class Account:
     file: str
-    wide: bool  # whether the file has a column for each parameter
-    columns: list[str]  # such as "B 'Mid' as value"
-    rows: list[tuple[str, str, str]]  # the place, the text, and what it was read as
+    wide: bool  # A wide table has a column for each parameter.
+    columns: list[str]  # An example is "B 'Mid' as value".
+    rows: list[tuple[str, str, str]]  # Each has its place, its text and what it was read as.
     missing: list[str]
 
     @property

@@ -1,4 +1,4 @@
-"""The values and ranges in the cells of one row."""
+"""Reading the values and ranges in the cells of one row."""
 
 import re
 from collections.abc import Mapping
@@ -17,8 +17,8 @@ _INVERTIBLE = {"value", "range", "spread", "distribution"}
 INTERVAL_LABEL = re.compile(r"(\d\d ?% ?(?:Cr?I|UI|HPD)|\bCr?I)[:, ]+", re.IGNORECASE)
 
 
-def without_marks(cell: Cell) -> Cell:
-    """Without a footnote's mark, a citation such as [12], or the label of an interval."""
+def strip_annotations(cell: Cell) -> Cell:
+    """Remove a footnote mark, a citation such as [12], or the label of an interval."""
     text = re.sub(r"(?<=[\d%)]) ?([*†‡§]+|\[\d+\])$", "", cell.text)
     return replace(cell, text=re.sub(r"(?i)range[:, ]+", "", INTERVAL_LABEL.sub("", text)))
 
@@ -26,7 +26,7 @@ def without_marks(cell: Cell) -> Cell:
 def read_amount(
     role: str, cell: Cell, header: Cell, numbers: NumberReader, value: float | None
 ) -> dict[str, Any]:
-    """The keys that a cell gives. `value` is the row's baseline, if it has been read."""
+    """Return the keys that a cell gives. `value` is the row's baseline, if it has been read."""
     if role == "spread" or (role == "range" and _SPREAD.match(cell.text)):
         if role == "range" and "%" not in cell.text:
             raise Mistake("could be a share or an amount", "write ±25%, or 'low to high'")
@@ -58,7 +58,7 @@ def _range(
     unclear = Mistake("is not a clear range", "write it as '0.2 to 0.5'")
     two = re.fullmatch(r"([\d.]+)(,| ?/ ?)((?!0\d)[\d.]+)", cell.text)
     try:
-        if two and cell.stored != "number":  # one number, or two ends
+        if two and cell.stored != "number":  # Text such as 1,5 may be one number or two ends.
             low, high = (numbers.number(replace(cell, text=two[i])) for i in (1, 3))
             if "/" in two[2] and "/" in header.text:
                 return tuple(sorted((low, high)))
@@ -72,8 +72,10 @@ def _range(
         raise unclear from None
 
 
-def settle_relative_ends(entry: dict[str, Any], cells: Mapping[str, Cell], own: float) -> None:
-    """-20% to +20% is about the value, where 20% to 40% is 0.2 to 0.4."""
+def resolve_relative_range(
+    entry: dict[str, Any], cells: Mapping[str, Cell], baseline: float
+) -> None:
+    """Read a range such as -20% to +20% as relative to the value. 20% to 40% stays 0.2 to 0.4."""
     texts = [tidy(cells[key].text) for key in ("low", "high", "range") if key in cells]
     centre = next((key for key in CENTRES if key in entry), None)
     if not entry.get("range") or cells["range"] in (
@@ -81,7 +83,7 @@ def settle_relative_ends(entry: dict[str, Any], cells: Mapping[str, Cell], own: 
         cells.get("distribution"),
     ):
         return
-    (low, high), value = entry["range"], entry[centre] if centre else own
+    (low, high), value = entry["range"], entry[centre] if centre else baseline
     shares, signed = all("%" in x for x in texts), any(re.search(r"(?<![eE])\+", x) for x in texts)
     in_percent = centre is not None and "%" in cells[centre].text
     hint = "write the ends themselves, or ±20% in a column Range"
@@ -96,7 +98,7 @@ def settle_relative_ends(entry: dict[str, Any], cells: Mapping[str, Cell], own: 
 
 
 def invert(entry: dict[str, Any]) -> str | None:
-    """From a row for 1/γ to γ itself. May give a doubt."""
+    """Turn the entry for a reciprocal such as 1/γ into that for γ, and return any warning."""
     ends, kind = entry.get("range") or (), entry.get("distribution", "uniform")
     if entry.get("spread") or kind not in ("uniform", "loguniform") or entry.keys() - _INVERTIBLE:
         hint = "make the duration the model's parameter, and divide by it"
@@ -113,7 +115,7 @@ def invert(entry: dict[str, Any]) -> str | None:
 
 
 def refuse_split_numbers(row: Mapping[str, Cell]) -> None:
-    """An unquoted 0,35 leaves 0 as the value and 35 as the text beside it; 1,000 likewise."""
+    """Raise CellMistake if an unquoted 0,35 or 1,000 seems to have been split into two cells."""
     before = row.get("value")
     for role in ("description", "source", "unit"):
         beside = before and role in row and before.column + 1 == row[role].column
@@ -124,7 +126,7 @@ def refuse_split_numbers(row: Mapping[str, Cell]) -> None:
 
 
 def refuse_serial_dates(row: Mapping[str, Cell], baseline: float) -> None:
-    """A date shown as a plain number counts days from 1900."""
+    """Raise CellMistake for what looks like a spreadsheet's serial date, in days since 1900."""
     for role in (*CENTRES, "low", "high"):
         cell = row.get(role)
         if cell and abs(baseline) < 10 and re.fullmatch(r"4\d(?!000)\d{3}", cell.text):

@@ -8,7 +8,7 @@ from hatgsa import limits
 from hatgsa.errors import InputError, Problem, suggest
 from hatgsa.reading.grid import Cell, Sheet
 from hatgsa.reading.headers import DATA_ROLES, header_role
-from hatgsa.study.tables.names import Names
+from hatgsa.study.tables.names import NameMatcher
 from hatgsa.study.tables.units import is_unit
 
 _NUMBER = re.compile(r"[-+=]?[.,]?\d")
@@ -16,7 +16,7 @@ _NUMBER = re.compile(r"[-+=]?[.,]?\d")
 
 @dataclass
 class Table:
-    """In a `wide` table the file has a column for each parameter; here each has a row."""
+    """A table with a row for each parameter. A `wide` one was transposed to get that form."""
 
     sheet: Sheet
     header: list[Cell]
@@ -27,7 +27,7 @@ class Table:
     wide: bool = False
 
 
-def choose_table(sheets: list[Sheet], title: str | None, names: Names, file: str) -> Table:
+def choose_table(sheets: list[Sheet], title: str | None, names: NameMatcher, file: str) -> Table:
     if title is not None:
         titles = [sheet.title for sheet in sheets]
         if title not in titles:
@@ -37,35 +37,38 @@ def choose_table(sheets: list[Sheet], title: str | None, names: Names, file: str
     if not tables:
         hint = "it needs a row of headers such as: parameter, value, low, high"
         raise InputError(Problem("no parameter table was found in it", hint, file))
-    # Beside a table with headers, a sheet of samples or of notes is no rival.
+    # A table with headers is preferred to a sheet of samples or notes.
     headed = [table for table in tables if table.matches and _is_headed(table)]
     matching = [t.sheet.title for t in headed or tables if t.matches and t.sheet.title]
     if len(matching) > 1:
         message = f"has parameters on several sheets: {', '.join(matching)}"
         raise InputError(Problem(message, f"name one, as in {Path(file).name}#{matching[0]}", file))
-    best = max(headed or tables, key=_merit)
-    return choose_table([best.sheet.whole()], None, names, file) if best.sheet.whole else best
+    best = max(headed or tables, key=_score)
+    return choose_table([best.sheet.read_all()], None, names, file) if best.sheet.read_all else best
 
 
 def _is_headed(table: Table) -> bool:
     return any(header_role(cell.text) in DATA_ROLES for cell in table.header)
 
 
-def _merit(table: Table) -> tuple[bool, int, int, int]:
+def _score(table: Table) -> tuple[bool, int, int, int]:
     spaced = table.sheet.separator == " "
     even = sum(len(row) == len(table.header) for row in table.body) if spaced else 0
     return table.matches > 0 and not spaced, table.matches, even, len(table.header)
 
 
-def _find_table(sheet: Sheet, names: Names) -> Table | None:
+def _find_table(sheet: Sheet, names: NameMatcher) -> Table | None:
     table = _long_table(sheet, names)
     if table and table.matches:
         return table
     return _wide_table(sheet, names) or _bare_list(sheet, names) or table
 
 
-def _long_table(sheet: Sheet, names: Names) -> Table | None:
-    """The header is the row that names most kinds of column, of those above any parameter."""
+def _long_table(sheet: Sheet, names: NameMatcher) -> Table | None:
+    """Find a table with a row for each parameter.
+
+    Its header is the row, above the first parameter, that names the most kinds of column.
+    """
     best = None
     for index, row in enumerate(sheet.rows[:100]):
         kinds = {header_role(cell.text) for cell in row} - {None}
@@ -73,7 +76,8 @@ def _long_table(sheet: Sheet, names: Names) -> Table | None:
         numbered = any(re.match(r"[\d.]|\w+\(", cell.text) for cell in row[1:])
         if len(named) > 1 and (named[0] or (any(named) and numbered)):
             if kinds & DATA_ROLES and not numbered and not named[1:].count(True) and not best:
-                best = (len(kinds), index)  # a header such as "p, value" in a model with a p
+                # This is a header such as "p, value" in a model that has a parameter p.
+                best = (len(kinds), index)
                 continue
             break
         if len(row) > 1 and kinds & DATA_ROLES and (best is None or len(kinds) >= best[0]):
@@ -93,8 +97,8 @@ def _long_table(sheet: Sheet, names: Names) -> Table | None:
     return Table(sheet, header, body, roles, column, counts[column])
 
 
-def _wide_table(sheet: Sheet, names: Names) -> Table | None:
-    """Names along a row, and beneath them one row of values, or rows labelled value, min, max."""
+def _wide_table(sheet: Sheet, names: NameMatcher) -> Table | None:
+    """Find a row of names above one row of values, or above rows labelled value, min and max."""
     for index, top in enumerate(sheet.rows[:100]):
         matches = sum(bool(names.find(cell.text)) for cell in top)
         if matches and len(top) > 1:
@@ -106,31 +110,37 @@ def _wide_table(sheet: Sheet, names: Names) -> Table | None:
     if len(rows) < 2 or any(_NUMBER.match(cell.text) for cell in top):
         return None
     if width * len(rows) > limits.TABLE_CELLS:
-        rows = rows[:100]  # enough to refuse it, as no role comes twice
-    turned = [
+        rows = rows[:100]  # This is enough to refuse it, since no role may come twice.
+    transposed = [
         [
-            replace(row[j], column=i, home=j) if j < len(row) else Cell(row[0].row, i, "", home=j)
+            replace(row[j], column=i, file_column=j)
+            if j < len(row)
+            else Cell(row[0].row, i, "", file_column=j)
             for i, row in enumerate(rows)
         ]
         for j in range(width)
     ]
-    unnamed = [j for j, cells in enumerate(turned) if not names.find(cells[0].text)]
-    labels = [j for j in unnamed if any(header_role(x.text) in DATA_ROLES for x in turned[j][1:])]
+    unnamed = [j for j, cells in enumerate(transposed) if not names.find(cells[0].text)]
+    labels = [
+        j for j in unnamed if any(header_role(x.text) in DATA_ROLES for x in transposed[j][1:])
+    ]
     if 0 in unnamed and not (top[0].text and _NUMBER.match(rows[1][0].text)):
-        labels.append(0)  # such as a region, or a row's number
-    header = turned.pop(labels[0]) if labels else [replace(cell, text="") for cell in turned[0]]
+        labels.append(0)  # The first column is a label, such as a region or a row number.
+    header = (
+        transposed.pop(labels[0]) if labels else [replace(cell, text="") for cell in transposed[0]]
+    )
     roles = {cell.column: header_role(cell.text) for cell in header} | {0: "name"}
     if not DATA_ROLES & set(roles.values()):
         valued = [i for i, row in enumerate(rows) if any(_NUMBER.match(x.text) for x in row)]
         roles |= dict.fromkeys(valued[:2], "value") | dict.fromkeys(valued[2:], "note")
         if not valued:
             return None
-    body = [row for row in turned if any(cell.text for cell in row)]
+    body = [row for row in transposed if any(cell.text for cell in row)]
     return Table(sheet, header, body, roles, 0, matches, wide=True)
 
 
-def _bare_list(sheet: Sheet, names: Names) -> Table | None:
-    """With no header, only a name and one number to a row is beyond doubt."""
+def _bare_list(sheet: Sheet, names: NameMatcher) -> Table | None:
+    """Find a table with no header. Only one name and one number in each row is unambiguous."""
     rows = [row for row in sheet.rows if not row[0].text.startswith("#")]
     matches = sum(bool(names.find(row[0].text)) for row in rows)
     if not matches or any(len(row) != 2 or not _NUMBER.match(row[1].text) for row in rows):
@@ -139,7 +149,7 @@ def _bare_list(sheet: Sheet, names: Names) -> Table | None:
     return Table(sheet, header, rows, {0: "name", 1: "value"}, 0, matches)
 
 
-def _with_second_line(rows: list[list[Cell]], names: Names) -> list[list[Cell]]:
+def _with_second_line(rows: list[list[Cell]], names: NameMatcher) -> list[list[Cell]]:
     """Join a header's second line to it: Min and Max under Range, or units in brackets."""
     header, second, *rest = rows
     filled = [cell for cell in second if cell.text]

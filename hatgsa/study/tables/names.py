@@ -1,4 +1,4 @@
-"""Which parameter a table means by a name."""
+"""Matching the names in a table to a model's parameters."""
 
 import re
 import unicodedata
@@ -12,7 +12,7 @@ from hatgsa.reading.units import time_dimension
 _RECIPROCAL = re.compile(r"1 ?/ ?(\S+)|\\[dt]?frac\{1\}\{(\S+)\}|(\S+)\^[({]?-1[)}]?")
 
 
-class Names:
+class NameMatcher:
     def __init__(self, model: Model) -> None:
         self.parameters = list(model.parameters)
         self.defined = {symbol_key(name): name for name in model.spec.define}
@@ -22,12 +22,12 @@ class Names:
         for name in self.parameters:
             self.by_symbol.setdefault(symbol_key(name), []).append(name)
             self.by_letters.setdefault(symbol_key(name).lower(), []).append(name)
-        if R0_INPUT in self.parameters:  # what a model's parameter R0 is called once loaded
+        if R0_INPUT in self.parameters:  # A model's parameter R0 is renamed when it is loaded.
             self.by_symbol.setdefault("R0", [R0_INPUT])
             self.others.discard("R0")
 
     def find_plain(self, text: str) -> list[str]:
-        """The parameters that `text` may mean: itself, or a symbol in or before brackets."""
+        """Return the parameters that `text`, or a symbol in or before its brackets, may mean."""
         for word in _candidates(text):
             key = symbol_key(word)
             if word in self.parameters:
@@ -36,27 +36,27 @@ class Names:
                 return []
             # Λ is not λ, but BETA is beta.
             typed = word.isascii() and "\\" not in word
-            if found := self.by_symbol.get(key) or (typed and self.by_letters.get(key.lower())):
-                return found
+            if matches := self.by_symbol.get(key) or (typed and self.by_letters.get(key.lower())):
+                return matches
         return []
 
     def find_inverted(self, text: str) -> list[str]:
-        """The parameters of which `text` may be the reciprocal, as 1/γ is."""
+        """Return the parameters of which `text` may be the reciprocal, as 1/γ is of γ."""
         for word in _candidates(text):
-            if (found := _RECIPROCAL.fullmatch(tidy(word).strip("$ "))) and not time_dimension(
+            if (match := _RECIPROCAL.fullmatch(tidy(word).strip("$ "))) and not time_dimension(
                 word.replace("_", "")
             ):
-                return self.find_plain(found[found.lastindex or 0])
+                return self.find_plain(match[match.lastindex or 0])
         return []
 
     def find(self, text: str) -> list[str]:
         return self.find_plain(text) or self.find_inverted(text)
 
-    def why_not(self, text: str) -> tuple[str, str]:
-        """The message and hint for a name that does not mean exactly one parameter."""
+    def explain_mismatch(self, text: str) -> tuple[str, str]:
+        """Return the message and hint for a name that does not mean exactly one parameter."""
         skip = "(to skip a row, start it with #)"
-        if found := self.find(text):
-            return f"could be {' or '.join(found)}", f"spell it as the model does {skip}"
+        if matches := self.find(text):
+            return f"could be {' or '.join(matches)}", f"spell it as the model does {skip}"
         for word in _candidates(text):
             if name := self.defined.get(symbol_key(word)):
                 hint = f"set those instead, or make {name} a number in the model {skip}"
@@ -73,7 +73,7 @@ def _candidates(text: str) -> tuple[str, ...]:
 
 
 def symbol_key(name: str) -> str:
-    """What β_h, beta_h and $\\beta_{h}$ have in common."""
+    """Return a key that is the same for spellings such as β_h, beta_h and $\\beta_{h}$."""
     text = re.sub(r"\\(math\w+|text\w*|rm|it)\b|\\var|</?su[bp]>", "", name)
     letters = []
     for letter in unicodedata.normalize("NFKC", text):

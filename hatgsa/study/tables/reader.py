@@ -1,4 +1,4 @@
-"""A parameter table, as people save them, read into overrides."""
+"""Reading a parameter table, in the forms that people save, as overrides of a model."""
 
 import re
 from dataclasses import replace
@@ -17,18 +17,21 @@ from hatgsa.study.tables.account import Account, in_words
 from hatgsa.study.tables.columns import Columns, read_columns
 from hatgsa.study.tables.distributions import Interval
 from hatgsa.study.tables.layout import Table, choose_table
-from hatgsa.study.tables.names import Names
+from hatgsa.study.tables.names import NameMatcher
 from hatgsa.study.tables.rows import Row
-from hatgsa.study.tables.units import remark_on_units
+from hatgsa.study.tables.units import unit_warning
 
 
 def apply_table(model: Model, path: Path) -> tuple[Model, Account]:
-    """The model with the table's values. `book.xlsx#Sheet` names one worksheet."""
+    """Return the model with the table's values, and the account of how the table was read.
+
+    A path such as `book.xlsx#Sheet` names one worksheet.
+    """
     title = None
     if "#" in path.name and not path.exists():
         file_name, _, title = path.name.rpartition("#")
         path = path.with_name(file_name or path.name)
-    names = Names(model)
+    names = NameMatcher(model)
     sheets, guesses = read_sheets(path)
     try:
         table = choose_table(sheets, title, names, str(path))
@@ -41,13 +44,13 @@ def apply_table(model: Model, path: Path) -> tuple[Model, Account]:
     return changed, account
 
 
-def _apply(model: Model, table: Table, names: Names, file: str) -> tuple[Model, Account]:
+def _apply(model: Model, table: Table, names: NameMatcher, file: str) -> tuple[Model, Account]:
     def placed(mistake: CellMistake) -> Problem:
         cell = mistake.cell
         text = f"'{shorten(cell.text)}' {mistake}"
         return Problem(text, mistake.hint, file, cell.row, f"cell {cell.name}")
 
-    rows = [row for row in table.body if not _is_aside(_padded(row, table), table, names)]
+    rows = [row for row in table.body if not _is_not_data(_padded(row, table), table, names)]
     columns = read_columns(table, [_padded(row, table) for row in rows])
     if columns.mistakes:
         raise InputError(map(placed, columns.mistakes))
@@ -60,7 +63,7 @@ def _apply(model: Model, table: Table, names: Names, file: str) -> tuple[Model, 
     changes: dict[str, ParameterSpec] = {}
     places: dict[str, Cell] = {}
     intervals: dict[str, Interval] = {}
-    problems, doubts = [], list(columns.doubts)
+    problems, warnings = [], list(columns.warnings)
     for written in rows:
         cells = _padded(written, table)
         try:
@@ -73,7 +76,7 @@ def _apply(model: Model, table: Table, names: Names, file: str) -> tuple[Model, 
             )
             row = Row(model, name, by_role, headers, prose, numbers, inverted)
             changes[name] = row.read()
-            doubts += row.doubts
+            warnings += row.warnings
             intervals |= {name: row.interval} if row.interval else {}
         except CellMistake as mistake:
             problems.append(placed(mistake))
@@ -89,9 +92,11 @@ def _apply(model: Model, table: Table, names: Names, file: str) -> tuple[Model, 
         problems.append(Problem("none of its rows sets a parameter of the model", file=file))
     if problems:
         raise InputError(problems)
-    doubts += [x for name in intervals for x in intervals[name].doubts(changed.parameters[name])]
-    changed.document.warnings += dict.fromkeys(map(placed, doubts))
-    changed.document.warnings += _remarks(model, table, changes, file)
+    warnings += [
+        x for name in intervals for x in intervals[name].warnings(changed.parameters[name])
+    ]
+    changed.document.warnings += dict.fromkeys(map(placed, warnings))
+    changed.document.warnings += _unit_warnings(model, table, changes, file)
     return changed, _account(changed, table, columns, places, file)
 
 
@@ -103,15 +108,20 @@ def _joined(row: list[Cell]) -> str:
     return " | ".join(cell.text for cell in row if cell.text)
 
 
-def _parameter_of(row: list[Cell], table: Table, names: Names, places: dict[str, Cell]) -> str:
-    """Raises CellMistake unless the row fits the header and names a new parameter."""
-    if cell := _swallower(row, table, names):
+def _parameter_of(
+    row: list[Cell], table: Table, names: NameMatcher, places: dict[str, Cell]
+) -> str:
+    """Return the parameter that a row sets.
+
+    Raise CellMistake unless the row fits the header and names a parameter for the first time.
+    """
+    if cell := _cell_with_open_quote(row, table, names):
         raise CellMistake(cell, "runs on into the next rows", "close its quotation mark")
     label = _padded(row, table)[table.name_column]
-    if len(found := names.find(label.text)) != 1:
-        raise CellMistake(label, *names.why_not(label.text))
-    if found[0] in places:
-        message = f"sets {found[0]} again, after cell {places[found[0]].name}"
+    if len(matches := names.find(label.text)) != 1:
+        raise CellMistake(label, *names.explain_mismatch(label.text))
+    if matches[0] in places:
+        message = f"sets {matches[0]} again, after cell {places[matches[0]].name}"
         raise CellMistake(label, message, "keep one")
     spaced = table.sheet.separator == " "
     if spilt := [cell for cell in row[len(table.header) :] if cell.text]:
@@ -121,11 +131,11 @@ def _parameter_of(row: list[Cell], table: Table, names: Names, places: dict[str,
     if spaced and (len(row) < len(table.header) and not value_alone):
         hint = "between spaces an empty cell cannot be seen: write NA in it"
         raise CellMistake(label, "starts a row with fewer cells than the header", hint)
-    return found[0]
+    return matches[0]
 
 
-def _swallower(row: list[Cell], table: Table, names: Names) -> Cell | None:
-    """A cell whose open quotation mark took in later rows."""
+def _cell_with_open_quote(row: list[Cell], table: Table, names: NameMatcher) -> Cell | None:
+    """Return the cell, if any, whose unclosed quotation mark took in later rows."""
     for cell in row:
         for line in cell.text.split("\n")[1:]:
             fields = line.split(table.sheet.separator or "\0")
@@ -134,17 +144,17 @@ def _swallower(row: list[Cell], table: Table, names: Names) -> Cell | None:
     return None
 
 
-def _is_aside(row: list[Cell], table: Table, names: Names) -> bool:
-    """A comment, a heading, a footnote or the header again."""
+def _is_not_data(row: list[Cell], table: Table, names: NameMatcher) -> bool:
+    """Return whether the row is a comment, a heading, a footnote or a repeat of the header."""
     filled = [cell for cell in row if cell.text]
-    if _swallower(row, table, names):
+    if _cell_with_open_quote(row, table, names):
         return False
     if filled[0].text.startswith("#") and not filled[0].text[1:2].isupper():
         return True
     if _joined(row) == _joined(table.header):
         return True
     if len(filled) == 1 and re.match(r"\S+[\t;,|]\s*\d", filled[0].text):
-        return False  # a row with another separator
+        return False  # This is a row of data with another separator.
     first, *rest = filled[0].text.split()
     if len(filled) == 1 and rest and names.find(first) and re.match(r"[=:]|\.?\d", rest[0]):
         return False
@@ -154,18 +164,18 @@ def _is_aside(row: list[Cell], table: Table, names: Names) -> bool:
     return not any(re.search(r"\d", cell.text) for cell in numeric)
 
 
-def _remarks(
+def _unit_warnings(
     model: Model, table: Table, changes: dict[str, ParameterSpec], file: str
 ) -> list[Problem]:
-    """Warnings of other units, in the title, the notes or anywhere else."""
-    hint, found = "units are never converted for you", []
+    """Return warnings about units that the title, the notes or any other text mentions."""
+    hint, warnings = "units are never converted for you", []
     for row in table.sheet.rows:
-        if message := remark_on_units(_joined(row), model):
-            found.append(Problem(message, hint, file, row[0].row, text=_joined(row)))
+        if message := unit_warning(_joined(row), model):
+            warnings.append(Problem(message, hint, file, row[0].row, text=_joined(row)))
     times = {time[0] for x in changes.values() if (time := time_dimension(x.unit or ""))}
     if len(times) > 1 and not model.clock:
-        found.append(Problem(f"mixes units of time: {', '.join(sorted(times))}", hint, file))
-    return found
+        warnings.append(Problem(f"mixes units of time: {', '.join(sorted(times))}", hint, file))
+    return warnings
 
 
 def _account(

@@ -1,4 +1,4 @@
-"""One row of a parameter table as an override."""
+"""Reading one row of a parameter table as an override."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -9,12 +9,11 @@ from hatgsa.errors import Mistake
 from hatgsa.model.model import Model
 from hatgsa.model.schema import ParameterSpec
 from hatgsa.reading.cells import NumberReader, is_blank
-from hatgsa.reading.grid import Cell, CellMistake, blaming
+from hatgsa.reading.grid import Cell, CellMistake, mistakes_at
 from hatgsa.reading.headers import CENTRES, DATA_ROLES, NUMERIC_ROLES, interval_level
 from hatgsa.reading.units import parse_unit, time_dimension
 from hatgsa.study.tables import amounts
-from hatgsa.study.tables.distributions import Interval, read_law, settle_law
-from hatgsa.study.tables.flags import settle_scale, settle_variation
+from hatgsa.study.tables.distributions import Interval, read_distribution, resolve_distribution
 from hatgsa.study.tables.units import (
     check_description,
     check_unit,
@@ -24,11 +23,12 @@ from hatgsa.study.tables.units import (
     units_in,
     units_in_header,
 )
+from hatgsa.study.tables.variation import resolve_scale, resolve_variation
 
 
 @dataclass
 class Row:
-    """`cells` and `headers` hold a cell for each role that the table has."""
+    """One row, with a cell in `cells` and in `headers` for each role that the table has."""
 
     model: Model
     name: str
@@ -36,63 +36,65 @@ class Row:
     headers: Mapping[str, Cell]
     prose: Sequence[Cell]
     numbers: NumberReader
-    inverted: bool  # whether the row gives 1/the parameter
-    doubts: list[CellMistake] = field(default_factory=list)
-    interval: Interval | None = None  # one that only describes the distribution
+    inverted: bool  # An inverted row gives the reciprocal of the parameter.
+    warnings: list[CellMistake] = field(default_factory=list)
+    interval: Interval | None = None  # This is set if an interval only describes the distribution.
     _entry: dict[str, Any] = field(default_factory=dict)
     _origins: dict[str, Cell] = field(default_factory=dict)
     _units: list[str] = field(default_factory=list)
 
     def read(self) -> ParameterSpec:
-        """Raises CellMistake."""
-        entry, own = self._entry, self.model.parameters[self.name]
+        """Return the override that the row states, or raise CellMistake."""
+        entry, original = self._entry, self.model.parameters[self.name]
         filled = {role: cell for role, cell in self.cells.items() if not is_blank(cell)}
         amounts.refuse_split_numbers(self.cells)
         self._read_numbers(filled)
-        amounts.refuse_serial_dates(filled, own.value)
-        amounts.settle_relative_ends(entry, self._origins, own.value)
+        amounts.refuse_serial_dates(filled, original.value)
+        amounts.resolve_relative_range(entry, self._origins, original.value)
         level, ends = self._interval_level(filled), entry.get("range")
         if "distribution" in filled:
-            with blaming(filled["distribution"]):
-                law = read_law(filled["distribution"], self.numbers)
-                if "range" in law and level is not None:
-                    del entry["range"]  # the interval only describes the distribution
+            with mistakes_at(filled["distribution"]):
+                distribution = read_distribution(filled["distribution"], self.numbers)
+                if "range" in distribution and level is not None:
+                    del entry["range"]  # The interval only describes the distribution.
                     level = None
-                self._add(law, filled["distribution"])
+                self._add(distribution, filled["distribution"])
         if not entry and not (filled.keys() & {"vary", "fixed"}):
             hint = "fill the row in, or remove it"
             raise CellMistake(self.cells["name"], "has no value or range", hint)
         spec = self.model.spec.parameters[self.name]
-        settle_law(entry, self._origins, spec, level)
+        resolve_distribution(entry, self._origins, spec, level)
         if level and ends and not entry.get("range"):
             self.interval = Interval(self._origins["range"], ends, level)
         if (ends := entry.get("range")) and ends[0] == ends[1]:
             entry.setdefault("value", ends[0])
-        settle_variation(entry, self.cells, own)
+        resolve_variation(entry, self.cells, original)
         if scale := self.cells.get("sampling"):
-            with blaming(scale):
-                self._doubt(scale, settle_scale(entry, scale, self.headers["sampling"], own))
+            with mistakes_at(scale):
+                self._warn(scale, resolve_scale(entry, scale, self.headers["sampling"], original))
         if self.inverted:
-            with blaming(self.cells["name"]):
-                self._doubt(self.cells["name"], amounts.invert(entry))
+            with mistakes_at(self.cells["name"]):
+                self._warn(self.cells["name"], amounts.invert(entry))
         self._read_words(filled)
         if "value" not in entry and (role := next((r for r in CENTRES if r in self.cells), None)):
-            self._doubt(self.cells[role], f"gives no baseline, so {self.name} stays {own.value:g}")
+            self._warn(
+                self.cells[role], f"gives no baseline, so {self.name} stays {original.value:g}"
+            )
         return ParameterSpec.model_validate(entry)
 
-    def _doubt(self, cell: Cell, message: str | None) -> None:
+    def _warn(self, cell: Cell, message: str | None) -> None:
         if message:
-            self.doubts.append(CellMistake(cell, message))
+            self.warnings.append(CellMistake(cell, message))
 
     def _check_units(self, cell: Cell, units: Sequence[str]) -> None:
         self._units += units
         for unit in units:
-            with blaming(cell):
+            with mistakes_at(cell):
                 unit = inverse_unit(unit, "") if self.inverted else unit
-                self._doubt(cell, check_unit(unit, self.model, self.name))
+                self._warn(cell, check_unit(unit, self.model, self.name))
 
-    def _add(self, found: Mapping[str, Any], cell: Cell) -> None:
-        for key, value in found.items():
+    def _add(self, values: Mapping[str, Any], cell: Cell) -> None:
+        for key, value in values.items():
             self._origins.setdefault(key, cell)
             if self._entry.setdefault(key, value) != value:
                 raise Mistake(f"gives a second {key} in this row", "keep one")
@@ -104,25 +106,25 @@ class Row:
             header = self.headers[role]
             if role != "spread":
                 self._check_units(header, units_in_header(header.text))
-            cell, unit = split_unit(amounts.without_marks(filled[role]))
+            cell, unit = split_unit(amounts.strip_annotations(filled[role]))
             self._check_units(filled[role], [unit])
-            with blaming(filled[role]):
+            with mistakes_at(filled[role]):
                 value = next((entry[key] for key in CENTRES if key in entry), None)
-                found = amounts.read_amount(role, cell, header, self.numbers, value)
-                if in_percent and "%" in cell.text and "spread" not in found:
+                values = amounts.read_amount(role, cell, header, self.numbers, value)
+                if in_percent and "%" in cell.text and "spread" not in values:
                     message = f"is read as a fraction, but the model has {self.name} in per cent"
                     raise Mistake(message, "leave out the % sign")
-                self._add(found, filled[role])
+                self._add(values, filled[role])
         if ("low" in entry) != ("high" in entry):
             cell = filled["low" if "low" in entry else "high"]
             raise CellMistake(cell, "is one end of a range whose other end is missing")
         if "low" in entry:
             ends = tuple(sorted((entry.pop("low"), entry.pop("high"))))
-            with blaming(filled["low"]):
+            with mistakes_at(filled["low"]):
                 self._add({"range": ends}, filled["low"])
 
     def _interval_level(self, filled: Mapping[str, Cell]) -> float | None:
-        """None unless the row's range is a confidence or credible interval."""
+        """Return the level of the row's range, or None unless it is a confidence interval."""
         for role, cell in filled.items():
             if role in DATA_ROLES and cell == self._origins.get("range"):
                 label = amounts.INTERVAL_LABEL.search(cell.text)
@@ -143,9 +145,9 @@ class Row:
             whole = len(cell.text) > 1 and is_unit(cell.text)
             self._check_units(cell, [cell.text] if whole else units_in(cell.text))
         if self.inverted:
-            entry.pop("description", None)  # which is the reciprocal's
+            entry.pop("description", None)  # It describes the reciprocal.
             for cell in (*words, *self.prose):
-                with blaming(cell):
+                with mistakes_at(cell):
                     inverse_unit("", cell.text)
             return
         # "Infectious period" may stand beside 1/8, or beside 0.125 per day.
@@ -154,5 +156,5 @@ class Row:
         fraction = numbers and re.search(r"^\W*1 ?/|frac\{1\}", numbers[0])
         if not fraction and not (per_time and entry.get("value", 0) < 1):
             for cell in (*words, *self.prose):
-                with blaming(cell):
+                with mistakes_at(cell):
                     check_description(cell.text, self.model, self.name)

@@ -22,14 +22,14 @@ _PREPOSITION = re.compile(r"\b(?:of(?! stay)|during|in|for|over|at|after|with\w*
 
 
 def split_unit(cell: Cell) -> tuple[Cell, str]:
-    """'8.4 days' as a number and a unit."""
+    """Split a cell such as '8.4 days' into a number and a unit."""
     unit = rf"(?:per |/ ?)?(?:{TIME_WORDS})(?![a-z])[-−^⁻¹1(){{}}]*"
-    found = re.fullmatch(rf"(.*[\d)%\]⁰¹²³⁴-⁹])\s*({unit})", cell.text)
-    return (replace(cell, text=found[1]), found[2]) if found else (cell, "")
+    match = re.fullmatch(rf"(.*[\d)%\]⁰¹²³⁴-⁹])\s*({unit})", cell.text)
+    return (replace(cell, text=match[1]), match[2]) if match else (cell, "")
 
 
 def is_unit(text: str) -> bool:
-    """Whether a few words state a unit or a scale, known or not, and are not prose."""
+    """Return whether a few words state a unit or a scale, known or not, and are not prose."""
     text = tidy(text).strip().lower().replace("_", " ")
     if len(text) > 40 or re.match(r"\d+ ?% ?\w|(19|20)\d\d", text):
         return False
@@ -41,7 +41,7 @@ def is_unit(text: str) -> bool:
 
 
 def units_in(text: str) -> list[str]:
-    """The units in brackets, as in 'Death rate (per year)'."""
+    """Return the units in brackets, as in 'Death rate (per year)'."""
     parts = (part.strip() for part in re.findall(r"[(\[](.*?)[)\]]", text[:1000]))
     # One letter is a symbol, as in "Death rate (d)"; "(14 days)" is a remark on the value.
     return [
@@ -59,51 +59,55 @@ def units_in_header(header: str) -> list[str]:
     )
     inside = re.findall(r"[(\[](.*?)[)\]]", text)
     units = [part for part in inside if is_unit(part) or time_dimension(part)]
-    return [*units, *(found[0] for found in (SCALE.search(text), said) if found)]
+    return [*units, *(match[0] for match in (SCALE.search(text), said) if match)]
 
 
-def remark_on_units(text: str, model: Model) -> str | None:
-    """What is doubtful in a remark such as 'rates are per year'."""
+def unit_warning(text: str, model: Model) -> str | None:
+    """Return a warning if a remark such as 'rates are per year' may contradict the model."""
     said = re.search(
         rf"\bper (?:{TIME_WORDS})\b|\b(annual|yearly|monthly|weekly|daily)\b", text.lower()
     )
-    found = time_dimension(said[0] if said else "")
-    if found and model.clock and found[0] != model.clock:
-        return f"speaks of rates per {found[0]}, but the model's time is in {model.spec.time_unit}"
+    dimension = time_dimension(said[0] if said else "")
+    if dimension and model.clock and dimension[0] != model.clock:
+        return (
+            f"speaks of rates per {dimension[0]}, but the model's time is in {model.spec.time_unit}"
+        )
     if scale := re.search(r"\bper 10[0, ]*0\b|\bin (thousands|millions|per ?cent)", text.lower()):
         return f"says '{scale[0]}', but numbers are taken as they stand"
     return None
 
 
 def check_unit(text: str, model: Model, name: str) -> str | None:
-    """Raises Mistake unless a number in this unit can be taken as it stands. May give a doubt."""
+    """Raise Mistake unless a number in this unit can be used unchanged. Return any warning."""
     stated = model.spec.parameters[name].unit or ""
     if not text or stated.casefold().split() == text.casefold().split():
         return None
-    unit, own = parse_unit(text), parse_unit(stated)
+    unit, expected = parse_unit(text), parse_unit(stated)
     hint = f"convert it, or if it is right, state `unit: {text}` for {name} in the model"
-    if unit.scale and unit.scale != own.scale:
+    if unit.scale and unit.scale != expected.scale:
         raise Mistake("scales the number, which is never done for you", hint)
-    strange = unit.unknown - own.unknown
-    pairs = (own.times, unit.times), (own.measures, unit.measures)
-    if any(a and b and a != b for a, b in pairs) or (strange and (own.unknown or own.measures)):
+    unfamiliar = unit.unknown - expected.unknown
+    pairs = (expected.times, unit.times), (expected.measures, unit.measures)
+    if any(a and b and a != b for a, b in pairs) or (
+        unfamiliar and (expected.unknown or expected.measures)
+    ):
         raise Mistake(f"is not in the unit of {name}, {stated}", "convert it, as in 1/8.4 or 2/365")
-    for time, per in () if own.times else sorted(unit.times):
+    for time, per in () if expected.times else sorted(unit.times):
         if model.clock and model.clock != time:
             raise Mistake(f"is in {time}s, but the model's time is in {model.clock}s", hint)
         if not per and not _only_divides(model, name):
             raise Mistake(f"is a duration, and {name} could be that or its inverse, a rate", hint)
-    if strange:
-        if not unit.times and (unit.divides or own.times):
+    if unfamiliar:
+        if not unit.times and (unit.divides or expected.times):
             raise Mistake("is a unit that is not understood", hint)
         return f"is a unit that is not understood, so {name} is taken as it stands"
-    if own.scale and not unit.scale:
+    if expected.scale and not unit.scale:
         return f"has no scale, but the model has {name} in {stated}; it is taken as it stands"
     return None
 
 
 def check_description(text: str, model: Model, name: str) -> None:
-    """Raises Mistake if a rate is described as a duration, or the reverse."""
+    """Raise Mistake if a rate is described as a duration, or the reverse."""
     entry = model.spec.parameters[name]
     if text in (name, entry.description):
         return
@@ -111,9 +115,14 @@ def check_description(text: str, model: Model, name: str) -> None:
     words = re.sub(r"\b(length|number|mean|average|median) of\b", "", words)
     # In "share who die during the latent period", the period is not the subject.
     subject = _PREPOSITION.split(words)[0]
-    own = time_dimension(entry.unit or "")
+    dimension = time_dimension(entry.unit or "")
     if not (duration := _DURATION.search(subject)):
-        if own and not own[1] and re.search(r"\brate\b", subject) and not _DURATION.search(words):
+        if (
+            dimension
+            and not dimension[1]
+            and re.search(r"\brate\b", subject)
+            and not _DURATION.search(words)
+        ):
             hint = "write 1/the rate, and describe it as a duration"
             raise Mistake(f"describes a rate, but {name} is a duration in {entry.unit}", hint)
         return
@@ -121,15 +130,15 @@ def check_description(text: str, model: Model, name: str) -> None:
     phrase = (
         subject[: duration.end()] + re.split(r"[(\[,;:=]|\bper\b", subject[duration.end() :])[0]
     )
-    if _NO_DURATION.search(phrase) or (own and not own[1]):
+    if _NO_DURATION.search(phrase) or (dimension and not dimension[1]):
         return
-    if own or _only_multiplies(model, name):
+    if dimension or _only_multiplies(model, name):
         hint = f"write 1/the duration; or describe it as a rate; or give {name} its `unit`"
         raise Mistake(f"describes a duration, but the model uses {name} as a rate", hint)
 
 
 def inverse_unit(text: str, words: str) -> str:
-    """The unit of a rate, from that of a row which gives its reciprocal and is described so."""
+    """Return the unit of a rate, given the unit and description of a row for its reciprocal."""
     time = time_dimension(text)
     called_a_rate = re.search(r"\brate\b", words.lower()) and not _DURATION.search(words.lower())
     if called_a_rate or (time and time[1]):
@@ -139,13 +148,13 @@ def inverse_unit(text: str, words: str) -> str:
 
 
 def _only_divides(model: Model, name: str) -> bool:
-    """Whether the rates only ever divide by the parameter, as they do by a duration."""
+    """Return whether the rates only ever divide by the parameter, as they do by a duration."""
     users = [node for node in walk(model.controlled_rates) if symbol(name) in node.args]
     return bool(users) and all(node.op == "inv" for node in users)
 
 
 def _only_multiplies(model: Model, name: str) -> bool:
-    """Whether the parameter is in the rates, and never in a divisor or a function."""
+    """Return whether the parameter is in the rates, and never in a divisor or a function."""
     nodes = list(walk(model.controlled_rates))
     inner = [node for node in nodes if node.args and node.op not in ("add", "sub", "mul", "neg")]
     return symbol(name) in set(nodes) - set(walk(inner))

@@ -1,4 +1,4 @@
-"""Cells that say whether a parameter is varied, and on what scale."""
+"""Reading the cells that say whether a parameter is varied, and on what scale."""
 
 import math
 import re
@@ -21,7 +21,7 @@ _NO = re.compile(r"no?|f(alse)?|0(\.0)?|off|[-–—]", re.IGNORECASE)
 _UNCERTAINTY = {"range", "spread", "distribution", *ALL_ARGUMENTS}
 
 
-def settle_variation(entry: dict[str, Any], row: Mapping[str, Cell], own: Parameter) -> None:
+def resolve_variation(entry: dict[str, Any], row: Mapping[str, Cell], original: Parameter) -> None:
     """Hold the parameter fixed where the row says so, or leaves its range empty."""
     ends = entry.get("range")
     ranged = bool(entry.get("spread") or (ends and ends[0] != ends[1]))
@@ -40,17 +40,23 @@ def settle_variation(entry: dict[str, Any], row: Mapping[str, Cell], own: Parame
                 entry.pop(key, None)
             entry["spread"] = 0
         elif yes.fullmatch(cell.text) or VARIED.fullmatch(cell.text) or cell.text == "variable":
-            if not stated and (entry.keys() & {"range", "spread"} or not own.distribution):
+            if not stated and (entry.keys() & {"range", "spread"} or not original.distribution):
                 raise CellMistake(cell, "has the parameter vary, but it has no range", "give one")
         elif stated and (cell.text or role == "vary"):
             raise CellMistake(cell, "does not say whether this row varies", "write yes or no")
 
 
-def settle_scale(entry: dict[str, Any], cell: Cell, header: Cell, own: Parameter) -> str | None:
-    """A range on a log scale is log-uniform. Gives what the user should confirm."""
+def resolve_scale(
+    entry: dict[str, Any], cell: Cell, header: Cell, original: Parameter
+) -> str | None:
+    """Make a range on a log scale log-uniform, and return any warning."""
     asks = bool(re.search("log", header.text, re.IGNORECASE))
     if is_blank(cell) or LINEAR.fullmatch(cell.text) or (asks and _NO.fullmatch(cell.text)):
-        if not is_blank(cell) and own.distribution == "loguniform" and entry.get("spread") != 0:
+        if (
+            not is_blank(cell)
+            and original.distribution == "loguniform"
+            and entry.get("spread") != 0
+        ):
             entry.setdefault("distribution", "uniform")
         return None
     if FIXED.fullmatch(cell.text) and entry.get("spread") == 0:
@@ -59,12 +65,12 @@ def settle_scale(entry: dict[str, Any], cell: Cell, header: Cell, own: Parameter
     if not logarithmic or "logit" in (cell.text + header.text).lower():
         raise Mistake("is a scale that is not understood", "write linear or log")
     hint = "write the numbers themselves, and loguniform in a column Distribution"
-    numbers = [*(entry.get("range") or ()), entry.get("value", own.value)]
-    if min(numbers) <= 0 or _nearer_as_a_logarithm(numbers[-1], own.value):
+    numbers = [*(entry.get("range") or ()), entry.get("value", original.value)]
+    if min(numbers) <= 0 or _nearer_as_a_logarithm(numbers[-1], original.value):
         raise Mistake("could mean that the numbers in this row are logarithms", hint)
     if entry.get("distribution") not in (None, "uniform", "loguniform", "lognormal"):
         raise Mistake(f"could mean several things beside a {entry['distribution']}", hint)
-    varies = entry.get("spread") != 0 and (entry.keys() & _UNCERTAINTY or own.distribution)
+    varies = entry.get("spread") != 0 and (entry.keys() & _UNCERTAINTY or original.distribution)
     if varies and entry.get("distribution") != "lognormal":
         entry["distribution"] = "loguniform"
     return "is taken as the scale of sampling, so the numbers in this row are not logarithms"

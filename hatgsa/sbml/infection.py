@@ -1,4 +1,4 @@
-"""Which compartments of an imported model look infected, and which terms new infections."""
+"""Guessing which compartments of an imported model are infected, and which terms infect."""
 
 import re
 from collections.abc import Collection, Iterator, Mapping
@@ -12,12 +12,16 @@ from hatgsa.model.flows import populations
 from hatgsa.model.model import Model
 from hatgsa.model.scope import Scope
 from hatgsa.model.structure import reachable
-from hatgsa.sbml.maths import Term
+from hatgsa.sbml.mathml import Term
 
 
 def likely_infected(model: Model) -> list[str]:
-    """Of those that can stay empty together: each that raises another's rate through the rest,
-    and all that lead to one. The largest of each population is taken to be susceptible.
+    """Return the compartments that look infected.
+
+    The largest compartment of each population is taken to be susceptible. Among the others that can
+    stay empty together, one looks infected if it raises another's rate only when the remaining
+    compartments are occupied, as a transmission term does. So does any that leads to such a
+    compartment.
     """
     start, rates = model.start, model.rates
     largest = {max(x, key=start.__getitem__) for x in populations(model) if len(x) > 1}
@@ -46,23 +50,24 @@ def likely_infected(model: Model) -> list[str]:
 def likely_infections(
     model: Model, rates: Mapping[str, Term], infected: Collection[str], scope: Scope
 ) -> dict[str, str]:
-    """The terms of these rates that need both an infected and an uninfected compartment."""
-    found: dict[str, list[str]] = {}
+    """Return the terms of these rates that need both an infected and an uninfected compartment."""
+    terms: dict[str, list[str]] = {}
     healthy = [name for name in model.compartments if name not in infected]
     for name in (name for name in rates if name in infected):
         for text in _gains(rates[name].text):
             term = scope.formula(("flows",), text)
             needs_cases = substitute([term], dict.fromkeys(infected, ZERO)) == [ZERO]
             if needs_cases and any(substitute([term], {x: ZERO}) == [ZERO] for x in healthy):
-                found.setdefault(name, []).append(text)
-    return {name: " + ".join(texts) for name, texts in found.items()}
+                terms.setdefault(name, []).append(text)
+    return {name: " + ".join(texts) for name, texts in terms.items()}
 
 
 def _gains(text: str) -> Iterator[str]:
-    """The terms of a sum that are added, as they are written."""
+    """Yield the terms of a sum that are added, as they are written."""
     depth, start, added = 0, 0, not text.startswith("-")
     for sign in re.finditer(r"[()]| [-+] |$", text):
         depth += {"(": 1, ")": -1}.get(sign[0], 0)
         if depth == 0 and sign[0] not in ("(", ")"):
-            yield from [text[start : sign.start()]] * added
+            if added:
+                yield text[start : sign.start()]
             start, added = sign.end(), sign[0] == " + "
