@@ -16,7 +16,7 @@ _IMPORT = re.compile(r"^ *from (hatgsa[\w.]*) import (?:\(([^)]*)|(.*))", re.MUL
 
 @contextmanager
 def atomic(path: Path) -> Iterator[Path]:
-    """A path to write to, which replaces `path` in one step if the block succeeds."""
+    """Yield a path to write to, which replaces `path` in one step if the block succeeds."""
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f".{secrets.token_hex(8)}{DRAFT_SUFFIX}")
     try:
@@ -44,28 +44,29 @@ def checksum(path: Path) -> str:
 
 @cache
 def module_path(name: str) -> Path | None:
-    """The file of one of our modules; None for a package, or a name that is no module."""
+    """Return the file of one of our modules, or None for a package or any other name."""
     path = PACKAGE.parent.joinpath(*name.split(".")).with_suffix(".py")
     return path if path.is_file() else None
 
 
 @cache
 def _imports(path: Path) -> list[Path]:
-    found: list[Path] = []
+    """Return the files of our modules that this file imports by `from hatgsa... import`."""
+    imported: list[Path] = []
     for package, listed, plain in _IMPORT.findall(path.read_text(encoding="utf-8")):
         inside = (f"{package}.{name}" for name in re.findall(r"\w+", listed or plain))
-        found += filter(None, map(module_path, (package, *inside)))
-    return found
+        imported += filter(None, map(module_path, (package, *inside)))
+    return imported
 
 
 def code_of(*files: Path) -> list[Path]:
-    """Those files and all of ours that they import, directly or not."""
-    found, waiting = set(), list(files)
+    """Return these files and all of ours that they import, directly or indirectly."""
+    reached, waiting = set(), list(files)
     while waiting:
-        if (path := waiting.pop()) not in found:
-            found.add(path)
+        if (path := waiting.pop()) not in reached:
+            reached.add(path)
             waiting += _imports(path)
-    return sorted(found)
+    return sorted(reached)
 
 
 @cache

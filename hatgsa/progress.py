@@ -4,11 +4,12 @@ import sys
 import threading
 from collections.abc import Callable
 
-_FIRST_SECONDS, _LINE_SECONDS = 4, 10
+_FIRST_SECONDS, _LINE_SECONDS = 4, 10  # before the first plain line, and between later ones
+_MIN_SHARE = 0.02  # An estimate from less of the work than this is too rough (an empirical choice).
 
 
 def time_left(done: float, total: float, elapsed: float) -> str:
-    if done < 0.02 * total:
+    if done < _MIN_SHARE * total:
         return "estimating the time left"
     left = elapsed * (total - done) / done
     if left < 90:
@@ -17,7 +18,7 @@ def time_left(done: float, total: float, elapsed: float) -> str:
 
 
 class Display(threading.Thread):
-    """Shows `state`, a share and a text, once the work has lasted long enough to wonder about."""
+    """Shows the share done and the text that `state()` returns. Very short work shows nothing."""
 
     def __init__(self, state: Callable[[], tuple[float, str]], bar: bool) -> None:
         super().__init__(daemon=True)

@@ -50,10 +50,10 @@ def _try(settings: SampleSizeTrial, job: Job, design: str) -> None:
 
 
 def _run(settings: Ensemble, job: Job, name: str, values: Arrays, design: dict[str, Any]) -> None:
-    outputs, fates = settings.run(values, job.n_jobs)
-    codes, statuses = fates["status"]
+    outputs, status_columns = settings.run(values, job.n_jobs)
+    codes, statuses = status_columns["status"]
     counts = zip(np.bincount(codes, minlength=len(statuses)), statuses, strict=True)
     log.info("%d runs: %s", len(codes), ", ".join(f"{n} {status}" for n, status in counts))
-    columns = outputs | {column: parquet.labels(*coded) for column, coded in fates.items()}
+    columns = outputs | {column: parquet.labels(*coded) for column, coded in status_columns.items()}
     with job.writing(f"runs/chunks/{name}-{job.name.span}.parquet") as draft:
         parquet.write_runs(draft, columns, design)

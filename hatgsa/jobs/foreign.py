@@ -11,7 +11,7 @@ from hatgsa.jobs.receipts import FOLDER, FORMAT_VERSION
 _HINT = "move it, or choose another results folder or study name"
 
 
-def _starts(path: Path) -> bytes:
+def _first_bytes(path: Path) -> bytes:
     try:
         with path.open("rb") as stream:
             return stream.read(1000)
@@ -25,15 +25,17 @@ def _in_the_way(paths: Iterable[Path]) -> list[Problem]:
 
 
 def foreign_summaries(out: Path) -> list[Problem]:
-    """The files that compare all studies, unless this or an earlier release wrote them."""
+    """Refuse to overwrite the files that compare all studies, unless hatgsa wrote them."""
     page, table = out / "index.html", out / "comparison.csv"
-    if b'content="hatgsa' in _starts(page):
+    if b'content="hatgsa' in _first_bytes(page):
         return []
-    return _in_the_way([page] if _starts(table).startswith(b"study,model,R0,") else [page, table])
+    return _in_the_way(
+        [page] if _first_bytes(table).startswith(b"study,model,R0,") else [page, table]
+    )
 
 
 def foreign_results(folder: Path) -> list[Problem]:
-    """The same for the files of one study."""
+    """Refuse to overwrite a study's files, unless this or an earlier release wrote them."""
     if not folder.is_dir():
         return _in_the_way([folder])
     ours = (folder / FOLDER).is_dir()

@@ -33,11 +33,11 @@ log = logging.getLogger("hatgsa")
 
 
 class UnsoundInput(RuntimeError):
-    pass
+    """An earlier job's file is damaged, incomplete or made with other settings."""
 
 
 class Job(Given):
-    """It reads only its `inputs`, so the rule that names them says all that it depends on."""
+    """A job reads only its `inputs`, so its rule states everything that it depends on."""
 
     def __init__(self, receipt: Path, order: str, inputs: Sequence[str], threads: int) -> None:
         super().__init__()
@@ -49,23 +49,25 @@ class Job(Given):
         self.receipts = {JobName.parse(path.stem): read_receipt(path) for path in receipts}
 
     def files_of(self, kind: str) -> list[Path]:
-        """What it is given of the files that those jobs wrote, in the order of their rows."""
+        """Return the inputs that jobs of this kind wrote, in the order of their rows."""
         jobs = sorted(
             (job for job in self.receipts if job.kind == kind), key=lambda j: j.rows.start
         )
         if any(job.rows.start != before.rows.stop for before, job in pairwise(jobs)):
             raise UnsoundInput(f"the chunks of {kind} are not one whole; run the command again")
-        return [file for job in jobs for file in self._given(job)]
+        return [file for job in jobs for file in self._inputs_from(job)]
 
-    def _given(self, job: JobName) -> list[Path]:
+    def _inputs_from(self, job: JobName) -> list[Path]:
         return [file for file in self.receipts[job].files if {file, file.parent} & self.inputs]
 
-    def _check(self, job: JobName) -> None:
+    def _check_receipt(self, job: JobName) -> None:
         receipt = self.receipts[job]
-        for file in (
-            receipt.damaged(self._given(job)) if receipt.key else [job.receipt(self.folder)]
-        ):
-            raise UnsoundInput(f"{file} is damaged; run the same command again to redo it")
+        if receipt.key:
+            damaged = receipt.damaged(self._inputs_from(job))
+        else:
+            damaged = [job.receipt(self.folder)]
+        if damaged:
+            raise UnsoundInput(f"{damaged[0]} is damaged; run the same command again to redo it")
         if receipt.key != (self.order["key"] if job.work else self.order["needs"][job.step]):
             raise UnsoundInput("the study was edited while it ran; run the same command again")
 
@@ -73,7 +75,7 @@ class Job(Given):
     def tables(self) -> "Tables":
         from hatgsa.tables import LazyTables, stored_tables
 
-        files = [file for job in self.receipts for file in self._given(job)]
+        files = [file for job in self.receipts for file in self._inputs_from(job)]
         tables = stored_tables(file for file in files if file.suffix == ".csv")
         kept = {f"{x.parent.name}/{x.stem}": x for x in files if x.suffix == ".parquet"}
         return LazyTables(
@@ -86,7 +88,7 @@ class Job(Given):
     @cached_property
     def lhs(self) -> Arrays:
         (file,) = self.files_of("sample_lhs")
-        runs = self.order.get("sizes", {}).get("lhs")  # under `auto`, more were drawn
+        runs = self.order.get("sizes", {}).get("lhs")  # Under `auto`, the file has more rows.
         return {name: values[:runs] for name, values in parquet.read_numbers(file).items()}
 
     @property
@@ -106,14 +108,14 @@ class Job(Given):
             yield parquet.read_arrow(file, ["status", REASON]).to_pandas()
 
     def batches(self, work: Work) -> Iterator[Arrays]:
-        """From the jobs that did its parts, or done here if it has none."""
+        """Read the work's results from the jobs that did its parts, or compute them if none did."""
         parts = [job for job in self.receipts if job.work == work.name]
         if not parts:
             yield from super().batches(work)
         elif sum(len(part.rows) for part in parts) != work.items:
             raise UnsoundInput(f"the parts of {parts[0].kind} are not whole; run the command again")
         for part in parts:
-            self._check(part)
+            self._check_receipt(part)
         for file in self.files_of(f"{self.name.step}.{work.name}"):
             with np.load(file) as arrays:
                 yield dict(arrays)
@@ -140,26 +142,28 @@ class Job(Given):
 
     def run(self) -> None:
         for job in self.receipts:
-            if not job.work:  # parts can be large, and are checked if they are read
-                self._check(job)
-        module, (home, kind) = importlib.import_module(self.order["module"]), self.order["type"]
-        settings = getattr(importlib.import_module(home), kind)(**self.order["settings"])
+            if not job.work:  # Parts can be large, so they are checked only when read.
+                self._check_receipt(job)
+        module = importlib.import_module(self.order["module"])
+        settings_module, settings_class = self.order["type"]
+        settings_type = getattr(importlib.import_module(settings_module), settings_class)
+        settings = settings_type(**self.order["settings"])
         if self.name.work:
             (work,) = (work for work in module.works(settings) if work.name == self.name.work)
             with self.writing(self.name.part(Path())) as draft, draft.open("wb") as stream:
                 np.savez(stream, **joined(work.batches(self, self.name.rows)))  # type: ignore[arg-type]
         else:
-            for name, table in (
-                getattr(module, self.order["function"])(settings, self) or {}
-            ).items():
+            tables = getattr(module, self.order["function"])(settings, self) or {}
+            for name, table in tables.items():
                 self._store(name, table)
         parts = [job for job in self.receipts if job.work and not self.name.work]
         write_receipt(self.name.receipt(self.folder), self.order["key"], self.written, parts)
 
 
 def run_job(receipt: str, order: str, inputs: Sequence[str], threads: int, log_file: str) -> None:
+    """Run the job that writes this receipt. `order` is the JSON that `Plan.order` gives."""
     job, started = Job(Path(receipt), order, inputs, threads), time.monotonic()
-    gc.set_threshold(200_000)  # imports and figures make many objects that are not garbage
+    gc.set_threshold(200_000)  # Imports and figures make many objects and little garbage.
     try:
         handler = logging.FileHandler(log_file, "w", encoding="utf-8")
         handler.setFormatter(logging.Formatter("%(asctime)s %(message)s"))
@@ -171,7 +175,7 @@ def run_job(receipt: str, order: str, inputs: Sequence[str], threads: int, log_f
         log.info("%s started on %d threads", job.name, threads)
         job.run()
         log.info("finished in %.1f s%s", time.monotonic() - started, _peak_memory())
-        gc.freeze()  # nor is there any point in collecting them on the way out
+        gc.freeze()  # This skips the collection of garbage at exit.
     except KeyboardInterrupt:
         sys.exit(130)
     except (OSError, UnsoundInput, InputError) as error:

@@ -33,7 +33,7 @@ def write_frame(path: Path, runs: "pd.DataFrame", design: Mapping[str, Any]) -> 
 
 
 def _arrow(column: Any) -> pa.Array:
-    """From raw buffers, since pyarrow's converters import pandas, which is slow to load."""
+    """Build the array from its buffer, since pyarrow's converters import pandas, which is slow."""
     if not isinstance(column, np.ndarray):
         return column
     data = pa.py_buffer(np.ascontiguousarray(column))
@@ -41,7 +41,7 @@ def _arrow(column: Any) -> pa.Array:
 
 
 def labels(codes: np.ndarray, words: Sequence[str]) -> pa.Array:
-    """The column words[codes]."""
+    """Return the column `words[codes]`, encoded as a dictionary."""
     encoded = [word.encode() for word in words]
     offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int32)
     buffers = pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))

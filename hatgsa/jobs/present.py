@@ -50,7 +50,7 @@ def report(settings: ReportSettings, job: Job) -> None:
 
 
 def _remove_what_is_outdated(job: Job) -> None:
-    """It would pass for current results. Chunks of this design beyond its size are kept."""
+    """Delete files that would pass for current results. Spare chunks of this design are kept."""
     folder, current = job.folder, set(job.written)
     for name, receipt in receipts_in(folder).items():
         if receipt.key == job.order["needs"].get(name.step):
@@ -62,7 +62,7 @@ def _remove_what_is_outdated(job: Job) -> None:
     kept = (name.format(tag="*") + ".parquet" for step in STEPS.values() for name in step.keeps)
     for pattern in ("design/*.parquet", "chunks/*.parquet", "parts/*.npz", "auto/*.json", *kept):
         ours += folder.glob(f"runs/{pattern}")
-    for file in {*ours, folder / FOLDER / "pace"} - current:  # the last is of format 1
+    for file in {*ours, folder / FOLDER / "pace"} - current:  # Format 1 wrote `pace`.
         file.unlink(missing_ok=True)
     remove_drafts(folder)
 
@@ -72,8 +72,8 @@ def write_index(page: str, table: str, provenances: Sequence[str], tables: Seque
 
     studies = []
     for path in map(Path, provenances):
-        own = (file for file in map(Path, tables) if file.parent.parent == path.parent)
+        study_tables = (file for file in map(Path, tables) if file.parent.parent == path.parent)
         title = json.loads(path.read_bytes())["model"].get("title", "")
-        studies.append((path.parent.name, title, stored_tables(own)))
+        studies.append((path.parent.name, title, stored_tables(study_tables)))
     write_table(Path(table), compared := comparison(studies))
     write_text(Path(page), render_index(compared))

@@ -14,17 +14,17 @@ class Progress:
 
     def __init__(self) -> None:
         self.waiting: dict[Path, tuple[float, int | None]] = {}
-        self.done: dict[Path, float] = {}  # kept, as a part's receipt does not stay
+        self.done: dict[Path, float] = {}  # This is remembered, as a part's receipt is deleted.
         self.started = time.monotonic()
 
     def expect(self, plan: Plan, job: JobName) -> None:
         receipt = job.receipt(plan.folder)
         if receipt not in self.done:
-            self.waiting.setdefault(receipt, (seconds(plan, job), _stamp(receipt)))
+            self.waiting.setdefault(receipt, (seconds(plan, job), _modified(receipt)))
 
     def state(self) -> tuple[float, str]:
         for receipt, (cost, before) in list(self.waiting.items()):
-            if _stamp(receipt) not in (None, before):
+            if _modified(receipt) not in (None, before):
                 self.done[receipt] = cost
                 del self.waiting[receipt]
         left = [cost for cost, _ in list(self.waiting.values())]
@@ -33,7 +33,7 @@ class Progress:
         return done / total, f"{jobs}, {time_left(done, total, time.monotonic() - self.started)}"
 
 
-def _stamp(path: Path) -> int | None:
+def _modified(path: Path) -> int | None:
     try:
         return path.stat().st_mtime_ns
     except OSError:

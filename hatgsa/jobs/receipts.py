@@ -18,7 +18,7 @@ FORMAT_VERSION = 2  # of a results folder
 
 @dataclass(frozen=True)
 class JobName:
-    """As `probe`, `run_lhs-0-4096` for a chunk, or `probe.audit-0-2` for a part of a work."""
+    """A name such as `probe`, `run_lhs-0-4096` for a chunk, or `probe.audit-0-2` for a part."""
 
     step: str
     work: str = ""
@@ -53,14 +53,17 @@ class JobName:
 
 @dataclass(frozen=True)
 class Receipt:
-    """One that is missing or cannot be read has no key. `parts` are the jobs that it gathered."""
+    """A job's key, the checksum of each file that it wrote, and the parts that it gathered.
+
+    A receipt that is missing or cannot be read has an empty key.
+    """
 
     key: str = ""
     files: dict[Path, str] = field(default_factory=dict)
     parts: tuple[JobName, ...] = ()
 
     def damaged(self, files: Iterable[Path] | None = None) -> list[Path]:
-        """Those of its files that are missing, or no longer what was written."""
+        """Return the files that are missing or have changed since they were written."""
         files = self.files if files is None else files
         return [file for file in files if not file.is_file() or checksum(file) != self.files[file]]
 
@@ -83,9 +86,9 @@ def read_receipt(path: Path) -> Receipt:
 
 
 def receipts_in(study_folder: Path) -> dict[JobName, Receipt]:
-    found = {}
+    receipts = {}
     for path in sorted((study_folder / FOLDER).glob("*.json")):
-        with suppress(ValueError):  # a copy, under a name that no job has
+        with suppress(ValueError):  # The file is a copy, under a name that no job has.
             if (name := JobName.parse(path.stem)).receipt(study_folder) == path:
-                found[name] = read_receipt(path)
-    return found
+                receipts[name] = read_receipt(path)
+    return receipts

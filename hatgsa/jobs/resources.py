@@ -7,18 +7,26 @@ from hatgsa.errors import Problem
 from hatgsa.jobs.plan import MARGIN, Plan
 from hatgsa.jobs.receipts import JobName
 
-_START_SECONDS = 2
+# All these numbers are empirical choices.
+_START_SECONDS = 2  # the time that any job takes before its work begins
+# A job must be expected to take this long to get a second thread. The limit for figures is lower,
+# because little else is left to run beside them.
+_TWO_THREAD_SECONDS, _TWO_THREAD_FIGURE_SECONDS = 8, 4
+_MAX_TWO_THREAD_JOBS = 3  # A step with more jobs than this fills the cores without threads.
+_BASE_MB, _THREAD_MB, _BASE_MINUTES = 600, 200, 5
+_MB_PER_VALUE = 8e-6  # a double-precision number
+_RETRY_MEMORY_FACTOR, _RETRY_TIME_FACTOR = 2, 4
 
 
 def _cost(plan: Plan, job: JobName) -> tuple[float, float]:
-    """Rough seconds on one core, and numbers in memory."""
+    """Estimate the job's seconds on one core, and how many numbers it holds in memory."""
     if not (estimate := plan.estimates.get(job.step)):
         return 0, 0
     if job.rows and (load := estimate.loads.get(job.work)):
         return load.seconds * len(job.rows), estimate.values + 2 * load.values * len(job.rows)
-    elsewhere = {part.work for part in plan.parts(job)}
-    own = (load for work, load in estimate.loads.items() if work not in elsewhere)
-    return estimate.seconds + sum(load.items * load.seconds for load in own), estimate.values
+    in_parts = {part.work for part in plan.parts(job)}
+    undivided = (load for work, load in estimate.loads.items() if work not in in_parts)
+    return estimate.seconds + sum(load.items * load.seconds for load in undivided), estimate.values
 
 
 def seconds(plan: Plan, job: JobName) -> float:
@@ -26,42 +34,46 @@ def seconds(plan: Plan, job: JobName) -> float:
 
 
 def threads(plan: Plan, job: JobName) -> int:
-    """Two where the work outweighs a job's start. More cores take more chunks at once.
+    """Return 2 for a long job that can use threads, and 1 otherwise. More cores run more chunks.
 
-    A job of two waits until two cores are free, so it must outweigh those that could run beside it.
+    A job with two threads waits until two cores are free. So a step that can start early gets two
+    only if it has at least half of the work of all such steps.
     """
-    least = 4 if job.step == "figures" else 8  # little is left to run beside those
-    if not (plan.steps[job.step].parallel and seconds(plan, job) > least):
+    min_seconds = _TWO_THREAD_FIGURE_SECONDS if job.step == "figures" else _TWO_THREAD_SECONDS
+    if not (plan.steps[job.step].parallel and seconds(plan, job) > min_seconds):
         return 1
-    others = plan.parts(JobName(job.step)) if job.work else plan.jobs(job.step)
-    early = [
-        step
-        for step, x in plan.steps.items()
-        if not any(plan.steps[n].tables for n in x.needs if n in plan.steps)
+    step_jobs = plan.parts(JobName(job.step)) if job.work else plan.jobs(job.step)
+    early_steps = [
+        name
+        for name, step in plan.steps.items()
+        if not any(plan.steps[need].tables for need in step.needs if need in plan.steps)
     ]
     work = {
-        step: x.seconds + sum(y.items * y.seconds for y in x.loads.values())
-        for step, x in plan.estimates.items()
-        if step in early
+        name: estimate.seconds + sum(load.items * load.seconds for load in estimate.loads.values())
+        for name, estimate in plan.estimates.items()
+        if name in early_steps
     }
     outweighed = job.step in work and work[job.step] < sum(work.values()) / 2
-    return 2 if len(others) <= 3 and not outweighed else 1
+    return 2 if len(step_jobs) <= _MAX_TWO_THREAD_JOBS and not outweighed else 1
 
 
 def memory_mb(plan: Plan, job: JobName, attempt: int = 1) -> int:
-    return round((600 + 200 * threads(plan, job) + 8e-6 * _cost(plan, job)[1]) * 2 ** (attempt - 1))
+    first = _BASE_MB + _THREAD_MB * threads(plan, job) + _MB_PER_VALUE * _cost(plan, job)[1]
+    return round(first * _RETRY_MEMORY_FACTOR ** (attempt - 1))
 
 
 def minutes(plan: Plan, job: JobName, attempt: int = 1) -> int:
-    return capped_minutes(plan, 5 + MARGIN * seconds(plan, job) / 60, attempt)
+    return capped_minutes(plan, _BASE_MINUTES + MARGIN * seconds(plan, job) / 60, attempt)
 
 
 def capped_minutes(plan: Plan, first: float, attempt: int) -> int:
-    return min(math.ceil(first * 4 ** (attempt - 1)), int(60 * plan.study.max_job_hours))
+    """Return the time limit of this attempt, given that of the first, within `max_job_hours`."""
+    wanted = math.ceil(first * _RETRY_TIME_FACTOR ** (attempt - 1))
+    return min(wanted, int(60 * plan.study.max_job_hours))
 
 
 def too_many_jobs(plan: Plan) -> list[Problem]:
-    """Work that no number of jobs within the limit could do within the cap."""
+    """Refuse work that would need more jobs than the limit allows."""
     for step, estimate in plan.estimates.items():
         for load in estimate.loads.values():
             if load.items > limits.CHUNKS * plan.chunk_items(load):
@@ -75,12 +87,12 @@ def too_many_jobs(plan: Plan) -> list[Problem]:
 
 
 def overlong(plan: Plan) -> list[Problem]:
-    """Warnings for work that cannot be divided, and may not end within the cap."""
-    found = []
+    """Warn of work that cannot be divided, and that may not end within `max_job_hours`."""
+    warnings = []
     for step in plan.steps:
         jobs = (*plan.jobs(step), *plan.parts(JobName(step)))
         if (hours := max(seconds(plan, job) for job in jobs) / 3600) > plan.study.max_job_hours / 2:
             message = f"one job of {step} cannot be divided, and may take {hours:.2g} hours"
             hint = "on a cluster, raise `max_job_hours`"
-            found.append(Problem(message, hint, key=f"studies.{plan.study.name}"))
-    return found
+            warnings.append(Problem(message, hint, key=f"studies.{plan.study.name}"))
+    return warnings

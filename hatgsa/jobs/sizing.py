@@ -14,32 +14,32 @@ if TYPE_CHECKING:
     from hatgsa.steps.pilot import Pilot
 
 
-def plan_for(first: Plan, job: JobName, wait: Callable[[JobName], object]) -> Plan:
-    """The plan that the job belongs to. `wait` returns only once a trial has been made."""
-    trials = [step for step in TRIALS if step in first.steps]
+def plan_for(initial: Plan, job: JobName, wait: Callable[[JobName], object]) -> Plan:
+    """Return the plan that the job belongs to. `wait(trial)` returns only if that trial is done."""
+    trials = [step for step in TRIALS if step in initial.steps]
     if job.step in trials:
-        return _resized(first, ((TRIALS[job.step], len(job.rows)),), final=False)
-    if not trials or (job.rows and not job.work) or not first.steps[job.step].needs:
-        return first
+        return _resized(initial, ((TRIALS[job.step], len(job.rows)),), final=False)
+    if not trials or (job.rows and not job.work) or not initial.steps[job.step].needs:
+        return initial
     sizes = {}
     for step in trials:
-        for size in first.study.sizes_to_try(design := TRIALS[step]):
+        for size in initial.study.sizes_to_try(design := TRIALS[step]):
             wait(trial := JobName(step, "", range(size)))
             sizes[design] = size
-            if json.loads(trial.trial(first.folder).read_bytes())["enough"]:
+            if json.loads(trial.trial(initial.folder).read_bytes())["enough"]:
                 break
-    return _resized(first, tuple(sizes.items()), final=True)
+    return _resized(initial, tuple(sizes.items()), final=True)
 
 
 @cache
-def _resized(first: Plan, sizes: tuple[tuple[str, int], ...], final: bool) -> Plan:
-    study = replace(first.study, tried=sizes)
-    return Plan(study, first.folder, first.estimates and measure(study, _pilot(first), final))
+def _resized(initial: Plan, sizes: tuple[tuple[str, int], ...], final: bool) -> Plan:
+    study = replace(initial.study, tried=sizes)
+    return Plan(study, initial.folder, initial.estimates and measure(study, _pilot(initial), final))
 
 
 @cache
-def _pilot(first: Plan) -> "Pilot":
+def _pilot(initial: Plan) -> "Pilot":
     from hatgsa.dynamics.engine import Engine
     from hatgsa.steps.pilot import Pilot  # slow to import
 
-    return Pilot(Engine(first.study.model, first.study.long_run))
+    return Pilot(Engine(initial.study.model, initial.study.long_run))
