@@ -4,9 +4,10 @@
 #   snakemake --cores 2 --configfile my-config.yaml  your own
 
 
+include: "workflow/rules/internals.smk"
+include: "workflow/rules/setup.smk"
 include: "workflow/rules/common.smk"
 include: "workflow/rules/quoting.smk"
-include: "workflow/rules/handover.smk"
 include: "workflow/rules/sample.smk"
 include: "workflow/rules/simulate.smk"
 include: "workflow/rules/analyse.smk"

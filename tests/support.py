@@ -5,11 +5,14 @@ import sys
 import tarfile
 import tempfile
 import textwrap
+import time
 import venv
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import psutil
 import pytest
 from scipy.integrate import solve_ivp
 
@@ -150,3 +153,13 @@ def at_baseline(model, **changes):
     """One run's outputs, status and reason."""
     samples = pd.DataFrame({name: [value] for name, value in changes.items()}, index=[0])
     return model.evaluate(samples, reasons=True).iloc[0]
+
+
+def wait_until_ended(processes, seconds=120):
+    """Fail unless each of these psutil processes ends. One that nobody has reaped counts."""
+    deadline = time.monotonic() + seconds
+    for process in processes:
+        with suppress(psutil.NoSuchProcess):
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                assert time.monotonic() < deadline, process.cmdline()
+                time.sleep(0.02)

@@ -1,125 +1,132 @@
-"""Running Snakemake so that it can always be stopped, and never hangs on a closed pipe."""
+"""Running Snakemake as a child that can always be stopped, and that ends with its parent.
+
+Snakemake and its jobs ignore Ctrl-C, because a Python process that is interrupted while it starts
+prints a traceback. `hatgsa run` receives it and stops them. If `hatgsa run` is killed outright,
+a thread in Snakemake's process notices and stops them in the same way.
+"""
 
 import contextlib
 import json
 import os
 import signal
-import socket
 import stat
-import subprocess
 import sys
 import threading
 import time
-from collections.abc import Iterator, Mapping, Sequence
-from pathlib import Path
-from typing import Self
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import psutil
 
-_stops: list[int] = []  # the signals that asked us to stop
+from hatgsa.jobs.processes import descendants, ignore_ctrl_c, send_signal
+
+# This signal ends Snakemake silently until it has read the Snakefile. From then on it raises
+# SystemExit, on which Snakemake cancels its cluster jobs. It cannot be SIGTERM, which Snakemake
+# takes as a request to let all running jobs finish.
+_CANCEL = signal.SIGUSR1
+_PARENT_VARIABLE = "HATGSA_PARENT"  # holds the arguments of `_stop_when_orphaned`, as JSON
+_STUCK_READER_SECONDS = 2  # how long unread output may delay a run that was asked to stop
+
+_stop_signals: list[int] = []  # the signals that have asked this process to stop
 
 
-class Waiting:
-    """A process of `workflow/scripts/launch.py`, which ends with the block unless it has before."""
+def run_supervised(
+    command: Sequence[str], environment: Mapping[str, str], lock: int, grace_seconds: float
+) -> int:
+    """Run Snakemake and return its exit status. It holds the descriptor `lock` until it ends.
 
-    def __init__(self, script: Path, environment: Mapping[str, str]) -> None:
-        self._orders, theirs = socket.socketpair()
-        with theirs:
-            command = [sys.executable, "-P", str(script), str(theirs.fileno())]
-            self._process = subprocess.Popen(command, env=environment, pass_fds=[theirs.fileno()])
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._process.kill()
-        self._process.wait()
-        self._orders.close()
-
-    def run(
-        self, command: Sequence[str], environment: Mapping[str, str], lock: int, grace: float
-    ) -> int:
-        """Its exit status. The `environment` is added to the one that it has."""
-        for stop in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(stop, lambda number, _: _stops.append(number))
-        with contextlib.suppress(ConnectionError):  # it has ended, and has said why
-            socket.send_fds(self._orders, [b"+"], [lock])
-            self._orders.sendall(json.dumps([command, environment]).encode() + b"\n")
-        return _supervise(self._process, grace)
-
-
-def _supervise(process: subprocess.Popen[bytes], grace: float) -> int:
-    """Asked to stop, it and its jobs have `grace` seconds before they are killed.
-
-    Snakemake is sent SIGINT, on which it cancels cluster jobs, but it only waits for local ones.
+    After SIGINT or SIGTERM, it and its jobs have `grace_seconds` to end before they are killed.
     """
-    while not _stops:
-        with contextlib.suppress(subprocess.TimeoutExpired):
-            status = process.wait(0.1)
-            if not _stops:
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda received, _: _stop_signals.append(received))
+    # Nothing is written to this pipe. Its reader sees the end of the file when this process ends.
+    read_end, write_end = os.pipe()
+    with open(read_end), open(write_end, "w"):
+        snakemake = psutil.Popen(
+            command,
+            env={**environment, _PARENT_VARIABLE: json.dumps([read_end, grace_seconds])},
+            pass_fds=[lock, read_end],
+            preexec_fn=ignore_ctrl_c,
+        )
+        while not _stop_signals:
+            if (status := snakemake.poll()) is not None:
                 return 128 - status if status < 0 else status
-    family = _family()
-    if _stops[0] == signal.SIGINT:
-        # From a terminal they have had the signal too; if it was sent to us alone, they have not.
-        _wait(process, 3)
-    _send(family + _family(), signal.SIGINT)
-    _wait(process, grace)
-    _send(family + _family(), signal.SIGKILL)
-    process.wait()
-    return 128 + _stops[0]
+            time.sleep(0.02)
+        _stop(snakemake, lambda: snakemake.wait(grace_seconds))
+        snakemake.wait()
+        return 128 + _stop_signals[0]
 
 
-def _wait(process: subprocess.Popen[bytes], seconds: float) -> None:
-    with contextlib.suppress(subprocess.TimeoutExpired):
-        process.wait(seconds)
+def end_with_parent() -> None:
+    """The Snakefile calls this. It does nothing unless `run_supervised` started this process."""
+    if arguments := os.environ.pop(_PARENT_VARIABLE, None):
+        signal.signal(_CANCEL, _cancel)
+        threading.Thread(
+            target=_stop_when_orphaned, args=json.loads(arguments), daemon=True
+        ).start()
 
 
-def _family() -> list[psutil.Process]:
-    """Snakemake with its jobs, and the server with its own."""
-    return psutil.Process().children(recursive=True)
+def is_stopping() -> bool:
+    """Whether this process has been asked to stop."""
+    return bool(_stop_signals)
 
 
-def _send(processes: list[psutil.Process], number: int) -> None:
-    for process in dict.fromkeys(processes):
-        with contextlib.suppress(psutil.Error):
-            process.send_signal(number)
+def _cancel(number: int, _: object) -> None:
+    _stop_signals.append(number)
+    sys.exit(1)
+
+
+def _stop_when_orphaned(pipe_from_parent: int, grace_seconds: float) -> None:
+    os.read(pipe_from_parent, 1)
+    _stop(psutil.Process(), lambda: time.sleep(grace_seconds))
+
+
+def _stop(snakemake: psutil.Process, wait: Callable[[], object]) -> None:
+    """Ask Snakemake and the local jobs to end, `wait`, and kill whatever is left."""
+    # They are listed first, so that the commands which cancel cluster jobs are not among them.
+    others = [process for process in descendants() if process.pid != snakemake.pid]
+    send_signal([snakemake], _CANCEL)
+    send_signal(others, signal.SIGTERM)  # Snakemake would only wait for them.
+    with contextlib.suppress(psutil.TimeoutExpired):
+        wait()
+    send_signal([*others, *descendants(), snakemake], signal.SIGKILL)
 
 
 @contextlib.contextmanager
 def outliving_readers() -> Iterator[None]:
-    """Keep writing possible after whoever reads our pipes, such as `head`, has gone.
+    """Keep stdout and stderr writable after the reader of their pipe, such as `head`, has gone.
 
-    Snakemake reports a failed job before it tells its scheduler, so on a broken pipe it hangs.
+    Snakemake prints a job's failure before it tells its scheduler, so a broken pipe makes it hang.
+    Each pipe is therefore replaced by one of ours, which a thread copies to the original.
     """
-    pipes: dict[int, list[int]] = {}
+    streams_by_pipe: dict[int, list[int]] = {}  # One relay for a shared pipe keeps lines in order.
     for stream in (1, 2):
-        about = os.fstat(stream)
-        if stat.S_ISFIFO(about.st_mode) or stat.S_ISSOCK(about.st_mode):
-            pipes.setdefault(about.st_ino, []).append(stream)  # one relay keeps their order
-    relays = []
-    for streams in pipes.values():
-        (source, inlet), target = os.pipe(), os.dup(streams[0])
+        status = os.fstat(stream)
+        if stat.S_ISFIFO(status.st_mode) or stat.S_ISSOCK(status.st_mode):
+            streams_by_pipe.setdefault(status.st_ino, []).append(stream)
+    relays, originals = [], {}
+    for streams in streams_by_pipe.values():
+        (read_end, write_end), original = os.pipe(), os.dup(streams[0])
         for stream in streams:
-            os.dup2(inlet, stream)
-        os.close(inlet)
-        relay = threading.Thread(target=_relay, args=(source, target), daemon=True)
-        relay.start()
-        relays.append((relay, streams, target))
+            os.dup2(write_end, stream)
+            originals[stream] = original
+        os.close(write_end)
+        relays.append(threading.Thread(target=_relay, args=(read_end, original), daemon=True))
+        relays[-1].start()
     try:
         yield
     finally:
         sys.stdout.flush()
         sys.stderr.flush()
-        for _, streams, target in relays:
-            for stream in streams:
-                os.dup2(target, stream)
-        patience = 20  # tenths of a second for a reader that is stuck, once we are asked to stop
-        while patience and any(relay.is_alive() for relay, _, _ in relays):
-            time.sleep(0.1 if _stops else 0.005)
-            patience -= bool(_stops)
+        for stream, original in originals.items():
+            os.dup2(original, stream)
+        for relay in relays:
+            while relay.is_alive() and not _stop_signals:
+                relay.join(0.1)
+            relay.join(_STUCK_READER_SECONDS)
 
 
 def _relay(source: int, target: int) -> None:
+    """Copy until the source ends, and discard what the target no longer accepts."""
     while data := os.read(source, 65536):
         with contextlib.suppress(OSError):
             while data:

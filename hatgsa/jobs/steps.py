@@ -13,9 +13,9 @@ from hatgsa.steps.ensembles import Ensemble, LhsDesign, SobolDesign
 from hatgsa.steps.hooks import figure_hooks, findings_hooks, section_hooks
 from hatgsa.study.study import DESIGNS, Study
 
-_RUNS, _PAGES = "hatgsa.jobs.ensembles", "hatgsa.jobs.present"
+_ENSEMBLE_MODULE, _PRESENT_MODULE = "hatgsa.jobs.ensembles", "hatgsa.jobs.present"
 _LIBRARIES = (
-    *("SALib.sample.latin", "scipy.stats", "hatgsa.dynamics.engine", "joblib"),
+    *("hatgsa.jobs.job", "SALib.sample.latin", "scipy.stats", "hatgsa.dynamics.engine", "joblib"),
     *("pandas.io.formats.csvs", "pyarrow.pandas_compat"),
 )
 _PRESENTERS = (
@@ -23,14 +23,21 @@ _PRESENTERS = (
     *("hatgsa.assembly.pages", "hatgsa.assembly.comparison"),
 )
 _COMPUTED = (
-    Step("sample_lhs", _RUNS, LhsDesign),
-    Step("sample_sobol", _RUNS, SobolDesign, cost=lambda *_: Cost()),
-    Step("run_lhs", _RUNS, Ensemble, ("sample_lhs",), parallel=True),
-    Step("run_sobol", _RUNS, Ensemble, ("sample_sobol",), cost=lambda *_: Cost(), parallel=True),
-    Step("try_lhs", _RUNS, SampleSizeTrial, ("sample_lhs", "run_lhs")),
+    Step("sample_lhs", _ENSEMBLE_MODULE, LhsDesign),
+    Step("sample_sobol", _ENSEMBLE_MODULE, SobolDesign, cost=lambda *_: Cost()),
+    Step("run_lhs", _ENSEMBLE_MODULE, Ensemble, ("sample_lhs",), parallel=True),
+    Step(
+        "run_sobol",
+        _ENSEMBLE_MODULE,
+        Ensemble,
+        ("sample_sobol",),
+        cost=lambda *_: Cost(),
+        parallel=True,
+    ),
+    Step("try_lhs", _ENSEMBLE_MODULE, SampleSizeTrial, ("sample_lhs", "run_lhs")),
     Step(
         "try_sobol",
-        _RUNS,
+        _ENSEMBLE_MODULE,
         SampleSizeTrial,
         ("run_sobol",),
         cost=lambda study, _: pass_over_sobol(study),
@@ -40,7 +47,7 @@ _COMPUTED = (
 )
 _FIGURES = Step(
     "figures",
-    _PAGES,
+    _PRESENT_MODULE,
     FigureSettings,
     ("sample_lhs", "run_lhs", *registry.steps_with(HookFile.FIGURES)),
     cost=lambda study, _: Cost(1.2 * len(study.outputs), pass_over_lhs(study).values),
@@ -49,7 +56,7 @@ _FIGURES = Step(
 )
 _REPORT = Step(
     "report",
-    _PAGES,
+    _PRESENT_MODULE,
     ReportSettings,
     tuple(step.name for step in (*_COMPUTED, _FIGURES)),
     cost=lambda *_: Cost(),
@@ -67,7 +74,7 @@ def steps_of(study: Study) -> dict[str, Step]:
 
 
 def preparations() -> Iterator[Callable[[], object]]:
-    """What the jobs of any study load before they can work, in the order that they need it."""
+    """Yield the imports and schema builds that every study's jobs need, for the fork server."""
     optional = {step.name for x in registry.ANALYSES if x.option for step in x.steps}
     usual = [step for step in STEPS.values() if step.name not in optional]
     yield from (partial(import_module, name) for name in _LIBRARIES)

@@ -5,16 +5,18 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from hatgsa.assembly.registry import OPTIONS, read_studies
+from hatgsa.assembly.registry import read_studies
 from hatgsa.errors import InputError, Problem
 from hatgsa.jobs import resources
 from hatgsa.jobs.estimates import BY_STUDY, measure
 from hatgsa.jobs.foreign import foreign_results, foreign_summaries
 from hatgsa.jobs.plan import Plan
 
-# The config that `hatgsa run` gives Snakemake: the user's file, whether to be brief, and the
-# estimates for each study, which it has already checked.
-SOURCE_KEY, QUIET_KEY, ESTIMATES_KEY = "hatgsa_run", "hatgsa_quiet", "hatgsa_estimates"
+# The keys of the request, which is the config that `hatgsa run` gives Snakemake.
+SOURCE_KEY = "hatgsa_run"  # the user's config or model file
+CORES_KEY = "hatgsa_cores"  # the number that it passes as --cores, if any
+QUIET_KEY = "hatgsa_quiet"  # whether to hide Snakemake's routine messages
+ESTIMATES_KEY = "hatgsa_estimates"  # the costs of each study, which it has already checked
 
 Source = str | Path | Mapping[str, Any]
 
@@ -22,9 +24,10 @@ Source = str | Path | Mapping[str, Any]
 def checked_plans(
     source: Source, out: Path, changes: Mapping[str, Any] | None = None, cores: int = 0
 ) -> dict[str, Plan]:
-    """Prints how tables were read and the warnings, or raises InputError with all mistakes.
+    """Check and plan each study, or raise an InputError that lists all mistakes.
 
-    `cores` are given if every job will run on this machine, where none has a time limit.
+    This prints the warnings, and how each parameter table was read. `cores` is the number of cores
+    if every job will run on this machine, where none has a time limit, and is 0 otherwise.
     """
     from hatgsa.dynamics.checks.baseline import check_baseline
     from hatgsa.dynamics.engine import Engine
@@ -57,38 +60,38 @@ def checked_plans(
     return plans
 
 
-def prepare() -> None:
-    """What reading any study begins with."""
-    OPTIONS.study_schema.model_rebuild()
-
-
-def request(source: Path, plans: Mapping[str, Plan], quiet: bool) -> dict[str, Any]:
+def request(
+    source: Path, plans: Mapping[str, Plan], cores: int | None, quiet: bool
+) -> dict[str, Any]:
+    """Return the config that `hatgsa run` gives Snakemake."""
     estimates = BY_STUDY.dump_python({name: plan.estimates for name, plan in plans.items()})
-    return {SOURCE_KEY: str(source), QUIET_KEY: quiet, ESTIMATES_KEY: estimates}
+    return {SOURCE_KEY: str(source), CORES_KEY: cores, QUIET_KEY: quiet, ESTIMATES_KEY: estimates}
 
 
 def workflow_plans(
     sources: Sequence[Source],
     out: Path,
-    asked: Mapping[str, Any],
+    requested: Mapping[str, Any],
     changes: Mapping[str, Any],
-    main: bool,
+    is_main_process: bool,
 ) -> dict[str, Plan]:
-    """The plans, for the Snakefile. It changes no result, and exits with status 2 on bad input.
+    """Return the plans for the Snakefile, or exit with status 2 on bad input. No result changes.
 
     A config file is read again here, as Snakemake's own reading takes 1e-6 for text and `no` for
-    false. `asked` is the request of `hatgsa run`, if there is one. Only the `main` process
-    checks, unless `hatgsa run` has; on a cluster each job reads the Snakefile too.
+    false. `requested` is the request of `hatgsa run`, or is empty. On a cluster each job reads the
+    Snakefile too, so only the main process checks the studies, and only if `hatgsa run` has not.
     """
-    source = asked.get(SOURCE_KEY, sources[0])
-    known = BY_STUDY.validate_python(asked.get(ESTIMATES_KEY, {}) if main and not changes else {})
+    source = requested.get(SOURCE_KEY, sources[0])
+    estimates = {}
+    if is_main_process and not changes:
+        estimates = BY_STUDY.validate_python(requested.get(ESTIMATES_KEY, {}))
     try:
         if len(sources) > 1:
             raise InputError(Problem("only one config file can be given", file=str(sources[1])))
-        if main and not known:
+        if is_main_process and not estimates:
             return checked_plans(source, out, changes)
         studies = read_studies(source, changes)
-        return {s.name: Plan(s, out / s.name, known.get(s.name)) for s in studies}
+        return {s.name: Plan(s, out / s.name, estimates.get(s.name)) for s in studies}
     except InputError as error:
         print(error, file=sys.stderr)
         sys.exit(2)

@@ -66,7 +66,7 @@ class _Built:
 
 @lru_cache(maxsize=8)
 def _shared(spec: str, long_run: bool) -> _Built:
-    """Steps with the same equations build them once, as do jobs forked after the plans."""
+    """Steps with the same equations build them once in a process."""
     return _Built()
 
 

@@ -35,7 +35,7 @@ from typer.main import get_command
 
 import hatgsa
 from hatgsa.assembly.registry import read_studies
-from hatgsa.cli import app
+from hatgsa.commands.app import app
 
 PAGES = {path.stem: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
 COMMANDS = get_command(app)

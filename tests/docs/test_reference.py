@@ -10,7 +10,7 @@ from typer.main import get_command
 
 import hatgsa
 from hatgsa.assembly.registry import OPTIONS
-from hatgsa.cli import app
+from hatgsa.commands.app import app
 from hatgsa.model.schema import ModelSpec
 
 

@@ -2,14 +2,26 @@
 
 import os
 import shutil
+import signal
 import socket
 import subprocess
 import tempfile
 import time
 from pathlib import Path
 
+import psutil
 import pytest
-from support import ROOT, SIR, borrowing_environment, hatgsa_command, run, snakemake, table_bytes
+from support import (
+    HATGSA,
+    ROOT,
+    SIR,
+    borrowing_environment,
+    hatgsa_command,
+    run,
+    snakemake,
+    table_bytes,
+    wait_until_ended,
+)
 
 pytestmark = pytest.mark.cluster
 
@@ -119,3 +131,28 @@ def test_slurm_gives_the_same_bytes_as_a_local_run(slurm, tmp_path, write):
     assert "run_scenario" in rules and "shapley" in rules
     assert "sample_" not in rules and "conclude" not in rules
     assert all(job[2] != "0" and job[3] != "UNLIMITED" for job in jobs)
+
+
+@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT], ids=["kill", "ctrl-c"])
+def test_a_stopped_command_cancels_its_jobs(slurm, tmp_path, write, stop):
+    """The partition is down, so the jobs stay in the queue unless they are cancelled."""
+    write(SIR)
+    ask("scontrol", "update", "PartitionName=main", "State=DOWN")
+    command = [*HATGSA, "run", "model.yaml", "--slurm", "--", *FLAGS]
+    # With its output in a pipe, a killed command leaves Snakemake nowhere to write.
+    process = psutil.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
+    try:
+        # Three jobs need no other job on the cluster: the baseline and the two ensembles.
+        submitted = (line for line in process.stdout if b"has been submitted" in line)
+        for _ in range(3):
+            next(submitted)
+        time.sleep(1)  # Snakemake notes a job just after it prints that line.
+        assert len(ask("squeue", "-h").splitlines()) == 3
+        family = process.children(recursive=True)
+        process.send_signal(stop)
+        wait_until_ended([process, *family])
+        assert ask("squeue", "-h") == ""
+    finally:
+        process.kill()
+        process.wait()
+        ask("scontrol", "update", "PartitionName=main", "State=UP")

@@ -19,6 +19,6 @@ dependencies:
   - ruamel.yaml>=0.18
   - salib>=1.5.2
   - scipy>=1.15
-  - snakemake>=9.27,<10
+  - snakemake>=9.27,<9.28
   - sympy>=1.13
   - typer>=0.16

@@ -1,23 +1,22 @@
-# Snakemake builds shell commands with the interpreter's path and wildcards pasted in unquoted.
+# Snakemake pastes the interpreter's path and the wildcards into shell commands without quotes.
+# Each workaround here is applied only where the path or a study's name needs it.
 
 import os
 import shlex
 import sys
 from urllib.parse import quote
 
-from snakemake.dag import DAG
-from snakemake.jobs import Job as SnakemakeJob
-
 
 def find_interpreter_through_path():
-    """A bare name serves a shell, a cluster job and `subprocess` alike."""
+    """Put the interpreter's folder on PATH, so that its bare name needs no quotes."""
     folder, sys.executable = os.path.split(sys.executable)
     os.environ.update(PATH=os.pathsep.join([folder, os.environ.get("PATH", os.defpath)]))
 
 
 def send_names_encoded(encoded):
-    """A job learns its wildcards from a command line, which splits them at commas."""
-    target_spec, new_job = SnakemakeJob.get_target_spec, DAG.new_job
+    """Percent-encode study names for cluster jobs, whose command line is split at commas."""
+    target_spec = internal("jobs.Job.get_target_spec", snakemake_package)
+    new_job = internal("dag.DAG.new_job", snakemake_package)
     decoded = {code: name for name, code in encoded.items()}
 
     def renamed(wildcards, names):
@@ -26,14 +25,15 @@ def send_names_encoded(encoded):
 
     def send(job):
         return [
-            type(spec)(spec.rulename, renamed(spec.wildcards_dict, encoded))
+            spec._replace(wildcards_dict=renamed(internal("wildcards_dict", spec), encoded))
             for spec in target_spec(job)
         ]
 
     def receive(dag, *args, wildcards_dict=None, **kwargs):
         return new_job(dag, *args, wildcards_dict=renamed(wildcards_dict, decoded), **kwargs)
 
-    SnakemakeJob.get_target_spec, DAG.new_job = send, receive
+    snakemake_package.jobs.Job.get_target_spec = send
+    snakemake_package.dag.DAG.new_job = receive
 
 
 if shlex.quote(sys.executable) != sys.executable:

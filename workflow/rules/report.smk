@@ -59,7 +59,7 @@ rule report:
 
 
 rule figure:
-    """One figure, asked for by its path. Which there are is known only once they are drawn."""
+    """One figure, asked for by its path. The names are known only once they are drawn."""
     input:
         receipt=receipt("figures"),
     output:
@@ -76,7 +76,7 @@ rule figure:
 
 
 rule latex_table:
-    """The same for one table as LaTeX."""
+    """One table as LaTeX, asked for by its path."""
     input:
         receipt=receipt("report"),
     output:
@@ -113,7 +113,7 @@ rule index:
     threads: 1
     resources:
         mem_mb=lambda wildcards, attempt: 500 * attempt,
-        runtime=lambda wildcards, attempt: asks.capped_minutes(
+        runtime=lambda wildcards, attempt: job_resources.capped_minutes(
             next(iter(PLANS.values())), 5 + len(PLANS) // 10, attempt
         ),
     params:

@@ -25,7 +25,7 @@ rule run_lhs:
 
 
 rule run_sobol:
-    """The same for one chunk of the Saltelli design."""
+    """R0 and the long-run state for one chunk of the Saltelli design."""
     input:
         STUDY / "runs/design/sobol-{rows}.parquet",
         receipts("run_sobol-{rows}"),
