@@ -1,4 +1,4 @@
-"""Exact sparse derivatives of formulas."""
+"""Exact sparse Jacobians, by forward-mode differentiation of the graph of a formula."""
 
 import math
 from collections.abc import Sequence
@@ -9,41 +9,43 @@ Jacobian = dict[tuple[int, int], Expr]
 
 
 def jacobian(roots: Sequence[Expr], names: Sequence[str], *, from_below: bool = False) -> Jacobian:
-    """The non-zero d roots[i] / d names[j].
+    """Return the non-zero derivatives ∂roots[i]/∂names[j], keyed by (i, j).
 
-    At a kink of min, max or abs this is the derivative from above, which is the one that matters
-    at an empty compartment, or on request the one from below.
+    At a kink of min, max or abs this is the one-sided derivative from above, which is the one that
+    matters at an empty compartment. With `from_below`, it is the one from below. Steps, such as
+    floor and comparisons, have the derivative 0.
     """
     seeds = {symbol(name): {j: ONE} for j, name in enumerate(names)}
-    slopes: dict[Expr, dict[int, Expr]] = {}
+    gradients: dict[Expr, dict[int, Expr]] = {}
     for node in walk(roots):
-        inner = [slopes[arg] for arg in node.args]
-        if node.op == "add":  # long sums are most of a large model
-            left, right = inner
-            slopes[node] = left | {j: left[j] + d if j in left else d for j, d in right.items()}
+        of_args = [gradients[arg] for arg in node.args]
+        if node.op == "add":  # Sums and products are most of a large model, so they go first.
+            left, right = of_args
+            gradients[node] = left | {j: left[j] + d if j in left else d for j, d in right.items()}
         elif node.op == "sub":
-            left, right = inner
-            slopes[node] = left | {j: left.get(j, ZERO) - d for j, d in right.items()}
+            left, right = of_args
+            gradients[node] = left | {j: left.get(j, ZERO) - d for j, d in right.items()}
         elif node.op == "mul":
             a, b = node.args
-            left = slopes[node] = {j: d * b for j, d in inner[0].items()}
-            left.update({j: left[j] + a * d if j in left else a * d for j, d in inner[1].items()})
+            left = gradients[node] = {j: d * b for j, d in of_args[0].items()}
+            left.update({j: left[j] + a * d if j in left else a * d for j, d in of_args[1].items()})
         else:
-            slopes[node] = seeds.get(node) or {
-                j: _chain(node, [slope.get(j, ZERO) for slope in inner], from_below)
-                for j in sorted(set().union(*inner))
+            gradients[node] = seeds.get(node) or {
+                j: _chain_rule(node, [x.get(j, ZERO) for x in of_args], from_below)
+                for j in sorted(set().union(*of_args))
             }
     return {
-        (i, j): slope
+        (i, j): derivative
         for i, root in enumerate(roots)
-        for j, slope in sorted(slopes[root].items())
-        if slope is not ZERO
+        for j, derivative in sorted(gradients[root].items())
+        if derivative is not ZERO
     }
 
 
-def _chain(node: Expr, inner: list[Expr], from_below: bool) -> Expr:
+def _chain_rule(node: Expr, of_args: list[Expr], from_below: bool) -> Expr:
+    """Return the derivative of a node, given that of each of its arguments."""
     a, b = node.args[0], node.args[-1]
-    da, db = inner[0], inner[-1]
+    da, db = of_args[0], of_args[-1]
     larger, smaller = ("min", "max") if from_below else ("max", "min")
     match node.op:
         case "neg":
@@ -71,7 +73,7 @@ def _chain(node: Expr, inner: list[Expr], from_below: bool) -> Expr:
         case "tanh":
             return (ONE - node * node) * da
         case "select":
-            return apply("select", a, *inner[1:])
+            return apply("select", a, *of_args[1:])
         case "floor" | "ceil" | "lt" | "le" | "eq":
             return ZERO
         case "mod":
@@ -88,5 +90,5 @@ def _chain(node: Expr, inner: list[Expr], from_below: bool) -> Expr:
             return apply("by_sign", a - b, db, apply(larger, da, db), da)
         case "min":
             return apply("by_sign", a - b, da, apply(smaller, da, db), db)
-        case _:
-            return apply("by_sign", a, *inner[1:])
+        case _:  # The only operation left is "by_sign".
+            return apply("by_sign", a, *of_args[1:])

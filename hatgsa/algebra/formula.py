@@ -11,7 +11,7 @@ from typing import Any
 
 from hatgsa import limits
 from hatgsa.algebra import hints
-from hatgsa.algebra.expression import JUMPS, Expr, apply, constant, dividing, truth
+from hatgsa.algebra.expression import JUMPS, Expr, apply, constant, truth, with_true_division
 from hatgsa.algebra.levels import LEVEL
 from hatgsa.errors import Mistake, shorten
 
@@ -190,7 +190,7 @@ class _Parser:
         result, left = None, self.sum()
         while sign := self.take(*_COMPARISONS):
             (op, swapped), right = _COMPARISONS[sign], self.sum()
-            sides = map(dividing, (right, left) if swapped else (left, right))
+            sides = map(with_true_division, (right, left) if swapped else (left, right))
             test = apply("eq" if op == "ne" else op, *sides)
             test = apply("select", test, 0, 1) if op == "ne" else test
             result, left = apply("select", result, test, 0) if result else test, right
@@ -276,7 +276,7 @@ class _Parser:
                 f"{name} takes {'two arguments' if name == 'mod' else 'one argument'}", hint
             )
         if name in JUMPS:
-            arguments = list(map(dividing, arguments))
+            arguments = list(map(with_true_division, arguments))
         return _finite(apply("log" if name == "ln" else name, *arguments))
 
     def close_bracket(self, result: Expr) -> Expr:

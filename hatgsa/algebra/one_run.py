@@ -1,7 +1,7 @@
-"""Formulas for one run, read many times over, as SciPy does.
+"""Fast, repeated evaluation of formulas on single numbers, for SciPy's solvers.
 
-They become a Python function, built as a syntax tree from the graph's numbered steps: no name or
-text from a model enters it. It shares nothing with the compiler of kernels, which SciPy audits.
+The formulas become a Python function, built as a syntax tree from a program's numbered steps, so no
+name or text from a model enters it. It shares nothing with `hatgsa.compiler`, which SciPy audits.
 """
 
 import ast
@@ -17,16 +17,19 @@ import numpy as np
 from hatgsa.algebra.expression import NUMPY
 from hatgsa.algebra.program import Program
 
-_DEEPEST = 30  # nesting, as Python compiles by recursion
-_PLAIN = {"add": ast.Add(), "sub": ast.Sub(), "mul": ast.Mult()}  # these never raise
+# Python's compiler recurses, so expressions nest at most this deep. The limit is arbitrary.
+_MOST_NESTING = 30
+_CACHED_FUNCTIONS = 16  # This is arbitrary too.
+# These never raise an error on Python's floats. Most other operations go through NumPy.
+_OPERATORS = {"add": ast.Add(), "sub": ast.Sub(), "mul": ast.Mult()}
 
 
 def _by_numpy(op: str) -> Callable[..., float]:
-    def work(*numbers: float) -> float:
+    def evaluate(*numbers: float) -> float:
         with np.errstate(all="ignore"):
             return float(NUMPY[op](*map(np.float64, numbers)))
 
-    return work
+    return evaluate
 
 
 _FUNCTIONS = {op: _by_numpy(op) for op in NUMPY} | {
@@ -35,20 +38,25 @@ _FUNCTIONS = {op: _by_numpy(op) for op in NUMPY} | {
 }
 
 
-@lru_cache(maxsize=16)
-def _translate(program: Program, moving: tuple[str, ...]) -> tuple[Callable[..., Any], list[int]]:
-    """A function of the moving symbols and then of some fixed steps, and which steps those are."""
-    places = {name: f"m{i}" for i, name in enumerate(moving)}
+@lru_cache(maxsize=_CACHED_FUNCTIONS)
+def _translate(
+    program: Program, variables: tuple[str, ...]
+) -> tuple[Callable[..., Any], list[int]]:
+    """Return the program as a Python function, and the indices of the fixed steps that it reads.
+
+    The function takes the values of the `variables`, and then the values of those steps.
+    """
+    arguments = {name: f"m{i}" for i, name in enumerate(variables)}
     names = {
-        slot: places[str(leaf)]
+        slot: arguments[str(leaf)]
         for slot, (op, leaf, _) in enumerate(program.steps)
-        if op == "symbol" and leaf in places
+        if op == "symbol" and leaf in arguments
     }
     fixed: dict[int, None] = {}
     body: list[ast.stmt] = []
 
     uses = Counter(chain(program.results, *(args for _, _, args in program.steps)))
-    inline: dict[int, ast.expr] = {}  # what is read once needs no variable
+    inline: dict[int, ast.expr] = {}  # A step that is read only once needs no variable.
     depths: Counter[int] = Counter()
 
     def read(slot: int) -> ast.expr:
@@ -62,11 +70,11 @@ def _translate(program: Program, moving: tuple[str, ...]) -> tuple[Callable[...,
         if not names.keys().isdisjoint(args):
             operands, names[slot] = list(map(read, args)), f"v{slot}"
             value = (
-                ast.BinOp(operands[0], _PLAIN[op], operands[1])
-                if op in _PLAIN
+                ast.BinOp(operands[0], _OPERATORS[op], operands[1])
+                if op in _OPERATORS
                 else ast.Call(ast.Name(op, ast.Load()), operands, [])
             )
-            if uses[slot] == 1 and (depth := max(depths[i] for i in args)) < _DEEPEST:
+            if uses[slot] == 1 and (depth := max(depths[i] for i in args)) < _MOST_NESTING:
                 inline[slot], depths[slot] = value, depth + 1
             else:
                 body.append(ast.Assign([ast.Name(names[slot], ast.Store())], value))
@@ -74,19 +82,25 @@ def _translate(program: Program, moving: tuple[str, ...]) -> tuple[Callable[...,
     module = ast.parse("def formulas(): pass")
     function = module.body[0]
     assert isinstance(function, ast.FunctionDef)
-    function.args.args = [ast.arg(x) for x in (*places.values(), *(f"v{i}" for i in fixed))]
+    function.args.args = [ast.arg(x) for x in (*arguments.values(), *(f"v{i}" for i in fixed))]
     function.body = body
     parts = compile(ast.fix_missing_locations(module), "<formulas>", "exec").co_consts
     return FunctionType(next(x for x in parts if isinstance(x, CodeType)), _FUNCTIONS), list(fixed)
 
 
 class OneRun:
-    """A program as a function of some symbols. What depends on none of them is worked out once."""
+    """A program as a function of the `variables`, with every other symbol fixed at its `values`.
 
-    def __init__(self, program: Program, values: Mapping[str, Any], moving: Sequence[str]) -> None:
-        self._function, fixed = _translate(program, tuple(moving))
-        slots = program.slots({**values, **dict.fromkeys(moving, np.float64(1))})
+    The steps that depend on no variable are evaluated once, when the object is made.
+    """
+
+    def __init__(
+        self, program: Program, values: Mapping[str, Any], variables: Sequence[str]
+    ) -> None:
+        self._function, fixed = _translate(program, tuple(variables))
+        slots = program.step_values({**values, **dict.fromkeys(variables, np.float64(1))})
         self._fixed = [float(slots[i]) for i in fixed]
 
     def __call__(self, numbers: list[float]) -> np.ndarray:
+        """Return the results, of shape (formulas,), given a Python float for each variable."""
         return np.array(self._function(*numbers, *self._fixed))

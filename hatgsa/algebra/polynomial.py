@@ -1,4 +1,7 @@
-"""Formulas multiplied out into terms, to see what moves between compartments."""
+"""Formulas expanded into polynomials with exact coefficients, to see which terms cancel.
+
+A monomial is a sorted tuple of factors, and a polynomial maps monomials to rational coefficients.
+"""
 
 import math
 from collections.abc import Sequence
@@ -9,29 +12,37 @@ from hatgsa.algebra.expression import ZERO, Expr, constant, walk
 Monomial = tuple[Expr, ...]
 Polynomial = dict[Monomial, Fraction]
 
+# These empirical limits keep an expansion from growing exponentially.
 _MOST_TERMS = 600
 _MOST_FACTORS = 24
+# A number is read as a fraction if one with at most this denominator, which is an empirical limit,
+# matches it to a few roundings.
+_MOST_DENOMINATOR, _FRACTION_TOLERANCE = 10**9, 1e-15
 
 
 def expand(roots: Sequence[Expr]) -> list[Polynomial]:
-    """Sums and products multiplied out. Anything else, or anything too long, is one factor."""
-    done: dict[Expr, Polynomial] = {}
+    """Return each formula with its sums and products multiplied out.
+
+    Any other operation, and any sum or product that would be too long, is kept as a single factor.
+    """
+    expanded: dict[Expr, Polynomial] = {}
     for node in walk(roots):
-        parts = [done[arg] for arg in node.args]
+        parts = [expanded[arg] for arg in node.args]
         if node.op == "const" and math.isfinite(node.value):
-            done[node] = {(): _rational(node.value)} if node.value else {}
+            expanded[node] = {(): _rational(node.value)} if node.value else {}
         elif node.op == "neg":
-            done[node] = combine({}, parts[0], -1)
+            expanded[node] = combine({}, parts[0], -1)
         elif node.op in ("add", "sub") and sum(map(len, parts)) <= _MOST_TERMS:
-            done[node] = combine(parts[0], parts[1], 1 if node.op == "add" else -1)
+            expanded[node] = combine(parts[0], parts[1], 1 if node.op == "add" else -1)
         elif node.op == "mul" and _is_small_product(*parts):
-            done[node] = _product(*parts)
+            expanded[node] = _product(*parts)
         else:
-            done[node] = {(node,): Fraction(1)}
-    return [done[root] for root in roots]
+            expanded[node] = {(node,): Fraction(1)}
+    return [expanded[root] for root in roots]
 
 
 def as_formula(polynomial: Polynomial) -> Expr:
+    """Return the polynomial as a formula, with its positive terms first."""
     result = ZERO
     for term, weight in sorted(polynomial.items(), key=lambda item: item[1] < 0):
         product = math.prod(term, start=constant(abs(float(weight))))
@@ -40,7 +51,7 @@ def as_formula(polynomial: Polynomial) -> Expr:
 
 
 def combine(first: dict, second: dict, factor: Fraction | int) -> dict:
-    """first + factor * second, without zero terms."""
+    """Return first + factor·second, without zero terms, for polynomials or any sparse vectors."""
     result = dict(first)
     for term, weight in second.items():
         result[term] = result.get(term, 0) + factor * weight
@@ -50,9 +61,11 @@ def combine(first: dict, second: dict, factor: Fraction | int) -> dict:
 
 
 def conservation_laws(rates: Sequence[Expr]) -> list[dict[int, Fraction]]:
-    """Weights w with sum(w[i] * rates[i]) = 0 for all states and parameters.
+    """Return a basis of the weights w with Σ w[i]·rates[i] = 0 for all states and parameters.
 
-    Exact arithmetic can miss a law that hides inside a function, but never invents one.
+    Each law maps indices to their non-zero weights. The method is Gaussian elimination on the
+    coefficients of the expanded rates, in exact arithmetic. It can miss a law that is hidden inside
+    a function, but it never reports a false one.
     """
     laws: list[dict[int, Fraction]] = []
     pivots: list[tuple[Monomial, Polynomial, dict[int, Fraction]]] = []
@@ -70,9 +83,9 @@ def conservation_laws(rates: Sequence[Expr]) -> list[dict[int, Fraction]]:
 
 
 def _rational(value: float) -> Fraction:
-    """The fraction that was typed, so that 0.3 + 0.7 and 1/3 + 2/3 are both 1."""
-    simple = Fraction(value).limit_denominator(10**9)
-    return simple if math.isclose(simple, value, rel_tol=1e-15) else Fraction(value)
+    """Return the fraction that was typed, so that 0.3 + 0.7 and 1/3 + 2/3 are both exactly 1."""
+    simple = Fraction(value).limit_denominator(_MOST_DENOMINATOR)
+    return simple if math.isclose(simple, value, rel_tol=_FRACTION_TOLERANCE) else Fraction(value)
 
 
 def _is_small_product(first: Polynomial, second: Polynomial) -> bool:

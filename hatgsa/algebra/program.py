@@ -1,4 +1,7 @@
-"""Evaluating formulas: one program runs on NumPy arrays or, given other operations, writes code."""
+"""The evaluation of formulas, as a straight-line program.
+
+The same program runs on NumPy arrays or, given other operations, on intervals or to emit a kernel.
+"""
 
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
@@ -9,21 +12,32 @@ import numpy as np
 
 from hatgsa.algebra.expression import NUMPY, Expr, Operations, walk
 
+# A sum below this fraction of an operand is taken as rounding error. The value is empirical, and is
+# about 18 times the machine epsilon.
+_CANCELLATION = 4e-15
 
-def _cancelled(result: np.ndarray, operand: np.ndarray) -> np.ndarray:
-    return result * (np.abs(result) > 4e-15 * np.abs(operand))
+
+def _zero_if_cancelled(result: np.ndarray, operand: np.ndarray) -> np.ndarray:
+    return result * (np.abs(result) > _CANCELLATION * np.abs(operand))
 
 
-# An output such as N - S - I - R would otherwise be rounding noise, which then gets indices.
+# With these operations, a sum that cancels to rounding error is exactly 0. An output such as
+# N - S - I - R would otherwise be noise, for which sensitivity indices would then be reported.
 WITHOUT_NOISE = {
     **NUMPY,
-    "add": lambda a, b: _cancelled(a + b, a),
-    "sub": lambda a, b: _cancelled(a - b, a),
+    "add": lambda a, b: _zero_if_cancelled(a + b, a),
+    "sub": lambda a, b: _zero_if_cancelled(a - b, a),
 }
 
 
 class Program:
-    """Several formulas as one list of operations."""
+    """Several formulas as one list of steps, in which each shared subexpression is one step.
+
+    Attributes:
+        steps: For each step, its operation, the name or value if it is a symbol or a constant, and
+            the indices of the earlier steps that are its operands.
+        results: For each formula, the index of the step that gives its value.
+    """
 
     def __init__(self, roots: Iterable[Expr]) -> None:
         roots = list(roots)
@@ -38,57 +52,62 @@ class Program:
         operations: Operations = NUMPY,
         only: Sequence[int] | None = None,
     ) -> list[Any]:
-        """Evaluate with NumPy scalars or arrays, or with whatever `operations` work on.
+        """Return the value of each formula, given the `values` of the symbols by name.
 
-        With `only`, the results are those at these places, and no other is worked out.
+        The values are NumPy scalars or arrays that broadcast together, or whatever `operations`
+        work on. With `only`, just the formulas at those indices are evaluated and returned.
         """
-        slots = self.slots(values, operations, whole=False, only=only)
-        return [
-            slots[i] for i in (self.results if only is None else (self.results[k] for k in only))
-        ]
+        slots = self.step_values(values, operations, keep_all=False, only=only)
+        wanted = self.results if only is None else [self.results[k] for k in only]
+        return [slots[i] for i in wanted]
 
     @cached_property
-    def _users(self) -> list[int]:
-        """For each step, a bit for each result that needs it."""
-        users = [0] * len(self.steps)
+    def _needed_by(self) -> list[int]:
+        """For each step, a bit mask in which bit k is set if formula k depends on that step."""
+        needed_by = [0] * len(self.steps)
         for place, step in enumerate(self.results):
-            users[step] |= 1 << place
-        for step in reversed(range(len(users))):
+            needed_by[step] |= 1 << place
+        for step in reversed(range(len(needed_by))):
             for i in self.steps[step][2]:
-                users[i] |= users[step]
-        return users
+                needed_by[i] |= needed_by[step]
+        return needed_by
 
     def reads(self, names: Sequence[str]) -> np.ndarray:
-        """Whether each result (a row) depends on each of these symbols (a column)."""
-        users = {
-            x[1]: bits for x, bits in zip(self.steps, self._users, strict=True) if x[0] == "symbol"
-        }
-        rows = [[users.get(name, 0) >> k & 1 for name in names] for k in range(len(self.results))]
+        """Return whether each formula depends on each symbol, with the shape (formulas, names)."""
+        steps = zip(self.steps, self._needed_by, strict=True)
+        masks = {name: mask for (op, name, _), mask in steps if op == "symbol"}
+        rows = [[masks.get(name, 0) >> k & 1 for name in names] for k in range(len(self.results))]
         return np.array(rows, dtype=bool).reshape(len(self.results), len(names))
 
     @cached_property
-    def _spent(self) -> list[list[int]]:
-        """For each step, those that are read for the last time."""
-        last = {i: step for step, (_, _, args) in enumerate(self.steps) for i in args}
-        spent: list[list[int]] = [[] for _ in self.steps]
-        for i in last.keys() - self.results:
-            spent[last[i]].append(i)
-        return spent
+    def _last_reads(self) -> list[list[int]]:
+        """For each step, the earlier steps whose values are not needed after it."""
+        last_reader = {i: step for step, (_, _, args) in enumerate(self.steps) for i in args}
+        last_reads: list[list[int]] = [[] for _ in self.steps]
+        for i in last_reader.keys() - self.results:
+            last_reads[last_reader[i]].append(i)
+        return last_reads
 
-    def slots(
+    def step_values(
         self,
         values: Mapping[Any, Any],
         operations: Operations = NUMPY,
-        whole: bool = True,
+        keep_all: bool = True,
         only: Sequence[int] | None = None,
     ) -> list[Any]:
-        """The value of every step. Unless `whole`, each is let go after use, to stay in cache."""
+        """Return the value of every step. The other arguments are as for calling the program.
+
+        Unless `keep_all`, each intermediate value is replaced by None after its last use, which
+        keeps the arrays that are in use within the processor's cache.
+        """
         slots: list[Any] = []
-        lives = zip(self.steps, itertools.repeat(()) if whole else self._spent, strict=False)
+        steps = zip(
+            self.steps, itertools.repeat(()) if keep_all else self._last_reads, strict=False
+        )
         wanted = sum(1 << place for place in only or ())
         with np.errstate(all="ignore"):
-            for (op, leaf, args), spent in lives:
-                if only is not None and not self._users[len(slots)] & wanted:
+            for (op, leaf, args), last_reads in steps:
+                if only is not None and not self._needed_by[len(slots)] & wanted:
                     slots.append(None)
                 elif len(args) == 2:
                     slots.append(operations[op](slots[args[0]], slots[args[1]]))
@@ -96,14 +115,14 @@ class Program:
                     slots.append(operations[op](*[slots[i] for i in args]))
                 else:
                     slots.append(values[leaf] if op == "symbol" else operations[op](leaf))
-                for i in spent:
+                for i in last_reads:
                     slots[i] = None
         return slots
 
     def array(
         self, values: Mapping[str, Any], *shape: int, operations: Operations = NUMPY
     ) -> np.ndarray:
-        """The results as one array of shape (formulas, *shape)."""
+        """Return the results as one array of shape (formulas, *shape), to which each broadcasts."""
         out = np.empty((len(self.results), *shape))
         for i, result in enumerate(self(values, operations)):
             out[i] = result

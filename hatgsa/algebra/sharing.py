@@ -1,7 +1,7 @@
-"""Shared parts of formulas as unknowns of their own, which keeps a large Jacobian sparse.
+"""Rewriting of rates so that more work is shared and a large Jacobian stays sparse.
 
-A force of infection ties every group to every other. Taken as an unknown, it is one row and one
-column, where it would otherwise fill the row of every rate that it enters.
+A force of infection couples every group to every other. As an auxiliary unknown, it adds one row
+and one column to the Jacobian, where it would otherwise fill the row of every rate that it enters.
 """
 
 from collections import Counter
@@ -10,55 +10,63 @@ from functools import cache, reduce
 
 from hatgsa.algebra.expression import ONE, ZERO, Expr, apply, depending_on, symbol, walk
 
+# An auxiliary unknown must save more than this many entries. The margin is empirical.
+_LEAST_SAVING = 2
+
 
 def factor_out_constants(roots: Sequence[Expr], names: Sequence[str]) -> list[Expr]:
-    """With what is constant apart from what depends on `names`, so that more is shared.
+    """Return the formulas with constant factors gathered apart from those that depend on `names`.
 
-    A product becomes (a constant) · (the rest), and a sum has one term for each such rest. No
-    constant is multiplied into a sum, whose terms may be meant to cancel exactly.
+    A product becomes coefficient·(varying part), and a sum gets one term for each varying part. A
+    coefficient is never multiplied into a sum, whose terms may be meant to cancel exactly.
     """
-    nodes, moving = walk(roots), depending_on(roots, names)
+    nodes, varying = walk(roots), depending_on(roots, names)
     uses = Counter([*roots, *(arg for node in nodes for arg in node.args)])
-    terms: dict[Expr, dict[Expr, Expr]] = {}  # the constant of each rest
+    # Each node is held as a sum, which maps each varying part to its coefficient.
+    terms: dict[Expr, dict[Expr, Expr]] = {}
 
     @cache
-    def whole(node: Expr) -> Expr:
-        # What takes longest to compute comes last.
+    def as_formula(node: Expr) -> Expr:
+        # Compound terms come last, so that the simple ones are added while those are computed.
         ordered = sorted(terms[node].items(), key=lambda term: bool(term[0].args))
-        return reduce(_plus, ordered, ZERO)
+        return reduce(_add_term, ordered, ZERO)
 
-    def product(node: Expr) -> tuple[Expr, Expr]:
-        return next(iter(terms[node].items())) if len(terms[node]) == 1 else (whole(node), ONE)
+    def as_product(node: Expr) -> tuple[Expr, Expr]:
+        return next(iter(terms[node].items())) if len(terms[node]) == 1 else (as_formula(node), ONE)
 
     def summands(node: Expr) -> dict[Expr, Expr]:
-        return terms[node] if uses[node] == 1 else dict([product(node)])
+        return terms[node] if uses[node] == 1 else dict([as_product(node)])
 
     for node in nodes:
-        if node not in moving:
+        if node not in varying:
             terms[node] = {ONE: node}
         elif node.op == "mul":
-            (x, a), (y, b) = map(product, node.args)
+            (x, a), (y, b) = map(as_product, node.args)
             terms[node] = {x * y: a * b}
         elif node.op in ("add", "sub", "neg"):
-            own = terms[node] = {} if node.op == "neg" else dict(summands(node.args[0]))
+            combined = terms[node] = {} if node.op == "neg" else dict(summands(node.args[0]))
             for x, a in summands(node.args[-1]).items():
-                own[x] = apply("add" if node.op == "add" else "sub", own.get(x, ZERO), a)
+                combined[x] = apply("add" if node.op == "add" else "sub", combined.get(x, ZERO), a)
         else:
-            terms[node] = {apply(node.op, *map(whole, node.args)) if node.args else node: ONE}
-    return list(map(whole, roots))
+            terms[node] = {apply(node.op, *map(as_formula, node.args)) if node.args else node: ONE}
+    return list(map(as_formula, roots))
 
 
-def _plus(before: Expr, term: tuple[Expr, Expr]) -> Expr:
-    rest, factor = term
-    if factor.op == "neg" or factor.value < 0:
-        return before - -factor * rest
-    return before + factor * rest
+def _add_term(partial_sum: Expr, term: tuple[Expr, Expr]) -> Expr:
+    part, coefficient = term
+    if coefficient.op == "neg" or coefficient.value < 0:
+        return partial_sum - -coefficient * part
+    return partial_sum + coefficient * part
 
 
 def with_auxiliary_unknowns(
     roots: Sequence[Expr], names: Sequence[str]
 ) -> tuple[list[Expr], dict[str, Expr]]:
-    """The formulas in terms of `names` and of new unknowns, and what those are, in order."""
+    """Return the formulas with widely shared subexpressions as new symbols, and their definitions.
+
+    A subexpression of k variables that is used u times gives about k·u entries of the Jacobian with
+    respect to `names`, but only k + u as an unknown. A definition may use the unknowns before it.
+    """
     nodes = walk(roots)
     uses = Counter([*roots, *(arg for node in nodes for arg in set(node.args))])
     reads = {symbol(name): {name} for name in names}
@@ -66,8 +74,8 @@ def with_auxiliary_unknowns(
     unknowns: dict[str, Expr] = {}
     for node in nodes:
         new[node] = apply(node.op, *(new[arg] for arg in node.args)) if node.args else node
-        own = reads.setdefault(node, set().union(*(reads[arg] for arg in node.args)))
-        if len(own) * uses[node] > len(own) + uses[node] + 2:  # the entries without it, and with
+        variables = reads.setdefault(node, set().union(*(reads[arg] for arg in node.args)))
+        if len(variables) * uses[node] > len(variables) + uses[node] + _LEAST_SAVING:
             unknowns[name := f"#shared {len(unknowns)}"] = new[node]
             new[node], reads[node] = symbol(name), {name}
     return [new[root] for root in roots], unknowns

@@ -1,58 +1,80 @@
-"""A formula written out again, for a label."""
+"""Formulas printed as text, for labels."""
+
+from enum import IntEnum
 
 from hatgsa.algebra.expression import Expr, walk
 from hatgsa.algebra.switches import DURING, REGIME
 
-_LONGEST = 200
+# These limits are arbitrary. A graph can be exponentially longer when it is written out.
+_MOST_CHARACTERS, _MOST_SUMMANDS = 200, 200
 _SIGNS = {"lt": "<", "le": "<=", "eq": "=="}
-_SUM, _PRODUCT, _ATOM = range(3)
+
+
+class _Precedence(IntEnum):
+    """How tightly a piece of text binds, which decides whether it needs parentheses."""
+
+    SUM = 0
+    PRODUCT = 1
+    ATOM = 2
+
+
+_Printed = tuple[str, _Precedence]
 
 
 def text_of(formula: Expr) -> str:
-    """With its definitions written out, and cut short if that is long."""
-    done: dict[Expr, tuple[str, int]] = {}
-
-    def operand(node: Expr, least: int) -> str:
-        text, binding = done[node]
-        return text if binding >= least else f"({text})"
-
+    """Return the formula as text, with its definitions written out, and cut short if it is long."""
+    printed: dict[Expr, _Printed] = {}
     for node in walk([formula]):
-        a, b = node.args[0] if node.args else node, node.args[-1] if node.args else node
-        if not node.args:
-            name = "t" if node.name in (DURING, REGIME) else node.name.lstrip("#@")
-            found = name or f"{node.value:.6g}", _SUM if node.value < 0 else _ATOM
-        elif node.op == "add":
-            found = f"{operand(a, _SUM)} + {operand(b, _SUM)}", _SUM
-        elif node.op == "sub":
-            found = f"{operand(a, _SUM)} - {operand(b, _PRODUCT)}", _SUM
-        elif node.op == "neg":
-            found = f"-{operand(a, _PRODUCT)}", _SUM
-        elif node.op == "mul" and b.op == "inv":
-            found = f"{operand(a, _PRODUCT)} / {operand(b.args[0], _ATOM)}", _PRODUCT
-        elif node.op == "div":
-            found = f"{operand(a, _PRODUCT)} / {operand(b, _ATOM)}", _PRODUCT
-        elif node.op == "mul":
-            found = f"{operand(a, _PRODUCT)} * {operand(b, _PRODUCT)}", _PRODUCT
-        elif node.op == "inv":
-            found = f"1 / {operand(a, _ATOM)}", _PRODUCT
-        elif node.op == "pow":
-            found = f"{operand(a, _ATOM)}^{operand(b, _ATOM)}", _PRODUCT
-        elif node.op in _SIGNS:
-            found = f"({done[a][0]} {_SIGNS[node.op]} {done[b][0]})", _ATOM
-        else:
+        text, precedence = _print_node(node, printed)
+        if len(text) > _MOST_CHARACTERS:
+            text = text[:_MOST_CHARACTERS] + "…"
+        printed[node] = text, precedence
+    return printed[formula][0]
+
+
+def _print_node(node: Expr, printed: dict[Expr, _Printed]) -> _Printed:
+    """Return the text of one node, given that of every node below it."""
+    sum_, product, atom = _Precedence
+
+    def operand(arg: Expr, least: _Precedence) -> str:
+        text, precedence = printed[arg]
+        return text if precedence >= least else f"({text})"
+
+    if not node.args:
+        name = "t" if node.name in (DURING, REGIME) else node.name.lstrip("#@")
+        return name or f"{node.value:.6g}", sum_ if node.value < 0 else atom
+    a, b = node.args[0], node.args[-1]
+    match node.op:
+        case "add":
+            return f"{operand(a, sum_)} + {operand(b, sum_)}", sum_
+        case "sub":
+            return f"{operand(a, sum_)} - {operand(b, product)}", sum_
+        case "neg":
+            return f"-{operand(a, product)}", sum_
+        case "mul" if b.op == "inv":
+            return f"{operand(a, product)} / {operand(b.args[0], atom)}", product
+        case "div":
+            return f"{operand(a, product)} / {operand(b, atom)}", product
+        case "mul":
+            return f"{operand(a, product)} * {operand(b, product)}", product
+        case "inv":
+            return f"1 / {operand(a, atom)}", product
+        case "pow":
+            return f"{operand(a, atom)}^{operand(b, atom)}", product
+        case op if op in _SIGNS:
+            return f"({printed[a][0]} {_SIGNS[op]} {printed[b][0]})", atom
+        case _:
             name = "ifelse" if node.op == "select" else node.op
-            found = f"{name}({', '.join(done[arg][0] for arg in node.args)})", _ATOM
-        done[node] = found[0][:_LONGEST] + "…" * (len(found[0]) > _LONGEST), found[1]
-    return done[formula][0]
+            return f"{name}({', '.join(printed[arg][0] for arg in node.args)})", atom
 
 
 def summands(formula: Expr) -> list[Expr]:
-    """The terms of a sum as it was written, each with its sign."""
+    """Return the terms of a sum in the order in which they were written, each with its sign."""
     terms: list[Expr] = []
     waiting = [(formula, False)]
     while waiting:
         node, negated = waiting.pop()
-        if node.op in ("add", "sub") and len(terms) + len(waiting) < _LONGEST:
+        if node.op in ("add", "sub") and len(terms) + len(waiting) < _MOST_SUMMANDS:
             waiting += [(node.args[1], negated != (node.op == "sub")), (node.args[0], negated)]
         else:
             terms.append(-node if negated else node)

@@ -18,7 +18,7 @@ from hatgsa.algebra.formula import (
 )
 from hatgsa.algebra.hints import unknown_name_hint, unsupported_notation
 from hatgsa.algebra.levels import stem
-from hatgsa.algebra.switches import DURING, TIME, hold
+from hatgsa.algebra.switches import DURING, TIME, freeze_switches
 from hatgsa.errors import PROBLEMS_SHOWN, Cause, Mistake, closest, shorten, suggest
 from hatgsa.model.schema import ModelSpec
 from hatgsa.model.series import course_of, level_of
@@ -63,7 +63,7 @@ class Scope:
         }
 
     def _hold_switches(self, formula: Expr) -> Expr:
-        return hold(formula, self._states, self._repeating)
+        return freeze_switches(formula, self._states, self._repeating)
 
     def formula(self, key: Key, text: str, forbid: Collection[str] = ("outputs",)) -> Expr:
         """Parse the formula at `key`, which may use no name from the sections in `forbid`."""
