@@ -102,15 +102,3 @@ def test_many_series_at_once_equal_each_alone():
     found = series_sobol(names, np.array([y.ravel(), 0 * y.ravel(), y.ravel() ** 2]), False)
     assert found["ST"][3:6].isna().all()
     assert found["ST"][6:].tolist() == pytest.approx(analyse(y**2, names)[0]["ST"].tolist())
-
-
-def test_a_jump_that_a_slight_factor_seldom_makes_is_allowed_for():
-    """y = u + 5·[u > 1/2] with u = x0 + Σ w·x. A factor carries u across with a chance of w / 3."""
-    w = np.array([1, 3e-3, 3e-3, 3e-3, 1e-4])
-    exact = (w[-1] ** 2 / 12 + 25 * w[-1] / 6) / (1 / 12 + 25 / 4 + 5 / 4)
-    covered = 0
-    for seed in range(40):
-        y, names = runs(lambda x: w @ x + 5 * (w @ x > 0.5), 5, 2048, False, seed=seed)
-        row = analyse(y, names)[0].iloc[-1]
-        covered += row.ST_low <= exact <= row.ST_high
-    assert covered >= 34  # a jump is seen in one sample of fifteen

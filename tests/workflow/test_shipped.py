@@ -2,8 +2,11 @@
 
 import json
 
+import by_hand
+import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 from support import ROOT, snakemake
 
 from hatgsa.steps.contract import Question
@@ -52,11 +55,19 @@ def test_the_default_sizes_give_the_reference_indices(table, study):
 
 
 @pytest.mark.parametrize(
-    ("study", "chance"), [("ndondo", 0.993), ("ndondo-fly-ecology", 0.714), ("adama-wide", 0.139)]
+    ("study", "r0"),
+    [
+        ("ndondo", lambda: by_hand.ndondo_r0(by_hand.uniform_draws(by_hand.NDONDO))),
+        (
+            "ndondo-fly-ecology",
+            lambda: by_hand.ndondo_r0(by_hand.uniform_draws(by_hand.NDONDO_FLY_ECOLOGY)),
+        ),
+        ("adama-wide", lambda: by_hand.adama_r0(by_hand.adama_wide_draws())),
+    ],
 )
-def test_the_chance_of_persistence_lies_in_its_interval(table, study, chance):
+def test_the_chance_of_persistence_lies_in_its_interval(table, study, r0):
     row = table(study, "outcomes").iloc[0]
-    assert row.low < chance < row.high
+    assert row.low < np.mean(r0() > 1) < row.high
 
 
 def test_outputs_that_are_undefined_or_constant_have_a_note_and_no_index(table):
@@ -68,7 +79,8 @@ def test_outputs_that_are_undefined_or_constant_have_a_note_and_no_index(table):
             rows = table(study, name).query("output == @output")
             assert rows[column].isna().all() and rows["note"].str.contains(words).all(), output
     defined = table("ndondo-fly-ecology", "uncertainty").set_index("output")["n_defined"]
-    assert 1 - defined["prevalence_flies"] / 8192 == pytest.approx(0.282, abs=0.01)
+    flies = by_hand.ndondo_flies(by_hand.uniform_draws(by_hand.NDONDO_FLY_ECOLOGY))
+    assert defined["prevalence_flies"] / 8192 == pytest.approx(np.mean(flies > 0), abs=0.01)
 
 
 @pytest.mark.parametrize(
@@ -105,10 +117,8 @@ def test_the_reports_say_what_is_known(shipped, study, phrases):
         ("ndondo", "cattle) raises R0 but in the long run lowers `prevalence_humans`.", True),
         ("ndondo", "plausibility", False),
         ("ndondo", "heavy tail", False),
-        ("adama", "live 64.1 days", True),
+        ("adama", f"live {1 / by_hand.ADAMA['mu_h']:.1f} days", True),
         ("adama", "horizon of 100 days", True),
-        ("adama", "98% of the burden is `E_v` and `I_v`", True),
-        ("adama", "`delta_h * I_h2` from 64.3 to 69.6", True),
         ("adama", "but in the long run lowers", False),
         ("adama-wide", "trust the indices of its logarithm", True),
         ("muia", "plausibility. At the baseline R0 is 221,538", True),
@@ -120,7 +130,22 @@ def test_a_finding_is_made_only_where_it_holds(table, study, phrase, said):
 
 
 def test_the_logarithm_of_a_near_product_is_nearly_additive(table):
-    assert table("adama-wide", "sobol_log")["S1"].sum() == pytest.approx(0.995, abs=0.005)
+    scipy = stats.sobol_indices(
+        func=lambda x: np.log(by_hand.adama_r0(x)), n=2**16, dists=by_hand.ADAMA_WIDE, rng=1
+    )
+    ours = table("adama-wide", "sobol_log").set_index("parameter")["S1"][list(by_hand.ADAMA)]
+    assert ours.tolist() == pytest.approx(scipy.first_order, abs=0.005)
+    assert ours.sum() == pytest.approx(scipy.first_order.sum(), abs=0.005)
+
+
+def test_the_findings_on_control_agree_with_scipy_under_the_same_schedule(table):
+    schedule = table("adama", "control_schedules").query("strategy == 'u1+u2+u3'")
+    levels = schedule.pivot(index="time", columns="control", values="level")
+    controlled, _ = by_hand.adama_totals(levels.index, map(tuple, levels.to_numpy()))
+    uncontrolled, in_flies = by_hand.adama_totals([0, 100], [(0, 0, 0)])
+    findings = " ".join(table("adama", "findings")["finding"])
+    assert f"{in_flies:.0%} of the burden is `E_v` and `I_v`" in findings
+    assert f"`delta_h * I_h2` from {uncontrolled:.1f} to {controlled:.1f}" in findings
 
 
 def test_the_terms_of_the_burden_add_up_to_it(table):
