@@ -1,4 +1,4 @@
-"""Result tables on disk: tidy CSV in which text stays text."""
+"""Result tables on disk, as tidy CSV in which text stays text."""
 
 import io
 import re
@@ -24,19 +24,20 @@ condition file if_low if_high
 """
 TEXT_COLUMNS = frozenset(_TEXT.split())
 _FLAGS = frozenset(("varied", "monotone", "same_leader", "converged", "against_r0"))
-_RUNS_IN_A_SPREADSHEET = re.compile(r"'*\s*[-=+@]")
+_SPREADSHEET_FORMULA = re.compile(r"'*\s*[-=+@]")
 _NUMBER = re.compile(r"[-+]?[0-9.]+([eE][-+]?[0-9]+)?")
 
 
 def _as_text(cell: object) -> object:
-    """A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first."""
-    if isinstance(cell, str) and _RUNS_IN_A_SPREADSHEET.match(cell) and not _NUMBER.fullmatch(cell):
+    """Put an apostrophe before text that a spreadsheet would otherwise run as a formula."""
+    if isinstance(cell, str) and _SPREADSHEET_FORMULA.match(cell) and not _NUMBER.fullmatch(cell):
         return "'" + cell
     return cell
 
 
 def _as_typed(cell: str) -> str:
-    return cell[1:] if cell[:1] == "'" and _RUNS_IN_A_SPREADSHEET.match(cell) else cell
+    """Remove the apostrophe that `_as_text` added."""
+    return cell[1:] if cell[:1] == "'" and _SPREADSHEET_FORMULA.match(cell) else cell
 
 
 def _to_csv(table: pd.DataFrame, target: Path | io.StringIO) -> None:
@@ -50,14 +51,14 @@ def write_table(path: Path, table: pd.DataFrame) -> None:
 
 
 def as_stored(table: pd.DataFrame) -> pd.DataFrame:
-    """The table as it would be read back from its file."""
+    """Return the table as it would be read back from its file, with 12 significant digits."""
     _to_csv(table, text := io.StringIO())
     text.seek(0)
     return read_table(text)
 
 
 def read_table(path: Path | io.StringIO) -> pd.DataFrame:
-    """An empty cell is NaN among numbers and "" in text, where even "NA" is just a name."""
+    """Read a stored table. An empty cell is NaN among numbers and "" in text, and "NA" is text."""
     table = pd.read_csv(path, dtype=object, keep_default_na=False)
 
     def typed(name: str, cells: np.ndarray) -> object:
@@ -73,7 +74,7 @@ def read_table(path: Path | io.StringIO) -> pd.DataFrame:
 
 
 class LazyTables(Tables):
-    """Tables by name, each got when it is first used."""
+    """Tables by name, each of which is loaded or computed when it is first used."""
 
     def __init__(self, names: Iterable[str], get: Callable[[str], pd.DataFrame]) -> None:
         self._names, self._get = list(names), cache(get)
@@ -96,7 +97,10 @@ def stored_tables(files: Iterable[Path]) -> Tables:
 
 
 def stack(key: str, parts: Mapping[Any, pd.DataFrame], columns: Sequence[str] = ()) -> pd.DataFrame:
-    """The parts one below another, named in a first column; `columns` serve if there are none."""
+    """Concatenate tables, with each one's name in a first column called `key`.
+
+    `columns` selects the other columns, and is needed if there may be no parts.
+    """
     filled = [part.assign(**{key: name}) for name, part in parts.items() if len(part)]
     columns = [key, *(columns or next(iter(parts.values())).columns)]
     return (
@@ -105,7 +109,7 @@ def stack(key: str, parts: Mapping[Any, pd.DataFrame], columns: Sequence[str] = 
 
 
 def rows_of(table: pd.DataFrame, **wanted: object) -> pd.DataFrame:
-    """The rows with these values in these columns."""
+    """Return the rows that have these values in these columns."""
     for column, value in wanted.items():
         table = table[table[column] == value]
     return table

@@ -1,1 +1,1 @@
-"""One folder for each question that a user asks. `registry.py` lists them."""
+"""One folder for each question that a user asks. `assembly/registry.py` lists them."""

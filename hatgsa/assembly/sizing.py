@@ -1,4 +1,4 @@
-"""`samples: auto`: whether a design has grown large enough."""
+"""The test by which `samples: auto` decides that a design is large enough."""
 
 from typing import TYPE_CHECKING, Self
 
@@ -19,7 +19,7 @@ class SampleSizeTrial(AnalysisSettings):
         return cls(**dict(AnalysisSettings.of(study)), precision=study.spec.precision)
 
     def enough(self, design: str, given: Given) -> bool:
-        """Whether every interval from the runs so far is within the precision."""
+        """Return whether no index lacks runs and every half-width is within the precision."""
         from hatgsa.analyses.drivers.compute import sobol_of_outputs
         from hatgsa.analyses.uncertainty.compute import prcc_of_outputs
         from hatgsa.indices.notes import needs_more_runs
@@ -28,8 +28,8 @@ class SampleSizeTrial(AnalysisSettings):
         if design == "lhs":
             tables = list(prcc_of_outputs(self, given).values())
         else:
-            found = sobol_of_outputs(self, given)
-            tables = [found[name] for name in ("sobol", "sobol_s2", "sobol_log")]
+            indices = sobol_of_outputs(self, given)
+            tables = [indices[name] for name in ("sobol", "sobol_s2", "sobol_log")]
         if any(needs_more_runs(table["note"]) for table in tables):
             return False
         return not any(np.any(half_widths(table) > self.precision) for table in tables)

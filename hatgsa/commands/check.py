@@ -1,4 +1,4 @@
-"""`hatgsa check`."""
+"""The command `hatgsa check`, which solves a model at its baseline and prints the results."""
 
 import json
 import math
@@ -27,29 +27,29 @@ from hatgsa.model.model import Model
 from hatgsa.model.parameter import Parameter
 from hatgsa.model.spellings import R0_INPUT
 from hatgsa.model.wording import timing_of
-from hatgsa.report.phrases import counted, number
+from hatgsa.report.phrases import counted, number, sentence
 from hatgsa.study.tables.account import Account
 from hatgsa.study.tables.reader import apply_table
 
-_MOST_LEVELS = 4  # of a parameter, beyond which they are one row
+_MOST_LEVELS = 4  # A parameter with more levels than this is shown as one row.
 
 
 def check_model(source: str, table: Path | None, as_json: bool) -> None:
-    model, reading = read_model(source), None
-    own = {name: parameter.value for name, parameter in model.parameters.items()}
+    model, account = read_model(source), None
+    file_values = {name: parameter.value for name, parameter in model.parameters.items()}
     if table is not None:
-        model, reading = apply_table(model, table)
+        model, account = apply_table(model, table)
     engine = Engine(model, long_run=True)
     baseline = check_baseline(engine)
-    found = elasticities(engine, baseline)
+    sensitivities = elasticities(engine, baseline)
     sample = survey(engine) if model.varied else None
     runs = (sample.samples, sample.r0) if sample else ({}, np.array([baseline.outputs["R0"]]))
-    published = published_table(engine, own, *runs)
+    published = published_table(engine, file_values, *runs)
     if as_json:
-        facts = _as_json(model, baseline, found) | _trials_as_json(sample, published)
+        facts = _as_json(model, baseline, sensitivities) | _trials_as_json(sample, published)
         print(json.dumps(facts, indent=1, allow_nan=False))
     else:
-        _show(model, baseline, found, reading)
+        _show(model, baseline, sensitivities, account)
         _show_trials(sample, published)
     if sample and str(sample):
         model.document.warn(("parameters",), str(sample), "correct the model or its ranges")
@@ -66,7 +66,7 @@ def _with_ends(parameter: Parameter) -> dict[str, float | None]:
     return _numbers([("value", parameter.value), ("low", low), ("high", high)])
 
 
-def _as_json(model: Model, baseline: Baseline, found: Elasticities) -> dict[str, Any]:
+def _as_json(model: Model, baseline: Baseline, sensitivities: Elasticities) -> dict[str, Any]:
     outputs = _numbers(baseline.outputs.items())
     return {
         "R0": outputs.pop("R0"),
@@ -83,15 +83,15 @@ def _as_json(model: Model, baseline: Baseline, found: Elasticities) -> dict[str,
         "censored": _censored(model, baseline),
         "elasticity": {
             output: _numbers(zip(model.parameters, row, strict=True))
-            for output, row in zip(baseline.outputs, found.values, strict=True)
+            for output, row in zip(baseline.outputs, sensitivities.values, strict=True)
         },
         "parameters": {name: _with_ends(p) for name, p in model.parameters.items()},
     }
 
 
 def _censored(model: Model, baseline: Baseline) -> list[str]:
-    found = censored_runs(model, model.baseline, lambda name: np.array([baseline.outputs[name]]))
-    return [name for name, runs in found.items() if runs[0]]
+    censored = censored_runs(model, model.baseline, lambda name: np.array([baseline.outputs[name]]))
+    return [name for name, runs in censored.items() if runs[0]]
 
 
 def _trials_as_json(sample: Survey | None, published: pd.DataFrame) -> dict[str, Any]:
@@ -136,7 +136,7 @@ def _show_trials(sample: Survey | None, published: pd.DataFrame) -> None:
         _table(["Published", "Kind", "Printed", "Recomputed", "Verdict"], rows, left=5)
     if sample:
         text = str(sample) or f"of {sample.runs} runs sampled from the ranges, none fails"
-        _console().print(f"\n{text[0].upper()}{text[1:]}.")
+        _console().print(f"\n{sentence(text)}.")
 
 
 def _show_r0(model: Model, baseline: Baseline) -> None:
@@ -147,11 +147,17 @@ def _show_r0(model: Model, baseline: Baseline) -> None:
     console.print("\nCounted as new infections:")
     for text in model.new_infection_texts():
         console.print(f"  {shorten(text, 200)}")
-    asides = ["periodic"] * baseline.periodic + ["just before time 0"] * model.changes_regime
-    aside = f" ({', '.join(asides)})" * bool(asides)
-    console.print(f"\nR0{' at the start' * baseline.at_start} = {r0}{aside}", style="bold")
+    asides = []
+    if baseline.periodic:
+        asides.append("periodic")
+    if model.changes_regime:
+        asides.append("just before time 0")
+    aside = f" ({', '.join(asides)})" if asides else ""
+    name = "R0 at the start" if baseline.at_start else "R0"
+    console.print(f"\n{name} = {r0}{aside}", style="bold")
     if math.isfinite((averaged := baseline.averaged_r0) + baseline.outputs["R0"]):
-        other = ", on the other side of 1" * ((averaged > 1) != (baseline.outputs["R0"] > 1))
+        misleads = (averaged > 1) != (baseline.outputs["R0"] > 1)
+        other = ", on the other side of 1" if misleads else ""
         console.print(
             f"With the rates averaged over the period it would be {number(averaged, 9)}{other}"
         )
@@ -168,20 +174,22 @@ def _show_r0(model: Model, baseline: Baseline) -> None:
         )
 
 
-def _show(model: Model, baseline: Baseline, found: Elasticities, reading: Account | None) -> None:
+def _shown(value: float, digits: int = 6) -> str:
+    return number(value, digits) or "undefined"
+
+
+def _distribution(parameter: Parameter) -> str:
+    if not parameter.distribution:
+        return "fixed"
+    arguments = "".join(f", {key} {number(x, 4)}" for key, x in parameter.arguments.items())
+    ends = f"{number(parameter.low, 4)} to {number(parameter.high, 4)}"
+    return f"{parameter.distribution} {ends}{arguments}"
+
+
+def _show(
+    model: Model, baseline: Baseline, sensitivities: Elasticities, account: Account | None
+) -> None:
     console = _console()
-
-    def shown(value: float, digits: int = 6) -> str:
-        return number(value, digits) or "undefined"
-
-    def spread(name: str) -> str:
-        p = model.parameters[name]
-        arguments = "".join(f", {key} {number(x, 4)}" for key, x in p.arguments.items())
-        return (
-            f"{p.distribution} {number(p.low, 4)} to {number(p.high, 4)}{arguments}"
-            if p.distribution
-            else "fixed"
-        )
 
     infected = ", ".join(condensed(model.infected, model.compartments)) or "none"
     console.print(shorten(model.spec.title or model.document.file, 300), style="bold")
@@ -192,55 +200,64 @@ def _show(model: Model, baseline: Baseline, found: Elasticities, reading: Accoun
     )
     for text in timing_of(model):
         console.print(shorten(text.replace("`", "'"), 200))
-    if reading:
-        console.print(f"\n{reading}", soft_wrap=True)
+    if account:
+        console.print(f"\n{account}", soft_wrap=True)
     _show_r0(model, baseline)
     detail = (
-        f", period {shown(baseline.period)}; values are means"
+        f", period {_shown(baseline.period)}; values are means"
         if math.isfinite(baseline.period) or baseline.status == "cycle"
         else ""
     )
     console.print(
         f"Long-run state: {baseline.status}{detail}"
-        + f" ({baseline.reason})" * bool(baseline.reason)
+        + (f" ({baseline.reason})" if baseline.reason else "")
     )
     states = (
-        (name, shown(baseline.disease_free[name]), shown(baseline.state[name]))
+        (name, _shown(baseline.disease_free[name]), _shown(baseline.state[name]))
         for name in model.compartments
     )
     headers = ["Compartment", "For R0" if baseline.at_start else "Disease-free", "Long-run"]
     step = 1 if model.infected else 2
     _table(headers[::step], (row[::step] for row in states))
-    if lasting := [name for name in model.outputs if not model.is_timed(name)]:
-        _table(["Output", "Long-run"], ((name, shown(baseline.outputs[name])) for name in lasting))
+    if long_run_outputs := [name for name in model.outputs if not model.is_timed(name)]:
+        _table(
+            ["Output", "Long-run"],
+            ((name, _shown(baseline.outputs[name])) for name in long_run_outputs),
+        )
     if model.measures:
         texts, censored = model.spec.formulas("outputs"), _censored(model, baseline)
         timed = (
             (
                 name,
                 shorten(texts[name]),
-                shown(baseline.outputs[name]) + " (censored)" * (name in censored),
+                _shown(baseline.outputs[name]) + (" (censored)" if name in censored else ""),
             )
             for name in filter(model.is_timed, model.outputs)
         )
         _table(["Timed output", "Meaning", "Value"], timed, left=2)
-    slopes, rows = dict(zip(model.parameters, found.values[0], strict=True)), []
+    _show_parameters(model, sensitivities)
+
+
+def _show_parameters(model: Model, sensitivities: Elasticities) -> None:
+    """Print the parameters in order of the size of their elasticities of R0."""
+    of_r0, rows = dict(zip(model.parameters, sensitivities.values[0], strict=True)), []
     for stem, levels in families(model.parameters).items():
-        for own in [levels] if len(levels) > _MOST_LEVELS else [[name] for name in levels]:
-            laws, values = set(map(spread, own)), [model.parameters[name].value for name in own]
+        for group in [levels] if len(levels) > _MOST_LEVELS else [[name] for name in levels]:
+            distributions = {_distribution(model.parameters[name]) for name in group}
+            values = [model.parameters[name].value for name in group]
             rows.append(
                 (
-                    own[0] if len(own) == 1 else f"{stem}, {len(own)} levels (summed)",
-                    laws.pop() if len(laws) == 1 else "by level",
-                    " to ".join(map(shown, sorted({min(values), max(values)}))),
-                    sum(slopes[name] for name in own),
+                    group[0] if len(group) == 1 else f"{stem}, {len(group)} levels (summed)",
+                    distributions.pop() if len(distributions) == 1 else "by level",
+                    " to ".join(map(_shown, sorted({min(values), max(values)}))),
+                    sum(of_r0[name] for name in group),
                 )
             )
     rows.sort(key=lambda row: -round(abs(row[3]), 9))
-    count = 3 + bool(model.infected)
+    count = 4 if model.infected else 3
     headers = ["Parameter", "Uncertainty", "Baseline", "Elasticity of R0"]
-    _table(headers[:count], ((*row[:3], shown(row[3], 4))[:count] for row in rows), left=2)
+    _table(headers[:count], ((*row[:3], _shown(row[3], 4))[:count] for row in rows), left=2)
     if not model.varied:
-        console.print(
+        _console().print(
             "\nNothing is varied yet: give a parameter a range or a spread before `hatgsa run`."
         )

@@ -1,4 +1,4 @@
-"""The pieces a page is made of. Strings in them are plain text; only `Prose` marks names."""
+"""The blocks that make up a page. Their strings are plain text, and only `Prose` marks names."""
 
 import math
 from collections.abc import Callable, Iterable, Sequence
@@ -16,7 +16,7 @@ class Prose(str):
 @dataclass(frozen=True)
 class Cell:
     text: str
-    detail: str = ""  # an interval, shown smaller
+    detail: str = ""  # This is shown in smaller type, and is often an interval.
     style: str = ""
 
 
@@ -24,7 +24,7 @@ Row = Sequence[str | Cell]
 
 
 class Opening(list[str | Cell]):
-    """A row that opens, to show one for each of its `levels`."""
+    """A row that expands on a click to show one row for each of its `levels`."""
 
     def __init__(self, cells: Iterable[str | Cell], levels: Iterable[Row]) -> None:
         super().__init__(cells)
@@ -32,34 +32,48 @@ class Opening(list[str | Cell]):
 
 
 def by_stem(rows: Iterable[Row], head: Callable[[str, list[str]], Row] | None = None) -> list[Row]:
-    """Rows start with a name. The levels of one stem become one row, with `head`'s other cells."""
+    """Collapse the rows for the levels of one name, such as `beta[child]`, into one `Opening`.
+
+    Each row starts with a name. `head` gives the other cells of a collapsed row from its stem and
+    levels. Without `head`, that row shows the cells that all its levels share.
+    """
     named = {row[0] if isinstance(row[0], str) else row[0].text: row for row in rows}
-    found: list[Row] = []
+    collapsed: list[Row] = []
     for name, members in families(named).items():
-        own = [named[member] for member in members]
-        if len(own) > 1:
-            # What every level says alike is said of them all.
-            alike = [cells[0] if len(set(cells)) == 1 else "" for cells in zip(*own, strict=True)]
-            words = {x[0].detail if isinstance(x[0], Cell) else "" for x in own}
-            detail = ", ".join(filter(None, (words.pop() * (not words), f"{len(own)} levels")))
-            found.append(
-                Opening([Cell(name, detail), *(head(name, members) if head else alike[1:])], own)
+        levels = [named[member] for member in members]
+        if len(levels) > 1:
+            shared = [
+                cells[0] if len(set(cells)) == 1 else "" for cells in zip(*levels, strict=True)
+            ]
+            details = {x[0].detail if isinstance(x[0], Cell) else "" for x in levels}
+            description = details.pop() if len(details) == 1 else ""
+            detail = ", ".join(filter(None, (description, f"{len(levels)} levels")))
+            collapsed.append(
+                Opening(
+                    [Cell(name, detail), *(head(name, members) if head else shared[1:])], levels
+                )
             )
         else:
-            found += own
-    return found
+            collapsed += levels
+    return collapsed
 
 
 @dataclass(frozen=True)
 class Table:
-    """`columns` has one letter for each: n a name, r a number, l short text, p a paragraph."""
+    """A table of the report.
+
+    Attributes:
+        source: The names of the CSV files that hold its numbers, separated by spaces.
+        columns: A letter for each column: n for a name, r a number, l short text, p a paragraph.
+        latex: The name of its LaTeX file, if it is one of the main tables.
+    """
 
     caption: str
-    source: str  # the CSV files that hold the numbers, separated by spaces
+    source: str
     headers: Sequence[str]
     columns: str
     rows: Sequence[Row]
-    latex: str = ""  # the name of its LaTeX file, for a main table
+    latex: str = ""
 
     @property
     def every_row(self) -> list[Row]:
@@ -89,6 +103,7 @@ class Part:
 def estimate(
     value: float, low: float, high: float, show: Callable[[float], str] | None = None
 ) -> Cell:
+    """Return a cell with a value above its interval, or an empty cell if it is undefined."""
     if math.isnan(value):
         return Cell("")
     middle, *ends = map(show, (value, low, high)) if show else apart(value, low, high)

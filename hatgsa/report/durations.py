@@ -1,4 +1,4 @@
-"""Lengths of time as people say them."""
+"""Lengths of time in the unit that a reader would choose."""
 
 import math
 
@@ -9,7 +9,7 @@ DAYS |= {"month": 365 / 12, "year": 365}
 
 
 def duration(length: float, unit: str | None) -> str:
-    """Such as '12 days' or '50 years', for a `length` in one of DAYS, or in no known unit."""
+    """Format a length of time, such as '12 days'. `unit` is a key of DAYS, or is not known."""
     if not math.isfinite(length):
         return ""
     if unit not in DAYS:
@@ -21,7 +21,7 @@ def duration(length: float, unit: str | None) -> str:
 
 
 def time_axis(end: float, unit: str | None, typed: str | None) -> tuple[float, str]:
-    """What to multiply times by, and the label. Years, if there are three or more."""
+    """Return the factor and the label for a time axis, which is in years if it spans 3 or more."""
     if unit in DAYS and end * DAYS[unit] >= 3 * DAYS["year"]:
         return DAYS[unit] / DAYS["year"], "Time (years)"
     name = f"{unit}s" if unit else typed

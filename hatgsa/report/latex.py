@@ -9,13 +9,13 @@ from collections.abc import Sequence
 from hatgsa.report.blocks import Cell, Table
 from hatgsa.report.tex_text import escape, letters
 
-_LINE, _GAP = 345, 6  # in points; the gap between two columns
+_LINE, _GAP = 345, 6  # These are the line's width and the gap between columns, in points.
 
 
 def to_latex(study: str, name: str, tables: Sequence[Table]) -> str:
-    """One file. Labels are such as tab:STUDY:drivers, then tab:STUDY:drivers:2."""
+    """Return one file's text. Its labels are tab:STUDY:NAME, then tab:STUDY:NAME:2 and so on."""
     label = f"tab:{re.sub('[^A-Za-z0-9_.-]', lambda m: f'+{ord(m[0]):x}', study)}:{name}"
-    blocks = (_table(x, label + f":{i + 1}" * (i > 0)) for i, x in enumerate(tables))
+    blocks = (_table(x, label + (f":{i + 1}" if i else "")) for i, x in enumerate(tables))
     return "% Needs \\usepackage{booktabs,longtable}\n" + "".join(blocks)
 
 
@@ -52,7 +52,7 @@ def _text(cell: str | Cell) -> str:
 
 
 def _points(text: str) -> float:
-    """The width of the text in 8-point Computer Modern, or a little more."""
+    """Estimate the width of the text in 8-point Computer Modern, erring on the wide side."""
 
     def of_letter(letter: str) -> float:
         if len(letter) > 1:
@@ -65,23 +65,23 @@ def _points(text: str) -> float:
 
 
 def _widths(rows: list[list[str]]) -> list[float]:
-    """Each column has room for its longest word, and what is left goes where most text is."""
+    """Give each column room for its longest word, and share the rest by the amount of text."""
     columns = list(zip(*rows, strict=True))
     room = _LINE - _GAP * len(columns)
-    whole = [max(map(_points, column)) + 1 for column in columns]
+    unbroken = [max(map(_points, column)) + 1 for column in columns]
     words = [max(_points(w) for text in column for w in text.split(" ")) + 1 for column in columns]
-    if sum(whole) <= room:
-        return whole
+    if sum(unbroken) <= room:
+        return unbroken
     longest = max(words)
     while sum(least := [min(word, longest) for word in words]) > 0.9 * room:
-        longest *= 0.95  # the longest words are broken instead
-    wants = [min(full, room) - some for full, some in zip(whole, least, strict=True)]
+        longest *= 0.95  # The longest words will be broken instead.
+    wants = [min(full, room) - some for full, some in zip(unbroken, least, strict=True)]
     spare = (room - sum(least)) / sum(wants)
     return [some + spare * want for some, want in zip(least, wants, strict=True)]
 
 
 def _breakable(text: str, width: float) -> str:
-    """TeX would let a word that is wider than its column run into the next."""
+    """Escape the text, and allow breaks in any word that would overflow its column."""
     return " ".join(
         r"\allowbreak{}".join(letters(word)) if _points(word) > width else escape(word)
         for word in text.split(" ")

@@ -50,13 +50,13 @@ class Heading:
     study: str
     title: str | None
     source: str | None
-    answers: Mapping[str, Sequence[str]]  # by question
+    answers: Mapping[str, Sequence[str]]  # These are the findings under each question.
 
 
 def render_report(
     heading: Heading, parts: Iterable[Part | None], pictures: Mapping[str, bytes], dpi: int
 ) -> tuple[str, dict[str, str]]:
-    """The page, and its main tables as LaTeX by name."""
+    """Return the HTML page, and the LaTeX of its main tables by name."""
     shown = _tidy(parts, pictures)
     latex: dict[str, list[Table]] = {}
     for table in _tables(shown):
@@ -67,7 +67,7 @@ def render_report(
 
 
 def _tidy(blocks: Iterable[Any], pictures: Mapping[str, bytes]) -> list[Any]:
-    """Without what is empty or was not drawn, and with neighbouring pictures in one list."""
+    """Drop empty blocks and undrawn pictures, and gather neighbouring pictures into one list."""
     kept = []
     for block in blocks:
         if isinstance(block, Part):

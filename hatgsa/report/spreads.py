@@ -33,13 +33,13 @@ def spread_table(
 
 
 def left_out(bands: pd.DataFrame, column: str, runs: int) -> list[Any]:
-    """Bands over fewer runs than the rest would otherwise pass for the whole uncertainty."""
+    """Warn of bands that cover only some of the runs, since they understate the uncertainty."""
     blocks: list[Any] = []
-    if len(short := bands[bands["n_defined"].between(1, runs - 1)]):
+    if len(partial := bands[bands["n_defined"].between(1, runs - 1)]):
         text = (
             "The bands leave out runs in which a quantity failed or is undefined: up to "
-            f"{percent(1 - short['n_defined'].min() / runs)} of them, for "
-            f"{names(short[column].unique())}."
+            f"{percent(1 - partial['n_defined'].min() / runs)} of them, for "
+            f"{names(partial[column].unique())}."
         )
         blocks.append(Cell(Prose(text), style="warning"))
     if len(gaps := bands.loc[bands["n_defined"] == 0, column].unique()):

@@ -1,4 +1,4 @@
-"""Any text as ASCII that pdfLaTeX prints with no further package."""
+"""Conversion of any text to ASCII that pdfLaTeX prints with no further package."""
 
 import re
 import unicodedata
@@ -31,7 +31,7 @@ _ACCENTS = dict(
         strict=True,
     )
 )
-_LIKE_LATIN = str.maketrans("ΑΒΕΖΗΙΚΜΝΟΡΤΧ", "ABEZHIKMNOPTX")  # which have no command
+_LIKE_LATIN = str.maketrans("ΑΒΕΖΗΙΚΜΝΟΡΤΧ", "ABEZHIKMNOPTX")  # These have no command.
 
 
 def _pairs(text: str) -> dict[str, str]:
@@ -46,7 +46,7 @@ _KNOWN = {
 
 
 def letters(text: str) -> list[str]:
-    """LaTeX for each letter of the text, with its accents."""
+    """Return the LaTeX for each letter of the text, together with its accents."""
     text = re.sub(r"(?<![\w-])-(?=\d)", "−", unicodedata.normalize("NFC", text))
     return [_letter(letter) for letter in re.findall("(?s).[\u0300-\u036f]{0,2}", text)]
 
@@ -57,7 +57,7 @@ def escape(text: str) -> str:
 
 @cache
 def _letter(letter: str) -> str:
-    """What these fonts cannot print, such as Cyrillic or Chinese, appears as its code point."""
+    """Convert one letter. One that the standard fonts lack is printed as its code point."""
     if letter in _KNOWN:
         return _KNOWN[letter]
     base, *marks = list(unicodedata.normalize("NFD", letter))

@@ -1,4 +1,4 @@
-"""When interventions are in force and pulses fall, to mark them on a time course."""
+"""The times of interventions and pulses, which are marked on the time courses."""
 
 from itertools import groupby, pairwise
 
@@ -15,11 +15,17 @@ from hatgsa.dynamics.integrate.schedule import instant
 from hatgsa.model.model import Model
 from hatgsa.model.series import level_of, slope_of
 
-_TYPED_POINTS = 12  # a longer series is data, such as the weather, and not an intervention
+# A series with more points is taken to be data, such as the weather, and not an intervention.
+# The limit is empirical.
+_TYPED_POINTS = 12
 
 
 def event_table(engine: Engine, values: Values, end: float) -> pd.DataFrame:
-    """For one run. An `intervention` is a spell in which a one-off switch changes the rates."""
+    """Tabulate the events of one run up to the time `end`.
+
+    An `intervention` is an interval in which a one-off switch changes the rates. A `pulse` is an
+    instant, so its start and end are equal.
+    """
     rows: list[tuple[str, str, float, float]] = []
     if history := engine.history:
         values = engine.complete(values)
@@ -35,26 +41,32 @@ def event_table(engine: Engine, values: Values, end: float) -> pd.DataFrame:
 
 
 def _spells(model: Model, values: Values, edges: np.ndarray) -> list[tuple[float, float]]:
+    """Return the start and end of each interval in which the rates differ from those before time 0.
+
+    `edges` holds the times at which the rates can switch. Neighbouring intervals are merged if
+    every switch has the same position in both.
+    """
     timeline, rates = model.timeline, list(model.rates.values())
     middles = ((edges[:-1] + edges[1:]) / 2)[:, None]
-    now, then = (
+    current, initial = (
         timeline.at(values, middles),
         timeline.at(timeline.regime(values), middles, held=True),
     )
     for x in (x for x in timeline.series if len(x.times.numbers) > _TYPED_POINTS):
-        then |= {part(x.name).name: now[part(x.name).name] for part in (level_of, slope_of)}
+        initial |= {part(x.name).name: current[part(x.name).name] for part in (level_of, slope_of)}
     both = {
-        name: np.hstack(np.broadcast_arrays(now[name], then[name], middles)[:2])
+        name: np.hstack(np.broadcast_arrays(current[name], initial[name], middles)[:2])
         for name in timeline.symbols
     }
     changed = differ(rates, model.compartments, {**values, **both}, varies)[0]
     switches = [x for x in walk(rates) if x.op in COMPARISONS and REGIME in names_in(x)]
-    positions = Program(switches).array(now, *middles.shape)[:, :, 0].T
+    positions = Program(switches).array(current, *middles.shape)[:, :, 0].T
     spells = zip(
         np.broadcast_to(changed, len(middles)), positions.tolist(), pairwise(edges), strict=True
     )
-    found = []
-    for (active, _), alike in groupby(spells, key=lambda spell: spell[:2]):
-        ends = [spell[2] for spell in alike]
-        found += [(ends[0][0], ends[-1][1])] if active else []
-    return found
+    intervals = []
+    for (active, _), group in groupby(spells, key=lambda spell: spell[:2]):
+        bounds = [spell[2] for spell in group]
+        if active:
+            intervals.append((bounds[0][0], bounds[-1][1]))
+    return intervals

@@ -1,4 +1,4 @@
-"""The part of a study that a step uses. It sees nothing else, and is redone if that changes."""
+"""The part of a study that a step uses. A step sees nothing else, and is redone if it changes."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -18,14 +18,19 @@ if TYPE_CHECKING:
 
 
 class Settings(BaseModel):
+    """The base of every step's settings. Their fields are hashed into the step's key."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
 
     @classmethod
     def of(cls, study: "Study") -> Self:
+        """Take these settings from a study."""
         raise NotImplementedError
 
 
 class SeedSettings(Settings):
+    """The settings of a step that draws random numbers."""
+
     seed: int
     joint: Joint = Joint()
 
@@ -36,6 +41,8 @@ class SeedSettings(Settings):
 
 
 class ModelSettings(Settings):
+    """The settings of a step that needs the model, which is built when it is first used."""
+
     spec: ModelSpec
     long_run: bool = True
 
@@ -66,18 +73,19 @@ class _Built:
 
 @lru_cache(maxsize=8)
 def _shared(spec: str, long_run: bool) -> _Built:
-    """Steps with the same equations build them once in a process."""
+    """Return the cache for these equations, which all the steps in a process share."""
     return _Built()
 
 
 class AnalysisSettings(SeedSettings):
-    """For a step that works on finished runs."""
+    """The settings of a step that analyses finished runs."""
 
     outputs: list[str]
     drop_undefined: bool
-    timed: list[str]  # the outputs that time enters, which are known only as well as a path is
+    timed: list[str]  # These outputs depend on time, so they are only as accurate as a trajectory.
 
     def noise(self, output: str, statuses: set[str]) -> float:
+        """Return the output's relative numerical error, given the statuses that its runs have."""
         from hatgsa.indices.screening import PATH_NOISE, noise_level
 
         return PATH_NOISE if output in self.timed else noise_level(statuses)
@@ -100,7 +108,7 @@ class AnalysisSettings(SeedSettings):
 
 
 class SolverSettings(AnalysisSettings, ModelSettings):
-    """For a step that makes runs of its own."""
+    """The settings of a step that also makes runs of its own."""
 
     @classmethod
     def of(cls, study: "Study") -> Self:
@@ -110,6 +118,7 @@ class SolverSettings(AnalysisSettings, ModelSettings):
 
 
 def bare(entries: Mapping[str, S]) -> dict[str, S]:
+    """Return the entries without their unit, description and source, which change no number."""
     prose = {"unit", "description", "source"}
     return {
         name: x.model_copy(update=dict.fromkeys(prose & type(x).model_fields.keys()))
@@ -122,15 +131,17 @@ def without_prose(study: "Study") -> dict[str, ParameterSpec]:
 
 
 def baseline_only(study: "Study") -> dict[str, ParameterSpec]:
+    """Return every parameter fixed at its baseline value."""
     return {name: ParameterSpec(value=p.value) for name, p in study.model.parameters.items()}
 
 
 def equations(
     study: "Study", parameters: Mapping[str, ParameterSpec] | None = None, controlled: bool = False
 ) -> ModelSpec:
-    """The model without what changes no number, and with other `parameters` if they are given.
+    """Return the model without the entries that change no number, so editing them reruns nothing.
 
-    Outside optimal control every control is 0, so its limit and weight change nothing.
+    `parameters` replace the model's own, if they are given. Unless the step is `controlled`, every
+    control is 0, so the controls' limits and weights and the burden are also left out.
     """
     spec = study.model.spec
     controls = {

@@ -23,7 +23,7 @@ ANALYSIS = Analysis(
                 "invasion",
                 "model_warnings",
             ),
-            # Differences, where they are needed, take ten tight runs for each parameter.
+            # Finite differences, if needed, take ten runs at tight tolerance for each parameter.
             cost=lambda study, pilot: Cost(100 * len(study.model.parameters) * pilot.long_run),
         ),
     ),

@@ -21,28 +21,31 @@ from hatgsa.steps.pilot import Pilot
 from hatgsa.steps.work import Arrays, Work, as_arrays
 from hatgsa.tables import stack
 
-_GRADIENTS = 300  # in the search for one strategy, roughly
+_GRADIENTS = 300  # The search for one strategy takes roughly this many gradients.
 _OUTCOME = ("burden", "effort", "cost", "converged", "note", "negative", "finer_saving")
 
-Found = dict[Strategy, dict[str, Any]]
+Optima = dict[Strategy, dict[str, Any]]
 
 
 def works(settings: ControlSettings) -> list[Work]:
-    """A search starts from the best of its subsets, so strategies are taken by their size."""
+    """Plan the searches in order of the number of controls, and then the runs across the sample.
+
+    Each search starts from the best of its strategy's subsets, so it must wait for those.
+    """
     problem, sizes = _problem(settings), _by_size(settings)
     half = np.tile(problem.upper / 2, (len(problem.widths), 1))
 
     def search(size: int, given: Given, rows: range) -> Arrays:
         smaller = {
-            strategy: Optimum(x["levels"], x["burden"], x["effort"], x["stake"], x["converged"])
-            for strategy, x in _found(sizes[:size], searches, given).items()
+            strategy: Optimum(x["levels"], x["burden"], x["effort"], x["scale"], x["converged"])
+            for strategy, x in _optima(sizes[:size], searches, given).items()
         }
         optima = best_schedules(problem, sizes[size][rows.start : rows.stop], smaller)
         return as_arrays([_outcome(problem, *pair) for pair in optima.items()])
 
     def burdens(given: Given, rows: range) -> Arrays:
-        found, values = _found(sizes, searches, given), given.lhs_rows(rows)
-        schedules = (found[strategy]["levels"] for strategy in settings.strategies)
+        optima, values = _optima(sizes, searches, given), given.lhs_rows(rows)
+        schedules = (optima[strategy]["levels"] for strategy in settings.strategies)
         return {"burdens": np.array([problem.burdens(values, len(rows), x) for x in schedules])}
 
     @cache
@@ -68,7 +71,8 @@ def _by_size(settings: ControlSettings) -> list[list[Strategy]]:
     return [list(some) for _, some in groupby(sorted(settings.strategies, key=len), key=len)]
 
 
-def _found(sizes: list[list[Strategy]], searches: list[Work], given: Given) -> Found:
+def _optima(sizes: list[list[Strategy]], searches: list[Work], given: Given) -> Optima:
+    """Return the results of the searches for these groups of strategies."""
     return {
         strategy: {name: x[..., place][()] for name, x in given.whole(search).items()}
         for some, search in zip(sizes, searches, strict=False)
@@ -77,14 +81,16 @@ def _found(sizes: list[list[Strategy]], searches: list[Work], given: Given) -> F
 
 
 def control(settings: ControlSettings, given: Given) -> Frames:
-    *searches, across = works(settings)
-    problem, found = _problem(settings), _found(_by_size(settings), searches, given)
-    optima = {"+".join(strategy) or "none": found[strategy] for strategy in settings.strategies}
+    *searches, sampled = works(settings)
+    problem, by_strategy = _problem(settings), _optima(_by_size(settings), searches, given)
+    optima = {
+        "+".join(strategy) or "none": by_strategy[strategy] for strategy in settings.strategies
+    }
     costs = pd.DataFrame(
         {"strategy": name, **{key: x[key].item() for key in _OUTCOME}} for name, x in optima.items()
     )
     samples, drop = given.samples(), settings.drop_undefined
-    burdens = dict(zip(optima, given.whole(across)["burdens"], strict=True))
+    burdens = dict(zip(optima, given.whole(sampled)["burdens"], strict=True))
     efforts = {name: x["effort"] for name, x in optima.items()}
     ranking = strategy_ranking(burdens, efforts, settings.joint.worth)
     prcc = {
@@ -122,8 +128,8 @@ def control(settings: ControlSettings, given: Given) -> Frames:
 
 def _outcome(problem: ControlProblem, strategy: Strategy, optimum: Optimum) -> dict[str, object]:
     rates, negative = problem.follow(optimum.levels)
-    sound = optimum.converged and not negative
-    saving = finer_saving(problem, strategy, optimum) if sound and optimum.levels.any() else 0.0
+    valid = optimum.converged and not negative
+    saving = finer_saving(problem, strategy, optimum) if valid and optimum.levels.any() else 0.0
     notes = []
     if negative:
         notes.append(f"not possible, as this goes negative: {listing(negative)}")
@@ -144,12 +150,12 @@ def _outcome(problem: ControlProblem, strategy: Strategy, optimum: Optimum) -> d
         **{"burden": optimum.burden, "effort": optimum.effort, "cost": optimum.cost},
         **{"converged": optimum.converged, "note": "; ".join(notes)},
         **{"negative": listing(negative), "finer_saving": saving},
-        **{"levels": optimum.levels, "stake": optimum.stake, "rates": rates},
+        **{"levels": optimum.levels, "scale": optimum.scale, "rates": rates},
     }
 
 
 def _schedule(problem: ControlProblem, levels: np.ndarray, rates: np.ndarray) -> pd.DataFrame:
-    """Each level holds from its row's time to the next row's."""
+    """Tabulate a schedule. Each level holds from its row's time to the next row's."""
     tables = {
         name: pd.DataFrame({"time": problem.mesh, "level": level, "burden_rate": rates})
         for name, level in zip(problem.controls, with_last_row(levels).T, strict=True)

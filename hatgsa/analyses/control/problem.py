@@ -22,11 +22,14 @@ from hatgsa.model.conditioning import conditioned
 from hatgsa.model.troughs import trough_groups
 
 _RTOL = 1e-8
-_NODES = np.linspace(0, 1, 4)  # where the state is known in each interval
+_NODES = np.linspace(0, 1, 4)  # The state is recorded at these shares of each interval.
 
 
 def graded_mesh(horizon: float, intervals: int, fastest: float) -> np.ndarray:
-    """Even intervals, after a first few that grow from the model's shortest time scale."""
+    """Return a mesh of even intervals, after a few that grow geometrically from a short first one.
+
+    `fastest` is the model's fastest rate, which sets the length of the first interval.
+    """
     even = horizon / intervals
     first = max(0.05 / fastest, 1e-7 * horizon)
     count = int(np.log(even / first) / np.log(1.2)) if first < even else 0
@@ -37,13 +40,15 @@ def graded_mesh(horizon: float, intervals: int, fastest: float) -> np.ndarray:
 
 
 def _with_stops(mesh: np.ndarray, stops: np.ndarray) -> np.ndarray:
-    """The state is smooth only between stops, so each is a point of the mesh."""
+    """Add the times of pulses and switches to the mesh, since the state is smooth only between."""
     after = np.clip(np.searchsorted(stops, mesh), 1, len(stops) - 1)
     nearest = np.minimum(mesh - stops[after - 1], stops[after] - mesh)
     return np.union1d(stops, mesh[nearest > 0.2 * np.gradient(mesh)])
 
 
 class ControlProblem:
+    """A model's total burden as a function of `levels`, an array (intervals, controls)."""
+
     def __init__(self, engine: Engine, horizon: float, intervals: int) -> None:
         model = engine.model
         assert model.burden is not None
@@ -79,13 +84,13 @@ class ControlProblem:
         self._held = self._schedule(self.engine.model.baseline, mesh).inputs
         self.nodes = self._divided(_NODES[:-1])
         self._at_nodes = self._schedule(self.engine.model.baseline, self.nodes)
-        self.curvature = self.widths[:, None] * self.weights  # of the effort in each level
+        self.curvature = self.widths[:, None] * self.weights  # This is ∂²effort/∂level².
 
     def _divided(self, shares: np.ndarray) -> np.ndarray:
         return np.append(self.mesh[:-1, None] + self.widths[:, None] * shares, self.mesh[-1])
 
     def halved(self) -> "ControlProblem":
-        """The same problem with each interval cut in two."""
+        """Return the same problem with each interval cut in two."""
         finer = copy.copy(self)
         finer._use(self._divided(np.array([0, 0.5])))
         return finer
@@ -96,7 +101,11 @@ class ControlProblem:
         return self.burden_and_gradient(np.zeros(self.curvature.shape))[0]
 
     def _adjoint_system(self) -> System:
-        """The adjoints and ∫ ∂H/∂u in reversed time, with the state as a cubic in each interval."""
+        """Build the equations of the adjoints and of ∫ ∂H/∂u, in reversed time.
+
+        The forward state enters as a cubic polynomial in each interval, whose coefficients are
+        inputs.
+        """
         model = self.engine.model
         assert model.burden is not None
         names = model.compartments
@@ -112,7 +121,7 @@ class ControlProblem:
         cubics[TIME] = symbol("#until") - (symbol("#clock") - symbol("#since"))
         formulas = substitute([slopes.get((0, j), ZERO) for j in range(len(states))], cubics)
         inputs = [f"#{power} {name}" for power in range(4) for name in names]
-        # Back across a pulse, the adjoints gain ∂(λ·jump)/∂y at the state before it.
+        # Going backwards across a pulse, the adjoints gain ∂(λ·jump)/∂y at the state before it.
         made = allow_empty(list(self.timetable.jumps.values()), names)
         gains = jacobian(
             [total(symbol(x) * jump for x, jump in zip(states, made, strict=False))], names
@@ -140,7 +149,10 @@ class ControlProblem:
     def _run(
         self, values: Values | None, runs: int, times: np.ndarray, levels: np.ndarray, rtol: float
     ) -> np.ndarray:
-        """At the baseline, without `values`. Row i of `levels` holds from times[i] on."""
+        """Return the states and the accumulated burden, of shape (runs, times, compartments + 1).
+
+        Without `values` the run is the baseline. Row i of `levels` holds from times[i] onwards.
+        """
         with np.errstate(all="ignore"):
             start = self._start if values is None else self.engine.starts(values, runs)[0]
             known = values is None and times is self.nodes
@@ -157,12 +169,12 @@ class ControlProblem:
         return float(0.5 * np.sum(self.curvature * levels**2))
 
     def burdens(self, values: Values, runs: int, levels: np.ndarray) -> np.ndarray:
-        """The total burden of each run under one schedule; NaN if it fails or goes negative."""
+        """Return each run's total burden under a schedule; NaN if it fails or goes negative."""
 
         def work(part: Values, count: int) -> np.ndarray:
             states = self._run(part, count, self.mesh, levels, 1e-7)
-            sound = ~_negative(states[..., :-1]).any(axis=1) | self.engine.system.signed
-            return np.where(sound, states[:, -1, -1], np.nan)
+            valid = ~_negative(states[..., :-1]).any(axis=1) | self.engine.system.signed
+            return np.where(valid, states[:, -1, -1], np.nan)
 
         blocks = (range(runs)[first : first + 512] for first in range(0, runs, 512))
         return np.hstack(
@@ -170,9 +182,11 @@ class ControlProblem:
         )
 
     def follow(self, levels: np.ndarray) -> tuple[np.ndarray, list[str]]:
-        """At the baseline: the burden at each mesh point, and what goes negative on the way.
+        """Return the baseline's burden rate at each mesh point, and the names of what goes
+        negative.
 
-        The search knows no bound on the state, so it will gladly vaccinate more than there are.
+        The search does not constrain the state, so a schedule can vaccinate more people than there
+        are.
         """
         model = self.engine.model
         baseline = model.timeline.at(model.baseline, self.mesh)
@@ -186,26 +200,29 @@ class ControlProblem:
         return readings[0], [] if self.engine.system.signed else names[negative].tolist()
 
     def totals(self, formulas: list[Expr], levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """At the baseline: the integral of each formula over the horizon, and its last value."""
+        """Return each formula's integral over the horizon, and its last value, at the baseline.
+
+        Each interval is integrated by six-point Gauss-Legendre quadrature.
+        """
         shares, weights = np.polynomial.legendre.leggauss(6)
         shares, model = np.r_[0, (shares + 1) / 2], self.engine.model
         times, held = self._divided(shares), np.repeat(levels, len(shares), axis=0)
         states = self._run(None, 1, times, held, _RTOL)[0, :, :-1]
         controls = dict(zip(self.controls, with_last_row(held).T, strict=True))
         values = model.timeline.at(model.baseline | controls | self.engine.derived({}, 1), times)
-        found = Program(formulas).array(self.engine.system.bind(values, states.T), len(times))
-        inner = found[:, :-1].reshape(len(formulas), len(self.widths), -1)[..., 1:]
+        readings = Program(formulas).array(self.engine.system.bind(values, states.T), len(times))
+        inner = readings[:, :-1].reshape(len(formulas), len(self.widths), -1)[..., 1:]
         with np.errstate(all="ignore"):
-            return inner @ weights @ self.widths / 2, found[:, -1]
+            return inner @ weights @ self.widths / 2, readings[:, -1]
 
     def burden_and_gradient(self, levels: np.ndarray) -> tuple[float, np.ndarray]:
-        """The total burden at the baseline, and its derivative by each entry of `levels`."""
+        """Return the baseline's total burden, and its derivative by each entry of `levels`."""
         baseline, count = self.engine.model.baseline, len(self.widths)
         states = self._run(None, 1, self.nodes, np.repeat(levels, 3, axis=0), _RTOL)[0]
         if not np.isfinite(states[-1]).all():
             return np.nan, np.full(levels.shape, np.nan)
         backwards = states[::-1, :-1][3 * np.arange(count)[:, None] + np.arange(4)]
-        if self.timetable.pulses:  # an interval starts from the state after its pulse
+        if self.timetable.pulses:  # An interval starts from the state after its pulse.
             system, before = self.forward.system, states[:-1:3].T
             at = baseline | {name: x[0] for name, x in self._held.items()} | {TIME: self.mesh[:-1]}
             backwards[:, -1] += system.jump_program.array(system.bind(at, before), count)[:-1].T[
@@ -213,7 +230,8 @@ class ControlProblem:
             ]
         cubics = np.linalg.inv(np.vander(_NODES, increasing=True)) @ backwards
         clock = self.mesh[-1] - self.mesh[::-1]
-        held = (  # the pulse that it meets first is that of the interval after
+        # In reversed time, an interval begins with the pulse of the interval that follows it.
+        held = (
             np.r_[0, x[0, :0:-1]] if name.endswith(instant("")) else x[0, ::-1]
             for name, x in self._held.items()
         )
@@ -237,7 +255,7 @@ class ControlProblem:
 
 
 def _negative(paths: np.ndarray) -> np.ndarray:
-    """For paths (..., times, quantities): which fall below 0 by more than the solver's error."""
+    """Return which paths (..., times, quantities) fall below 0 by more than the solver's error."""
     sizes = np.abs(paths).max(axis=-2)
     slack = 1e-6 * sizes + 1e-12 * sizes.max(axis=-1, keepdims=True, initial=0)
     return paths.min(axis=-2) < -slack

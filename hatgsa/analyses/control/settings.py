@@ -56,10 +56,10 @@ def _check_stops(control: ControlSpec, study: "Study", checks: Checks) -> None:
         [*model.compartments, *model.spec.controls],
     )
     with np.errstate(all="ignore"):
-        found = Timetable(model.timeline, rates, model.jumps, states).schedule(
+        schedule = Timetable(model.timeline, rates, model.jumps, states).schedule(
             model.baseline, 0.0, control.horizon
         )
-    if found.too_many[0] or found.edges.shape[1] > limits.CONTROL_INTERVALS:
+    if schedule.too_many[0] or schedule.edges.shape[1] > limits.CONTROL_INTERVALS:
         message = f"holds more than the limit of {limits.CONTROL_INTERVALS:,} pulses and switches"
         checks.error(("control", "horizon"), message, "each starts an interval of the schedule")
 
@@ -68,7 +68,7 @@ OPTION = Option("control", ControlSpec | None, check=_check)
 
 
 def strategies_of(study: "Study") -> list[tuple[str, ...]]:
-    """No control, then each combination, with controls in the model's order."""
+    """Return no control and then each combination, with controls in the model's order."""
     controls = list(study.model.spec.controls)
     if listed := [_members_of(strategy) for strategy in OPTION.required(study.spec).strategies]:
         chosen = [tuple(name for name in controls if name in members) for members in listed]

@@ -1,4 +1,4 @@
-"""Morris on trajectories of its own, and PAWN on the Latin hypercube."""
+"""Morris screening, on trajectories of its own, and PAWN indices from the Latin hypercube."""
 
 from collections.abc import Iterator
 
@@ -21,8 +21,8 @@ def works(settings: CrossCheckSettings) -> list[Work]:
 
     def run(given: Given, rows: range) -> Arrays:
         shares = morris_shares(_design(settings)[rows.start : rows.stop])
-        found = settings.engine.evaluate(draw(model.varied_parameters, shares), len(rows))
-        return {"outputs": found.stacked(settings.outputs)}
+        results = settings.engine.evaluate(draw(model.varied_parameters, shares), len(rows))
+        return {"outputs": results.stacked(settings.outputs)}
 
     runs = TRAJECTORIES * (len(model.varied) + 1)
     morris = Work("morris", runs, run, lambda pilot: pilot.long_run, len(settings.outputs))
@@ -55,8 +55,8 @@ def _pawn(settings: CrossCheckSettings, given: Given) -> Iterator[pd.DataFrame]:
     for output in settings.outputs:
         y = given.output("lhs", output)
         usable, note = screen(y, PATH_NOISE, settings.drop_undefined)
-        blank, kept = np.full(len(names), np.nan), np.isfinite(y)
-        index = pawn_indices(x[kept], y[kept]) if usable else blank
+        blank, defined = np.full(len(names), np.nan), np.isfinite(y)
+        index = pawn_indices(x[defined], y[defined]) if usable else blank
         yield _table("pawn", output, names, index, blank, str(note))
 
 

@@ -20,10 +20,12 @@ from hatgsa.tables import stack
 def analyse_sobol(settings: AnalysisSettings, given: Given) -> Frames:
     designs = ("lhs",) if settings.joint.no_sobol else ("lhs", "sobol")
     tallies = {design: _tally(given.statuses(design)) for design in designs}
-    gaps = []
+    undefined_rows = []
     for name, design in itertools.product(settings.outputs, tallies):
         undefined = np.isnan(given.output(design, name))
-        gaps.append((design, name, int(undefined.sum()), len(undefined), undefined.mean()))
+        undefined_rows.append(
+            (design, name, int(undefined.sum()), len(undefined), undefined.mean())
+        )
     failures = [
         (design, status, reason, count)
         for design, tally in tallies.items()
@@ -31,64 +33,69 @@ def analyse_sobol(settings: AnalysisSettings, given: Given) -> Frames:
         if reason
     ]
     return sobol_of_outputs(settings, given) | {
-        "undefined": pd.DataFrame(gaps, columns=["design", "output", "undefined", "runs", "share"]),
+        "undefined": pd.DataFrame(
+            undefined_rows, columns=["design", "output", "undefined", "runs", "share"]
+        ),
         "failures": pd.DataFrame(failures, columns=["design", "status", "reason", "runs"]),
     }
 
 
 def sobol_of_outputs(settings: AnalysisSettings, given: Given) -> Frames:
-    """One output at a time, as a design can hold many millions of runs."""
-    if why := settings.joint.no_sobol:
+    """Return the Sobol tables, from one output at a time because a design can be very large.
+
+    If the inputs allow no Sobol design, the tables have empty rows whose note gives the reason.
+    """
+    if no_design := settings.joint.no_sobol:
         names = list(given.lhs_record["parameters"])
         layout, statuses = Saltelli(names, {x: [x] for x in names}, False, 0), set()
     else:
         layout = given.sobol_layout
         statuses = {x for part in given.statuses("sobol") for x in part["status"].unique()}
-    tables = partial(
+    estimate = partial(
         sobol_tables,
         factors=list(layout.factors),
         drop_undefined=settings.drop_undefined,
     )
-    first, second, history, logged = {}, {}, {}, {}
+    first_order, second_order, convergence, logged = {}, {}, {}, {}
     for name in settings.outputs:
-        y = (np.full(layout.width, np.nan) if why else given.output("sobol", name)).reshape(
+        y = (np.full(layout.width, np.nan) if no_design else given.output("sobol", name)).reshape(
             -1, layout.width
         )
         noise = settings.noise(name, statuses)
-        first[name], second[name], history[name] = tables(y, noise=noise)
-        if why:
-            first[name]["note"] = why
+        first_order[name], second_order[name], convergence[name] = estimate(y, noise=noise)
+        if no_design:
+            first_order[name]["note"] = no_design
             continue
-        drawn = y[:, [0, -1]].ravel()  # A and B are a plain sample
-        if logarithm_helps(drawn) and np.nanmin(y) > 0:
+        base_runs = y[:, [0, -1]].ravel()  # The matrices A and B are a plain random sample.
+        if logarithm_helps(base_runs) and np.nanmin(y) > 0:
             logged[name] = (
-                tables(np.log(y), noise=noise)[0]
+                estimate(np.log(y), noise=noise)[0]
                 .dropna(subset=["ST"])
-                .assign(tail=tail_share(drawn))
+                .assign(tail=tail_share(base_runs))
             )
-    found = {
-        "sobol": stack("output", first),
-        "sobol_s2": stack("output", second),
-        "sobol_log": stack("output", logged, [*first[settings.outputs[0]].columns, "tail"]),
-        "convergence_sobol": stack("output", history),
+    results = {
+        "sobol": stack("output", first_order),
+        "sobol_s2": stack("output", second_order),
+        "sobol_log": stack("output", logged, [*first_order[settings.outputs[0]].columns, "tail"]),
+        "convergence_sobol": stack("output", convergence),
     }
-    # A parameter's levels together overlap the other factors, so they are kept apart from them.
+    # A factor made of all a parameter's levels overlaps the others, so it goes in its own table.
     stems = {
         factor: name
         for name, members in families(layout.parameters).items()
-        for factor, own in layout.factors.items()
-        if "[" in members[0] and set(own) == set(members)
+        for factor, members_of_factor in layout.factors.items()
+        if "[" in members[0] and set(members_of_factor) == set(members)
     }
-    levels = found["sobol"][found["sobol"]["parameter"].isin(stems)]
-    extra = [factor for factor in layout.factors if factor.endswith(TOGETHER)]
-    for name, table in found.items() if extra else ():
-        named = table.filter(["parameter", "partner"]).isin(extra).any(axis=1)
-        found[name] = table[~named].reset_index(drop=True)
-    return found | {"sobol_levels": levels.assign(parameter=levels["parameter"].map(stems))}
+    levels = results["sobol"][results["sobol"]["parameter"].isin(stems)]
+    level_groups = [factor for factor in layout.factors if factor.endswith(TOGETHER)]
+    for name, table in results.items() if level_groups else ():
+        named = table.filter(["parameter", "partner"]).isin(level_groups).any(axis=1)
+        results[name] = table[~named].reset_index(drop=True)
+    return results | {"sobol_levels": levels.assign(parameter=levels["parameter"].map(stems))}
 
 
 def _tally(fates: Iterable[pd.DataFrame]) -> Mapping[tuple[str, str], int]:
-    """Runs by status and reason."""
+    """Count the runs by status and reason."""
     tally: Counter[tuple[str, str]] = Counter()
     for part in fates:
         counts = part.value_counts()

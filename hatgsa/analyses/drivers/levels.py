@@ -1,4 +1,4 @@
-"""The levels of a parameter, taken together."""
+"""Sensitivities of all the levels of a parameter, taken together."""
 
 import pandas as pd
 
@@ -7,7 +7,11 @@ from hatgsa.tables import Tables
 
 
 def levels_table(tables: Tables) -> pd.DataFrame:
-    """The summed elasticity is that for the same per cent more of every level."""
+    """Tabulate each stratified parameter's Sobol indices and its summed elasticity.
+
+    The sum is the elasticity for the same relative change in every level. A sum that cancels to
+    within rounding error is 0.
+    """
     table, varied = tables["elasticity"], tables["prcc"]["parameter"]
     table = table[table["parameter"].str.contains("[", regex=False)]
     table = table.assign(
@@ -22,12 +26,12 @@ def levels_table(tables: Tables) -> pd.DataFrame:
             lambda x: x.sum(skipna=False) * (abs(x.sum()) > 1e-7 * x.abs().sum()),
         ),
     )
-    found = summed.merge(tables["sobol_levels"], how="left", on=["output", "parameter"])
-    return found.assign(note=found["note"].where(found["note"].notna(), ""))
+    merged = summed.merge(tables["sobol_levels"], how="left", on=["output", "parameter"])
+    return merged.assign(note=merged["note"].where(merged["note"].notna(), ""))
 
 
 def together(table: pd.DataFrame, levels: pd.DataFrame, column: str) -> pd.DataFrame:
-    """One output's rows, with one from `levels` in place of each parameter's own."""
+    """Replace each stratified parameter's rows for one output by its row from `levels`."""
     levels = levels.dropna(subset=[column])
     if levels.empty:
         return table

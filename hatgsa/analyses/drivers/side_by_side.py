@@ -9,7 +9,7 @@ import pandas as pd
 from hatgsa.indices.ranking import leaders, prcc_columns, ranks
 
 METHODS = ("elasticity", "prcc", "S1", "ST")
-NEGLIGIBLE = 0.01  # a share of the variance
+NEGLIGIBLE = 0.01  # A smaller share of the variance is treated as none.
 
 
 def drivers(
@@ -19,6 +19,7 @@ def drivers(
     monotonicity: pd.DataFrame,
     parameters: pd.DataFrame,
 ) -> pd.DataFrame:
+    """Merge the four measures into one table, with their ranks and a note on why they differ."""
     keys = ["output", "parameter"]
     table = elasticity[[*keys, "elasticity"]]
     for other in (
@@ -26,10 +27,14 @@ def drivers(
         sobol.drop(columns="note"),
     ):
         table = table.merge(other, on=keys, how="outer", sort=False)
-    about = parameters.set_index("parameter")
-    table["varied"] = ~table["parameter"].isin(about.index[about["distribution"] == "fixed"])
-    width = table["parameter"].map((about["q975"] - about["q025"]) / about["value"].abs())
-    bent = set(
+    by_parameter = parameters.set_index("parameter")
+    table["varied"] = ~table["parameter"].isin(
+        by_parameter.index[by_parameter["distribution"] == "fixed"]
+    )
+    width = table["parameter"].map(
+        (by_parameter["q975"] - by_parameter["q025"]) / by_parameter["value"].abs()
+    )
+    non_monotone = set(
         map(tuple, monotonicity.loc[~monotonicity["monotone"].astype(bool), keys].to_numpy())
     )
     parts = []
@@ -40,7 +45,7 @@ def drivers(
         columns = {x: part[x].to_numpy(float) for x in ("elasticity", "ST_low", "ST_high")}
         columns["width"] = width[part.index].to_numpy(float)
         part["note"] = [
-            _why(columns, row, width[row.Index], (output, row.parameter) in bent)
+            _why(columns, row, width[row.Index], (output, row.parameter) in non_monotone)
             for row in part.itertuples()
         ]
         order = part.assign(size=part["elasticity"].abs().round(9))
@@ -49,14 +54,19 @@ def drivers(
     return pd.concat(parts)
 
 
-def _why(part: dict[str, np.ndarray], row: Any, width: float, bent: bool) -> str:
+def _why(part: dict[str, np.ndarray], row: Any, width: float, non_monotone: bool) -> str:
+    """Explain why the measures rank one parameter differently.
+
+    `part` holds columns for all the parameters of the output. `width` is the parameter's 95% range
+    relative to its baseline, so that |elasticity| * width is its effect if the model is linear.
+    """
     if not row.varied:
         return "held fixed"
-    reasons = ["non-monotone response"] if bent else []
+    reasons = ["non-monotone response"] if non_monotone else []
     if row.ST_low > row.S1_high and row.ST - row.S1 > 0.05:
         reasons.append("acts through interactions")
     size = np.abs(part["elasticity"])
-    # The parameters that the elasticities and ST put in opposite orders with this one.
+    # Find the parameters that ST and the elasticities put on opposite sides of this one.
     overtake = (size < abs(row.elasticity) * 0.999) & (
         part["ST_low"] > max(row.ST_high, NEGLIGIBLE)
     )
@@ -65,18 +75,21 @@ def _why(part: dict[str, np.ndarray], row: Any, width: float, bent: bool) -> str
         & (part["ST_high"] < row.ST_low)
         & (row.ST_low > NEGLIGIBLE)
     )
-    linear, own = size * part["width"], abs(row.elasticity) * width
+    linear_effects, own_effect = size * part["width"], abs(row.elasticity) * width
     if overtake.any():
-        explained = (linear[overtake] > own).any()
+        explained = (linear_effects[overtake] > own_effect).any()
         reasons.append("narrow range" if explained else "matters less away from the baseline")
     if trail.any():
-        explained = (linear[trail] < own).any()
+        explained = (linear_effects[trail] < own_effect).any()
         reasons.append("wide range" if explained else "matters more away from the baseline")
     return "; ".join(reasons)
 
 
 def agreement(table: pd.DataFrame) -> pd.DataFrame:
-    """Top-down correlation (Iman and Conover 1987), which weighs the leading ranks most."""
+    """Compare each pair of measures by top-down correlation (Iman and Conover 1987).
+
+    This is the correlation of their Savage scores, so it gives most weight to the leading ranks.
+    """
     rows = []
     for output, part in table[table["varied"]].groupby("output", sort=False):
         for first, second in combinations(METHODS, 2):
@@ -104,14 +117,14 @@ def agreement(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _savage_scores(sizes: np.ndarray) -> np.ndarray:
-    """Equal sizes share the mean of their scores."""
+    """Return the Savage score of each size. Equal sizes share the mean of their scores."""
     scores = np.cumsum(1 / np.arange(len(sizes), 0, -1))
     _, level, counts = np.unique(sizes, return_inverse=True, return_counts=True)
     return (np.add.reduceat(scores, np.cumsum(counts) - counts) / counts)[level]
 
 
 def overlooked(drivers: pd.DataFrame, output: str) -> pd.DataFrame:
-    """Fixed parameters with a larger elasticity than any varied one, largest first."""
+    """Return the fixed parameters with a larger elasticity than any varied one, largest first."""
     part = drivers[drivers["output"] == output]
     size = part["elasticity"].abs()
     larger = part[~part["varied"] & (size > np.nan_to_num(size[part["varied"]].max()) * (1 + 1e-6))]
@@ -119,5 +132,5 @@ def overlooked(drivers: pd.DataFrame, output: str) -> pd.DataFrame:
 
 
 def beyond_noise(s2: Any, low: Any) -> Any:
-    """Which second-order indices are worth showing."""
+    """Return which second-order indices are clearly positive and large enough to show."""
     return (low > 0) & (s2 >= NEGLIGIBLE / 2)

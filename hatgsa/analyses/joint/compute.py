@@ -19,12 +19,15 @@ from hatgsa.steps.work import Arrays, Work
 from hatgsa.tables import stack
 
 EVERY_CONDITION = "(all)"
-_LEVELS = {"q025": 0.025, "median": 0.5, "q975": 0.975}
+_QUANTILES = {"q025": 0.025, "median": 0.5, "q975": 0.975}
 _MOST_PAIRS = 100
 
 
-def _apart(settings: ShapleySettings, given: Given) -> Arrays:
-    """Each parameter from its own range; one that has none, as it is spread in the study."""
+def _independent_sample(settings: ShapleySettings, given: Given) -> Arrays:
+    """Draw each parameter independently from its own range.
+
+    A parameter with no range of its own is drawn from its marginal distribution in the study.
+    """
     unit = latin_hypercube(len(given.lhs), settings.runs, settings.seed_for("independent")).T
     return {
         name: quantile(resolve_parameter(settings.prior[name]), shares.copy())
@@ -35,13 +38,13 @@ def _apart(settings: ShapleySettings, given: Given) -> Arrays:
 
 
 def works(settings: ShapleySettings) -> list[Work]:
-    apart = cache(lambda given: _apart(settings, given))
+    sample = cache(lambda given: _independent_sample(settings, given))
 
     def run(given: Given, rows: range) -> Arrays:
-        found = settings.engine.evaluate(
-            take(apart(given), slice(rows.start, rows.stop)), len(rows)
+        results = settings.engine.evaluate(
+            take(sample(given), slice(rows.start, rows.stop)), len(rows)
         )
-        return {"outputs": found.stacked(settings.outputs), "status": found.status}
+        return {"outputs": results.stacked(settings.outputs), "status": results.status}
 
     work = Work(
         "independent", settings.runs, run, lambda pilot: pilot.long_run, len(settings.outputs), 1
@@ -52,7 +55,7 @@ def works(settings: ShapleySettings) -> list[Work]:
 def shapley(settings: ShapleySettings, given: Given) -> Frames:
     samples, results = given.samples(), given.results(settings.outputs)
     statuses = set(results["status"])
-    own = {
+    effects = {
         name: shapley_table(
             samples,
             results[name].to_numpy(),
@@ -62,59 +65,68 @@ def shapley(settings: ShapleySettings, given: Given) -> Frames:
         )
         for name in settings.outputs
     }
-    before, other = samples, {}
+    independent, independent_effects = samples, {}
     for work in works(settings):
-        before, found = pd.DataFrame(_apart(settings, given)), given.whole(work)
-        statuses = {STATUSES[status] for status in np.unique(found["status"])}
+        independent, reruns = pd.DataFrame(_independent_sample(settings, given)), given.whole(work)
+        statuses = {STATUSES[status] for status in np.unique(reruns["status"])}
         # Independent ranges may reach where an output is undefined, which should not hide the rest.
-        other = {
+        independent_effects = {
             name: shapley_table(
-                before, y, noise=settings.noise(name, statuses), drop_undefined=True
+                independent, y, noise=settings.noise(name, statuses), drop_undefined=True
             )
-            for name, y in zip(settings.outputs, found["outputs"], strict=True)
+            for name, y in zip(settings.outputs, reruns["outputs"], strict=True)
         }
     return {
-        "shapley": stack("output", own),
-        "shapley_independent": stack("output", other, list(own[settings.outputs[0]])),
-        "joint": _moved(samples, before, settings),
+        "shapley": stack("output", effects),
+        "shapley_independent": stack(
+            "output", independent_effects, list(effects[settings.outputs[0]])
+        ),
+        "joint": _moved(samples, independent, settings),
         "dependence": _dependence(samples, settings.joint.worth),
         "accepted": _accepted(settings.joint.require, given.lhs_record.get("accepted")),
     }
 
 
 def _moved(samples: pd.DataFrame, before: pd.DataFrame, settings: ShapleySettings) -> pd.DataFrame:
-    """`distance` is the largest gap between the two distribution functions."""
+    """Tabulate each parameter's quantiles in the study and in its own range.
+
+    `distance` is the Kolmogorov-Smirnov distance between the two distributions.
+    """
     rows = []
     for name in samples:
-        now, then = np.sort(samples[name]), np.sort(before[name])
-        both = np.r_[now, then]
+        posterior, prior = np.sort(samples[name]), np.sort(before[name])
+        pooled = np.r_[posterior, prior]
         gap = np.abs(
-            np.searchsorted(now, both, "right") / len(now)
-            - np.searchsorted(then, both, "right") / len(then)
+            np.searchsorted(posterior, pooled, "right") / len(posterior)
+            - np.searchsorted(prior, pooled, "right") / len(prior)
         )
-        row = {"parameter": name, **{key: np.quantile(now, x) for key, x in _LEVELS.items()}}
+        row = {
+            "parameter": name,
+            **{key: np.quantile(posterior, x) for key, x in _QUANTILES.items()},
+        }
         if name in settings.prior:
-            row |= {f"before_{key}": np.quantile(then, x) for key, x in _LEVELS.items()}
+            row |= {f"before_{key}": np.quantile(prior, x) for key, x in _QUANTILES.items()}
             row["distance"] = gap.max()
         rows.append(row)
     return pd.DataFrame(
-        rows, columns=["parameter", *_LEVELS, *(f"before_{x}" for x in _LEVELS), "distance"]
+        rows, columns=["parameter", *_QUANTILES, *(f"before_{x}" for x in _QUANTILES), "distance"]
     )
 
 
-def _dependence(samples: pd.DataFrame, worth: float) -> pd.DataFrame:
-    """The strongest rank correlations, of those beyond chance."""
+def _dependence(samples: pd.DataFrame, ess_fraction: float) -> pd.DataFrame:
+    """Tabulate the strongest rank correlations that exceed 0.05 and four standard errors."""
     matrix = np.atleast_2d(np.corrcoef(samples.rank().to_numpy().T))
     first, second = np.triu_indices(len(matrix), 1)
     names = samples.columns
     table = pd.DataFrame(
         {"parameter": names[first], "partner": names[second], "correlation": matrix[first, second]}
     )
-    table = table[table["correlation"].abs() > max(0.05, 4 / np.sqrt(worth * len(samples)))]
+    table = table[table["correlation"].abs() > max(0.05, 4 / np.sqrt(ess_fraction * len(samples)))]
     return table.sort_values("correlation", key=abs, ascending=False, kind="stable")[:_MOST_PAIRS]
 
 
 def _accepted(conditions: list[str], counts: Any) -> pd.DataFrame:
+    """Tabulate the share of candidate runs that meet each required condition, and all of them."""
     rows = []
     if counts:
         each = zip(

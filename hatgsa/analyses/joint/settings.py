@@ -13,8 +13,8 @@ OPTION: Option[bool] = Option("shapley", bool, False)
 
 
 class ShapleySettings(SolverSettings):
-    prior: dict[str, ParameterSpec]  # the varied parameters that have a range of their own
-    runs: int  # from independent ranges
+    prior: dict[str, ParameterSpec]  # These varied parameters have a range of their own.
+    runs: int  # This many runs are drawn from independent ranges.
 
     @classmethod
     def of(cls, study: "Study") -> Self:

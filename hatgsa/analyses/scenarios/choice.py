@@ -9,7 +9,7 @@ from hatgsa.indices.spread import Z95, proportion
 from hatgsa.steps.given import Frames
 
 EVERYTHING = "(all)"
-_FEWEST = 16
+_FEWEST = 16  # No choice is made from fewer complete runs (an empirical limit).
 _DECISION = [
     "scenario",
     "output",
@@ -26,7 +26,7 @@ _INFORMATION = ["parameter", "value", "low", "high", "if_low", "if_high", "note"
 
 
 def paired(y: np.ndarray, other: np.ndarray, noise: float) -> np.ndarray:
-    """y less the other, and 0 where that is within the solver's error."""
+    """Return the paired differences y - other, with 0 for any within the solver's error."""
     return np.where(np.abs(y - other) <= noise * np.maximum(np.abs(y), np.abs(other)), 0, y - other)
 
 
@@ -36,31 +36,46 @@ def choose(
     runs: dict[str, pd.DataFrame],
     statuses: set[str],
 ) -> Frames:
+    """Return the tables `decision` and `information`, with the output `minimise` as the loss.
+
+    `information` holds each parameter's expected value of partial perfect information (EVPPI), and
+    the expected value of perfect information (EVPI) in its last row.
+    """
     if not (output := settings.minimise):
         return {
             "decision": pd.DataFrame(columns=_DECISION),
             "information": pd.DataFrame(columns=_INFORMATION),
         }
-    names, losses = list(runs), np.column_stack([own[output] for own in runs.values()])
-    kept = np.isfinite(losses).all(axis=1)
-    censored = np.any([own[CENSORED + output] for own in runs.values()], axis=0) & kept
-    notes = [
-        f"{(~kept).sum():,} of {len(kept):,} runs are left out, undefined or failed in some "
-        "scenario" * (not kept.all()),
-        f"{censored.sum():,} runs are censored in some scenario, and count at their end time"
-        * bool(censored.any()),
-    ]
-    note = "; ".join(filter(None, notes))
+    names, losses = (
+        list(runs),
+        np.column_stack([scenario_runs[output] for scenario_runs in runs.values()]),
+    )
+    complete = np.isfinite(losses).all(axis=1)
+    censored = (
+        np.any([scenario_runs[CENSORED + output] for scenario_runs in runs.values()], axis=0)
+        & complete
+    )
+    notes = []
+    if not complete.all():
+        notes.append(
+            f"{(~complete).sum():,} of {len(complete):,} runs are left out, undefined or failed in "
+            "some scenario"
+        )
+    if censored.any():
+        notes.append(
+            f"{censored.sum():,} runs are censored in some scenario, and count at their end time"
+        )
+    note = "; ".join(notes)
     decision = pd.DataFrame({"scenario": names, "output": output, "note": note}, columns=_DECISION)
     information = pd.DataFrame(
         {"parameter": [*samples, EVERYTHING], "note": note}, columns=_INFORMATION
     )
-    if (count := int(kept.sum())) < _FEWEST:
+    if (count := int(complete.sum())) < _FEWEST:
         return {"decision": decision, "information": information}
 
-    losses = losses[kept]
+    losses = losses[complete]
     excess = paired(losses, losses.min(axis=1, keepdims=True), settings.noise(output, statuses))
-    wins = (excess == 0) / (excess == 0).sum(axis=1, keepdims=True)  # a tie is shared
+    wins = (excess == 0) / (excess == 0).sum(axis=1, keepdims=True)  # A tie is shared.
     regrets = excess - excess[:, [excess.mean(axis=0).argmin()]]
     chances = pd.DataFrame([proportion(x, count, settings.joint.worth) for x in wins.sum(axis=0)])
     regret, margin = (
@@ -72,17 +87,20 @@ def choose(
         **{"p_best_low": chances["low"], "p_best_high": chances["high"]},
         **{"regret": regret, "regret_low": regret - margin, "regret_high": regret + margin},
     )
-    worth = worth_of_learning(
-        samples.to_numpy()[kept].T,
+    values = worth_of_learning(
+        samples.to_numpy()[complete].T,
         regrets,
-        bool(kept.all()) and not settings.joint,
+        bool(complete.all()) and not settings.joint,
         settings.joint.worth,
     )
-    turns = [x.low > 0 and x.if_low != x.if_high for x in worth]
+    decisive = [x.low > 0 and x.if_low != x.if_high for x in values]
     information = information.assign(
-        **{key: [getattr(x, key) for x in worth] for key in ("value", "low", "high")},
+        **{key: [getattr(x, key) for x in values] for key in ("value", "low", "high")},
         **{
-            key: [names[getattr(x, key)] * bool(turn) for x, turn in zip(worth, turns, strict=True)]
+            key: [
+                names[getattr(x, key)] if decides else ""
+                for x, decides in zip(values, decisive, strict=True)
+            ]
             for key in ("if_low", "if_high")
         },
     )

@@ -22,19 +22,19 @@ def compare_scenarios(settings: CompareSettings, given: Given) -> Frames:
         name: given.tables[RUNS_OF.format(tag=tag)].copy(deep=False) for name, tag in tags.items()
     }
     comparator, samples = next(iter(runs.values())), given.samples()
-    statuses = {status for own in runs.values() for status in own["status"].unique()}
+    statuses = {status for scenario in runs.values() for status in scenario["status"].unique()}
     rows, prcc = [], {}
-    for name, own in runs.items():
-        indices, inputs = {}, _inputs(settings, samples, [own, comparator])
+    for name, scenario in runs.items():
+        indices, inputs = {}, _inputs(settings, samples, [scenario, comparator])
         for output in settings.outputs:
             noise = settings.noise(output, statuses)
-            gaps = paired(own[output].to_numpy(), comparator[output].to_numpy(), noise)
-            row = _row(settings, output, own, comparator, gaps, noise)
+            differences = paired(scenario[output].to_numpy(), comparator[output].to_numpy(), noise)
+            row = _row(settings, output, scenario, comparator, differences, noise)
             rows.append({"scenario": name, "output": output, **row})
-            if own is not comparator:
+            if scenario is not comparator:
                 indices[output] = prcc_table(
                     inputs,
-                    gaps,
+                    differences,
                     drop_undefined=settings.drop_undefined,
                     noise=noise,
                     worth=settings.joint.worth,
@@ -56,49 +56,58 @@ def compare_scenarios(settings: CompareSettings, given: Given) -> Frames:
 def _inputs(
     settings: CompareSettings, samples: pd.DataFrame, runs: list[pd.DataFrame]
 ) -> pd.DataFrame:
-    """The draws, and the parameters that only these scenarios vary."""
+    """Return the study's draws together with the parameters that only these scenarios vary."""
     extra = [x for x in settings.model.parameters if x not in samples]
-    return samples.assign(**{x: own[x] for own in reversed(runs) for x in extra if x in own})
+    return samples.assign(
+        **{x: scenario[x] for scenario in reversed(runs) for x in extra if x in scenario}
+    )
 
 
 def _row(
     settings: CompareSettings,
     output: str,
-    own: pd.DataFrame,
+    scenario: pd.DataFrame,
     comparator: pd.DataFrame,
-    gaps: np.ndarray,
+    differences: np.ndarray,
     noise: float,
 ) -> dict[str, object]:
-    y, both = own[output].to_numpy(), np.isfinite(gaps)
-    level, gap = summary(y, noise, own[CENSORED + output].to_numpy() > 0), summary(gaps, noise)
+    """Summarise one output under one scenario, and its paired differences from the comparator."""
+    y, comparable = scenario[output].to_numpy(), np.isfinite(differences)
+    level, difference = (
+        summary(y, noise, scenario[CENSORED + output].to_numpy() > 0),
+        summary(differences, noise),
+    )
     notes = [str(level["note"])]
-    if both.sum() < np.isfinite(y).sum():
+    if comparable.sum() < np.isfinite(y).sum():
         notes.append(
-            f"the difference leaves out {(~both).sum():,} of {len(y):,} runs, undefined or "
+            f"the difference leaves out {(~comparable).sum():,} of {len(y):,} runs, undefined or "
             "failed here or in the comparator"
         )
-    bounded = int(((own[CENSORED + output] + comparator[CENSORED + output] > 0) & both).sum())
-    if bounded and own is not comparator:
+    censored_pairs = int(
+        ((scenario[CENSORED + output] + comparator[CENSORED + output] > 0) & comparable).sum()
+    )
+    if censored_pairs and scenario is not comparator:
         notes.append(
-            f"in {bounded:,} pairs one or both are censored, so the true difference is not known"
+            f"in {censored_pairs:,} pairs one or both are censored, so the true difference is "
+            "not known"
         )
-    lower = proportion(int((gaps < 0).sum()), int(both.sum()), settings.joint.worth)
+    lower = proportion(int((differences < 0).sum()), int(comparable.sum()), settings.joint.worth)
     chance = dict.fromkeys(("share", "low", "high"), np.nan)
     if settings.model.conditions([output]) and np.isin(y[np.isfinite(y)], (0, 1)).all():
         chance = proportion(
-            int(((y == 1) & (own[CENSORED + output] == 0)).sum()), len(y), settings.joint.worth
+            int(((y == 1) & (scenario[CENSORED + output] == 0)).sum()), len(y), settings.joint.worth
         )
     return {
         **{key: level[key] for key in ("mean", "q025", "median", "q975")},
         **{
-            "difference": gap["mean"],
-            "difference_q025": gap["q025"],
-            "difference_q975": gap["q975"],
+            "difference": difference["mean"],
+            "difference_q025": difference["q025"],
+            "difference_q975": difference["q975"],
         },
         **{"p_lower": lower["share"], "p_lower_low": lower["low"], "p_lower_high": lower["high"]},
-        "p_higher": (gaps > 0).sum() / both.sum() if both.any() else np.nan,
+        "p_higher": (differences > 0).sum() / comparable.sum() if comparable.any() else np.nan,
         **{"probability": chance["share"], "low": chance["low"], "high": chance["high"]},
-        **{"runs": len(y), "pairs": int(both.sum()), "censored": bounded},
+        **{"runs": len(y), "pairs": int(comparable.sum()), "censored": censored_pairs},
         "note": "; ".join(filter(None, notes)),
     }
 
@@ -107,11 +116,12 @@ def _changes(settings: CompareSettings) -> pd.DataFrame:
     rows = []
     for name, changes in settings.scenarios.items():
         file = f"runs/{RUNS_OF.format(tag=tag_of(changes))}.parquet"
-        laws = {parameter: resolve_parameter(entry) for parameter, entry in changes.items()}
-        own = [
-            (name, parameter, *bulk(x), x.distribution or "", file) for parameter, x in laws.items()
+        resolved = {parameter: resolve_parameter(entry) for parameter, entry in changes.items()}
+        changed = [
+            (name, parameter, *bulk(x), x.distribution or "", file)
+            for parameter, x in resolved.items()
         ]
-        rows += own or [(name, "", np.nan, np.nan, "", file)]
+        rows += changed or [(name, "", np.nan, np.nan, "", file)]
     return pd.DataFrame(
         rows, columns=["scenario", "parameter", "low", "high", "distribution", "file"]
     )
@@ -123,24 +133,32 @@ def _failures(runs: pd.DataFrame) -> pd.DataFrame:
 
 
 def _reached(settings: CompareSettings, runs: dict[str, pd.DataFrame]) -> pd.DataFrame:
-    """A run that is censored, or failed, is never there."""
+    """Tabulate the probability of having reached each `time_until` target by each time.
+
+    A run that is censored or failed counts as never reaching it.
+    """
     rows, measures = [], settings.model.measures
     for output in (
         x for x in settings.outputs if x in measures and measures[x].kind == "time_until"
     ):
         waits = {
-            name: np.sort(own[output][own[CENSORED + output] == 0].dropna())
-            for name, own in runs.items()
+            name: np.sort(scenario[output][scenario[CENSORED + output] == 0].dropna())
+            for name, scenario in runs.items()
         }
-        seen = pd.concat([own[output] for own in runs.values()])
+        seen = pd.concat([scenario[output] for scenario in runs.values()])
         end = np.nanmax([at_baseline(settings.model, measures[output].end), seen.max(), 0])
-        # The end can be far too late to space the times by, so each scenario adds its quantiles.
+        # An even grid up to a very late end would miss the rise, so each scenario's quantiles
+        # are added to it.
         places = np.ceil(np.arange(1, 21) / 20 * len(seen) / len(runs)).astype(int) - 1
-        quantiles = (own[places[places < len(own)]] for own in waits.values())
+        quantiles = (
+            sorted_waits[places[places < len(sorted_waits)]] for sorted_waits in waits.values()
+        )
         times = np.unique(np.concatenate([np.linspace(0, end, _POINTS), *quantiles]))
-        for name, own in waits.items():
+        for name, sorted_waits in waits.items():
             undefined = int(runs[name][output].isna().sum())
-            for time, count in zip(times, np.searchsorted(own, times, side="right"), strict=True):
+            for time, count in zip(
+                times, np.searchsorted(sorted_waits, times, side="right"), strict=True
+            ):
                 x = proportion(int(count), len(runs[name]), settings.joint.worth)
                 rows.append((name, output, time, x["share"], x["low"], x["high"], undefined))
     columns = ["scenario", "output", "time", "probability", "low", "high", "undefined"]

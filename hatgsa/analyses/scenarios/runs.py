@@ -24,7 +24,7 @@ _RTOL = 1e-6
 
 
 def _changed(settings: RunSettings, drawn: Values, shares: Arrays) -> Values:
-    """The draws with the scenario's changes, and what those were before it."""
+    """Apply the scenario's changes to the draws, keeping each parameter's earlier value too."""
     values = {**settings.model.baseline, **drawn}
     for name, entry in settings.changes.items():
         parameter = resolve_parameter(entry)
@@ -48,15 +48,18 @@ def works(settings: RunSettings) -> list[Work]:
 
     @cache
     def shares(given: Given) -> Arrays:
-        found = settings.design.shares(varied) if varied else {}
-        for name in found.keys() & given.lhs.keys() if settings.joint else ():
+        """Return each run's quantile for the changed parameters, so that scenarios stay paired."""
+        positions = settings.design.shares(varied) if varied else {}
+        for name in positions.keys() & given.lhs.keys() if settings.joint else ():
             drawn = given.lhs[name]
             if name in settings.joint.replaced:
-                found[name] = (pd.Series(drawn).rank(method="first").to_numpy() - 0.5) / len(drawn)
+                positions[name] = (pd.Series(drawn).rank(method="first").to_numpy() - 0.5) / len(
+                    drawn
+                )
             else:
                 within = np.random.default_rng(settings.seed_for(name)).random(len(drawn))
-                found[name] = share_at(settings.design.varied[name], drawn, within)
-        return found
+                positions[name] = share_at(settings.design.varied[name], drawn, within)
+        return positions
 
     def values_of(given: Given, rows: range) -> Values:
         return _changed(
@@ -84,18 +87,20 @@ def works(settings: RunSettings) -> list[Work]:
 
     @cache
     def pace(pilot: Pilot) -> float:
-        """A scenario can be far slower to run than the study's own draws."""
+        """Time the scenario itself, since it can be far slower than the study's own draws."""
         if not settings.changes:
             return pilot.long_run
-        some = {name: np.random.default_rng(1).random(pilot.runs) for name in varied}
-        own = pilot.per_run(pilot.engine.evaluate, _changed(settings, pilot.samples, some), most=8)
-        return max(own, pilot.long_run)
+        positions = {name: np.random.default_rng(1).random(pilot.runs) for name in varied}
+        seconds = pilot.per_run(
+            pilot.engine.evaluate, _changed(settings, pilot.samples, positions), most=8
+        )
+        return max(seconds, pilot.long_run)
 
-    held = len(model.varied) + 3 * len(settings.outputs) + len(model.compartments) + 64
-    runs = Work("outputs", settings.runs, outputs, pace, held, 1)
+    values_held = len(model.varied) + 3 * len(settings.outputs) + len(model.compartments) + 64
+    runs = Work("outputs", settings.runs, outputs, pace, values_held, 1)
     count = len(times) * (len(quantities) + len(model.compartments))
-    few = min(settings.runs, COURSE_RUNS)
-    return [runs, *[Work("course", few, course, pace, count, 1)] * bool(count)]
+    course_runs = min(settings.runs, COURSE_RUNS)
+    return [runs, Work("course", course_runs, course, pace, count, 1)] if count else [runs]
 
 
 def run_scenario(settings: RunSettings, given: Given) -> Frames:

@@ -24,31 +24,34 @@ if TYPE_CHECKING:
     from hatgsa.study.study import Study
 
 RUNS_OF, COURSE = "scenarios/{tag}", "scenarios/{tag}-course"
-CENSORED = "censored:"  # before an output's name, in a scenario's runs
+CENSORED = "censored:"  # This prefixes the column that flags an output's censored runs.
 _NAME_LENGTH = 60
 
 Changes = dict[str, ParameterSpec]
 
 
 def _changes(study: "Study", typed: Changes, locate: Locate = lambda *x: Problem(x[1])) -> Changes:
-    """The parameters that are drawn otherwise than in the study, as they then are."""
-    own, replaced = study.prior or study.model, study.joint.replaced
-    model = override(own, typed, locate)
+    """Return the new entries of the parameters that a scenario draws differently from the study."""
+    original, replaced = study.prior or study.model, study.joint.replaced
+    model = override(original, typed, locate)
 
-    def law(parameter: Parameter) -> Parameter:
+    def distribution(parameter: Parameter) -> Parameter:
         return replace(parameter, value=0, domain=(0, 0), warnings=())
 
-    named = (x for x, entry in model.spec.parameters.items() if entry is not own.spec.parameters[x])
+    named = (
+        x for x, entry in model.spec.parameters.items() if entry is not original.spec.parameters[x]
+    )
     differ = (
         x
         for x in named
-        if x in replaced or law(model.parameters[x]) != law(study.model.parameters[x])
+        if x in replaced
+        or distribution(model.parameters[x]) != distribution(study.model.parameters[x])
     )
     return bare({name: model.spec.parameters[name] for name in differ})
 
 
 def tag_of(changes: Changes) -> str:
-    """Runs are filed under what a scenario does, so renaming or moving one reruns nothing."""
+    """Return a hash of the changes, so that renaming or reordering scenarios reruns nothing."""
     facts = {name: entry.model_dump(exclude_defaults=True) for name, entry in changes.items()}
     return hashlib.sha256(json.dumps(facts).encode()).hexdigest()[:12]
 
@@ -90,9 +93,9 @@ def _check(scenarios: dict[str, Changes], study: "Study", checks: Checks) -> Non
             if not can_be_drawn(resolve_parameter(entry)):
                 checks.error(key, f"the range of '{parameter}' holds none of its distribution")
         if (twin := seen.setdefault(tag_of(changes), name)) != name:
-            hint = "a `value` alone does not move a `range`" * any(
-                x.spread != 0 for x in typed.values()
-            )
+            hint = ""
+            if any(x.spread != 0 for x in typed.values()):
+                hint = "a `value` alone does not move a `range`"
             checks.warn(key, f"changes nothing: it is the same as '{twin}'", hint)
 
 
@@ -113,12 +116,12 @@ MINIMISE = Option("minimise", Text | None, check=_check_minimise)
 
 
 class RunSettings(SolverSettings):
-    """One scenario. It knows nothing of the others."""
+    """The settings of one scenario, which do not depend on the other scenarios."""
 
     design: LhsDesign
     runs: int
     changes: Changes
-    end: float | None  # of its time courses, if the study gives one
+    end: float | None  # Its time courses end here, if the study has `time_course`.
 
     @classmethod
     def by_tag(cls, study: "Study") -> dict[str, Self]:

@@ -1,4 +1,4 @@
-"""What to draw over time for each scenario, and for how long."""
+"""The quantities to draw over time for each scenario, and the time for which to draw them."""
 
 import re
 from dataclasses import dataclass
@@ -24,13 +24,18 @@ def at_baseline(model: Model, formula: Expr) -> float:
 
 
 def _typed(model: Model, output: str) -> str:
+    """Return a timed output's formula as the user typed it."""
     entry = model.spec.timed_outputs[output]
     return getattr(entry, entry.kind)
 
 
 def shown(model: Model, outputs: list[str]) -> dict[str, Shown]:
-    """Outputs that change over time and what targets watch; failing those, what is nearest."""
-    found = {x: Shown(model.outputs[x]) for x in outputs if model.changes_over_time(x)}
+    """Choose the quantities to draw, by their labels.
+
+    These are the outputs that change over time and the quantities that targets compare. If there
+    are none, the formulas of totals and peaks are used, and failing those the compartments.
+    """
+    chosen = {x: Shown(model.outputs[x]) for x in outputs if model.changes_over_time(x)}
     measures = {x: model.measures[x] for x in outputs if x in model.measures}
     for name, measure in measures.items():
         if measure.kind == "time_until" and measure.formula.op in COMPARISONS:
@@ -40,19 +45,23 @@ def shown(model: Model, outputs: list[str]) -> dict[str, Shown]:
             for i, moving in enumerate(measure.formula.args):
                 if np.isfinite(target := at_baseline(model, measure.formula.args[1 - i])):
                     text = sides[i].strip() if len(sides) == 2 else f"what {name} watches"
-                    same = next((x for x, y in found.items() if y.formula is moving), None)
-                    found[same or text] = Shown(moving, target)
-    if not found:
-        own = {x.formula: name for name, x in measures.items() if x.kind in ("total", "peak")}
-        found = {_typed(model, name): Shown(formula) for formula, name in own.items()}
+                    same = next((x for x, y in chosen.items() if y.formula is moving), None)
+                    chosen[same or text] = Shown(moving, target)
+    if not chosen:
+        measured = {x.formula: name for name, x in measures.items() if x.kind in ("total", "peak")}
+        chosen = {_typed(model, name): Shown(formula) for formula, name in measured.items()}
     known = {*model.parameters, *model.compartments, *model.timeline.symbols}
-    found = {name: x for name, x in found.items() if names_in(x.formula) <= known}
-    found = found or {name: Shown(symbol(name)) for name in model.infected or model.compartments}
-    return dict(sorted(found.items(), key=lambda item: "[" in item[0])[:_MOST])
+    chosen = {name: x for name, x in chosen.items() if names_in(x.formula) <= known}
+    chosen = chosen or {name: Shown(symbol(name)) for name in model.infected or model.compartments}
+    return dict(sorted(chosen.items(), key=lambda item: "[" in item[0])[:_MOST])
 
 
 def horizon(model: Model) -> float | None:
-    """The last time that an output reads. A wait's limit is generous, so others come first."""
+    """Return the last time that an output reads, or None if no output is timed.
+
+    The limit of a `time_until` is usually generous, so it is used only if it is over ten times
+    later than the other outputs' ends.
+    """
     ends = [(x.kind == "time_until", at_baseline(model, x.end)) for x in model.measures.values()]
     others, waits = (
         max((end for waiting, end in ends if waiting == kind and end > 0), default=0)

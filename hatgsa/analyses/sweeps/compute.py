@@ -21,7 +21,10 @@ from hatgsa.tables import rows_of, stack
 
 
 def works(settings: SweepSettings) -> list[Work]:
-    """Which parameters lead is not known yet, so there is room for the most that may be swept."""
+    """Plan the runs for the bands, the map and, if an output is a condition, its probabilities.
+
+    The leading parameters are not known yet, so the plan has room for the most that may be swept.
+    """
     spec, model, runs = settings.sweeps, settings.model, settings.runs
     named = list(dict.fromkeys([*spec.parameters, *spec.ranges, *spec.map]))
     lines = len(_lines(spec, [f"#{i}" for i in range(len(model.varied))]))
@@ -29,7 +32,7 @@ def works(settings: SweepSettings) -> list[Work]:
 
     @cache
     def pace(pilot: Pilot) -> float:
-        """Each named parameter takes its turn at a point of its grid, which may be far out."""
+        """Time runs with each named parameter in turn on its grid, which may be extreme."""
         values, turn = pilot.engine.complete(pilot.samples), np.arange(pilot.runs)
         for i, name in enumerate(named):
             along = np.random.default_rng(i).choice(_grid(settings, name), pilot.runs)
@@ -37,12 +40,14 @@ def works(settings: SweepSettings) -> list[Work]:
         return pilot.per_run(pilot.engine.evaluate, values) if named else pilot.long_run
 
     held = outputs + len(model.varied) + len(model.compartments)
-    chances = Work("chances", spec.points**2 * runs, partial(_chance_runs, settings), pace, held, 1)
-    return [
+    planned = [
         Work("bands", lines * spec.points * runs, partial(_band_runs, settings), pace, held, 1),
         Work("map", spec.points**2, partial(_map_runs, settings), pace, held, 1),
-        *[chances] * bool(model.conditions(settings.outputs)),
     ]
+    if model.conditions(settings.outputs):
+        chance_runs = partial(_chance_runs, settings)
+        planned.append(Work("chances", spec.points**2 * runs, chance_runs, pace, held, 1))
+    return planned
 
 
 def sweeps(settings: SweepSettings, given: Given) -> Frames:
@@ -69,7 +74,7 @@ def _lines(spec: SweepsSpec, leading: list[str]) -> list[str]:
 
 
 def _chosen(settings: SweepSettings, given: Given) -> tuple[list[str], list[str]]:
-    """The parameters to sweep, and the two to map."""
+    """Return the parameters to sweep, and the two to map."""
     of_lead = (
         rows_of(given.tables[name], output=settings.outputs[0]) for name in ("prcc", "sobol")
     )
@@ -83,7 +88,7 @@ def _grid(settings: SweepSettings, name: str) -> np.ndarray:
     around = np.clip(np.sort(parameter.value * np.array([0.5, 1.5])), *parameter.domain)
     usual = bulk(parameter) if parameter.distribution else around
     low, high = np.array(settings.sweeps.ranges.get(name) or usual)
-    if parameter.distribution == "integer":  # there may be fewer than `points`
+    if parameter.distribution == "integer":  # The grid may then be shorter than `points`.
         return np.unique(
             np.round(np.linspace(np.ceil(low), np.floor(high), settings.sweeps.points))
         )
@@ -92,36 +97,38 @@ def _grid(settings: SweepSettings, name: str) -> np.ndarray:
 
 
 def _outputs(settings: SweepSettings, values: Values, runs: int, n_jobs: int = 1) -> np.ndarray:
-    """A condition that rests on a censored time has no value."""
+    """Return an array (outputs, runs), with NaN for a condition that depends on a censored time."""
     engine = settings.engine
-    found = engine.evaluate(values, runs, n_jobs).named(engine.output_names)
+    outputs = engine.evaluate(values, runs, n_jobs).named(engine.output_names)
     if conditions := engine.model.conditions(settings.outputs):
-        censored = censored_runs(engine.model, engine.complete(values), found.__getitem__)
-        found |= {name: np.where(censored[name], np.nan, found[name]) for name in conditions}
-    return np.array([found[name] for name in settings.outputs])
+        censored = censored_runs(engine.model, engine.complete(values), outputs.__getitem__)
+        outputs |= {name: np.where(censored[name], np.nan, outputs[name]) for name in conditions}
+    return np.array([outputs[name] for name in settings.outputs])
 
 
 def _band_runs(settings: SweepSettings, given: Given, rows: range) -> Arrays:
-    """Items run through the sampled runs, then the points of a line, then the lines."""
+    """Evaluate those items, which are ordered by swept parameter, grid point and sampled run."""
     point, run = np.divmod(np.arange(rows.start, rows.stop), settings.runs)
     line, point = np.divmod(point, settings.sweeps.points)
-    found = np.full((len(settings.outputs), len(rows)), np.nan)
+    outputs = np.full((len(settings.outputs), len(rows)), np.nan)
     for place, name in enumerate(_chosen(settings, given)[0]):
         grid = _grid(settings, name)
-        if (own := (line == place) & (point < len(grid))).any():
-            values = take(given.lhs, run[own]) | {name: grid[point[own]]}
-            found[:, own] = _outputs(settings, values, int(own.sum()), given.n_jobs)
-    return {"outputs": found}
+        if (selected := (line == place) & (point < len(grid))).any():
+            values = take(given.lhs, run[selected]) | {name: grid[point[selected]]}
+            outputs[:, selected] = _outputs(settings, values, int(selected.sum()), given.n_jobs)
+    return {"outputs": outputs}
 
 
 def _bands(batches: Iterator[Arrays], runs: int) -> Iterator[pd.DataFrame]:
-    """For each point, one row for each output. A batch may end part way through a point."""
-    left = None
+    """Yield a table for each grid point, with a row for each output. Batches may split a point."""
+    pending = None
     for batch in batches:
-        left = batch["outputs"] if left is None else np.hstack([left, batch["outputs"]])
-        while left.shape[1] >= runs:
-            yield bands(left[:, :runs]).assign(probability=np.nansum(left[:, :runs], axis=1) / runs)
-            left = left[:, runs:]
+        pending = batch["outputs"] if pending is None else np.hstack([pending, batch["outputs"]])
+        while pending.shape[1] >= runs:
+            yield bands(pending[:, :runs]).assign(
+                probability=np.nansum(pending[:, :runs], axis=1) / runs
+            )
+            pending = pending[:, runs:]
 
 
 def _sweep(
@@ -153,12 +160,12 @@ def _mesh(settings: SweepSettings, pair: list[str]) -> Arrays:
 
 
 def _map_runs(settings: SweepSettings, given: Given, rows: range) -> Arrays:
-    found = np.full((len(settings.outputs), len(rows)), np.nan)
+    outputs = np.full((len(settings.outputs), len(rows)), np.nan)
     if len(pair := _chosen(settings, given)[1]) == 2:
         values = take(_mesh(settings, pair), slice(rows.start, rows.stop))
         if runs := len(values[pair[0]]):
-            found[:, :runs] = _outputs(settings, values, runs, given.n_jobs)
-    return {"outputs": found}
+            outputs[:, :runs] = _outputs(settings, values, runs, given.n_jobs)
+    return {"outputs": outputs}
 
 
 def _map(settings: SweepSettings, pair: list[str], outputs: np.ndarray) -> pd.DataFrame:
@@ -174,31 +181,34 @@ def _map(settings: SweepSettings, pair: list[str], outputs: np.ndarray) -> pd.Da
 
 
 def _chance_runs(settings: SweepSettings, given: Given, rows: range) -> Arrays:
-    """Items run through the sampled runs, then the points. A run with no value is -1."""
+    """Evaluate the conditions for items that are ordered by map point and then by sampled run.
+
+    The result is 1 where a condition holds, 0 where it does not, and -1 where it has no value.
+    """
     conditions = settings.model.conditions(settings.outputs)
     point, run = np.divmod(np.arange(rows.start, rows.stop), settings.runs)
     held = np.zeros((len(conditions), len(rows)), dtype=np.int8)
     if len(pair := _chosen(settings, given)[1]) == 2:
         mesh = _mesh(settings, pair)
-        if (own := point < len(mesh[pair[0]])).any():
-            values = take(given.lhs, run[own]) | take(mesh, point[own])
-            found = _outputs(settings, values, int(own.sum()), given.n_jobs)
-            found = found[list(map(settings.outputs.index, conditions))]
-            held[:, own] = np.where(np.isnan(found), -1, found == 1)
+        if (on_map := point < len(mesh[pair[0]])).any():
+            values = take(given.lhs, run[on_map]) | take(mesh, point[on_map])
+            outputs = _outputs(settings, values, int(on_map.sum()), given.n_jobs)
+            outputs = outputs[list(map(settings.outputs.index, conditions))]
+            held[:, on_map] = np.where(np.isnan(outputs), -1, outputs == 1)
     return {"held": held}
 
 
 def _with_chances(settings: SweepSettings, table: pd.DataFrame, held: np.ndarray) -> pd.DataFrame:
-    """A condition's value becomes its chance across the draws, with an interval."""
-    for name, own in zip(settings.model.conditions(settings.outputs), held, strict=True):
+    """Replace each condition's value on the map by its probability, with an interval."""
+    for name, results in zip(settings.model.conditions(settings.outputs), held, strict=True):
         rows = table.index[table["output"] == name]
-        own = own.reshape(-1, settings.runs)[: len(rows)]
+        results = results.reshape(-1, settings.runs)[: len(rows)]
         chances = pd.DataFrame(
             [
                 proportion(count, settings.runs, settings.joint.worth)
-                for count in (own == 1).sum(axis=1)
+                for count in (results == 1).sum(axis=1)
             ]
         )
         table.loc[rows, ["value", "low", "high"]] = chances[["share", "low", "high"]].to_numpy()
-        table.loc[rows, "undefined"] = (own < 0).sum(axis=1)
+        table.loc[rows, "undefined"] = (results < 0).sum(axis=1)
     return table

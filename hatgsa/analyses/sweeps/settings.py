@@ -57,7 +57,7 @@ OPTION = Option(
 
 class SweepSettings(SolverSettings):
     sweeps: SweepsSpec
-    runs: int  # for the band at each point
+    runs: int  # The band at each point comes from this many runs.
 
     @classmethod
     def of(cls, study: "Study") -> Self:

@@ -1,4 +1,4 @@
-"""Where an output turns back along one parameter."""
+"""The local maxima and minima of an output along one parameter."""
 
 from collections.abc import Callable
 
@@ -8,25 +8,29 @@ from scipy.signal import find_peaks
 
 from hatgsa.indices.screening import PATH_NOISE, SOLVER_NOISE
 
-_MOST = 4  # of each kind, the most prominent
+_MOST = 4  # Only this many of the most prominent maxima, and of the minima, are kept.
 
 
 def turning_points(
     output: Callable[[float], float], grid: np.ndarray, y: np.ndarray
 ) -> list[tuple[str, float, float]]:
-    """The kind, place and level of each, found exactly. `y` is the output on the grid."""
-    found = []
+    """Return the kind, position and level of each turning point. `y` is the output on the grid."""
+    points = []
     for overall, local, sign in (("least", "local minimum", -1), ("greatest", "local maximum", 1)):
-        heights = np.nan_to_num(sign * y, nan=np.inf)  # nothing turns beside an undefined value
+        # An undefined value counts as infinitely high, so no peak is found beside one.
+        heights = np.nan_to_num(sign * y, nan=np.inf)
         for i in _crests(heights):
             if top := _top(output, sign, grid[i - 1 : i + 2], heights[i - 1 : i + 2]):
                 kind = overall if top[1] >= np.nanmax(sign * y) else local
-                found.append((kind, top[0], sign * top[1]))
-    return found
+                points.append((kind, top[0], sign * top[1]))
+    return points
 
 
 def _crests(heights: np.ndarray) -> list[int]:
-    """Two equal points may have a turn between them; more are a plateau, which has none."""
+    """Return the indices of the peaks that stand out from the solver's noise.
+
+    Two equal points may have a peak between them, but three or more are a plateau and are skipped.
+    """
     places, about = find_peaks(heights, prominence=0)
     kept = {
         i: prominence
@@ -40,7 +44,10 @@ def _crests(heights: np.ndarray) -> list[int]:
 def _top(
     output: Callable[[float], float], sign: int, around: np.ndarray, heights: np.ndarray
 ) -> tuple[float, float] | None:
-    """The top of sign * output between the outer two of three points; None at a pole or jump."""
+    """Maximise sign * output between the outer two of three points, by Brent's bounded method.
+
+    Return the position and the height, or None if the maximum is a pole or a jump.
+    """
     width = around[2] - around[0]
     best = minimize_scalar(
         lambda x: -sign * output(x), bounds=around[[0, 2]], options={"xatol": 1e-7 * width}

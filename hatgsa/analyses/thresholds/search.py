@@ -11,15 +11,18 @@ from hatgsa.algebra.system import Values, take
 from hatgsa.dynamics.engine import Engine
 from hatgsa.model.parameter import Parameter
 
-SHARE = 0.95
-_FARTHEST = 28.0  # as a logarithm: a factor of about 1e12
-_FEW = 8  # runs that are enough to rule a change out
-_SOME = 256  # and to show that it is worth following up
+SHARE = 0.95  # Elimination needs R0 < 1 in this share of the runs.
+_FARTHEST = 28.0  # The search reaches a factor of exp(28), which is about 1e12.
+# These two sample sizes are empirical. The first screens out a change, and the second decides
+# whether it is tried in more runs.
+_FEW, _SOME = 8, 256
+_REFINEMENTS = 13  # Each divides a bracket by 16, and 16**13 = 2**52 is double precision.
+_ROOT_TOLERANCE = 1e-6  # If R0 ends further from 1, the bracket held a jump and not a root.
 _NOT_ENOUGH = np.nan, np.nan, np.nan, "no change within its domain is enough"
 
 
 def _outwards(parameter: Parameter, points: int) -> np.ndarray:
-    """Values going down (row 0) and up (row 1) from the baseline, inside the domain."""
+    """Return values that go down (row 0) and up (row 1) from the baseline, within the domain."""
     steps = np.r_[0, np.geomspace(1e-3, _FARTHEST, points)]
     if parameter.value:
         values = parameter.value * np.exp(np.outer([-1, 1], steps))
@@ -29,25 +32,29 @@ def _outwards(parameter: Parameter, points: int) -> np.ndarray:
 
 
 def raises_r0(engine: Engine, name: str) -> bool:
-    """If so, what the end of its range cannot do to R0, no value can."""
+    """Return whether R0 is increasing in the parameter, so that its extremes bound R0."""
     parameter = engine.model.parameters[name]
     positive = parameter.value > 0 and not (parameter.distribution and parameter.low < 0)
     return positive and name in engine.next_generation.raisers
 
 
 def nearest_thresholds(engine: Engine, r0: float) -> pd.DataFrame:
-    """For each parameter, the value nearest by ratio that gives R0 = 1, all else at baseline."""
+    """Find each parameter's value, nearest by ratio, that gives R0 = 1 with the rest at baseline.
+
+    A geometric grid on each side of the baseline brackets the first crossing. All the brackets are
+    then narrowed together, and `owner` holds the index of each bracket's parameter.
+    """
     parameters = engine.model.parameters
     names, count = list(parameters), len(parameters)
 
     def crossed(owner: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Where R0 has reached 1, or has become undefined, which may hide a crossing."""
+        """Return where R0 has reached 1 or is undefined, which may hide a root, and R0."""
         moved = {
             names[i]: np.where(owner == i, values, parameters[names[i]].value)
             for i in np.unique(owner)
         }
-        found = engine.r0(moved, len(values), quick=True)
-        return ~((found - 1) * (r0 - 1) > 0), found
+        moved_r0 = engine.r0(moved, len(values), quick=True)
+        return ~((moved_r0 - 1) * (r0 - 1) > 0), moved_r0
 
     grids = [_outwards(parameter, 160) for parameter in parameters.values()]
     wanted = np.full(count, np.isfinite(r0))
@@ -63,12 +70,12 @@ def nearest_thresholds(engine: Engine, r0: float) -> pd.DataFrame:
     owner, near, far = np.array(brackets).reshape(-1, 3).T
     owner = owner.astype(int)
     each = np.arange(len(owner))
-    for _ in range(13):  # in sixteenths, as a call costs more than its few runs
+    for _ in range(_REFINEMENTS):  # A call costs more than its runs, so this beats bisection.
         cuts = np.linspace(near, far, 17, axis=1)
         beyond = crossed(np.repeat(owner, 15), cuts[:, 1:-1].ravel())[0].reshape(-1, 15)
         first = np.c_[beyond, np.ones(len(owner), dtype=bool)].argmax(axis=1)
         near, far = cuts[each, first], cuts[each, first + 1]
-    genuine = np.abs(crossed(owner, far)[1] - 1) < 1e-6
+    genuine = np.abs(crossed(owner, far)[1] - 1) < _ROOT_TOLERANCE
 
     baseline = np.array([parameter.value for parameter in parameters.values()])
     best = np.full(count, np.nan)
@@ -86,10 +93,10 @@ def nearest_thresholds(engine: Engine, r0: float) -> pd.DataFrame:
 def elimination(
     engine: Engine, samples: Values, r0: np.ndarray, names: Iterable[str]
 ) -> pd.DataFrame:
-    """For each of those parameters, the least change to every run that gives R0 < 1 in 95% of them.
+    """Find each named parameter's least change to every run that gives R0 < 1 in 95% of them.
 
-    `change` is relative, and a changed value stops at the edge of the domain. `value` is what the
-    baseline becomes; a parameter fixed at 0 is set to it.
+    `change` is relative, and a changed value stops at the edge of the domain. `value` is the
+    changed baseline. A parameter that is fixed at 0 has no relative change, and is set to `value`.
     """
     rows, names = [], list(names)
     already = float(np.mean(r0 < 1))
@@ -108,31 +115,35 @@ def elimination(
 
 
 def _excess(r0: np.ndarray) -> float:
-    """Below 0 if enough of the runs are below 1."""
+    """Return the clipped logarithm of R0's 95th percentile, which is negative at elimination."""
     level = np.quantile(r0, SHARE, method="inverted_cdf")
     return float(np.clip(np.log(level + 1e-300) + 1e-12, -2, 2))
 
 
 def _hopeless(engine: Engine, samples: Values, runs: int, names: list[str]) -> set[str]:
-    """Those that only raise R0, and leave most of the first runs above 1 even when near 0."""
+    """Return the increasing parameters that leave R0 >= 1 in most of the first runs even near 0."""
     names = [name for name in names if raises_r0(engine, name)]
     owner, values = np.repeat(names, runs), take(samples, np.tile(np.arange(runs), len(names)))
     for name in names:
         parameter = engine.model.parameters[name]
-        own = values.get(name, parameter.value)
-        least = np.clip(own * np.exp(-_FARTHEST), *parameter.domain)
-        values[name] = np.where(owner == name, least, own)
+        current = values.get(name, parameter.value)
+        least = np.clip(current * np.exp(-_FARTHEST), *parameter.domain)
+        values[name] = np.where(owner == name, least, current)
     below = engine.r0(values, len(owner), quick=True).reshape(-1, runs) < 1
     return set(compress(names, below.mean(axis=1) < 0.5))
 
 
 class _Search:
-    """Positions are logarithms of a factor, or of the value itself for a parameter fixed at 0."""
+    """The search for one parameter's least change that achieves elimination.
+
+    A position is the logarithm of the factor on the parameter, or of its value if it is fixed at 0.
+    `known` caches every run's R0 by position.
+    """
 
     def __init__(
         self, engine: Engine, samples: Values, runs: int, name: str, settled: Callable[[], Values]
     ) -> None:
-        """`settled` gives the samples with their disease-free states, which searches share."""
+        """`settled` returns the samples with their disease-free states, which searches share."""
         self.settled = settled
         self.engine, self.samples, self.runs, self.name = engine, samples, runs, name
         self.parameter = engine.model.parameters[name]
@@ -140,15 +151,15 @@ class _Search:
         self.known: dict[float, np.ndarray] = {}
 
     def r0(self, positions: np.ndarray, runs: int | np.ndarray) -> np.ndarray:
-        """R0 of the first `runs` runs, or of those listed, at each position; high if undefined."""
+        """Return R0 as (positions, runs) for a count or list of runs. NaN becomes huge."""
         runs = len(rows := np.arange(runs) if isinstance(runs, int) else runs)
         if runs > _SOME and self.name in self.engine.next_generation.of_infection_alone:
             self.samples = self.settled()
         values = take(self.samples, np.tile(rows, len(positions)))
         unit = 1.0 if self.from_zero else values.get(self.name, self.parameter.value)
         moved = np.clip(unit * np.repeat(np.exp(positions), runs), *self.parameter.domain)
-        found = self.engine.r0(values | {self.name: moved}, len(moved), quick=True)
-        return np.nan_to_num(found, nan=1e300).reshape(len(positions), runs)
+        moved_r0 = self.engine.r0(values | {self.name: moved}, len(moved), quick=True)
+        return np.nan_to_num(moved_r0, nan=1e300).reshape(len(positions), runs)
 
     def excess(self, position: float) -> float:
         if position not in self.known:
@@ -156,8 +167,12 @@ class _Search:
         return _excess(self.known[position])
 
     def _close_in(self, short: float, enough: float) -> None:
-        """Only the runs that cross 1 in the bracket are solved as it narrows; all at the end."""
-        from scipy.optimize import brentq  # slow to import, and the thresholds do without it
+        """Narrow the bracket from `short` to `enough` by Brent's method.
+
+        Only the runs whose R0 crosses 1 within the bracket are solved at each step, and the others
+        are interpolated. The result is then confirmed in every run.
+        """
+        from scipy.optimize import brentq  # It is slow to import, and only this needs it.
 
         tried, ends = {x: self.known[x] for x in (short, enough)}, [short, enough]
 
@@ -179,10 +194,12 @@ class _Search:
     def least_change(self) -> tuple[float, float, float, str]:
         steps = np.r_[0, np.geomspace(0.004, _FARTHEST, 36)]
         sides = [np.linspace(-_FARTHEST, _FARTHEST, 113)] if self.from_zero else [-steps, steps]
-        found = [position for side in sides if (position := self._first_along(side)) is not None]
-        if not found:
+        candidates = [
+            position for side in sides if (position := self._first_along(side)) is not None
+        ]
+        if not candidates:
             return _NOT_ENOUGH
-        best = min(found, key=abs)
+        best = min(candidates, key=abs)
         factor, share = np.exp(best), float(np.mean(self.known[best] < 1))
         value = np.clip(
             factor * (1 if self.from_zero else self.parameter.value), *self.parameter.domain
@@ -190,6 +207,7 @@ class _Search:
         return np.nan if self.from_zero else factor - 1, float(value), share, ""
 
     def _first_along(self, positions: np.ndarray) -> float | None:
+        """Return the first position on this side that achieves elimination, if any does."""
         # Small samples rule out the positions that fall short of 95% by far more than chance.
         hopeful = np.mean(self.r0(positions[1:], min(_FEW, self.runs)) < 1, axis=1) >= 0.5
         for place in np.flatnonzero(hopeful) + 1:

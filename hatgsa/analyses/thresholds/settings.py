@@ -9,9 +9,9 @@ if TYPE_CHECKING:
 
 
 class ThresholdSettings(ModelSettings):
-    runs: int  # of the Latin hypercube, in which the change for 95% is sought
+    runs: int  # The search for elimination uses this many runs of the Latin hypercube.
 
     @classmethod
     def of(cls, study: "Study") -> Self:
-        most = 2048 if study.model.timeline.period else 8192  # a periodic R0 costs far more
+        most = 2048 if study.model.timeline.period else 8192  # A periodic R0 costs far more.
         return cls(spec=equations(study), runs=min(study.lhs_runs, most))

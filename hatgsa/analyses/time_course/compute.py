@@ -1,4 +1,4 @@
-"""Bands and indices over time, and of the peaks."""
+"""Uncertainty bands and sensitivity indices of the time courses and of their peaks."""
 
 import tempfile
 from collections.abc import Iterator
@@ -25,12 +25,12 @@ from hatgsa.steps.pilot import Pilot
 from hatgsa.steps.work import BUDGET, Arrays, Work
 from hatgsa.tables import stack
 
-_AUDITED = 4
+_AUDITED = 4  # SciPy solves this many time courses again.
 
 
 def works(settings: CourseSettings) -> list[Work]:
     model, layout, courses = settings.model, _layout(settings), Series(settings)
-    ends = courses.times[[0, -1]]  # peaks need no times between
+    ends = courses.times[[0, -1]]  # Finding a peak needs no recorded times in between.
 
     def run(given: Given, values: Values, runs: int) -> Arrays:
         series, peaks = Series(settings, given.n_jobs).run(values, runs, courses.times)
@@ -52,10 +52,11 @@ def works(settings: CourseSettings) -> list[Work]:
         return {"peaks": courses.run(values, len(rows) * NUDGES, ends, 1e-12)[1]}
 
     def audit(given: Given, rows: range) -> Arrays:
-        """A Latin hypercube is in random order, so its first runs are a random few."""
+        """Compare the first runs with SciPy. The design's order is random, so they are too."""
         engine, times = courses.engine, courses.times
         series = lhs(given, rows)["series"].reshape(-1, len(times), len(rows))
-        ours = zip(rows, series[len(courses.rows) :].T, strict=True)  # the compartments
+        states = series[len(courses.rows) :]  # The compartments follow the outputs.
+        ours = zip(rows, states.T, strict=True)
         gaps = [course_difference(engine, take(given.lhs, run), times, x) for run, x in ours]
         return {"difference": np.array(gaps)}
 
@@ -82,11 +83,11 @@ def time_course(settings: CourseSettings, given: Given) -> Frames:
     courses, samples, drop = Series(settings), given.samples(), settings.drop_undefined
     baseline, baseline_peaks = (x[:, 0] for x in courses.run({}, 1, courses.times, 1e-11))
     with _spooled(given, lhs, courses.count) as (spool, peaks):
-        found = [
+        slabs = [
             (bands(y), series_prcc(samples, y, drop, settings.joint.worth, settings.joint.summed))
             for y in spool.slabs()
         ]
-    course = courses.labelled([band for band, _ in found])
+    course = courses.labelled([band for band, _ in slabs])
     course.insert(2, "baseline", baseline)
     by_peak = dict(zip(courses.peak_names, peaks, strict=True))
     summaries = pd.DataFrame(
@@ -104,13 +105,15 @@ def time_course(settings: CourseSettings, given: Given) -> Frames:
         )
         for name, y in by_peak.items()
     }
-    gaps = given.whole(audit)["difference"]
-    notes = np.where(np.isnan(gaps), "could not be solved both ways", "")
+    differences = given.whole(audit)["difference"]
+    notes = np.where(np.isnan(differences), "could not be solved both ways", "")
     return {
         "time_course": course,
         "time_events": event_table(settings.engine, {}, settings.end),
-        "time_audit": pd.DataFrame({"run": range(_AUDITED), "difference": gaps, "note": notes}),
-        "time_prcc": courses.labelled([prcc for _, prcc in found]),
+        "time_audit": pd.DataFrame(
+            {"run": range(_AUDITED), "difference": differences, "note": notes}
+        ),
+        "time_prcc": courses.labelled([prcc for _, prcc in slabs]),
         "peak_uncertainty": summaries,
         "peak_prcc": stack("output", peak_prcc),
         "peak_elasticity": _elasticities(courses, given.whole(nudges)["peaks"], baseline_peaks),
@@ -119,7 +122,7 @@ def time_course(settings: CourseSettings, given: Given) -> Frames:
 
 @contextmanager
 def _spooled(given: Given, work: Work, count: int) -> Iterator[tuple[Spool, np.ndarray]]:
-    """The series and the peaks of all runs."""
+    """Run the work, and yield its series in a temporary file together with its peaks."""
     with tempfile.TemporaryFile(dir=given.scratch) as file:
         spool, peaks = Spool(file, count), []
         for batch in given.batches(work):
@@ -141,11 +144,11 @@ def _elasticities(courses: Series, moved: np.ndarray, peaks: np.ndarray) -> pd.D
 def _sobol(settings: CourseSettings, given: Given, work: Work, courses: Series) -> Frames:
     factors = list(settings.factors)
     indices = partial(series_sobol, factors, drop=settings.drop_undefined)
-    if why := settings.joint.no_sobol:
+    if no_design := settings.joint.no_sobol:
         blank = (
             np.full((n, len(factors) + 2), np.nan) for n in (courses.count, len(courses.peak_names))
         )
-        over_time, of_peaks = (indices(y).assign(note=why) for y in blank)
+        over_time, of_peaks = (indices(y).assign(note=no_design) for y in blank)
         over_time = courses.labelled([over_time])
     else:
         with _spooled(given, work, courses.count) as (spool, peaks):

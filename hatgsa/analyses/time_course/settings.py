@@ -56,7 +56,7 @@ class CourseSettings(SolverSettings):
 
 
 def course_cost(study: "Study") -> Cost:
-    """Of ranking and summing every series."""
+    """Estimate the cost of ranking and summarising every series."""
     settings = CourseSettings.of(study)
     series = settings.points * (len(study.model.compartments) + len(study.outputs))
     runs = settings.runs + settings.blocks * (len(settings.factors) + 2)

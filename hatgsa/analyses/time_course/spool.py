@@ -9,19 +9,19 @@ from hatgsa.steps.work import BUDGET
 
 
 class Spool:
-    """Written a batch of runs at a time, and read a few series at a time."""
+    """A matrix (series, runs) that is written by batches of runs and read by slabs of series."""
 
     def __init__(self, file: IO[bytes], series: int) -> None:
         self.file, self.series = file, series
         self.batches: list[int] = []
 
     def append(self, batch: np.ndarray) -> None:
-        """`batch` is (series, runs)."""
+        """Write a batch of shape (series, runs)."""
         self.file.write(np.ascontiguousarray(batch).data)
         self.batches.append(batch.shape[1])
 
     def slabs(self) -> Iterator[np.ndarray]:
-        """Arrays (some series, all runs), in the order of the series."""
+        """Yield arrays of shape (some series, all runs), in the order of the series."""
         step = max(1, BUDGET // sum(self.batches))
         for first in range(0, self.series, step):
             count, parts, before = min(step, self.series - first), [], 0
