@@ -1,30 +1,36 @@
-"""Morris screening, through SALib."""
+"""Morris's method of elementary effects, through SALib."""
 
 import numpy as np
 
 from hatgsa.indices.scaling import rescaled
 from hatgsa.sampling.designs import unit_problem
 
-TRAJECTORIES, _LEVELS = 128, 8
+TRAJECTORIES, _LEVELS = 128, 8  # Both are empirical choices.
 
 
 def morris_design(parameters: int, seed: int) -> np.ndarray:
-    """Trajectories on the unit cube, (runs, parameters)."""
+    """Return trajectories on the unit cube, of shape (runs, parameters)."""
     from SALib.sample import morris
 
     return morris.sample(unit_problem(parameters), TRAJECTORIES, num_levels=_LEVELS, seed=seed)
 
 
 def morris_shares(design: np.ndarray) -> np.ndarray:
-    """Levels in the middle of equal slices of probability, so that none is at an infinite end."""
+    """Move each level of the design to the middle of an equal slice of probability.
+
+    The levels 0 and 1 would otherwise be infinite for an unbounded distribution.
+    """
     return (design * (_LEVELS - 1) + 0.5) / _LEVELS
 
 
 def morris_effects(design: np.ndarray, y: np.ndarray, seed: int) -> tuple[np.ndarray, np.ndarray]:
-    """The mean absolute elementary effects in standard deviations of `y`, and their half-widths."""
+    """Return μ* and the half-width of its 95% bootstrap interval, each of shape (parameters,).
+
+    μ* is the mean absolute elementary effect, here in standard deviations of `y`.
+    """
     from SALib.analyze import morris
 
     problem = unit_problem(design.shape[1])
-    small = rescaled(y)[0]
-    result = morris.analyze(problem, design, small / small.std(), num_levels=_LEVELS, seed=seed)
+    scaled = rescaled(y)[0]
+    result = morris.analyze(problem, design, scaled / scaled.std(), num_levels=_LEVELS, seed=seed)
     return np.asarray(result["mu_star"]), np.asarray(result["mu_star_conf"])

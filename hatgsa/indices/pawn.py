@@ -1,4 +1,4 @@
-"""PAWN, through SALib."""
+"""The PAWN index, which compares whole distributions of an output, through SALib."""
 
 import warnings
 
@@ -9,9 +9,13 @@ from hatgsa.sampling.designs import unit_problem
 
 
 def pawn_indices(x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """The median shift of the distribution of `y` when a column of `x` is held to one decile."""
+    """Return the index of each column of `x`, which has shape (runs, parameters).
+
+    The index is the median, over the deciles of the parameter, of the Kolmogorov-Smirnov distance
+    between the distribution of `y` in that decile and its distribution in all runs.
+    """
     from SALib.analyze import pawn
 
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of p-values, which are not used
+        warnings.simplefilter("ignore")  # SciPy warns about p-values, which PAWN does not use.
         return np.asarray(pawn.analyze(unit_problem(x.shape[1]), x, rescaled(y)[0])["median"])

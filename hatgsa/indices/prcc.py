@@ -12,13 +12,17 @@ from hatgsa.indices.jackknife import half_width
 from hatgsa.indices.notes import Note, Reason
 from hatgsa.indices.screening import ROUNDING, screen
 
-_GROUPS = 20
-_MOST_VALUES = 2**22  # of the outputs that are ranked at once
+# These are empirical choices.
+_JACKKNIFE_GROUPS = 20
+_MAX_VALUES_RANKED_AT_ONCE = 2**22  # This bounds the memory used for outputs.
+_MIN_RESIDUAL_SQUARES = 1e-22  # For ranks of unit length, anything smaller is rounding error.
+_MAX_CONDITION_NUMBER = 1e12  # Beyond this, the parameters' ranks count as collinear.
+_TIE_RTOL = 1e-14  # Outputs this close differ only by rounding error.
 
 
 @dataclass(frozen=True)
 class Correlations:
-    """Each array is (parameters, outputs)."""
+    """Estimates, 95% intervals and p-values, each of shape (parameters, outputs)."""
 
     estimate: np.ndarray
     low: np.ndarray
@@ -27,49 +31,59 @@ class Correlations:
 
 
 def midranks(columns: np.ndarray) -> np.ndarray:
-    """Ranks down each column, with ties averaged, centred and scaled to length 1."""
+    """Rank each column, averaging ties, and then centre it and scale it to unit length."""
     return _Ranks(np.ascontiguousarray(columns.T)).among(np.ones(len(columns), dtype=bool)).T
 
 
-def partial_correlations(x: np.ndarray, y: np.ndarray, worth: float = 1) -> Correlations:
-    """The rank correlation of each row of x with each of y, once the other x are regressed out.
+def partial_correlations(x: np.ndarray, y: np.ndarray, ess_fraction: float = 1) -> Correlations:
+    """Correlate the ranks of each parameter and output, controlling for the other parameters.
 
-    The interval is a jackknife of Fisher's z over groups of runs, ranked afresh without each.
-    Fisher's own variance holds only for normal data, and is too small for a strong correlation.
-    A run is of that `worth` beside an independent one.
+    `x` has shape (parameters, runs), and `y` has shape (outputs, runs).
+
+    The interval is a jackknife of Fisher's z over groups of runs, with the ranks computed again for
+    each group left out. Fisher's own variance holds only for normal data, and is too small for a
+    strong correlation. The p-value is from a t test.
     """
-    (k, runs), both = x.shape, _Ranks(np.vstack([x, y]))
-    r = _from_ranks(*np.split(both.among(np.ones(runs, dtype=bool)), [k]))
-    # Rows that a user has sorted are no random groups, so they are shuffled, always alike.
-    groups = np.random.default_rng(0).permutation(runs) % min(_GROUPS, runs)
+    (k, runs), ranked = x.shape, _Ranks(np.vstack([x, y]))
+    r = _from_ranks(*np.split(ranked.among(np.ones(runs, dtype=bool)), [k]))
+    # A user may have sorted the rows, so the groups come from a shuffle with a fixed seed.
+    groups = np.random.default_rng(0).permutation(runs) % min(_JACKKNIFE_GROUPS, runs)
     freedom = runs - k - 1
     with np.errstate(all="ignore"):
         z, margin = np.arctanh(r), np.full(r.shape, np.nan)
         if freedom > 1 + np.sum(groups == 0):
             parts = (
-                np.split(both.among(groups != group), [k]) for group in range(groups.max() + 1)
+                np.split(ranked.among(groups != group), [k]) for group in range(groups.max() + 1)
             )
             margin = half_width(np.arctanh([_from_ranks(*part) for part in parts]))
-        # With too few runs, or too few that differ, to leave a group out, Fisher's must serve.
+        # If too few runs differ for a group to be left out, use Fisher's variance instead.
         margin = np.where(np.isfinite(margin), margin, special.ndtri(0.975) / np.sqrt(freedom - 1))
-        margin, freedom = margin / np.sqrt(worth), freedom * worth
+        margin, freedom = margin / np.sqrt(ess_fraction), freedom * ess_fraction
         p_value = 2 * special.stdtr(freedom, -np.abs(r) * np.sqrt(freedom / (1 - r**2)))
     return Correlations(r, np.tanh(z - margin), np.tanh(z + margin), p_value)
 
 
 def _from_ranks(x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """One regression gives them all: with slope b, residual sum of squares RSS and C = (XᵀX)⁻¹,
-    the partial correlation is b_j / sqrt(b_j² + RSS·C_jj).
+    """Return the partial correlations, of shape (parameters, outputs), from one regression.
+
+    With slopes b, residual sum of squares RSS and C = (XᵀX)⁻¹, the partial correlation of parameter
+    j is b_j / sqrt(b_j² + RSS·C_jj).
     """
     inverse = np.linalg.pinv(x @ x.T, hermitian=True)
     slopes = inverse @ (x @ y.T)
     residuals = y - slopes.T @ x
-    left = slopes**2 + np.einsum("ij,ij->i", residuals, residuals) * np.diag(inverse)[:, None]
-    return slopes / np.sqrt(np.where(left > 1e-22, left, np.nan))
+    unexplained = (
+        slopes**2 + np.einsum("ij,ij->i", residuals, residuals) * np.diag(inverse)[:, None]
+    )
+    return slopes / np.sqrt(np.where(unexplained > _MIN_RESIDUAL_SQUARES, unexplained, np.nan))
 
 
 class _Ranks:
-    """Mid-ranks along each row among any subset of the runs, from one sort."""
+    """Gives the mid-ranks along each row among any subset of the runs, after only one sort.
+
+    For each value, `below` and `through` locate the start and the end of its run of ties in a
+    flattened array of cumulative counts.
+    """
 
     def __init__(self, rows: np.ndarray) -> None:
         self.order, runs = np.argsort(rows, axis=1), rows.shape[1]
@@ -82,7 +96,7 @@ class _Ranks:
             self.through[i, order] = np.repeat(edges[1:], ties)
 
     def among(self, kept: np.ndarray) -> np.ndarray:
-        """Centred and of length 1 in each row, with 0 for the other runs."""
+        """Rank the `kept` runs, centred and of unit length in each row. Other runs get 0."""
         counts = np.zeros((len(self.order), len(kept) + 1), dtype=np.int32)
         np.cumsum(kept[self.order], axis=1, out=counts[:, 1:])
         doubled = counts.take(self.below) + counts.take(self.through) - np.int32(kept.sum())
@@ -92,7 +106,7 @@ class _Ranks:
 
 
 def holm(p_values: np.ndarray) -> np.ndarray:
-    """Holm's step-down adjustment, over the p-values that are defined."""
+    """Apply Holm's step-down adjustment to the p-values that are defined."""
     order = np.argsort(p_values, kind="stable")[: int(np.isfinite(p_values).sum())]
     adjusted = np.full(len(p_values), np.nan)
     adjusted[order] = np.maximum.accumulate(p_values[order] * np.arange(len(order), 0, -1))
@@ -105,14 +119,16 @@ def prcc_table(
     *,
     drop_undefined: bool = False,
     noise: float = ROUNDING,
-    worth: float = 1,
+    ess_fraction: float = 1,
     summed: Sequence[Sequence[str]] = (),
 ) -> pd.DataFrame:
-    """One row for each column of `samples`, with the reason in `note` where it has no PRCC.
+    """Return a row for each column of `samples`, with a `Note` that explains a missing PRCC.
 
-    Each set in `summed` has a fixed sum, so none of it can move while the rest are held.
+    `y` has shape (runs,), and counts as constant if its relative range is within `noise`. Each set
+    of parameters in `summed` has a fixed sum. Its members get no PRCC, because none can move while
+    the others are held.
     """
-    return prcc_tables(samples, {"": y}, {"": noise}, drop_undefined, worth, summed)[""]
+    return prcc_tables(samples, {"": y}, {"": noise}, drop_undefined, ess_fraction, summed)[""]
 
 
 def prcc_tables(
@@ -120,19 +136,29 @@ def prcc_tables(
     outputs: Mapping[str, np.ndarray],
     noises: Mapping[str, float],
     drop_undefined: bool = False,
-    worth: float = 1,
+    ess_fraction: float = 1,
     summed: Sequence[Sequence[str]] = (),
 ) -> dict[str, pd.DataFrame]:
-    """The same for several outputs. Those defined in the same runs share the samples' ranks."""
-    found, alike, count = {}, defaultdict(list), samples.shape[1]
+    """Return the `prcc_table` of each output, by name.
+
+    Outputs that are defined in the same runs are computed together, so that the samples are ranked
+    only once for them.
+    """
+    results, by_defined_runs, count = {}, defaultdict(list), samples.shape[1]
     for name, y in outputs.items():
         usable, note = screen(y, noises[name], drop_undefined)
-        found[name] = np.full((4, count), np.nan), np.full(count, note, dtype=object)
+        results[name] = np.full((4, count), np.nan), np.full(count, note, dtype=object)
         if usable:
-            alike[np.packbits(np.isfinite(y)).tobytes()].append(name)
-    most = max(1, min(count, _MOST_VALUES // max(1, len(samples))))
-    for names in (x[i : i + most] for x in alike.values() for i in range(0, len(x), most)):
-        _fill(samples, [outputs[x] for x in names], [found[x] for x in names], worth, summed)
+            by_defined_runs[np.packbits(np.isfinite(y)).tobytes()].append(name)
+    batch_size = max(1, min(count, _MAX_VALUES_RANKED_AT_ONCE // max(1, len(samples))))
+    for names in (
+        x[i : i + batch_size]
+        for x in by_defined_runs.values()
+        for i in range(0, len(x), batch_size)
+    ):
+        _fill_results(
+            samples, [outputs[x] for x in names], [results[x] for x in names], ess_fraction, summed
+        )
     return {
         name: pd.DataFrame(
             {
@@ -141,45 +167,49 @@ def prcc_tables(
                 **{"p_adjusted": holm(numbers[3]), "note": notes},
             }
         )
-        for name, (numbers, notes) in found.items()
+        for name, (numbers, notes) in results.items()
     }
 
 
-def _fill(
+def _fill_results(
     samples: pd.DataFrame,
     outputs: list[np.ndarray],
     results: list[tuple[np.ndarray, np.ndarray]],
-    worth: float,
+    ess_fraction: float,
     summed: Sequence[Sequence[str]],
 ) -> None:
-    """Sets the numbers and the notes in each output's results."""
+    """Fill in the results of outputs that are all defined in the same runs.
+
+    Each result is a pair of arrays: the fields of `Correlations`, of shape (4, parameters), and the
+    notes, of shape (parameters,).
+    """
     kept = np.isfinite(outputs[0])
-    x, why_none, found = samples.to_numpy(dtype=float)[kept], Note(), None
+    x, why_none, estimates = samples.to_numpy(dtype=float)[kept], Note(), None
     constant = ~(x.max(axis=0) > x.min(axis=0))
     varies = ~constant & ~samples.columns.isin([names[-1] for names in summed])
-    tied = samples.columns.isin([name for names in summed for name in names])
+    in_fixed_sum = samples.columns.isin([name for names in summed for name in names])
     ranks = midranks(x[:, varies])
     if len(x) < varies.sum() + 3:
         why_none = Note((Reason.TOO_FEW_RUNS,), total=len(x), parameters=int(varies.sum()))
-    elif varies.any() and np.linalg.cond(ranks.T @ ranks) > 1e12:
+    elif varies.any() and np.linalg.cond(ranks.T @ ranks) > _MAX_CONDITION_NUMBER:
         why_none = Note((Reason.COLLINEAR_PARAMETERS,))
     elif varies.any():
         levels = np.array([_without_rounding(y[kept]) for y in outputs])
-        found = astuple(partial_correlations(ranks.T, levels, worth))
+        estimates = astuple(partial_correlations(ranks.T, levels, ess_fraction))
         why_none = Note((Reason.NO_RESIDUAL,))
     for i, (numbers, notes) in enumerate(results):
-        if found:
-            numbers[:, varies] = [part[:, i] for part in found]
-        numbers[:, tied], notes[constant] = np.nan, Note((Reason.CONSTANT_PARAMETER,))
+        if estimates:
+            numbers[:, varies] = [part[:, i] for part in estimates]
+        numbers[:, in_fixed_sum], notes[constant] = np.nan, Note((Reason.CONSTANT_PARAMETER,))
         notes[varies & np.isnan(numbers[0])] = why_none
-        notes[tied] = Note((Reason.FIXED_SUM,))
+        notes[in_fixed_sum] = Note((Reason.FIXED_SUM,))
 
 
 def _without_rounding(y: np.ndarray) -> np.ndarray:
-    """Values that differ only by rounding error, as on a plateau, made equal."""
+    """Return dense ranks in which values that differ only by rounding error are tied."""
     order = np.argsort(y, kind="stable")
     with np.errstate(over="ignore"):
-        distinct = np.r_[True, np.diff(y[order]) > 1e-14 * np.abs(y[order][1:])]
+        distinct = np.r_[True, np.diff(y[order]) > _TIE_RTOL * np.abs(y[order][1:])]
     levels = np.empty(len(y))
     levels[order] = np.cumsum(distinct)
     return levels

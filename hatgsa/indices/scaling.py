@@ -1,4 +1,4 @@
-"""Keeping sums and squares within the range of a float, whatever the unit of an output."""
+"""Keeps sums and squares within the range of a float, whatever the unit of an output."""
 
 import numpy as np
 
@@ -6,9 +6,10 @@ import numpy as np
 def rescaled(
     y: np.ndarray, axis: int | tuple[int, ...] | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """`y` over the power of two that brings its finite values within ±1, and that exponent.
+    """Divide `y` by the power of two that brings its finite values within ±1.
 
-    No digit changes, and `np.ldexp(result, exponent)` goes back.
+    It returns the result and the exponent. The scaling is exact, and `np.ldexp(result, exponent)`
+    reverses it.
     """
     largest = np.max(np.abs(y), axis, keepdims=axis is not None, initial=0, where=np.isfinite(y))
     exponent = np.frexp(largest)[1]
@@ -16,10 +17,12 @@ def rescaled(
 
 
 def mean(y: np.ndarray) -> float:
-    small, exponent = rescaled(y)
-    return float(np.ldexp(small.mean(), exponent))
+    """Return the mean, even if the sum would overflow."""
+    scaled, exponent = rescaled(y)
+    return float(np.ldexp(scaled.mean(), exponent))
 
 
 def quantiles(y: np.ndarray, levels: list[float]) -> np.ndarray:
-    """Along the last axis of finite values, with the levels first."""
-    return 2 * np.quantile(y / 2, levels, axis=-1)  # else the step between two could overflow
+    """Return quantiles along the last axis of finite values, with shape (levels, ...)."""
+    # Halving keeps the difference between two neighbouring values from overflowing.
+    return 2 * np.quantile(y / 2, levels, axis=-1)

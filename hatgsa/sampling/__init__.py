@@ -1,1 +1,1 @@
-"""Stage 1: distributions and designs."""
+"""Designs on the unit cube, and the distributions that turn them into parameter values."""

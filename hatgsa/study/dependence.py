@@ -212,7 +212,7 @@ def _with_sample_size(study: Study, checks: Checks) -> Study:
     # because the subset is less autocorrelated.
     ess_fraction = 1 / (1 + (draws.inflation - 1) * (1 if spec.require else runs / draws.rows))
     spec = spec.model_copy(update={"lhs": spec.lhs.model_copy(update={"samples": runs})})
-    return replace(study, spec=spec, joint=joint.model_copy(update={"worth": ess_fraction}))
+    return replace(study, spec=spec, joint=joint.model_copy(update={"ess_fraction": ess_fraction}))
 
 
 def _with_dependent_groups(study: Study, checks: Checks) -> Study:

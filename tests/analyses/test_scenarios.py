@@ -9,7 +9,7 @@ import yaml
 from support import refusal, rewritten, snakemake, times_of
 
 import hatgsa
-from hatgsa.indices.information import worth_of_learning
+from hatgsa.indices.information import value_of_information
 from hatgsa.sampling.designs import latin_hypercube
 from hatgsa.tables import read_table
 
@@ -97,7 +97,7 @@ def test_the_intervals_of_information_cover_and_are_no_wider_than_twice_the_need
     exact, found = np.array([WORTH["u"], WORTH["v"], WORTH["u"], 0]), []
     for seed in range(100):
         u, v, w, _ = x = latin_hypercube(4, 1024, seed + 1).T
-        worth = worth_of_learning(x, np.column_stack([0 * u, 2 * u * w + v / 2 - 0.7]))
+        worth = value_of_information(x, np.column_stack([0 * u, 2 * u * w + v / 2 - 0.7]))
         found.append([(x.value, x.low, x.high) for x in worth[:-1]])
     value, low, high = np.transpose(found, (2, 0, 1))
     assert ((low <= exact) & (exact <= high)).mean(axis=0).min() >= 0.9

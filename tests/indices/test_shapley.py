@@ -55,8 +55,10 @@ def test_intervals_cover(kind):
             x = x[rng.integers(1000, size=4000)]
         if kind == "chain":
             x = lfilter([0.6], [1, -0.8], x, axis=0)
-        worth, x = 1 / inflation(x), rng.permutation(x)
-        hits.append(covered(effects(x, np.exp(x.sum(axis=1) / 4), worth=worth), EXPONENTIAL))
+        ess_fraction, x = 1 / inflation(x), rng.permutation(x)
+        hits.append(
+            covered(effects(x, np.exp(x.sum(axis=1) / 4), ess_fraction=ess_fraction), EXPONENTIAL)
+        )
     assert np.mean(hits) >= 0.9
 
 

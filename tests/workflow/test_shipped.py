@@ -11,6 +11,8 @@ from support import ROOT, snakemake
 
 from hatgsa.steps.contract import Question
 
+pytestmark = pytest.mark.workflow
+
 STUDIES = ["ndondo", "ndondo-fly-ecology", "adama", "adama-wide", "muia"]
 COLUMNS = {
     "baseline": "quantity value",

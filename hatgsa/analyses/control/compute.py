@@ -92,14 +92,14 @@ def control(settings: ControlSettings, given: Given) -> Frames:
     samples, drop = given.samples(), settings.drop_undefined
     burdens = dict(zip(optima, given.whole(sampled)["burdens"], strict=True))
     efforts = {name: x["effort"] for name, x in optima.items()}
-    ranking = strategy_ranking(burdens, efforts, settings.joint.worth)
+    ranking = strategy_ranking(burdens, efforts, settings.joint.ess_fraction)
     prcc = {
         name: prcc_table(
             samples,
             burdens["none"] - y,
             drop_undefined=drop,
             noise=PATH_NOISE,
-            worth=settings.joint.worth,
+            ess_fraction=settings.joint.ess_fraction,
             summed=settings.joint.summed,
         )
         for name, y in list(burdens.items())[1:]

@@ -61,7 +61,7 @@ def shapley(settings: ShapleySettings, given: Given) -> Frames:
             results[name].to_numpy(),
             noise=settings.noise(name, statuses),
             drop_undefined=settings.drop_undefined,
-            worth=settings.joint.worth,
+            ess_fraction=settings.joint.ess_fraction,
         )
         for name in settings.outputs
     }
@@ -82,7 +82,7 @@ def shapley(settings: ShapleySettings, given: Given) -> Frames:
             "output", independent_effects, list(effects[settings.outputs[0]])
         ),
         "joint": _moved(samples, independent, settings),
-        "dependence": _dependence(samples, settings.joint.worth),
+        "dependence": _dependence(samples, settings.joint.ess_fraction),
         "accepted": _accepted(settings.joint.require, given.lhs_record.get("accepted")),
     }
 

@@ -1,4 +1,4 @@
-"""The report's last section: the model, and how it was analysed."""
+"""The report's last section, which gives the model and how it was analysed."""
 
 import re
 from typing import Any
@@ -78,6 +78,7 @@ def _equations(model: Model) -> list[Any]:
 
 
 def _is_sum(text: str) -> bool:
+    """Return whether a formula has a plus or minus sign outside all brackets."""
     while (outer := re.sub(r"\([^()]*\)", "x", text)) != text:
         text = outer
     return bool(re.search("[-+−–]", text))
@@ -121,11 +122,11 @@ def _reproduction(model: Model, tables: Tables) -> list[Any]:
 
 
 def _equilibria(model: Model, tables: Tables) -> list[Any]:
-    healthy, final = (
+    disease_free, final = (
         tables[name].set_index("quantity")["value"] for name in ("disease_free", "baseline")
     )
     states = [
-        (name, model.spec.compartments[name], number(healthy[name], 5), number(final[name], 5))
+        (name, model.spec.compartments[name], number(disease_free[name], 5), number(final[name], 5))
         for name in model.compartments
     ]
     stability = [
@@ -164,9 +165,9 @@ def _equilibria(model: Model, tables: Tables) -> list[Any]:
 def _parameters(tables: Tables) -> Table:
     rows = []
     for row in tables["parameters"].itertuples():
-        law, realised = Cell("fixed"), Cell("")
+        distribution, realised = Cell("fixed"), Cell("")
         if row.distribution != "fixed":
-            law = Cell(
+            distribution = Cell(
                 f"{row.distribution} {row.arguments}".strip(),
                 f"{number(row.low)} to {number(row.high)}",
             )
@@ -175,7 +176,7 @@ def _parameters(tables: Tables) -> Table:
             (
                 row.parameter,
                 Cell(number(row.value, 4), row.unit),
-                law,
+                distribution,
                 realised,
                 Cell(row.description, row.source),
             )
@@ -197,6 +198,7 @@ def _account(account: Account) -> Part:
 
 
 def _solution(view: View) -> str:
+    """Write the sentence on how R0 and the outputs were computed."""
     model, tables, skipped = view.model, view.tables, long_run_skipped(view.tables)
     what = "the outputs" if skipped else "the timed outputs and the long-run state"
     what = what if model.measures else "the long-run state"
@@ -206,34 +208,44 @@ def _solution(view: View) -> str:
         how += "(van den Driessche and Watmough 2002)"
         if averaged_r0(tables) is not None:
             how = "that of a periodic model (Bacaër and Guernaoui 2006; Wang and Zhao 2008)"
-        how += " at the initial values, where the uninfected do not settle" * r0_is_at_start(tables)
-        how += ", under the rates just before time 0" * model.changes_regime
+        if r0_is_at_start(tables):
+            how += " at the initial values, where the uninfected do not settle"
+        if model.changes_regime:
+            how += ", under the rates just before time 0"
         opening = f"The basic reproduction number R0 was computed as {how}, and {what}"
     start = "its equilibrium before time 0" if model.spec.start else "its initial values"
-    return (
+    text = (
         f"{opening} by integrating the model from {start} with the Rosenbrock method Rodas5P "
         "(Steinebach 2023)"
-        + ", stopping at every switch and pulse," * model.has_timetable
-        + " and checking the result for stability" * (not skipped)
-    ).rstrip(",") + "."
+    )
+    if model.has_timetable:
+        text += ", stopping at every switch and pulse,"
+    if not skipped:
+        text += " and checking the result for stability"
+    return text.rstrip(",") + "."
 
 
 def _design(view: View) -> str:
+    """Write the end of the sentence on what varied, and the subject of the next."""
     if not (joint := view.joint):
         return (
             "independently over the stated distributions. A Latin hypercube of "
             f"{view.lhs_runs:,} runs"
         )
-    ways = [
-        "whole rows of a fitted sample" * bool(joint.draws),
-        "a Gaussian copula" * bool(joint.correlations),
-        "Dirichlet shares" * bool(joint.shares),
-        f"rejection of runs that fail {names(joint.require, 99)}" * bool(joint.require),
-    ]
-    return f"jointly, through {listing(filter(None, ways))}. A sample of {view.lhs_runs:,} runs"
+    ways = []
+    if joint.draws:
+        ways.append("whole rows of a fitted sample")
+    if joint.correlations:
+        ways.append("a Gaussian copula")
+    if joint.shares:
+        ways.append("Dirichlet shares")
+    if joint.require:
+        ways.append(f"rejection of runs that fail {names(joint.require, 99)}")
+    return f"jointly, through {listing(ways)}. A sample of {view.lhs_runs:,} runs"
 
 
 def _paragraph(view: View) -> Prose:
+    """Write the paragraph of methods that a user can paste into a paper."""
     model, tables, spec, versions = view.model, view.tables, view.spec, view.versions
     indices = "First-order and total Sobol indices (Saltelli et al. 2010; Jansen 1999)"
     if len(tables["sobol_s2"]):
@@ -244,24 +256,26 @@ def _paragraph(view: View) -> Prose:
         f"{indices} came from {SCRAMBLES} independent scrambles of a Sobol design with "
         f"{view.sobol_blocks:,} samples in all ({view.sobol_runs:,} runs), with 95% t intervals "
         "from a jackknife over the scrambles. "
-    ) + "Each dependent set was one factor. " * bool(view.joint)
+    )
+    if view.joint:
+        sobol += "Each dependent set was one factor. "
     text = (
         f"{_solution(view)} Of "
         f"{counted(len(model.parameters), 'parameter')}, {len(model.varied)} varied "
         f"{_design(view)} gave the "
         "uncertainty in each output and its partial rank correlation coefficients (Marino et al. "
         "2008), with 95% intervals by a jackknife over 20 groups of runs and Holm-adjusted "
-        f"p-values. {sobol * bool(view.sobol_runs)}"
+        f"p-values. {sobol if view.sobol_runs else ''}"
         "Elasticities were computed at "
         "the baseline for every parameter. "
     )
     if tables["undefined"]["undefined"].any():
-        fate = (
+        treatment = (
             "were left out of its indices"
             if spec.drop_undefined
             else "were counted, and that output was given no indices"
         )
-        text += f"Runs in which an output was undefined {fate}. "
+        text += f"Runs in which an output was undefined {treatment}. "
     if "auto" in (spec.lhs.samples, spec.sobol.samples):
         text += (
             "Sample sizes were doubled, up to a limit, until intervals were within "

@@ -1,4 +1,4 @@
-"""Formulas depend on no value."""
+"""The formulas depend on no value, so every parameter is set to 1 in this step's settings."""
 
 from typing import TYPE_CHECKING, Self
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from hatgsa.analyses.scenarios.settings import CENSORED, CompareSettings
-from hatgsa.indices.information import worth_of_learning
+from hatgsa.indices.information import value_of_information
 from hatgsa.indices.spread import Z95, proportion
 from hatgsa.steps.given import Frames
 
@@ -77,21 +77,23 @@ def choose(
     excess = paired(losses, losses.min(axis=1, keepdims=True), settings.noise(output, statuses))
     wins = (excess == 0) / (excess == 0).sum(axis=1, keepdims=True)  # A tie is shared.
     regrets = excess - excess[:, [excess.mean(axis=0).argmin()]]
-    chances = pd.DataFrame([proportion(x, count, settings.joint.worth) for x in wins.sum(axis=0)])
+    chances = pd.DataFrame(
+        [proportion(x, count, settings.joint.ess_fraction) for x in wins.sum(axis=0)]
+    )
     regret, margin = (
         regrets.mean(axis=0),
-        Z95 * regrets.std(axis=0, ddof=1) / np.sqrt(count * settings.joint.worth),
+        Z95 * regrets.std(axis=0, ddof=1) / np.sqrt(count * settings.joint.ess_fraction),
     )
     decision = decision.assign(
         **{"mean": losses.mean(axis=0), "p_best": chances["share"]},
         **{"p_best_low": chances["low"], "p_best_high": chances["high"]},
         **{"regret": regret, "regret_low": regret - margin, "regret_high": regret + margin},
     )
-    values = worth_of_learning(
+    values = value_of_information(
         samples.to_numpy()[complete].T,
         regrets,
         bool(complete.all()) and not settings.joint,
-        settings.joint.worth,
+        settings.joint.ess_fraction,
     )
     decisive = [x.low > 0 and x.if_low != x.if_high for x in values]
     information = information.assign(

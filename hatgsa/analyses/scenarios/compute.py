@@ -37,7 +37,7 @@ def compare_scenarios(settings: CompareSettings, given: Given) -> Frames:
                     differences,
                     drop_undefined=settings.drop_undefined,
                     noise=noise,
-                    worth=settings.joint.worth,
+                    ess_fraction=settings.joint.ess_fraction,
                     summed=settings.joint.summed,
                 )
         if indices:
@@ -91,11 +91,15 @@ def _row(
             f"in {censored_pairs:,} pairs one or both are censored, so the true difference is "
             "not known"
         )
-    lower = proportion(int((differences < 0).sum()), int(comparable.sum()), settings.joint.worth)
+    lower = proportion(
+        int((differences < 0).sum()), int(comparable.sum()), settings.joint.ess_fraction
+    )
     chance = dict.fromkeys(("share", "low", "high"), np.nan)
     if settings.model.conditions([output]) and np.isin(y[np.isfinite(y)], (0, 1)).all():
         chance = proportion(
-            int(((y == 1) & (scenario[CENSORED + output] == 0)).sum()), len(y), settings.joint.worth
+            int(((y == 1) & (scenario[CENSORED + output] == 0)).sum()),
+            len(y),
+            settings.joint.ess_fraction,
         )
     return {
         **{key: level[key] for key in ("mean", "q025", "median", "q975")},
@@ -159,7 +163,7 @@ def _reached(settings: CompareSettings, runs: dict[str, pd.DataFrame]) -> pd.Dat
             for time, count in zip(
                 times, np.searchsorted(sorted_waits, times, side="right"), strict=True
             ):
-                x = proportion(int(count), len(runs[name]), settings.joint.worth)
+                x = proportion(int(count), len(runs[name]), settings.joint.ess_fraction)
                 rows.append((name, output, time, x["share"], x["low"], x["high"], undefined))
     columns = ["scenario", "output", "time", "probability", "low", "high", "undefined"]
     return pd.DataFrame(rows, columns=columns)

@@ -205,7 +205,7 @@ def _with_chances(settings: SweepSettings, table: pd.DataFrame, held: np.ndarray
         results = results.reshape(-1, settings.runs)[: len(rows)]
         chances = pd.DataFrame(
             [
-                proportion(count, settings.runs, settings.joint.worth)
+                proportion(count, settings.runs, settings.joint.ess_fraction)
                 for count in (results == 1).sum(axis=1)
             ]
         )

@@ -84,7 +84,10 @@ def time_course(settings: CourseSettings, given: Given) -> Frames:
     baseline, baseline_peaks = (x[:, 0] for x in courses.run({}, 1, courses.times, 1e-11))
     with _spooled(given, lhs, courses.count) as (spool, peaks):
         slabs = [
-            (bands(y), series_prcc(samples, y, drop, settings.joint.worth, settings.joint.summed))
+            (
+                bands(y),
+                series_prcc(samples, y, drop, settings.joint.ess_fraction, settings.joint.summed),
+            )
             for y in spool.slabs()
         ]
     course = courses.labelled([band for band, _ in slabs])
@@ -100,7 +103,7 @@ def time_course(settings: CourseSettings, given: Given) -> Frames:
             y,
             drop_undefined=drop,
             noise=PATH_NOISE,
-            worth=settings.joint.worth,
+            ess_fraction=settings.joint.ess_fraction,
             summed=settings.joint.summed,
         )
         for name, y in by_peak.items()

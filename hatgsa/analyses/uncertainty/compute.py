@@ -65,16 +65,16 @@ def analyse_lhs(settings: SolverSettings, given: Given) -> Frames:
             r_start,
             averaged,
             conditions,
-            settings.joint.worth,
+            settings.joint.ess_fraction,
         ),
         filtering=filtering(
             samples[classified],
             persists[classified],
             ("persisting", "dying_out"),
-            settings.joint.worth,
+            settings.joint.ess_fraction,
         ),
         failure_filtering=filtering(
-            samples, incomplete, ("affected", "others"), settings.joint.worth
+            samples, incomplete, ("affected", "others"), settings.joint.ess_fraction
         ),
         monotonicity=stack(
             "output", monotonicities, ["parameter", "share_against_trend", "monotone"]
@@ -94,7 +94,7 @@ def prcc_of_outputs(settings: AnalysisSettings, given: Given) -> dict[str, pd.Da
         {name: results[name].to_numpy() for name in settings.outputs},
         {name: settings.noise(name, statuses) for name in settings.outputs},
         settings.drop_undefined,
-        settings.joint.worth,
+        settings.joint.ess_fraction,
         settings.joint.summed,
     )
 
@@ -120,7 +120,7 @@ def _nested_prcc(
                 {x: outputs[x][subsample] for x in names},
                 noises,
                 False,
-                joint.worth,
+                joint.ess_fraction,
                 joint.summed,
             )
             for subsample in subsamples
