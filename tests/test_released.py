@@ -16,7 +16,7 @@ from support import ROOT, hatgsa_command, released_project, snakemake, table_byt
 import hatgsa
 from hatgsa.api import LoadedModel
 from hatgsa.assembly.registry import OPTIONS
-from hatgsa.cli import app
+from hatgsa.commands.app import app
 from hatgsa.jobs.receipts import FORMAT_VERSION
 from hatgsa.model.schema import ModelSpec
 from hatgsa.results import Figure, Results
