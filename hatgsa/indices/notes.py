@@ -131,7 +131,7 @@ def needs_more_runs(notes: Iterable[object]) -> bool:
 _SUMMARY_REASONS = (Reason.CONSTANT_SAMPLE, Reason.UNDEFINED_LEFT_OUT, Reason.CENSORED)
 
 
-def read_note(cell: str) -> Note:
+def parse_note(cell: str) -> Note:
     """Turn a whole cell of a stored table back into a note. This is the inverse of `str`.
 
     The cell is matched against the same templates that wrote it, so the result does not depend on

@@ -10,7 +10,7 @@ from support import SIR, run
 
 import hatgsa
 from hatgsa.indices import notes
-from hatgsa.indices.notes import Note, Reason, read_note
+from hatgsa.indices.notes import Note, Reason, parse_note
 
 SMALL = {"lhs": {"samples": 64}, "sobol": {"samples": 32}}
 OUTPUTS = """\
@@ -107,12 +107,12 @@ def test_a_stored_note_is_read_back_whatever_its_wording(note, reworded, monkeyp
     if reworded:
         for reason, text in list(notes._WORDING.items()):
             monkeypatch.setitem(notes._WORDING, reason, f"constant; too few ({text})")
-    assert read_note(str(note)) == note
+    assert parse_note(str(note)) == note
 
 
 def test_part_of_a_note_is_not_a_note():
     with pytest.raises(ValueError, match="not the note of an estimator"):
-        read_note("constant, more or less")
+        parse_note("constant, more or less")
 
 
 @pytest.mark.slow

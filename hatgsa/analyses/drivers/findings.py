@@ -9,7 +9,7 @@ from hatgsa.analyses.drivers.opposed import opposed
 from hatgsa.analyses.drivers.sentences import opposite_ways, which_to_trust, why_so_large
 from hatgsa.analyses.drivers.side_by_side import agreement, drivers, overlooked
 from hatgsa.analyses.uncertainty.findings import runs_of
-from hatgsa.indices.notes import Reason, read_note
+from hatgsa.indices.notes import Reason, parse_note
 from hatgsa.indices.ranking import leaders
 from hatgsa.report.glossary import Glossary
 from hatgsa.report.phrases import apart, listing, names, number, sentence
@@ -69,7 +69,7 @@ def _driver(settings: FindingsSettings, tables: Tables, output: str, words: Glos
     method = "ST" if part["ST"].notna().any() else "prcc"
     if not (leading := leaders(part, method)):
         indices = tables["prcc" if settings.joint.no_sobol else "sobol"]
-        note = read_note(rows_of(indices, output=output)["note"].iloc[0])
+        note = parse_note(rows_of(indices, output=output)["note"].iloc[0])
         return f"No parameter can be said to drive {words.name(output)}, which is {note.cause}."
     top = part.loc[leading[0]]
     low, high = top[f"{method}_low"], top[f"{method}_high"]
@@ -139,7 +139,7 @@ def _other_outputs(settings: FindingsSettings, tables: Tables, words: Glossary) 
             f"{low} and {high} in 95% of {runs_of(row, tables)}; {lead}."
         )
     # A constant output with any other reason is not constant in every run.
-    notes = map(read_note, others["note"])
+    notes = map(parse_note, others["note"])
     if len(constant := others.loc[[note.reasons == (Reason.CONSTANT_SAMPLE,) for note in notes]]):
         levels = constant["median"].map(number).unique()
         value = levels[0] if len(levels) == 1 else "the same"

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hatgsa.algebra.levels import families
-from hatgsa.indices.notes import Reason, read_note
+from hatgsa.indices.notes import Reason, parse_note
 from hatgsa.report import canvas
 from hatgsa.report.canvas import BLUE, ORANGE, label
 from hatgsa.report.glossary import Glossary
@@ -59,7 +59,7 @@ def by_level(runs: pd.DataFrame, title: str) -> Figure | None:
 
 
 def distributions(runs: pd.DataFrame, uncertainty: pd.DataFrame, words: Glossary) -> Figure | None:
-    varies = [not read_note(cell).has(Reason.CONSTANT_SAMPLE) for cell in uncertainty["note"]]
+    varies = [not parse_note(cell).has(Reason.CONSTANT_SAMPLE) for cell in uncertainty["note"]]
     shown = uncertainty[(uncertainty["n_defined"] > 0) & np.array(varies, dtype=bool)][:24]
     if shown.empty:
         return None
