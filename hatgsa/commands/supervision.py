@@ -77,6 +77,10 @@ def _cancel(number: int, _: object) -> None:
 
 def _stop_when_orphaned(pipe_from_parent: int, grace_seconds: float) -> None:
     os.read(pipe_from_parent, 1)
+    # The parent's relays have gone, and a broken pipe would keep Snakemake from cancelling jobs.
+    nowhere = os.open(os.devnull, os.O_WRONLY)
+    for stream in (1, 2):
+        os.dup2(nowhere, stream)
     _stop(psutil.Process(), lambda: time.sleep(grace_seconds))
 
 

@@ -138,7 +138,9 @@ def test_a_stopped_command_cancels_its_jobs(slurm, tmp_path, write, stop):
     """The partition is down, so the jobs stay in the queue unless they are cancelled."""
     write(SIR)
     ask("scontrol", "update", "PartitionName=main", "State=DOWN")
-    command = [*HATGSA, "run", "model.yaml", "--slurm", "--", *FLAGS]
+    # Snakemake does not cancel a job while it is asking for that job's status, so it asks late.
+    late = ["--slurm-init-seconds-before-status-checks", "20"]
+    command = [*HATGSA, "run", "model.yaml", "--slurm", "--", *FLAGS, *late]
     # With its output in a pipe, a killed command leaves Snakemake nowhere to write.
     process = psutil.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
     try:
@@ -155,4 +157,5 @@ def test_a_stopped_command_cancels_its_jobs(slurm, tmp_path, write, stop):
     finally:
         process.kill()
         process.wait()
+        ask("scancel", "--partition", "main")
         ask("scontrol", "update", "PartitionName=main", "State=UP")
