@@ -7,7 +7,7 @@ dependencies:
   - fonttools>=4.40
   - jinja2>=3.1
   - joblib>=1.4
-  - llvmlite>=0.45
+  - llvmlite>=0.45,<0.51
   - matplotlib>=3.10
   - numpy>=2.0
   - openpyxl>=3.1
