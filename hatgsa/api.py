@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from hatgsa.dynamics.checks.baseline import check_baseline
-from hatgsa.dynamics.engine import STATUSES, Engine
+from hatgsa.dynamics.engine import Engine
 from hatgsa.errors import InputError, Problem, suggest
 from hatgsa.indices.prcc import prcc_table
 from hatgsa.model.build import build_model, model_from, read_model
@@ -20,6 +20,7 @@ from hatgsa.model.model import Model
 from hatgsa.model.schema import ModelSpec
 from hatgsa.model.spellings import parameter_name
 from hatgsa.reading.document import data_document
+from hatgsa.reasons import STATUSES
 from hatgsa.report.page import render
 from hatgsa.report.phrases import number
 from hatgsa.steps.admission import check_sample
@@ -90,11 +91,11 @@ class LoadedModel:
             InputError: If a column is no parameter, or holds anything but finite numbers.
         """
         samples = _frame(samples)
-        found = self._engine.evaluate(self._values(samples), len(samples), n_jobs)
-        table = pd.DataFrame(found.outputs.T, samples.index, found.names, copy=False)
-        table["status"] = _STATUSES.take(found.status)
+        outcomes = self._engine.evaluate(self._values(samples), len(samples), n_jobs)
+        table = pd.DataFrame(outcomes.outputs.T, samples.index, outcomes.names, copy=False)
+        table["status"] = _STATUSES.take(outcomes.status)
         if reasons:
-            table["status.reason"] = [found.reasons.get(run, "") for run in range(len(table))]
+            table["status.reason"] = outcomes.reason_texts()
         return table
 
     def simulate(

@@ -46,6 +46,45 @@ def test_imports_go_one_way(package):
     }
 
 
+DYNAMICS_ORDER = ["integrate", "reference", "longrun", "r0", "", "checks"]
+
+
+def part_of_dynamics(module):
+    """The subfolder that holds a module of `hatgsa.dynamics`, or "" for the folder itself."""
+    name = module.split(".")[2]
+    return name if name in DYNAMICS_ORDER else ""
+
+
+def test_imports_go_one_way_within_dynamics():
+    folders = {path.parent.name for path in PACKAGE.glob("dynamics/*/__init__.py")}
+    assert folders == set(DYNAMICS_ORDER) - {""}
+    for path in (PACKAGE / "dynamics").rglob("*.py"):
+        rank = DYNAMICS_ORDER.index(
+            part_of_dynamics(".".join(path.parts[len(PACKAGE.parts) - 1 :]))
+        )
+        for name in (name for name in imports(path) if name.startswith("hatgsa.dynamics.")):
+            assert DYNAMICS_ORDER.index(part_of_dynamics(name)) <= rank, (path, name)
+
+
+def test_only_the_table_reader_is_used_from_outside_its_folder():
+    inside = PACKAGE / "study/tables"
+    for path in (path for path in PACKAGE.rglob("*.py") if path.parent != inside):
+        used = {
+            name.split(".")[3] for name in imports(path) if name.startswith("hatgsa.study.tables.")
+        }
+        assert used <= {"reader", "account"}, path
+
+
+@pytest.mark.parametrize("folder", ["compiler", "dynamics"])
+def test_each_public_function_of_the_engine_has_a_docstring(folder):
+    for path in (PACKAGE / folder).rglob("*.py"):
+        module = ast.parse(path.read_text())
+        classes = [x for x in module.body if isinstance(x, ast.ClassDef) and x.name[0] != "_"]
+        for node in (node for owner in (module, *classes) for node in owner.body):
+            if isinstance(node, ast.FunctionDef | ast.ClassDef) and node.name[0] != "_":
+                assert ast.get_docstring(node), (path, node.name)
+
+
 def test_estimators_know_no_model_and_pages_no_analysis():
     assert not packages_used("indices") & {"model", "study", "compiler", "dynamics"}
     assert not packages_used("report") & {"model", "study", "dynamics", "indices"}

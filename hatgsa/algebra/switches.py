@@ -159,11 +159,11 @@ class Crossing:
     @cached_property
     def slope(self) -> Expr | None:
         """The derivative of `level` if that is linear in time between earlier stops, or None."""
-        slope = by_time(self.level)
+        slope = time_derivative(self.level)
         return None if TIME in names_in(slope) else slope
 
 
-def by_time(formula: Expr) -> Expr:
+def time_derivative(formula: Expr) -> Expr:
     """Return the derivative of the formula with respect to `TIME`."""
     return jacobian([formula], [TIME]).get((0, 0), ZERO)
 
@@ -203,7 +203,7 @@ def crossings(
         elif node.op in ("exp", "tanh") and Crossing(operand).slope:
             events.append(Crossing(operand))
         elif node.op in ("exp", "tanh", "inv") and _is_polynomial(operand):
-            events.append(Crossing(by_time(operand)))
+            events.append(Crossing(time_derivative(operand)))
     return [x for x in dict.fromkeys(events) if TIME in names_in(x.level)]
 
 

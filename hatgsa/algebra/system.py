@@ -69,7 +69,7 @@ class System:
         self.size = len(self.states)
         self.formulas = allow_empty(list(rates.values()), self.states)
         self.groups = [[self.states.index(name) for name in group] for group in groups]
-        self.around = [
+        self.enclosing_groups = [
             [g for g, other in enumerate(groups) if set(group) < set(other)] for group in groups
         ]
         self.inputs = list(inputs)
@@ -144,7 +144,7 @@ class System:
             matrix[i, j] = slope if unit is None or i == j else slope * unit[j] / unit[i]
         return rates if unit is None else rates / unit, matrix
 
-    def paces(self, values: Values, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def turnover_range(self, values: Values, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the slowest and the fastest turnover rate |∂f_i/∂y_i|, each of shape (runs,).
 
         Rates that are negligible or not finite are left out. If none is left, both results are 1.
@@ -164,7 +164,10 @@ class System:
         It is the initial size if that is not 0. An empty compartment takes what flows into it in
         the time 1/`fastest`, and may fill others in turn. One that nothing enters has the size 0.
         """
-        sizes, fastest = np.abs(start), self.paces(values, start)[1] if fastest is None else fastest
+        sizes, fastest = (
+            np.abs(start),
+            self.turnover_range(values, start)[1] if fastest is None else fastest,
+        )
         stale = np.ones(self.size, dtype=bool)
         while (rows := stale & ~sizes.all(axis=1)).any():
             stale, rates = np.zeros_like(stale), self.some_rates(values, sizes, rows)

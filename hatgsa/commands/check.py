@@ -3,7 +3,7 @@
 import json
 import math
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +27,7 @@ from hatgsa.model.model import Model
 from hatgsa.model.parameter import Parameter
 from hatgsa.model.spellings import R0_INPUT
 from hatgsa.model.wording import timing_of
+from hatgsa.reasons import Reason, Status
 from hatgsa.report.phrases import counted, number, sentence
 from hatgsa.study.tables.account import Account
 from hatgsa.study.tables.reader import apply_table
@@ -51,8 +52,10 @@ def check_model(source: str, table: Path | None, as_json: bool) -> None:
     else:
         _show(model, baseline, sensitivities, account)
         _show_trials(sample, published)
-    if sample and str(sample):
-        model.document.warn(("parameters",), str(sample), "correct the model or its ranges")
+    if sample and sample.has_problems:
+        model.document.warn(
+            ("parameters",), sample.describe_problems(), "correct the model or its ranges"
+        )
     for warning in model.document.warnings:
         print(f"warning: {warning}", file=sys.stderr)
 
@@ -75,7 +78,7 @@ def _as_json(model: Model, baseline: Baseline, sensitivities: Elasticities) -> d
         "R0_periodic": baseline.periodic,
         **_numbers([("R0_averaged", baseline.averaged_r0)]),
         "status": baseline.status,
-        "reason": baseline.reason or None,
+        "reason": baseline.reason_text or None,
         **_numbers([("period", baseline.period)]),
         "disease_free": _numbers(baseline.disease_free.items()),
         "equilibrium": _numbers(baseline.state.items()),
@@ -94,11 +97,15 @@ def _censored(model: Model, baseline: Baseline) -> list[str]:
     return [name for name, runs in censored.items() if runs[0]]
 
 
+def _by_text(counts: Mapping[Reason, int]) -> dict[str, int]:
+    return {str(reason): runs for reason, runs in counts.items()}
+
+
 def _trials_as_json(sample: Survey | None, published: pd.DataFrame) -> dict[str, Any]:
     tried = sample and {
         "runs": sample.runs,
-        "failed": dict(sample.reasons),
-        "without_R0": dict(sample.without_r0),
+        "failed": _by_text(sample.failures),
+        "without_R0": _by_text(sample.without_r0),
     }
     return {
         "sample": tried,
@@ -135,7 +142,9 @@ def _show_trials(sample: Survey | None, published: pd.DataFrame) -> None:
         )
         _table(["Published", "Kind", "Printed", "Recomputed", "Verdict"], rows, left=5)
     if sample:
-        text = str(sample) or f"of {sample.runs} runs sampled from the ranges, none fails"
+        text = f"of {sample.runs} runs sampled from the ranges, none fails"
+        if sample.has_problems:
+            text = sample.describe_problems()
         _console().print(f"\n{sentence(text)}.")
 
 
@@ -205,12 +214,12 @@ def _show(
     _show_r0(model, baseline)
     detail = (
         f", period {_shown(baseline.period)}; values are means"
-        if math.isfinite(baseline.period) or baseline.status == "cycle"
+        if math.isfinite(baseline.period) or baseline.status is Status.CYCLE
         else ""
     )
     console.print(
         f"Long-run state: {baseline.status}{detail}"
-        + (f" ({baseline.reason})" if baseline.reason else "")
+        + (f" ({baseline.reason_text})" if baseline.reason_text else "")
     )
     states = (
         (name, _shown(baseline.disease_free[name]), _shown(baseline.state[name]))

@@ -1,7 +1,7 @@
 """The two integration kernels.
 
-The *settling* kernel integrates an autonomous system until it appears to be at a steady state, and
-watches for a limit cycle on the way. The *course* kernel integrates any system up to a given time,
+The *long-run* kernel integrates an autonomous system until it appears to be at a steady state, and
+watches for a limit cycle on the way. The *trajectory* kernel integrates any system to a given time,
 and writes its dense output at given times. Both take the arguments that `Stepper` describes.
 """
 
@@ -14,7 +14,7 @@ from hatgsa.compiler.explicit import ExplicitStepper
 from hatgsa.compiler.lanes import LANES, TINY, Value, add_up, dot
 from hatgsa.compiler.layout import Layout
 from hatgsa.compiler.memory import CACHE_LINE, LaneView
-from hatgsa.compiler.observers import POINTS, Observers
+from hatgsa.compiler.observers import SAMPLE_POINTS, Observers
 from hatgsa.compiler.rodas5p import INTERPOLANT_LENGTH
 from hatgsa.compiler.rosenbrock import RosenbrockStepper
 from hatgsa.compiler.stepper import Stepper, StepStatus
@@ -38,8 +38,8 @@ _PREFETCH_DISTANCE = 128  # The output is fetched this many doubles ahead of the
 _STEP_HEADER = 3  # A step is described by its end, its start and 1/h, before its troughs.
 
 
-def settling_layout(system: System) -> Layout:
-    """Return the layout of the settling kernels, which `write_polish` also accepts."""
+def long_run_layout(system: System) -> Layout:
+    """Return the layout of the long-run kernels, which `write_polish` also accepts."""
     n, groups = system.size, len(system.groups)
     fields = {
         # These two are the settings of the test for a steady state.
@@ -68,17 +68,17 @@ def settling_layout(system: System) -> Layout:
     return Layout(system, fields)
 
 
-def write_settling(layout: Layout) -> Code:
-    """Emit the settling kernel with Rodas5P. A run is FINISHED if it appears to be steady."""
-    return _write_settling(RosenbrockStepper(layout))
+def write_long_run(layout: Layout) -> Code:
+    """Emit the long-run kernel with Rodas5P. A run is FINISHED if it appears to be steady."""
+    return _write_long_run(RosenbrockStepper(layout))
 
 
-def write_explicit_settling(layout: Layout) -> Code:
-    """Emit the settling kernel with DOP853, for a layout that `is_small`."""
-    return _write_settling(ExplicitStepper(layout))
+def write_explicit_long_run(layout: Layout) -> Code:
+    """Emit the long-run kernel with DOP853, for a layout that `is_small`."""
+    return _write_long_run(ExplicitStepper(layout))
 
 
-def _write_settling(stepper: Stepper) -> Code:
+def _write_long_run(stepper: Stepper) -> Code:
     field = stepper.field
     with stepper.step_loop():
         stepper.attempt()
@@ -146,7 +146,7 @@ def _count_returns(stepper: Stepper) -> None:
         point = [stepper.interpolate(interpolant, theta) for interpolant in interpolants]
         log_depths = stepper.troughs.log_depths(theta)
         for g, total in enumerate(group_totals(stepper.system, point)):
-            log_depth = add_up(log_depths[k] for k in (g, *stepper.system.around[g]))
+            log_depth = add_up(log_depths[k] for k in (g, *stepper.system.enclosing_groups[g]))
             point.append(log_depth + (abs(total) + TINY).apply("log"))
         terms = zip(point, field["section_point"], field["return_weight"], strict=True)
         returned = crosses & (add_up(abs(x - target) * weight for x, target, weight in terms) < 1)
@@ -157,19 +157,19 @@ def _count_returns(stepper: Stepper) -> None:
         field["returns"][0] = returned.select(count + 1, count)
 
 
-def course_layout(system: System, observers: Observers) -> Layout:
-    """Return the layout of the course kernel, with the fields of its stops and observers.
+def trajectory_layout(system: System, observers: Observers) -> Layout:
+    """Return the layout of the trajectory kernel, with the fields of its stops and observers.
 
-    A run's i-th output is at the time `time_scale`·times[`offset` + i]. The field `index` is the i
+    A run's i-th output is at the time times[`offset` + i]. The field `index` is the i
     of the next output, `next` is its time, and the run is FINISHED at the time `end`.
     """
-    fields = dict.fromkeys(("time_scale", "offset", "index", "next", "end"), 1)
+    fields = dict.fromkeys(("offset", "index", "next", "end"), 1)
     fields |= stop_fields(system) | observers.fields
     return Layout(system, fields, observers.formulas, observers.shape)
 
 
-def write_course(layout: Layout, observers: Observers) -> Code:
-    """Emit the course kernel, which integrates with Rodas5P.
+def write_trajectory(layout: Layout, observers: Observers) -> Code:
+    """Emit the trajectory kernel, which integrates with Rodas5P.
 
     Its further arguments are:
         times: The rising times of output. Each run's `count` times are followed by infinity.
@@ -182,7 +182,10 @@ def write_course(layout: Layout, observers: Observers) -> Code:
     # These two arrays pass the step from the vector code to the code for a single lane.
     interpolants = code.allocate(INTERPOLANT_LENGTH * system.size)
     step = code.allocate(_STEP_HEADER + 2 * len(system.groups))
-    trough_scales, scratch = code.allocate(len(POINTS) * len(system.groups)), code.allocate(1)
+    trough_scales, scratch = (
+        code.allocate(len(SAMPLE_POINTS) * len(system.groups)),
+        code.allocate(1),
+    )
     with stepper.step_loop():
         if system.scheduled:
             pass_stops(stepper, scratch)
@@ -242,5 +245,5 @@ def _write_outputs(stepper: Stepper, lane: Value, interpolants: LaneView, step: 
                 for i in group:
                     out[i] = out[i] * scale
         record["index"][0] = (index + 1).to_real()
-        record["next"][0] = next_time = times[index + 1] * record["time_scale"][0]
+        record["next"][0] = next_time = times[index + 1]
         break_unless(reached >= next_time)

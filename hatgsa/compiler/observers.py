@@ -2,8 +2,8 @@
 
 Each is a formula of the state and time, with a *gate*: a second formula that is 1 between the two
 stops within which the first counts, and 0 elsewhere. In every step, the formula is sampled on the
-dense output at the five `POINTS`, and the quartic through the samples stands in for it. Their
-fourth difference measures how well it does, and can reject the step.
+dense output at the five `SAMPLE_POINTS`, and the quartic through the samples stands in for it.
+Their fourth difference measures how well it does, and can reject the step.
 """
 
 from collections.abc import Callable, Iterable, Sequence
@@ -29,17 +29,19 @@ from hatgsa.compiler.lanes import TINY, Value, dot
 from hatgsa.compiler.memory import Memory
 from hatgsa.compiler.stepper import Stepper
 
-POINTS = (0.0, 0.25, 0.5, 0.75, 1.0)  # Formulas are sampled at these fractions θ of a step.
+SAMPLE_POINTS = (0.0, 0.25, 0.5, 0.75, 1.0)  # Formulas are sampled at these fractions θ of a step.
 # This matrix, of shape (5, 5), maps the samples to the quartic's coefficients, in rising powers.
-QUARTIC = np.linalg.inv(np.vander(POINTS, increasing=True))
-_SPACING = POINTS[1]
+QUARTIC = np.linalg.inv(np.vander(SAMPLE_POINTS, increasing=True))
+_SPACING = SAMPLE_POINTS[1]
 _FOURTH_DIFFERENCE = (1, -4, 6, -4, 1)
 _BOOLE_WEIGHTS = tuple(weight / 90 for weight in (7, 32, 12, 32, 7))
 # Simpson's rule on the five points differs from Boole's by h times this, per fourth difference.
 _SIMPSON_ERROR = 1 / 180
 
 # The rest of the constants are empirical.
-FINE = 16  # A condition is tested on the quartics at the ends of this many equal parts of a step.
+SUBINTERVALS = (
+    16  # A condition is tested on the quartics at the ends of this many equal parts of a step.
+)
 _QUARTIC_TOLERANCE = 1e-4  # The fourth difference may be this fraction of a formula's scale.
 _LEAST_RELATIVE_RANGE = 1e-6  # A comparison's scale is at least this fraction of its gap.
 _QUADRATURE_TOLERANCES = 10  # Simpson's error may be this many times rtol·∫|formula|.
@@ -52,7 +54,7 @@ _PEAK_RESOLUTION = 1e-3
 _DIP_MARGINS = 3  # Two peaks are distinct if the formula dips this many such margins between them.
 
 _HEADER = 3  # In the fields `peaks` and `last_violation`, this many numbers precede the samples.
-_PEAK_WIDTH = _HEADER + len(POINTS)
+_PEAK_WIDTH = _HEADER + len(SAMPLE_POINTS)
 _NOWHERE = -1  # This is the θ of a violation in a step that has none.
 
 Gated = tuple[Expr, Expr]  # A formula and its gate.
@@ -83,14 +85,14 @@ class Condition:
         """The length of this condition's part of the field `last_violation`.
 
         That part describes the last step in which the condition failed: its t and h, the last θ at
-        which it failed, and then the samples of the gaps, of shape (gaps, POINTS).
+        which it failed, and then the samples of the gaps, of shape (gaps, SAMPLE_POINTS).
         """
-        return _HEADER + len(self.gaps) * len(POINTS)
+        return _HEADER + len(self.gaps) * len(SAMPLE_POINTS)
 
 
 @dataclass(frozen=True)
 class Observers:
-    """The functionals that a course kernel accumulates, each with its gate.
+    """The functionals that a trajectory kernel accumulates, each with its gate.
 
     Attributes:
         peaks: The formulas whose maximum is wanted.
@@ -139,13 +141,15 @@ class Observers:
         """Emit the observers, between `stepper.attempt` and `stepper.advance`.
 
         They may reject the step, if it is too long for a quartic to follow a formula.
-        `trough_scales` is workspace of shape (groups, POINTS).
+        `trough_scales` is workspace of shape (groups, SAMPLE_POINTS).
         """
         formulas, t = stepper.layout.extra, stepper.field["t"][0]
         program = Program(formulas.values())
         at_points = [
             stepper.equations.evaluate(program, state, t + theta * stepper.h)
-            for theta, state in zip(POINTS, _true_states(stepper, trough_scales), strict=True)
+            for theta, state in zip(
+                SAMPLE_POINTS, _true_states(stepper, trough_scales), strict=True
+            )
         ]
         samples = dict(zip(formulas, zip(*at_points, strict=True), strict=True))
 
@@ -177,14 +181,14 @@ class Observers:
 
 
 def _true_states(stepper: Stepper, trough_scales: Memory) -> list[list[Value]]:
-    """Return the state, of shape (POINTS, n), at its true size: a ratio may peak in a trough."""
+    """Return the state, (points, n), at its true size, since a ratio may peak in a trough."""
     interpolants, troughs = stepper.interpolants(), stepper.troughs
-    states = [[stepper.interpolate(x, theta) for x in interpolants] for theta in POINTS]
+    states = [[stepper.interpolate(x, theta) for x in interpolants] for theta in SAMPLE_POINTS]
     for g, group in enumerate(stepper.system.groups):
-        scales = trough_scales.view(g * len(POINTS), len(POINTS))
-        scales.write([1] * len(POINTS))
+        scales = trough_scales.view(g * len(SAMPLE_POINTS), len(SAMPLE_POINTS))
+        scales.write([1] * len(SAMPLE_POINTS))
         with stepper.code.if_then(troughs.active[g].any()):
-            scales.write(troughs.log_depths(theta)[g].apply("exp") for theta in POINTS)
+            scales.write(troughs.log_depths(theta)[g].apply("exp") for theta in SAMPLE_POINTS)
         for state, scale in zip(states, scales, strict=True):
             for i in group:
                 state[i] = state[i] * scale
@@ -224,7 +228,7 @@ def _maximise_quartic(
     Outside the mask `smooth`, or where Newton's method finds nothing higher, that sample stands.
     """
     best = highest.code.number(0)
-    for theta, sample in reversed(list(zip(POINTS, samples, strict=True))):
+    for theta, sample in reversed(list(zip(SAMPLE_POINTS, samples, strict=True))):
         best = sample.equals(highest).select(theta, best)
     a, b, c, d = (dot(row[1:], [x - samples[0] for x in samples[1:]]) for row in QUARTIC[1:])
     x, low, high = best, (best - _SPACING).at_least(0), (best + _SPACING).at_most(1)
@@ -279,17 +283,17 @@ def _violation(
     is_open: Value,
     errors: list[Value],
 ) -> Commit:
-    """Track the last step in which a condition fails. `gaps` has the shape (gaps, POINTS).
+    """Track the last step in which a condition fails. `gaps` has the shape (gaps, SAMPLE_POINTS).
 
     The quartics need to be accurate only in a step in which the condition both holds and fails.
     """
-    thetas = np.arange(FINE + 1) / FINE
-    weights = np.vander(thetas, len(POINTS), increasing=True) @ QUARTIC
+    thetas = np.arange(SUBINTERVALS + 1) / SUBINTERVALS
+    weights = np.vander(thetas, len(SAMPLE_POINTS), increasing=True) @ QUARTIC
     last_failure = stepper.code.number(_NOWHERE)
     ever_holds = last_failure > 0  # This mask starts as false in every lane.
     for theta, row in zip(thetas, weights, strict=True):
-        if theta in POINTS:
-            values = [x[POINTS.index(theta)] for x in gaps]
+        if theta in SAMPLE_POINTS:
+            values = [x[SAMPLE_POINTS.index(theta)] for x in gaps]
         else:
             values = [x[0] + dot(row[1:], [sample - x[0] for sample in x[1:]]) for x in gaps]
         holds = condition.holds(values, stepper.code.operations) > 0

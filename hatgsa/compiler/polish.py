@@ -20,7 +20,7 @@ from hatgsa.compiler.stepper import LEAST_SCALE
 
 # The constants in this file are empirical. "The fastest rate" means the largest |J_ii|.
 # After a Newton step of this relative size, the error is about its square, which is near rounding.
-CONVERGED = 1e-7
+NEWTON_TOLERANCE = 1e-7
 NEWTON_STEPS = 8
 # Conserved totals make J singular, so Newton's method adds this times the fastest rate to −J_ii.
 _REGULARISATION = 1e-12
@@ -176,7 +176,7 @@ class _Equilibrium:
                 y[i] = (active & role[i].equals(Role.FREE)).select(y[i] + step[i], previous[i])
             self._update_units()
             change = self._maximum(lambda i: abs(y[i] - previous[i]) * self.per_unit[i])
-            small = (change <= CONVERGED) & held_rates.equals(0)
+            small = (change <= NEWTON_TOLERANCE) & held_rates.equals(0)
             if_small = (change <= _REGULARISATION).select(0, small_steps_left[0] - 1)
             small_steps_left[0] = active.select(small.select(if_small, _SMALL_STEPS), 0)
         return small_steps_left[0].equals(0)

@@ -114,7 +114,8 @@ class Troughs:
         field = self._field
         level = field["trough_level"][g]
         outer = [
-            self._stored_total(k) * field["per_initial_total"][k] for k in self._system.around[g]
+            self._stored_total(k) * field["per_initial_total"][k]
+            for k in self._system.enclosing_groups[g]
         ]
         if outer:
             level = level * reduce(Value.at_most, outer).at_most(1)

@@ -1,89 +1,116 @@
-"""A model's solution at its baseline."""
+"""A model's solution at its baseline, at exact effort."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from hatgsa.algebra.system import Values
-from hatgsa.dynamics.engine import FAILED, STATUSES, Engine
-from hatgsa.dynamics.longrun.autonomous import TIGHT
-from hatgsa.dynamics.longrun.equilibrium import Approach, reduced_jacobian
-from hatgsa.dynamics.remarks import GONE
-from hatgsa.model.structure import influences, reachable
+from hatgsa.dynamics.engine import Engine
+from hatgsa.dynamics.longrun.newton import Candidate, regularised_jacobian
+from hatgsa.dynamics.longrun.options import TIGHT
+from hatgsa.dynamics.r0.effort import Effort
 from hatgsa.model.timeline import AFTER
+from hatgsa.reasons import STATUSES, Cause, Reason, Status, as_text, has_cause
+
+_NOTABLE_DIFFERENCE = 0.01  # R_start is shown beside R0 if they differ by this share.
+_EMPTY_SHARE = 1e-9  # An empty compartment is scaled by this share of the largest; arbitrary.
+_ROUNDING = 1e-13  # An eigenvalue this far below the largest is the eigensolver's rounding.
 
 
 @dataclass(frozen=True)
 class Baseline:
-    """What is undefined is NaN. On a cycle, `state` and `outputs` are means over a period."""
+    """The one run at the parameters' baseline values. What is undefined is NaN.
 
-    status: str
-    reason: str
+    Attributes:
+        status, reasons: As for any run.
+        outputs, state: By name, R0 and the outputs, and the long-run state. On a cycle they are
+            means over it, and `period` is its length.
+        disease_free: The state at which R0 is evaluated, by compartment.
+        at_start: Whether that is the initial state, because the uninfected never settle.
+        r_start, growth_rate: See `R0Solver`.
+        periodic: Whether R0 is the periodic one. `disease_free` is then as just before time 0.
+        averaged_r0: If so, R0 of the rates averaged over the period.
+        last_regime: The parameters, with the regime in which the model ends.
+    """
+
+    status: Status
+    reasons: tuple[Reason, ...]
     outputs: dict[str, float]
     disease_free: dict[str, float]
     state: dict[str, float]
     period: float
-    at_start: bool  # R0 and `disease_free` are, as the uninfected never settle
+    at_start: bool
     r_start: float
     growth_rate: float
-    periodic: bool  # R0 is, and `disease_free` is then as it is just before time 0
-    averaged_r0: float  # there, that of the rates averaged over the period
-    last: Values  # the parameters, in the regime in which the model ends
+    periodic: bool
+    averaged_r0: float
+    last_regime: Values
+
+    @property
+    def reason_text(self) -> str:
+        """The reasons as they are shown; empty if there are none."""
+        return as_text(self.reasons)
 
     @property
     def in_shares(self) -> bool:
-        """Whether the infection lasts in a population that dies out."""
-        return self.status != "disease_free" and self.reason.endswith(GONE)
+        """Whether the infection lasts, as a share of a population that dies out."""
+        dies_out = has_cause(self.reasons, Cause.POPULATION_DIES_OUT)
+        return dies_out and self.status is not Status.DISEASE_FREE
 
     @property
     def starts_otherwise(self) -> bool:
-        """Whether R_start differs from R0 by enough to tell."""
-        return abs(self.r_start - self.outputs["R0"]) > 0.01 * self.outputs["R0"]
+        """Whether R_start differs from R0 by enough to mention."""
+        return abs(self.r_start - self.outputs["R0"]) > _NOTABLE_DIFFERENCE * self.outputs["R0"]
 
 
 def solve_baseline(engine: Engine) -> Baseline:
-    model = engine.model
-    found = engine.evaluate({}, 1, tiers=(TIGHT,))
-    if found.status[0] == FAILED:
-        found = engine.evaluate({}, 1)
+    """Solve the model at its baseline: at the tight tier, or as any run is if that fails."""
+    model, values, solver = engine.model, engine.model.baseline, engine.r0_solver
+    run = engine.evaluate({}, 1, tiers=(TIGHT,))
+    if run.status[0] == Status.FAILED.code:
+        run = engine.evaluate({}, 1)
     with np.errstate(all="ignore"):
-        generation = engine.next_generation
-        invasion = generation.evaluate(model.baseline, 1, "exact")
-        r_start = generation.r_start(model.baseline, engine.starts(model.baseline, 1)[0], "exact")
-        growth, last = generation.growth_rate(invasion, "exact"), model.baseline
-        if engine.history:
-            end = engine.history.forcing.last_change(last, 1)[0][0]
-            last = model.timeline.regime(last, end, AFTER)
+        r0 = solver.solve(values, 1, Effort.EXACT)
+        r_start = solver.r_start(values, engine.initial_states(values, 1)[0], Effort.EXACT)
+        growth_rate, last_regime = solver.growth_rate(r0, Effort.EXACT), values
+        if engine.transient:
+            (time,), _ = engine.transient.forcing.last_regime_start(values, 1)
+            last_regime = model.timeline.regime(values, time, AFTER)
+    uninfected = dict(zip(model.uninfected, r0.disease_free[:, 0].tolist(), strict=True))
     return Baseline(
-        status=STATUSES[found.status[0]],
-        reason=found.reasons.get(0, ""),
-        outputs=dict(zip(found.names, found.outputs[:, 0].tolist(), strict=True)),
-        disease_free=dict.fromkeys(model.compartments, 0.0)
-        | dict(zip(model.uninfected, invasion.disease_free[:, 0].tolist(), strict=True)),
-        state=dict(zip(model.compartments, found.state[:, 0].tolist(), strict=True)),
-        period=float(found.period[0]),
-        at_start=bool(invasion.at_start[0]),
+        status=Status(STATUSES[run.status[0]]),
+        reasons=run.reasons.get(0, ()),
+        outputs=dict(zip(run.names, run.outputs[:, 0].tolist(), strict=True)),
+        disease_free=dict.fromkeys(model.compartments, 0.0) | uninfected,
+        state=dict(zip(model.compartments, run.state[:, 0].tolist(), strict=True)),
+        period=float(run.period[0]),
+        at_start=bool(r0.at_start[0]),
         r_start=float(r_start[0]),
-        growth_rate=float(growth[0]),
-        periodic=bool(invasion.periodic[0]),
-        averaged_r0=float(engine.averaged_r0({}, 1)[0]) if invasion.periodic[0] else np.nan,
-        last=last,
+        growth_rate=float(growth_rate[0]),
+        periodic=bool(r0.periodic[0]),
+        averaged_r0=float(engine.averaged_r0({}, 1)[0]) if r0.periodic[0] else np.nan,
+        last_regime=last_regime,
     )
 
 
-def growth_rate(engine: Engine, state: dict[str, float], values: Values) -> float:
-    """The largest real part among the eigenvalues at an equilibrium, conserved totals aside."""
-    endless = frozenset(name for name, size in state.items() if np.isnan(size))
-    if len(endless) == len(state) or not endless <= engine.fates.counters:
+def spectral_abscissa(engine: Engine, state: dict[str, float], values: Values) -> float:
+    """Return the largest real part among the eigenvalues at an equilibrium.
+
+    Conserved totals and counters that grow for ever are left aside. The result is NaN if anything
+    else in `state` is NaN, or if the rates have no Jacobian there.
+    """
+    solver = engine.long_run_solver
+    growing = frozenset(name for name, size in state.items() if np.isnan(size))
+    if len(growing) == len(state) or not growing <= solver.counters:
         return np.nan
-    form = engine.fates.form(frozenset(reachable(endless, influences(engine.model.changes))))
-    y = np.array(list(state.values()))[form.kept, None]
-    nowhere, sizes = np.zeros(y.shape, dtype=bool), 1e-9 * (np.abs(y).max() + 1) + np.abs(y)
-    approach = Approach(values, y, y, sizes, nowhere, nowhere, sizes)
+    reduction = solver.without(growing)
+    y = np.array(list(state.values()))[reduction.is_kept, None]
+    nowhere, sizes = np.zeros(y.shape, dtype=bool), _EMPTY_SHARE * (np.abs(y).max() + 1) + np.abs(y)
+    candidate = Candidate(values, y, y, sizes, nowhere, nowhere, sizes)
     with np.errstate(all="ignore"):
-        matrix = reduced_jacobian(form.system, approach, y)[:, :, 0]
+        matrix = regularised_jacobian(reduction.system, candidate, y)[:, :, 0]
     if not np.isfinite(matrix).all():
         return np.nan
     eigenvalues = np.linalg.eigvals(matrix)
-    rate = eigenvalues.real.max()
-    return float(rate * (abs(rate) > 1e-13 * np.abs(eigenvalues).max()))
+    abscissa = eigenvalues.real.max()
+    return float(abscissa * (abs(abscissa) > _ROUNDING * np.abs(eigenvalues).max()))

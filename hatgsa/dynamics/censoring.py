@@ -1,4 +1,8 @@
-"""Runs in which a `time_until` output was not reached, and what else that leaves unknown."""
+"""Right-censored runs, in which a `time_until` output was not reached within its window.
+
+Such an output holds the end of its window. Any output that reads it may be censored too. In both
+functions, `output` gives R0 or an output by name, (runs,), and `values` has every parameter.
+"""
 
 from collections.abc import Callable
 
@@ -10,34 +14,37 @@ from hatgsa.algebra.system import Values
 from hatgsa.model.model import Model
 from hatgsa.model.scope import measure_symbol
 
+_MUCH_LATER = 1e100  # This is beyond any model's times, and its cube is still finite.
 
-def followed_on(
+
+def outputs_if_reached_later(
     model: Model, values: Values, output: Callable[[str], np.ndarray]
 ) -> dict[str, np.ndarray]:
-    """The outputs that would be otherwise, were what is censored reached only much later."""
+    """Return the new values of the outputs that change if each censored time is much later."""
     r0 = output("R0")
-    at = {**values, **{measure_symbol(name): output(name) for name in model.measures}, "R0": r0}
-    at = dict.fromkeys(names_in(*model.sources.values()), np.float64(1)) | at
-    later = dict(at)
-    for name, x in model.measures.items():
-        if x.kind == "time_until":
-            time = at[measure_symbol(name)]
-            later[measure_symbol(name)] = np.where(time >= Program([x.end])(at)[0], 1e100, time)
-    found = {}
+    timed = {measure_symbol(name): output(name) for name in model.measures}
+    # Any value will do for the other names, since it is the same on both sides of the comparison.
+    placeholders = dict.fromkeys(names_in(*model.sources.values()), np.float64(1))
+    as_censored = placeholders | {**values, **timed, "R0": r0}
+    later = dict(as_censored)
+    for name, measure in model.measures.items():
+        if measure.kind == "time_until":
+            time, end = timed[measure_symbol(name)], Program([measure.end])(as_censored)[0]
+            later[measure_symbol(name)] = np.where(time >= end, _MUCH_LATER, time)
+    changed = {}
     for name, formula in model.outputs.items() if model.measures else ():
-        first, second = (Program([formula]).array(x, len(r0))[0] for x in (at, later))
-        differ = (first != second) & np.isfinite(first) & np.isfinite(output(name))
-        if differ.any():
-            found[name] = np.where(differ, second, output(name))
-    return found
+        before, after = (Program([formula]).array(x, len(r0))[0] for x in (as_censored, later))
+        differs = (before != after) & np.isfinite(before) & np.isfinite(output(name))
+        if differs.any():
+            changed[name] = np.where(differs, after, output(name))
+    return changed
 
 
 def censored_runs(
     model: Model, values: Values, output: Callable[[str], np.ndarray]
 ) -> dict[str, np.ndarray]:
-    """For R0 and each output: where it would be otherwise, had the run been followed for longer."""
-    found = dict.fromkeys(["R0", *model.outputs], np.zeros(len(output("R0")), dtype=bool))
-    later = followed_on(model, values, output)
-    return found | {
-        name: (x != output(name)) & np.isfinite(output(name)) for name, x in later.items()
-    }
+    """Return, for R0 and each output, a mask, (runs,), of where a longer run would change it."""
+    masks = dict.fromkeys(["R0", *model.outputs], np.zeros(len(output("R0")), dtype=bool))
+    for name, later in outputs_if_reached_later(model, values, output).items():
+        masks[name] = (later != output(name)) & np.isfinite(output(name))
+    return masks

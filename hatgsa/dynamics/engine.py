@@ -1,8 +1,14 @@
-"""A model's R0, long-run state and outputs, for many sets of parameters."""
+"""A model's R0, long-run state and outputs, for many sets of parameters.
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from functools import cached_property, partial
+`Engine.evaluate` takes each block of runs through three steps:
+
+1. `initial_results` finds R0, the state at time 0 and the timed outputs.
+2. `solve_long_run` integrates to the last regime, and from there to an equilibrium or a cycle.
+3. The outputs are read off that state, and each run is given its status and remarks.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
@@ -11,282 +17,316 @@ from hatgsa.algebra.expression import ZERO, names_in, substitute
 from hatgsa.algebra.polynomial import expand
 from hatgsa.algebra.program import WITHOUT_NOISE, Program
 from hatgsa.algebra.switches import DURING, TIME
-from hatgsa.algebra.system import Values
+from hatgsa.algebra.system import Values, take
 from hatgsa.dynamics.integrate.blocks import in_blocks
-from hatgsa.dynamics.integrate.forcing import marked, timeline_faults
-from hatgsa.dynamics.longrun.autonomous import CYCLES, FIRM, LOOSE, OPEN, TIGHT, LongRun, Tier
+from hatgsa.dynamics.longrun.options import ALL_TIERS, TIGHT, LongRunOptions, Tiers
 from hatgsa.dynamics.longrun.reductions import Timing
-from hatgsa.dynamics.longrun.solver import Fates, Followed
-from hatgsa.dynamics.r0.averaged import Averaged
-from hatgsa.dynamics.r0.next_generation import Invasion, NextGeneration
-from hatgsa.dynamics.remarks import UNINFECTED_START, Remarks
+from hatgsa.dynamics.longrun.result import Attractor, LongRun
+from hatgsa.dynamics.longrun.solver import LongRunSolver
+from hatgsa.dynamics.r0.averaged import AveragedR0
+from hatgsa.dynamics.r0.disease_free import DiseaseFreeStates
+from hatgsa.dynamics.r0.effort import Effort
+from hatgsa.dynamics.r0.solver import R0Solver
+from hatgsa.dynamics.remarks import remarks_before_long_run, remarks_on_long_run
+from hatgsa.dynamics.results import FinalResults, InitialResults, Outcomes
 from hatgsa.dynamics.trajectories import Trajectories
-from hatgsa.dynamics.transient import History
+from hatgsa.dynamics.transient import TransientSolver
 from hatgsa.model.conditioning import conditioned
 from hatgsa.model.model import Model
 from hatgsa.model.scope import GROWTH_RATE, R_START, measure_symbol
 from hatgsa.model.structure import connected, counters, transfers
 from hatgsa.model.troughs import trough_groups
+from hatgsa.reasons import Cause, Reason, ReasonsByRun, Status, reasons_by_run
 
-STATUSES = ("endemic", "disease_free", "cycle", "failed", "steady", "not_run")
-ENDEMIC, DISEASE_FREE, CYCLE, FAILED, STEADY, NOT_RUN = range(6)
-_ALL_TIERS = (LOOSE, FIRM, TIGHT)
-EARLIER = "before time 0:"  # before a parameter's name: its value while the start settles
 T = TypeVar("T")
 
-
-@dataclass
-class Prelude:
-    """All that comes before the long run. `values` have the numbers that outputs may use."""
-
-    values: Values
-    invasion: Invasion
-    start: np.ndarray
-    failures: dict[int, str]
-    remarks: dict[int, str]
-
-
-@dataclass
-class Outcomes:
-    """Runs are on the last axis. `outputs` has R0 first; what is undefined is NaN."""
-
-    names: list[str]
-    outputs: np.ndarray
-    status: np.ndarray
-    reasons: dict[int, str]
-    state: np.ndarray
-    period: np.ndarray
-
-    def stacked(self, names: Iterable[str]) -> np.ndarray:
-        return self.outputs[[self.names.index(name) for name in names]]
-
-    def named(self, names: Iterable[str]) -> dict[str, np.ndarray]:
-        return {name: self.outputs[self.names.index(name)] for name in names}
+# To see whether an output goes on changing with time, it is read at two later times, which are a
+# whole number of cycles apart. Without a cycle, the first value gives a span of time to use in its
+# place. The digits are arbitrary, so that no model's own times are hit.
+_STAND_IN_PERIOD, _LATER_CYCLES = 0.7312, (0.1357, 3.1357)
+_SAME_OUTPUT = 1e-4  # The two must agree this well, which lets pass a π typed to five digits.
 
 
 class Engine:
-    """Parameters missing from `values` take their baseline.
+    """Solves one model.
 
-    Without `long_run`, which by default is left out if no output needs it, the status is `not_run`.
+    In each method, `values` gives parameters by name, each as one number or as an array with one
+    for each of the `runs`. A parameter that is left out takes its baseline, unless the method says
+    that it needs complete values.
+
+    Args:
+        long_run: Whether to find the long-run state. By default it is found unless every output
+            is timed. Without it, a run's status is `not_run`.
     """
 
     def __init__(self, model: Model, long_run: bool | None = None) -> None:
         self.model = model
         self.long_run = model.needs_long_run(model.outputs) if long_run is None else long_run
         self.output_names = ["R0", *model.outputs]
-        parts = connected(model.compartments, transfers(model)) if model.infected else []
+        populations = connected(model.compartments, transfers(model)) if model.infected else []
         rates, groups = conditioned(model, model.rates), trough_groups(model, model.rates)
         timing = Timing(model.timeline, model.jumps, list(model.outputs.values()))
-        self.fates = Fates(rates, groups, not model.infected, counters(model), parts, timing)
-        self.system = self.fates.system
-        self.history = History(model, rates, groups) if model.timed else None
-        self.next_generation = NextGeneration(model)
+        self.long_run_solver = LongRunSolver(
+            rates, groups, not model.infected, counters(model), populations, timing
+        )
+        self.system = self.long_run_solver.system
+        self.transient = TransientSolver(model, rates, groups) if model.timed else None
+        self.r0_solver = R0Solver(model)
+        self.trajectories = Trajectories(model, self.system, self.transient, self.initial_states)
         self.initial = Program(model.initial)
         self._outputs = Program(model.outputs.values())
-        measured = (x for m in model.measures.values() for x in (m.formula, m.start, m.end))
-        self._derived = names_in(*model.outputs.values(), *measured) & {"R0", R_START, GROWTH_RATE}
-        self._infected = [model.compartments.index(name) for name in model.infected]
+        timed = (x for m in model.measures.values() for x in (m.formula, m.start, m.end))
+        self._derived = names_in(*model.outputs.values(), *timed) & {"R0", R_START, GROWTH_RATE}
+        self._infected_rows = [model.compartments.index(name) for name in model.infected]
         self._hosts = {
             next(name for name in members if name in model.uninfected): frozenset(members)
-            for members in parts
+            for members in populations
             if set(members) & set(model.infected) and set(members) & set(model.uninfected)
         }
-        self._remarks = Remarks(model, self.fates, self._hosts)
-        # A loose step could slide along 0 where a fixed flow goes on draining a compartment.
-        self._drained = bool(model.infected) and any(
+        self._has_fixed_outflow = bool(model.infected) and any(
             flow.source in model.uninfected
             and any(expand(substitute([flow.rate], {flow.source or "": ZERO})))
             for flow in model.flows
         )
-        self.trajectories = Trajectories(model, self.system, self.history, self.starts)
-
-    def complete(self, values: Values) -> Values:
-        return {**self.model.baseline, **values}
-
-    def readings(self, values: Values, states: np.ndarray) -> np.ndarray:
-        """The outputs other than R0, at states of shape (compartments, ...)."""
-        bound = self.system.bind(values, states)
-        found = self._outputs.array(bound, *states.shape[1:], operations=WITHOUT_NOISE)
-        return np.where(np.isfinite(found), found + 0.0, np.nan)
-
-    def each(
-        self, work: Callable[[Values, int], np.ndarray], values: Values, runs: int, n_jobs: int = 1
-    ) -> np.ndarray:
-        """One number for each run, from `work` on complete values for some runs at a time."""
-        found = self._map(
-            lambda part, rows: work(part, rows.stop - rows.start), values, runs, n_jobs
-        )
-        return np.concatenate([np.empty(0), *found])
-
-    def r0(self, values: Values, runs: int, n_jobs: int = 1, quick: bool = False) -> np.ndarray:
-        invade = partial(self.next_generation.evaluate, effort="quick" if quick else "usual")
-        return self.each(lambda part, count: invade(part, count).r0, values, runs, n_jobs)
-
-    def disease_free(self, values: Values, runs: int) -> dict[str, np.ndarray]:
-        """Further values, with which a `quick` R0 need not find the disease-free state again."""
-        parts = self._map(
-            lambda x, rows: self.next_generation.settled(x, rows.stop - rows.start), values, runs, 1
-        )
-        return {name: np.concatenate([x[name] for x in parts]) for name in parts[0]}
-
-    def r_start(self, values: Values, runs: int) -> np.ndarray:
-        def work(part: Values, count: int) -> np.ndarray:
-            return self.next_generation.r_start(part, self.starts(part, count)[0])
-
-        return self.each(work, values, runs)
-
-    def averaged_r0(self, values: Values, runs: int) -> np.ndarray:
-        return self.each(Averaged(self.next_generation).r0, values, runs)
-
-    def starts(
-        self, values: Values, runs: int, tiers: tuple[Tier, ...] = _ALL_TIERS
-    ) -> tuple[np.ndarray, dict[int, str]]:
-        """The state at time 0, and why any run has none. `values` must be complete."""
-        if not self.history:
-            return self.initial.array(values, runs), {}
-        reasons = timeline_faults(self.model.timeline, values, runs)
-        if self.model.spec.start:
-            values = {name: values.get(EARLIER + name, x) for name, x in values.items()}
-        typed = self.initial.array(values, runs)
-        invalid = {
-            f"the initial value of {name} is negative or undefined": ~self.system.allows(row)
-            for name, row in zip(self.system.states, typed, strict=True)
-        }
-        reasons |= marked(invalid, runs)
-        typed[:, list(reasons)] = np.nan
-        if not self.model.spec.start:
-            return typed, reasons
-        start, unsettled = self.history.equilibrium(self.fates, values, typed, self._usable(tiers))
-        return start, unsettled | reasons
-
-    def _usable(self, tiers: tuple[Tier, ...]) -> tuple[Tier, ...]:
-        return tuple(tier for tier in tiers if tier.thorough or not self._drained)
-
-    def prelude(self, values: Values, runs: int, tiers: tuple[Tier, ...] = _ALL_TIERS) -> Prelude:
-        """`values` must be complete."""
-        generation, effort = self.next_generation, "exact" if tiers == (TIGHT,) else "usual"
-        invasion = generation.evaluate(values, runs, effort)
-        (start, failures), remarks = self.starts(values, runs, tiers), dict[int, str]()
-        values = {**values, "R0": invasion.r0}
-        if R_START in self._derived:
-            values[R_START] = generation.r_start(values, start, effort)
-        if GROWTH_RATE in self._derived:
-            values[GROWTH_RATE] = generation.growth_rate(invasion, effort)
-        if self.history:
-            measured, failed, remarks = self.history.measure(generation, values, start, effort)
-            values, failures = values | measured, failed | failures
-        if self.model.spec.start and self._infected:
-            for run in np.flatnonzero(~start[self._infected].any(axis=0)).tolist():
-                remarks[run] = "; ".join(filter(None, (remarks.get(run), UNINFECTED_START)))
-        return Prelude(values, invasion, start, failures, remarks)
-
-    def derived(self, values: Values, runs: int) -> dict[str, np.ndarray]:
-        """Those of R0, R_start, growth_rate and the timed outputs that a time course reads."""
-        model, every = self.model, [*self._derived, *map(measure_symbol, self.model.measures)]
-        read = names_in(*(x for name, x in model.outputs.items() if not model.is_timed(name)))
-        found = dict.fromkeys(every, np.full(runs, np.nan))
-        if names := read.intersection(every):
-            parts = self._map(
-                lambda x, rows: self.prelude(x, rows.stop - rows.start), values, runs, 1
-            )
-            found |= {name: np.concatenate([x.values[name] for x in parts]) for name in names}
-        return found
-
-    def settle(
-        self, before: Prelude, tiers: tuple[Tier, ...] = _ALL_TIERS, **options: bool
-    ) -> tuple[Values, np.ndarray, LongRun, list[Followed]]:
-        """The values of the last regime, the state in which it is entered, and where that leads."""
-        values, start, invasion = before.values, before.start, before.invasion
-        failures: dict[int, str] = {}
-        if self.history:
-            values, start, failures = self.history.lead_in(values, start)
-        lasting = {}
-        for members in self._hosts.values():
-            rows = np.isin(self.model.uninfected, list(members - self.fates.counters))
-            lasting[members] = invasion.at_start | (invasion.disease_free[rows] > 0).any(axis=0)
-        fate, followed = self.fates.settle(
-            values, start, self._usable(tiers), self.readings, lasting, **options
-        )
-        fate.reasons |= failures
-        return values, start, fate, followed
 
     def evaluate(
-        self, values: Values, runs: int, n_jobs: int = 1, tiers: tuple[Tier, ...] = _ALL_TIERS
+        self,
+        values: Values,
+        runs: int,
+        n_jobs: int = 1,
+        tiers: Tiers = ALL_TIERS,
+        earlier: Values | None = None,
     ) -> Outcomes:
-        result = Outcomes(
-            names=self.output_names,
-            outputs=np.empty((len(self.output_names), runs)),
-            status=np.empty(runs, dtype=np.int8),
-            reasons={},
-            state=np.empty((self.system.size, runs)),
-            period=np.empty(runs),
-        )
+        """Compute R0, every output and the status of each run, in `n_jobs` threads.
 
-        def work(part: Values, rows: slice) -> dict[int, str]:
-            before = self.prelude(part, count := rows.stop - rows.start, tiers)
+        Args:
+            tiers: The attempts at the long run. With the tight one alone, R0 and the timed outputs
+                are computed at exact effort too.
+            earlier: Parameters that had other values before time 0, as those that a scenario
+                changes do. They matter only under `start: equilibrium`.
+        """
+        outcomes = Outcomes.empty(self.output_names, self.system.size, runs)
+
+        def do_block(block: Values, rows: slice) -> dict[int, tuple[Reason, ...]]:
+            count = rows.stop - rows.start
+            initial = self.initial_results(block, count, tiers, take(earlier or {}, rows))
             if self.long_run:
-                last, _, fate, followed = self.settle(before, tiers)
+                final = self.solve_long_run(initial, tiers)
             else:
-                last, followed = self.model.timeline.at(before.values, np.float64("nan")), []
-                fate = LongRun(self.system.size, count)
-            readings, infected = self._read(last, fate, followed)
-            result.outputs[0, rows], result.outputs[1:, rows] = before.invasion.r0, readings
-            result.state[:, rows], result.period[rows] = fate.state, fate.period
-            failures = fate.reasons | before.failures
-            # Under forcing the uninfected go on cycling, which is no cycle of infection.
-            quiet = ~infected & bool(self._infected and self.model.timeline.period)
-            result.status[rows] = np.select(
-                [
-                    np.isin(np.arange(count), list(failures)),
-                    fate.kind == OPEN,
-                    (fate.kind == CYCLES) & ~quiet,
-                    infected,
-                ],
-                [FAILED, NOT_RUN, CYCLE, ENDEMIC],
-                DISEASE_FREE if self._infected else STEADY,
+                at_no_time = self.model.timeline.at(initial.values, np.float64("nan"))
+                final = FinalResults(at_no_time, initial.start, LongRun(*initial.start.shape), [])
+            long_run, infection_lasts = final.long_run, self._infection_lasts(final)
+            failures = long_run.reasons | initial.failures
+            outcomes.outputs[0, rows] = initial.r0.r0
+            outcomes.outputs[1:, rows] = self._long_run_outputs(final)
+            outcomes.state[:, rows], outcomes.period[rows] = long_run.state, long_run.period
+            outcomes.status[rows] = self._statuses(long_run, infection_lasts, failures)
+
+            counting = self.long_run_solver.counters
+            later = remarks_on_long_run(
+                self.model, counting, self._hosts, long_run.state, final.reduced, infection_lasts
             )
-            remarks = self._remarks.on(before.invasion, before.remarks, fate, followed, infected)
-            return {rows.start + run: why for run, why in (remarks | failures).items()}
+            reasons = {
+                run: (*initial.remarks.get(run, ()), *later.get(run, ()))
+                for run in {**initial.remarks, **later}
+            }
+            reasons |= {run: (failure,) for run, failure in failures.items()}
+            return {rows.start + run: of_run for run, of_run in reasons.items()}
 
-        for reasons in self._map(work, values, runs, n_jobs):
-            result.reasons |= reasons
-        return result
+        for reasons in self._in_blocks(do_block, values, runs, n_jobs):
+            outcomes.reasons |= reasons
+        return outcomes
 
-    def _read(
-        self, values: Values, fate: LongRun, followed: list[Followed]
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The outputs in the long run, and whether infection lasts."""
-        readings = self.readings(values, fate.state)
-        timeless, plain = ~self._lasting, readings.copy() if self.history else readings
-        for run, means in fate.readings.items():
-            if fate.kind[run] == CYCLES:
-                readings[:, run] = means
-        infected: np.ndarray = np.any(fate.state[self._infected], axis=0)
-        for some in followed:
-            readings[:, some.runs] = some.readings
-            own = self.fates.in_shares(some.form, self.model.infected)
-            infected[some.runs] = some.state[own].any(axis=0)
-        if self.history:
-            readings[timeless] = plain[timeless]
+    def initial_results(
+        self, values: Values, runs: int, tiers: Tiers = ALL_TIERS, earlier: Values | None = None
+    ) -> InitialResults:
+        """Compute all that comes before the long run, from complete `values`."""
+        effort = Effort.EXACT if tiers == (TIGHT,) else Effort.USUAL
+        r0 = self.r0_solver.solve(values, runs, effort)
+        start, failures = self.initial_states(values, runs, earlier, tiers)
+        values, missing_r0_at = {**values, "R0": r0.r0}, ReasonsByRun()
+        if R_START in self._derived:
+            values[R_START] = self.r0_solver.r_start(values, start, effort)
+        if GROWTH_RATE in self._derived:
+            values[GROWTH_RATE] = self.r0_solver.growth_rate(r0, effort)
+        if self.transient:
+            timed = self.transient.timed_outputs(self.r0_solver, values, start, effort)
+            values, failures = values | timed.values, timed.failures | failures
+            missing_r0_at = timed.remarks
+        remarks = remarks_before_long_run(self.model, r0, start, missing_r0_at)
+        return InitialResults(values, r0, start, failures, remarks)
+
+    def initial_states(
+        self, values: Values, runs: int, earlier: Values | None = None, tiers: Tiers = ALL_TIERS
+    ) -> tuple[np.ndarray, ReasonsByRun]:
+        """Return the states at time 0, (compartments, runs), and why any run has none.
+
+        `values` must be complete. The other arguments are as for `evaluate`.
+        """
+        if not self.transient:
+            return self.initial.array(values, runs), {}
+        reasons = self.model.timeline.failures(values, runs)
+        if self.model.spec.start:
+            values = {**values, **(earlier or {})}
+        initial = self.initial.array(values, runs)
+        invalid = {
+            Reason(Cause.INVALID_INITIAL_VALUE, name): ~self.system.allows(row)
+            for name, row in zip(self.system.states, initial, strict=True)
+        }
+        reasons |= reasons_by_run(invalid, runs)
+        initial[:, list(reasons)] = np.nan
+        if not self.model.spec.start:
+            return initial, reasons
+        start, unsettled = self.transient.starting_equilibrium(
+            self.long_run_solver, values, initial, self._usable(tiers)
+        )
+        return start, unsettled | reasons
+
+    def solve_long_run(self, initial: InitialResults, tiers: Tiers = ALL_TIERS) -> FinalResults:
+        """Follow each run into its last regime, and from there to its long-run state."""
+        values, start, failures = initial.values, initial.start, ReasonsByRun()
+        if self.transient:
+            values, start, failures = self.transient.enter_last_regime(values, start)
+        solver, r0, viable = self.long_run_solver, initial.r0, {}
+        for members in self._hosts.values():
+            rows = np.isin(self.model.uninfected, list(members - solver.counters))
+            viable[members] = r0.at_start | (r0.disease_free[rows] > 0).any(axis=0)
+        options = LongRunOptions(self._usable(tiers))
+        long_run, reduced = solver.solve(values, start, options, self.outputs_at, viable)
+        long_run.reasons |= failures
+        return FinalResults(values, start, long_run, reduced)
+
+    def _usable(self, tiers: Tiers) -> Tiers:
+        # A loose step could slide along 0 where a fixed outflow goes on draining a compartment.
+        return tuple(tier for tier in tiers if tier.thorough or not self._has_fixed_outflow)
+
+    def _infection_lasts(self, final: FinalResults) -> np.ndarray:
+        """Mask the runs in which the infected, or their share of a population, stay above 0."""
+        lasts: np.ndarray = np.any(final.long_run.state[self._infected_rows], axis=0)
+        for part in final.reduced:
+            rows = self.long_run_solver.holds_a_share(part.reduction, self.model.infected)
+            lasts[part.runs] = part.state[rows].any(axis=0)
+        return lasts
+
+    def _statuses(
+        self, long_run: LongRun, infection_lasts: np.ndarray, failures: ReasonsByRun
+    ) -> np.ndarray:
+        cycles = long_run.attractor == Attractor.CYCLE
+        if self.model.infected and self.model.timeline.period:
+            cycles &= infection_lasts  # Under forcing, the uninfected cycle without infection too.
+        cases = {
+            Status.FAILED: np.isin(np.arange(len(long_run)), list(failures)),
+            Status.NOT_RUN: long_run.undecided(),
+            Status.CYCLE: cycles,
+            Status.ENDEMIC: infection_lasts,
+        }
+        otherwise = Status.DISEASE_FREE if self.model.infected else Status.STEADY
+        return np.select(list(cases.values()), [status.code for status in cases], otherwise.code)
+
+    def _long_run_outputs(self, final: FinalResults) -> np.ndarray:
+        """Return the outputs other than R0, (outputs, runs): values, cycle means or limits."""
+        long_run = final.long_run
+        at_state = self.outputs_at(final.values, long_run.state)
+        outputs = at_state.copy() if self.transient else at_state
+        for run, means in long_run.cycle_outputs.items():
+            if long_run.attractor[run] == Attractor.CYCLE:
+                outputs[:, run] = means
+        for part in final.reduced:
+            outputs[:, part.runs] = part.outputs
+        if self.transient:  # A timed output is a number already, and needs no mean or limit.
+            outputs[~self._reads_the_state] = at_state[~self._reads_the_state]
         if self.long_run and self.model.timeline.moves(*self.model.outputs.values()):
-            # An output that goes on changing with time, as cases / t does, has no long-run value.
-            shift = np.where(np.isnan(fate.period), 0.7312 * (1 + values[TIME]), fate.period)
-            state, at = np.where(np.isnan(fate.state), 1, fate.state), self.model.timeline.at
-            first, second = (
-                self.readings(
-                    at(values, values[TIME] + n * shift, values[DURING] + n * shift), state
-                )
-                for n in (0.1357, 3.1357)
-            )
-            readings[np.abs(first - second) > 1e-4 * np.abs(first)] = np.nan
-        return readings, infected
+            outputs[self._keeps_changing(final)] = np.nan
+        return outputs
+
+    def _keeps_changing(self, final: FinalResults) -> np.ndarray:
+        """Mask the outputs, (outputs, runs), that go on changing with time, as cases / t does."""
+        values, long_run, timeline = final.values, final.long_run, self.model.timeline
+        stand_in = _STAND_IN_PERIOD * (1 + values[TIME])
+        period = np.where(np.isnan(long_run.period), stand_in, long_run.period)
+        state = np.where(np.isnan(long_run.state), 1, long_run.state)
+        shifts = (cycles * period for cycles in _LATER_CYCLES)
+        first, second = (
+            self.outputs_at(timeline.at(values, values[TIME] + x, values[DURING] + x), state)
+            for x in shifts
+        )
+        return np.abs(first - second) > _SAME_OUTPUT * np.abs(first)
 
     @cached_property
-    def _lasting(self) -> np.ndarray:
-        """Which outputs are of the long run."""
+    def _reads_the_state(self) -> np.ndarray:
         return np.array([self.model.changes_over_time(x) for x in self.model.outputs], dtype=bool)
 
-    def _map(
-        self, work: Callable[[Values, slice], T], values: Values, runs: int, n_jobs: int
+    def outputs_at(self, values: Values, states: np.ndarray) -> np.ndarray:
+        """Return the outputs other than R0, (outputs, ...), at `states`, (compartments, ...)."""
+        given = self.system.bind(values, states)
+        outputs = self._outputs.array(given, *states.shape[1:], operations=WITHOUT_NOISE)
+        return np.where(np.isfinite(outputs), outputs + 0.0, np.nan)  # Adding 0 turns -0 into 0.
+
+    def r0(
+        self,
+        values: Values,
+        runs: int,
+        effort: Effort = Effort.USUAL,
+        disease_free: DiseaseFreeStates | None = None,
+    ) -> np.ndarray:
+        """Return R0 alone, (runs,). It is quicker if the `disease_free` states are given."""
+
+        def do_block(block: Values, rows: slice) -> np.ndarray:
+            places = np.arange(rows.start, rows.stop)
+            known = disease_free.of_runs(places) if disease_free else None
+            return self.r0_solver.solve(block, len(places), effort, disease_free=known).r0
+
+        return np.concatenate([np.empty(0), *self._in_blocks(do_block, values, runs)])
+
+    def disease_free(self, values: Values, runs: int, effort: Effort) -> DiseaseFreeStates:
+        """Return the disease-free states of a model that is not timed, for `r0` to use."""
+
+        def do_block(block: Values, rows: slice) -> DiseaseFreeStates:
+            return self.r0_solver.disease_free.solve(block, rows.stop - rows.start, effort)
+
+        return DiseaseFreeStates.joined(self._in_blocks(do_block, values, runs))
+
+    def r_start(self, values: Values, runs: int) -> np.ndarray:
+        """Return the reproduction number, (runs,), at the state at time 0."""
+
+        def of_block(block: Values, count: int) -> np.ndarray:
+            return self.r0_solver.r_start(block, self.initial_states(block, count)[0])
+
+        return self.each(of_block, values, runs)
+
+    def averaged_r0(self, values: Values, runs: int) -> np.ndarray:
+        """Return R0, (runs,), of the rates averaged over the period."""
+        return self.each(AveragedR0(self.r0_solver).r0, values, runs)
+
+    def derived(self, values: Values, runs: int) -> dict[str, np.ndarray]:
+        """Return R0, R_start, growth_rate and the timed outputs, as a time course needs them.
+
+        Each is (runs,), and is NaN unless an output that changes over time reads it.
+        """
+        model, symbols = self.model, [*self._derived, *map(measure_symbol, self.model.measures)]
+        read = names_in(*(x for name, x in model.outputs.items() if not model.is_timed(name)))
+        derived = dict.fromkeys(symbols, np.full(runs, np.nan))
+        if needed := read.intersection(symbols):
+            parts = self._in_blocks(
+                lambda block, rows: self.initial_results(block, rows.stop - rows.start),
+                values,
+                runs,
+            )
+            derived |= {name: np.concatenate([x.values[name] for x in parts]) for name in needed}
+        return derived
+
+    def complete(self, values: Values) -> Values:
+        """Add the baseline of each parameter that `values` leave out."""
+        return {**self.model.baseline, **values}
+
+    def each(
+        self, work: Callable[[Values, int], np.ndarray], values: Values, runs: int
+    ) -> np.ndarray:
+        """Join the results, (runs,), of `work` on the complete values and size of each block."""
+        parts = self._in_blocks(lambda x, rows: work(x, rows.stop - rows.start), values, runs)
+        return np.concatenate([np.empty(0), *parts])
+
+    def _in_blocks(
+        self, work: Callable[[Values, slice], T], values: Values, runs: int, n_jobs: int = 1
     ) -> list[T]:
         return in_blocks(work, self.complete(values), runs, n_jobs, self.system.size)

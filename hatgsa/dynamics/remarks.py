@@ -1,77 +1,87 @@
 """What is worth saying of a run that did not fail: what has no R0, grows for ever or dies out."""
 
-from collections.abc import Iterable, Mapping
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping
 from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from hatgsa.algebra.expression import names_in
-from hatgsa.dynamics.longrun.autonomous import LongRun
-from hatgsa.dynamics.longrun.solver import Fates, Followed
-from hatgsa.dynamics.r0.next_generation import Invasion
+from hatgsa.dynamics.longrun.solver import ReducedRuns
+from hatgsa.dynamics.r0.solver import R0Results
 from hatgsa.model.model import Model
+from hatgsa.reasons import Cause, Reason
 
-# How the remarks on a run end. Several are joined with semicolons, GONE last.
-GONE, ENDLESS, AT_START = "dies out", "for ever, with no long-run value", "R0 is at the start"
-
-
-UNINFECTED_START = "the equilibrium from which it starts has no infection"
+Remarks = dict[int, list[Reason]]
+"""The remarks on each run that has any, by its position in its batch."""
 
 
-class Remarks:
-    def __init__(self, model: Model, fates: Fates, hosts: Mapping[str, frozenset[str]]) -> None:
-        self.model, self.fates, self.system, self._hosts = model, fates, fates.system, hosts
+def remarks_before_long_run(
+    model: Model, r0: R0Results, start: np.ndarray, of_timed_outputs: Mapping[int, Reason]
+) -> Remarks:
+    """Remark on R0, on any `R0_at`, and on the state `start`, (compartments, runs), at time 0."""
+    remarks: Remarks = defaultdict(list)
+    for run, reason in r0.reasons.items():
+        remarks[run].append(reason.within(Cause.NO_R0))
+    for run, reason in of_timed_outputs.items():
+        remarks[run].append(reason)
+    if model.spec.start and model.infected:
+        uninfected = ~start[np.isin(model.compartments, model.infected)].any(axis=0)
+        _add(remarks, np.flatnonzero(uninfected), Reason(Cause.UNINFECTED_START))
+    _add(remarks, np.flatnonzero(r0.at_start), Reason(Cause.R0_AT_START))
+    return remarks
 
-    def on(
-        self,
-        invasion: Invasion,
-        others: Mapping[int, str],
-        fate: LongRun,
-        followed: list[Followed],
-        infected: np.ndarray,
-    ) -> dict[int, str]:
-        remarks: dict[int, str] = {}
 
-        def add(runs: Iterable[int], text: str) -> None:
-            for run in map(int, runs):
-                remarks[run] = f"{remarks[run]}; {text}" if run in remarks else text
+def remarks_on_long_run(
+    model: Model,
+    counters: Collection[str],
+    hosts: Mapping[str, frozenset[str]],
+    state: np.ndarray,
+    reduced: list[ReducedRuns],
+    infection_lasts: np.ndarray,
+) -> Remarks:
+    """Remark on what grows for ever, and on the populations that die out.
 
-        for run, why in invasion.reasons.items():
-            add([run], f"no R0: {why}")
-        for run, why in others.items():
-            add([run], why)
-        add(np.flatnonzero(invasion.at_start), f"{AT_START}, as the uninfected never settle")
-        ended: dict[str, Any] = {
-            name: ~fate.state[np.isin(self.system.states, list(x))].any(axis=0)
-            for name, x in self._hosts.items()
-        }
-        for some in followed:
-            form = some.form
-            if form.scale < 1:
-                for name in (x for x, members in self._hosts.items() if members & form.scaled):
-                    ended[name][some.runs] |= infected[some.runs]
-            else:
-                unknown, kinds = np.unique(
-                    np.isnan(fate.state[:, some.runs]), axis=1, return_inverse=True
-                )
-                for kind, rows in enumerate(unknown.T):
-                    add(
-                        some.runs[kinds.ravel() == kind],
-                        self._endless(list(compress(form.names, rows))),
-                    )
-        for name, gone in ended.items():
-            add(np.flatnonzero(gone), f"the population of {name} {GONE}")
-        return remarks
+    Args:
+        counters: The compartments that only count.
+        hosts: The compartments of each population that can be infected, by its first uninfected.
+        state: The long-run states, (compartments, runs).
+        reduced: The runs that were settled in a reduced form.
+        infection_lasts: A mask, (runs,), of where the infected or their share stay above 0.
+    """
+    remarks: Remarks = defaultdict(list)
+    dies_out: dict[str, Any] = {
+        host: ~state[np.isin(model.compartments, list(members))].any(axis=0)
+        for host, members in hosts.items()
+    }
+    for part in reduced:
+        if part.reduction.scale < 1:
+            for host in (host for host in hosts if hosts[host] & part.reduction.scaled):
+                dies_out[host][part.runs] |= infection_lasts[part.runs]
+            continue
+        patterns, pattern_of = np.unique(np.isnan(state[:, part.runs]), axis=1, return_inverse=True)
+        for index, is_unknown in enumerate(patterns.T):
+            reason = _growth(model, counters, list(compress(model.compartments, is_unknown)))
+            _add(remarks, part.runs[pattern_of.ravel() == index], reason)
+    for host, mask in dies_out.items():
+        _add(remarks, np.flatnonzero(mask), Reason(Cause.POPULATION_DIES_OUT, host))
+    return remarks
 
-    def _endless(self, unknown: list[str]) -> str:
-        """A counter that reads one that grows is left out with it, though it may settle."""
 
-        def listed(names: list[str]) -> str:
-            return ", ".join(names[:6]) + " and others" * (len(names) > 6)
+def _add(remarks: Remarks, runs: Iterable[int], reason: Reason) -> None:
+    for run in map(int, runs):
+        remarks[run].append(reason)
 
-        counting = self.fates.counters.intersection(unknown)
-        after = [x for x in unknown if names_in(self.model.rates[x]) & (counting - {x})]
-        first = [x for x in unknown if x not in after] or unknown
-        text = f"{listed(first)} {'grow' if len(first) > 1 else 'grows'} {ENDLESS}"
-        return text + f", nor is one found for {listed(after)}" * (len(first) < len(unknown))
+
+def _growth(model: Model, counters: Collection[str], unknown: list[str]) -> Reason:
+    """Say which of the compartments without a long-run value grow.
+
+    A counter that reads one that grows is left out of the system with it, though it may settle.
+    """
+    dropped = set(counters).intersection(unknown)
+    dependants = [name for name in unknown if names_in(model.rates[name]) & (dropped - {name})]
+    if len(dependants) == len(unknown):
+        dependants = []
+    growing = tuple(name for name in unknown if name not in dependants)
+    return Reason(Cause.GROWS_FOR_EVER, compartments=growing, dependants=tuple(dependants))

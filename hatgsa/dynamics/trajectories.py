@@ -10,36 +10,51 @@ from hatgsa.algebra.system import System, Values, take
 from hatgsa.compiler.observers import Observers
 from hatgsa.dynamics.integrate.batch import Integrator
 from hatgsa.dynamics.integrate.blocks import in_blocks
-from hatgsa.dynamics.integrate.dense_output import Courses, course_integrator, trace
-from hatgsa.dynamics.integrate.piecewise import Driven
-from hatgsa.dynamics.transient import History
+from hatgsa.dynamics.integrate.dense_output import (
+    TimeCourses,
+    dense_output_integrator,
+    integrate_at,
+)
+from hatgsa.dynamics.integrate.schedule import Timetable
+from hatgsa.dynamics.transient import TransientSolver
 from hatgsa.model.model import Model
+from hatgsa.reasons import ReasonsByRun
 
-Starts = Callable[[Values, int], tuple[np.ndarray, dict[int, str]]]
+InitialStates = Callable[[Values, int, Values], tuple[np.ndarray, ReasonsByRun]]
+"""The signature of `Engine.initial_states`."""
+
+_SCIPY_TIGHTENS = 100  # A run that failed is given to SciPy at a tolerance this much tighter.
+_SCIPY_BUDGET = 10**6  # It may then evaluate the rates this often, which takes some seconds.
 
 
 class Trajectories:
+    """Integrates one model from time 0. `transient` is its solver if it is timed."""
+
     def __init__(
-        self, model: Model, system: System, history: History | None, starts: Starts
+        self,
+        model: Model,
+        system: System,
+        transient: TransientSolver | None,
+        initial_states: InitialStates,
     ) -> None:
-        self.model, self.system, self.history, self._starts = model, system, history, starts
-        self._courses = cache(self._course)
+        self.model, self.system, self.transient = model, system, transient
+        self._initial_states = initial_states
+        self._kernel = cache(self._make_kernel)
 
     @cached_property
     def peak_formulas(self) -> dict[str, Expr]:
         """What has a peak: the outputs that change over time, and the infected compartments."""
-        moving = {
-            name: x for name, x in self.model.outputs.items() if self.model.changes_over_time(name)
-        }
-        others = self.model.infected or ([] if moving else self.model.compartments)
-        return moving | {name: symbol(name) for name in others}
+        model = self.model
+        outputs = {name: x for name, x in model.outputs.items() if model.changes_over_time(name)}
+        compartments = model.infected or ([] if outputs else model.compartments)
+        return outputs | {name: symbol(name) for name in compartments}
 
-    def _course(self, peaks: bool) -> tuple[Integrator, Driven | None]:
-        watch = Observers([(x, ONE) for x in self.peak_formulas.values()] * peaks)
-        if not self.history:
-            return course_integrator(self.system, watch), None
-        driven = self.history.watching(watch) if peaks else self.history.driven
-        return driven.integrator, driven
+    def _make_kernel(self, peaks: bool) -> tuple[Integrator, Timetable | None]:
+        observers = Observers([(x, ONE) for x in self.peak_formulas.values()] if peaks else [])
+        if not self.transient:
+            return dense_output_integrator(self.system, observers), None
+        piecewise = self.transient.with_observers(observers) if peaks else self.transient.piecewise
+        return piecewise.integrator, piecewise.timetable
 
     def simulate(
         self,
@@ -49,40 +64,58 @@ class Trajectories:
         rtol: float,
         n_jobs: int = 1,
         peaks: bool = False,
-    ) -> Courses:
-        """`times` rise from 0 or later. For `peaks`, `values` need `Engine.derived`."""
-        integrator, driven = self._courses(peaks)
-        shape = (len(self.peak_formulas) * peaks, runs)
+        earlier: Values | None = None,
+    ) -> TimeCourses:
+        """Return the states at `times`, which rise from 0 or later.
+
+        Args:
+            values, earlier: As for `Engine.evaluate`.
+            peaks: Also find the peaks of `peak_formulas`. `values` must then include what
+                `Engine.derived` gives.
+        """
+        integrator, timetable = self._kernel(peaks)
         states = np.empty((runs, len(times), self.system.size))
-        result = Courses(states, *np.empty((3, *shape)))
+        result = TimeCourses(states, *np.empty((3, len(self.peak_formulas) if peaks else 0, runs)))
 
-        def work(part: Values, rows: slice) -> None:
-            start = self._starts(part, rows.stop - rows.start)[0]
-            schedule = driven.timetable.schedule(part, 0.0, times[-1]) if driven else None
-            valid = self.system.allows(start).all(axis=0)
-            start[:, ~valid] = np.nan
-            found = trace(integrator, part, start, times, rtol, schedule, states[rows])
-            result.peak_sizes[:, rows] = found.peak_sizes
-            result.peak_times[:, rows], result.lows[:, rows] = found.peak_times, found.lows
-            for run in np.flatnonzero(np.isnan(found.states[:, -1, 0]) & valid).tolist():
-                again = self.by_scipy(take(part, run), start[:, run], times, rtol / 100)
-                if np.isfinite(again).all():
-                    found.states[run] = again
+        def do_block(block: Values, rows: slice) -> None:
+            start, _ = self._initial_states(
+                block, rows.stop - rows.start, take(earlier or {}, rows)
+            )
+            schedule = timetable.schedule(block, 0.0, times[-1]) if timetable else None
+            is_valid = self.system.allows(start).all(axis=0)
+            start[:, ~is_valid] = np.nan
+            part = integrate_at(integrator, block, start, times, rtol, schedule, states[rows])
+            result.peak_sizes[:, rows], result.peak_times[:, rows] = (
+                part.peak_sizes,
+                part.peak_times,
+            )
+            result.lowest_values[:, rows] = part.lowest_values
+            for run in np.flatnonzero(np.isnan(part.states[:, -1, 0]) & is_valid).tolist():
+                retry = self.by_scipy(
+                    take(block, run), start[:, run], times, rtol / _SCIPY_TIGHTENS
+                )
+                if np.isfinite(retry).all():
+                    part.states[run] = retry
 
-        in_blocks(work, {**self.model.baseline, **values}, runs, n_jobs, self.system.size)
+        in_blocks(do_block, {**self.model.baseline, **values}, runs, n_jobs, self.system.size)
         return result
 
     def by_scipy(
-        self, values: Values, start: np.ndarray, times: np.ndarray, rtol: float, budget: int = 10**6
+        self,
+        values: Values,
+        start: np.ndarray,
+        times: np.ndarray,
+        rtol: float,
+        budget: int = _SCIPY_BUDGET,
     ) -> np.ndarray:
-        """One run's states (times, compartments); all NaN if it fails."""
-        from hatgsa.dynamics.reference import autonomous as reference
-        from hatgsa.dynamics.reference import (
-            piecewise as timed_reference,  # slow to import, seldom needed
-        )
+        """Return one run's states, (times, compartments), from SciPy. All are NaN if it fails.
 
-        if not self.history:
-            return reference.trajectory(self.system, values, start, times, rtol, budget)
-        driven = self.history.driven
-        schedule = driven.timetable.schedule(values, 0.0, times[-1])
-        return timed_reference.trajectory(driven.system, values, start, times, schedule)
+        A timed model has the reference solver's own tolerance and budget, and not these.
+        """
+        from hatgsa.dynamics.reference import autonomous, piecewise  # SciPy is slow to import.
+
+        if not self.transient:
+            return autonomous.trajectory(self.system, values, start, times, rtol, budget)
+        timed = self.transient.piecewise
+        schedule = timed.timetable.schedule(values, 0.0, times[-1])
+        return piecewise.trajectory(timed.system, values, start, times, schedule)

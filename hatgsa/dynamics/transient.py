@@ -1,6 +1,7 @@
-"""A timed model from its start to its last regime."""
+"""A timed model from its start to its last regime: the state at time 0, and the timed outputs."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,110 +10,162 @@ from hatgsa.algebra.program import Program
 from hatgsa.algebra.system import Values, take
 from hatgsa.compiler.observers import Observers
 from hatgsa.dynamics.integrate.batch import Batch
-from hatgsa.dynamics.integrate.forcing import Forcing, marked
-from hatgsa.dynamics.integrate.piecewise import BROKE_DOWN, TOO_LONG, Driven
-from hatgsa.dynamics.integrate.schedule import TOO_MANY
-from hatgsa.dynamics.integrate.timed_outputs import Round, rounds_of
-from hatgsa.dynamics.longrun.autonomous import CYCLES, TIGHT, Tier
-from hatgsa.dynamics.longrun.solver import Fates
-from hatgsa.dynamics.r0.next_generation import NextGeneration
+from hatgsa.dynamics.integrate.forcing import Forcing
+from hatgsa.dynamics.integrate.piecewise import PiecewiseSystem
+from hatgsa.dynamics.integrate.timed_outputs import OutputPass, measures_by_pass
+from hatgsa.dynamics.longrun.options import TIGHT, LongRunOptions, Tiers
+from hatgsa.dynamics.longrun.periodic import MIN_TROUGH_FACTOR
+from hatgsa.dynamics.longrun.result import Attractor
+from hatgsa.dynamics.longrun.solver import LongRunSolver
+from hatgsa.dynamics.r0.effort import Effort
+from hatgsa.dynamics.r0.solver import R0Solver
 from hatgsa.model.model import Model
 from hatgsa.model.scope import measure_symbol
 from hatgsa.model.timeline import AFTER
+from hatgsa.reasons import Cause, Reason, ReasonsByRun, reasons_by_run
 
-NO_START = "there is no equilibrium to start from"
-_LEAST = 1e-100  # of its level in a trough, at which a group enters the last regime
+# Timed outputs are integrated at these tolerances. The first gives an ensemble six digits, and the
+# second leaves enough for the finite differences of an elasticity.
+_USUAL_RTOL, _EXACT_RTOL = 1e-8, 1e-11
+# These failures are the compiled solver's own, and not the model's, so SciPy may succeed.
+_WORTH_RETRYING = (Cause.TOO_MANY_STEPS, Cause.BROKE_DOWN)
 
 
-class History:
-    """`values` must be complete. What fails is NaN, and is given with its reason."""
+@dataclass
+class TimedOutputs:
+    """The timed outputs of a batch of runs.
+
+    Attributes:
+        values: Each output by its symbol, (runs,). It is NaN where it is unknown.
+        failures: Why any run failed.
+        remarks: Why any run lacks an `R0_at`.
+    """
+
+    values: dict[str, np.ndarray]
+    failures: ReasonsByRun
+    remarks: ReasonsByRun
+
+
+@dataclass
+class _Stage:
+    """The timed outputs that need only those of earlier stages."""
+
+    r0_times: dict[str, Expr]  # The time of each `R0_at`, by its name.
+    output_pass: OutputPass | None  # The integration that gives all the others.
+
+
+class TransientSolver:
+    """Integrates one timed model through its switches and pulses.
+
+    `rates` and `groups` are the model's rates as they are to be integrated, and its trough groups.
+    In each method `values` must hold every parameter, and states are (compartments, runs).
+    """
 
     def __init__(
         self, model: Model, rates: Mapping[str, Expr], groups: Sequence[Sequence[str]]
     ) -> None:
-        self.model, self.timeline = model, model.timeline
-        self._parts = model.timeline, rates, model.jumps, groups, not model.infected
-        self.driven = Driven(*self._parts)
-        self.forcing = Forcing(self.driven.timetable, rates, model.jumps)
-        self.rounds = [
-            (
-                {name: x.end for name, x in some.items() if x.kind == "R0_at"},
-                Round(model, rates, groups, own) if own else None,
-            )
-            for some in rounds_of(model)
-            for own in [{name: x for name, x in some.items() if x.kind != "R0_at"}]
-        ]
+        self.model, self._rates, self._groups = model, rates, groups
+        self.piecewise = self.with_observers(Observers())
+        self.forcing = Forcing(self.piecewise.timetable, rates, model.jumps)
+        self._stages = []
+        for measures in measures_by_pass(model):
+            r0_times = {name: x.end for name, x in measures.items() if x.kind == "R0_at"}
+            others = {name: x for name, x in measures.items() if name not in r0_times}
+            output_pass = OutputPass(model, rates, groups, others) if others else None
+            self._stages.append(_Stage(r0_times, output_pass))
 
-    def watching(self, watch: Observers) -> Driven:
-        return Driven(*self._parts, watch)
+    @property
+    def output_passes(self) -> list[OutputPass]:
+        """The integrations that the timed outputs need, in order."""
+        return [stage.output_pass for stage in self._stages if stage.output_pass]
 
-    def equilibrium(
-        self, fates: Fates, values: Values, typed: np.ndarray, tiers: tuple[Tier, ...]
-    ) -> tuple[np.ndarray, dict[int, str]]:
-        """Where the regime before time 0 settles. A counter that grows keeps its typed value."""
-        fate, _ = fates.settle(self.timeline.regime(values), typed, tiers, at_phase=True)
-        counting = np.isin(self.model.compartments, list(fates.counters))[:, None]
-        state = np.where(counting & np.isnan(fate.state), typed, fate.state)
+    def with_observers(self, observers: Observers) -> PiecewiseSystem:
+        """Return the model's system with a kernel that records what `observers` ask."""
+        model, signed = self.model, not self.model.infected
+        return PiecewiseSystem(
+            model.timeline, self._rates, model.jumps, self._groups, signed, observers
+        )
+
+    def starting_equilibrium(
+        self, solver: LongRunSolver, values: Values, initial: np.ndarray, tiers: Tiers
+    ) -> tuple[np.ndarray, ReasonsByRun]:
+        """Return where the regime before time 0 settles from `initial`, and why a run does not.
+
+        This is the start under `start: equilibrium`. A counter that grows keeps its initial value.
+        """
+        regime, options = self.model.timeline.regime(values), LongRunOptions(tiers, at_phase=True)
+        result, _ = solver.solve(regime, initial, options)
+        is_counter = np.isin(self.model.compartments, list(solver.counters))[:, None]
+        state = np.where(is_counter & np.isnan(result.state), initial, result.state)
         faults = {
-            "it grows for ever": np.isnan(state).any(axis=0),
-            "it keeps oscillating": fate.kind == CYCLES,
+            Reason(Cause.START_GROWS): np.isnan(state).any(axis=0),
+            Reason(Cause.START_OSCILLATES): result.attractor == Attractor.CYCLE,
         }
-        reasons = marked(faults, typed.shape[1]) | fate.reasons
+        reasons = reasons_by_run(faults, initial.shape[1]) | result.reasons
         state[:, list(reasons)] = np.nan
-        return state, {run: f"{NO_START}: {why}" for run, why in reasons.items()}
+        context = Cause.NO_STARTING_EQUILIBRIUM
+        return state, {run: reason.within(context) for run, reason in reasons.items()}
 
-    def measure(
-        self, generation: NextGeneration, values: Values, start: np.ndarray, effort: str
-    ) -> tuple[dict[str, np.ndarray], dict[int, str], dict[int, str]]:
-        """The timed outputs by their symbols; why any run failed; and why any lacks an R0."""
-        runs, found = start.shape[1], dict[str, np.ndarray]()
-        reasons, remarks = dict[int, str](), dict[int, str]()
-        valid = np.flatnonzero(self.driven.system.allows(start).all(axis=0))
-        for numbers, some in self.rounds:
-            for name, time in numbers.items():
-                (after,) = Program([time]).array({**values, **found}, runs)
-                invasion = generation.evaluate(values, runs, effort, np.nan_to_num(after))
-                found[measure_symbol(name)] = invasion.r0 + 0 * after
-                remarks |= {run: f"no {name}: {why}" for run, why in invasion.reasons.items()}
-            if not some:
-                continue
-            given = take({**values, **found}, valid)
-            own = {name: np.full(runs, np.nan) for name in some.measures}
-            if len(valid):
-                read, failed = some.run(
-                    given, start[:, valid], 1e-11 if effort == "exact" else 1e-8
-                )
-                for place in [x for x, why in failed.items() if why in (TOO_LONG, BROKE_DOWN)]:
-                    from hatgsa.dynamics.reference import (
-                        piecewise as timed_reference,  # slow to import, seldom needed
-                    )
+    def timed_outputs(
+        self, r0_solver: R0Solver, values: Values, start: np.ndarray, effort: Effort
+    ) -> TimedOutputs:
+        """Compute every timed output, from the state `start` at time 0."""
+        runs, result = start.shape[1], TimedOutputs({}, {}, {})
+        for stage in self._stages:
+            for name, time in stage.r0_times.items():
+                (after,) = Program([time]).array({**values, **result.values}, runs)
+                at_time = r0_solver.solve(values, runs, effort, np.nan_to_num(after))
+                # Adding 0 times the time makes the output undefined wherever its time is.
+                result.values[measure_symbol(name)] = at_time.r0 + 0 * after
+                for run, reason in at_time.reasons.items():
+                    result.remarks[run] = reason.within(Cause.NO_R0_AT, name)
+            if stage.output_pass:
+                known = {**values, **result.values}
+                outputs, failures = self._compute_pass(stage.output_pass, known, start, effort)
+                result.values |= {measure_symbol(name): x for name, x in outputs.items()}
+                result.failures |= failures
+        return result
 
-                    again = timed_reference.measures(
-                        some, take(given, place), start[:, valid[place]]
-                    )
-                    if not again.failure:
-                        del failed[place]
-                        for name, value in again.values.items():
-                            read[name][place] = value
-                for name in own:
-                    own[name][valid] = read[name]
-                reasons |= {int(valid[place]): why for place, why in failed.items()}
-            found |= {measure_symbol(name): x for name, x in own.items()}
-        return found, reasons, remarks
+    def _compute_pass(
+        self, output_pass: OutputPass, values: Values, start: np.ndarray, effort: Effort
+    ) -> tuple[dict[str, np.ndarray], ReasonsByRun]:
+        outputs = {name: np.full(start.shape[1], np.nan) for name in output_pass.measures}
+        if not len(valid := np.flatnonzero(self.piecewise.system.allows(start).all(axis=0))):
+            return outputs, {}
+        rtol = _EXACT_RTOL if effort is Effort.EXACT else _USUAL_RTOL
+        of_valid, failed = output_pass.compute(take(values, valid), start[:, valid], rtol)
+        for name in outputs:
+            outputs[name][valid] = of_valid[name]
+        failures = {int(valid[place]): reason for place, reason in failed.items()}
+        for run in [run for run, reason in failures.items() if reason.cause in _WORTH_RETRYING]:
+            from hatgsa.dynamics.reference import piecewise as reference  # SciPy is slow to import.
 
-    def lead_in(
+            by_scipy = reference.timed_outputs(output_pass, take(values, run), start[:, run])
+            if not by_scipy.failure:
+                del failures[run]
+                for name, value in by_scipy.values.items():
+                    outputs[name][run] = value
+        return outputs, failures
+
+    def enter_last_regime(
         self, values: Values, start: np.ndarray
-    ) -> tuple[Values, np.ndarray, dict[int, str]]:
-        """The values of the last regime, and the state at a time from which it holds."""
-        end, reasons = self.forcing.last_change(values, start.shape[1])
+    ) -> tuple[Values, np.ndarray, ReasonsByRun]:
+        """Integrate from `start` until the last one-off change has happened.
+
+        Returns:
+            The parameters with the last regime, the state then, and why any run did not get there.
+        """
+        end, reasons = self.forcing.last_regime_start(values, start.shape[1])
         end[list(reasons)], state = 0, start.copy()
-        valid = self.driven.system.allows(start).all(axis=0)
-        if len(runs := np.flatnonzero((end > 0) & valid)):
-            own = take(values, runs)
-            schedule = self.driven.timetable.schedule(own, 0.0, end[runs])
-            batch = Batch(self.driven.integrator, own, start[:, runs], TIGHT.accuracy, schedule)
-            failed = self.driven.run(batch) | marked({TOO_MANY: schedule.too_many}, len(runs))
-            state[:, runs] = batch.true_state(_LEAST)
-            reasons |= {int(runs[i]): f"before its last switch, {why}" for i, why in failed.items()}
+        is_valid = self.piecewise.system.allows(start).all(axis=0)
+        if len(runs := np.flatnonzero((end > 0) & is_valid)):
+            given, integrator = take(values, runs), self.piecewise.integrator
+            schedule = self.piecewise.timetable.schedule(given, 0.0, end[runs])
+            batch = Batch(integrator, given, start[:, runs], TIGHT.accuracy, schedule)
+            failures = self.piecewise.integrate(batch)
+            failures |= reasons_by_run({Reason(Cause.TOO_MANY_STOPS): schedule.too_many}, len(runs))
+            state[:, runs] = batch.true_state(MIN_TROUGH_FACTOR)
+            for place, reason in failures.items():
+                reasons[int(runs[place])] = reason.within(Cause.BEFORE_LAST_SWITCH)
         state[:, list(reasons)] = np.nan
-        return self.timeline.regime(values, end, AFTER), state, reasons
+        return self.model.timeline.regime(values, end, AFTER), state, reasons

@@ -21,7 +21,7 @@ from hatgsa.files import atomic
 from hatgsa.jobs import parquet
 from hatgsa.jobs.receipts import FOLDER, JobName, read_receipt, write_receipt
 from hatgsa.sampling.designs import Saltelli
-from hatgsa.steps.given import REASON, RUNS, Given, is_kept_whole
+from hatgsa.steps.given import RUNS, STATUS_COLUMNS, Given, is_kept_whole
 from hatgsa.steps.work import Arrays, Work, joined
 
 if TYPE_CHECKING:  # each job imports only what it uses, as imports are much of a small job's time
@@ -105,7 +105,7 @@ class Job(Given):
 
     def statuses(self, design: str) -> Iterator["pd.DataFrame"]:
         for file in self.files_of(f"run_{design}"):
-            yield parquet.read_arrow(file, ["status", REASON]).to_pandas()
+            yield parquet.read_arrow(file, STATUS_COLUMNS).to_pandas()
 
     def batches(self, work: Work) -> Iterator[Arrays]:
         """Read the work's results from the jobs that did its parts, or compute them if none did."""

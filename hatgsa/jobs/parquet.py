@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from hatgsa.steps.given import REASON
+from hatgsa.steps.given import STATUS_COLUMNS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -21,7 +21,7 @@ def write_runs(path: Path, columns: Mapping[str, Any], design: Mapping[str, Any]
         list(arrays.values()), list(arrays), metadata={"hatgsa": json.dumps(design)}
     )
     with path.open("wb") as stream:
-        pq.write_table(table, stream, use_dictionary=["status", REASON], write_statistics=False)
+        pq.write_table(table, stream, use_dictionary=list(STATUS_COLUMNS), write_statistics=False)
 
 
 def write_frame(path: Path, runs: "pd.DataFrame", design: Mapping[str, Any]) -> None:

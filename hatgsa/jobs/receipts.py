@@ -13,7 +13,7 @@ from pathlib import Path
 from hatgsa.files import checksum, write_text
 
 FOLDER = ".receipts"
-FORMAT_VERSION = 2  # of a results folder
+FORMAT_VERSION = 3  # This is the format of a results folder.
 
 
 @dataclass(frozen=True)

@@ -40,7 +40,7 @@ def check_dynamics(model: Model) -> None:
     model.document.stop_on_problems()
     for key, fault, present in model.timeline.faults(model.baseline):
         if np.any(present):
-            model.document.error(key, fault)
+            model.document.error(key, str(fault))
     model.document.stop_on_problems()
     if not model.infected:
         return

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from hatgsa import limits
-from hatgsa.algebra.expression import names_in
+from hatgsa.algebra.expression import Expr, names_in
 from hatgsa.algebra.program import Program
 from hatgsa.algebra.system import take
-from hatgsa.dynamics.censoring import followed_on
+from hatgsa.dynamics.censoring import outputs_if_reached_later
 from hatgsa.errors import InputError, Problem
 from hatgsa.indices.spread import proportion
 from hatgsa.steps.settings import ModelSettings, baseline_only, equations
@@ -20,7 +20,13 @@ if TYPE_CHECKING:
     from hatgsa.study.study import Study
 
 
+# However few runs are wanted, the search tries as long as it would for this many.
+_MIN_WANTED = 32
+
+
 class Required(ModelSettings):
+    """A study's `require`, with the model on which its conditions are tested."""
+
     conditions: list[str]
 
     @classmethod
@@ -31,40 +37,51 @@ class Required(ModelSettings):
         return cls(spec=spec, long_run=model.needs_long_run(used), conditions=texts)
 
     def keep(self, candidates: Iterator[Arrays], wanted: int) -> tuple[Arrays, dict[str, Any]]:
-        """The first that pass, and counts of all that were tried. Raises InputError if few do."""
+        """Return the first `wanted` runs that pass, and counts of all that were tried.
+
+        Raises:
+            InputError: If too few pass.
+        """
         formulas = [condition(text, self.model) for text in self.conditions]
-        outputs = names_in(*formulas) - set(self.model.parameters)
         kept, tried, passed = [], 0, 0
-        each, undefined = np.zeros((2, len(formulas)), dtype=int)
+        held, undefined = np.zeros((2, len(formulas)), dtype=int)
         for values in candidates:
-            runs = len(next(iter(values.values())))
-            at, later = {**self.model.baseline, **values}, {}
-            if outputs:
-                found = self.engine.evaluate(values, runs).named(self.engine.output_names)
-                at, later = at | found, followed_on(self.model, at, found.__getitem__)
-            held, otherwise = (Program(formulas).array(x, runs) for x in (at, at | later))
-            held[held != otherwise] = np.nan
-            kept.append(take(values, good := np.flatnonzero((held == 1).all(axis=0))))
-            tried, passed = tried + runs, passed + len(good)
-            each, undefined = each + (held == 1).sum(axis=1), undefined + np.isnan(held).sum(axis=1)
+            truth = self._truth_values(formulas, values)
+            passing = np.flatnonzero((truth == 1).all(axis=0))
+            kept.append(take(values, passing))
+            tried, passed = tried + truth.shape[1], passed + len(passing)
+            held += (truth == 1).sum(axis=1)
+            undefined += np.isnan(truth).sum(axis=1)
             if passed >= wanted:
                 counts = {
                     "tried": tried,
                     "all": passed,
-                    "each": each.tolist(),
+                    "each": held.tolist(),
                     "undefined": undefined.tolist(),
                 }
                 return take(joined(iter(kept)), slice(wanted)), counts
             hopeless = proportion(passed, tried)["high"] < 1 / limits.CANDIDATES
-            if hopeless or tried >= limits.CANDIDATES * max(wanted, 32):
+            if hopeless or tried >= limits.CANDIDATES * max(wanted, _MIN_WANTED):
                 hint = f"loosen it or move the ranges, as 1 run in {limits.CANDIDATES:,} must pass"
                 break
         else:
             hint = "those are all the draws: loosen it, or lower `lhs.samples`"
-        worst = int(each.argmin())
-        lost = f" and has no value in {undefined[worst]:,}" * bool(undefined[worst])
+        worst = int(held.argmin())
         message = (
             f"only {passed:,} of {tried:,} runs pass; '{self.conditions[worst]}' fails most, as "
-            f"it holds in {each[worst]:,}{lost}"
+            f"it holds in {held[worst]:,}"
         )
+        if undefined[worst]:
+            message += f" and has no value in {undefined[worst]:,}"
         raise InputError(Problem(message, hint, key="require"))
+
+    def _truth_values(self, formulas: list[Expr], values: Arrays) -> np.ndarray:
+        """Return 1 or 0, (conditions, runs). It is NaN where censoring leaves the answer open."""
+        runs = len(next(iter(values.values())))
+        known, later = {**self.model.baseline, **values}, {}
+        if names_in(*formulas) - set(self.model.parameters):
+            outputs = self.engine.evaluate(values, runs).named(self.engine.output_names)
+            later = outputs_if_reached_later(self.model, known, outputs.__getitem__)
+            known |= outputs
+        truth, if_later = (Program(formulas).array(x, runs) for x in (known, known | later))
+        return np.where(truth == if_later, truth, np.nan)

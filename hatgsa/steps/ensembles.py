@@ -10,9 +10,10 @@ import numpy as np
 
 from hatgsa.model.parameter import Parameter, resolve_parameter
 from hatgsa.model.schema import ParameterSpec
+from hatgsa.reasons import STATUSES, as_text, encode
 from hatgsa.sampling.designs import Saltelli, latin_hypercube, nested_hypercube
 from hatgsa.steps.acceptance import Required
-from hatgsa.steps.given import REASON
+from hatgsa.steps.given import CAUSES, REASON
 from hatgsa.steps.settings import (
     ModelSettings,
     SeedSettings,
@@ -25,12 +26,15 @@ from hatgsa.steps.work import Arrays
 if TYPE_CHECKING:
     from hatgsa.study.study import Study
 
-_CANDIDATES = 1024
+_CANDIDATES = 1024  # Under `require`, runs are drawn and tested in hypercubes of this size.
+
+Categorical = tuple[np.ndarray, list[str]]
+"""A column of text, as a code for each run and the word for each code."""
 
 
 class _Drawing(SeedSettings):
     parameters: dict[str, ParameterSpec]
-    versions: list[str]  # of the libraries that draw, which may draw otherwise in another
+    versions: list[str]  # A new version of a library may draw other numbers from the seed.
 
     @classmethod
     def of(cls, study: "Study") -> Self:
@@ -48,8 +52,10 @@ class _Drawing(SeedSettings):
 
 
 class LhsDesign(_Drawing):
+    """The Latin hypercube."""
+
     samples: int
-    first: int | None  # under `auto`, the size that is doubled
+    first: int | None  # Under `auto`, this is the size that is doubled.
     required: Required | None = None
 
     @classmethod
@@ -66,12 +72,12 @@ class LhsDesign(_Drawing):
         return nested_hypercube(columns, first, self.samples, self.seed_for(purpose))
 
     def shares(self, names: Sequence[str]) -> Arrays:
-        """The quantile of each in every run. One that is not varied gets a column by its name."""
-        own = dict(zip(self.parameters, self._unit(len(self.parameters), "lhs").T, strict=True))
-        return {x: own[x] if x in own else self._unit(1, f"lhs of {x}")[:, 0] for x in names}
+        """Return each one's quantile in every run. One that is not varied is seeded by name."""
+        varied = dict(zip(self.parameters, self._unit(len(self.parameters), "lhs").T, strict=True))
+        return {x: varied[x] if x in varied else self._unit(1, f"lhs of {x}")[:, 0] for x in names}
 
     def draw(self) -> tuple[Arrays, dict[str, Any]]:
-        """The parameters, and a record of how they were drawn."""
+        """Return the parameters, and a record of how they were drawn."""
         names, seed = list(self.parameters), self.seed_for("lhs")
         record = {"design": "lhs", "parameters": names, "seed": seed, "runs": self.samples}
         if self.required:
@@ -81,12 +87,12 @@ class LhsDesign(_Drawing):
         return self.joint.draw(self.varied, self._unit(len(names), "lhs"), rows), record
 
     def _order(self) -> np.ndarray:
-        """Of the draws. It is random, as the first runs must be a fair sample of them all."""
+        """Shuffle the rows of `draws`, so that the first runs are a fair sample of them all."""
         assert self.joint.draws
         return np.random.default_rng(self.seed_for("draws")).permutation(self.joint.draws.rows)
 
     def candidates(self) -> Iterator[Arrays]:
-        """Hypercubes, one after another: for ever, or until the draws run out."""
+        """Yield one hypercube after another: for ever, or until the draws run out."""
         order, size = self._order() if self.joint.draws else None, _CANDIDATES
         for batch in itertools.count():
             rows = None if order is None else order[batch * size : (batch + 1) * size]
@@ -97,7 +103,7 @@ class LhsDesign(_Drawing):
 
 
 class SobolDesign(_Drawing):
-    """It has no size, as a smaller design is the start of a larger one."""
+    """The Sobol design. It has no size, since a smaller design is the start of a larger one."""
 
     factors: dict[str, list[str]]
     second_order: bool
@@ -113,7 +119,7 @@ class SobolDesign(_Drawing):
         return Saltelli(list(self.parameters), self.factors, self.second_order, seed)
 
     def draw(self, blocks: range) -> tuple[Arrays, dict[str, Any]]:
-        """A and B alone, from which every run follows, and a record of the layout."""
+        """Return the matrices A and B, from which every run follows, and a record of the layout."""
         columns = {
             f"{matrix}:{name}": values
             for matrix, unit in zip("AB", self.layout.base(blocks.start, blocks.stop), strict=True)
@@ -124,7 +130,7 @@ class SobolDesign(_Drawing):
 
 
 def sobol_runs(layout: Saltelli, base: Arrays) -> Arrays:
-    """The parameters of every run, from the columns that `SobolDesign.draw` gives."""
+    """Return the parameters of every run, from the columns that `SobolDesign.draw` gives."""
     return {
         name: layout.expand(name, base[f"A:{name}"], base[f"B:{name}"])
         for name in layout.parameters
@@ -132,18 +138,25 @@ def sobol_runs(layout: Saltelli, base: Arrays) -> Arrays:
 
 
 class Ensemble(ModelSettings):
+    """The model as the runs of a design need it."""
+
     @classmethod
     def of(cls, study: "Study") -> Self:
         return cls(spec=equations(study, baseline_only(study)), long_run=study.long_run)
 
-    def run(self, values: Arrays, n_jobs: int) -> tuple[Arrays, dict[str, tuple[np.ndarray, Any]]]:
-        """The outputs; and the status and its reason, each as codes and the words for them."""
-        from hatgsa.dynamics.engine import STATUSES
+    def run(self, values: Arrays, n_jobs: int) -> tuple[Arrays, dict[str, Categorical]]:
+        """Return the outputs, and the `STATUS_COLUMNS`, of the runs with these parameters."""
+        outcomes = self.engine.evaluate(values, len(next(iter(values.values()))), n_jobs)
+        codes, reasons = outcomes.distinct_reasons()
+        columns = {
+            "status": (outcomes.status, list(STATUSES)),
+            REASON: _categorical(codes, list(map(as_text, reasons))),
+            CAUSES: _categorical(codes, list(map(encode, reasons))),
+        }
+        return outcomes.named(outcomes.names), columns
 
-        runs = len(next(iter(values.values())))
-        found = self.engine.evaluate(values, runs, n_jobs)
-        reasons = {why: i for i, why in enumerate(["", *sorted(set(found.reasons.values()))])}
-        codes = np.zeros(runs, dtype=np.int32)
-        codes[list(found.reasons)] = [reasons[why] for why in found.reasons.values()]
-        fates = {"status": (found.status, STATUSES), REASON: (codes, list(reasons))}
-        return found.named(found.names), fates
+
+def _categorical(codes: np.ndarray, words: list[str]) -> Categorical:
+    """Recode words[codes] with each word once, since two reasons may read the same."""
+    distinct = sorted(set(words))
+    return np.array([distinct.index(word) for word in words], dtype=np.int32)[codes], distinct

@@ -10,8 +10,8 @@ from hatgsa.algebra.program import Program
 from hatgsa.algebra.switches import REGIME
 from hatgsa.algebra.system import Values
 from hatgsa.dynamics.engine import Engine
-from hatgsa.dynamics.integrate.forcing import differ, varies
-from hatgsa.dynamics.integrate.schedule import instant
+from hatgsa.dynamics.integrate.forcing import time_dependence, varies
+from hatgsa.dynamics.integrate.schedule import at_pulse
 from hatgsa.model.model import Model
 from hatgsa.model.series import level_of, slope_of
 
@@ -27,15 +27,16 @@ def event_table(engine: Engine, values: Values, end: float) -> pd.DataFrame:
     instant, so its start and end are equal.
     """
     rows: list[tuple[str, str, float, float]] = []
-    if history := engine.history:
+    if engine.transient:
+        timetable = engine.transient.piecewise.timetable
         values = engine.complete(values)
         with np.errstate(all="ignore"):
-            schedule = history.driven.timetable.schedule(values, 0.0, end)
+            schedule = timetable.schedule(values, 0.0, end)
             rows += [
                 ("intervention", "", *x) for x in _spells(engine.model, values, schedule.edges[0])
             ]
-        for pulse in history.driven.timetable.pulses:
-            times = schedule.edges[0, :-1][schedule.inputs[instant(pulse.flag)][0] > 0]
+        for pulse in timetable.pulses:
+            times = schedule.edges[0, :-1][schedule.inputs[at_pulse(pulse.flag)][0] > 0]
             rows += [("pulse", pulse.name, time, time) for time in times]
     return pd.DataFrame(rows, columns=["kind", "event", "start", "end"])
 
@@ -58,7 +59,7 @@ def _spells(model: Model, values: Values, edges: np.ndarray) -> list[tuple[float
         name: np.hstack(np.broadcast_arrays(current[name], initial[name], middles)[:2])
         for name in timeline.symbols
     }
-    changed = differ(rates, model.compartments, {**values, **both}, varies)[0]
+    changed = time_dependence(rates, model.compartments, {**values, **both}, varies).changes
     switches = [x for x in walk(rates) if x.op in COMPARISONS and REGIME in names_in(x)]
     positions = Program(switches).array(current, *middles.shape)[:, :, 0].T
     spells = zip(

@@ -17,18 +17,23 @@ if TYPE_CHECKING:
 Frames = dict[str, "pd.DataFrame"]
 """What a computation gives: tables by name."""
 
-RUNS = "runs"  # among those, the Latin hypercube with its results, which is not kept as CSV
-REASON = "status.reason"  # no formula can have this name, so it cannot clash with an output
+RUNS = "runs"  # This frame is the Latin hypercube with its results. It is not kept as CSV.
+# These columns give a run's reasons as text, and as `hatgsa.reasons.encode` writes them. No formula
+# can have a dot in its name, so they cannot clash with an output.
+REASON, CAUSES = "status.reason", "status.causes"
+STATUS_COLUMNS = ("status", REASON, CAUSES)
 
 
 def is_kept_whole(name: str) -> bool:
-    """Whether that frame is runs, which are kept to the last digit and are no table of results."""
+    """Tell whether a frame holds runs, which are kept to the last digit and are not a table."""
     return name == RUNS or "/" in name
 
 
 class Given(ABC):
+    """The results of earlier steps."""
+
     n_jobs: int = 1
-    scratch: Path | None = None  # for temporary files; by default the system's folder
+    scratch: Path | None = None  # This is for temporary files. By default, the system's is used.
 
     def __init__(self) -> None:
         self._whole: dict[str, Arrays] = {}
@@ -36,7 +41,7 @@ class Given(ABC):
     @property
     @abstractmethod
     def tables(self) -> Mapping[str, "pd.DataFrame"]:
-        """Those of earlier steps, rounded as they are stored, so that sentences quote the CSV."""
+        """The tables of earlier steps, rounded as stored, so that sentences quote the CSV."""
 
     @property
     @abstractmethod
@@ -46,40 +51,44 @@ class Given(ABC):
     @property
     @abstractmethod
     def lhs_record(self) -> Mapping[str, Any]:
-        """How those were drawn."""
+        """A record of how the Latin hypercube was drawn."""
 
     @property
     @abstractmethod
-    def sobol_layout(self) -> "Saltelli": ...
+    def sobol_layout(self) -> "Saltelli":
+        """The arrangement of the runs in the Sobol design."""
 
     @abstractmethod
     def output(self, design: str, name: str) -> np.ndarray:
-        """One output in every run of the design `lhs` or `sobol`."""
+        """Return one output in every run of the design `lhs` or `sobol`."""
 
     @abstractmethod
     def statuses(self, design: str) -> Iterator["pd.DataFrame"]:
-        """The status and reason of those runs, a part at a time, as there can be many millions."""
+        """Yield the `STATUS_COLUMNS` of those runs in parts, since there can be many millions."""
 
     def batches(self, work: Work) -> Iterator[Arrays]:
-        """The results of all its items, in order and a few at a time."""
+        """Yield the results of all its items, in order and a few at a time."""
         return work.batches(self, range(work.items))
 
     def whole(self, work: Work) -> Arrays:
+        """Return the results of all its items together. They are kept for later calls."""
         if work.name not in self._whole:
             self._whole[work.name] = joined(self.batches(work))
         return self._whole[work.name]
 
     def lhs_rows(self, rows: range) -> Arrays:
+        """Return the varied parameters in these runs of the Latin hypercube."""
         return {name: values[rows.start : rows.stop] for name, values in self.lhs.items()}
 
     def samples(self) -> "pd.DataFrame":
+        """Return the Latin hypercube as a frame, with a column for each varied parameter."""
         import pandas as pd
 
         return pd.DataFrame(self.lhs)
 
     def results(self, outputs: list[str]) -> "pd.DataFrame":
-        """Those outputs, the status and its reason in each run of the Latin hypercube."""
+        """Return these outputs and the `STATUS_COLUMNS` in each run of the Latin hypercube."""
         import pandas as pd
 
-        fates = pd.concat([part.astype(str) for part in self.statuses("lhs")], ignore_index=True)
-        return pd.DataFrame({name: self.output("lhs", name) for name in outputs}).join(fates)
+        statuses = pd.concat([part.astype(str) for part in self.statuses("lhs")], ignore_index=True)
+        return pd.DataFrame({name: self.output("lhs", name) for name in outputs}).join(statuses)

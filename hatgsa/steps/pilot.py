@@ -9,20 +9,24 @@ import numpy as np
 from hatgsa.algebra.one_run import OneRun
 from hatgsa.algebra.system import Values, take
 from hatgsa.dynamics.engine import Engine
+from hatgsa.dynamics.r0.effort import Effort
 from hatgsa.sampling.distributions import draw
 
+# The runs are timed in these growing batches. The first batch is the last if it takes longer than
+# the first limit, and any later one if all have taken longer than the second. These are empirical.
 _SIZES = (8, 32, 128, 512, 2048)
-_SECONDS = (2.0, 0.25)  # after which the first batch, or any later one, is the last
+_FIRST_SECONDS, _LATER_SECONDS, _BRIEF_SECONDS = 2.0, 0.25, 0.05
+_SCIPY_EVALUATIONS, _TIMED_EVALUATIONS = 40_000, 20  # SciPy needs about the first for one run.
 
 
 class Pilot:
-    """Times are of the processor, so a busy machine plans as an idle one does."""
+    """Times a model's runs by processor time, so that a busy machine plans as an idle one does."""
 
     runs = sum(_SIZES)
 
     def __init__(self, engine: Engine, brief: bool = False) -> None:
-        """A `brief` one may miss rare slow runs, which matters only under a time limit."""
-        self._later = _SECONDS[1] / (5 if brief else 1)
+        """A `brief` pilot may miss rare slow runs, which matters only under a time limit."""
+        self._later = _BRIEF_SECONDS if brief else _LATER_SECONDS
         self.engine, varied = engine, engine.model.varied_parameters
         self.samples = draw(varied, np.random.default_rng(0).random((self.runs, len(varied))))
         self._overheads: dict[object, float] = {}
@@ -30,7 +34,7 @@ class Pilot:
     def per_run(
         self, work: Callable[[Values, int], object], samples: Values | None = None, most: int = 2048
     ) -> float:
-        """The mean seconds of `work` for a run, in ever larger batches of up to `most`.
+        """Return the mean seconds of `work` for a run, in growing batches of up to `most`.
 
         Quick batches lead on to larger ones, which find a slow run among thousands.
         """
@@ -42,31 +46,36 @@ class Pilot:
         for size in _SIZES:
             work(take(samples or self.samples, slice(runs, runs + size)), size)
             seconds = time.process_time() - started
-            allowed = max(self._later if runs else _SECONDS[0], min(4 * overhead, _SECONDS[0] / 2))
+            allowed = max(
+                self._later if runs else _FIRST_SECONDS, min(4 * overhead, _FIRST_SECONDS / 2)
+            )
             runs += size
             if seconds > allowed or size >= most:
                 break
         return max(seconds - (_SIZES.index(size) + 1) * overhead, seconds / 3) / runs
 
     def once(self, work: Callable[[], object]) -> float:
-        work()  # compiles
+        """Return the seconds that `work` takes, once a first call has compiled what it needs."""
+        work()
         started = time.process_time()
         work()
         return time.process_time() - started
 
     @cached_property
     def long_run(self) -> float:
+        """The seconds for all the results of one run."""
         return self.per_run(self.engine.evaluate)
 
     @cached_property
     def r0(self) -> float:
-        return self.per_run(lambda values, runs: self.engine.r0(values, runs, quick=True))
+        """The seconds for one R0 in a scan."""
+        return self.per_run(lambda values, runs: self.engine.r0(values, runs, Effort.QUICK))
 
     @cached_property
     def scipy(self) -> float:
-        """One run solved by SciPy, which takes some 40,000 evaluations of the rates."""
+        """The seconds for one run solved by SciPy, with one for importing it."""
         system, values = self.engine.system, self.engine.model.before
         start = self.engine.initial.array(values)
         rates = OneRun(system.rate_program, system.bind(values, start), system.states)
-        # The solver's own share of each is about that of a small model's rates.
-        return 1 + 2_000 * self.once(lambda: [rates(start.tolist()) for _ in range(20)])
+        seconds = self.once(lambda: [rates(start.tolist()) for _ in range(_TIMED_EVALUATIONS)])
+        return 1 + _SCIPY_EVALUATIONS / _TIMED_EVALUATIONS * seconds

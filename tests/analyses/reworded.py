@@ -16,7 +16,7 @@ from pathlib import Path
 from string import ascii_lowercase
 
 REWORDED = re.compile(
-    r"hatgsa\.(analyses\.(?!methods)|assembly\.|steps\.(contract|lookup|outcomes|verdict|views)"
+    r"hatgsa\.(analyses\.(?!methods)|assembly\.|steps\.|dynamics\.|reasons"
     r"|report\.(phrases|glossary|spreads)|indices\.notes"
     r"|sampling\.other_ranges|study\.(dependence|overrides))"
 )

@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from support import SIR, run
+from support import MODELS, SIR, run
 
 import hatgsa
 from hatgsa.indices import notes
@@ -75,6 +75,9 @@ def test_rewording_every_sentence_changes_nothing_else(write, tmp_path):
         "scenarios": (sir, SMALL | {"scenarios": scenarios, "minimise": "cases"}),
         "required": (sir, {"lhs": {"samples": 64}, "require": ["R0 > 1.5"], "outputs": ["flat"]}),
         "growing": (str(write(GROWING, "growing.yaml")), SMALL),
+        "dying": (str(MODELS / "authors/shrinking.yaml"), SMALL),
+        "no R0": (str(MODELS / "authors/all-runs-fail.yaml"), SMALL | {"drop_undefined": True}),
+        "uninfected start": (str(write(SIR + "start: equilibrium\n", "start.yaml")), SMALL),
     }
     listed, script = write(studies, "studies.json"), Path(__file__).with_name("reworded.py")
     results = []

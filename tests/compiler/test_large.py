@@ -29,7 +29,7 @@ def test_sixty_compartments_follow_their_equations_written_as_matrices():
     start, times = np.r_[[1000] * 15, [0] * 15, 1, [0] * 29], np.array([30, 100, 1000, 2e6])
     exact = integrate(rates, start, times, rtol=1e-10, atol=1e-10)
     model = hatgsa.load_model(ROOT / "benchmarks/ages.yaml")
-    assert model._engine.fates.plain.settler.integrator.layout.shared
+    assert model._engine.long_run_solver.as_written.solver.implicit.layout.shared
     assert model.simulate(pd.DataFrame(index=[0]), times, 1e-8)[0] == pytest.approx(exact, rel=1e-6)
     prevalence = exact[-1, 30:45].sum() / start.sum()
     assert at_baseline(model)["prevalence"] == pytest.approx(prevalence, rel=1e-7)
@@ -41,7 +41,7 @@ def test_scipy_settles_a_large_model_on_a_tenth_of_its_budget():
     for beta in np.linspace(0.024, 0.036, 4):
         values = engine.complete({"beta": beta})
         start = engine.initial.array(values)
-        answer = reference.long_run(engine.system, values, start, engine.readings, 40_000)
+        answer = reference.long_run(engine.system, values, start, engine.outputs_at, 40_000)
         assert not answer.failure and answer.state.sum() == pytest.approx(15001, rel=1e-7)
 
 

@@ -14,9 +14,9 @@ from hatgsa.compiler import layout, matrices
 from hatgsa.compiler.code import Code
 from hatgsa.compiler.lanes import LANES, VECTOR
 from hatgsa.compiler.native import load_kernel
-from hatgsa.dynamics.integrate.dense_output import course_integrator, trace
-from hatgsa.dynamics.longrun.autonomous import Settler
-from hatgsa.dynamics.longrun.equilibrium import Approach, _by_kernel
+from hatgsa.dynamics.integrate.dense_output import dense_output_integrator, integrate_at
+from hatgsa.dynamics.longrun.autonomous import AutonomousSolver
+from hatgsa.dynamics.longrun.newton import Candidate, sparse_newton
 
 
 def rates(x, y):
@@ -40,7 +40,9 @@ def test_the_compiled_kernel_meets_its_tolerance(monkeypatch, most_unrolled, rto
     texts = {"x": "x - x*y + 0.1*x^2", "y": "exp(-y)*x - y"}
     system = System({name: parse_formula(text, symbol) for name, text in texts.items()})
     times = np.linspace(0, 5, 21)
-    found = trace(course_integrator(system), {}, np.array([[1], [0.5]]), times, rtol).states[0]
+    found = integrate_at(
+        dense_output_integrator(system), {}, np.array([[1], [0.5]]), times, rtol
+    ).states[0]
     assert found == pytest.approx(integrate(rates, [1, 0.5], times, "DOP853", 3e-14), rel=10 * rtol)
 
 
@@ -75,8 +77,8 @@ def verdicts(matrix, offset):
     system = System({f"y{i}": parse_formula(text, symbol) for i, text in enumerate(texts)})
     ones, never = np.ones((n, runs)), np.zeros((n, runs), dtype=bool)
     values = {f"a{i}_{j}": matrix[i, j] for i, j in places}
-    approach = Approach(values, ones + offset, ones, 1e-9 * ones, never, never, ones)
-    return _by_kernel(Settler(system).polisher, approach, approach.state, never, 1e-3)
+    approach = Candidate(values, ones + offset, ones, 1e-9 * ones, never, never, ones)
+    return sparse_newton(AutonomousSolver(system).polisher, approach, approach.state, never, 1e-3)
 
 
 @pytest.mark.parametrize("size", [2, 5, 16, 32], ids=["two", "unrolled", "listed", "tabled"])
@@ -101,8 +103,10 @@ def test_the_polish_keeps_a_conserved_total():
     system = System({name: parse_formula(text, symbol) for name, text in texts.items()})
     exact, never = np.array([[25.0], [75]]), np.zeros((2, 1), dtype=bool)
     values, start = {"b": np.float64(0.02), "g": np.float64(0.5)}, np.array([[99.0], [1]])
-    approach = Approach(values, exact + 0.01, start, 1e-9 * start, never, never, start)
-    root, sure = _by_kernel(Settler(system).polisher, approach, approach.state, never, 1e-3)
+    approach = Candidate(values, exact + 0.01, start, 1e-9 * start, never, never, start)
+    root, sure = sparse_newton(
+        AutonomousSolver(system).polisher, approach, approach.state, never, 1e-3
+    )
     assert sure.all()
     assert root == pytest.approx(exact, rel=1e-14)
 

@@ -11,11 +11,12 @@ from support import MODELS, at_baseline, integrate, loaded, solve, uniform
 import hatgsa
 from benchmarks import by_scipy, timed
 from hatgsa.analyses.thresholds.search import nearest_thresholds
-from hatgsa.dynamics.checks.audit import second_opinion
+from hatgsa.dynamics.checks.audit import audit_run
 from hatgsa.dynamics.checks.baseline import check_baseline
 from hatgsa.dynamics.elasticity import elasticities
-from hatgsa.dynamics.engine import STATUSES, Engine
+from hatgsa.dynamics.engine import Engine
 from hatgsa.model.build import read_model
+from hatgsa.reasons import STATUSES
 
 TIME = MODELS / "time"
 SIS = """
@@ -233,9 +234,9 @@ def test_a_run_is_the_same_in_any_company():
 def test_the_audit_agrees_and_sees_a_wrong_number(name):
     engine = Engine(read_model(TIME / f"{name}.yaml"))
     found = engine.evaluate({}, 1)
-    opinion = second_opinion(engine, {}, found.outputs[:, 0])
+    opinion = audit_run(engine, {}, found.outputs[:, 0])
     assert opinion.status == STATUSES[found.status[0]] and opinion.difference < 1e-5
-    assert second_opinion(engine, {}, 1.01 * found.outputs[:, 0]).difference > 5e-3
+    assert audit_run(engine, {}, 1.01 * found.outputs[:, 0]).difference > 5e-3
 
 
 def test_births_that_balance_deaths_over_a_year_have_an_r0_and_a_cycle(write):

@@ -7,6 +7,7 @@ from support import SIR
 from hatgsa.algebra.expression import symbol
 from hatgsa.algebra.system import System
 from hatgsa.dynamics.engine import Engine
+from hatgsa.dynamics.r0.effort import Effort
 from hatgsa.model.build import read_model
 
 
@@ -25,8 +26,8 @@ def test_r0_from_disease_free_states_that_were_found_before(write):
         "  mu: 0.01", "  mu: 0.01\n  b: 1e-6"
     )
     engine, b = Engine(read_model(write(text))), np.array([1e-6, 5e-6, 1e-3])
-    assert engine.next_generation.of_infection_alone == {"beta", "gamma", "N"}
-    known = engine.disease_free({"b": b}, 3)
-    found = engine.r0(known | {"b": b, "beta": np.full(3, 0.22)}, 3, quick=True)
+    assert engine.r0_solver.infection_parameters == {"beta", "gamma", "N"}
+    known = engine.disease_free({"b": b}, 3, Effort.QUICK)
+    found = engine.r0({"b": b, "beta": np.full(3, 0.22)}, 3, Effort.QUICK, known)
     free = 2 / (0.01 + np.sqrt(1e-4 - 4 * b[:2]))
     assert found == pytest.approx([*(0.22 * free / 1000 / 0.11), np.nan], nan_ok=True)

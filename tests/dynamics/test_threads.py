@@ -31,7 +31,7 @@ def test_no_two_threads_are_inside_lsoda_at_once(monkeypatch, write):
     with ThreadPoolExecutor(3) as pool:
         path = pool.submit(reference.trajectory, system, values, start, np.array([5000.0]))
         ends = [
-            pool.submit(reference.long_run, system, values, start, engine.readings) for _ in "ab"
+            pool.submit(reference.long_run, system, values, start, engine.outputs_at) for _ in "ab"
         ]
     assert interrupted and not any(interrupted)
     for state in (path.result()[0], *(end.result().state for end in ends)):

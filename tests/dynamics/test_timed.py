@@ -10,7 +10,7 @@ from support import MODELS, at_baseline, loaded, solve, uniform
 
 from hatgsa.compiler import layout
 from hatgsa.dynamics.engine import Engine
-from hatgsa.dynamics.integrate import piecewise as driven
+from hatgsa.dynamics.integrate import piecewise
 from hatgsa.model.build import read_model
 
 COUNT = """
@@ -244,7 +244,7 @@ def test_a_large_timed_system_takes_the_same_steps(monkeypatch):
 
 
 def test_scipy_takes_over_where_the_kernel_gives_up(monkeypatch):
-    monkeypatch.setattr(driven, "_STEPS", (2,))
+    monkeypatch.setattr(piecewise, "_STEP_BUDGETS", (2,))
     found = Engine(read_model(MODELS / "time/lockdown.yaml"), long_run=False).evaluate({}, 1)
     assert found.stacked(["first_wave", "over"])[:, 0] == approx([17474.1507, 295.0135], rel=1e-6)
 

@@ -7,6 +7,7 @@ from support import MODELS, integrate, solve, uniform
 
 import hatgsa
 from hatgsa.dynamics.engine import Engine
+from hatgsa.dynamics.longrun.options import LongRunOptions
 from hatgsa.dynamics.reference import autonomous as reference
 from hatgsa.model.build import read_model
 
@@ -171,9 +172,8 @@ def test_what_an_excluded_strain_feeds_is_empty_without_asking_scipy(write):
         "flows": flows | {f"{name} ->": f"{MU}*{name}" for name in ("S", *empty)},
     }
     engine = Engine(read_model(write(model)))
-    state = engine.fates.plain.settler.settle(
-        {}, engine.initial.array({}, 1), fallback=False
-    ).state[:, 0]
+    solver, options = engine.long_run_solver.as_written.solver, LongRunOptions(scipy_fallback=False)
+    state = solver.solve({}, engine.initial.array({}, 1), options).state[:, 0]
     assert state == pytest.approx([0.1, 0.9 * MU / 0.2, 0, 0, 0, 0, 0], rel=1e-9, abs=0)
 
 

@@ -56,5 +56,5 @@ def test_earlier_results_and_unrelated_files_are_no_obstacle(plan_beside, files)
 
 
 def test_results_of_a_later_format_are_kept(plan_beside):
-    later = {"model/provenance.json": '{"format_version": 3}'}
+    later = {"model/provenance.json": '{"format_version": 99}'}
     assert "a later hatgsa" in refusal(plan_beside, later)

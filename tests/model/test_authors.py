@@ -10,7 +10,7 @@ import pytest
 from support import MODELS, SIR, hatgsa_command, integrate, refusal, solve
 
 import hatgsa
-from hatgsa.dynamics.checks.audit import second_opinion
+from hatgsa.dynamics.checks.audit import audit_run
 from hatgsa.dynamics.checks.baseline import check_baseline
 from hatgsa.dynamics.engine import Engine
 from hatgsa.model.build import read_model
@@ -52,7 +52,7 @@ def test_the_stated_answers_alone_in_an_ensemble_and_by_scipy(name, status, outp
     assert baseline.at_start == (name in ("growing", "shrinking"))
     for found in (list(baseline.outputs.values()), row.tolist()[:-1]):
         assert found == pytest.approx(outputs, rel=2e-7, nan_ok=True)
-    opinion = second_opinion(Engine(read_model(path)), {}, np.array(row.tolist()[:-1]))
+    opinion = audit_run(Engine(read_model(path)), {}, np.array(row.tolist()[:-1]))
     assert opinion.status == status and opinion.difference < 1e-4
 
 

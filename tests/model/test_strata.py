@@ -11,8 +11,9 @@ from support import MODELS, at_baseline, refusal, solve
 
 import hatgsa
 from hatgsa.algebra.program import Program
-from hatgsa.dynamics.engine import STATUSES, Engine
+from hatgsa.dynamics.engine import Engine
 from hatgsa.model.build import read_model
+from hatgsa.reasons import STATUSES
 
 STRATA = MODELS / "strata"
 AGES = """\
@@ -262,4 +263,4 @@ def test_counters_at_every_level_are_left_out_together(write):
     )
     engine = Engine(read_model(write(text)))
     assert STATUSES[engine.evaluate({}, 1).status[0]] == "endemic"
-    assert engine.fates.form.cache_info().currsize == 2
+    assert engine.long_run_solver.reduction.cache_info().currsize == 2

@@ -39,7 +39,7 @@ def test_each_study_has_its_files_no_failed_run_and_a_clean_audit(shipped, table
     assert "failed" not in set(table(study, "failures")["status"])
     assert table(study, "audit")["difference"].lt(1e-6).tolist() == [True] * 8
     assert 5 <= len(table(study, "findings")) <= 8
-    assert json.loads((shipped / study / "provenance.json").read_text())["format_version"] == 2
+    assert json.loads((shipped / study / "provenance.json").read_text())["format_version"] == 3
     for kind in ("prcc", "sobol", "interactions", "elasticity", "scatter"):
         assert (shipped / study / f"figures/{kind}-R0.png").read_bytes()[1:4] == b"PNG"
         assert (shipped / study / f"figures/{kind}-R0.pdf").read_bytes()[1:4] == b"PDF"

@@ -76,7 +76,7 @@ rule analyse_sobol:
         receipts("analyse_sobol"),
     output:
         reported(tables("sobol", "sobol_s2", "sobol_log", "sobol_levels", "convergence_sobol")),
-        reported(tables("undefined", "failures")),
+        reported(tables("undefined", "failures", "failure_causes")),
         receipt=receipt("analyse_sobol"),
     log:
         STUDY / "logs/analyse_sobol.log",

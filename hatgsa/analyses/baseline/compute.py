@@ -6,11 +6,12 @@ import pandas as pd
 from hatgsa.analyses.baseline.settings import BaselineSettings
 from hatgsa.analyses.baseline.stays import flow_table, population_table, stay_table
 from hatgsa.analyses.baseline.surprises import surprise_table
-from hatgsa.dynamics.baseline import Baseline, growth_rate
+from hatgsa.dynamics.baseline import Baseline, spectral_abscissa
 from hatgsa.dynamics.checks.baseline import check_baseline
 from hatgsa.dynamics.elasticity import elasticities
 from hatgsa.dynamics.engine import Engine
 from hatgsa.errors import Problem
+from hatgsa.reasons import Status
 from hatgsa.steps.given import Frames, Given
 
 # An entry of K this far below the largest in its row is rounding error from the inverse of V.
@@ -22,7 +23,7 @@ def analyse_baseline(settings: BaselineSettings, given: Given) -> Frames:
     baseline, warnings = checked_baseline(engine)
     sensitivities = elasticities(engine, baseline)
     elasticity = [
-        (output, name, sensitivities.values[i, j], sensitivities.notes[i, j])
+        (output, name, sensitivities.values[i, j], str(sensitivities.notes[i, j]))
         for output in outputs
         for i in [engine.output_names.index(output)]
         for j, name in enumerate(engine.model.parameters)
@@ -80,7 +81,7 @@ def _disease_free_row(engine: Engine, baseline: Baseline) -> tuple[object, ...]:
     elif baseline.periodic:
         rate = baseline.growth_rate
     else:
-        rate = growth_rate(engine, baseline.disease_free, engine.model.before)
+        rate = spectral_abscissa(engine, baseline.disease_free, engine.model.before)
     note = ""
     if baseline.at_start:
         note = "none: the uninfected never settle"
@@ -90,15 +91,19 @@ def _disease_free_row(engine: Engine, baseline: Baseline) -> tuple[object, ...]:
 
 
 def _long_run_row(engine: Engine, baseline: Baseline) -> tuple[object, ...]:
-    if baseline.status == "cycle" or np.isfinite(baseline.period):
+    if baseline.status is Status.CYCLE or np.isfinite(baseline.period):
         stability, rate, period = "stable cycle", np.nan, baseline.period
     else:
-        rate = np.nan if baseline.in_shares else growth_rate(engine, baseline.state, baseline.last)
+        rate = (
+            np.nan
+            if baseline.in_shares
+            else spectral_abscissa(engine, baseline.state, baseline.last_regime)
+        )
         stability, period = _stability(rate), np.nan
-    note = baseline.reason
-    if baseline.status == "not_run":
+    note = baseline.reason_text
+    if baseline.status is Status.NOT_RUN:
         note = "not followed, as every output is timed"
-    return "long-run state", baseline.status, stability, rate, period, note
+    return "long-run state", baseline.status.value, stability, rate, period, note
 
 
 def _stability(rate: float) -> str:
@@ -111,7 +116,7 @@ def _next_generation(engine: Engine, baseline: Baseline) -> pd.DataFrame:
     state = np.array([[baseline.disease_free[name]] for name in model.uninfected])
     rows = []
     if np.isfinite(baseline.outputs["R0"]) and not baseline.periodic:
-        F, V = (x[..., 0] for x in engine.next_generation.matrices(model.before, state, 1))
+        F, V = (x[..., 0] for x in engine.r0_solver.next_generation.matrices(model.before, state))
         K = F @ np.linalg.inv(V)
         K[np.abs(K) < _ROUNDING * np.abs(K).max(axis=1, keepdims=True)] = 0
         for i, j in np.argwhere((F != 0) | (V != 0) | (K != 0)):

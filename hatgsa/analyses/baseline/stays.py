@@ -12,6 +12,7 @@ from hatgsa.dynamics.baseline import Baseline
 from hatgsa.model.arrows import Flow
 from hatgsa.model.flows import flows_of, populations
 from hatgsa.model.model import Model
+from hatgsa.reasons import Status
 
 
 def flow_table(model: Model) -> pd.DataFrame:
@@ -50,8 +51,10 @@ def stay_table(model: Model, baseline: Baseline) -> pd.DataFrame:
     before time 0 are used.
     """
     flows, rows = flows_of(model), []
-    skipped = baseline.status == "not_run"
-    state, values = (model.start, model.before) if skipped else (baseline.state, baseline.last)
+    skipped = baseline.status is Status.NOT_RUN
+    state, values = (
+        (model.start, model.before) if skipped else (baseline.state, baseline.last_regime)
+    )
     forced = (
         baseline.periodic if skipped else model.timeline.period and np.isfinite(baseline.period)
     )
@@ -62,7 +65,7 @@ def stay_table(model: Model, baseline: Baseline) -> pd.DataFrame:
             outflow = _outflow(model, leaving, {**values, **state, name: size})
             exit_rates = (flow.rate for flow in (*leaving, *model.moves) if flow.source == name)
             stay = np.nan
-            if baseline.status == "failed":
+            if baseline.status is Status.FAILED:
                 note = "the baseline run fails"
             elif np.isnan(size) or baseline.in_shares:
                 note = "it has no long-run size"

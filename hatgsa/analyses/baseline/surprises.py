@@ -11,6 +11,7 @@ from hatgsa.algebra.program import Program
 from hatgsa.analyses.baseline.causes import SurpriseCause
 from hatgsa.dynamics.baseline import Baseline
 from hatgsa.dynamics.engine import Engine
+from hatgsa.dynamics.r0.effort import Effort
 from hatgsa.model.flows import populations
 from hatgsa.model.model import Model
 from hatgsa.model.scope import Scope
@@ -54,7 +55,7 @@ def _by_population(
             {name: np.clip(parameter.value * (1 + changes), *parameter.domain)}
         )
         with np.errstate(all="ignore"):
-            state = engine.next_generation.evaluate(values, len(changes), "quick").disease_free
+            state = engine.r0_solver.solve(values, len(changes), Effort.QUICK).disease_free
         return state[np.isin(model.uninfected, members)].sum(axis=0)
 
     living = {

@@ -16,8 +16,8 @@ from hatgsa.algebra.program import Program
 from hatgsa.algebra.switches import TIME
 from hatgsa.algebra.system import System, Values, take
 from hatgsa.dynamics.engine import Engine
-from hatgsa.dynamics.integrate.dense_output import course_integrator, trace
-from hatgsa.dynamics.integrate.schedule import Schedule, Timetable, instant
+from hatgsa.dynamics.integrate.dense_output import dense_output_integrator, integrate_at
+from hatgsa.dynamics.integrate.schedule import Schedule, Timetable, at_pulse
 from hatgsa.model.conditioning import conditioned
 from hatgsa.model.troughs import trough_groups
 
@@ -63,15 +63,17 @@ class ControlProblem:
             model.timeline, list(rates.values()), jumps, [*names, *self.controls]
         )
         inputs, made = [*table.inputs, *self.controls], table.jumps if model.has_timetable else None
-        self.forward = course_integrator(System(rates, groups, inputs, signed=True, jumps=made))
+        self.forward = dense_output_integrator(
+            System(rates, groups, inputs, signed=True, jumps=made)
+        )
         self._readings = Program(
             allow_empty([model.burden, *model.controlled_infections.values()], names)
         )
-        self.backward = course_integrator(self._adjoint_system())
+        self.backward = dense_output_integrator(self._adjoint_system())
 
         with np.errstate(all="ignore"):
-            self._start = engine.starts(model.baseline, 1)[0]
-            fastest = engine.system.paces(model.before, self._start)[1][0]
+            self._start = engine.initial_states(model.baseline, 1)[0]
+            fastest = engine.system.turnover_range(model.before, self._start)[1][0]
             stops = table.schedule(model.baseline, 0.0, horizon).edges[0]
         self._use(_with_stops(graded_mesh(horizon, intervals, fastest), stops))
 
@@ -154,7 +156,7 @@ class ControlProblem:
         Without `values` the run is the baseline. Row i of `levels` holds from times[i] onwards.
         """
         with np.errstate(all="ignore"):
-            start = self._start if values is None else self.engine.starts(values, runs)[0]
+            start = self._start if values is None else self.engine.initial_states(values, runs)[0]
             known = values is None and times is self.nodes
             values = self.engine.model.baseline if values is None else values
             schedule = self._at_nodes if known else self._schedule(values, times)
@@ -163,7 +165,7 @@ class ControlProblem:
             held = dict(zip(self.controls, levels.T[:, rows], strict=True))
             schedule = replace(schedule, inputs=schedule.inputs | held)
             start = np.vstack([start, np.zeros(runs)])
-            return trace(self.forward, values, start, times, rtol, schedule).states
+            return integrate_at(self.forward, values, start, times, rtol, schedule).states
 
     def effort(self, levels: np.ndarray) -> float:
         return float(0.5 * np.sum(self.curvature * levels**2))
@@ -232,7 +234,7 @@ class ControlProblem:
         clock = self.mesh[-1] - self.mesh[::-1]
         # In reversed time, an interval begins with the pulse of the interval that follows it.
         held = (
-            np.r_[0, x[0, :0:-1]] if name.endswith(instant("")) else x[0, ::-1]
+            np.r_[0, x[0, :0:-1]] if name.endswith(at_pulse("")) else x[0, ::-1]
             for name, x in self._held.items()
         )
         table = np.column_stack(
@@ -249,7 +251,7 @@ class ControlProblem:
         schedule = Schedule(clock[None], inputs, np.zeros(1, dtype=bool))
         start = np.zeros((self.backward.system.size, 1))
         with np.errstate(all="ignore"):
-            back = trace(self.backward, baseline, start, clock, _RTOL, schedule).states
+            back = integrate_at(self.backward, baseline, start, clock, _RTOL, schedule).states
         sums = back[0, :, -1 - len(self.controls) : -1]
         return float(states[-1, -1]), np.diff(sums, axis=0)[::-1]
 

@@ -19,6 +19,7 @@ ANALYSIS = Analysis(
                 "convergence_sobol",
                 "undefined",
                 "failures",
+                "failure_causes",
             ),
             cost=lambda study, pilot: pass_over_sobol(study),
         ),

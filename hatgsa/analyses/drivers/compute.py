@@ -1,14 +1,13 @@
 """Sobol indices, and the count of runs that failed or left an output undefined."""
 
 import itertools
-from collections import Counter
-from collections.abc import Iterable, Mapping
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from hatgsa.algebra.levels import TOGETHER, families
+from hatgsa.analyses.drivers.failures import failure_tables
 from hatgsa.indices.sobol import sobol_tables
 from hatgsa.indices.tails import logarithm_helps, tail_share
 from hatgsa.sampling.designs import Saltelli
@@ -19,25 +18,15 @@ from hatgsa.tables import stack
 
 def analyse_sobol(settings: AnalysisSettings, given: Given) -> Frames:
     designs = ("lhs",) if settings.joint.no_sobol else ("lhs", "sobol")
-    tallies = {design: _tally(given.statuses(design)) for design in designs}
     undefined_rows = []
-    for name, design in itertools.product(settings.outputs, tallies):
+    for name, design in itertools.product(settings.outputs, designs):
         undefined = np.isnan(given.output(design, name))
         undefined_rows.append(
             (design, name, int(undefined.sum()), len(undefined), undefined.mean())
         )
-    failures = [
-        (design, status, reason, count)
-        for design, tally in tallies.items()
-        for (status, reason), count in sorted(tally.items(), key=lambda item: (-item[1], item[0]))
-        if reason
-    ]
-    return sobol_of_outputs(settings, given) | {
-        "undefined": pd.DataFrame(
-            undefined_rows, columns=["design", "output", "undefined", "runs", "share"]
-        ),
-        "failures": pd.DataFrame(failures, columns=["design", "status", "reason", "runs"]),
-    }
+    failures = failure_tables({design: given.statuses(design) for design in designs})
+    gaps = pd.DataFrame(undefined_rows, columns=["design", "output", "undefined", "runs", "share"])
+    return sobol_of_outputs(settings, given) | {"undefined": gaps} | failures
 
 
 def sobol_of_outputs(settings: AnalysisSettings, given: Given) -> Frames:
@@ -92,12 +81,3 @@ def sobol_of_outputs(settings: AnalysisSettings, given: Given) -> Frames:
         named = table.filter(["parameter", "partner"]).isin(level_groups).any(axis=1)
         results[name] = table[~named].reset_index(drop=True)
     return results | {"sobol_levels": levels.assign(parameter=levels["parameter"].map(stems))}
-
-
-def _tally(fates: Iterable[pd.DataFrame]) -> Mapping[tuple[str, str], int]:
-    """Count the runs by status and reason."""
-    tally: Counter[tuple[str, str]] = Counter()
-    for part in fates:
-        counts = part.value_counts()
-        tally.update(counts[counts > 0].to_dict())
-    return tally

@@ -8,10 +8,10 @@ import pandas as pd
 
 from hatgsa.algebra.system import take
 from hatgsa.analyses.joint.settings import ShapleySettings
-from hatgsa.dynamics.engine import STATUSES
 from hatgsa.indices.shapley import shapley_table
 from hatgsa.indices.spread import proportion
 from hatgsa.model.parameter import resolve_parameter
+from hatgsa.reasons import STATUSES
 from hatgsa.sampling.designs import latin_hypercube
 from hatgsa.sampling.distributions import quantile
 from hatgsa.steps.given import Frames, Given

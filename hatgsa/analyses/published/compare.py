@@ -73,7 +73,7 @@ def _formula(engine: Engine, values: Values, runs: int) -> np.ndarray:
     formula = Program(substitute([model.published_formula], absent))
 
     def work(part: Values, count: int) -> np.ndarray:
-        state = engine.next_generation.evaluate(part, count).disease_free
+        state = engine.r0_solver.solve(part, count).disease_free
         return formula.array({**part, **dict(zip(model.uninfected, state, strict=True))}, count)[0]
 
     return engine.each(work, values, runs)

@@ -10,9 +10,9 @@ from hatgsa.algebra.system import Values, take
 from hatgsa.analyses.scenarios.settings import CENSORED, COURSE, RUNS_OF, RunSettings, tag_of
 from hatgsa.analyses.scenarios.shown import horizon, shown
 from hatgsa.dynamics.censoring import censored_runs
-from hatgsa.dynamics.engine import EARLIER, STATUSES
 from hatgsa.indices.series import QUANTILES, bands
 from hatgsa.model.parameter import resolve_parameter
+from hatgsa.reasons import STATUSES
 from hatgsa.sampling.distributions import quantile, share_at
 from hatgsa.steps.given import REASON, Frames, Given
 from hatgsa.steps.pilot import Pilot
@@ -24,15 +24,20 @@ _RTOL = 1e-6
 
 
 def _changed(settings: RunSettings, drawn: Values, shares: Arrays) -> Values:
-    """Apply the scenario's changes to the draws, keeping each parameter's earlier value too."""
+    """Apply the scenario's changes to the draws."""
     values = {**settings.model.baseline, **drawn}
     for name, entry in settings.changes.items():
         parameter = resolve_parameter(entry)
-        values[EARLIER + name] = values[name]
         values[name] = (
             quantile(parameter, shares[name]) if name in shares else np.float64(parameter.value)
         )
     return values
+
+
+def _earlier(settings: RunSettings, drawn: Values) -> Values:
+    """Return what the changed parameters were before the scenario began."""
+    values = {**settings.model.baseline, **drawn}
+    return {name: values[name] for name in settings.changes}
 
 
 def _times(settings: RunSettings) -> np.ndarray:
@@ -67,19 +72,24 @@ def works(settings: RunSettings) -> list[Work]:
         )
 
     def outputs(given: Given, rows: range) -> Arrays:
-        found = settings.engine.evaluate(values := values_of(given, rows), len(rows), given.n_jobs)
-        censored = censored_runs(model, values, lambda name: found.stacked([name])[0])
+        values, earlier = values_of(given, rows), _earlier(settings, given.lhs_rows(rows))
+        outcomes = settings.engine.evaluate(values, len(rows), given.n_jobs, earlier=earlier)
+        censored = censored_runs(model, values, lambda name: outcomes.stacked([name])[0])
         return {
             **{name: values[name] for name in varied},
-            **found.named(settings.outputs),
+            **outcomes.named(settings.outputs),
             **{CENSORED + x: censored[x].astype(float) for x in settings.outputs},
-            "status": np.array(STATUSES)[found.status],
-            REASON: np.array([found.reasons.get(run, "") for run in range(len(rows))]),
+            "status": np.array(STATUSES)[outcomes.status],
+            REASON: np.array(outcomes.reason_texts()),
         }
 
     def course(given: Given, rows: range) -> Arrays:
         values, runs, n_jobs = values_of(given, rows), len(rows), given.n_jobs
-        states = settings.engine.trajectories.simulate(values, runs, times, _RTOL, n_jobs).states.T
+        earlier, trajectories = (
+            _earlier(settings, given.lhs_rows(rows)),
+            settings.engine.trajectories,
+        )
+        states = trajectories.simulate(values, runs, times, _RTOL, n_jobs, earlier=earlier).states.T
         bound = settings.engine.system.bind(
             model.timeline.at(values, times[:, None]), np.ascontiguousarray(states)
         )
@@ -90,11 +100,13 @@ def works(settings: RunSettings) -> list[Work]:
         """Time the scenario itself, since it can be far slower than the study's own draws."""
         if not settings.changes:
             return pilot.long_run
-        positions = {name: np.random.default_rng(1).random(pilot.runs) for name in varied}
-        seconds = pilot.per_run(
-            pilot.engine.evaluate, _changed(settings, pilot.samples, positions), most=8
-        )
-        return max(seconds, pilot.long_run)
+
+        def evaluate(drawn: Values, runs: int) -> None:
+            positions = {name: np.random.default_rng(1).random(runs) for name in varied}
+            values = _changed(settings, drawn, positions)
+            pilot.engine.evaluate(values, runs, earlier=_earlier(settings, drawn))
+
+        return max(pilot.per_run(evaluate, most=8), pilot.long_run)
 
     values_held = len(model.varied) + 3 * len(settings.outputs) + len(model.compartments) + 64
     runs = Work("outputs", settings.runs, outputs, pace, values_held, 1)

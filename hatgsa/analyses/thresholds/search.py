@@ -9,6 +9,8 @@ import pandas as pd
 
 from hatgsa.algebra.system import Values, take
 from hatgsa.dynamics.engine import Engine
+from hatgsa.dynamics.r0.disease_free import DiseaseFreeStates
+from hatgsa.dynamics.r0.effort import Effort
 from hatgsa.model.parameter import Parameter
 
 SHARE = 0.95  # Elimination needs R0 < 1 in this share of the runs.
@@ -35,7 +37,7 @@ def raises_r0(engine: Engine, name: str) -> bool:
     """Return whether R0 is increasing in the parameter, so that its extremes bound R0."""
     parameter = engine.model.parameters[name]
     positive = parameter.value > 0 and not (parameter.distribution and parameter.low < 0)
-    return positive and name in engine.next_generation.raisers
+    return positive and name in engine.r0_solver.increasing_parameters
 
 
 def nearest_thresholds(engine: Engine, r0: float) -> pd.DataFrame:
@@ -53,7 +55,7 @@ def nearest_thresholds(engine: Engine, r0: float) -> pd.DataFrame:
             names[i]: np.where(owner == i, values, parameters[names[i]].value)
             for i in np.unique(owner)
         }
-        moved_r0 = engine.r0(moved, len(values), quick=True)
+        moved_r0 = engine.r0(moved, len(values), Effort.QUICK)
         return ~((moved_r0 - 1) * (r0 - 1) > 0), moved_r0
 
     grids = [_outwards(parameter, 160) for parameter in parameters.values()]
@@ -101,7 +103,7 @@ def elimination(
     rows, names = [], list(names)
     already = float(np.mean(r0 < 1))
     hopeless = () if already >= SHARE else _hopeless(engine, samples, min(_FEW, len(r0)), names)
-    settled = cache(lambda: {**samples, **engine.disease_free(samples, len(r0))})
+    settled = cache(lambda: engine.disease_free(samples, len(r0), Effort.QUICK))
     for name in names:
         if already >= SHARE:
             rows.append(
@@ -129,7 +131,7 @@ def _hopeless(engine: Engine, samples: Values, runs: int, names: list[str]) -> s
         current = values.get(name, parameter.value)
         least = np.clip(current * np.exp(-_FARTHEST), *parameter.domain)
         values[name] = np.where(owner == name, least, current)
-    below = engine.r0(values, len(owner), quick=True).reshape(-1, runs) < 1
+    below = engine.r0(values, len(owner), Effort.QUICK).reshape(-1, runs) < 1
     return set(compress(names, below.mean(axis=1) < 0.5))
 
 
@@ -141,10 +143,16 @@ class _Search:
     """
 
     def __init__(
-        self, engine: Engine, samples: Values, runs: int, name: str, settled: Callable[[], Values]
+        self,
+        engine: Engine,
+        samples: Values,
+        runs: int,
+        name: str,
+        settled: Callable[[], DiseaseFreeStates],
     ) -> None:
-        """`settled` returns the samples with their disease-free states, which searches share."""
+        """`settled` returns the samples' disease-free states, which searches share."""
         self.settled = settled
+        self.disease_free: DiseaseFreeStates | None = None
         self.engine, self.samples, self.runs, self.name = engine, samples, runs, name
         self.parameter = engine.model.parameters[name]
         self.from_zero = name not in samples and self.parameter.value == 0
@@ -153,12 +161,13 @@ class _Search:
     def r0(self, positions: np.ndarray, runs: int | np.ndarray) -> np.ndarray:
         """Return R0 as (positions, runs) for a count or list of runs. NaN becomes huge."""
         runs = len(rows := np.arange(runs) if isinstance(runs, int) else runs)
-        if runs > _SOME and self.name in self.engine.next_generation.of_infection_alone:
-            self.samples = self.settled()
-        values = take(self.samples, np.tile(rows, len(positions)))
+        if runs > _SOME and self.name in self.engine.r0_solver.infection_parameters:
+            self.disease_free = self.settled()
+        values = take(self.samples, rows := np.tile(rows, len(positions)))
+        known = self.disease_free.of_runs(rows) if self.disease_free else None
         unit = 1.0 if self.from_zero else values.get(self.name, self.parameter.value)
         moved = np.clip(unit * np.repeat(np.exp(positions), runs), *self.parameter.domain)
-        moved_r0 = self.engine.r0(values | {self.name: moved}, len(moved), quick=True)
+        moved_r0 = self.engine.r0(values | {self.name: moved}, len(moved), Effort.QUICK, known)
         return np.nan_to_num(moved_r0, nan=1e300).reshape(len(positions), runs)
 
     def excess(self, position: float) -> float:

@@ -13,7 +13,13 @@ from hatgsa.analyses.time_course.courses import Series
 from hatgsa.analyses.time_course.settings import CourseSettings
 from hatgsa.analyses.time_course.spool import Spool
 from hatgsa.dynamics.checks.audit import course_difference
-from hatgsa.dynamics.elasticity import ALONG_PATH, NUDGES, by_differences, nudged, why_none
+from hatgsa.dynamics.elasticity import (
+    RUNS_PER_PARAMETER,
+    ElasticityNote,
+    by_differences,
+    perturbed_runs,
+    why_no_elasticity,
+)
 from hatgsa.indices.prcc import prcc_table
 from hatgsa.indices.screening import PATH_NOISE
 from hatgsa.indices.series import bands, series_prcc, series_sobol
@@ -48,8 +54,8 @@ def works(settings: CourseSettings) -> list[Work]:
         return run(given, values, len(rows) * layout.width)
 
     def nudge(given: Given, rows: range) -> Arrays:
-        values = nudged(model.baseline, list(model.parameters)[rows.start : rows.stop])
-        return {"peaks": courses.run(values, len(rows) * NUDGES, ends, 1e-12)[1]}
+        values = perturbed_runs(model.baseline, list(model.parameters)[rows.start : rows.stop])
+        return {"peaks": courses.run(values, len(rows) * RUNS_PER_PARAMETER, ends, 1e-12)[1]}
 
     def audit(given: Given, rows: range) -> Arrays:
         """Compare the first runs with SciPy. The design's order is random, so they are too."""
@@ -69,7 +75,12 @@ def works(settings: CourseSettings) -> list[Work]:
     return [
         Work("lhs", settings.runs, lhs, pace, count, runs=1),
         Work("sobol", settings.blocks, sobol, lambda p: width * pace(p), width * count, width),
-        Work("nudged", len(model.parameters), nudge, lambda pilot: 10 * NUDGES * pace(pilot)),
+        Work(
+            "nudged",
+            len(model.parameters),
+            nudge,
+            lambda pilot: 10 * RUNS_PER_PARAMETER * pace(pilot),
+        ),
         Work("audit", _AUDITED, audit, lambda pilot: pilot.scipy, count),
     ]
 
@@ -139,7 +150,9 @@ def _elasticities(courses: Series, moved: np.ndarray, peaks: np.ndarray) -> pd.D
     for name, peak, row in zip(
         courses.peak_names, peaks, by_differences(moved, peaks), strict=True
     ):
-        notes = np.where(np.isnan(row), why_none(peak), ALONG_PATH)
+        notes = np.where(
+            np.isnan(row), str(why_no_elasticity(peak)), str(ElasticityNote.ALONG_PATH)
+        )
         tables[name] = pd.DataFrame({"parameter": parameters, "elasticity": row, "note": notes})
     return stack("output", tables)
 

@@ -6,7 +6,7 @@ import pandas as pd
 from hatgsa.algebra.system import Values
 from hatgsa.analyses.time_course.peaks import peaks_of
 from hatgsa.analyses.time_course.settings import CourseSettings
-from hatgsa.dynamics.integrate.dense_output import settled_peak
+from hatgsa.dynamics.integrate.dense_output import resolve_flat_peak
 from hatgsa.indices.screening import PATH_NOISE
 
 _RTOL = 1e-7  # This is a tenth of PATH_NOISE, the error allowed in a time course.
@@ -40,14 +40,19 @@ class Series:
         paths = engine.trajectories.simulate(values, runs, times, rtol, self.n_jobs, peaks=True)
         states = np.ascontiguousarray(paths.states.T)
         at = engine.model.timeline.at(values, times[:, None])
-        series = np.concatenate([engine.readings(at, states)[self.rows], states])
+        series = np.concatenate([engine.outputs_at(at, states)[self.rows], states])
         peaks: list[np.ndarray] = []
         for name in self.peaked:
             row = list(engine.trajectories.peak_formulas).index(name)
             size, time = paths.peak_sizes[row], paths.peak_times[row]
             ends = series[self.quantities.index(name), [0, -1]]
-            peaks += settled_peak(
-                size, time, paths.lows[row], list(ends), times[[0, -1]].tolist(), PATH_NOISE
+            peaks += resolve_flat_peak(
+                size,
+                time,
+                paths.lowest_values[row],
+                list(ends),
+                times[[0, -1]].tolist(),
+                PATH_NOISE,
             )
         return series.reshape(-1, runs), np.array(peaks)
 

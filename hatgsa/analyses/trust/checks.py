@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from hatgsa.analyses.drivers.side_by_side import overlooked
-from hatgsa.dynamics.remarks import ENDLESS
 from hatgsa.indices.ranking import leaders, prcc_columns
+from hatgsa.reasons import Cause
 from hatgsa.report.phrases import counted, listing, names, number, percent
 from hatgsa.sampling.other_ranges import AS_GIVEN
 from hatgsa.steps.verdict import PASS, SKIP, WARN, Verdict
@@ -74,12 +74,16 @@ def consistent(sobol: pd.DataFrame) -> Verdict:
 
 
 def complete(
-    gaps: pd.DataFrame, failures: pd.DataFrame, places: pd.DataFrame, dropped: bool
+    gaps: pd.DataFrame,
+    failures: pd.DataFrame,
+    causes: pd.DataFrame,
+    places: pd.DataFrame,
+    dropped: bool,
 ) -> Verdict:
     """Check that no run failed and that every output is defined.
 
-    The arguments are the tables `undefined`, `failures` and `failure_filtering`, and whether the
-    study sets `drop_undefined`.
+    The arguments are the tables `undefined`, `failures`, `failure_causes` and `failure_filtering`,
+    and whether the study sets `drop_undefined`.
     """
     runs, gaps = gaps.groupby("design")["runs"].max().sum(), gaps[gaps["undefined"] > 0]
     failed = failures[failures["status"] == "failed"].groupby("reason")["runs"].sum()
@@ -106,7 +110,7 @@ def complete(
     remedy = "Narrow those ranges, or set `drop_undefined: true` for indices from the other runs."
     if failed.sum() == runs:
         remedy = "Correct the model or its ranges."
-    elif len(gaps) and failed.empty and failures["reason"].str.contains(ENDLESS).any():
+    elif len(gaps) and failed.empty and (causes["cause"] == Cause.GROWS_FOR_EVER.code).any():
         remedy = (
             "What grows for ever has no long-run value: use a share or a rate, or a `time_course`."
         )

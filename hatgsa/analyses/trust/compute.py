@@ -1,7 +1,6 @@
 """Further runs that test the conclusions: an audit against SciPy, and other ranges."""
 
 from collections.abc import Iterator
-from dataclasses import asdict
 from functools import lru_cache, partial
 
 import numpy as np
@@ -9,9 +8,9 @@ import pandas as pd
 
 from hatgsa.algebra.system import take
 from hatgsa.analyses.trust.settings import ProbeSettings
-from hatgsa.dynamics.checks.audit import SecondOpinion, second_opinion
-from hatgsa.dynamics.engine import STATUSES
+from hatgsa.dynamics.checks.audit import audit_run
 from hatgsa.indices.prcc import prcc_tables
+from hatgsa.reasons import STATUSES
 from hatgsa.sampling.designs import latin_hypercube
 from hatgsa.sampling.other_ranges import AS_GIVEN, SCENARIOS, redraw
 from hatgsa.steps.given import Frames, Given
@@ -72,15 +71,17 @@ def _solve_again(settings: ProbeSettings, given: Given, rows: range) -> Arrays:
     order = results["status"].sample(frac=1, random_state=settings.seed_for("audit") % 2**32)
     order = order[order != "failed"]
     chosen = list(dict.fromkeys([*order.drop_duplicates().index, *order.index[:_AUDITED]]))
-    opinions: list[dict[str, object]] = []
+    columns, audited = ("run", "ours", "status", "difference", "effort", "note"), []
     for row in rows:
-        run, opinion = -1, SecondOpinion("", np.nan, 0.0)
+        cells: tuple[object, ...] = (-1, "", "", np.nan, 0.0, "")
         if row < len(chosen):
             run = chosen[row]
             outputs = results.loc[run, engine.output_names].to_numpy(dtype=float)
-            opinion = second_opinion(engine, take(given.lhs, run), outputs)
-        opinions.append({"run": run, "ours": order.get(run, ""), **asdict(opinion)})
-    return as_arrays(opinions)
+            audit = audit_run(engine, take(given.lhs, run), outputs)
+            note = str(audit.failure or "")
+            cells = (run, order[run], audit.status.value, audit.difference, audit.effort, note)
+        audited.append(dict(zip(columns, cells, strict=True)))
+    return as_arrays(audited)
 
 
 def _audit(batches: Iterator[Arrays]) -> pd.DataFrame:

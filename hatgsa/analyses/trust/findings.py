@@ -45,6 +45,7 @@ def verdicts(settings: FindingsSettings, tables: Tables) -> dict[str, Verdict]:
         "failed or undefined runs": complete(
             tables["undefined"],
             tables["failures"],
+            tables["failure_causes"],
             tables["failure_filtering"],
             settings.drop_undefined,
         ),

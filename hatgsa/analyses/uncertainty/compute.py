@@ -8,20 +8,20 @@ import numpy as np
 import pandas as pd
 
 from hatgsa.dynamics.censoring import censored_runs
-from hatgsa.dynamics.engine import STATUSES, STEADY
-from hatgsa.dynamics.remarks import AT_START, ENDLESS, GONE, UNINFECTED_START
 from hatgsa.indices.filtering import filtering
 from hatgsa.indices.monotonicity import monotonicity
 from hatgsa.indices.prcc import prcc_tables
 from hatgsa.indices.screening import ROUNDING
 from hatgsa.indices.spread import proportion, summary
+from hatgsa.reasons import Cause, Status, decode, has_cause
 from hatgsa.sampling.joint import Joint
-from hatgsa.steps.given import REASON, RUNS, Frames, Given
+from hatgsa.steps.given import CAUSES, RUNS, Frames, Given
 from hatgsa.steps.outcomes import Outcome, condition_event
 from hatgsa.steps.settings import AnalysisSettings, SolverSettings
 from hatgsa.tables import stack
 
 _SPARE_RUNS = 10  # A subsample needs this many more runs than parameters (an empirical choice).
+_LEADING_STATUSES = (Status.ENDEMIC, Status.DISEASE_FREE, Status.CYCLE, Status.FAILED)
 _R0_ROUNDING = 1e-9  # An R0 this close to 1 is not counted as contradicting the status.
 
 
@@ -37,7 +37,7 @@ def analyse_lhs(settings: SolverSettings, given: Given) -> Frames:
 
     r0, engine = given.output("lhs", "R0"), settings.engine
     r_start = engine.r_start(given.lhs, len(r0))
-    averaged = engine.averaged_r0(given.lhs, len(r0)) if engine.next_generation.floquet else None
+    averaged = engine.averaged_r0(given.lhs, len(r0)) if engine.r0_solver.floquet else None
     persists = results["status"].isin(["endemic", "cycle"]).to_numpy()
     failed = (results["status"] == "failed").to_numpy()
     classified = ~failed
@@ -52,7 +52,7 @@ def analyse_lhs(settings: SolverSettings, given: Given) -> Frames:
         for name in engine.model.conditions(outputs)
         if np.isin((y := outputs[name])[np.isfinite(y)], (0, 1)).all()
     }
-    return {RUNS: samples.join(results)} | dict(
+    return {RUNS: samples.join(results.drop(columns=CAUSES))} | dict(
         uncertainty=pd.DataFrame(
             {"output": name, **summary(y, settings.noise(name, statuses), censored[name])}
             for name, y in outputs.items()
@@ -60,7 +60,7 @@ def analyse_lhs(settings: SolverSettings, given: Given) -> Frames:
         prcc=stack("output", prcc),
         outcomes=outcomes(
             results["status"],
-            results[REASON],
+            results[CAUSES],
             r0,
             r_start,
             averaged,
@@ -137,7 +137,7 @@ def _nested_prcc(
 
 def outcomes(
     status: pd.Series,
-    reason: pd.Series,
+    causes: pd.Series,
     r0: np.ndarray,
     r_start: np.ndarray,
     averaged: np.ndarray | None = None,
@@ -146,17 +146,18 @@ def outcomes(
 ) -> pd.DataFrame:
     """Return the share of runs that show each `Outcome` or meet each condition, with its interval.
 
-    The arrays have one entry for each run. `averaged` is the R0 of the time-averaged model, and
+    The arrays have one entry for each run, and `causes` holds its encoded reasons.
+    `averaged` is the R0 of the time-averaged model, and
     `ess_fraction` is the effective sample size divided by the number of runs.
     """
     defined, persists = np.isfinite(r0), status.isin(["endemic", "cycle"]).to_numpy()
-    gone = reason.str.endswith(GONE).to_numpy(dtype=bool)
+    gone = _runs_with(Cause.POPULATION_DIES_OUT, causes)
     fades = (status == "disease_free").to_numpy() & (r0 > 1 + _R0_ROUNDING) & ~gone
-    at_start = reason.str.contains(AT_START, regex=False).to_numpy(dtype=bool)
-    grows = reason.str.contains(ENDLESS, regex=False).to_numpy(dtype=bool)
+    at_start = _runs_with(Cause.R0_AT_START, causes)
+    grows = _runs_with(Cause.GROWS_FOR_EVER, causes)
     events: dict[str, np.ndarray] = {
         Outcome.R0_ABOVE_1: r0[defined] > 1,
-        **{name: (status == name).to_numpy() for name in STATUSES[:STEADY]},
+        **{name: (status == name).to_numpy() for name in _LEADING_STATUSES},
         Outcome.PERSISTS: persists,
         Outcome.PERSISTS_BELOW_1: persists & (r0 < 1),
         Outcome.BURNS_OUT: fades & ~(r_start <= 1) & ~(at_start & grows),
@@ -173,7 +174,7 @@ def outcomes(
         known = (Outcome.R0_ABOVE_1, Outcome.FAILED, Outcome.R_START_ABOVE_1, Outcome.R0_AT_START)
         events = {event: x if event in known else x[:0] for event, x in events.items()}
         events[Outcome.NOT_RUN] = skipped
-    if (clear := reason.str.contains(UNINFECTED_START, regex=False).to_numpy(dtype=bool)).any():
+    if (clear := _runs_with(Cause.UNINFECTED_START, causes)).any():
         events[Outcome.STARTS_UNINFECTED] = clear
     if averaged is not None:
         both = defined & np.isfinite(averaged)
@@ -185,3 +186,8 @@ def outcomes(
             for event, x in {**events, **(conditions or {})}.items()
         ]
     )
+
+
+def _runs_with(cause: Cause, causes: pd.Series) -> np.ndarray:
+    """Mask the runs whose encoded reasons include one of this kind."""
+    return causes.isin([x for x in causes.unique() if has_cause(decode(x), cause)]).to_numpy()

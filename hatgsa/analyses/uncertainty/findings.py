@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from hatgsa.dynamics.remarks import GONE
 from hatgsa.model.model import Model
+from hatgsa.reasons import Cause, Status
 from hatgsa.report.glossary import Glossary
 from hatgsa.report.phrases import listing, near_one, percent, sentence, share_of
 from hatgsa.steps.hooks import FindingsHooks
@@ -174,7 +174,8 @@ def _persistence(tables: Tables, words: Glossary) -> str:
             "is defined, and whether infection persists is not known."
         )
     if not above.of:
-        reason = failures["reason"].iloc[0].removeprefix("no R0: ")
+        causes = rows_of(tables["failure_causes"], design="lhs", cause=Cause.NO_R0.code)
+        reason = (causes["detail"] if len(causes) else failures["reason"]).iloc[0]
         return (
             f"{words.r0} is undefined in every run ({reason}); infection persists in "
             f"{_share(persists)}."
@@ -230,8 +231,8 @@ def _dynamics(tables: Tables, model: Model, words: Glossary) -> str:
 
 
 def _ends_with_infection(tables: Tables) -> bool:
-    lasting = tables["failures"][tables["failures"]["status"].isin(["endemic", "cycle"])]
-    return bool(lasting["reason"].str.endswith(GONE).any())
+    dying = rows_of(tables["failure_causes"], cause=Cause.POPULATION_DIES_OUT.code)
+    return bool(dying["status"].isin([Status.ENDEMIC, Status.CYCLE]).any())
 
 
 HOOKS = FindingsHooks(findings=findings)

@@ -4,122 +4,160 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hatgsa.algebra.expression import ONE
-from hatgsa.algebra.program import Program
 from hatgsa.algebra.switches import TIME
 from hatgsa.algebra.system import Values, take
-from hatgsa.dynamics.engine import Engine, Prelude
-from hatgsa.dynamics.longrun.periodic import ForcedSettler
-from hatgsa.dynamics.reference import autonomous as reference
-from hatgsa.dynamics.reference import piecewise as timed_reference
+from hatgsa.dynamics.engine import Engine
+from hatgsa.dynamics.integrate.dense_output import OutputFunction
+from hatgsa.dynamics.integrate.floats import TINY
+from hatgsa.dynamics.integrate.schedule import period_length
+from hatgsa.dynamics.longrun.options import TIGHT, LongRunOptions
+from hatgsa.dynamics.longrun.periodic import MIN_TROUGH_FACTOR, PeriodicSolver
+from hatgsa.dynamics.longrun.reductions import Reduction
+from hatgsa.dynamics.reference import autonomous, piecewise
+from hatgsa.dynamics.reference.common import ReferenceResult
+from hatgsa.dynamics.results import InitialResults
 from hatgsa.model.scope import measure_symbol
+from hatgsa.reasons import Cause, Reason, Status
 
-_COURSE_BUDGET = 200_000  # evaluations of the rates
+# A time course is checked at 100 times its own accuracy, with so many evaluations of the rates.
+_COURSE_RTOL, _COURSE_BUDGET = 1e-9, 200_000
+# A pass of timed outputs has about a third of the budget of a long run. Its effort is weighted to
+# match, and is capped so that three runs are always audited.
+_TIMED_EFFORT_WEIGHT, _MAX_TIMED_EFFORT = 3, 0.9
+# A time of peak is known only to the square root of the error in its height, so it counts less.
+_TIME_OF_PEAK_WEIGHT = 0.1
+# Differences are relative, down to these floors. All are empirical. The first two are shares of
+# the largest compartment: for a timed output, and for SciPy's state, which is not polished.
+_TIMED_FLOOR, _STATE_FLOOR, _OUTPUT_FLOOR = 1e-12, 1e-9, 1e-15
+_NEARLY_ZERO = 1e-3  # The state's floor applies where our value is below this share of it.
+_SIGNED_MEAN_FLOORS = 1e6  # A mean of what swings about 0 is known to only so many such floors.
 
 
 @dataclass(frozen=True)
-class SecondOpinion:
-    """`difference` is the largest relative one in any output or compartment, or NaN."""
+class AuditResult:
+    """SciPy's verdict on one run.
 
-    status: str
+    Attributes:
+        status: The status that SciPy finds.
+        difference: The largest relative difference in any output or compartment, or NaN.
+        effort: The share of SciPy's budget for one run that was used.
+        failure: Why SciPy could not solve the run, if it could not.
+    """
+
+    status: Status
     difference: float
-    effort: float  # the share of SciPy's budget for one run that was used
-    note: str = ""
+    effort: float
+    failure: Reason | None = None
 
 
-def second_opinion(engine: Engine, values: Values, outputs: np.ndarray) -> SecondOpinion:
-    """`values` are one run's parameters, and `outputs` its results, R0 first."""
+def audit_run(engine: Engine, values: Values, outputs: np.ndarray) -> AuditResult:
+    """Solve one run again. `outputs`, (1 + outputs,), are the engine's results, with R0 first."""
     with np.errstate(all="ignore"):
-        before = engine.prelude(engine.complete(values), 1)
-        timed = _of_measures(engine, before)
-    if not engine.long_run or timed.status == "failed":
-        return timed
-    final = _of_long_run(engine, before, outputs)
-    difference = float(np.maximum(final.difference, timed.difference))
-    return replace(final, difference=difference, effort=final.effort + timed.effort)
+        initial = engine.initial_results(engine.complete(values), 1)
+        timed = _audit_timed_outputs(engine, initial)
+        if not engine.long_run or timed.failure:
+            return timed
+        long_run = _audit_long_run(engine, initial, outputs[1:])
+    difference = float(np.maximum(long_run.difference, timed.difference))
+    return replace(long_run, difference=difference, effort=long_run.effort + timed.effort)
 
 
-def _of_measures(engine: Engine, before: Prelude) -> SecondOpinion:
-    values, start, gap, effort = take(before.values, 0), before.start[:, 0], 0.0, 0.0
-    for some in (x for _, x in engine.history.rounds if x) if engine.history else ():
-        theirs = timed_reference.measures(some, values, start)
-        if theirs.failure:
-            return SecondOpinion("failed", np.nan, theirs.effort, theirs.failure)
-        effort += min(3 * theirs.effort, 0.9)  # so that three runs are always audited
-        for name, value in theirs.values.items():
-            ours, kind = values[measure_symbol(name)], some.measures[name].kind
+def _audit_timed_outputs(engine: Engine, initial: InitialResults) -> AuditResult:
+    values, start = take(initial.values, 0), initial.start[:, 0]
+    largest, effort = 0.0, 0.0
+    for output_pass in engine.transient.output_passes if engine.transient else ():
+        by_scipy = piecewise.timed_outputs(output_pass, values, start)
+        if by_scipy.failure:
+            return AuditResult(Status.FAILED, np.nan, by_scipy.effort, by_scipy.failure)
+        effort += min(_TIMED_EFFORT_WEIGHT * by_scipy.effort, _MAX_TIMED_EFFORT)
+        for name, theirs in by_scipy.values.items():
+            ours, kind = values[measure_symbol(name)], output_pass.measures[name].kind
             if kind == "time_of_peak" and np.isnan(ours):
-                continue  # of waves that are level, SciPy's highest is any
-            # A time of peak is known to the root of the error in its height.
-            least = 1e-12 * np.abs(start).max() if "time" not in kind else 1e-12
-            own = abs(ours - value) / (max(abs(ours), abs(value)) + least)
-            own = float(np.isnan(ours) != np.isnan(value)) if np.isnan(own) else own
-            gap = max(gap, own * (0.1 if kind == "time_of_peak" else 1))
-    return SecondOpinion("not_run", gap, effort)
+                continue  # Of waves that are equally high, SciPy's highest may be any.
+            is_time = kind in ("time_of_peak", "time_until")
+            floor = _TIMED_FLOOR if is_time else _TIMED_FLOOR * np.abs(start).max()
+            difference = abs(ours - theirs) / (max(abs(ours), abs(theirs)) + floor)
+            if np.isnan(difference):
+                difference = float(np.isnan(ours) != np.isnan(theirs))
+            if kind == "time_of_peak":
+                difference *= _TIME_OF_PEAK_WEIGHT
+            largest = max(largest, difference)
+    return AuditResult(Status.NOT_RUN, largest, effort)
 
 
-def _of_long_run(engine: Engine, before: Prelude, outputs: np.ndarray) -> SecondOpinion:
-    """Under forcing, SciPy goes round the cycle that was found, which could be ages away."""
-    with np.errstate(all="ignore"):
-        values, start, fate, followed = engine.settle(before)
-        if engine.history and (end := values[TIME][0]) > 0:
-            own = take(before.values, 0), before.start[:, 0], np.array([end]), 1e-10
-            theirs = engine.trajectories.by_scipy(*own).T
-            if np.isnan(theirs).any():
-                return SecondOpinion("failed", np.nan, 1, "SciPy could not reach the last switch")
-            start = np.where(theirs > 1e-100 * before.start.max(), theirs, start)
-        # What grows for ever is left out or taken in shares for SciPy too.
-        form, ours = engine.fates.plain, fate.state[:, 0]
-        for some in (some for some in followed if len(some.runs)):
-            form, ours, values, start = some.form, some.state[:, 0], some.values, some.start
-        read, settler = form.readings(engine.readings), form.settler
-        forced = (
-            isinstance(settler, ForcedSettler) and not settler.forcing.period(values, 1).steady[0]
-        )
-        if isinstance(settler, ForcedSettler) and forced:
-            orbit = settler.settle(values, start, at_phase=True)
-            values = take(values, 0)
-            (length,) = Program([engine.model.timeline.period or ONE])(values)
-            laps = round(np.nan_to_num(orbit.period[0] / length, nan=1))
-            answer = timed_reference.cycle(settler.driven, values, orbit.state[:, 0], laps, read)
-            start = start[:, 0]
-        else:
-            values, start = take(values, 0), start[:, 0]
-            answer = reference.long_run(form.system, values, start, read)
-        if answer.failure:
-            return SecondOpinion("failed", np.nan, answer.effort, answer.failure)
-        # SciPy's state is not polished, so what should be 0 in it is only very small.
-        slack = 1e-9 * np.abs([start, ours]).max()
-        state = np.where((ours == 0) & (np.abs(answer.state) < slack), 0, answer.state)
-        readings = read(values, state) if answer.readings is None else answer.readings
-        readings = readings[: len(outputs) - 1]
-        pairs = np.array([np.r_[ours, outputs[1:]], np.r_[state, readings]])
-        # A mean of what swings about 0 is known only to a share of the swing.
-        least = 1e6 * slack * (form.system.signed and answer.readings is not None)
-        floors = (
-            least
-            + np.r_[np.where(np.abs(ours) < 1e-3 * slack, slack, 0), np.full(len(readings), 1e-15)]
-        )
-        gaps = np.abs(pairs[0] - pairs[1]) / (np.abs(pairs).max(axis=0) + floors + 1e-300)
-    gaps = np.where(np.isnan(gaps), np.isnan(pairs[0]) != np.isnan(pairs[1]), gaps)
-    infected = state[engine.fates.in_shares(form, engine.model.infected)].any()
-    settled = "endemic" if infected else "disease_free" if engine.model.infected else "steady"
-    status = (
-        settled if answer.readings is None or (forced and settled == "disease_free") else "cycle"
-    )
-    return SecondOpinion(status, float(gaps.max()), answer.effort)
+def _audit_long_run(engine: Engine, initial: InitialResults, outputs: np.ndarray) -> AuditResult:
+    final = engine.solve_long_run(initial)
+    values, start = final.values, final.start
+    if engine.transient and (last_switch := values[TIME][0]) > 0:
+        at_switch = engine.trajectories.by_scipy(
+            take(initial.values, 0),
+            initial.start[:, 0],
+            np.array([last_switch]),
+            TIGHT.accuracy.rtol,
+        ).T
+        if np.isnan(at_switch).any():
+            return AuditResult(Status.FAILED, np.nan, 1, Reason(Cause.SCIPY_MISSED_LAST_SWITCH))
+        start = np.where(at_switch > MIN_TROUGH_FACTOR * initial.start.max(), at_switch, start)
+
+    # What grows for ever is left out, or followed in shares, for SciPy too.
+    reduction, our_state = engine.long_run_solver.as_written, final.long_run.state[:, 0]
+    for part in (part for part in final.reduced if len(part.runs)):
+        reduction, our_state = part.reduction, part.state[:, 0]
+        values, start = part.values, part.start
+    output_function = reduction.output_function(engine.outputs_at)
+    answer, is_forced = _long_run_by_scipy(reduction, values, start, output_function)
+    if answer.failure:
+        return AuditResult(Status.FAILED, np.nan, answer.effort, answer.failure)
+
+    floor = _STATE_FLOOR * np.abs([start[:, 0], our_state]).max()
+    state = np.where((our_state == 0) & (np.abs(answer.state) < floor), 0, answer.state)
+    their_outputs, on_cycle = answer.cycle_outputs, answer.cycle_outputs is not None
+    if their_outputs is None:
+        their_outputs = output_function(take(values, 0), state)
+    ours, theirs = np.r_[our_state, outputs], np.r_[state, their_outputs[: len(outputs)]]
+    state_floors = np.where(np.abs(our_state) < _NEARLY_ZERO * floor, floor, 0)
+    floors = np.r_[state_floors, np.full(len(outputs), _OUTPUT_FLOOR)]
+    if reduction.system.signed and on_cycle:
+        floors += _SIGNED_MEAN_FLOORS * floor
+    differences = np.abs(ours - theirs) / (np.abs([ours, theirs]).max(axis=0) + floors + TINY)
+    differences = np.where(np.isnan(differences), np.isnan(ours) != np.isnan(theirs), differences)
+
+    status = Status.DISEASE_FREE if engine.model.infected else Status.STEADY
+    if state[engine.long_run_solver.holds_a_share(reduction, engine.model.infected)].any():
+        status = Status.ENDEMIC
+    if on_cycle and not (is_forced and status is Status.DISEASE_FREE):
+        status = Status.CYCLE
+    return AuditResult(status, float(differences.max()), answer.effort)
+
+
+def _long_run_by_scipy(
+    reduction: Reduction, values: Values, start: np.ndarray, outputs: OutputFunction
+) -> tuple[ReferenceResult, bool]:
+    """Return SciPy's long-run state of one run, and whether that run's rates are periodic.
+
+    If they are, SciPy only goes round the orbit that the engine found, which may be ages away.
+    """
+    solver, one_run = reduction.solver, take(values, 0)
+    if not isinstance(solver, PeriodicSolver) or solver.forcing.periodicity(values, 1).constant[0]:
+        return autonomous.long_run(reduction.system, one_run, start[:, 0], outputs), False
+    orbit = solver.solve(values, start, LongRunOptions(at_phase=True))
+    length = period_length(solver.forcing.timeline, one_run)
+    periods = round(np.nan_to_num(orbit.period[0] / length, nan=1))
+    return piecewise.cycle_means(
+        solver.piecewise, one_run, orbit.state[:, 0], periods, outputs
+    ), True
 
 
 def course_difference(engine: Engine, values: Values, times: np.ndarray, ours: np.ndarray) -> float:
-    """The largest gap to SciPy in any compartment, as a share of that compartment's highest value.
+    """Return the largest difference from SciPy, as a share of that compartment's highest value.
 
-    `ours` is one run's states, (times, compartments). NaN if either could not solve it.
+    `ours` is one run's states, (times, compartments). The result is NaN if either solver failed.
     """
     values = engine.complete(values)
     with np.errstate(all="ignore"):
-        start = engine.starts(values, 1)[0][:, 0]
-        theirs = engine.trajectories.by_scipy(values, start, times, 1e-9, _COURSE_BUDGET)
+        start = engine.initial_states(values, 1)[0][:, 0]
+        theirs = engine.trajectories.by_scipy(values, start, times, _COURSE_RTOL, _COURSE_BUDGET)
         # The recorded times may all miss the short while in which a compartment holds anything.
-        least = engine.system.sizes(engine.model.timeline.regime(values), start[:, None])
-    highest = np.maximum(np.abs([ours, theirs]).max(axis=(0, 1)), least[:, 0])
-    return float(np.max(np.abs(ours - theirs) / (highest + 1e-300)))
+        sizes = engine.system.sizes(engine.model.timeline.regime(values), start[:, None])
+    highest = np.maximum(np.abs([ours, theirs]).max(axis=(0, 1)), sizes[:, 0])
+    return float(np.max(np.abs(ours - theirs) / (highest + TINY)))

@@ -8,58 +8,74 @@ import numpy as np
 
 from hatgsa.algebra.system import Values, take
 from hatgsa.dynamics.engine import Engine
+from hatgsa.reasons import Reason
 from hatgsa.sampling.distributions import draw
 
-_BATCHES = (16, 16, 32, 64)
-_SECONDS = 2  # after which no further batch starts
+# The sample grows in these batches, and no batch starts after so many seconds of processor time.
+# Both are chosen to keep `hatgsa check` interactive.
+_BATCHES, _SECONDS = (16, 16, 32, 64), 2
+_HOPELESS_SHARE = 0.95  # If this share of the runs fails, no index could be computed.
 
 
 @dataclass(frozen=True)
 class Survey:
+    """The runs that were tried.
+
+    Attributes:
+        samples: Their parameters by name, each (runs,).
+        r0: Their R0, (runs,).
+        failures, without_r0: How many runs failed, and how many have no R0, for each reason.
+    """
+
     samples: dict[str, np.ndarray]
     r0: np.ndarray
-    reasons: Counter[str]  # why runs failed
-    without_r0: Counter[str]  # why they have no R0
+    failures: Counter[Reason]
+    without_r0: Counter[Reason]
 
     @property
     def runs(self) -> int:
+        """How many were tried."""
         return len(self.r0)
 
     @property
-    def hopeless(self) -> bool:
-        return self.reasons.total() >= 0.95 * self.runs
+    def has_problems(self) -> bool:
+        """Whether any run fails or has no R0."""
+        return bool(self.failures or self.without_r0)
 
-    def __str__(self) -> str:
-        """Empty if all is well."""
+    @property
+    def hopeless(self) -> bool:
+        """Whether nearly all of them fail."""
+        return self.failures.total() >= _HOPELESS_SHARE * self.runs
+
+    def describe_problems(self) -> str:
+        """Say what share fails and what share has no R0, each with its commonest reason."""
         clauses = [
             f"{counts.total() / self.runs:.0%} {what} ({counts.most_common(1)[0][0]})"
-            for what, counts in (("fail", self.reasons), ("have no R0", self.without_r0))
+            for what, counts in (("fail", self.failures), ("have no R0", self.without_r0))
             if counts
         ]
-        return f"of {self.runs} runs sampled from the ranges, {' and '.join(clauses)}" * bool(
-            clauses
-        )
+        return f"of {self.runs} runs sampled from the ranges, {' and '.join(clauses)}"
 
 
 def survey(engine: Engine, samples: dict[str, np.ndarray] | None = None) -> Survey:
-    """Of the first of `samples`, or else of the model's own ranges."""
-    varied = engine.model.varied_parameters
+    """Try the first runs of `samples`, or else a random sample of the model's own ranges."""
+    varied, most = engine.model.varied_parameters, sum(_BATCHES)
     if samples:
-        samples = {name: np.resize(x, sum(_BATCHES)) for name, x in samples.items()}
-    samples = samples or draw(varied, np.random.default_rng(0).random((sum(_BATCHES), len(varied))))
+        samples = {name: np.resize(column, most) for name, column in samples.items()}
+    else:
+        samples = draw(varied, np.random.default_rng(0).random((most, len(varied))))
     started, r0 = time.process_time(), np.empty(0)
-    reasons, without_r0 = Counter[str](), Counter[str]()
+    failures, without_r0 = Counter[Reason](), Counter[Reason]()
 
-    def attempt(values: Values, runs: int) -> np.ndarray:
-        before = engine.prelude(values, runs)
-        failures = engine.settle(before)[2].reasons if engine.long_run else {}
-        reasons.update((failures | before.failures).values())
-        without_r0.update(before.invasion.reasons.values())
-        return before.invasion.r0
+    def try_block(values: Values, runs: int) -> np.ndarray:
+        initial = engine.initial_results(values, runs)
+        later = engine.solve_long_run(initial).long_run.reasons if engine.long_run else {}
+        failures.update((later | initial.failures).values())
+        without_r0.update(initial.r0.reasons.values())
+        return initial.r0.r0
 
     for size in _BATCHES:
-        values = engine.complete(take(samples, slice(len(r0), len(r0) + size)))
-        r0 = np.r_[r0, engine.each(attempt, values, size)]
+        r0 = np.r_[r0, engine.each(try_block, take(samples, slice(len(r0), len(r0) + size)), size)]
         if time.process_time() - started > _SECONDS:
             break
-    return Survey(take(samples, slice(len(r0))), r0, reasons, without_r0)
+    return Survey(take(samples, slice(len(r0))), r0, failures, without_r0)

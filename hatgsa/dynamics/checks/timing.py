@@ -1,5 +1,6 @@
-"""Mistakes in a model's timing that show at its baseline, each at its line."""
+"""Mistakes in a model's timing that show at its baseline. Each is reported at its line."""
 
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -10,141 +11,130 @@ from hatgsa.algebra.switches import DURING, crossings
 from hatgsa.algebra.system import Values
 from hatgsa.dynamics.engine import Engine
 from hatgsa.dynamics.integrate.batch import Batch
-from hatgsa.dynamics.integrate.forcing import NOT_REPEATING, Forcing
-from hatgsa.dynamics.integrate.piecewise import OVERDRAWS, Driven
-from hatgsa.dynamics.integrate.schedule import TOO_MANY
-from hatgsa.dynamics.longrun.autonomous import FIRM, TIGHT
-from hatgsa.dynamics.remarks import UNINFECTED_START
-from hatgsa.dynamics.transient import NO_START, History
+from hatgsa.dynamics.integrate.forcing import Forcing
+from hatgsa.dynamics.integrate.piecewise import PiecewiseSystem
+from hatgsa.dynamics.integrate.schedule import Timetable, period_length
+from hatgsa.dynamics.longrun.options import FIRM, TIGHT, LongRunOptions
+from hatgsa.dynamics.r0.disease_free import DiseaseFreeSolver, without_infection
 from hatgsa.model.model import Model
 from hatgsa.model.timeline import AFTER
 from hatgsa.reading.document import Key
+from hatgsa.reasons import Cause, Reason, has_cause
+
+_LASTING_CHANGE = 1e-3  # A change of this share of the largest compartment is worth a warning.
 
 
 def check_regimes(engine: Engine) -> None:
-    """The `period` must hold before time 0, at each `R0_at`, and in the end."""
-    model, history = engine.model, engine.history
-    if not (history and model.timeline.period):
+    """Check that the rates have the `period` before time 0, at each `R0_at`, and in the end."""
+    model, transient, timeline = engine.model, engine.transient, engine.model.timeline
+    if not (transient and timeline.period):
         return
     regimes = {"before time 0": model.before} if model.infected or model.spec.start else {}
-    for x in model.measures.values():
-        if x.kind == "R0_at" and names_in(x.end) <= model.baseline.keys():
-            (time,) = Program([x.end])(model.baseline)
-            regimes[f"after time {time:g}"] = model.timeline.regime(model.baseline, time, AFTER)
-    end = history.forcing.last_change(model.baseline, 1)[0][0]
-    regimes["in the end"] = model.timeline.regime(model.baseline, end, AFTER)
-    (length,) = Program([model.timeline.period])(model.baseline)
+    for _, time in _r0_times(model):
+        regimes[f"after time {time:g}"] = timeline.regime(model.baseline, time, AFTER)
+    (end,), _ = transient.forcing.last_regime_start(model.baseline, 1)
+    regimes["in the end"] = timeline.regime(model.baseline, end, AFTER)
     for when, values in regimes.items():
-        for reason in history.forcing.period(values, 1).reasons.values():
-            if NOT_REPEATING not in reason:
-                refuse_if_timed(model, reason)
+        for reason in transient.forcing.periodicity(values, 1).reasons.values():
+            refuse_bad_timing(model, reason)
+            key: Key = ("pulses", reason.name)
+            if reason.cause is not Cause.PULSES_NOT_PERIODIC:
+                key = _first_not_periodic(model, transient.piecewise.timetable, values)
+            message = f"{when}, {reason}, {period_length(timeline, model.baseline):g}"
             hint = "give a `period` after which they all repeat; a trend can be a `series`"
-            key = _pulse_key(model, reason) or _not_repeating(model, history, values)
-            model.document.error(key, f"{when}, {reason}, {length:g}", hint)
+            model.document.error(key, message, hint)
             return
 
 
-def _not_repeating(model: Model, history: History, values: Values) -> Key:
-    """The first formula that is part of the rates and does not repeat."""
-    used = set(walk(model.changes.values()))
+def _r0_times(model: Model) -> Iterator[tuple[str, float]]:
+    """Yield the name and baseline time of each `R0_at` whose time depends only on parameters."""
+    for name, measure in model.measures.items():
+        if measure.kind == "R0_at" and names_in(measure.end) <= model.baseline.keys():
+            yield name, Program([measure.end])(model.baseline)[0]
+
+
+def _first_not_periodic(model: Model, timetable: Timetable, values: Values) -> Key:
+    """Find the first formula that is part of the rates and does not repeat with the period."""
+    in_rates = set(walk(model.changes.values()))
     for key, formula in model.sources.items():
-        if (
-            key[0] != "outputs"
-            and model.timeline.moves(formula)
-            and (key[0] != "define" or formula in used)
-        ):
-            (plain,) = substitute([formula], dict.fromkeys(model.spec.controls, ZERO))
-            alone = Forcing(history.driven.timetable, {"": plain}, {}, model.compartments)
-            if alone.period(values, 1).reasons:
+        is_used = key[0] != "outputs" and (key[0] != "define" or formula in in_rates)
+        if is_used and model.timeline.moves(formula):
+            (uncontrolled,) = substitute([formula], dict.fromkeys(model.spec.controls, ZERO))
+            alone = Forcing(timetable, {"": uncontrolled}, {}, model.compartments)
+            if alone.periodicity(values, 1).reasons:
                 return key
     return ("period",)
 
 
-def _pulse_key(model: Model, reason: str) -> Key:
-    return next((("pulses", x) for x in model.spec.pulses if f"'{x}'" in reason), ())
-
-
-def refuse_if_timed(model: Model, reason: str) -> None:
-    """Raises InputError if the baseline fails for the way in which its timing is written."""
-    document, key = model.document, _pulse_key(model, reason)
-    if OVERDRAWS in reason and key:
-        name, (pulse,) = reason.split()[-1], (x for x in model.timeline.pulses if x.name == key[1])
-        arrows = [("move", move.arrow) for move in pulse.moves if move.source == name]
+def refuse_bad_timing(model: Model, reason: Reason) -> None:
+    """Raise `InputError` if the baseline fails because of how its timing is written."""
+    document, at_baseline = model.document, f"at the baseline, {reason}"
+    if overdraft := reason.find(Cause.PULSE_OVERDRAWS):
+        name = overdraft.compartment
+        (pulse,) = (pulse for pulse in model.timeline.pulses if pulse.name == overdraft.name)
+        arrows = (("move", move.arrow) for move in pulse.moves if move.source == name)
         hint = f"all that leaves must be at most {name}: write p * {name}, or min(doses, {name})"
-        document.error((*key, *next(iter(arrows), ())), f"at the baseline, {reason}", hint)
-    elif TOO_MANY in reason:
+        document.error(("pulses", pulse.name, *next(arrows, ())), at_baseline, hint)
+    elif reason.find(Cause.TOO_MANY_STOPS):
         hint = "write what happens that often as a rate, or end sooner"
-        document.error(_busiest(model), reason, hint)
-    elif reason.startswith(("the times of", NO_START)):
-        outputs = (("outputs", x) for x in model.measures if f"'{x}'" in reason)
-        document.error(next(outputs, ("start",)), f"at the baseline, {reason}")
+        document.error(_most_frequent(model), str(reason), hint)
+    elif reason.cause is Cause.OUTPUT_TIMES_INVALID:
+        document.error(("outputs", reason.name), at_baseline)
+    elif reason.cause is Cause.NO_STARTING_EQUILIBRIUM:
+        document.error(("start",), at_baseline)
     document.stop_on_problems()
 
 
-def _busiest(model: Model) -> Key:
-    """Whatever comes round most often."""
-    lengths: dict[Key, Any] = {
-        ("pulses", x.name, "every"): x.every for x in model.timeline.pulses if x.every
+def _most_frequent(model: Model) -> Key:
+    """Find the pulse, series or repeating switch that has the shortest time between its stops."""
+    gaps: dict[Key, Any] = {
+        ("pulses", pulse.name, "every"): pulse.every
+        for pulse in model.timeline.pulses
+        if pulse.every
     }
-    for x in model.timeline.series:
-        if x.repeat:
-            lengths["series", x.name] = x.repeat * (1 / len(x.times.numbers))
+    for series in model.timeline.series:
+        if series.repeat:
+            gaps["series", series.name] = series.repeat * (1 / len(series.times.numbers))
     for key, formula in model.sources.items():
         for crossing in crossings([formula], model.compartments, {}):
-            if (
-                crossing.whole
-                and crossing.slope
-                and names_in(crossing.slope) <= model.before.keys()
-            ):
-                lengths.setdefault(key, apply("abs", ONE / crossing.slope))
-    found = dict(zip(lengths, Program(lengths.values())(model.before), strict=True))
-    return min(found, key=found.__getitem__, default=("period",))
+            slope = crossing.slope
+            if crossing.whole and slope and names_in(slope) <= model.before.keys():
+                gaps.setdefault(key, apply("abs", ONE / slope))
+    lengths = dict(zip(gaps, Program(gaps.values())(model.before), strict=True))
+    return min(lengths, key=lengths.__getitem__, default=("period",))
 
 
-def warn_of_timing(engine: Engine, remarks: str) -> None:
-    """Of what is as the manual says, but may well not be what was meant."""
+def warn_of_timing(engine: Engine, remarks: Iterable[Reason]) -> None:
+    """Warn of timing that works as the manual says, but may well not be what was meant."""
     model = engine.model
-    if UNINFECTED_START in remarks:
+    if has_cause(remarks, Cause.UNINFECTED_START):
         hint = "infection must be able to last before time 0, or be imported afterwards"
-        model.document.warn(("start",), f"at the baseline, {UNINFECTED_START}", hint)
-    for name, x in model.measures.items():
-        if x.kind == "R0_at" and names_in(x.end) <= model.baseline.keys():
-            (time,) = Program([x.end])(model.baseline)
-            if time > 0 and _remembers(engine, time):
-                message = (
-                    "is of where the uninfected would settle from their initial values under the "
-                    f"rates after time {time:g}, so it leaves out a lasting change before then"
-                )
-                hint = "for the population as it is then, write {value: R0 * S / N, at: T}"
-                model.document.warn(("outputs", name), message, hint)
-
-
-def _remembers(engine: Engine, time: float) -> bool:
-    """Whether what befell the uninfected by then, such as a campaign, changes where they settle."""
-    model, generation = engine.model, engine.next_generation
-    rates, jumps = (
-        dict(
-            zip(
-                model.uninfected,
-                model.without_infection([x[name] for name in model.uninfected]),
-                strict=True,
+        model.document.warn(("start",), f"at the baseline, {Reason(Cause.UNINFECTED_START)}", hint)
+    for name, time in _r0_times(model):
+        if time > 0 and _has_lasting_change(engine.r0_solver.disease_free, time):
+            message = (
+                "is evaluated at the disease-free equilibrium under the rates in force after time "
+                f"{time:g}, so it leaves out a lasting change before then"
             )
-        )
-        for x in (model.rates, model.jumps)
-    )
+            hint = "for the population as it is then, write {value: R0 * S / N, at: T}"
+            model.document.warn(("outputs", name), message, hint)
+
+
+def _has_lasting_change(solver: DiseaseFreeSolver, time: float) -> bool:
+    """Tell whether an event before `time`, such as a campaign, moves the disease-free state."""
+    model = solver.model
+    rates, jumps = without_infection(model, model.rates), without_infection(model, model.jumps)
     if not model.timeline.moves(*rates.values(), *jumps.values()):
         return False
-    driven, start = (
-        Driven(model.timeline, rates, jumps),
-        Program(generation.start).array(model.baseline, 1),
-    )
-    after = model.timeline.regime(model.baseline, time, AFTER)
-    schedule = driven.timetable.schedule(model.baseline, 0.0, after[DURING])
-    batch = Batch(driven.integrator, model.baseline, start, FIRM.accuracy, schedule)
-    if driven.run(batch):
+    piecewise = PiecewiseSystem(model.timeline, rates, jumps)
+    start = Program(solver.start).array(model.baseline, 1)
+    regime = model.timeline.regime(model.baseline, time, AFTER)
+    schedule = piecewise.timetable.schedule(model.baseline, 0.0, regime[DURING])
+    batch = Batch(piecewise.integrator, model.baseline, start, FIRM.accuracy, schedule)
+    if piecewise.integrate(batch):
         return False
-    first, second = generation.fates.settle(
-        after, np.hstack([start, batch["y"]]), (FIRM, TIGHT), at_phase=True
-    )[0].state.T
-    felt = [name not in generation.fates.counters for name in model.uninfected]
-    return bool((np.abs(first - second) > 1e-3 * np.abs([first, second]).max())[felt].any())
+    options = LongRunOptions((FIRM, TIGHT), at_phase=True)
+    result, _ = solver.long_run.solve(regime, np.hstack([start, batch["y"]]), options)
+    from_start, from_then = result.state.T
+    differs = np.abs(from_start - from_then) > _LASTING_CHANGE * np.abs(result.state).max()
+    return bool(differs[[name not in solver.long_run.counters for name in model.uninfected]].any())

@@ -1,90 +1,139 @@
-"""Whether the rates of a regime are constant, repeat with the period, or do neither."""
+"""Whether the rates of a regime are constant, repeat with the period, or do neither.
+
+This is decided for each run by evaluating the parts of the rates that depend only on time and on
+parameters. It cannot be read from the formulas, since an amplitude may be 0 in some runs.
+"""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from operator import and_, or_
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hatgsa.algebra.expression import ZERO, Expr, depending_on, outermost, walk
 from hatgsa.algebra.intervals import BOUNDS
 from hatgsa.algebra.program import Program
-from hatgsa.algebra.switches import CLOCKS, TIME, Trends
+from hatgsa.algebra.switches import CLOCKS, Trends
 from hatgsa.algebra.system import Values
-from hatgsa.dynamics.integrate.crossing_times import Crowded, undecided
-from hatgsa.dynamics.integrate.schedule import TOO_MANY, Schedule, Timetable, as_columns
-from hatgsa.model.timeline import Timeline
+from hatgsa.dynamics.integrate.crossing_times import may_cross
+from hatgsa.dynamics.integrate.schedule import Schedule, Timetable, as_columns, period_length
+from hatgsa.dynamics.integrate.stops import check_room
+from hatgsa.reasons import Cause, Reason, ReasonsByRun, reasons_by_run
 
-NOT_REPEATING = "do not repeat with the `period`"
-CHANGING = "the rates keep changing, and the model has no `period`"
-_SHARES = np.array([0, 0.2113, 0.5, 0.8731, 1])  # of each spell, at which the rates are compared
-_CELLS = np.r_[0, 2.0 ** np.arange(-10, 61)]  # in which the last switch is looked for
+# The rates are compared at these fractions of each interval. They are uneven on purpose, so that a
+# wave cannot have the same value at them all.
+_PROBE_FRACTIONS = np.array([0, 0.2113, 0.5, 0.8731, 1])
+_MAX_PROBED_INTERVALS = 2**18  # This bounds the memory for one block of runs.
+# A relative change this small is put down to rounding. It is about 5,000 units in the last place.
+_ROUNDING = 1e-12
+# A rate repeats if it returns to within this share of its swing, which lets pass a π that was
+# typed to five digits, plus this share of its size, for the rounding of a late time.
+_REPEAT_SWING_TOL, _REPEAT_SIZE_TOL = 1e-4, 1e-9
+# The period must be a whole number of a pulse's intervals, to this relative tolerance.
+_WHOLE_NUMBER_TOL = 1e-9
+# The last switch is looked for in these cells of time, which double from 0.001 to 1e18.
+_CELL_EDGES = np.r_[0, 2.0 ** np.arange(-10, 61)]
+_SETTLED_CELLS = 3  # A trend has levelled off if it is the same in so many last cells.
+# The last regime is entered this long after the last switch, as a share of its time or of 1.
+_AFTER_SWITCH = 1e-6
+# Without a period, the rates must be the same at these multiples of the time of the last switch.
+_LATER_FACTORS = 1 + np.r_[0, np.geomspace(1e-3, 1e12, 64)]
 
 
-def differ(
-    roots: Sequence[Expr],
+class TimeDependence(NamedTuple):
+    """Two masks of shape (runs,), or truth values for all runs."""
+
+    changes: Any  # The formulas may change with time, for some state.
+    nonzero: Any  # They may be other than 0, for some state.
+
+
+def time_dependence(
+    formulas: Sequence[Expr],
     states: Collection[str],
     values: Values,
-    changed: Callable[[np.ndarray], Any],
-) -> tuple[Any, Any]:
-    """In which runs the formulas may have `changed` for some state, and may be other than 0.
+    has_changed: Callable[[np.ndarray], Any],
+) -> TimeDependence:
+    """Find in which runs the formulas change with time, without knowing the state.
 
-    `values` have a row for each run and a column for each time, as `changed` is given them for each
-    part that is free of states. A part that is multiplied by 0 does not count.
+    Each largest part that is free of states is evaluated and tested, and the answers are carried
+    up through the formulas. A part that is multiplied by 0, or is in a branch that is never taken,
+    does not count.
+
+    Args:
+        values: Arrays that broadcast to (runs, times).
+        has_changed: Given a part's values, (runs, times), it returns a mask, (runs,).
     """
-    moving = depending_on(roots, states)
-    parts = outermost(roots, lambda node: node not in moving)
-    found: dict[Expr, tuple[Any, Any]] = {}
-    rows = {part: np.atleast_2d(x) for part, x in zip(parts, Program(parts)(values), strict=True)}
-    for part, x in rows.items():
-        found[part] = x.shape[1] > 1 and changed(x), (x != 0).any(axis=1)
-    for node in (node for node in walk(roots) if node in moving):
-        moves, filled = ([found[arg][k] for arg in node.args] for k in (0, 1))
-        if node.op == "select" and node.args[0] in rows:
-            taken = filled[0], (rows[node.args[0]] != 1).any(axis=1)
-            moves[1:], filled = (
-                [x & y for x, y in zip(own[1:], taken, strict=True)] for own in (moves, filled)
-            )
-            some = filled[0] | filled[1]
+    with_states = depending_on(formulas, states)
+    parts = outermost(formulas, lambda node: node not in with_states)
+    samples = {
+        part: np.atleast_2d(x) for part, x in zip(parts, Program(parts)(values), strict=True)
+    }
+    known = {
+        part: TimeDependence(x.shape[1] > 1 and has_changed(x), (x != 0).any(axis=1))
+        for part, x in samples.items()
+    }
+    for node in (node for node in walk(formulas) if node in with_states):
+        changes = [known[arg].changes for arg in node.args]
+        nonzero = [known[arg].nonzero for arg in node.args]
+        if node.op == "select" and node.args[0] in samples:
+            then_taken, else_taken = nonzero[0], (samples[node.args[0]] != 1).any(axis=1)
+            changes[1:] = changes[1] & then_taken, changes[2] & else_taken
+            is_nonzero = (nonzero[1] & then_taken) | (nonzero[2] & else_taken)
         elif node.op in ("mul", "add", "sub", "neg"):
-            some = reduce(and_ if node.op == "mul" else or_, filled)
+            is_nonzero = reduce(and_ if node.op == "mul" else or_, nonzero)
         else:
-            some = True
-        found[node] = reduce(or_, moves, False) & some, some
-    return tuple(reduce(or_, (found[root][k] for root in roots), False) for k in (0, 1))  # type: ignore[return-value]
+            is_nonzero = True
+        known[node] = TimeDependence(reduce(or_, changes, False) & is_nonzero, is_nonzero)
+    return TimeDependence(
+        reduce(or_, (known[formula].changes for formula in formulas), False),
+        reduce(or_, (known[formula].nonzero for formula in formulas), False),
+    )
 
 
-def varies(x: np.ndarray) -> np.ndarray:
-    return ~(np.ptp(x, axis=1) <= 1e-12 * np.abs(x).max(axis=1))
+def varies(samples: np.ndarray) -> np.ndarray:
+    """Tell for each row of `samples`, (runs, times), whether it varies by more than rounding."""
+    return ~(np.ptp(samples, axis=1) <= _ROUNDING * np.abs(samples).max(axis=1))
 
 
-def _shifts(x: np.ndarray) -> np.ndarray:
-    """The second half of the times are a period later. π typed to five digits is let pass."""
-    first, second = np.split(x, 2, axis=1)
-    allowed = 1e-4 * np.ptp(x, axis=1) + 1e-9 * np.abs(x).max(axis=1)
-    return np.abs(first - second).max(axis=1) > allowed
+def _differs_a_period_later(samples: np.ndarray) -> np.ndarray:
+    """Compare the two halves of each row, of which the second was taken a period later."""
+    first, second = np.split(samples, 2, axis=1)
+    swing, size = np.ptp(samples, axis=1), np.abs(samples).max(axis=1)
+    return np.abs(first - second).max(axis=1) > _REPEAT_SWING_TOL * swing + _REPEAT_SIZE_TOL * size
 
 
 @dataclass
-class Period:
-    """One period of each run's regime. One in `reasons` is neither periodic nor `steady`."""
+class Periodicity:
+    """How each run's regime behaves over one period.
+
+    Attributes:
+        schedule: The stops in that period.
+        constant: A mask, (runs,), of the runs whose rates are constant and that have no pulse.
+        reasons: Why some runs are neither constant nor periodic.
+        probes: Values, (runs, times), with which a formula can be read all through the period.
+    """
 
     schedule: Schedule
-    steady: np.ndarray
-    reasons: dict[int, str]
-    probes: (
-        Values  # for reading formulas all through it: a row for each run, a column for each time
-    )
+    constant: np.ndarray
+    reasons: ReasonsByRun
+    probes: Values
 
     @property
-    def forced(self) -> np.ndarray:
-        return np.setdiff1d(np.flatnonzero(~self.steady), list(self.reasons))
+    def periodic_runs(self) -> np.ndarray:
+        """The positions of the runs whose rates vary and repeat."""
+        return np.setdiff1d(np.flatnonzero(~self.constant), list(self.reasons))
 
 
 class Forcing:
-    """How these rates and jumps depend on time. `values` are always those of a regime."""
+    """How some rates and jumps depend on time.
+
+    Args:
+        timetable: The rules for their stops.
+        rates, jumps: The formulas, by the state that they change.
+        states: Any further names that they read as states.
+    """
 
     def __init__(
         self,
@@ -97,83 +146,89 @@ class Forcing:
         self.states = [*rates, *states]
         self.rates, self.jumps = list(rates.values()), list(jumps.values())
 
-    def period(self, values: Values, runs: int) -> Period:
+    def periodicity(self, values: Values, runs: int) -> Periodicity:
+        """Sort the runs into constant, periodic and neither. `values` are those of a regime."""
         assert self.timeline.period
-        (length,) = Program([self.timeline.period])(values)
-        schedule = self.timetable.schedule(values, values[TIME], values[TIME] + length, held=True)
-        own = as_columns(values)
-        starts, ends = schedule.spells()
-        rows, length = max(len(starts), *map(np.size, own.values())), np.reshape(length, (-1, 1))
-        if rows > 16 and rows * starts.shape[1] > 2**18:
-            raise Crowded
-        times = (starts[:, :, None] + (ends - starts)[:, :, None] * _SHARES).reshape(
-            len(starts), -1
-        )
-        during = np.repeat((starts + ends) / 2, len(_SHARES), axis=1)
-        flags = {x.flag: 1.0 * x.recurs(own) for x in self.timeline.pulses}
-        probes = self.timeline.at(own, times, during, held=True) | flags
-        both, within = (np.hstack(np.broadcast_arrays(x, x + length)) for x in (times, during))
-        twice = self.timeline.at(own, both, within, held=True) | flags
-        moves = differ(self.rates, self.states, probes, varies)[0]
-        pulsed = differ(self.jumps, self.states, probes, varies)[1]
-        shifts = differ([*self.rates, *self.jumps], self.states, twice, _shifts)[0]
-        faults = {f"the rates {NOT_REPEATING}": shifts}
-        for pulse in (x for x in self.timetable.pulses if x.every):
-            count = length / Program([pulse.every or ZERO])(own)[0]
-            uneven = pulse.recurs(own) & (np.abs(count - np.round(count)) > 1e-9 * count)
-            faults[f"the pulses of '{pulse.name}' {NOT_REPEATING}"] = np.ravel(uneven)
-        faults[f"within one period, {TOO_MANY}"] = schedule.too_many
-        reasons = marked(faults, runs)
-        steady = np.broadcast_to(~np.logical_or(moves, pulsed), runs).copy()
-        steady[list(reasons)] = False
-        return Period(schedule, steady, reasons, probes)
+        schedule, columns = self.timetable.one_period(values), as_columns(values)
+        length = np.reshape(period_length(self.timeline, values), (-1, 1))
+        starts, ends = schedule.intervals()
+        rows = max(len(starts), *map(np.size, columns.values()))
+        check_room(rows, rows * starts.shape[1], _MAX_PROBED_INTERVALS)
+        times = starts[:, :, None] + (ends - starts)[:, :, None] * _PROBE_FRACTIONS
+        times = times.reshape(len(starts), -1)
+        middles = np.repeat((starts + ends) / 2, len(_PROBE_FRACTIONS), axis=1)
+        flags = {pulse.flag: 1.0 * pulse.recurs(columns) for pulse in self.timeline.pulses}
+        probes = self.timeline.at(columns, times, middles, held=True) | flags
+        doubled = [np.hstack(np.broadcast_arrays(x, x + length)) for x in (times, middles)]
+        two_periods = self.timeline.at(columns, doubled[0], doubled[1], held=True) | flags
 
-    def drifting(self) -> list[Expr]:
-        """The parts that depend on `t` without repeating, and so may come to rest."""
-        roots = [*self.rates, *self.jumps]
-        trends, mixed = Trends(roots), depending_on(roots, self.states)
-        for node in walk(roots):
-            if node in trends.turning or any(arg in mixed for arg in node.args):
-                mixed.add(node)
-        found = outermost(roots, lambda x: x not in mixed or x in trends.turning)
-        return [x for x in found if trends.of[x] != 0]
+        formulas = [*self.rates, *self.jumps]
+        shifted = time_dependence(formulas, self.states, two_periods, _differs_a_period_later)
+        faults = {Reason(Cause.RATES_NOT_PERIODIC): shifted.changes}
+        for pulse in (pulse for pulse in self.timetable.pulses if pulse.every):
+            count = length / Program([pulse.every or ZERO])(columns)[0]
+            is_uneven = np.abs(count - np.round(count)) > _WHOLE_NUMBER_TOL * count
+            reason = Reason(Cause.PULSES_NOT_PERIODIC, name=pulse.name)
+            faults[reason] = np.ravel(pulse.recurs(columns) & is_uneven)
+        faults[Reason(Cause.TOO_MANY_STOPS).within(Cause.WITHIN_ONE_PERIOD)] = schedule.too_many
+        reasons = reasons_by_run(faults, runs)
 
-    def last_change(self, values: Values, runs: int) -> tuple[np.ndarray, dict[int, str]]:
-        """A time from which the last regime holds, from complete `values`; and where none does."""
-        timeline, timetable, own = self.timeline, self.timetable, as_columns(values)
+        rates_vary = time_dependence(self.rates, self.states, probes, varies).changes
+        has_pulses = time_dependence(self.jumps, self.states, probes, varies).nonzero
+        constant = np.broadcast_to(~np.logical_or(rates_vary, has_pulses), runs).copy()
+        constant[list(reasons)] = False
+        return Periodicity(schedule, constant, reasons, probes)
+
+    def last_regime_start(self, values: Values, runs: int) -> tuple[np.ndarray, ReasonsByRun]:
+        """Find a time, (runs,), after which nothing more changes once; and why a run has none.
+
+        `values` must hold every parameter. The time need not be the earliest such time.
+        """
+        timeline, timetable, columns = self.timeline, self.timetable, as_columns(values)
         times = Program([time for pulse in timetable.pulses for time in pulse.times])(values)
-        times += [x.times.pick(values, len(x.times.numbers) - 1) for x in timetable.once]
+        for series in timetable.one_off_series:
+            times.append(series.times.pick(values, len(series.times.numbers) - 1))
         last = reduce(np.maximum, times, np.full(runs, -1.0))
-        end = np.where(last >= 0, last + 1e-6 * np.maximum(last, 1), 0)
-        at, busy = timeline.at(own, _CELLS[1:]), np.zeros((1, len(_CELLS) - 1), dtype=bool)
-        cells = {name: (x, x) for name, x in at.items()}
-        cells |= dict.fromkeys(CLOCKS, (_CELLS[:-1], _CELLS[1:]))
-        for crossing in timetable.crossings:
+        start = np.where(last >= 0, last + _AFTER_SWITCH * np.maximum(last, 1), 0)
+
+        at_cell_ends = timeline.at(columns, _CELL_EDGES[1:])
+        has_switch = self._cells_with_a_switch(at_cell_ends)
+        has_change = has_switch | self._cells_with_a_trend(at_cell_ends)
+        start = np.maximum(start, (has_change * _CELL_EDGES[1:]).max(axis=1))
+        faults = {Reason(Cause.SWITCHES_NEVER_END): has_switch[:, -1]}
+        if not timeline.period:
+            later = timeline.at(columns, (start[:, None] + _AFTER_SWITCH) * _LATER_FACTORS)
+            dependence = time_dependence(self.rates, self.states, later, varies)
+            faults[Reason(Cause.RATES_KEEP_CHANGING)] = dependence.changes
+        return start, reasons_by_run(faults, runs)
+
+    def _cells_with_a_switch(self, at_cell_ends: Values) -> np.ndarray:
+        """Return a mask, (rows, cells), of where interval bounds allow a one-off switch."""
+        ranges = {name: (x, x) for name, x in at_cell_ends.items()}
+        ranges |= dict.fromkeys(CLOCKS, (_CELL_EDGES[:-1], _CELL_EDGES[1:]))
+        mask = np.zeros((1, len(_CELL_EDGES) - 1), dtype=bool)
+        for crossing in self.timetable.crossings:
             level = crossing.level
             if not crossing.whole and (crossing.once or Trends([level]).drifts(level)):
-                busy = busy | undecided(crossing, *Program([level])(cells, BOUNDS)[0])
-        endless = busy[:, -1]
-        for x in Program(self.drifting())(at):
-            x = np.atleast_2d(x)
-            moves = ~(np.abs(x - x[:, -1:]) <= 1e-12 * np.abs(x[:, -1:]))
-            moves = moves & ~moves[:, -3:].any(axis=1, keepdims=True)
-            busy = busy | np.roll(moves, 1, axis=1) & moves.any(axis=1, keepdims=True)
-        end = np.maximum(end, (busy * _CELLS[1:]).max(axis=1))
-        faults = {"its switches never end": endless}
-        if not timeline.period:
-            later = (end[:, None] + 1e-6) * (1 + np.r_[0, np.geomspace(1e-3, 1e12, 64)])
-            faults[CHANGING] = differ(self.rates, self.states, timeline.at(own, later), varies)[0]
-        return end, marked(faults, runs)
+                mask = mask | may_cross(crossing, *Program([level])(ranges, BOUNDS)[0])
+        return mask
 
+    def _cells_with_a_trend(self, at_cell_ends: Values) -> np.ndarray:
+        """Return a mask, (rows, cells), of where a trend that levels off has not yet done so."""
+        mask = np.zeros((1, len(_CELL_EDGES) - 1), dtype=bool)
+        for trend in map(np.atleast_2d, Program(self._trends())(at_cell_ends)):
+            moving = ~(np.abs(trend - trend[:, -1:]) <= _ROUNDING * np.abs(trend[:, -1:]))
+            moving = moving & ~moving[:, -_SETTLED_CELLS:].any(axis=1, keepdims=True)
+            # What is still moving at the end of one cell moves within the next.
+            mask = mask | np.roll(moving, 1, axis=1) & moving.any(axis=1, keepdims=True)
+        return mask
 
-def marked(faults: Mapping[str, Any], runs: int) -> dict[int, str]:
-    """For each run, the last of the faults that it has."""
-    return {
-        run: why
-        for why, present in faults.items()
-        for run in np.flatnonzero(np.broadcast_to(present, runs)).tolist()
-    }
-
-
-def timeline_faults(timeline: Timeline, values: Values, runs: int) -> dict[int, str]:
-    return marked({why: present for _, why, present in timeline.faults(values)}, runs)
+    def _trends(self) -> list[Expr]:
+        """List the parts that depend on `t` without repeating, and so may level off."""
+        formulas = [*self.rates, *self.jumps]
+        trends, mixed = Trends(formulas), depending_on(formulas, self.states)
+        for node in walk(formulas):
+            if node in trends.turning or any(arg in mixed for arg in node.args):
+                mixed.add(node)
+        parts = outermost(formulas, lambda node: node not in mixed or node in trends.turning)
+        return [part for part in parts if trends.of[part] != 0]

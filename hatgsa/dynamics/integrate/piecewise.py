@@ -1,4 +1,4 @@
-"""A system that follows a timeline, in the compiled engine."""
+"""Integration of a timed system from each stop to the next, by a compiled kernel."""
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -13,19 +13,30 @@ from hatgsa.algebra.system import System, Values, take
 from hatgsa.compiler.observers import Observers
 from hatgsa.compiler.stepper import StepStatus
 from hatgsa.dynamics.integrate.batch import Batch, Integrator
-from hatgsa.dynamics.integrate.dense_output import course_integrator
-from hatgsa.dynamics.integrate.schedule import Timetable, instant
-from hatgsa.dynamics.longrun.autonomous import GROWS
+from hatgsa.dynamics.integrate.dense_output import dense_output_integrator
+from hatgsa.dynamics.integrate.floats import NEGLIGIBLE
+from hatgsa.dynamics.integrate.schedule import Timetable, at_pulse
 from hatgsa.model.timeline import Timeline
+from hatgsa.reasons import Cause, Reason, ReasonsByRun
 
-_STEPS = (3_000, 30_000, 300_000)  # in turn, and more for each stop; a stuck run is found early
+# A run is given these budgets of steps in turn, and is examined after each, so that one that is
+# stuck is found early. Each budget is granted once more for every so many stops. All are empirical.
+_STEP_BUDGETS = (3_000, 30_000, 300_000)
+_STOPS_PER_BUDGET = 30
 
 
-TOO_LONG, BROKE_DOWN = "it takes too many steps", "the integration broke down"
-OVERDRAWS = "moves more than there is in"
+class PiecewiseSystem:
+    """A system whose rates are smooth between stops, and whose states may jump at them.
 
+    Args:
+        timeline: The model's period, series and pulses.
+        rates, jumps: The derivative of each state, and what the pulses add to it.
+        groups: The sets of states that can sink into a trough together.
+        signed: Whether states may be negative.
+        observers: What the kernel records on the way, such as totals and peaks.
+        also_read: Further formulas at whose switches the solver must stop.
+    """
 
-class Driven:
     def __init__(
         self,
         timeline: Timeline,
@@ -33,92 +44,101 @@ class Driven:
         jumps: Mapping[str, Expr],
         groups: Sequence[Sequence[str]] = (),
         signed: bool = False,
-        watch: Observers | None = None,
+        observers: Observers | None = None,
         also_read: Sequence[Expr] = (),
     ) -> None:
-        """It stops at the switches of what is watched and `also_read` too."""
-        self.watch = watch or Observers()
-        formulas = [*rates.values(), *self.watch.formulas, *also_read]
+        self.observers = observers or Observers()
+        formulas = [*rates.values(), *self.observers.formulas, *also_read]
         self.timetable = Timetable(timeline, formulas, jumps, rates)
         self.system = System(
             rates, groups, self.timetable.inputs, signed, jumps=self.timetable.jumps
         )
 
     @cached_property
-    def _slopes(self) -> Jacobian:
+    def _jacobian(self) -> Jacobian:
         system = self.system
         return jacobian(list(map(Expr.__add__, system.formulas, system.jumps)), system.states)
 
     @cached_property
-    def linear(self) -> bool:
-        return names_in(*self._slopes.values()).isdisjoint(self.system.states)
+    def is_linear(self) -> bool:
+        """Whether the rates and jumps are affine in the states, as the period map then is."""
+        return names_in(*self._jacobian.values()).isdisjoint(self.system.states)
 
     @cached_property
     def tallies(self) -> np.ndarray:
-        """Those of the system, and whatever only tallies read."""
-        found = self.system.tallies
-        for _ in found:
-            found = ~np.isin(range(len(found)), [j for i, j in self._slopes if not found[i]])
-        return found & ~np.isin(range(len(found)), [i for i, j in self._slopes if i == j])
+        """A mask, (states,), of the tallies and of the states that only tallies read."""
+        is_tally, states = self.system.tallies, range(self.system.size)
+        for _ in states:
+            is_tally = ~np.isin(states, [j for i, j in self._jacobian if not is_tally[i]])
+        return is_tally & ~np.isin(states, [i for i, j in self._jacobian if i == j])
 
     @cached_property
     def integrator(self) -> Integrator:
-        return course_integrator(self.system, self.watch)
+        """The kernel with which to make a `Batch` for `integrate`."""
+        return dense_output_integrator(self.system, self.observers)
 
-    def run(self, batch: Batch, laps: Any = 1, patience: int = len(_STEPS)) -> dict[int, str]:
-        """Take the batch from its first stop to its end, `laps` times. Gives why any run failed."""
+    def integrate(self, batch: Batch, periods: Any = 1, budgets: int | None = None) -> ReasonsByRun:
+        """Advance the batch in place through its schedule, and return why any run failed.
+
+        Args:
+            periods: How often to go through the schedule: one number, or one for each run.
+            budgets: How many of the growing budgets of steps a run may use; by default all.
+        """
         batch.rewind()
-        batch["periods_left"], batch["next"], batch["overdrawn"] = laps - 1, np.inf, 0
-        batch["status"] = np.where(
-            batch["end"] > batch["begin"], StepStatus.RUNNING, StepStatus.FINISHED
-        )
-        places, reasons = np.flatnonzero(batch["status"][0] == StepStatus.RUNNING), dict[int, str]()
-        for steps in _STEPS[:patience]:
-            if not len(places):
+        batch["periods_left"], batch["next"], batch["overdrawn"] = periods - 1, np.inf, 0
+        has_length = batch["end"] > batch["begin"]
+        batch["status"] = np.where(has_length, StepStatus.RUNNING, StepStatus.FINISHED)
+        running, reasons = np.flatnonzero(has_length[0]), ReasonsByRun()
+        unused = np.zeros(1)  # No states are recorded, so there are no times and no output.
+        for budget in _STEP_BUDGETS[:budgets]:
+            if not len(running):
                 break
-            part = batch if len(places) == len(batch) else batch.pick(places)
-            nothing = np.zeros(1)
-            part.advance(steps * (1 + (self._work(part) // 30)), nothing, 0, nothing, part.table)
-            batch.put_back(part, places)
-            found = self._faults(part)
-            reasons |= {int(places[i]): why for i, why in found.items()}
-            places = np.delete(
-                places, [*found, *np.flatnonzero(part["status"][0] == StepStatus.FINISHED)]
-            )
-        return reasons | dict.fromkeys(places.tolist(), TOO_LONG)
+            part = batch if len(running) == len(batch) else batch.pick(running)
+            steps = budget * (1 + _stops_ahead(part) // _STOPS_PER_BUDGET)
+            part.advance(steps, unused, 0, unused, part.stop_table)
+            batch.put_back(part, running)
+            failures = self._failures(part)
+            reasons |= {int(running[i]): reason for i, reason in failures.items()}
+            finished = np.flatnonzero(part["status"][0] == StepStatus.FINISHED)
+            running = np.delete(running, [*failures, *finished])
+        return reasons | dict.fromkeys(running.tolist(), Reason(Cause.TOO_MANY_STEPS))
 
-    def _work(self, batch: Batch) -> np.ndarray:
-        """The stops that each run has, over all its laps."""
-        rows = (batch["first_row"][0] // batch.table[0].size).astype(int)
-        ends = batch.table[:, :, 0]
-        return (1 + (ends < ends[:, -1:]).sum(axis=1))[rows] * (batch["periods_left"][0] + 1)
-
-    def _faults(self, batch: Batch) -> dict[int, str]:
-        status, names, found = batch["status"][0], self.system.states, {}
+    def _failures(self, batch: Batch) -> ReasonsByRun:
+        """Diagnose the runs that have not finished. One that only needs more steps is left out."""
+        status, names, reasons = batch["status"][0], self.system.states, ReasonsByRun()
         for run in np.flatnonzero(status != StepStatus.FINISHED).tolist():
             y, inputs = batch["y"][:, run], batch["inputs"][:, run]
-            at = take(batch.values, run) | dict(zip(self.system.inputs, inputs, strict=True))
-            at[TIME] = batch["t"][0, run]
+            values = take(batch.values, run) | dict(zip(self.system.inputs, inputs, strict=True))
+            values[TIME] = batch["t"][0, run]
             if status[run] == StepStatus.OVERDRAWN:
-                found[run] = self._overdrawn(at, int(batch["overdrawn"][0, run]) - 1)
+                reasons[run] = self._overdraft(values, names[int(batch["overdrawn"][0, run]) - 1])
             elif status[run] == StepStatus.UNBOUNDED:
-                found[run] = f"{names[np.abs(y).argmax()]} {GROWS}"
-            elif drained := self._drained(at, y, batch["floor"][:, run]):
-                found[run] = f"{drained} goes negative"
-            elif not np.isfinite(self.system.rates(at, y)).all():
-                found[run] = "a rate or an amount is undefined"
+                reasons[run] = Reason(Cause.UNBOUNDED, names[np.abs(y).argmax()])
+            elif drained := self._drained_below_zero(values, y, batch["floor"][:, run]):
+                reasons[run] = Reason(Cause.NEGATIVE, drained)
+            elif not np.isfinite(self.system.rates(values, y)).all():
+                reasons[run] = Reason(Cause.RATE_UNDEFINED)
             elif status[run] == StepStatus.STALLED:
-                found[run] = BROKE_DOWN
-        return found
+                reasons[run] = Reason(Cause.BROKE_DOWN)
+        return reasons
 
-    def _overdrawn(self, at: Values, row: int) -> str:
-        name = self.system.states[row]
-        taking = (x for x in self.timetable.pulses if any(move.source == name for move in x.moves))
-        pulse = max([*taking] or self.timetable.pulses, key=lambda x: at[instant(x.flag)])
-        return f"the pulse '{pulse.name}' {OVERDRAWS} {name}"
+    def _overdraft(self, values: Values, compartment: str) -> Reason:
+        """Name the pulse that has just taken more from the compartment than it held."""
+        pulses = self.timetable.pulses
+        taking = [x for x in pulses if any(move.source == compartment for move in x.moves)]
+        pulse = max(taking or pulses, key=lambda x: values[at_pulse(x.flag)])
+        return Reason(Cause.PULSE_OVERDRAWS, compartment, name=pulse.name)
 
-    def _drained(self, at: Values, y: np.ndarray, floors: np.ndarray) -> str:
+    def _drained_below_zero(self, values: Values, y: np.ndarray, floors: np.ndarray) -> str | None:
+        """Name a compartment that is all but empty and would still lose if it were empty."""
         for i in np.flatnonzero((y < floors) & (not self.system.signed)):
-            if self.system.rates(at, y * (np.arange(len(y)) != i))[i] < -1e-290:
+            if self.system.rates(values, y * (np.arange(len(y)) != i))[i] < -NEGLIGIBLE:
                 return self.system.states[i]
-        return ""
+        return None
+
+
+def _stops_ahead(batch: Batch) -> np.ndarray:
+    """Count each run's stops, (runs,), over all the periods that are left to it."""
+    rows = (batch["first_row"][0] // batch.stop_table[0].size).astype(int)
+    ends = batch.stop_table[:, :, 0]
+    return (1 + (ends < ends[:, -1:]).sum(axis=1))[rows] * (batch["periods_left"][0] + 1)

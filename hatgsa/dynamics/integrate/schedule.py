@@ -1,4 +1,7 @@
-"""The stops of each run between two times: its switches, pulses and the points of its series."""
+"""The stops of each run between two times: its switches, its pulses and the points of its series.
+
+The rates are smooth in each interval between two stops, and no step of a solver crosses a stop.
+"""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -6,72 +9,112 @@ from typing import Any
 
 import numpy as np
 
-from hatgsa import limits
-from hatgsa.algebra.expression import ZERO, Expr, constant, names_in, substitute, symbol
+from hatgsa.algebra.expression import ONE, ZERO, Expr, constant, names_in, substitute, symbol
 from hatgsa.algebra.program import Program
 from hatgsa.algebra.switches import REGIME, TIME, Crossing, crossings
 from hatgsa.algebra.system import Values
-from hatgsa.dynamics.integrate.crossing_times import Crowded, roots
+from hatgsa.dynamics.integrate.crossing_times import crossing_times
+from hatgsa.dynamics.integrate.stops import SAME_INSTANT, StopTimes, ragged_indices
 from hatgsa.model.series import level_of
 from hatgsa.model.timeline import Pulse, Timeline
 
-_SAME = 1e-14  # times this near, relative to their size, are one instant
-_MOST_ENTRIES = 2**21  # stops held at once
-_NOW = " now"  # ends the name of what a pulse reads, which is of its own instant
-TOO_MANY = f"it has more than the limit of {limits.STOPS:,} pulses and switches"
+# The Gauss-Legendre rule of 8 points on [-1, 1], which is exact for polynomials of degree 15.
+GAUSS_POINTS, GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(8)
+_NEVER = constant(np.inf)
 
 
 @dataclass(frozen=True)
 class Schedule:
-    """Rows are runs, or one for them all. A run with fewer spells has empty ones at its end."""
+    """The intervals between stops. There is a row for each run, or one row for all runs.
 
-    edges: np.ndarray  # (rows, spells + 1)
-    inputs: dict[str, np.ndarray]  # what holds in each spell, and the pulses at its start
+    A run that has fewer intervals than the others has empty ones at its end.
+
+    Attributes:
+        edges: The times of the stops, (rows, intervals + 1).
+        inputs: By symbol, what holds in each interval and which pulses fall at its start, each
+            (rows, intervals).
+        too_many: Whether each row has more stops than the limit allows, (rows,).
+    """
+
+    edges: np.ndarray
+    inputs: dict[str, np.ndarray]
     too_many: np.ndarray
 
     def table(self, names: Sequence[str]) -> np.ndarray:
-        return np.stack(np.broadcast_arrays(self.edges[:, 1:], *(self.inputs[x] for x in names)), 2)
+        """Return what a kernel reads, (rows, intervals, 1 + names): each end, then those inputs."""
+        inputs = (self.inputs[name] for name in names)
+        return np.stack(np.broadcast_arrays(self.edges[:, 1:], *inputs), 2)
 
     def rows(self, runs: np.ndarray) -> "Schedule":
+        """Return the schedule of the runs at these positions."""
         if len(self.edges) == 1:
             return self
         inputs = {name: x[runs] for name, x in self.inputs.items()}
         return Schedule(self.edges[runs], inputs, self.too_many[runs])
 
-    def spells(self) -> tuple[np.ndarray, np.ndarray]:
-        """Starts and ends, with the first spell in place of each empty one."""
+    def intervals(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the starts and ends, (rows, intervals), with the first in place of empty ones."""
         starts, ends = self.edges[:, :-1], self.edges[:, 1:]
-        return np.where(ends > starts, starts, starts[:, :1]), np.where(
-            ends > starts, ends, ends[:, :1]
-        )
+        has_length = ends > starts
+        return np.where(has_length, starts, starts[:, :1]), np.where(has_length, ends, ends[:, :1])
 
-    def nodes(self, panels: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Times and weights for a mean by Gauss's rule, and for each the middle of its spell."""
-        points, weights = np.polynomial.legendre.leggauss(8)
-        shares = ((np.arange(panels)[:, None] + (points + 1) / 2) / panels).ravel()
+    def quadrature(self, panels: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return a composite Gauss-Legendre rule for a mean, with `panels` in each interval.
+
+        Returns:
+            The times of the nodes, their weights (which add up to 1), and the middle of each
+            node's interval. Each has the shape (rows, nodes).
+        """
+        fractions = ((np.arange(panels)[:, None] + (GAUSS_POINTS + 1) / 2) / panels).ravel()
         starts, widths = self.edges[:, :-1, None], np.diff(self.edges)[:, :, None]
-        whole = (self.edges[:, -1] - self.edges[:, 0])[:, None, None]
-        weights = widths / whole * np.tile(weights, panels) / (2 * panels)
-        found = (starts + widths * shares, weights, starts + widths / 2 + 0 * shares)
-        return tuple(x.reshape(len(starts), -1) for x in found)  # type: ignore[return-value]
+        span = (self.edges[:, -1] - self.edges[:, 0])[:, None, None]
+        times = starts + widths * fractions
+        weights = widths / span * np.tile(GAUSS_WEIGHTS, panels) / (2 * panels)
+        middles = np.broadcast_to(starts + widths / 2, times.shape)
+        shape = len(starts), -1
+        return times.reshape(shape), weights.reshape(shape), middles.reshape(shape)
 
 
-def weighed(samples: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Summed in order along the last axis, so that empty spells change not even the rounding."""
+def weighted_sum(samples: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Sum `samples` times `weights` along the last axis.
+
+    The terms are added in order, so that the empty intervals with which a run is padded do not
+    change even the rounding. A result therefore never depends on the other runs in its batch.
+    """
     return np.cumsum(np.where(weights > 0, samples * weights, 0), axis=-1)[..., -1]
 
 
 def as_columns(values: Values) -> dict[str, Any]:
-    """So that they combine with arrays that have a row for each run."""
+    """Give each array of `values` the shape (runs, 1), to combine with arrays of (runs, times)."""
     return {name: x[:, None] if np.ndim(x) else x for name, x in values.items()}
 
 
-def instant(name: str) -> str:
-    return name + _NOW
+def at_pulse(name: str) -> str:
+    """Name the value that an input has at the instant of a pulse, and not in the next interval."""
+    return f"{name} now"
+
+
+def period_length(timeline: Timeline, values: Values) -> Any:
+    """Return the model's `period`, as one number or one for each run; 1 if it has none."""
+    return Program([timeline.period or ONE])(values)[0]
 
 
 class Timetable:
-    """For formulas that run between stops, and `jumps` that are made at them."""
+    """The rules that give the stops of some formulas, for any values of the parameters.
+
+    Args:
+        timeline: The model's period, series and pulses.
+        formulas: What is evaluated between stops, such as the rates.
+        jumps: What the pulses add to each state.
+        states: The names of the states.
+
+    Attributes:
+        inputs: The symbols whose values a `Schedule` gives for each interval.
+        jumps: The jumps, rewritten to read those inputs at the instant of a pulse.
+        pulses: The pulses that the jumps use.
+        crossings: The switches, and the crests of waves, at which a solver must stop.
+        one_off_series: The series in use that do not repeat.
+    """
 
     def __init__(
         self,
@@ -81,173 +124,121 @@ class Timetable:
         states: Collection[str],
     ) -> None:
         self.timeline = timeline
-        self._running = sorted(names_in(*formulas) & timeline.symbols - {TIME})
-        self._read = sorted(names_in(*jumps.values()) & timeline.symbols - {TIME})
-        self.inputs = [*self._running, *map(instant, self._read)]
-        renamed = substitute(list(jumps.values()), {x: symbol(instant(x)) for x in self._read})
-        self.jumps = dict(zip(jumps, renamed, strict=True))
-        self.pulses = [x for x in timeline.pulses if x.flag in self._read]
-        self._series = [x for x in timeline.series if level_of(x.name).name in self._running]
+        self._rate_inputs = sorted(names_in(*formulas) & timeline.symbols - {TIME})
+        self._jump_inputs = sorted(names_in(*jumps.values()) & timeline.symbols - {TIME})
+        self.inputs = [*self._rate_inputs, *map(at_pulse, self._jump_inputs)]
+        renaming = {name: symbol(at_pulse(name)) for name in self._jump_inputs}
+        self.jumps = dict(zip(jumps, substitute(list(jumps.values()), renaming), strict=True))
+        self.pulses = [pulse for pulse in timeline.pulses if pulse.flag in self._jump_inputs]
         self.crossings = crossings(formulas, states, timeline.courses)
-        read = [
-            x for x in timeline.series if level_of(x.name).name in (*self._running, *self._read)
-        ]
-        self.once = [x for x in read if not x.repeat]
+
+        by_symbol = {level_of(series.name).name: series for series in timeline.series}
+        self._rate_series = [x for name, x in by_symbol.items() if name in self._rate_inputs]
+        inputs = (*self._rate_inputs, *self._jump_inputs)
+        series_in_use = [x for name, x in by_symbol.items() if name in inputs]
+        self.one_off_series = [series for series in series_in_use if not series.repeat]
+        self._timeline_in_use = replace(timeline, series=series_in_use)
         self._parameters = names_in(
-            *(x.level for x in self.crossings),
-            *(time for x in self.pulses for time in (*x.times, x.every or ZERO)),
-            *(formula for x in read for formula in x.formulas),
+            *(crossing.level for crossing in self.crossings),
+            *(time for pulse in self.pulses for time in (*pulse.times, pulse.every or ZERO)),
+            *(formula for series in series_in_use for formula in series.formulas),
         )
-        self._timeline = replace(timeline, series=read)
 
     def schedule(
         self, values: Values, begin: Any, end: Any, held: bool = False, also: Any = ()
     ) -> Schedule:
-        """One-off switches can be `held` in the regime of `values`. `also` are more stops."""
-        wanted = self._parameters - self.timeline.symbols | ({TIME, REGIME} if held else set())
-        own = {name: _once(values[name]) for name in wanted}
-        own |= {"#begin": _once(begin), "#end": _once(end)}
-        rows, own = max(np.size(x) for x in own.values()), as_columns(own)
-        stops = _Stops(own["#begin"], own["#end"], rows)
+        """Find the stops from `begin` to `end`, each one number or one for each run.
+
+        Args:
+            values: The parameters. The schedule has a single row if those that matter to it are
+                the same in all runs.
+            held: Keep one-off switches, pulses and series as they are in the regime of `values`.
+            also: Further times at which to stop.
+        """
+        needed = self._parameters - self.timeline.symbols | ({TIME, REGIME} if held else set())
+        given = as_columns({name: _collapsed(values[name]) for name in needed})
+        span = as_columns({"begin": _collapsed(begin), "end": _collapsed(end)})
+        rows = max(np.size(x) for x in (*given.values(), *span.values()))
+        stops = StopTimes(span["begin"], span["end"], rows)
         stops.add(np.asarray(also, dtype=float))
-        for series in self._series:
-            times = series.times.every(own)
+        for series in self._rate_series:
+            times = series.times.every(given)
             if series.repeat:
-                stops.add_repeated(np.atleast_2d(times), Program([series.repeat])(own)[0])
+                stops.add_repeated(np.atleast_2d(times), Program([series.repeat])(given)[0])
             elif not held:
                 stops.add(times)
         for crossing in self.crossings:
             if not (held and crossing.once):
-                self._add_crossing(crossing, own, stops, held)
-        falls = [self._pulse_times(pulse, own, stops, held) for pulse in self.pulses]
-        edges, counts = stops.merged(falls)
-        starts, middles = edges[:, :-1], (edges[:, :-1] + edges[:, 1:]) / 2
-        during, now = (self._timeline.at(own, x, held=held) for x in (middles, starts))
-        now |= {pulse.flag: count for pulse, count in zip(self.pulses, counts, strict=True)}
-        inputs = {x: during[x] for x in self._running} | {instant(x): now[x] for x in self._read}
-        whole = {name: np.broadcast_to(x, middles.shape) for name, x in inputs.items()}
-        return Schedule(edges, whole, stops.too_many[:, 0])
+                self._add_crossing(crossing, given, stops, held)
+        pulse_times = [_pulse_times(pulse, given, stops, held) for pulse in self.pulses]
+        edges, pulse_counts = stops.merged(pulse_times)
 
-    def _add_crossing(self, crossing: Crossing, own: Values, stops: "_Stops", held: bool) -> None:
-        inner = not self.timeline.symbols.isdisjoint(names_in(crossing.level) - {TIME})
-        edges = stops.merged()[0] if inner else np.hstack([stops.begin, stops.end])
-        low, high = edges[:, :-1], edges[:, 1:]
-        at = (
-            self._timeline.at(own, np.float64(0), (low + high) / 2, held)
-            if inner
-            else {**own, TIME: np.float64(0)}
-        )
+        starts, middles = edges[:, :-1], (edges[:, :-1] + edges[:, 1:]) / 2
+        during = self._timeline_in_use.at(given, middles, held=held)
+        at_start = self._timeline_in_use.at(given, starts, held=held)
+        at_start |= {x.flag: count for x, count in zip(self.pulses, pulse_counts, strict=True)}
+        inputs = {name: during[name] for name in self._rate_inputs}
+        inputs |= {at_pulse(name): at_start[name] for name in self._jump_inputs}
+        inputs = {name: np.broadcast_to(x, middles.shape) for name, x in inputs.items()}
+        return Schedule(edges, inputs, stops.too_many[:, 0])
+
+    def one_period(self, values: Values) -> Schedule:
+        """Find the stops in one period of the regime of `values`, from that regime's time."""
+        end = values[TIME] + period_length(self.timeline, values)
+        return self.schedule(values, values[TIME], end, held=True)
+
+    def _add_crossing(
+        self, crossing: Crossing, given: Values, stops: StopTimes, held: bool
+    ) -> None:
+        # A formula that contains other switches or series is smooth only between their stops.
+        is_nested = not self.timeline.symbols.isdisjoint(names_in(crossing.level) - {TIME})
+        edges = stops.merged()[0] if is_nested else np.hstack([stops.begin, stops.end])
+        starts, ends = edges[:, :-1], edges[:, 1:]
+        if is_nested:
+            at_zero = self._timeline_in_use.at(given, np.float64(0), (starts + ends) / 2, held)
+        else:
+            at_zero = {**given, TIME: np.float64(0)}
         if crossing.slope is None:
-            rows, times, endless = roots(crossing, at, low, high)
-            stops.too_many[endless] = True
+            rows, times, too_many = crossing_times(crossing, at_zero, starts, ends)
+            stops.too_many[too_many] = True
             stops.add_ragged(rows, times)
             return
-        level, slope, _ = np.broadcast_arrays(*Program([crossing.level, crossing.slope])(at), low)
+
+        # The formula is the straight line `intercept + slope * t`, so its crossings are solved for.
+        line = Program([crossing.level, crossing.slope])(at_zero)
+        intercept, slope, _ = np.broadcast_arrays(*line, starts)
         if not crossing.whole:
-            stops.add(
-                np.where((low < -level / slope) & (-level / slope < high), -level / slope, np.inf)
-            )
+            root = -intercept / slope
+            stops.add(np.where((starts < root) & (root < ends), root, np.inf))
             return
-        ends = np.sort([level + slope * low, level + slope * high], axis=0)
-        first = np.ceil(ends[0])
-        count = np.where((slope != 0) & (high > low), np.floor(ends[1]) - first + 1, 0)
-        spell, step = _counted(stops.allowed(count).ravel())
-        times = (first.ravel()[spell] + step - level.ravel()[spell]) / slope.ravel()[spell]
-        stops.add_ragged(spell // low.shape[1], times)
-
-    def _pulse_times(self, pulse: Pulse, own: Values, stops: "_Stops", held: bool) -> np.ndarray:
-        if not pulse.every:
-            times = Program([] if held else pulse.at)(own)
-            return np.hstack([stops.end, *(np.broadcast_to(x, stops.end.shape) for x in times)])
-        every, first, until = Program([pulse.every, pulse.start or ZERO, pulse.until or _NEVER])(
-            own
-        )
-        if held:
-            lowest, until = -np.inf, np.where(pulse.recurs(own), np.inf, -np.inf)
-        else:
-            lowest = 0 if pulse.start else -np.inf
-        step = np.maximum(np.floor((stops.begin - first) / every), lowest)
-        count = stops.allowed(np.ceil((np.minimum(until, stops.end) - first) / every) - step + 1)
-        times = first + (step + (steps := np.arange(count.max()))) * every
-        times = times * (np.abs(times) > _SAME * np.abs(first))
-        return np.where((steps < count) & (times + _SAME * np.abs(times) < until), times, np.inf)
+        lowest, highest = np.sort([intercept + slope * starts, intercept + slope * ends], axis=0)
+        first = np.ceil(lowest)
+        count = np.where((slope != 0) & (ends > starts), np.floor(highest) - first + 1, 0)
+        interval, step = ragged_indices(stops.allowed(count).ravel())
+        whole_numbers = first.ravel()[interval] + step
+        times = (whole_numbers - intercept.ravel()[interval]) / slope.ravel()[interval]
+        stops.add_ragged(interval // starts.shape[1], times)
 
 
-_NEVER = constant(np.inf)
+def _pulse_times(pulse: Pulse, given: Values, stops: StopTimes, held: bool) -> np.ndarray:
+    """Return the times, (rows, any), at which a pulse falls in the span, padded with infinity."""
+    if not pulse.every:
+        listed = Program([] if held else pulse.at)(given)
+        return np.hstack([stops.end, *(np.broadcast_to(x, stops.end.shape) for x in listed)])
+    every, first, until = Program([pulse.every, pulse.start or ZERO, pulse.until or _NEVER])(given)
+    if held:
+        lowest_index, until = -np.inf, np.where(pulse.recurs(given), np.inf, -np.inf)
+    else:
+        lowest_index = 0 if pulse.start else -np.inf
+    index = np.maximum(np.floor((stops.begin - first) / every), lowest_index)
+    count = stops.allowed(np.ceil((np.minimum(until, stops.end) - first) / every) - index + 1)
+    steps = np.arange(count.max())
+    times = first + (index + steps) * every
+    times = times * (np.abs(times) > SAME_INSTANT * np.abs(first))  # Round what cancels to 0.
+    return np.where((steps < count) & (times + SAME_INSTANT * np.abs(times) < until), times, np.inf)
 
 
-def _once(value: Any) -> Any:
-    """One number, where it is the same in all runs."""
+def _collapsed(value: Any) -> Any:
+    """Return one number if `value` is the same in all runs, and otherwise one for each run."""
     flat = np.ravel(value)
     return np.float64(flat[0]) if (flat == flat[0]).all() else flat
-
-
-def _counted(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each of `counts` items of each owner in turn: its owner, and its place among them."""
-    owner = np.repeat(np.arange(len(counts)), counts)
-    return owner, np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
-
-
-class _Stops:
-    def __init__(self, begin: Any, end: Any, rows: int) -> None:
-        self.begin = np.broadcast_to(begin, (rows, 1))
-        self.end = np.fmax(self.begin, end)
-        self.parts, self.too_many = [self.begin, self.end], np.zeros((rows, 1), dtype=bool)
-
-    def allowed(self, counts: np.ndarray) -> np.ndarray:
-        """The counts of further stops, with none in a run that would have too many."""
-        counts = np.fmax(counts, 0)
-        self.too_many |= counts.sum(axis=1, keepdims=True) > limits.STOPS + 2
-        counts = np.where(self.too_many, 0, counts).astype(int)
-        self._make_room(counts.sum(axis=1).max())
-        return counts
-
-    def _make_room(self, width: int) -> None:
-        rows = len(self.begin)
-        if rows > 16 and rows * (width + sum(x.shape[1] for x in self.parts)) > _MOST_ENTRIES:
-            raise Crowded
-
-    def add(self, times: np.ndarray) -> None:
-        times = np.atleast_2d(times)
-        times = times[:, ((times > self.begin.min()) & (times < self.end.max())).any(axis=0)]
-        self._make_room(times.shape[1])
-        self.parts.append(np.broadcast_to(times, (len(self.begin), times.shape[1])))
-
-    def add_ragged(self, rows: np.ndarray, times: np.ndarray) -> None:
-        """`rows` must rise."""
-        counts = np.bincount(rows, minlength=len(self.begin))
-        self._make_room(counts.max())
-        padded = np.full((len(counts), counts.max()), np.inf)
-        padded[_counted(counts)] = times
-        self.add(padded)
-
-    def add_repeated(self, times: np.ndarray, repeat: Any) -> None:
-        first = np.floor((self.begin - times[:, :1]) / repeat)
-        rounds = np.floor((self.end - times[:, :1]) / repeat) - first + 1
-        most = self.allowed(rounds * times.shape[1]).max() // times.shape[1]
-        shifts = (first + np.arange(most)) * repeat
-        self.add((shifts[:, :, None] + times[:, None]).reshape(len(shifts), -1))
-
-    def merged(self, pulses: Sequence[np.ndarray] = ()) -> tuple[np.ndarray, list[np.ndarray]]:
-        """The edges, and how often each pulse falls at the start of each spell."""
-        begin, end = self.begin, self.end
-        falls = [np.where(x >= begin - _SAME * np.abs(begin), x, np.inf) for x in pulses]
-        times = np.fmax(np.fmin(np.hstack([*falls, *self.parts]), end), begin)
-        order = np.argsort(times, axis=1, kind="stable")
-        rising, rows = np.take_along_axis(times, order, axis=1), np.arange(len(times))[:, None]
-        later = np.diff(rising, axis=1, prepend=begin) > _SAME * np.abs(rising)
-        instants = np.cumsum(later, axis=1)
-        self.too_many |= instants[:, -1:] > limits.STOPS
-        instants = instants * ~self.too_many
-        spells = max(instants.max(), 1)
-        edges = np.zeros((len(times), spells + 1))
-        edges[rows, instants] = rising  # the latest of those that are one instant
-        edges = np.where(np.arange(spells + 1) >= instants[:, -1:], end, edges)
-        edges[:, :1] = np.where(instants[:, -1:] > 0, begin, end)
-        own = np.empty_like(instants)
-        np.put_along_axis(own, order, instants + (spells + 1) * rows, axis=1)
-        counts = []
-        for part in np.split(own, np.cumsum([x.shape[1] for x in falls], dtype=int), axis=1)[:-1]:
-            count = np.bincount(part.ravel(), minlength=edges.size).reshape(edges.shape)
-            counts.append(count[:, :-1] * (np.diff(edges) > 0) * 1.0)
-        return edges, counts

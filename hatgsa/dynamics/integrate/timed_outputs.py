@@ -1,31 +1,65 @@
-"""Timed outputs. One integration serves all that do not wait for each other."""
+"""Timed outputs: values, changes, totals, peaks, and times until a condition holds for good.
+
+One integration serves all the outputs that do not need each other's results.
+"""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.polynomial.polynomial import polyval
 
 from hatgsa.algebra.expression import ONE, Expr, allow_empty, apply, names_in, symbol
 from hatgsa.algebra.program import WITHOUT_NOISE, Program
 from hatgsa.algebra.switches import DURING
 from hatgsa.algebra.system import Values
 from hatgsa.compiler.lanes import dot
-from hatgsa.compiler.observers import FINE, POINTS, QUARTIC, Condition, Observers
+from hatgsa.compiler.observers import QUARTIC, SAMPLE_POINTS, SUBINTERVALS, Condition, Observers
 from hatgsa.compiler.stepper import StepStatus
 from hatgsa.dynamics.integrate.batch import Accuracy, Batch
-from hatgsa.dynamics.integrate.dense_output import reset_peaks, settled_peak
-from hatgsa.dynamics.integrate.forcing import marked
-from hatgsa.dynamics.integrate.piecewise import Driven
-from hatgsa.dynamics.integrate.schedule import TOO_MANY, Schedule
+from hatgsa.dynamics.integrate.dense_output import (
+    MAX_PEAK_REPEATS,
+    TROUGH_PER_RTOL,
+    reset_peaks,
+    resolve_flat_peak,
+)
+from hatgsa.dynamics.integrate.piecewise import PiecewiseSystem
+from hatgsa.dynamics.integrate.schedule import Schedule
 from hatgsa.model.model import Model
 from hatgsa.model.scope import measure_symbol
 from hatgsa.model.timeline import Measure
+from hatgsa.reasons import Cause, Reason, ReasonsByRun, reasons_by_run
 
+# A value within this share of a peak is level with it. It is 100 times the usual tolerance.
 PEAK_NOISE = 1e-6
+_FLOOR = 1e-6  # Errors are relative down to this share of a compartment; empirical.
+_BISECTIONS = 40  # They narrow a sixteenth of a step to 6e-14 of the step.
+_AT_THE_END = 1e-13  # A time this close to the end of its window differs only by rounding.
 
 
-class Round:
-    """Some measures, the kernel that watches for them, and how each is read from it."""
+class _Window(NamedTuple):
+    """A formula, and the times between which it is observed."""
+
+    formula: Expr
+    start: Expr
+    end: Expr
+
+
+def _window_of(measure: Measure) -> _Window:
+    return _Window(measure.formula, measure.start, measure.end)
+
+
+def _time_symbol(index: int) -> str:
+    return f"#time {index}"
+
+
+class OutputPass:
+    """One integration that computes some timed outputs.
+
+    Args:
+        rates, groups: The model's rates as they are to be integrated, and its trough groups.
+        measures: The timed outputs by name.
+    """
 
     def __init__(
         self,
@@ -36,121 +70,145 @@ class Round:
     ) -> None:
         self.model, self.measures = model, measures
         self.times = list(dict.fromkeys(t for x in measures.values() for t in (x.start, x.end)))
-        before = {
-            t: apply("lt", symbol(DURING), symbol(f"#time {k}")) for k, t in enumerate(self.times)
-        }
-        self._peaks, self._totals, self._conditions = (
-            list(
-                dict.fromkeys(
-                    (x.formula, x.start, x.end) for x in measures.values() if x.kind in kinds
-                )
-            )
-            for kinds in (("peak", "time_of_peak"), ("total",), ("time_until",))
-        )
-        self._lasts = list(
+
+        def windows(*kinds: str) -> list[_Window]:
+            return list(dict.fromkeys(_window_of(x) for x in measures.values() if x.kind in kinds))
+
+        self._peaks, self._totals = windows("peak", "time_of_peak"), windows("total")
+        self._conditions = windows("time_until")
+        # These are the compartments to record, each with a time at which an output reads it.
+        self._snapshots = list(
             dict.fromkeys(
-                (name, time)
-                for x in measures.values()
-                for name in model.compartments
-                if x.kind != "total" and name in names_in(x.formula)
-                for time in (x.start, x.end)
+                (compartment, time)
+                for measure in measures.values()
+                for compartment in model.compartments
+                if measure.kind != "total" and compartment in names_in(measure.formula)
+                for time in (measure.start, measure.end)
             )
         )
-
-        def gate(start: Expr, end: Expr) -> Expr:
-            return before[end] * (ONE - before[start])
-
-        watch = Observers(
-            [(x, gate(a, b)) for x, a, b in self._peaks],
-            [(allow_empty([x], model.compartments)[0], gate(a, b)) for x, a, b in self._totals],
-            [(symbol(name), before[time]) for name, time in self._lasts],
-            [(Condition(x), gate(a, b)) for x, a, b in self._conditions],
+        self.piecewise = PiecewiseSystem(
+            model.timeline, rates, model.jumps, groups, not model.infected, self._observers()
         )
-        self.driven = Driven(model.timeline, rates, model.jumps, groups, not model.infected, watch)
 
-    def plan(self, values: Values, runs: int) -> tuple[Values, dict[Expr, np.ndarray], Schedule]:
-        """The values for the kernel, each of the times, and the stops up to the last."""
+    def _observers(self) -> Observers:
+        """Pair each formula with a gate, which is 1 within its window and 0 outside."""
+        is_before = {
+            time: apply("lt", symbol(DURING), symbol(_time_symbol(index)))
+            for index, time in enumerate(self.times)
+        }
+
+        def gate(window: _Window) -> Expr:
+            return is_before[window.end] * (ONE - is_before[window.start])
+
+        compartments = self.model.compartments
+        return Observers(
+            [(x.formula, gate(x)) for x in self._peaks],
+            [(allow_empty([x.formula], compartments)[0], gate(x)) for x in self._totals],
+            [(symbol(compartment), is_before[time]) for compartment, time in self._snapshots],
+            [(Condition(x.formula), gate(x)) for x in self._conditions],
+        )
+
+    def prepare(self, values: Values, runs: int) -> tuple[Values, dict[Expr, np.ndarray], Schedule]:
+        """Return the kernel's parameters, the outputs' times, each (runs,), and the stops."""
         times = dict(zip(self.times, Program(self.times).array(values, runs), strict=True))
-        usable = [np.where((x >= 0) & (x < np.inf), x, 0) for x in times.values()]
-        values = {**values, **{f"#time {k}": x for k, x in enumerate(usable)}}
-        return values, times, self.driven.timetable.schedule(values, 0.0, np.max(usable, axis=0))
+        usable = [np.where((time >= 0) & (time < np.inf), time, 0) for time in times.values()]
+        values = {**values, **{_time_symbol(index): time for index, time in enumerate(usable)}}
+        return values, times, self.piecewise.timetable.schedule(values, 0.0, np.max(usable, axis=0))
 
-    def run(
+    def compute(
         self, values: Values, start: np.ndarray, rtol: float
-    ) -> tuple[dict[str, np.ndarray], dict[int, str]]:
-        """Each measure, by name, and why any run failed. One that ended before that stands."""
-        runs, states = start.shape[1], self.model.compartments
-        values, times, schedule = self.plan(values, runs)
-        batch = Batch(
-            self.driven.integrator, values, start, Accuracy(rtol, 1e-6, 1e-6 * rtol), schedule
-        )
-        batch["last_values"] = start[[states.index(name) for name, _ in self._lasts]]
+    ) -> tuple[dict[str, np.ndarray], ReasonsByRun]:
+        """Integrate from `start`, (compartments, runs), at time 0.
+
+        Returns:
+            Each output by name, (runs,), and why any run failed. An output whose window ended
+            before the failure keeps its value.
+        """
+        runs, compartments = start.shape[1], self.model.compartments
+        values, times, schedule = self.prepare(values, runs)
+        accuracy = Accuracy(rtol, _FLOOR, TROUGH_PER_RTOL * rtol)
+        batch = Batch(self.piecewise.integrator, values, start, accuracy, schedule)
+        batch["last_values"] = start[[compartments.index(name) for name, _ in self._snapshots]]
         batch["last_violation"] = -1
         reset_peaks(batch)
-        reasons = self.driven.run(batch)
+        reasons = self.piecewise.integrate(batch)
         reached = np.where(batch["status"][0] == StepStatus.FINISHED, np.inf, batch["t"][0])
         reached[np.broadcast_to(schedule.too_many, runs)] = -1
-        faults, found = {TOO_MANY: schedule.too_many}, {}
-        for name, x in self.measures.items():
-            first, last = times[x.start], times[x.end]
-            disorder = (first < 0) | (last < first)
-            faults[f"the times of '{name}' are negative, or end before they start"] = disorder
-            value = self._read(x, batch, values, first, last)
-            good = np.isfinite(value + first + last) & ~disorder & (last <= reached)
-            found[name] = np.where(good, value + 0.0, np.nan)
-        return found, reasons | marked(faults, runs)
 
-    def _at(self, formula: Expr, when: Expr, time: np.ndarray, batch: Batch, values: Values) -> Any:
-        lasts = zip(self._lasts, batch["last_values"], strict=True)
-        at = self.model.timeline.at(values, time) | {x: y for (x, t), y in lasts if t is when}
-        return Program([formula])(at, WITHOUT_NOISE)[0]
+        faults, outputs = {Reason(Cause.TOO_MANY_STOPS): schedule.too_many}, {}
+        for name, measure in self.measures.items():
+            first, last = times[measure.start], times[measure.end]
+            bad_window = (first < 0) | (last < first)
+            faults[Reason(Cause.OUTPUT_TIMES_INVALID, name=name)] = bad_window
+            value = self._read(measure, batch, values, first, last)
+            is_known = np.isfinite(value + first + last) & ~bad_window & (last <= reached)
+            outputs[name] = np.where(is_known, value + 0.0, np.nan)  # Adding 0 turns -0 into 0.
+        return outputs, reasons | reasons_by_run(faults, runs)
 
     def _read(
-        self, x: Measure, batch: Batch, values: Values, first: np.ndarray, last: np.ndarray
+        self, measure: Measure, batch: Batch, values: Values, first: np.ndarray, last: np.ndarray
     ) -> np.ndarray:
-        key = x.formula, x.start, x.end
-        if x.kind == "total":
-            return batch["totals"][self._totals.index(key)]
-        ends = [
-            self._at(x.formula, *pair, batch, values) for pair in ((x.start, first), (x.end, last))
-        ]
-        if x.kind in ("value", "change"):
-            return ends[1] if x.kind == "value" else WITHOUT_NOISE["sub"](ends[1], ends[0])
-        if x.kind == "time_until":
-            since = self._since(batch, self._conditions.index(key), first)
-            return np.where(last - since <= 1e-13 * last, last, since) + 0 * ends[1]
-        q = self._peaks.index(key)
-        size, time = batch["peaks"].reshape(len(self._peaks), -1, len(batch))[q, :2]
-        time = np.where(batch["peak_repeats"][q] < 2, time, np.nan)
-        size = np.maximum(size, np.maximum(*ends))
-        found = settled_peak(size, time, batch["lowest_value"][q], ends, (first, last), PEAK_NOISE)
-        return found[x.kind == "time_of_peak"]
+        """Read one output, (runs,), from what the kernel has recorded."""
+        window = _window_of(measure)
+        if measure.kind == "total":
+            return batch["totals"][self._totals.index(window)]
+        at_first = self._value_at(measure.formula, measure.start, first, batch, values)
+        at_last = self._value_at(measure.formula, measure.end, last, batch, values)
+        if measure.kind == "value":
+            return at_last
+        if measure.kind == "change":
+            return WITHOUT_NOISE["sub"](at_last, at_first)
+        if measure.kind == "time_until":
+            time = self._last_violation(batch, self._conditions.index(window), first)
+            # Adding 0 times the condition makes the time undefined wherever the condition is.
+            return np.where(last - time <= _AT_THE_END * last, last, time) + 0 * at_last
+        index = self._peaks.index(window)
+        size, time = batch["peaks"].reshape(len(self._peaks), -1, len(batch))[index, :2]
+        size, time = resolve_flat_peak(
+            np.maximum(size, np.maximum(at_first, at_last)),
+            np.where(batch["peak_repeats"][index] <= MAX_PEAK_REPEATS, time, np.nan),
+            batch["lowest_value"][index],
+            (at_first, at_last),
+            (first, last),
+            PEAK_NOISE,
+        )
+        return time if measure.kind == "time_of_peak" else size
 
-    def _since(self, batch: Batch, q: int, first: np.ndarray) -> np.ndarray:
-        """When the condition last failed: by bisection, on the quartics of that step."""
-        conditions = [condition for condition, _ in self.driven.watch.conditions]
-        kept = batch["last_violation"][sum(x.width for x in conditions[:q]) :][
-            : conditions[q].width
-        ]
-        t, h, low = kept[:3]
-        gaps = kept[3:].reshape(-1, len(POINTS), len(batch))
-        quartics = [np.array([dot(row, x) for row in QUARTIC]) for x in gaps]
-        high = np.minimum(low + 1 / FINE, 1)
-        for _ in range(40):
+    def _value_at(
+        self, formula: Expr, when: Expr, time: np.ndarray, batch: Batch, values: Values
+    ) -> Any:
+        """Evaluate a formula on the state that was recorded at `when`, whose value is `time`."""
+        snapshots = zip(self._snapshots, batch["last_values"], strict=True)
+        state = {name: size for (name, taken_at), size in snapshots if taken_at is when}
+        return Program([formula])(self.model.timeline.at(values, time) | state, WITHOUT_NOISE)[0]
+
+    def _last_violation(self, batch: Batch, index: int, first: np.ndarray) -> np.ndarray:
+        """Find when a condition last failed, by bisection on the quartics through that step.
+
+        The result is `first`, the start of the window, for a run in which it never failed.
+        """
+        conditions = [condition for condition, _ in self.piecewise.observers.conditions]
+        offset = sum(condition.width for condition in conditions[:index])
+        record = batch["last_violation"][offset : offset + conditions[index].width]
+        t, h, low = record[:3]
+        gaps = record[3:].reshape(-1, len(SAMPLE_POINTS), len(batch))
+        quartics = [np.array([dot(row, gap) for row in QUARTIC]) for gap in gaps]
+        high = np.minimum(low + 1 / SUBINTERVALS, 1)
+        for _ in range(_BISECTIONS):
             middle = (low + high) / 2
-            at = (np.polynomial.polynomial.polyval(middle, x, tensor=False) for x in quartics)
-            holds = conditions[q].holds(at) == 1
+            holds = conditions[index].holds(polyval(middle, x, tensor=False) for x in quartics) == 1
             low, high = np.where(holds, low, middle), np.where(holds, middle, high)
         return np.where(h > 0, t + high * h, first)
 
 
-def rounds_of(model: Model) -> list[dict[str, Measure]]:
-    """The measures in sets, each of which uses only those before it."""
-    level: dict[str, int] = {}
-    for name, x in model.measures.items():
-        used = names_in(x.formula, x.start, x.end)
-        level[name] = max((n + 1 for y, n in level.items() if measure_symbol(y) in used), default=0)
+def measures_by_pass(model: Model) -> list[dict[str, Measure]]:
+    """Sort the timed outputs into sets, each of which uses only the sets before it."""
+    depth: dict[str, int] = {}
+    for name, measure in model.measures.items():
+        used = names_in(measure.formula, measure.start, measure.end)
+        depths_used = [level for other, level in depth.items() if measure_symbol(other) in used]
+        depth[name] = max(depths_used, default=-1) + 1
     return [
-        {name: x for name, x in model.measures.items() if level[name] == turn}
-        for turn in sorted(set(level.values()))
+        {name: measure for name, measure in model.measures.items() if depth[name] == level}
+        for level in sorted(set(depth.values()))
     ]

@@ -1,4 +1,8 @@
-"""Compartments that tend to 0 more slowly than any exponential, as under a flow of c·R²."""
+"""Compartments that tend to 0 more slowly than any exponential, as under an outflow of c·R².
+
+Such a compartment never reaches its floor, and its eigenvalue at 0 is 0. So its decay is shown by
+evaluating its rate at ever smaller sizes, and the other compartments are tested without it.
+"""
 
 from dataclasses import replace
 
@@ -6,53 +10,62 @@ import numpy as np
 
 from hatgsa.algebra.system import System, take
 from hatgsa.dynamics.integrate.batch import Integrator
-from hatgsa.dynamics.longrun.equilibrium import ELSEWHERE, STABLE, Approach, examine
+from hatgsa.dynamics.longrun.equilibrium import Stability, classify
+from hatgsa.dynamics.longrun.newton import Candidate
 
-_SMALL = 1e-3  # beside the largest compartment
-_SCALES = 10.0 ** -np.arange(0.5, 16, 0.5)
+_SMALL = 1e-3  # Only a compartment below this share of the largest is tested; empirical.
+_SCALES = 10.0 ** -np.arange(0.5, 16, 0.5)  # These 31 sizes span the digits of a double.
+# From each size to the next, the loss per head must fall below this share of what it was. That
+# admits an outflow of c·R^p for any p above 1.1, and no linear outflow.
+_SLOWING = 0.9
 
 
-def end_draining(
+def accept_algebraic_decay(
     polisher: Integrator,
-    approach: Approach,
+    candidate: Candidate,
     in_trough: np.ndarray,
     reach: float,
-    verdict: np.ndarray,
+    stability: np.ndarray,
     state: np.ndarray,
 ) -> None:
-    """Revises the `verdict` and `state` of runs that are stable but for what drains."""
-    runs = np.flatnonzero(verdict == ELSEWHERE)
-    part = approach.only(runs)
-    drains = _draining(polisher.system, part, in_trough[:, runs])
-    if len(some := np.flatnonzero(drains.any(axis=0))):
-        part = replace(part, vanishing=part.vanishing | drains, absent=part.absent | drains)
-        found, root = examine(polisher, part.only(some), reach, thorough=False)
-        stable = runs[some][found == STABLE]
-        verdict[stable], state[:, stable] = STABLE, root[:, found == STABLE]
+    """Revise, in place, the `stability` and `state` that `classify` gave for the candidate.
 
-
-def _draining(system: System, approach: Approach, in_trough: np.ndarray) -> np.ndarray:
-    """Where a small compartment falls at every smaller size too, and ever more slowly per head.
-
-    Its eigenvalue at 0 is 0, so stability there is shown by this and not by the Jacobian. Nothing
-    drains in a run with a tally that is still counting, as its total would miss the rest.
+    A run becomes stable if it is so once its algebraically decaying compartments are set to 0.
+    `in_trough` is a mask, (compartments, runs), of what is held in a trough.
     """
-    y = approach.state * ~in_trough
-    small = (y > 0) & (y < _SMALL * y.max(axis=0, initial=0)) & (not system.signed)
-    found = np.zeros(y.shape, dtype=bool)
-    if not len(runs := np.flatnonzero(small.any(axis=0))):
-        return found
-    values, y = take(approach.values, runs), y[:, runs]
+    runs = np.flatnonzero(stability == Stability.NO_EQUILIBRIUM)
+    part = candidate.only(runs)
+    decays = _decaying(polisher.system, part, in_trough[:, runs])
+    if len(affected := np.flatnonzero(decays.any(axis=0))):
+        part = replace(part, vanishing=part.vanishing | decays, absent=part.absent | decays)
+        revised, root = classify(polisher, part.only(affected), reach, thorough=False)
+        is_stable = revised == Stability.STABLE
+        stable_runs = runs[affected][is_stable]
+        stability[stable_runs], state[:, stable_runs] = Stability.STABLE, root[:, is_stable]
+
+
+def _decaying(system: System, candidate: Candidate, in_trough: np.ndarray) -> np.ndarray:
+    """Mask the small compartments that fall at every smaller size, ever more slowly per head.
+
+    Nothing is masked in a run with a tally that is still counting, since its total would then miss
+    what is left to drain.
+    """
+    y = candidate.state * ~in_trough
+    is_small = (y > 0) & (y < _SMALL * y.max(axis=0, initial=0)) & (not system.signed)
+    mask = np.zeros(y.shape, dtype=bool)
+    if not len(runs := np.flatnonzero(is_small.any(axis=0))):
+        return mask
+    values, y = take(candidate.values, runs), y[:, runs]
     rates = system.rates(values, y)
-    drains = small[:, runs] & (rates < 0) & ~rates[system.tallies].any(axis=0)
-    for i in np.flatnonzero(drains.any(axis=1)):
-        lower, before = y.copy(), rates[i] / y[i]
+    decays = is_small[:, runs] & (rates < 0) & ~rates[system.tallies].any(axis=0)
+    for i in np.flatnonzero(decays.any(axis=1)):
+        smaller, previous = y.copy(), rates[i] / y[i]
         for scale in _SCALES:
-            lower[i] = scale * y[i]
-            per_head = system.rates(values, lower)[i] / lower[i]
-            drains[i] &= (per_head < 0) & (per_head > 0.9 * before)
-            before = per_head
-            if not drains[i].any():
+            smaller[i] = scale * y[i]
+            per_head = system.rates(values, smaller)[i] / smaller[i]
+            decays[i] &= (per_head < 0) & (per_head > _SLOWING * previous)
+            previous = per_head
+            if not decays[i].any():
                 break
-    found[:, runs] = drains
-    return found
+    mask[:, runs] = decays
+    return mask

@@ -1,205 +1,246 @@
-"""A state that returns after some periods, by Newton's method on the map from one to the next.
+"""A periodic orbit by single shooting: Newton's method on P(y) − y, where P is the period map.
 
-Newton's method finds a periodic state, but a forced model often has several. So its answer is
-taken only where the run itself was bound to go there, and its multipliers show it to be stable.
+A forced model often has several periodic orbits, and Newton's method may find any of them. So its
+answer is accepted only if the Floquet multipliers show it to be stable, and if the run itself was
+bound to go there.
 """
-
-from dataclasses import dataclass
 
 import numpy as np
 
-from hatgsa.algebra.system import System
 from hatgsa.dynamics.integrate.batch import Batch
-from hatgsa.dynamics.integrate.piecewise import Driven
-from hatgsa.dynamics.longrun.limit_cycles import level
+from hatgsa.dynamics.integrate.piecewise import PiecewiseSystem
+from hatgsa.dynamics.longrun.poincare import (
+    PoincarePoint,
+    distance_floors,
+    in_any_group,
+    members_of,
+)
 
-_NUDGE = 1e-6
-_NEUTRAL = 1e-7  # a multiplier this near 1 belongs to a continuum, on which only the path decides
-_STILL = 1e-11
-_GONE = -1e5  # the depth of a group that is taken to die out
-_ROUNDS = 80
+# All these values are empirical. Distances and steps are relative to each compartment's size.
+_MAX_ITERATIONS = 80
+_FIRST_STEP = 0.01  # Each period starts with this share of the fastest time scale as its step.
+_DIFFERENCE_STEP = 1e-6  # This is the step of the forward differences that give P's Jacobian.
+_MAX_STEP = 0.6  # A longer Newton step is shortened to this, unless the map is linear.
+_MIN_REMAINDER = 0.1  # One step leaves at least this share of a compartment in a trough group.
+_REFRESH_STEP = 1e-3  # After a longer step, the Jacobian is measured again.
+_SHIFT = 1e-12  # This keeps I − J invertible where a multiplier is exactly 1.
+_NO_RESIDUAL = 1e-11  # With a smaller residual, no step is taken.
+# Newton's method has converged once its step is below the smaller of the first value and that
+# multiple of the solver's tolerance. For this test, the floors are scaled by the third value.
+_STEP_TOL, _STEP_TOLS, _FLOOR_SHARE = 1e-6, 1e3, 1e-3
 
+# A multiplier this near 1 belongs to a continuum of orbits, among which only the path can choose.
+# The run must then be at rest by itself, to within the first multiple of the solver's tolerance,
+# or up to the second multiple of that if its other directions contract fast.
+_NEUTRAL = 1e-7
+_AT_REST_TOLS, _AT_REST_ALLOWANCE = 20, 25
 
-@dataclass
-class Strobe:
-    """A batch's state at the start of a period."""
+# A run is bound to reach an orbit that is as near as its damping per cycle, within these bounds.
+_MIN_NEAR, _MAX_NEAR = 1e-3, 0.05
+_DECAYED = 0.01  # A direction that has shrunk by this factor since the start no longer matters.
 
-    y: np.ndarray
-    depth: np.ndarray  # for each compartment, that of all its groups
-    levels: np.ndarray  # for each group, the logarithm of its true total
-
-    @classmethod
-    def of(cls, batch: Batch) -> "Strobe":
-        depth, groups = np.zeros(batch.start.shape), range(len(batch.system.groups))
-        for group, own in zip(batch.system.groups, batch["log_depth"], strict=True):
-            depth[group] += own
-        levels = np.reshape([level(batch, g) for g in groups], (-1, len(batch)))
-        return cls(batch["y"].copy(), depth, levels)
-
-    def on_scale(self, depth: np.ndarray) -> np.ndarray:
-        return self.y * np.exp(np.minimum(self.depth - depth, 300))
-
-    def gaps(self, other: "Strobe", slack: np.ndarray) -> np.ndarray:
-        """The relative change in each compartment."""
-        theirs = other.on_scale(self.depth)
-        return np.abs(theirs - self.y) / (np.maximum(np.abs(self.y), np.abs(theirs)) + slack)
-
-
-def members(system: System, chosen: np.ndarray) -> np.ndarray:
-    """From a choice of groups in each run, their compartments."""
-    mask = np.zeros((system.size, chosen.shape[1]), dtype=bool)
-    for group, own in zip(system.groups, chosen, strict=True):
-        mask[group] |= own
-    return mask
+_EMPTIED = 0.02  # A group dies out if a Newton step would leave less than this share of it.
+_EXTINCT_DEPTH = -1e5  # Such a group is held this deep, so that it cannot surface in a cycle.
+_TOKEN_MOVE = 1e-8  # Setting it there counts as a move, which is not allowed along a continuum.
+_DRAINED = 1e-9  # In the end, any other compartment below this share of its highest value is 0.
 
 
-def slack(batch: Batch, highest: np.ndarray) -> np.ndarray:
-    """The size below which changes are not relative: what drains away never stops halving."""
-    grouped = members(batch.system, np.ones(batch["log_depth"].shape, dtype=bool))
-    return batch.floors() + 1e-3 * highest * ~grouped
+class PeriodicOrbitSolver:
+    """Moves each run of a batch to the periodic orbit that it is approaching.
 
+    Args:
+        piecewise: The system, whose schedule in `batch` is one period.
+        batch: The runs, at the start of a period. They are changed in place.
+        highest: The highest value of each compartment so far, (compartments, runs).
+        periods: After how many periods each run is to return, (runs,).
+        periods_done: For how many periods the runs have been integrated since their start.
 
-class Shot:
-    """Moves `batch` to its periodic state, where one is `found`. `gain` is each tally's per cycle.
-
-    The batch has come `laps` periods, and is to return after `multiple` more.
+    Attributes:
+        tally_gains: After `solve`, what each tally gains in one cycle, (compartments, runs).
     """
 
     def __init__(
-        self, driven: Driven, batch: Batch, highest: np.ndarray, multiple: np.ndarray, laps: int
+        self,
+        piecewise: PiecewiseSystem,
+        batch: Batch,
+        highest: np.ndarray,
+        periods: np.ndarray,
+        periods_done: int,
     ) -> None:
-        self.driven, self.system, self.batch = driven, driven.system, batch
-        self.highest, self.multiple, self.laps = highest, multiple, laps
-        (n, runs), self.first = batch.start.shape, Strobe.of(batch)
-        self.hidden, self.fading = (
-            batch["log_depth"] < 0,
-            np.zeros(batch["log_depth"].shape, dtype=bool),
-        )
-        self.found, self.gain = np.zeros(runs, dtype=bool), np.zeros((n, runs))
-        self.matrix, self.unit = np.zeros((runs, n, n)), np.ones((n, runs))
-        self.stale, self.moved = np.ones(runs, dtype=bool), np.zeros(runs)
-        self.along_a_line = np.ones(runs, dtype=bool)
-        runs_left = np.arange(runs)
-        for _ in range(_ROUNDS):
-            if not len(runs_left := self._improve(runs_left)):
+        self.piecewise, self.system, self.batch = piecewise, piecewise.system, batch
+        self.highest, self.periods, self.periods_done = highest, periods, periods_done
+        size, runs = batch.start.shape
+        self.tally_gains = np.zeros((size, runs))
+        self._first = PoincarePoint.of(batch)
+        self._accepted = np.zeros(runs, dtype=bool)
+        # These two masks are of trough groups, (groups, runs).
+        self._began_in_trough = batch["log_depth"] < 0
+        self._dying = np.zeros(batch["log_depth"].shape, dtype=bool)
+        # The Jacobian of P is the monodromy matrix. It is kept in units of the compartments' sizes.
+        self._monodromy, self._unit = np.zeros((runs, size, size)), np.ones((size, runs))
+        self._monodromy_is_stale = np.ones(runs, dtype=bool)
+        self._distance_moved = np.zeros(runs)
+        self._is_one_dimensional = np.ones(runs, dtype=bool)
+
+    def solve(self) -> np.ndarray:
+        """Iterate, and return a mask, (runs,), of the runs whose orbit was found and accepted."""
+        batch, unfinished = self.batch, np.arange(len(self.batch))
+        for _ in range(_MAX_ITERATIONS):
+            if not len(unfinished := self._iterate(unfinished)):
                 break
-        gone = members(self.system, self.fading)
-        slight = (np.abs(batch["y"]) < 1e-9 * highest) & ~members(self.system, ~self.fading)
-        batch["y"] *= ~(gone | slight)
-        batch["log_depth"] *= ~self.fading
+        is_slight = np.abs(batch["y"]) < _DRAINED * self.highest
+        drained = is_slight & ~members_of(self.system, ~self._dying)
+        batch["y"] *= ~(members_of(self.system, self._dying) | drained)
+        batch["log_depth"] *= ~self._dying
+        return self._accepted
 
-    def _lap(self, part: Batch, runs: np.ndarray) -> Strobe:
-        part["h"] = 0.01 / part.fastest  # always the same, so that the map is smooth
-        part["y"][:, list(self.driven.run(part, self.multiple[runs]))] = np.nan
-        return Strobe.of(part)
+    def _apply_map(self, part: Batch, runs: np.ndarray) -> PoincarePoint:
+        """Advance `part`, whose runs are these, by one cycle. A run that fails becomes NaN."""
+        # The first step is always the same, so that the map is a smooth function of the state.
+        part["h"] = _FIRST_STEP / part.fastest_rate
+        part["y"][:, list(self.piecewise.integrate(part, self.periods[runs]))] = np.nan
+        return PoincarePoint.of(part)
 
-    def _improve(self, runs: np.ndarray) -> np.ndarray:
-        """One step of Newton's method for these runs. Gives those that need another."""
-        system, part = self.system, self.batch.pick(runs)
-        here, room = Strobe.of(part), slack(part, self.highest[:, runs])
-        empty = np.reshape([sum(here.y[x]) for x in system.groups], (-1, len(runs))) == 0
-        free = ~self.driven.tallies[:, None] & ~members(system, self.fading[:, runs] | empty)
-        there = self._lap(part.pick(np.arange(len(runs))), runs)
-        image = there.on_scale(here.depth)
-        self._measure_slopes(part, runs, image, np.abs(here.y) + room)
-        unit = self.unit[:, runs]
-        residual = np.where(free, (image - here.y) / unit, 0)
-        step, multipliers = self._newton(runs, here, residual, free)
-        sound = np.isfinite(step).all(axis=0) & np.isfinite(there.y).all(axis=0)
-        ending = self._ending(here, step * unit, free) & sound
-        ends = ending.any(axis=0)
-        # On a continuum nothing is solved for, so the run must have come to rest by itself.
-        neutral, error = np.abs(multipliers[0] - 1) < _NEUTRAL, 20 * part["rtol"][0]
-        at_rest = error * np.clip(25 * (1 - np.abs(multipliers[1])), 1, 25)
-        still = np.abs(residual).max(axis=0) < np.where(neutral, at_rest, _STILL)
-        step[:, still | ends] = 0
-        size = np.abs(step).max(axis=0)
-        safe = np.where(
-            neutral, still & (self.moved[runs] == 0), self._is_safe(runs, multipliers, size)
+    def _iterate(self, runs: np.ndarray) -> np.ndarray:
+        """Take one Newton step for these runs, and return those that need another."""
+        system, part, tallies = self.system, self.batch.pick(runs), self.piecewise.tallies[:, None]
+        is_nonlinear, rtol = not self.piecewise.is_linear, part["rtol"][0]
+        here, floors = PoincarePoint.of(part), distance_floors(part, self.highest[:, runs])
+        is_empty = np.reshape([sum(here.y[x]) for x in system.groups], (-1, len(runs))) == 0
+        unknowns = ~tallies & ~members_of(system, self._dying[:, runs] | is_empty)
+
+        # Find the residual and the Newton step.
+        there = self._apply_map(part.copy(), runs)
+        image = there.at_depth(here.log_depth)
+        self._refresh_monodromy(part, runs, image, np.abs(here.y) + floors)
+        unit = self._unit[:, runs]
+        residual = np.where(unknowns, (image - here.y) / unit, 0)
+        step, multipliers = self._newton_step(runs, here, residual, unknowns)
+        is_finite = np.isfinite(step).all(axis=0) & np.isfinite(there.y).all(axis=0)
+        emptied = self._emptied_groups(here, step * unit, unknowns) & is_finite
+        loses_group = emptied.any(axis=0)
+
+        # Decide whether the step leads where the run itself would go.
+        is_neutral = np.abs(multipliers[0] - 1) < _NEUTRAL
+        allowance = _AT_REST_ALLOWANCE * (1 - np.abs(multipliers[1]))
+        neutral_tol = _AT_REST_TOLS * rtol * np.clip(allowance, 1, _AT_REST_ALLOWANCE)
+        at_rest = np.abs(residual).max(axis=0) < np.where(is_neutral, neutral_tol, _NO_RESIDUAL)
+        step[:, at_rest | loses_group] = 0
+        length = np.abs(step).max(axis=0)
+        is_faithful = np.where(
+            is_neutral,
+            at_rest & (self._distance_moved[runs] == 0),
+            self._is_bound_to_arrive(runs, multipliers, length),
         )
-        step /= np.maximum(1, size / 0.6 * (not self.driven.linear))
-        y = here.y + step * unit
-        grouped = members(system, np.ones(empty.shape, dtype=bool))
-        y = y if system.signed else np.maximum(y, 0.1 * here.y * grouped)
-        # What fades takes the shape in which it would spread, were it to.
-        self.batch["y"][:, runs] = np.where(members(system, self.fading[:, runs]), there.y, y)
-        self._sink(runs, ending)
-        self.moved[runs] += size
-        self.stale[runs] = ends | (size > 1e-3) & (not self.driven.linear)
-        tolerance = min(1e-6, 1e3 * part["rtol"][0, 0]) * (np.abs(y) + 1e-3 * room)
-        done = (np.abs(y - here.y) <= tolerance).all(axis=0) & ~ends
-        invades = (self.fading[:, runs] & (there.levels >= here.levels)).any(axis=0)
-        stable = (np.abs(multipliers[0]) < 1 + _NEUTRAL) & ~invades
-        self.found[runs] = done & sound & safe & stable
-        self.gain[:, runs] = (image - here.y) * self.driven.tallies[:, None]
-        return runs[sound & (ends | safe & ~done)]
 
-    def _measure_slopes(
+        # Take the step. A dying group takes its image, which is a power iteration that keeps it
+        # along its dominant Floquet vector, so that its growth shows whether it could invade.
+        if is_nonlinear:
+            step /= np.maximum(1, length / _MAX_STEP)
+        y = here.y + step * unit
+        if not system.signed:
+            y = np.maximum(y, _MIN_REMAINDER * here.y * in_any_group(part))
+        self.batch["y"][:, runs] = np.where(members_of(system, self._dying[:, runs]), there.y, y)
+        self._let_die(runs, emptied)
+        self._distance_moved[runs] += length
+        self._monodromy_is_stale[runs] = loses_group | (length > _REFRESH_STEP) & is_nonlinear
+
+        # Test for convergence and for stability.
+        tolerance = min(_STEP_TOL, _STEP_TOLS * rtol[0]) * (np.abs(y) + _FLOOR_SHARE * floors)
+        converged = (np.abs(y - here.y) <= tolerance).all(axis=0) & ~loses_group
+        invades = (self._dying[:, runs] & (there.log_totals >= here.log_totals)).any(axis=0)
+        is_stable = (np.abs(multipliers[0]) < 1 + _NEUTRAL) & ~invades
+        self._accepted[runs] = converged & is_finite & is_faithful & is_stable
+        self.tally_gains[:, runs] = (image - here.y) * tallies
+        return runs[is_finite & (loses_group | is_faithful & ~converged)]
+
+    def _refresh_monodromy(
         self, part: Batch, runs: np.ndarray, image: np.ndarray, unit: np.ndarray
     ) -> None:
-        places, rows = np.flatnonzero(self.stale[runs]), np.flatnonzero(~self.driven.tallies)
-        if not len(places) or not len(rows):
+        """Measure the stale monodromy matrices by forward differences, one run for each column."""
+        places = np.flatnonzero(self._monodromy_is_stale[runs])
+        columns = np.flatnonzero(~self.piecewise.tallies)
+        if not len(places) or not len(columns):
             return
-        each, row = np.repeat(places, len(rows)), np.tile(rows, len(places))
-        nudged = part.pick(each)
-        nudged["y"][row, np.arange(len(each))] += _NUDGE * unit[row, each]
-        depth = Strobe.of(nudged).depth
-        change = self._lap(nudged, runs[each]).on_scale(depth) - image[:, each]
-        self.matrix[runs[each], :, row] = (change / (_NUDGE * unit[:, each])).T
-        self.unit[:, runs[places]] = unit[:, places]
+        place, column = np.repeat(places, len(columns)), np.tile(columns, len(places))
+        perturbed = part.pick(place)
+        perturbed["y"][column, np.arange(len(place))] += _DIFFERENCE_STEP * unit[column, place]
+        log_depth = PoincarePoint.of(perturbed).log_depth
+        change = self._apply_map(perturbed, runs[place]).at_depth(log_depth) - image[:, place]
+        self._monodromy[runs[place], :, column] = (change / (_DIFFERENCE_STEP * unit[:, place])).T
+        self._unit[:, runs[places]] = unit[:, places]
 
-    def _newton(
-        self, runs: np.ndarray, here: Strobe, residual: np.ndarray, free: np.ndarray
+    def _newton_step(
+        self, runs: np.ndarray, here: PoincarePoint, residual: np.ndarray, unknowns: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The step, which keeps each conserved total; and the two largest multipliers."""
-        n, own = self.system.size, free.T
-        matrix = np.where(own[:, :, None] & own[:, None], self.matrix[runs], 0)
-        broken = ~np.isfinite(matrix.sum(axis=(1, 2)) + residual.sum(axis=0))
-        matrix[broken], right, mend = 0, residual.T[:, :, None], np.zeros((len(runs), n, 1))
+        """Solve (I − M)·step = residual, where M is the monodromy matrix.
+
+        Returns:
+            The step, (compartments, runs), which restores each conserved total; and the two
+            Floquet multipliers of largest modulus, (2, runs), apart from those of such totals.
+        """
+        size, is_unknown = self.system.size, unknowns.T
+        matrix = np.where(is_unknown[:, :, None] & is_unknown[:, None], self._monodromy[runs], 0)
+        is_broken = ~np.isfinite(matrix.sum(axis=(1, 2)) + residual.sum(axis=0))
+        matrix[is_broken] = 0
+        right, restoring = residual.T[:, :, None], np.zeros((len(runs), size, 1))
         if len(laws := self.system.laws_without_tallies):
-            weights = laws * (self.unit[:, runs] * free).T[:, None]
-            lost = (self.first.y * np.exp(self.first.depth))[:, runs] - here.y * np.exp(here.depth)
+            # One part of the step restores the totals. The rest is projected so as to keep them.
+            weights = laws * (self._unit[:, runs] * unknowns).T[:, None]
+            first = (self._first.y * np.exp(self._first.log_depth))[:, runs]
+            lost = first - here.y * np.exp(here.log_depth)
             inverse = np.linalg.pinv(weights)
-            mend, keep = inverse @ (laws @ lost.T[:, :, None]), np.eye(n) - inverse @ weights
-            matrix, right = keep @ matrix @ keep, keep @ (right + matrix @ mend - mend)
-        values = np.pad(np.linalg.eigvals(matrix).astype(complex), [(0, 0), (0, 1)])
-        values = np.take_along_axis(values, np.argsort(-np.abs(values))[:, :2], axis=1).T
-        # Away from an unstable state, this is a step forwards in time and not back towards it.
-        shift = 1 + 1e-12 + 2 * np.maximum(np.abs(values[0]) - 1, 0)
-        step = mend + np.linalg.solve(shift[:, None, None] * np.eye(n) - matrix, right)
-        return np.where(broken, np.nan, step[:, :, 0].T * free), values
+            restoring = inverse @ (laws @ lost.T[:, :, None])
+            projection = np.eye(size) - inverse @ weights
+            right = projection @ (right + matrix @ restoring - restoring)
+            matrix = projection @ matrix @ projection
+        multipliers = np.pad(np.linalg.eigvals(matrix).astype(complex), [(0, 0), (0, 1)])
+        largest = np.argsort(-np.abs(multipliers))[:, :2]
+        multipliers = np.take_along_axis(multipliers, largest, axis=1).T
+        # Near an unstable orbit, the shift reflects the leading multiplier. The step then leads
+        # away from that orbit, as the run would go, and not towards it.
+        shift = 1 + _SHIFT + 2 * np.maximum(np.abs(multipliers[0]) - 1, 0)
+        step = restoring + np.linalg.solve(shift[:, None, None] * np.eye(size) - matrix, right)
+        return np.where(is_broken, np.nan, step[:, :, 0].T * unknowns), multipliers
 
-    def _ending(self, here: Strobe, change: np.ndarray, free: np.ndarray) -> np.ndarray:
-        """The groups that the step would empty, as it does once they are linear and shrinking."""
-        ending = np.zeros(here.levels.shape, dtype=bool)
+    def _emptied_groups(
+        self, here: PoincarePoint, change: np.ndarray, unknowns: np.ndarray
+    ) -> np.ndarray:
+        """Mask the groups that the step would empty, as it does once they shrink linearly."""
+        emptied = np.zeros(here.log_totals.shape, dtype=bool)
         for g, group in enumerate(self.system.groups):
-            left = sum(np.abs(here.y + change)[group] * free[group])
-            ending[g] = left < 0.02 * sum(here.y[group] * free[group])
-            ending[g] |= ending[self.system.around[g]].any(axis=0)
-        return ending
+            left = sum(np.abs(here.y + change)[group] * unknowns[group])
+            emptied[g] = left < _EMPTIED * sum(here.y[group] * unknowns[group])
+            emptied[g] |= emptied[self.system.enclosing_groups[g]].any(axis=0)
+        return emptied
 
-    def _sink(self, runs: np.ndarray, ending: np.ndarray) -> None:
-        y, system = self.batch["y"], self.system
+    def _let_die(self, runs: np.ndarray, emptied: np.ndarray) -> None:
+        """Put the emptied groups into a trough too deep to leave, with their shape kept."""
+        batch, system = self.batch, self.system
         for g, group in enumerate(system.groups):
-            new = runs[ending[g] & ~self.hidden[g, runs]]
-            inside = np.atleast_1d(self.fading[system.around[g]].any(axis=0))
-            some = new[~inside[new]]
-            y[np.array(group)[:, None], some] *= (self.batch["trough_level"][g] / sum(y[group]))[
-                some
-            ]
-            self.moved[new] += 1e-8  # it counts as a move, along a continuum
-            self.fading[g, runs] |= ending[g]
-            self.batch["log_depth"][g] = np.where(self.fading[g], _GONE, self.batch["log_depth"][g])
+            newly = runs[emptied[g] & ~self._began_in_trough[g, runs]]
+            outer_is_dying = np.atleast_1d(self._dying[system.enclosing_groups[g]].any(axis=0))
+            to_lower = newly[~outer_is_dying[newly]]
+            factor = batch["trough_level"][g] / sum(batch["y"][group])
+            batch["y"][np.array(group)[:, None], to_lower] *= factor[to_lower]
+            self._distance_moved[newly] += _TOKEN_MOVE
+            self._dying[g, runs] |= emptied[g]
+            batch["log_depth"][g] = np.where(self._dying[g], _EXTINCT_DEPTH, batch["log_depth"][g])
 
-    def _is_safe(self, runs: np.ndarray, multipliers: np.ndarray, size: np.ndarray) -> np.ndarray:
-        """If the map is linear; or the run is very near; or only one slow direction is left.
+    def _is_bound_to_arrive(
+        self, runs: np.ndarray, multipliers: np.ndarray, length: np.ndarray
+    ) -> np.ndarray:
+        """Mask the runs for which the orbit that Newton's method seeks is the one they would reach.
 
-        Along a line, short steps that go the run's way cannot pass a periodic state.
+        That is so if the map is linear and contracts, so that it has one orbit; or if the run was
+        already very near; or if only one slow direction is left. Along one direction, short steps
+        that go the run's own way cannot pass over an orbit.
         """
         first, second = multipliers
-        laps = self.laps / self.multiple[runs]
-        line = (first.imag == 0) & (first.real >= 0) & (np.abs(second) ** laps < 0.01)
-        self.along_a_line[runs] &= line
-        near = self.moved[runs] + size <= np.clip(1 - np.abs(first), 1e-3, 0.05)
-        linear = self.driven.linear & (np.abs(first) < 1)
-        return linear | near | self.along_a_line[runs]
+        cycles_done = self.periods_done / self.periods[runs]
+        is_monotone = (first.imag == 0) & (first.real >= 0)
+        self._is_one_dimensional[runs] &= is_monotone & (np.abs(second) ** cycles_done < _DECAYED)
+        damping = np.clip(1 - np.abs(first), _MIN_NEAR, _MAX_NEAR)
+        is_near = self._distance_moved[runs] + length <= damping
+        contracts_linearly = self.piecewise.is_linear & (np.abs(first) < 1)
+        return contracts_linearly | is_near | self._is_one_dimensional[runs]

@@ -1,8 +1,8 @@
 """Exact derivatives of the periodic R0, from the variational equations over one period.
 
-At R0 three things return after a period: the uninfected, the shares of the infected, and their
-total. The implicit function theorem on those conditions gives how R0 moves with each parameter.
-A stop that moves with a parameter stretches the spells on either side of it.
+At κ = 1/R0, three things return after a period: the uninfected, the shares of the infected, and
+their total. The implicit function theorem on those conditions gives how κ moves with each
+parameter. A stop that moves with a parameter stretches the intervals on either side of it.
 """
 
 from collections.abc import Mapping
@@ -10,152 +10,169 @@ from collections.abc import Mapping
 import numpy as np
 
 from hatgsa.algebra.derivative import jacobian
-from hatgsa.algebra.expression import ONE, ZERO, Expr, allow_empty, apply, symbol, total
-from hatgsa.algebra.program import Program
+from hatgsa.algebra.expression import ZERO, Expr, allow_empty, apply, symbol, total
 from hatgsa.algebra.switches import TIME
 from hatgsa.algebra.system import System, Values, take
 from hatgsa.dynamics.integrate.batch import Accuracy, Batch
-from hatgsa.dynamics.integrate.dense_output import course_integrator, record
+from hatgsa.dynamics.integrate.dense_output import dense_output_integrator, record_states
 from hatgsa.dynamics.integrate.schedule import Schedule, Timetable
-from hatgsa.dynamics.r0.floquet import EXACT, KAPPA, MOVING, Cycle, Growth
-from hatgsa.dynamics.r0.next_generation import Invasion, NextGeneration
+from hatgsa.dynamics.r0.effort import Effort
+from hatgsa.dynamics.r0.floquet import Floquet
+from hatgsa.dynamics.r0.monodromy import KAPPA, Monodromy, TransmissionCycle
+from hatgsa.dynamics.r0.solver import R0Results
 from hatgsa.model.model import Model
 
-_TOTAL, _STRETCH, _SHIFT = "#log total", "#stretch", "#shift"
-_STEP = 1e-6  # for the times of the stops and the values of series, which are all but linear
+_LOG_TOTAL = "#log total"  # This further state is the logarithm of the infected's total.
+# These inputs describe each interval: its start, that start's derivative by the parameter, and the
+# relative derivative of its length.
+_START, _SHIFT, _STRETCH = "#since", "#shift", "#stretch"
+# The times of the stops and the values of series are nearly linear in the parameters, so they are
+# differentiated by central differences with this relative step.
+_DIFFERENCE_STEP = 1e-6
+_ACCURACY = Accuracy(1e-11, 1e-4, 1)  # This gives the derivatives about nine digits.
+_TIE = 1e-7  # Cycles whose R0 agree this closely tie. That is 1,000 times the error of each.
+_MAX_CONDITION = 1e9  # Beyond this condition number, fewer than two digits would be left.
 
 
-def _d(name: str) -> str:
+def _tangent(name: str) -> str:
     return f"#d {name}"
 
 
-def periodic_slopes(
-    generation: NextGeneration, invasion: Invasion, first: Mapping[str, np.ndarray]
+def periodic_r0_derivatives(
+    floquet: Floquet, results: R0Results, start_derivatives: Mapping[str, np.ndarray]
 ) -> np.ndarray:
-    """The derivative of R0 by the logarithm of each parameter; NaN where this cannot give it.
+    """Return the derivative of R0 by the logarithm of each parameter, (parameters,).
 
-    `first` has the same of each value from which the uninfected set out.
+    It is NaN where two cycles tie, where the conditions are singular, and for a parameter that
+    would part two stops that coincide. The caller then takes finite differences.
+
+    Args:
+        results: The periodic R0 of a single run, at exact effort.
+        start_derivatives: The same derivatives of each value from which the uninfected settle.
     """
-    assert generation.floquet
-    values = {**invasion.values, MOVING: 1.0 * ~invasion.at_start}
-    cycles = [x for x in generation.floquet.cycles if x.infects]
-    growths = [Growth(x, values, invasion.disease_free, "exact") for x in cycles]
-    leading = [x for x in growths if abs(x.r0()[0] / invasion.r0[0] - 1) < 1e-7]
-    unknown = np.full(len(generation.model.parameters), np.nan)
-    if len(leading) != 1:  # two cycles tie
-        return unknown
-    (growth,), kappa = leading, 1 / invasion.r0
-    cycle, matrix = (
-        cycles[growths.index(growth)],
-        growth.over_a_period(np.arange(1), kappa, EXACT)[1],
-    )
-    roots, vectors = np.linalg.eig(matrix[..., 0])
-    shape = np.abs(vectors[:, np.abs(roots).argmax()])
-    start = np.r_[shape / shape.sum(), growth.state[:, 0], 0]
-    n, m = len(start) - 1, len(shape)
-    moved = _over_a_period(cycle, take(values | {KAPPA: kappa}, 0), start)
-    unit = np.r_[np.where(start[:n] > 0, start[:n], 1), kappa]
-    left = (moved[:, : n + 1] - np.eye(n + 1) * (np.arange(n + 1) < n)) * unit
-    right = -moved[:, n + 1 :]
-    # The shares add to 1, and each conserved total follows where the uninfected set out from.
-    laws = np.eye(n)[m:] if invasion.at_start[0] else cycle.driven.system.laws
-    laws = laws[~laws[:, :m].any(axis=1)]
-    outset = np.reshape([first[x] for x in list(cycle.rates)[m:]], (n - m, len(unknown)))
-    bound = np.pad(np.vstack([np.arange(n) < m, laws]), [(0, 0), (0, 1)]) * unit
-    size = np.r_[unit[:n], 1, np.abs(bound).max(axis=1)][:, None]
-    left = np.vstack([left, bound]) / size
-    right = np.vstack([right, np.zeros(len(unknown)), laws[:, m:] @ outset]) / size
-    if not np.isfinite(left).all() or np.linalg.cond(left) > 1e9:
-        return unknown
-    return -invasion.r0[0] * (np.linalg.pinv(left)[-1] @ right)
-
-
-def _over_a_period(cycle: Cycle, values: Values, start: np.ndarray) -> np.ndarray:
-    """The end's derivatives by each compartment, by KAPPA, and by each parameter's logarithm."""
-    model, timetable = cycle.model, cycle.driven.timetable
-    system, parameters = _with_tangents(cycle), list(model.parameters)
-    names = [*cycle.rates, KAPPA, *parameters]
-    towards = dict(
-        zip(names, np.diag([1.0] * (len(start)) + [values[x] for x in parameters]), strict=True)
-    )
-    schedule, sound = _moving_stops(model, timetable, values, len(start))
-    state = np.vstack(
-        [
-            np.tile(start[:, None], len(names)),
-            *(towards[x] for x in cycle.rates),
-            np.zeros(len(names)),
-        ]
-    )
-    at = {**values, **{_d(name): towards[name] for name in names[len(start) - 1 :]}}
-    batch = Batch(course_integrator(system), at, state, Accuracy(1e-11, 1e-4, 1), schedule)
-    end = record(batch, schedule.edges[0, -1:], 1.0)[:, 0, len(start) :].T
-    return np.where(sound, end, np.nan)
-
-
-def _with_tangents(cycle: Cycle) -> System:
-    timetable, shares = cycle.driven.timetable, list(map(symbol, cycle.names))
-    rates, jumps = dict(cycle.rates), dict(timetable.jumps)
-    rates[_TOTAL] = total(rates[name] for name in cycle.names) / total(shares)
-    after = total(x + jumps[x.name] for x in shares)
-    jumps[_TOTAL] = apply("log", after)
-    for x in shares:
-        rates[x.name], jumps[x.name] = (
-            rates[x.name] - rates[_TOTAL] * x,
-            (x + jumps[x.name]) / after - x,
-        )
-    names = [*rates, KAPPA, *cycle.model.parameters, *timetable.inputs]
-    towards = [
-        *(symbol(_d(name)) for name in names),
-        symbol(_SHIFT) + symbol(_STRETCH) * (symbol(TIME) - symbol("#since")),
+    unknown, moving = np.full(len(floquet.model.parameters), np.nan), ~results.at_start
+    candidates = [
+        Monodromy(cycle, results.values, results.disease_free, moving, Effort.EXACT)
+        for cycle in floquet.cycles
+        if cycle.has_new_infections
     ]
+    leading = [x for x in candidates if abs(x.r0()[0] / results.r0[0] - 1) < _TIE]
+    if len(leading) != 1:
+        return unknown
+    (monodromy,), kappa = leading, 1 / results.r0
+    cycle = monodromy.cycle
+    multipliers, vectors = np.linalg.eig(monodromy.exact_matrix(kappa)[..., 0])
+    shares = np.abs(vectors[:, np.abs(multipliers).argmax()])
+    start = np.r_[shares / shares.sum(), monodromy.uninfected[:, 0], 0]
 
-    def along(formulas: Mapping[str, Expr]) -> dict[str, Expr]:
-        found = dict.fromkeys(map(_d, rates), ZERO)
-        guarded, rows = allow_empty([formulas[name] for name in rates], rates), list(found)
+    # The unknowns are the changes in the n starting states, of which m are infected, and in κ.
+    # Each state must return to its start, and the logarithm of the total must return to 0.
+    n, m = len(start) - 1, len(shares)
+    sensitivities = _end_sensitivities(cycle, take(monodromy.values | {KAPPA: kappa}, 0), start)
+    unit = np.r_[np.where(start[:n] > 0, start[:n], 1), kappa]
+    left = (sensitivities[:, : n + 1] - np.diag(np.arange(n + 1) < n)) * unit
+    right = -sensitivities[:, n + 1 :]
+
+    # The shares must add up to 1, and each conserved total follows its initial value.
+    laws = np.eye(n)[m:] if results.at_start[0] else cycle.piecewise.system.laws
+    laws = laws[~laws[:, :m].any(axis=1)]
+    uninfected = list(cycle.rates)[m:]
+    of_start = np.reshape([start_derivatives[name] for name in uninfected], (n - m, len(unknown)))
+    constraints = np.pad(np.vstack([np.arange(n) < m, laws]), [(0, 0), (0, 1)]) * unit
+    row_sizes = np.r_[unit[:n], 1, np.abs(constraints).max(axis=1)][:, None]
+    left = np.vstack([left, constraints]) / row_sizes
+    right = np.vstack([right, np.zeros(len(unknown)), laws[:, m:] @ of_start]) / row_sizes
+    if not np.isfinite(left).all() or np.linalg.cond(left) > _MAX_CONDITION:
+        return unknown
+    return -results.r0[0] * (np.linalg.pinv(left)[-1] @ right)
+
+
+def _end_sensitivities(cycle: TransmissionCycle, values: Values, start: np.ndarray) -> np.ndarray:
+    """Differentiate the state after one period, with one run for each direction.
+
+    Returns:
+        A matrix with a row for each entry of `start`. Its columns are the derivatives by each
+        starting compartment, by κ, and by the logarithm of each parameter.
+    """
+    system, parameters = _with_tangents(cycle), list(cycle.model.parameters)
+    names = [*cycle.rates, KAPPA, *parameters]
+    seeds = np.diag([1.0] * len(start) + [values[name] for name in parameters])
+    direction = dict(zip(names, seeds, strict=True))
+    schedule, is_smooth = _moving_stops(cycle.model, cycle.piecewise.timetable, values, len(start))
+    tangents = [*(direction[name] for name in cycle.rates), np.zeros(len(names))]
+    state = np.vstack([np.tile(start[:, None], len(names)), *tangents])
+    values = {**values, **{_tangent(name): direction[name] for name in (KAPPA, *parameters)}}
+    batch = Batch(dense_output_integrator(system), values, state, _ACCURACY, schedule)
+    at_end = record_states(batch, schedule.edges[0, -1:])[:, 0, len(start) :].T
+    return np.where(is_smooth, at_end, np.nan)
+
+
+def _with_tangents(cycle: TransmissionCycle) -> System:
+    """Write the cycle in shares and a logarithmic total, and add its variational equations."""
+    timetable, shares = cycle.piecewise.timetable, list(map(symbol, cycle.infected))
+    rates, jumps = dict(cycle.rates), dict(timetable.jumps)
+    rates[_LOG_TOTAL] = total(rates[name] for name in cycle.infected) / total(shares)
+    total_after_pulse = total(share + jumps[share.name] for share in shares)
+    jumps[_LOG_TOTAL] = apply("log", total_after_pulse)
+    for share in shares:
+        rates[share.name] = rates[share.name] - rates[_LOG_TOTAL] * share
+        jumps[share.name] = (share + jumps[share.name]) / total_after_pulse - share
+
+    names = [*rates, KAPPA, *cycle.model.parameters, *timetable.inputs]
+    time_tangent = symbol(_SHIFT) + symbol(_STRETCH) * (symbol(TIME) - symbol(_START))
+    direction = [*(symbol(_tangent(name)) for name in names), time_tangent]
+    tangent_names = list(map(_tangent, rates))
+
+    def directional_derivatives(formulas: Mapping[str, Expr]) -> dict[str, Expr]:
+        derivatives = dict.fromkeys(tangent_names, ZERO)
+        guarded = allow_empty([formulas[name] for name in rates], rates)
         for (i, j), slope in jacobian(guarded, [*names, TIME]).items():
-            found[rows[i]] += slope * towards[j]
-        return found
+            derivatives[tangent_names[i]] += slope * direction[j]
+        return derivatives
 
-    tangents = along(rates)
+    tangents = directional_derivatives(rates)
     for name, rate in rates.items():
-        tangents[_d(name)] += rate * symbol(_STRETCH)
-    inputs = [*timetable.inputs, *map(_d, timetable.inputs), _SHIFT, _STRETCH, "#since"]
-    return System(rates | tangents, inputs=inputs, signed=True, jumps=jumps | along(jumps))
+        tangents[_tangent(name)] += rate * symbol(_STRETCH)
+    inputs = [*timetable.inputs, *map(_tangent, timetable.inputs), _SHIFT, _STRETCH, _START]
+    jumps |= directional_derivatives(jumps)
+    return System(rates | tangents, inputs=inputs, signed=True, jumps=jumps)
 
 
 def _moving_stops(
-    model: Model, timetable: Timetable, values: Values, others: int
+    model: Model, timetable: Timetable, values: Values, fixed_runs: int
 ) -> tuple[Schedule, np.ndarray]:
-    """The stops with their derivatives: 0 for the first `others` runs, then by each parameter.
+    """Return one period's stops with their derivatives, and a mask of where those exist.
 
-    They have none where stops that coincide would part.
+    The first `fixed_runs` runs vary no parameter, and each later one varies one. A parameter that
+    changes the number of intervals, by parting two stops, has no derivative.
     """
     count = len(model.parameters)
-    factors = 1 + _STEP * np.hstack([np.zeros((count, 1)), np.eye(count), -np.eye(count)])
-    own = {
-        **values,
-        **{x: values[x] * row for x, row in zip(model.parameters, factors, strict=True)},
-    }
-    (length,) = Program([model.timeline.period or ONE])(own)
-    found = timetable.schedule(own, own[TIME], own[TIME] + length, held=True)
-    spells = (np.diff(found.edges) > 0).sum(axis=1)
-
-    def slope(x: np.ndarray) -> np.ndarray:
-        up, down = np.split(np.broadcast_to(x, (2 * count + 1, x.shape[1]))[1:], 2)
-        return np.pad((up - down) / (2 * _STEP), [(others, 0), (0, 0)])
-
-    edges, inputs = (
-        found.edges[:1, : spells[0] + 1],
-        {x: y[:, : spells[0]] for x, y in found.inputs.items()},
+    factors = 1 + _DIFFERENCE_STEP * np.hstack(
+        [np.zeros((count, 1)), np.eye(count), -np.eye(count)]
     )
-    shifts = slope(found.edges[:, : spells[0] + 1])
-    moving = {x: y[:1] for x, y in inputs.items()} | {_d(x): slope(y) for x, y in inputs.items()}
-    moving |= {
+    varied = {name: values[name] * row for name, row in zip(model.parameters, factors, strict=True)}
+    schedules = timetable.one_period({**values, **varied})
+    interval_counts = (np.diff(schedules.edges) > 0).sum(axis=1)
+    intervals = interval_counts[0]
+
+    def derivative(rows: np.ndarray) -> np.ndarray:
+        up, down = np.split(np.broadcast_to(rows, (2 * count + 1, rows.shape[1]))[1:], 2)
+        return np.pad((up - down) / (2 * _DIFFERENCE_STEP), [(fixed_runs, 0), (0, 0)])
+
+    edges = schedules.edges[:1, : intervals + 1]
+    shifts = derivative(schedules.edges[:, : intervals + 1])
+    inputs = {name: rows[:1, :intervals] for name, rows in schedules.inputs.items()}
+    for name, rows in schedules.inputs.items():
+        inputs[_tangent(name)] = derivative(rows[:, :intervals])
+    inputs |= {
         _SHIFT: shifts[:, :-1],
         _STRETCH: np.diff(shifts) / np.diff(edges),
-        "#since": edges[:, :-1],
+        _START: edges[:, :-1],
     }
-    same = np.split(np.broadcast_to(spells == spells[0], 2 * count + 1)[1:], 2)
-    sound = np.r_[np.ones(others, dtype=bool), same[0] & same[1]]
-    moving = {name: np.where(sound[:, None], x, x[:1]) for name, x in moving.items()}
-    return Schedule(np.repeat(edges, len(sound), axis=0), moving, found.too_many[:1]), sound
+    up_alike, down_alike = np.split(
+        np.broadcast_to(interval_counts == intervals, 2 * count + 1)[1:], 2
+    )
+    is_smooth = np.r_[np.ones(fixed_runs, dtype=bool), up_alike & down_alike]
+    inputs = {name: np.where(is_smooth[:, None], rows, rows[:1]) for name, rows in inputs.items()}
+    edges = np.repeat(edges, len(is_smooth), axis=0)
+    return Schedule(edges, inputs, schedules.too_many[:1]), is_smooth

@@ -60,7 +60,7 @@ def test_the_change_that_ends_transmission_in_95_percent_of_runs(write):
 def test_only_a_plain_factor_of_transmission_is_judged_by_the_end_of_its_range(
     write, factor, only_raises
 ):
-    raisers = engine_of(write, factor, "0.5").next_generation.raisers
+    raisers = engine_of(write, factor, "0.5").r0_solver.increasing_parameters
     assert raisers == {"beta", *"x" * only_raises}
 
 

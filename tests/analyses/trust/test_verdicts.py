@@ -15,7 +15,7 @@ from hatgsa.analyses.trust.checks import (
     nothing_overlooked,
     robust_to_ranges,
 )
-from hatgsa.dynamics.checks.audit import second_opinion
+from hatgsa.dynamics.checks.audit import audit_run
 from hatgsa.dynamics.engine import Engine
 from hatgsa.indices.filtering import filtering
 from hatgsa.indices.monotonicity import monotonicity
@@ -72,7 +72,8 @@ def test_failed_runs_are_located():
         )
         failures = pd.DataFrame([{"status": "failed", "reason": "S goes negative", "runs": count}])
         places = filtering(x, failed.to_numpy(), ("affected", "others"))
-        return complete(gaps, failures[failures["runs"] > 0], places, False)
+        failures = failures[failures["runs"] > 0]
+        return complete(gaps, failures, failures.assign(cause="negative"), places, False)
 
     assert judge(x.b > 2)[0] == "pass"
     verdict, detail, _ = judge(x.b > 0.9)
@@ -84,7 +85,7 @@ def test_the_audit_catches_a_wrong_output():
     exact = np.array([3, 2 / 33, 2000 / 33])
 
     def judge(outputs):
-        opinion = second_opinion(engine, {}, outputs)
+        opinion = audit_run(engine, {}, outputs)
         row = {
             "run": 0,
             "status": "endemic",

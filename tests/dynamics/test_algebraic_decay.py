@@ -39,5 +39,5 @@ def test_scipy_settles_a_closed_epidemic_in_groups_on_a_small_budget():
     for beta in np.linspace(1.2, 1.8, 6):
         values = engine.complete({"beta": beta})
         start = engine.initial.array(values)
-        answer = reference.long_run(engine.system, values, start, engine.readings, 10_000)
+        answer = reference.long_run(engine.system, values, start, engine.outputs_at, 10_000)
         assert not answer.failure and answer.state.sum() == pytest.approx(start.sum(), rel=1e-7)
