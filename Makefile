@@ -2,7 +2,7 @@ PYTHON ?= python3
 CORES ?= all
 BIN := .venv/bin
 
-.PHONY: install results test test-cluster test-lowest lint docs bench
+.PHONY: install results test test-quick test-cluster test-lowest lint docs bench
 
 install: .venv/installed
 
@@ -17,6 +17,10 @@ results: install
 
 test: install
 	$(BIN)/python -m pytest --numprocesses auto --dist worksteal
+
+test-quick: install
+	$(BIN)/python -m pytest --numprocesses auto --dist worksteal --keep-kernels \
+		-m "not (cluster or workflow or slow)"
 
 test-cluster: install
 	$(BIN)/python -m pytest -m cluster tests/workflow/test_cluster.py

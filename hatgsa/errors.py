@@ -12,6 +12,7 @@ class Cause(Enum):
     """The kinds of problem that other code acts on, so that it never has to read a message."""
 
     MISSING_PERIOD = auto()  # The rates repeat in time, but the model states no `period`.
+    SHEDDING = auto()  # A flow counts as a new infection, but looks like shedding.
     UNUSED = auto()  # Nothing in the model depends on the entry.
     UNSUPPORTED_NOTATION = auto()  # A formula has an integral, noise, a delay or a foreign `if`.
     DATE_FOR_NUMBER = auto()  # A cell holds a date where a number is needed.

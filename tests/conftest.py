@@ -9,6 +9,19 @@ from support import ROOT, hatgsa_command, released_project, snakemake
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 
+def pytest_addoption(parser):
+    text = "keep compiled kernels in .pytest_cache from one run of the tests to the next"
+    parser.addoption("--keep-kernels", action="store_true", help=text)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Whatever reads the results of a workflow has to run that workflow first."""
+    for item in items:
+        if {"shipped", "upgraded"} & set(item.fixturenames):
+            item.add_marker(pytest.mark.workflow)
+
+
 @pytest.fixture(scope="session")
 def shared(tmp_path_factory):
     """The folder of a name, which `fill` fills once for all the processes of this test run."""
@@ -28,8 +41,11 @@ def shared(tmp_path_factory):
 
 
 @pytest.fixture(scope="session", autouse=True)
-def kernel_cache(shared):
-    os.environ["HATGSA_CACHE"] = str(shared("kernels"))
+def kernel_cache(shared, pytestconfig):
+    """A kernel's key covers the compiler's source, so a kept cache never serves stale code."""
+    keep = pytestconfig.getoption("--keep-kernels")
+    folder = pytestconfig.cache.mkdir("kernels") if keep else shared("kernels")
+    os.environ["HATGSA_CACHE"] = str(folder)
 
 
 @pytest.fixture(scope="session")

@@ -44,7 +44,7 @@ def remarks_on_long_run(
     """Remark on what grows for ever, and on the populations that die out.
 
     Args:
-        counters: The compartments that only count.
+        counters: The compartments that affect no infected one.
         hosts: The compartments of each population that can be infected, by its first uninfected.
         state: The long-run states, (compartments, runs).
         reduced: The runs that were settled in a reduced form.

@@ -41,7 +41,7 @@ def worksheets(raw: bytes, file: str, wanted: str = "") -> list[Sheet]:
             )
             sheets, remaining = [], limits.WORKBOOK_CELLS
             for pair in zip(results.worksheets, formulas.worksheets, strict=True):
-                if wanted in ("", part := pair[0]._worksheet_path):
+                if wanted in ("", part := _part_of(pair[0], file)):
                     sheet, count = _worksheet(*pair)
                     remaining -= count
                     if remaining < 0 or (wanted and count > limits.TABLE_CELLS):
@@ -55,6 +55,14 @@ def worksheets(raw: bytes, file: str, wanted: str = "") -> list[Sheet]:
     except Exception as error:  # openpyxl lets the errors of zipfile and XML parsers through.
         message = f"is not a readable XLSX workbook ({type(error).__name__})"
         raise InputError(Problem(message, "save it again as XLSX or CSV", file)) from None
+
+
+def _part_of(sheet: Any, file: str) -> str:
+    """Return the sheet's path within the archive, which openpyxl has under no public name."""
+    if (part := getattr(sheet, "_worksheet_path", None)) is None:
+        hint = "install hatgsa again with pip, or save the sheet as CSV"
+        raise InputError(Problem("cannot be read with this version of openpyxl", hint, file))
+    return part
 
 
 def _read_whole_sheet(raw: bytes, file: str, part: str) -> Sheet:

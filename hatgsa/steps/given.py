@@ -87,8 +87,9 @@ class Given(ABC):
         return pd.DataFrame(self.lhs)
 
     def results(self, outputs: list[str]) -> "pd.DataFrame":
-        """Return these outputs and the `STATUS_COLUMNS` in each run of the Latin hypercube."""
+        """Return these outputs, the status and its reason in each run of the Latin hypercube."""
         import pandas as pd
 
-        statuses = pd.concat([part.astype(str) for part in self.statuses("lhs")], ignore_index=True)
+        parts = [part[["status", REASON]].astype(str) for part in self.statuses("lhs")]
+        statuses = pd.concat(parts, ignore_index=True)
         return pd.DataFrame({name: self.output("lhs", name) for name in outputs}).join(statuses)

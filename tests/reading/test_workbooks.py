@@ -7,6 +7,7 @@ import pytest
 from support import MODELS, refusal
 
 from hatgsa.model.build import read_model
+from hatgsa.reading.workbooks import worksheets
 from hatgsa.study.tables.reader import apply_table
 
 SPACE = 'xmlns="http://schemas.openxmlformats.org/spreadsheetml/2006/main"'
@@ -75,3 +76,16 @@ def test_what_unpacks_to_too_much_never_fills_the_memory(tmp_path, where):
     message, (_, peak) = refusal(beta, path), tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert "limit" in message and peak < 80_000_000
+
+
+def test_an_openpyxl_without_the_private_name_is_explained(tmp_path, monkeypatch):
+    path, load = workbook(tmp_path / "book.xlsx", TABLE, TABLE), openpyxl.load_workbook
+
+    def load_without_the_name(*arguments, **options):
+        book = load(*arguments, **options)
+        for sheet in book.worksheets:
+            del sheet._worksheet_path
+        return book
+
+    monkeypatch.setattr(openpyxl, "load_workbook", load_without_the_name)
+    assert "this version of openpyxl" in refusal(worksheets, path.read_bytes(), "book.xlsx")

@@ -8,9 +8,9 @@ dependencies:
   - jinja2>=3.1
   - joblib>=1.4
   - llvmlite>=0.45,<0.51
-  - matplotlib>=3.10
+  - matplotlib>=3.10,<3.12
   - numpy>=2.0
-  - openpyxl>=3.1
+  - openpyxl>=3.1,<3.2
   - pandas>=2.2.2
   - psutil>=5.9.4
   - pyarrow>=16

@@ -7,6 +7,7 @@ import pandas as pd
 
 from hatgsa.analyses.baseline.compute import checked_baseline
 from hatgsa.analyses.baseline.plausibility import plausible
+from hatgsa.errors import Cause
 from hatgsa.model.model import Model
 from hatgsa.model.structure import shedding
 from hatgsa.steps.given import Given
@@ -54,12 +55,12 @@ def verdicts(settings: FindingsSettings, tables: Tables) -> dict[str, Verdict]:
 
 def findings(settings: FindingsSettings, tables: Tables) -> dict[str, str]:
     """Repeat the warning about shedding at the top of the report, because it could change R0."""
-    model = settings.model
-    if not (flows := shedding(model)) or np.isnan(baseline_r0(tables)):
+    if not shedding(settings.model) or np.isnan(baseline_r0(tables)):
         return {}
-    # The stored table has only each warning's text, so the checks are run again to get its place.
-    place = model.document.locate(("flows", flows[0].arrow), "").key
-    messages = [x.message for x in checked_baseline(settings.engine)[1] if x.key == place]
+    # The stored table has only each warning's text, so the checks are run again to get its cause.
+    messages = [
+        x.message for x in checked_baseline(settings.engine)[1] if x.cause is Cause.SHEDDING
+    ]
     text = _sentences(messages[:1])
     if text and r0_is_at_start(tables):
         text += " Both values are R0 at the start."

@@ -52,7 +52,7 @@ def analyse_lhs(settings: SolverSettings, given: Given) -> Frames:
         for name in engine.model.conditions(outputs)
         if np.isin((y := outputs[name])[np.isfinite(y)], (0, 1)).all()
     }
-    return {RUNS: samples.join(results.drop(columns=CAUSES))} | dict(
+    return {RUNS: samples.join(results)} | dict(
         uncertainty=pd.DataFrame(
             {"output": name, **summary(y, settings.noise(name, statuses), censored[name])}
             for name, y in outputs.items()
@@ -60,7 +60,7 @@ def analyse_lhs(settings: SolverSettings, given: Given) -> Frames:
         prcc=stack("output", prcc),
         outcomes=outcomes(
             results["status"],
-            results[CAUSES],
+            pd.concat([part[CAUSES] for part in given.statuses("lhs")]),
             r0,
             r_start,
             averaged,

@@ -94,4 +94,4 @@ def _warn_of_shedding(model: Model, baseline: Baseline) -> None:
     )
     lines = (f'{name}: "{" + ".join(x.text for x in flows)}"' for name, flows in by_target.items())
     hint = f"for the second, add `new_infections: {{{', '.join(lines)}}}`; both cross 1 together"
-    model.document.warn(("flows", shed[0].arrow), message, hint)
+    model.document.warn(("flows", shed[0].arrow), message, hint, errors.Cause.SHEDDING)

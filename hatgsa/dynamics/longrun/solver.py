@@ -79,7 +79,7 @@ class LongRunSolver:
 
     Args:
         rates, groups, signed: As for `System`.
-        counters: The compartments that only count, and may be left out if they never stop.
+        counters: The compartments that affect no infected one, and may be left out if they grow.
         populations: The sets of compartments to follow in shares if they grow or die out.
         timing: How the system depends on time, if it may.
 
