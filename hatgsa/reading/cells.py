@@ -7,6 +7,7 @@ from contextlib import suppress
 from hatgsa.algebra.formula import parse_number, refuse_middle_dot_decimals, tidy
 from hatgsa.errors import Cause, Mistake
 from hatgsa.reading.grid import Cell
+from hatgsa.reading.text import is_error_value
 
 _BLANK = re.compile(
     r"|[-–—−.]+|n\.?/?a\.?|nan|none|null|fixed|const(ant)?|not (varied|sampled)", re.IGNORECASE
@@ -25,6 +26,20 @@ def is_blank(cell: Cell) -> bool:
     return bool(_BLANK.fullmatch(cell.text))
 
 
+def is_date(cell: Cell) -> bool:
+    return cell.stored == "date" or bool(_DATE.fullmatch(cell.text))
+
+
+def refuse_failed_formula(cell: Cell) -> None:
+    """Raise Mistake if the cell holds an error value, or a formula whose result is not known."""
+    if is_error_value(cell.text):
+        hint = "repair the formula that gave it, or remove its row"
+        raise Mistake("is a spreadsheet's error value, not a number or a name", hint)
+    if cell.stored == "formula":
+        hint = "open the workbook, recalculate it and save it, so that its formulas have results"
+        raise Mistake("is not a number, but a formula that was never calculated", hint)
+
+
 class NumberReader:
     """Reads the numbers of one table, whose cells together show which decimal mark it uses."""
 
@@ -36,11 +51,13 @@ class NumberReader:
         self.decimal_point = not commas and (decimal_point or separator != ";")
 
     def number(self, cell: Cell) -> float:
+        refuse_failed_formula(cell)
         self._refuse_dates(cell)
         return float(cell.text) if cell.stored == "number" else self._number(cell.text)
 
     def pair(self, cell: Cell) -> tuple[float, float] | None:
         """Return the ends of a range in the order written, or None if the cell holds no range."""
+        refuse_failed_formula(cell)
         self._refuse_dates(cell)
         if cell.stored == "number" or cell.text.startswith("="):
             return None
@@ -111,7 +128,7 @@ class NumberReader:
 
     @staticmethod
     def _refuse_dates(cell: Cell) -> None:
-        if cell.stored == "date" or _DATE.fullmatch(cell.text):
+        if is_date(cell):
             hint = "a spreadsheet turns 1/10 into a date; type it again as =1/10 or 0.1"
             raise Mistake("is a date, not a number", hint, Cause.DATE_FOR_NUMBER)
 

@@ -8,6 +8,7 @@ from hatgsa.errors import InputError, Problem, shorten, suggest
 from hatgsa.reading.cells import NumberReader, is_blank
 from hatgsa.reading.grid import Cell, CellMistake, Sheet, mistakes_at
 from hatgsa.reading.sheets import read_sheets
+from hatgsa.reading.text import is_comment, is_error_value
 
 _HEADING_ROWS = 30  # The headings are looked for in this many rows from the top.
 _PLAIN = re.compile(r"[-+]?[0-9]+(\.[0-9]{1,2}|\.[0-9]{4,})?([eE][-+]?[0-9]{1,2})?")
@@ -26,7 +27,9 @@ def read_columns(
         raise InputError([_not_found(sheets, headings, str(path)), *warnings])
     if len(matching) > 1 and matching[0].title:
         message = f"has such columns on both '{matching[0].title}' and '{matching[1].title}'"
-        raise InputError(Problem(message, "save the sheet that you mean by itself", str(path)))
+        raise InputError(
+            Problem(message, f"name one, as in {path.name}#{matching[0].title}", str(path))
+        )
     sheet = matching[0].read_all() if matching[0].read_all else matching[0]
     first, places = _locate_columns(sheet, headings) or (0, [])
     rows = [row for row in _body(sheet)[first:] if any(_cell(row, x).text for x in places)]
@@ -63,7 +66,7 @@ def _read(reader: NumberReader, cell: Cell) -> tuple[Cell, float]:
 
 
 def _body(sheet: Sheet) -> list[list[Cell]]:
-    return [row for row in sheet.rows if not row[0].text.startswith("#")]
+    return [row for row in sheet.rows if not is_comment(row[0].text)]
 
 
 def _cell(row: list[Cell], column: int) -> Cell:
@@ -88,6 +91,8 @@ def _locate_columns(sheet: Sheet, headings: Sequence[str | None]) -> tuple[int, 
 
 
 def _is_number(cell: Cell) -> bool:
+    if cell.stored == "formula" or is_error_value(cell.text):
+        return True  # It stands where a number should, so its row is not one of headings.
     return bool(re.match(r"[-+−]?[.,]?[0-9][^;|\t]*$", cell.text))
 
 

@@ -14,7 +14,7 @@ from pyarrow import csv
 from hatgsa import limits
 from hatgsa.algebra.levels import stem
 from hatgsa.errors import InputError, Problem, shorten
-from hatgsa.reading.text import decode, read_bytes
+from hatgsa.reading.text import decode, is_comment, read_bytes
 
 _CHAINS = (".chain", "chain", "chain__")
 
@@ -57,8 +57,8 @@ def _name(column: Any) -> str:
 
 def _text(text: str, refuse: Callable[..., NoReturn]) -> pd.DataFrame:
     lines = text.split("\n")
-    comments = "\n".join(line for line in lines if line.startswith("#"))
-    rows = [i for i, line in enumerate(lines) if line.strip(" \t,;") and not line.startswith("#")]
+    comments = "\n".join(line for line in lines if is_comment(line))
+    rows = [i for i, line in enumerate(lines) if line.strip(" \t,;") and not is_comment(line)]
     if len(rows) < 2:
         refuse("holds no draws")
     header, *rows = rows

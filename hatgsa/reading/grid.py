@@ -10,7 +10,11 @@ from hatgsa.errors import Cause, InputError, Mistake, Problem
 
 @dataclass(frozen=True)
 class Cell:
-    """One cell. `stored` is "number" or "date" if a workbook holds it as more than text."""
+    """One cell.
+
+    `stored` is "number" or "date" if a workbook holds it as more than text, and "formula" for a
+    formula whose result is not known.
+    """
 
     row: int
     column: int

@@ -12,6 +12,7 @@ from hatgsa.reading.cells import NumberReader
 from hatgsa.reading.columns import cell_problem, number_in
 from hatgsa.reading.grid import Cell, CellMistake, Sheet
 from hatgsa.reading.sheets import read_sheets
+from hatgsa.reading.text import is_comment
 
 Grid = list[list[Cell]]
 
@@ -42,7 +43,7 @@ def read_matrix(path: Path, axes: Sequence[Sequence[str]]) -> tuple[list[Any], l
 
 def _grid(sheet: Sheet) -> Grid:
     """Return the cells without comments, empty columns, titles or footnotes."""
-    rows = [[x for x in row if x.text] for row in sheet.rows if not row[0].text.startswith("#")]
+    rows = [[x for x in row if x.text] for row in sheet.rows if not is_comment(row[0].text)]
     if any(len(row) > 1 for row in rows):
         rows = [row for row in rows if len(row) > 1 or not _is_words(row[0])]
     columns = sorted({cell.column for cell in chain(*rows)})

@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 
 from hatgsa import limits
-from hatgsa.errors import InputError, Problem
+from hatgsa.errors import InputError, Problem, shorten, suggest
 from hatgsa.reading.grid import Cell, Sheet, too_many_cells
 from hatgsa.reading.text import decode, from_full_width, read_bytes
 from hatgsa.reading.workbooks import worksheets
@@ -20,8 +20,31 @@ def read_sheets(
 ) -> tuple[list[Sheet], list[Problem]]:
     """Return the sheets, and a warning if the encoding is a guess.
 
-    A text file gives one sheet for each way to split it, and the caller chooses among them.
+    A text file gives one sheet for each way to split it, and the caller chooses among them. A
+    path such as `book.xlsx#Sheet` gives only that worksheet.
     """
+    if "#" not in path.name[1:] or path.exists():
+        return _read_file(path, max_bytes, max_cells)
+    # Either name may hold a # of its own.
+    signs = [sign.start() for sign in re.finditer("(?<=.)#", path.name)]
+    sign = next((i for i in signs if (path.parent / path.name[:i]).is_file()), signs[-1])
+    book, title = path.parent / path.name[:sign], path.name[sign + 1 :]
+    sheets, warnings = _read_file(book, max_bytes, max_cells)
+    titles = [sheet.title for sheet in sheets if sheet.title]
+    if title not in titles:
+        hint = suggest(title, titles) or "only a workbook has sheets"
+        raise InputError(Problem(f"has no sheet '{shorten(title)}'", hint, str(book)))
+    return [sheets[titles.index(title)]], warnings
+
+
+def sheet_path(path: Path, sheet: Sheet) -> Path:
+    """Return the path that names this sheet of the file, such as `book.xlsx#Sheet`."""
+    if not sheet.title or path.name.endswith(f"#{sheet.title}"):
+        return path
+    return Path(f"{path}#{sheet.title}")
+
+
+def _read_file(path: Path, max_bytes: int, max_cells: int) -> tuple[list[Sheet], list[Problem]]:
     file = str(path)
     raw = read_bytes(path, {_ZIP: limits.WORKBOOK_FILE_BYTES, b"": max_bytes})
     if raw.startswith(_ZIP):

@@ -1,6 +1,7 @@
 """Reading a user's file as text, whatever saved it."""
 
 import codecs
+import re
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -17,6 +18,26 @@ _INVISIBLE = str.maketrans(
     dict.fromkeys("\u00a0\u2007\u2009\u202f", " ") | dict.fromkeys("\ufeff\u200b\u2060", "")
 )
 _FROM_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+# These are what a spreadsheet shows where a formula fails: in English, and then in German, French,
+# Spanish, Portuguese, Italian and Dutch.
+_ERROR_VALUE = (
+    r"#(N/[ADB]|NV|GETTING_DATA|[¡¿]?(REF|DIV/0|VALUE|NAME|NUM|NULL|SPILL|CALC|FIELD|ERROR"
+    r"|BEZUG|WERT|ZAHL|VALEUR|NOM|NOMBRE|NUL|VALOR|NULO|NOME|NÚM|RIF|VALORE"
+    r"|VERW|WAARDE|NAAM|GETAL|DEEL/0)[!?])"
+)
+
+
+def is_error_value(text: str) -> bool:
+    """Return whether a cell's text is a spreadsheet's error value, such as #N/A or #REF!."""
+    return bool(re.fullmatch(_ERROR_VALUE, text))
+
+
+def is_comment(text: str) -> bool:
+    """Return whether a line, or a row with this first cell, is a comment.
+
+    A comment starts with #. So does an error value, but that marks a broken row of data.
+    """
+    return text.startswith("#") and not re.match(rf"{_ERROR_VALUE} *($|[-+.,;|\t#0-9])", text)
 
 
 def read_bytes(path: Path, larger: Mapping[bytes, int] | None = None) -> bytes:

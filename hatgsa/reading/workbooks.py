@@ -12,6 +12,7 @@ from typing import IO, Any
 from hatgsa import limits
 from hatgsa.errors import InputError, Problem
 from hatgsa.reading.grid import Cell, Sheet, too_many_cells
+from hatgsa.reading.sheet_formulas import Place, calculate, places_in
 from hatgsa.reading.text import from_full_width, strip_invisible
 
 _TOP_BYTES = 300_000
@@ -23,6 +24,11 @@ _SUPERSCRIPT = re.compile(
 )
 _STRING_CELL = re.compile(rb'(\bt="s"[^<>]{0,200}>\s*<(?:\w+:)?v>)(\d+)')
 _STRING_END = re.compile(rb"</(?:\w+:)?si>|<(?:\w+:)?si ?/>")
+# With either setting, the workbook says that the stored results of its formulas may be out of date.
+# XlsxWriter sets one of them and stores 0 for every formula.
+_NOT_CALCULATED = re.compile(
+    rb"""<(\w+:)?calcPr\b[^<>]*\b(fullCalcOnLoad=["'](1|true)|calcOnSave=["'](0|false))"""
+)
 
 
 def worksheets(raw: bytes, file: str, wanted: str = "") -> list[Sheet]:
@@ -31,6 +37,7 @@ def worksheets(raw: bytes, file: str, wanted: str = "") -> list[Sheet]:
 
     try:
         bounded, cut = _bounded_copy(raw, wanted, file)
+        calculated = _was_calculated(bounded)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # They concern styles and extensions, not cells.
             results, formulas = (
@@ -42,7 +49,7 @@ def worksheets(raw: bytes, file: str, wanted: str = "") -> list[Sheet]:
             sheets, remaining = [], limits.WORKBOOK_CELLS
             for pair in zip(results.worksheets, formulas.worksheets, strict=True):
                 if wanted in ("", part := _part_of(pair[0], file)):
-                    sheet, count = _worksheet(*pair)
+                    sheet, count = _worksheet(*pair, calculated)
                     remaining -= count
                     if remaining < 0 or (wanted and count > limits.TABLE_CELLS):
                         raise too_many_cells(f"{file}#{sheet.title}")
@@ -55,6 +62,13 @@ def worksheets(raw: bytes, file: str, wanted: str = "") -> list[Sheet]:
     except Exception as error:  # openpyxl lets the errors of zipfile and XML parsers through.
         message = f"is not a readable XLSX workbook ({type(error).__name__})"
         raise InputError(Problem(message, "save it again as XLSX or CSV", file)) from None
+
+
+def _was_calculated(workbook: bytes) -> bool:
+    # openpyxl cannot tell us, since it reports fullCalcOnLoad as set wherever it is absent.
+    with zipfile.ZipFile(io.BytesIO(workbook)) as archive:
+        names = (name for name in archive.namelist() if re.search(r"workbook\d*\.xml$", name))
+        return not any(_NOT_CALCULATED.search(archive.read(name)) for name in names)
 
 
 def _part_of(sheet: Any, file: str) -> str:
@@ -138,21 +152,39 @@ def _add_strings_used(
         parts[name] = _STRING_CELL.sub(lambda m: b"%b%d" % (m[1], places[int(m[2])]), parts[name])
 
 
-def _worksheet(results: Any, formulas: Any) -> tuple[Sheet, int]:
-    """Return the sheet up to the limit on cells, and how many cells were read."""
+def _worksheet(results: Any, formulas: Any, calculated: bool) -> tuple[Sheet, int]:
+    """Return the sheet up to the limit on cells, and how many cells were read.
+
+    Unless the workbook was `calculated`, a formula's stored 0 is only a placeholder.
+    """
     for sheet in (results, formulas):
         sheet.reset_dimensions()  # The stated size is often wrong.
-    rows, count = [], 0
+    values: dict[Place, Any] = {}
+    typed: dict[Place, str] = {}
+    count = 0
     for number, pair in enumerate(zip(results.values, formulas.values, strict=True), start=1):
         count += len(pair[0]) if number <= 2**20 else limits.TABLE_CELLS + 1
         if count > limits.TABLE_CELLS:
             break
-        # A formula that was never calculated has no result, so its text is read instead.
-        values = [formula if x is None else x for x, formula in zip(*pair, strict=True)]
-        row = [_cell(number, column, value) for column, value in enumerate(values)]
-        if any(cell.text for cell in row):
-            rows.append(row)
-    return Sheet(rows, title=results.title), count
+        for column, (value, formula) in enumerate(zip(*pair, strict=True), start=1):
+            values[number, column] = value
+            if hasattr(formula, "ref"):  # An array formula is stored only in its first cell.
+                places = [(number, column), *places_in(formula.ref)]
+                typed |= dict.fromkeys(places, f"{{{getattr(formula, 'text', '=TABLE')}}}")
+            elif isinstance(formula, str) and formula.startswith("=") and formula != value:
+                typed[number, column] = formula
+    placeholders = (None,) if calculated else (None, 0)
+    pending = {place: x for place, x in typed.items() if values.get(place, "") in placeholders}
+    computed = calculate(pending, values) if pending else {}
+    rows: dict[int, list[Cell]] = {}
+    for (number, column), value in (values | computed).items():
+        if (number, column) in pending and (number, column) not in computed:
+            cell = Cell(number, column - 1, pending[number, column], "formula")
+        else:
+            cell = _cell(number, column - 1, value)
+        rows.setdefault(number, []).append(cell)
+    filled = [row for row in rows.values() if any(cell.text for cell in row)]
+    return Sheet(filled, title=results.title), count
 
 
 def _cell(row: int, column: int, value: Any) -> Cell:

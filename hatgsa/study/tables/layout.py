@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from hatgsa import limits
-from hatgsa.errors import InputError, Problem, suggest
+from hatgsa.errors import InputError, Problem
 from hatgsa.reading.grid import Cell, Sheet
 from hatgsa.reading.headers import DATA_ROLES, header_role
+from hatgsa.reading.text import is_comment, is_error_value
 from hatgsa.study.tables.names import NameMatcher
 from hatgsa.study.tables.units import is_unit
 
@@ -27,12 +28,7 @@ class Table:
     wide: bool = False
 
 
-def choose_table(sheets: list[Sheet], title: str | None, names: NameMatcher, file: str) -> Table:
-    if title is not None:
-        titles = [sheet.title for sheet in sheets]
-        if title not in titles:
-            raise InputError(Problem(f"has no sheet '{title}'", suggest(title, titles), file))
-        sheets = [sheets[titles.index(title)]]
+def choose_table(sheets: list[Sheet], names: NameMatcher, file: str) -> Table:
     tables = [table for sheet in sheets if (table := _find_table(sheet, names))]
     if not tables:
         hint = "it needs a row of headers such as: parameter, value, low, high"
@@ -44,7 +40,7 @@ def choose_table(sheets: list[Sheet], title: str | None, names: NameMatcher, fil
         message = f"has parameters on several sheets: {', '.join(matching)}"
         raise InputError(Problem(message, f"name one, as in {Path(file).name}#{matching[0]}", file))
     best = max(headed or tables, key=_score)
-    return choose_table([best.sheet.read_all()], None, names, file) if best.sheet.read_all else best
+    return choose_table([best.sheet.read_all()], names, file) if best.sheet.read_all else best
 
 
 def _is_headed(table: Table) -> bool:
@@ -131,7 +127,7 @@ def _wide_table(sheet: Sheet, names: NameMatcher) -> Table | None:
     )
     roles = {cell.column: header_role(cell.text) for cell in header} | {0: "name"}
     if not DATA_ROLES & set(roles.values()):
-        valued = [i for i, row in enumerate(rows) if any(_NUMBER.match(x.text) for x in row)]
+        valued = [i for i, row in enumerate(rows) if any(map(_holds_value, row))]
         roles |= dict.fromkeys(valued[:2], "value") | dict.fromkeys(valued[2:], "note")
         if not valued:
             return None
@@ -141,12 +137,16 @@ def _wide_table(sheet: Sheet, names: NameMatcher) -> Table | None:
 
 def _bare_list(sheet: Sheet, names: NameMatcher) -> Table | None:
     """Find a table with no header. Only one name and one number in each row is unambiguous."""
-    rows = [row for row in sheet.rows if not row[0].text.startswith("#")]
+    rows = [row for row in sheet.rows if not is_comment(row[0].text)]
     matches = sum(bool(names.find(row[0].text)) for row in rows)
-    if not matches or any(len(row) != 2 or not _NUMBER.match(row[1].text) for row in rows):
+    if not matches or any(len(row) != 2 or not _holds_value(row[1]) for row in rows):
         return None
     header = [Cell(rows[0][0].row, i, "") for i in range(2)]
     return Table(sheet, header, rows, {0: "name", 1: "value"}, 0, matches)
+
+
+def _holds_value(cell: Cell) -> bool:
+    return bool(_NUMBER.match(cell.text)) or is_error_value(cell.text) or cell.stored == "formula"
 
 
 def _with_second_line(rows: list[list[Cell]], names: NameMatcher) -> list[list[Cell]]:

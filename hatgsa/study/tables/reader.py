@@ -7,10 +7,11 @@ from pathlib import Path
 from hatgsa.errors import InputError, Problem, shorten
 from hatgsa.model.model import Model
 from hatgsa.model.schema import ParameterSpec
-from hatgsa.reading.cells import NumberReader
-from hatgsa.reading.grid import Cell, CellMistake
+from hatgsa.reading.cells import NumberReader, refuse_failed_formula
+from hatgsa.reading.grid import Cell, CellMistake, mistakes_at
 from hatgsa.reading.headers import DATA_ROLES
-from hatgsa.reading.sheets import read_sheets
+from hatgsa.reading.sheets import read_sheets, sheet_path
+from hatgsa.reading.text import is_error_value
 from hatgsa.reading.units import time_dimension
 from hatgsa.study.overrides import override
 from hatgsa.study.tables.account import Account, in_words
@@ -27,15 +28,11 @@ def apply_table(model: Model, path: Path) -> tuple[Model, Account]:
 
     A path such as `book.xlsx#Sheet` names one worksheet.
     """
-    title = None
-    if "#" in path.name and not path.exists():
-        file_name, _, title = path.name.rpartition("#")
-        path = path.with_name(file_name or path.name)
     names = NameMatcher(model)
     sheets, guesses = read_sheets(path)
     try:
-        table = choose_table(sheets, title, names, str(path))
-        file = f"{path}#{table.sheet.title}" if table.sheet.title else str(path)
+        table = choose_table(sheets, names, str(path))
+        file = str(sheet_path(path, table.sheet))
         changed, account = _apply(model, table, names, file)
     except InputError as error:
         hint = "if its encoding is another, such as Shift JIS or GBK, save it as UTF-8"
@@ -118,6 +115,8 @@ def _parameter_of(
     if cell := _cell_with_open_quote(row, table, names):
         raise CellMistake(cell, "runs on into the next rows", "close its quotation mark")
     label = _padded(row, table)[table.name_column]
+    with mistakes_at(label):
+        refuse_failed_formula(label)
     if len(matches := names.find(label.text)) != 1:
         raise CellMistake(label, *names.explain_mismatch(label.text))
     if matches[0] in places:
@@ -160,7 +159,9 @@ def _is_not_data(row: list[Cell], table: Table, names: NameMatcher) -> bool:
         return False
     if any(names.find(cell.text) for cell in (row[table.name_column], filled[0])):
         return False
-    numeric = (row[column] for column, role in table.roles.items() if role in DATA_ROLES)
+    numeric = [row[column] for column, role in table.roles.items() if role in DATA_ROLES]
+    if any(is_error_value(cell.text) for cell in (row[table.name_column], *numeric)):
+        return False
     return not any(re.search(r"\d", cell.text) for cell in numeric)
 
 
