@@ -91,12 +91,20 @@ ParameterEntry = Annotated[
 
 
 class ControlSpec(Section):
-    """An intervention whose level is chosen over time, between 0 and `max`."""
+    """An intervention whose level is chosen over time, between `min` and `max`."""
 
+    min: Annotated[Number, Field(ge=0)] = 0.0
+    """The least level in a strategy that uses the control. Everywhere else the control is 0."""
     max: Annotated[Number, Field(gt=0)]
     weight: Annotated[Number, Field(gt=0)]
     """A level u costs weight * u^2 / 2 for each unit of time."""
     description: Text | None = None
+
+    @model_validator(mode="after")
+    def _ordered_limits(self) -> Self:
+        if self.min > self.max:
+            raise Mistake(f"its `min`, {self.min:g}, is above its `max`, {self.max:g}")
+        return self
 
 
 class SeriesSpec(Section):

@@ -145,7 +145,7 @@ def equations(
     """
     spec = study.model.spec
     controls = {
-        name: ControlSpec(max=c.max, weight=c.weight)
+        name: ControlSpec(min=c.min, max=c.max, weight=c.weight)
         if controlled
         else ControlSpec(max=1, weight=1)
         for name, c in spec.controls.items()

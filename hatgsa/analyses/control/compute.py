@@ -112,7 +112,12 @@ def control(settings: ControlSettings, given: Given) -> Frames:
         "control": costs,
         "control_effects": effects,
         "control_limits": pd.DataFrame(
-            {"control": problem.controls, "max": problem.upper, "weight": problem.weights}
+            {
+                "control": problem.controls,
+                "max": problem.upper,
+                "weight": problem.weights,
+                "min": problem.lower,
+            }
         ),
         "control_schedules": stack("strategy", schedules),
         "control_uncertainty": strategy_uncertainty(burdens, efforts),
@@ -137,8 +142,8 @@ def _outcome(problem: ControlProblem, strategy: Strategy, optimum: Optimum) -> d
         notes.append("the model could not be integrated over the horizon")
     elif not optimum.converged:
         notes.append("did not converge: this is the least cost found, and a lower one may exist")
-    elif idle := [u for u in strategy if not optimum.levels[:, problem.controls.index(u)].any()]:
-        notes.append(f"it does not pay to use {listing(idle)}")
+    else:
+        notes += _resting_notes(problem, strategy, optimum.levels)
     if optimum.minima:
         other = min(optimum.minima)
         notes.append(
@@ -152,6 +157,23 @@ def _outcome(problem: ControlProblem, strategy: Strategy, optimum: Optimum) -> d
         **{"negative": listing(negative), "finer_saving": saving},
         **{"levels": optimum.levels, "scale": optimum.scale, "rates": rates},
     }
+
+
+def _resting_notes(problem: ControlProblem, strategy: Strategy, levels: np.ndarray) -> list[str]:
+    """Name the controls of a strategy that were free to rise, but stay at their lower bounds."""
+    resting = {
+        name: lower
+        for name, lower, upper, highest in zip(
+            problem.controls, problem.lower, problem.upper, levels.max(axis=0), strict=True
+        )
+        if name in strategy and highest == lower < upper
+    }
+    notes = []
+    if idle := [name for name, lower in resting.items() if lower == 0]:
+        notes.append(f"it does not pay to use {listing(idle)}")
+    if at_minimum := [name for name, lower in resting.items() if lower > 0]:
+        notes.append(f"it does not pay to raise {listing(at_minimum)} above the minimum")
+    return notes
 
 
 def _schedule(problem: ControlProblem, levels: np.ndarray, rates: np.ndarray) -> pd.DataFrame:

@@ -6,7 +6,6 @@ gradient is ∂H/∂u. A schedule is constant on each interval of a mesh.
 
 import copy
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
@@ -53,6 +52,7 @@ class ControlProblem:
         model = engine.model
         assert model.burden is not None
         self.engine, self.controls = engine, list(model.spec.controls)
+        self.lower = np.array([control.min for control in model.spec.controls.values()])
         self.upper = np.array([control.max for control in model.spec.controls.values()])
         self.weights = np.array([control.weight for control in model.spec.controls.values()])
         names = model.compartments
@@ -96,11 +96,6 @@ class ControlProblem:
         finer = copy.copy(self)
         finer._use(self._divided(np.array([0, 0.5])))
         return finer
-
-    @cached_property
-    def uncontrolled(self) -> float:
-        """The total burden at the baseline with no control."""
-        return self.burden_and_gradient(np.zeros(self.curvature.shape))[0]
 
     def _adjoint_system(self) -> System:
         """Build the equations of the adjoints and of ∫ ∂H/∂u, in reversed time.

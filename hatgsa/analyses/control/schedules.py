@@ -41,13 +41,31 @@ class Optimum:
         return self.burden + self.effort
 
 
+@dataclass(frozen=True)
+class _Limits:
+    """The bounds on a strategy's schedule. Both are 0 for a control that it does not use.
+
+    Attributes:
+        lower, upper: The bounds, of shape (intervals, controls).
+        burden_at_lower: The total burden when every control rests at its lower bound.
+    """
+
+    lower: np.ndarray
+    upper: np.ndarray
+    burden_at_lower: float
+
+    def clip(self, levels: np.ndarray) -> np.ndarray:
+        return np.clip(levels, self.lower, self.upper)
+
+
 def best_schedules(
     problem: ControlProblem,
     strategies: list[Strategy],
     smaller: Mapping[Strategy, Optimum] | None = None,
 ) -> dict[Strategy, Optimum]:
-    """Optimise each strategy, starting also from its best subset so that it never costs more.
+    """Optimise each strategy, starting also from its best subset.
 
+    A strategy therefore never costs more than a subset, unless a control that it adds has a `min`.
     `smaller` holds the optima of strategies that were searched earlier.
     """
     optima = dict(smaller or {})
@@ -61,13 +79,16 @@ def best_schedules(
 def best_schedule(
     problem: ControlProblem, strategy: Strategy, known: np.ndarray | None = None
 ) -> Optimum:
-    """Return the best of several starts. The start from `known`, or else from 0, wins a tie."""
-    upper = _limits(problem, strategy)
+    """Return the best of several starts. The first wins a tie: `known`, or else the least."""
+    limits = _limits(problem, strategy)
+    lower, upper = limits.lower, limits.upper
     early = (problem.mesh[:-1] < problem.mesh[-1] / 4)[:, None]
-    starts = [0 * upper, upper, upper / 2, upper * early] if strategy else [upper]
+    starts = [lower]
+    if (lower < upper).any():
+        starts += [upper, (lower + upper) / 2, np.where(early, upper, lower)]
     if known is not None and known.any():
-        starts.insert(0, known)
-    optima = [_descend(problem, start, upper) for start in starts]
+        starts.insert(0, limits.clip(known))
+    optima = [_descend(problem, start, limits) for start in starts]
     best = min(optima, key=_cost)
     # Without this rule, a useless control would appear to gain an amount of rounding error.
     if optima[0].converged and optima[0].cost - best.cost <= _NEGLIGIBLE_GAIN * best.scale:
@@ -79,49 +100,52 @@ def best_schedule(
 def finer_saving(problem: ControlProblem, strategy: Strategy, optimum: Optimum) -> float:
     """Return the cost saved by halving the intervals, or 0 if the saving is slight."""
     finer, levels = problem.halved(), np.repeat(optimum.levels, 2, axis=0)
-    upper, least = _limits(finer, strategy), _NOTABLE_GAIN * optimum.scale
-    if not _gain(finer, levels, finer.burden_and_gradient(levels)[1], upper) > least:
+    limits, least = _limits(finer, strategy), _NOTABLE_GAIN * optimum.scale
+    if not _gain(finer, levels, finer.burden_and_gradient(levels)[1], limits) > least:
         return 0.0
-    saving = optimum.cost - _descend(finer, levels, upper).cost
+    saving = optimum.cost - _descend(finer, levels, limits).cost
     return saving if saving > least else 0.0
 
 
-def _limits(problem: ControlProblem, strategy: Strategy) -> np.ndarray:
-    return np.tile(problem.upper * np.isin(problem.controls, strategy), (len(problem.widths), 1))
+def _limits(problem: ControlProblem, strategy: Strategy) -> _Limits:
+    used = np.tile(np.isin(problem.controls, strategy), (len(problem.widths), 1))
+    lower, upper = problem.lower * used, problem.upper * used
+    return _Limits(lower, upper, problem.burden_and_gradient(lower)[0])
 
 
 def _cost(optimum: Optimum) -> float:
     return optimum.cost if np.isfinite(optimum.cost) else np.inf
 
 
-def _gain(
-    problem: ControlProblem, levels: np.ndarray, slope: np.ndarray, upper: np.ndarray
-) -> float:
+def _gain(problem: ControlProblem, levels: np.ndarray, slope: np.ndarray, limits: _Limits) -> float:
     """Return the first-order gain from moving to the controls that minimise the Hamiltonian."""
-    aim = np.clip(-slope / problem.curvature, 0, upper)
+    aim = limits.clip(-slope / problem.curvature)
     return np.sum(slope * (levels - aim)) + problem.effort(levels) - problem.effort(aim)
 
 
-def _descend(problem: ControlProblem, levels: np.ndarray, upper: np.ndarray) -> Optimum:
+def _descend(problem: ControlProblem, levels: np.ndarray, limits: _Limits) -> Optimum:
     """Run L-BFGS-B from `levels`, restarting it while the remaining gain is not negligible."""
     for restarts_left in range(_RESTARTS, -1, -1):
         burden, gradient = problem.burden_and_gradient(levels)
-        gain, effort = _gain(problem, levels, gradient, upper), problem.effort(levels)
-        cost = abs(burden) + effort or gain
-        changeable = abs(problem.uncontrolled - burden) + effort + gain
+        gain, effort = _gain(problem, levels, gradient, limits), problem.effort(levels)
+        # No schedule can save the effort of the lower bounds, so it must not widen the tolerances.
+        chosen_effort = effort - problem.effort(limits.lower)
+        cost = abs(burden) + chosen_effort or gain
+        changeable = abs(limits.burden_at_lower - burden) + chosen_effort + gain
         scale = max(np.fmin(cost, changeable), 1e-5 * cost)  # The solver's error sets a floor.
         if not (gain > _NEGLIGIBLE_GAIN * scale and restarts_left):
             break
-        levels = _improved(problem, levels, upper, burden + effort, scale)
+        levels = _improved(problem, levels, limits, burden + effort, scale)
     return Optimum(levels, burden, effort, scale, bool(gain <= _CONVERGED_GAIN * scale))
 
 
 def _improved(
-    problem: ControlProblem, levels: np.ndarray, upper: np.ndarray, cost: float, scale: float
+    problem: ControlProblem, levels: np.ndarray, limits: _Limits, cost: float, scale: float
 ) -> np.ndarray:
     """Run L-BFGS-B once, in variables that are scaled to make the effort's Hessian the identity."""
-    free, trial = upper > 0, np.zeros(upper.shape)
+    free, trial = limits.lower < limits.upper, limits.lower.copy()
     unit = np.sqrt(scale / problem.curvature[free])
+    lower, upper = limits.lower[free], limits.upper[free]
 
     def objective(x: np.ndarray) -> tuple[float, np.ndarray]:
         trial[free] = x * unit
@@ -136,8 +160,9 @@ def _improved(
         levels[free] / unit,
         jac=True,
         method="L-BFGS-B",
-        bounds=Bounds(0, upper[free] / unit),
+        bounds=Bounds(lower / unit, upper / unit),
         options={"maxiter": 150, "ftol": 1e-9, "gtol": 0},
     )
-    trial[free] = np.minimum(result.x * unit, upper[free])
-    return trial
+    # A level that rests at its lower bound must equal it exactly, in spite of the scaling.
+    trial[free] = np.where(result.x <= lower / unit, lower, result.x * unit)
+    return limits.clip(trial)

@@ -14,7 +14,8 @@ from hatgsa.tables import rows_of
 def section(view: View) -> Part:
     tables, controls, burden = view.tables, view.model.spec.controls, view.model.spec.burden
     described = [
-        (name, number(c.max), number(c.weight), c.description or "") for name, c in controls.items()
+        (name, number(c.min), number(c.max), number(c.weight), c.description or "")
+        for name, c in controls.items()
     ]
     low, high = tables["control"]["cost"].agg(["min", "max"])
     costs = [
@@ -77,15 +78,17 @@ def section(view: View) -> Part:
         f"The cost is the burden, `{burden}`, plus the effort, half of each weight times its "
         "control squared, both summed over the horizon."
     )
+    if any(control.min for control in controls.values()):
+        cost += " A minimum binds only the strategies that use its control; in the others it is 0."
     least = ("Strategy", "Burden", "Effort", "Cost", "Note")
-    limits = ("Control", "Limit", "Weight", "Description")
+    limits = ("Control", "Minimum", "Maximum", "Weight", "Description")
     schedules = [Picture("control-schedules", "The best schedule for each strategy.")]
     return Part(
         "Interventions",
         [
             *map(Prose, rows_of(tables["findings"], topic="control")["finding"]),
             Prose(cost),
-            Table("Controls", "control_limits", limits, "nrrp", described),
+            Table("Controls", "control_limits", limits, "nrrrp", described),
             Table("Least costs at the baseline", "control", least, "nrrrp", costs, "control"),
             _effects(tables["control_effects"]),
             Part("Schedules", schedules, folded=True),

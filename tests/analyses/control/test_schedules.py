@@ -3,7 +3,10 @@ from itertools import combinations
 import numpy as np
 import pytest
 from scipy.integrate import quad
+from scipy.optimize import lsq_linear
+from support import at_baseline, loaded, refusal
 
+import hatgsa
 from hatgsa.analyses.control import schedules
 from hatgsa.analyses.control.problem import ControlProblem
 from hatgsa.analyses.control.ranking import strategy_ranking
@@ -166,3 +169,66 @@ def test_a_mesh_that_is_too_coarse_is_noticed(write):
         saving = finer_saving(problem, ("u",), optimum)
         assert (optimum.cost > 0.05 * 1.001) == coarse == (saving > 0)
         assert optimum.cost - saving >= 0.05
+
+
+FLOOR = """\
+compartments: {I: 1}
+infected: [I]
+parameters: {b: {value: 0.5, spread: 10%}}
+controls: {u: {min: 0.2, max: 0.9, weight: 1000}}
+burden: I
+flows: {-> I: b * I, I ->: (1 + u) * I}
+"""
+
+
+@pytest.mark.slow
+def test_a_dear_control_rests_at_its_min_and_is_0_where_it_is_not_used():
+    model = loaded(FLOOR)
+    assert at_baseline(model)["R0"] == pytest.approx(0.5)
+    results = hatgsa.analyse(model, control={"horizon": 1}, lhs={"samples": 32}, progress=False)
+    costs, levels = results["control"], results["control_schedules"]
+    exact = [(1 - np.exp(-0.5)) / 0.5, 20 + (1 - np.exp(-0.7)) / 0.7]
+    assert costs["cost"].tolist() == pytest.approx(exact, rel=1e-7)
+    assert costs["converged"].all()
+    assert costs["note"][1] == "it does not pay to raise u above the minimum"
+    assert set(zip(levels["strategy"], levels["level"], strict=True)) == {("none", 0), ("u", 0.2)}
+    assert results["control_ranking"]["p_least_cost"].tolist() == [1, 0]
+    assert results["control_limits"]["min"].tolist() == [0.2]
+
+
+def two_regulators(write, **controls):
+    model = {
+        "compartments": {"I": 1},
+        "equations": {"I": "-u"},
+        "controls": {"u": {"max": 5, "weight": 1}, "v": {"max": 1, "weight": 1}} | controls,
+        "burden": "I^2 / 2 + 0 * v",
+    }
+    return ControlProblem(Engine(read_model(write(model))), 2, 160)
+
+
+def test_a_schedule_leaves_its_min_only_while_that_pays(write):
+    """SciPy's bounded least squares solves the same problem, with Simpson's rule for ∫I²."""
+    problem = two_regulators(write, u={"min": 0.3, "max": 5, "weight": 1})
+    optimum, widths = best_schedule(problem, ("u",)), problem.widths
+    earlier = np.tri(len(widths), k=-1) * widths
+    rows, targets = [np.diag(np.sqrt(widths))], [0 * widths]
+    for share, weight in ((0, 1 / 6), (0.5, 4 / 6), (1, 1 / 6)):
+        targets.append(np.sqrt(weight * widths))
+        rows.append(targets[-1][:, None] * (earlier + share * np.diag(widths)))
+    exact = lsq_linear(np.vstack(rows), np.hstack(targets), (0.3, 5), method="bvls")
+    assert optimum.converged and optimum.cost == pytest.approx(exact.cost, rel=1e-6)
+    assert optimum.levels[0, 0] > 0.9 and optimum.levels[-1, 0] == 0.3
+
+
+@pytest.mark.parametrize("most", [0.5, 1])
+def test_the_effort_of_a_min_does_not_hide_what_another_control_gains(write, most):
+    problem = two_regulators(write, v={"min": 0.5, "max": most, "weight": 4e7})
+    optima = best_schedules(problem, [(), ("v",), ("u", "v")])
+    assert optima["v",].cost == pytest.approx(1e7 + 1, abs=1e-6)
+    assert optima["u", "v"].cost - 1e7 == pytest.approx(np.tanh(2) / 2, rel=1e-4)
+    assert (optima["u", "v"].levels[:, 1] == 0.5).all()
+
+
+def test_a_min_above_the_max_is_refused(write):
+    message = refusal(read_model, write(FLOOR.replace("min: 0.2", "min: 2")))
+    assert ":4: controls.u: its `min`, 2, is above its `max`, 0.9" in message
