@@ -167,4 +167,4 @@ def _vary(draft: Draft, names: list[str], spread: str | None) -> None:
         names = [x for x, entry in draft.parameters.items() if x in used and entry["value"] != "0"]
     for name in names:
         entry = draft.parameters[name]
-        draft.parameters[name] = {"value": entry["value"], "spread": f"{100 * share:g}%"} | entry
+        draft.parameters[name] = {"value": entry["value"], "spread": f"{100 * share:.15g}%"} | entry

@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Collection
 from graphlib import CycleError, TopologicalSorter
 
+from hatgsa import limits
 from hatgsa.algebra.expression import ONE, ZERO, Expr, names_in, substitute, symbol, walk
 from hatgsa.algebra.formula import (
     CONSTANTS,
@@ -103,8 +104,10 @@ class Scope:
             self.sections[name] = section
             hint = "list them, as in `strata: {age: [child, adult]}`"
             self.document.error((section, name), "has levels, but the model has no `strata`", hint)
-        elif token is None or token.lastgroup != "name" or len(stem(name)) > 64:
-            hint = "use up to 64 letters, digits and _, starting with a letter"
+        elif token is None or token.lastgroup != "name" or len(stem(name)) > limits.NAME_CHARACTERS:
+            hint = (
+                f"use up to {limits.NAME_CHARACTERS} letters, digits and _, starting with a letter"
+            )
             self.document.error((section, name), f"'{shorten(name)}' is not a valid name", hint)
         elif name in self.sections:
             message = f"the name '{name}' is already used under `{self.sections[name]}`"

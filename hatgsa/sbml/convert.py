@@ -7,6 +7,7 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
+from hatgsa import limits
 from hatgsa.errors import InputError, Mistake, Problem, shorten
 from hatgsa.sbml.document import UnsupportedFeature, citation, unit_text, unsupported
 from hatgsa.sbml.draft import Draft
@@ -246,6 +247,11 @@ class Conversion:
             *(("", *x) for x in self.rates.items() if self.moves),
         ]:
             draft.flows.setdefault(f"{source} -> {target}".strip(), []).append(rate.text)
+        draft.notes += [
+            f"The id {id_} is over {limits.NAME_CHARACTERS} characters long, so it is now {name}."
+            for id_, name in self.symbols.names.items()
+            if len(id_) > limits.NAME_CHARACTERS
+        ]
         unit = unit_text(model, model.getTimeUnits() or "time")
         source = "; ".join([*citation(model), f"imported from {Path(self.file).name}"])
         draft.about = {

@@ -15,6 +15,14 @@ _IGNORED_PACKAGES = ("core", "layout", "render", "groups")  # These change no nu
 _INSTALL = (
     'install it with `pip install python-libsbml`, or from the checkout `pip install ".[sbml]"`'
 )
+_INTEGER = r"[-+]?[0-9]+(\.0*)?"
+_REAL = r"(?i)[-+]?(([0-9]+\.?[0-9]*|\.[0-9]+)(e[-+]?[0-9]+)?|inf|infinity|nan)"
+_NUMBER_PARTS = {
+    "real": (_REAL,),
+    "integer": (_INTEGER,),
+    "rational": (_INTEGER, _INTEGER),
+    "e-notation": (_REAL, _INTEGER),
+}
 
 
 class UnsupportedFeature(Mistake):
@@ -29,6 +37,7 @@ def read_sbml(path: Path) -> Any:
     except ImportError:
         raise InputError(Problem("importing SBML needs python-libsbml", _INSTALL, file)) from None
     text = _checked_xml(read_bytes(path, {b"": limits.SBML_FILE_BYTES}), file)
+    _check_numbers(text, file)
     document = libsbml.readSBMLFromString(f'<?xml version="1.0" encoding="UTF-8"?>{text}')
     errors = (document.getError(i) for i in range(document.getNumErrors()))
     problems = [
@@ -85,6 +94,46 @@ def _checked_xml(raw: bytes, file: str) -> str:
             Problem(message, "give an SBML file, unzipped", file, error.lineno)
         ) from None
     return text
+
+
+def _check_numbers(text: str, file: str) -> None:
+    """Refuse each MathML number that libSBML would silently cut short.
+
+    It stops at the first character that does not fit the number's type, so it reads the integer
+    1e3 and the real 1,5 as 1. It also ignores `base`. The text must have passed `_checked_xml`.
+    """
+    parser, problems = expat.ParserCreate(), list[Problem]()
+    attributes: dict[str, str] = {}
+    parts: list[str] = []  # These are the texts on either side of <sep/> in the open <cn>.
+
+    def start(tag: str, given: dict[str, str]) -> None:
+        nonlocal attributes
+        if (name := tag.rpartition(":")[2]) == "cn":
+            attributes, parts[:] = given, [""]
+        elif name == "sep" and parts:
+            parts.append("")
+
+    def characters(data: str) -> None:
+        if parts:
+            parts[-1] += data
+
+    def end(tag: str) -> None:
+        if tag.rpartition(":")[2] != "cn":
+            return
+        kind, base = attributes.get("type", "real"), attributes.get("base", "10")
+        patterns = _NUMBER_PARTS.get(kind, ())
+        if base != "10" or not all(map(re.fullmatch, patterns, map(str.strip, parts))):
+            shown = shorten(" <sep/> ".join(map(str.strip, parts)))
+            message = f"'{shown}' is not a number of type '{shorten(kind)}' in base 10"
+            hint = "write it as a decimal, such as <cn> 1.5e3 </cn>"
+            problems.append(Problem(message, hint, file, parser.CurrentLineNumber))
+        parts.clear()
+
+    parser.StartElementHandler, parser.EndElementHandler = start, end
+    parser.CharacterDataHandler = characters
+    parser.Parse(text, True)
+    if problems:
+        raise InputError(problems)
 
 
 def unsupported(model: Any) -> Iterator[tuple[Any, str]]:

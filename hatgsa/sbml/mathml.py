@@ -161,6 +161,9 @@ class Translator:
             return number(node.getNumerator()) / number(node.getDenominator())
         if kind == libsbml.AST_REAL_E and abs(node.getExponent()) < 400:
             return number(float(Decimal(repr(node.getMantissa())).scaleb(node.getExponent())))
+        # libSBML's own values of these two are right to only 7 and 8 digits.
+        if kind in (libsbml.AST_CONSTANT_PI, libsbml.AST_CONSTANT_E):
+            return number(math.pi if kind == libsbml.AST_CONSTANT_PI else math.e)
         if node.isNumber() or node.isConstant():
             return number(node.getValue())
         if kind == libsbml.AST_FUNCTION_PIECEWISE:

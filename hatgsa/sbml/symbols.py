@@ -5,6 +5,7 @@ from functools import cache
 from itertools import count
 from typing import Any
 
+from hatgsa import limits
 from hatgsa.algebra.formula import FUNCTIONS, KEYWORDS
 from hatgsa.model.scope import RESERVED
 from hatgsa.sbml.document import UnsupportedFeature
@@ -47,8 +48,9 @@ class Symbols:
         self.names, self._generated = dict[str, str](), set[str]()
         self._ids = {*self.elements, *self.reactions}
         for id_ in (*self.elements, *self.reactions):
-            taken = id_ in _RESERVED or len(id_) > 56 or (id_ == "R0" and id_ in self.species)
-            self.names[id_] = self.fresh(f"{id_[:56]}_") if taken else id_
+            reserved = id_ in _RESERVED or (id_ == "R0" and id_ in self.species)
+            usable = not reserved and len(id_) <= limits.NAME_CHARACTERS
+            self.names[id_] = id_ if usable else self.fresh(f"{id_}_")
         functions = {x.getId(): x for x in model.getListOfFunctionDefinitions()}
         self.known = {self.names[x]: number(self._stated_value(x)) for x in settled}
         self.now = Translator(functions, self.meaning, known=self.known)
@@ -61,7 +63,8 @@ class Symbols:
 
     def fresh(self, wanted: str) -> str:
         """Return and reserve an unused name that is close to `wanted`."""
-        options = (f"{wanted[:60]}_{i}" if i > 1 else wanted[:60] for i in count(1))
+        endings = (f"_{i}" if i > 1 else "" for i in count(1))
+        options = (wanted[: limits.NAME_CHARACTERS - len(ending)] + ending for ending in endings)
         name = next(
             x
             for x in options

@@ -225,3 +225,58 @@ def test_the_commands_point_to_import_which_overwrites_nothing(write, tmp_path):
     hatgsa_command(tmp_path, "import", "sir.xml", "--infected", "I", "--spread", "10%")
     assert read_model(tmp_path / "model.yaml").varied == ["beta", "gamma"]
     assert "already exists" in hatgsa_command(tmp_path, "import", "sir.xml", status=2).stderr
+
+
+@pytest.mark.parametrize(
+    ("formula", "exact"),
+    [("pi", np.pi), ("exponentiale", np.e), ("avogadro", 6.02214179e23), ("1 / 3", 1 / 3)],
+)
+def test_constants_keep_every_digit(imported, write, formula, exact):
+    _, text = imported(sbml({"A": 1}, {"k": 0}, {"A ->": "k * A"}, first={"k": formula}))
+    assert read_model(write(text)).baseline["k"] == exact
+
+
+def with_number(element):
+    text = libsbml.writeSBMLToString(sbml({"A": 1}, {"k": 0}, {"A ->": "k * A"}, first={"k": "77"}))
+    return text.replace('<cn type="integer"> 77 </cn>', element)
+
+
+@pytest.mark.parametrize(
+    ("element", "exact"),
+    [
+        ("<cn> 0.12345678901234566 </cn>", 0.12345678901234566),
+        ('<cn type="e-notation"> 1.2345678901234567 <sep/> -5 </cn>', 1.2345678901234567e-5),
+        ('<cn type="rational"> 1 <sep/> 7 </cn>', 1 / 7),
+        ('<cn type="integer"> 2.0 </cn>', 2),
+    ],
+)
+def test_numbers_keep_every_digit(imported, write, element, exact):
+    assert read_model(write(imported(with_number(element))[1])).baseline["k"] == exact
+
+
+@pytest.mark.parametrize(
+    "element",
+    [
+        "<cn> 1,5 </cn>",
+        '<cn type="integer"> 1e3 </cn>',
+        '<cn type="integer" base="16"> 10 </cn>',
+        '<cn type="rational"> 1.5 <sep/> 2 </cn>',
+        '<cn type="e-notation"> 1 <sep/> 2.5 </cn>',
+    ],
+)
+def test_a_number_that_libsbml_would_cut_short_is_refused_at_its_line(imported, element):
+    text = with_number(element)
+    line = text[: text.index(element)].count("\n") + 1
+    message = refusal(imported, text)
+    assert f"in.xml:{line}: " in message and "is not a number of type" in message
+
+
+@pytest.mark.parametrize("length", [57, 70, 200, 230])
+def test_long_ids_are_kept_up_to_the_limit_on_names(imported, write, length):
+    first, second, rate = ("x" * (length - 1) + end for end in "abk")
+    document = sbml({first: 1, second: 0}, {rate: 2}, {f"{first} -> {second}": f"{rate} * {first}"})
+    text = imported(document)[1]
+    model, kept = read_model(write(text)), length <= limits.NAME_CHARACTERS
+    assert len({*model.compartments, *model.parameters, *model.outputs}) == 5
+    assert ([*model.compartments, *model.parameters] == [first, second, rate]) == kept
+    assert ("characters" in text) != kept
