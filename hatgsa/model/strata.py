@@ -25,6 +25,7 @@ _DECLARATION_LIMITS = {
 }
 _KEYED_BY_COMPARTMENT = ("equations", "new_infections", "disease_free")
 _TEXT_FIELDS = ("unit", "description", "source", "distribution", "between", "file", "time")
+_FILE_KEYS = {"file", "column"}
 # These fields hold a list even for a single level.
 _LIST_FIELDS = ("range", "domain", "times", "values", "at")
 
@@ -99,6 +100,7 @@ class _Expansion:
             for depth in (2, 4):
                 self.lines[key[:depth]].append((key[depth:], line))
         self.files: dict[Key, Any] = {}
+        self.initial_values = str(self.data.get("compartments"))
 
     def run(self) -> None:
         data, indexer, document = self.data, self.indexer, self.document
@@ -249,16 +251,15 @@ class _Expansion:
         if section != "series" and "file" in value:
             if "value" in value:
                 raise Mistake("has both a `file` and a `value`", "keep one of them")
-            value = {x: y for x, y in value.items() if x != "file"} | {
-                "value": {"file": value["file"]}
-            }
+            source = {x: y for x, y in value.items() if x in _FILE_KEYS}
+            value = {x: y for x, y in value.items() if x not in source} | {"value": source}
         fields = {}
         for field, content in value.items():
             if field == "move" and isinstance(content, dict):
                 fields[field] = self._arrows((*entry.key, field), (*at, field), content, bindings)
                 continue
-            if isinstance(content, dict) and list(content) == ["file"]:
-                content = self._file(entry, content["file"])
+            if isinstance(content, dict) and "file" in content and content.keys() <= _FILE_KEYS:
+                content = self._file(entry, content["file"], content.get("column"))
             is_list_field = field in _LIST_FIELDS and section != "outputs"
             if isinstance(content, dict) or _depth(content) > is_list_field:
                 content = self._pick(content, bindings)
@@ -299,14 +300,23 @@ class _Expansion:
                 )
         return value
 
-    def _file(self, entry: _Entry, name: Any) -> Any:
+    def _file(self, entry: _Entry, name: Any, column: Any) -> Any:
+        if not isinstance(column, str | None):
+            raise Mistake("a `column` is the heading of one column of the file")
         if not isinstance(name, str) or not 0 < len(entry.bindings) <= 2:
             raise Mistake("a `file` gives the values of a name with one or two strata")
-        if (key := (*entry.key, name)) not in self.files:
+        if (key := (*entry.key, name, column or "")) not in self.files:
             axes = [self.indexer.strata[stratum] for stratum, _ in entry.bindings.values()]
-            self.files[key], warnings = read_matrix(Path(self.document.file).parent / name, axes)
+            path, holds_sizes = Path(self.document.file).parent / name, self._holds_sizes(entry)
+            self.files[key], warnings = read_matrix(path, axes, column, holds_sizes)
             self.document.warnings += warnings
         return self.files[key]
+
+    def _holds_sizes(self, entry: _Entry) -> bool:
+        """Return whether the entry is a compartment, or is added into an initial value."""
+        name = re.escape(stem(str(entry.key[1])).strip())
+        pattern = rf"(?<![\w.])(?<!- )(?<!-){name} ?\["  # In N * (1 - p), p is not a size.
+        return entry.key[0] == "compartments" or bool(re.search(pattern, self.initial_values))
 
     def _formulas(self, value: Any, bindings: Bindings) -> Any:
         if isinstance(value, list):
