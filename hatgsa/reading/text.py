@@ -53,9 +53,22 @@ def read_bytes(path: Path, larger: Mapping[bytes, int] | None = None) -> bytes:
         cause = getattr(error, "strerror", None) or str(error)
         raise InputError(Problem(f"cannot be read: {cause}", file=str(path))) from None
     if len(raw) > limit:
-        message = f"is larger than the limit of {limit:,} bytes"
-        raise InputError(Problem(message, file=str(path)))
+        raise _too_large(path, limit)
     return raw
+
+
+def refuse_larger(path: Path, limit: int) -> None:
+    """Refuse a file that is too large without reading it. Other faults are left to `read_bytes`."""
+    try:
+        size = path.stat().st_size
+    except (OSError, ValueError):
+        return
+    if size > limit:
+        raise _too_large(path, limit)
+
+
+def _too_large(path: Path, limit: int) -> InputError:
+    return InputError(Problem(f"is larger than the limit of {limit:,} bytes", file=str(path)))
 
 
 def decode(raw: bytes, file: str) -> tuple[str, list[Problem]]:

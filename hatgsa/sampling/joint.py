@@ -31,7 +31,7 @@ class Draws(_Frozen):
     """A description of a posterior sample, which is read only when its values are needed.
 
     Attributes:
-        files: The checksum of each file, by path.
+        files: The checksum of each file, by path, including any CODA index.
         columns: The name of the column for each parameter.
         rows: The number of rows in all the files.
         inflation: The number of rows for each independent one.
@@ -47,11 +47,11 @@ class Draws(_Frozen):
     @cached_property
     def values(self) -> dict[str, np.ndarray]:
         """Each parameter's values, of shape (rows,), with the files joined end to end."""
-        from hatgsa.reading.draws import read_draws  # It imports pandas, which is slow.
+        from hatgsa.reading.draws.files import read_draws  # It imports pandas, which is slow.
 
         for file in (x for x, digest in self.files.items() if checksum(Path(x)) != digest):
             raise InputError(Problem("was edited meanwhile", "run the same command again", file))
-        tables = [read_draws(Path(file)) for file in self.files]
+        tables = read_draws([Path(file) for file in self.files])[0].values()
         return {
             name: np.concatenate([table[column].to_numpy(dtype=float) for table in tables])
             for name, column in self.columns.items()

@@ -108,9 +108,16 @@ def _draws(study: Study, folder: Path, checks: Checks) -> tuple[Draws, dict[str,
     from hatgsa.study.draws import read_fit  # It needs pandas, which is slow to import.
 
     paths = [folder / name for name in study.spec.draws]
-    draws, values = read_fit(paths, study.model)
-    if len(set(draws.files.values())) < len(paths):
+    fit = read_fit(paths, study.model)
+    draws, values = fit.draws, fit.values
+    if fit.has_duplicate_file:
         checks.error(("draws",), "lists the same draws twice")
+    for path in fit.like_an_optimiser:
+        checks.warn(
+            ("draws",),
+            f"lp__ never falls in {path.name}, so its rows may be an optimiser's steps, not draws",
+            "use a sampler's output, with its rows in their own order",
+        )
     if draws.left:
         checks.warn(
             ("draws",),

@@ -1,71 +1,104 @@
-"""Matching the columns of a file of posterior draws to a model's parameters."""
+"""Checking files of posterior draws against a model, and finding what their rows are worth."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from hatgsa.algebra.levels import families
 from hatgsa.errors import InputError, Mistake, Problem, shorten
 from hatgsa.files import checksum
 from hatgsa.model.model import Model
 from hatgsa.model.parameter import Parameter
-from hatgsa.model.spellings import parameter_name
-from hatgsa.reading.draws import read_draws
+from hatgsa.reading.draws.files import mistakes_in, read_draws
 from hatgsa.sampling.chains import inflation
 from hatgsa.sampling.joint import Draws
+from hatgsa.study.draw_columns import match_columns
 
-_SAMPLER_COLUMNS = re.compile(r"|.*__|\.?(chain|iteration|iter|draw|sample)|Unnamed: 0|\(.*\)")
+_CHAIN = re.compile(r"\.?(chain|walker)s?([_. ]?(id|no|number|index)|__)?", re.IGNORECASE)
+_ITERATION = re.compile(r"\.?(iteration|iter|draw|step|sample)(__)?", re.IGNORECASE)
+_SAMPLER_COLUMNS = re.compile(
+    rf"|.*__|{_CHAIN.pattern}|{_ITERATION.pattern}|Unnamed: 0|\(.*\)", re.IGNORECASE
+)
 _WEIGHTS = re.compile(r"\.?(log_?)?weights?", re.IGNORECASE)
 
 
-def _split_column_name(column: str) -> tuple[str, list[str]]:
-    """Return a column's name and indices. beta.1.2, beta[1, 2] and R's beta.1.2. give the same."""
-    match = re.fullmatch(r"([^.\[]+)(?:\[(.*)\]|\.(.*?)\.?)", column)
-    if not match:
-        return column, []
-    return match[1], [
-        x.strip() for x in (match[2].split(",") if match[2] else (match[3] or "").split("."))
-    ]
+@dataclass(frozen=True)
+class Fit:
+    """What a study's files of draws hold.
 
-
-def match_columns(columns: Iterable[str], parameters: Sequence[str]) -> dict[str, list[str]]:
-    """Return the columns that match each parameter.
-
-    A column gives a level by its name or its position. Positions count from 1, or from 0 if any
-    column uses a 0.
+    Attributes:
+        draws: The study's record of the files.
+        values: The values of every matched column, including any that is constant.
+        has_duplicate_file: Whether two of the files of draws are the same.
+        like_an_optimiser: The files whose log density only ever rises.
     """
-    matches: dict[str, list[str]] = {}
-    known, parts = (
-        families(parameters),
-        [(column, *_split_column_name(column)) for column in columns],
+
+    draws: Draws
+    values: dict[str, np.ndarray]
+    has_duplicate_file: bool
+    like_an_optimiser: list[Path]
+
+
+def read_fit(paths: Sequence[Path], model: Model) -> Fit:
+    tables, indexes = read_draws(paths)
+    first = next(iter(tables))
+    columns, parts, orders = dict[str, str](), [], []
+    for path, table in tables.items():
+        with mistakes_in(path):
+            matched, unmatched = _match(table, model)
+            columns = columns or matched
+            if matched != columns:
+                raise Mistake(f"has other parameters than {first.name}")
+            parts.append(
+                {x: _numbers(table, column, model.parameters[x]) for x, column in columns.items()}
+            )
+        orders.append(_sampling_order(table[unmatched]))
+    values = {
+        name: np.concatenate([part[name] for part in parts])
+        for name in model.parameters
+        if name in columns
+    }
+    if not (varied := [name for name, x in values.items() if len(x) and np.ptp(x)]):
+        raise InputError(Problem("has no parameter that varies", file=str(first)))
+    as_sampled = [
+        np.column_stack([part[name][order] for name in varied])
+        for part, order in zip(parts, orders, strict=True)
+    ]
+    checksums = {path: checksum(path) for path in (*tables, *indexes)}
+    draws = Draws(
+        files={str(path.absolute()): digest for path, digest in checksums.items()},
+        columns={name: columns[name] for name in varied},
+        rows=len(values[varied[0]]),
+        inflation=round(inflation(*as_sampled), 6),
+        left=[column for column in unmatched if not _SAMPLER_COLUMNS.fullmatch(column)],
     )
-    for column, name, indices in parts:
-        name = parameter_name(name, parameters)
-        levels = [_split_column_name(member)[1] for member in known.get(name, ())]
-        if not levels or len(indices) != len(levels[0]):
-            continue
-        seen = [
-            other_indices
-            for _, other, other_indices in parts
-            if other == name and len(other_indices) == len(indices)
-        ]
-        for axis, index in enumerate(indices):
-            labels, used = list(dict.fromkeys(x[axis] for x in levels)), {x[axis] for x in seen}
-            if not used <= set(labels) and all(x.isascii() and x.isdigit() for x in used):
-                if max(map(int, used)) - ("0" not in used) >= len(labels):
-                    raise Mistake(f"has more levels of '{name}' than the model's {len(labels)}")
-                indices = [
-                    *indices[:axis],
-                    labels[int(index) - ("0" not in used)],
-                    *indices[axis + 1 :],
-                ]
-        parameter = f"{name}[{','.join(indices)}]" if indices else name
-        if parameter in parameters:
-            matches.setdefault(parameter, []).append(column)
-    return matches
+    digests = [checksums[path] for path in paths if path in tables]
+    climbing = [path for path, table in tables.items() if _only_climbs(table)]
+    return Fit(draws, values, len(set(digests)) < len(digests), climbing)
+
+
+def _match(table: pd.DataFrame, model: Model) -> tuple[dict[str, str], list[str]]:
+    """Return the column of each parameter that has one, and the other columns."""
+    names, spec = list(model.parameters), model.spec
+    matches = match_columns(table.columns, names, [*spec.define, *spec.compartments, *spec.outputs])
+    used = {column for columns in matches.values() for column in columns}
+    unmatched = [column for column in table.columns if column not in used]
+    if weights := list(filter(_WEIGHTS.fullmatch, unmatched)):
+        hint = "resample the rows by them first, and drop that column"
+        raise Mistake(f"has weights, in '{weights[0]}'", hint)
+    if not matches:
+        named = [x for x in unmatched if not _SAMPLER_COLUMNS.fullmatch(x)] or unmatched
+        hint = (
+            f"its columns start {shorten(', '.join(named), 60)}; the model has "
+            f"{shorten(', '.join(names), 60)}"
+        )
+        raise Mistake("has no column that is a parameter of the model", hint)
+    if twice := [name for name, columns in matches.items() if len(columns) > 1]:
+        raise Mistake(f"has more than one column for '{twice[0]}'")
+    return {name: column for name, (column,) in matches.items()}, unmatched
 
 
 def _numbers(table: pd.DataFrame, column: str, parameter: Parameter) -> np.ndarray:
@@ -86,8 +119,8 @@ def _numbers(table: pd.DataFrame, column: str, parameter: Parameter) -> np.ndarr
     ):
         if wrong.any():
             where = (
-                f"line {table.index[wrong][0]}"
-                if table.index.name == "line"
+                f"{table.index.name} {table.index[wrong][0]}"
+                if table.index.name
                 else f"draw {wrong.argmax() + 1}"
             )
             cell = table[column].iloc[wrong.argmax()]
@@ -97,50 +130,22 @@ def _numbers(table: pd.DataFrame, column: str, parameter: Parameter) -> np.ndarr
     return values
 
 
-def read_fit(paths: Sequence[Path], model: Model) -> tuple[Draws, dict[str, np.ndarray]]:
-    """Return the study's record of the files, and the values of every matched column."""
-    names, parts, first = list(model.parameters), [], dict[str, list[str]]()
-    for path in paths:
-        table = read_draws(path)
-        try:
-            matches = match_columns(table.columns, names)
-            first = first or matches
-            unmatched = [
-                x for x in table.columns if not any(x in columns for columns in matches.values())
-            ]
-            if weights := list(filter(_WEIGHTS.fullmatch, unmatched)):
-                raise Mistake(
-                    f"has weights, in '{weights[0]}'",
-                    "resample the rows by them first, and drop that column",
-                )
-            if not matches:
-                hint = (
-                    f"its columns start {shorten(', '.join(unmatched), 60)}; the model has "
-                    f"{shorten(', '.join(names), 60)}"
-                )
-                raise Mistake("has no column that is a parameter of the model", hint)
-            if twice := [name for name, columns in matches.items() if len(columns) > 1]:
-                raise Mistake(f"has more than one column for '{twice[0]}'")
-            if matches != first:
-                raise Mistake(f"has other parameters than {paths[0].name}")
-            parts.append(
-                {
-                    x: _numbers(table, column, model.parameters[x])
-                    for x, (column,) in matches.items()
-                }
-            )
-        except Mistake as mistake:
-            raise InputError(Problem(str(mistake), mistake.hint, str(path))) from None
-    values = {
-        name: np.concatenate([part[name] for part in parts]) for name in names if name in first
-    }
-    if not (varied := [name for name, x in values.items() if len(x) and np.ptp(x)]):
-        raise InputError(Problem("has no parameter that varies", file=str(paths[0])))
-    draws = Draws(
-        files={str(path.absolute()): checksum(path) for path in paths},
-        columns={name: first[name][0] for name in varied},
-        rows=len(values[varied[0]]),
-        inflation=round(inflation(np.column_stack([values[name] for name in varied])), 6),
-        left=[column for column in unmatched if not _SAMPLER_COLUMNS.fullmatch(column)],
-    )
-    return draws, values
+def _sampling_order(labels: pd.DataFrame) -> np.ndarray:
+    """Return the order of the rows by chain and then iteration, as far as the columns give them."""
+    columns = list(labels.items())
+    keys = [pd.factorize(x)[0] for name, x in columns if _CHAIN.fullmatch(str(name))]
+    for name, x in columns:
+        is_iteration = _ITERATION.fullmatch(str(name)) and x.dtype.kind in "iuf"
+        # An iteration that comes twice belongs to chains that no column tells apart.
+        if is_iteration and not pd.MultiIndex.from_arrays([*keys, x]).has_duplicates:
+            keys.append(x.to_numpy())
+            break
+    return np.lexsort([np.arange(len(labels)), *keys[::-1]])
+
+
+def _only_climbs(table: pd.DataFrame) -> bool:
+    """Tell whether Stan's log density rises and never falls, as when an optimiser wrote it."""
+    if list(table).count("lp__") != 1:
+        return False
+    steps = np.diff(pd.to_numeric(table["lp__"], errors="coerce").to_numpy(dtype=float))
+    return bool((steps >= 0).all() and (steps > 0).sum() > len(steps) / 2)
