@@ -7,6 +7,7 @@ from pathlib import Path
 from hatgsa.errors import InputError, Problem, shorten
 from hatgsa.model.model import Model
 from hatgsa.model.schema import ParameterSpec
+from hatgsa.model.spellings import parameter_name
 from hatgsa.reading.cells import NumberReader, refuse_failed_formula
 from hatgsa.reading.grid import Cell, CellMistake, mistakes_at
 from hatgsa.reading.headers import DATA_ROLES
@@ -19,6 +20,7 @@ from hatgsa.study.tables.columns import Columns, read_columns
 from hatgsa.study.tables.distributions import Interval
 from hatgsa.study.tables.layout import Table, choose_table
 from hatgsa.study.tables.names import NameMatcher
+from hatgsa.study.tables.petab import petab_roles, read_petab_row
 from hatgsa.study.tables.rows import Row
 from hatgsa.study.tables.units import unit_warning
 
@@ -48,7 +50,12 @@ def _apply(model: Model, table: Table, names: NameMatcher, file: str) -> tuple[M
         return Problem(text, mistake.hint, file, cell.row, f"cell {cell.name}")
 
     rows = [row for row in table.body if not _is_not_data(_padded(row, table), table, names)]
-    columns = read_columns(table, [_padded(row, table) for row in rows])
+    if is_petab := bool(roles := petab_roles(table.header)):
+        table = replace(table, name_column=next(i for i, x in roles.items() if x == "name"))
+        rows, passed_over = _rows_of_model(rows, table, model)
+        columns = Columns(roles, warnings=passed_over)
+    else:
+        columns = read_columns(table, [_padded(row, table) for row in rows])
     if columns.mistakes:
         raise InputError(map(placed, columns.mistakes))
     numeric = [column for column, role in columns.roles.items() if role in DATA_ROLES]
@@ -67,6 +74,9 @@ def _apply(model: Model, table: Table, names: NameMatcher, file: str) -> tuple[M
             name = _parameter_of(written, table, names, places)
             places[name] = cells[table.name_column]
             by_role = {role: cells[column] for column, role in columns.roles.items()}
+            if is_petab:
+                changes[name] = read_petab_row(by_role, numbers)
+                continue
             prose, inverted = (
                 [cells[i] for i in columns.prose],
                 not names.find_plain(places[name].text),
@@ -95,6 +105,29 @@ def _apply(model: Model, table: Table, names: NameMatcher, file: str) -> tuple[M
     changed.document.warnings += dict.fromkeys(map(placed, warnings))
     changed.document.warnings += _unit_warnings(model, table, changes, file)
     return changed, _account(changed, table, columns, places, file)
+
+
+def _rows_of_model(
+    rows: list[list[Cell]], table: Table, model: Model
+) -> tuple[list[list[Cell]], list[CellMistake]]:
+    """Return the rows of a PEtab table that concern the model, and a warning of any others.
+
+    Such a table also lists the parameters of its observations. Its names must match exactly.
+    """
+    known = {*model.parameters, *model.spec.define}
+    kept, others = [], []
+    for row in rows:
+        label = _padded(row, table)[table.name_column]
+        if parameter_name(label.text, known) in known or not label.text.isidentifier():
+            kept.append(row)
+        else:
+            others.append(label)
+    if not others:
+        return kept, []
+    message = "is not a parameter of the model, so its row is passed over"
+    if others[1:]:
+        message += f", as are those of {shorten(', '.join(x.text for x in others[1:]), 200)}"
+    return kept, [CellMistake(others[0], message, "that is right for noise and scaling parameters")]
 
 
 def _padded(row: list[Cell], table: Table) -> list[Cell]:
