@@ -29,6 +29,8 @@ def jacobian(roots: Sequence[Expr], names: Sequence[str], *, from_below: bool = 
             a, b = node.args
             left = gradients[node] = {j: d * b for j, d in of_args[0].items()}
             left.update({j: left[j] + a * d if j in left else a * d for j, d in of_args[1].items()})
+        elif node.op == "spectral_radius":
+            gradients[node] = _of_spectral_radius(node, of_args) if any(of_args) else {}
         else:
             gradients[node] = seeds.get(node) or {
                 j: _chain_rule(node, [x.get(j, ZERO) for x in of_args], from_below)
@@ -40,6 +42,18 @@ def jacobian(roots: Sequence[Expr], names: Sequence[str], *, from_below: bool = 
         for j, derivative in sorted(gradients[root].items())
         if derivative is not ZERO
     }
+
+
+def _of_spectral_radius(node: Expr, of_entries: list[dict[int, Expr]]) -> dict[int, Expr]:
+    """Return the gradient of a spectral radius, given that of each entry of its matrix."""
+    n = math.isqrt(len(node.args))
+    left = [apply("left_eigenvector", i, *node.args) for i in range(n)]
+    right = [apply("right_eigenvector", i, *node.args) for i in range(n)]
+    gradient: dict[int, Expr] = {}
+    for place, of_entry in enumerate(of_entries):
+        for j, slope in of_entry.items():
+            gradient[j] = gradient.get(j, ZERO) + left[place // n] * right[place % n] * slope
+    return gradient
 
 
 def _chain_rule(node: Expr, of_args: list[Expr], from_below: bool) -> Expr:
@@ -90,5 +104,7 @@ def _chain_rule(node: Expr, of_args: list[Expr], from_below: bool) -> Expr:
             return apply("by_sign", a - b, db, apply(larger, da, db), da)
         case "min":
             return apply("by_sign", a - b, da, apply(smaller, da, db), db)
+        case "left_eigenvector" | "right_eigenvector":
+            raise NotImplementedError("a spectral radius has only its first derivatives")
         case _:  # The only operation left is "by_sign".
             return apply("by_sign", a, *of_args[1:])

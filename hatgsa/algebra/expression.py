@@ -15,6 +15,8 @@ from weakref import ref
 
 import numpy as np
 
+from hatgsa.algebra import spectral
+
 Operations = Mapping[str, Callable[..., Any]]
 """A function for each operation, by name. `NUMPY` lists them and defines what they mean."""
 
@@ -57,6 +59,10 @@ NUMPY: Operations = {
     "by_sign": lambda x, below, at, above: np.where(x > 0, above, np.where(x < 0, below, at)),
     **{name: _comparison(getattr(operator, name)) for name in ("lt", "le", "eq")},
     "select": lambda test, yes, no: np.where(test == 1, yes, np.where(test == 0, no, np.nan))[()],
+    # These take a whole matrix. It depends only on parameters, so no kernel has to compute them.
+    "spectral_radius": spectral.spectral_radius,
+    "left_eigenvector": spectral.left_eigenvector,
+    "right_eigenvector": spectral.right_eigenvector,
 }
 
 

@@ -13,11 +13,23 @@ from hatgsa import limits
 from hatgsa.algebra import hints
 from hatgsa.algebra.expression import JUMPS, Expr, apply, constant, truth, with_true_division
 from hatgsa.algebra.levels import LEVEL
+from hatgsa.algebra.spectral import entries_of
 from hatgsa.errors import Mistake, shorten
 
 RESERVED_FUNCTIONS = ("exp", "log", "sqrt", "min", "max", "abs")
 # A name that a model declares wins over any of the others, and over a constant.
-FUNCTIONS = (*RESERVED_FUNCTIONS, "ln", "log10", "sin", "cos", "tan", "tanh", *JUMPS, "ifelse")
+FUNCTIONS = (
+    *RESERVED_FUNCTIONS,
+    "ln",
+    "log10",
+    "sin",
+    "cos",
+    "tan",
+    "tanh",
+    *JUMPS,
+    "ifelse",
+    "spectral_radius",
+)
 KEYWORDS = ("and", "or", "not", "if", "else")
 CONSTANTS = {"pi": math.pi, "π": math.pi, "e": math.e}
 
@@ -257,6 +269,8 @@ class _Parser:
     def call(self, name: str) -> Expr:
         if not self.take("("):
             raise Mistake(f"{name} is a function", f"write {name}(...)")
+        if name == "spectral_radius":
+            return self.spectral_radius()
         arguments = [self.conditional()]
         while self.take(","):
             arguments.append(self.conditional())
@@ -278,6 +292,13 @@ class _Parser:
         if name in JUMPS:
             arguments = list(map(with_true_division, arguments))
         return _finite(apply("log" if name == "ln" else name, *arguments))
+
+    def spectral_radius(self) -> Expr:
+        kind, matrix = self.tokens[self.position]
+        if kind != "name" or self.tokens[self.position + 1][1] != ")":
+            raise hints.not_a_matrix()
+        self.position += 2
+        return apply("spectral_radius", *map(self.resolve, entries_of(matrix, self.declared)))
 
     def close_bracket(self, result: Expr) -> Expr:
         if self.take(")"):

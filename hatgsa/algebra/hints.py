@@ -134,3 +134,9 @@ def unknown_name_hint(word: str, declared: Collection[str]) -> str:
     if names and len(factors := re.findall(names, word)) > 1 and "".join(factors) == word:
         return f"if it is a product, write {'*'.join(factors)}; else add it under `parameters`"
     return ""
+
+
+def not_a_matrix() -> Mistake:
+    """Return the mistake of giving spectral_radius anything but one name."""
+    hint = "name a formula under `define` first, as in K[i in age, j in age]: s[i] * M[i, j]"
+    return Mistake("spectral_radius takes the name of a matrix, with no levels", hint)

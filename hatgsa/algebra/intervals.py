@@ -99,6 +99,8 @@ BOUNDS: Operations = {
     "abs": _abs,
     # The operands of mod are always single points, as switches.py rewrites any mod of time.
     "mod": lambda a, b: (np.mod(a[0], b[0]),) * 2,
+    # The entries of a matrix are single points too, as they depend only on parameters.
+    "spectral_radius": lambda *entries: (NUMPY["spectral_radius"](*(x[0] for x in entries)),) * 2,
     "sin": _sinusoid("sin", np.pi / 2),
     "cos": _sinusoid("cos", 0),
     "tan": lambda a: _unbounded_where(_contains_phase(a, np.pi / 2, np.pi), _increasing("tan")(a)),

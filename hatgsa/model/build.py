@@ -9,6 +9,7 @@ from hatgsa.algebra.expression import (
     ZERO,
     Expr,
     depending_on,
+    names_in,
     substitute,
     total,
     walk,
@@ -107,6 +108,7 @@ def build_model(spec: ModelSpec, document: Document | None = None) -> Model:
         measures=build_measures(spec, scope),
         sources=scope.sources,
     )
+    _check_spectral_radii(model)
     _check_smooth(model)
     check_timing(model)
     document.stop_on_problems()
@@ -116,6 +118,16 @@ def build_model(spec: ModelSpec, document: Document | None = None) -> Model:
                 message = "is unused: no rate or output depends on it"
                 document.warn((section, name), message, cause=Cause.UNUSED)
     return model
+
+
+def _check_spectral_radii(model: Model) -> None:
+    """Record an error wherever spectral_radius takes a matrix that changes during a run."""
+    for node in walk(model.sources.values()):
+        if node.op == "spectral_radius" and not names_in(node) <= model.parameters.keys():
+            message = "the matrix of spectral_radius may depend on parameters only"
+            hint = "multiply by what changes outside it; an output can use R0 itself"
+            model.document.error(model.source_of(node), message, hint)
+            model.document.stop_on_problems()
 
 
 def _check_smooth(model: Model) -> None:

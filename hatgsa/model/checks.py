@@ -22,6 +22,7 @@ from hatgsa.algebra.expression import (
 from hatgsa.algebra.polynomial import expand
 from hatgsa.algebra.program import Program
 from hatgsa.model.model import Model
+from hatgsa.model.reciprocity import check_reciprocity
 from hatgsa.model.structure import connected, transfers
 from hatgsa.reading.document import Key
 
@@ -61,6 +62,7 @@ def check_dynamics(model: Model) -> None:
     _check_non_negativity(model, states)
     _check_new_infections(model, states)
     model.document.stop_on_problems()
+    check_reciprocity(model)
 
 
 def rate_key(model: Model, name: str) -> Key:

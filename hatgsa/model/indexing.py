@@ -9,6 +9,7 @@ from itertools import product
 from hatgsa import limits
 from hatgsa.algebra.expression import ONE, ZERO, symbol
 from hatgsa.algebra.formula import parse_formula, tidy
+from hatgsa.algebra.hints import not_a_matrix
 from hatgsa.algebra.levels import stem
 from hatgsa.errors import Mistake, closest, shorten, suggest
 
@@ -166,6 +167,12 @@ class Indexer:
                 clauses, length = _split_clauses(after)
                 parts.append(self._expand_sum(clauses, bindings, depth + 1))
                 done = word.end() + length
+            elif word[0] == "spectral_radius" and word[0] not in self.plain:
+                # The parser takes the matrix by its name, as its entries could be too long a text.
+                if not (argument := re.match(r"\s*\(\s*[^\s()\[]+\s*\)", after)):
+                    raise not_a_matrix()
+                parts.append(word[0] + argument[0])
+                done = word.end() + argument.end()
             else:
                 parts.append(self._expand_word(word, before, after, bindings))
                 done = word.end()

@@ -143,6 +143,8 @@ class Scope:
             return formula
         # Parsing stops at one mistake, but other misspelt names are mistakes of their own.
         for token in TOKEN.finditer(tidy(text[:2000])):
+            if re.search(r"spectral_radius *\( *$", token.string[: token.start()]):
+                continue  # This is the name of a whole matrix.
             if token.lastgroup == "name" and token.string[token.end() : token.end() + 1] != "(":
                 try:
                     if token[0] not in (

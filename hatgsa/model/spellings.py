@@ -5,7 +5,7 @@ from collections.abc import Collection
 from typing import Any
 
 from hatgsa.algebra.formula import TOKEN, tidy
-from hatgsa.algebra.levels import unspaced, without_levels
+from hatgsa.algebra.levels import stem, unspaced, without_levels
 from hatgsa.model.strata import expand_strata
 from hatgsa.reading.document import Document
 
@@ -59,7 +59,7 @@ def _move_formulas_to_define(document: Document) -> None:
     data = document.data
     parameters, declared = _section(data, "parameters"), {"t"}
     for section in ("parameters", "define", "compartments", "controls", "series"):
-        declared.update(_section(data, section))
+        declared.update(_section(data, section), map(stem, _section(data, section)))
     for name, entry in list(parameters.items()):
         text = entry.get("value") if isinstance(entry, dict) else entry
         if not isinstance(text, str) or name in _section(data, "define"):
