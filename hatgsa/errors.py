@@ -15,7 +15,7 @@ class Cause(Enum):
     SHEDDING = auto()  # A flow counts as a new infection, but looks like shedding.
     UNUSED = auto()  # Nothing in the model depends on the entry.
     UNSUPPORTED_NOTATION = auto()  # A formula has an integral, noise, a delay or a foreign `if`.
-    DATE_FOR_NUMBER = auto()  # A cell holds a date where a number is needed.
+    SERIES_OUTSIDE_RUN = auto()  # All the times of a series lie before or after the run.
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ import json
 import math
 import sys
 from collections.abc import Iterable, Mapping
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +26,7 @@ from hatgsa.errors import shorten
 from hatgsa.model.build import read_model
 from hatgsa.model.model import Model
 from hatgsa.model.parameter import Parameter
+from hatgsa.model.series_span import spans, warn_of_series_outside_run
 from hatgsa.model.spellings import R0_INPUT
 from hatgsa.model.wording import timing_of
 from hatgsa.reasons import Reason, Status
@@ -40,6 +42,7 @@ def check_model(source: str, table: Path | None, as_json: bool) -> None:
     file_values = {name: parameter.value for name, parameter in model.parameters.items()}
     if table is not None:
         model, account = apply_table(model, table)
+        warn_of_series_outside_run(model)
     engine = Engine(model, long_run=True)
     baseline = check_baseline(engine)
     sensitivities = elasticities(engine, baseline)
@@ -89,6 +92,10 @@ def _as_json(model: Model, baseline: Baseline, sensitivities: Elasticities) -> d
             for output, row in zip(baseline.outputs, sensitivities.values, strict=True)
         },
         "parameters": {name: _with_ends(p) for name, p in model.parameters.items()},
+        "series": {
+            name: _numbers(asdict(span).items()) | {"points": span.points}
+            for name, span in spans(model).items()
+        },
     }
 
 

@@ -23,6 +23,7 @@ from hatgsa.model.parameter import Parameter, resolve_parameter
 from hatgsa.model.schema import ModelSpec
 from hatgsa.model.scope import Scope
 from hatgsa.model.series import read_series_files
+from hatgsa.model.series_span import warn_of_series_outside_run
 from hatgsa.model.spellings import normalise
 from hatgsa.model.timing import build_measures, build_timeline, check_timing
 from hatgsa.reading.document import Document, Key, read_document
@@ -64,7 +65,9 @@ def model_from(document: Document) -> Model:
         raise InputError(document.locate(("studies",), "this is a config, not a model", hint))
     normalise(document)
     read_series_files(document)
-    return build_model(validate(ModelSpec, document, document.data, (), _PLACEHOLDERS), document)
+    model = build_model(validate(ModelSpec, document, document.data, (), _PLACEHOLDERS), document)
+    warn_of_series_outside_run(model)
+    return model
 
 
 def build_model(spec: ModelSpec, document: Document | None = None) -> Model:

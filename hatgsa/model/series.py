@@ -1,22 +1,19 @@
 """Time series, which are typed in the model's file or read from a table."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from hatgsa import limits
 from hatgsa.algebra.expression import Expr, symbol
 from hatgsa.algebra.program import Program
 from hatgsa.algebra.switches import ELAPSED
 from hatgsa.algebra.system import Values
-from hatgsa.errors import Cause, InputError, shorten
-from hatgsa.reading.columns import cell_problem, read_columns
+from hatgsa.errors import InputError, shorten
 from hatgsa.reading.document import Document
-from hatgsa.reading.grid import CellMistake
+from hatgsa.reading.series import read_series
 
 
 def level_of(name: str) -> Expr:
@@ -113,28 +110,11 @@ def read_series_files(document: Document) -> None:
             x if isinstance(x := entry.get(key), str) else None for key in ("time", "value")
         ]
         try:
-            entry["times"], entry["values"] = _read(path, headings, document)
+            times, values, warnings = read_series(path, headings)
         except InputError as error:
             document.error(("series", name, "file"), f"'{shorten(entry['file'])}' cannot be used")
             document.problems += error.problems
             entry["times"] = entry["values"] = ["0"]
-
-
-def _read(path: Path, headings: list[str | None], document: Document) -> list[list[str]]:
-    try:
-        columns, warnings = read_columns(
-            path, headings, limits.SERIES_FILE_BYTES, limits.SERIES_CELLS
-        )
-    except InputError as error:
-        hint = "give times as numbers in the model's unit, counted from its time 0"
-        dated = (
-            replace(x, hint=hint) if x.cause is Cause.DATE_FOR_NUMBER else x for x in error.problems
-        )
-        raise InputError(dated) from None
-    document.warnings += warnings
-    for (_, before), (cell, time) in pairwise(columns[0]):
-        if time <= before:
-            message = f"is out of order, as it follows {before:g}"
-            hint = "sort the rows by time, with one row for each"
-            raise InputError(cell_problem(CellMistake(cell, message, hint), path))
-    return [[repr(number) for _, number in column] for column in columns]
+        else:
+            entry["times"], entry["values"] = list(map(repr, times)), list(map(repr, values))
+            document.warnings += [x for x in warnings if x not in document.warnings]

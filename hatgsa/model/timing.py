@@ -25,6 +25,13 @@ from hatgsa.model.scope import Scope, measure_symbol
 from hatgsa.model.series import Entries, Series
 from hatgsa.model.timeline import Measure, Pulse, Timeline
 from hatgsa.reading.document import Key
+from hatgsa.reading.series import (
+    FILL_HINT,
+    TIMES_HINT,
+    describe_fill_values,
+    fill_values,
+    is_typed_date,
+)
 
 _FORBIDDEN_IN_TIMES = ("compartments", "controls", "series", "time")
 
@@ -61,7 +68,16 @@ def _series(name: str, entry: SeriesSpec, scope: Scope) -> Series:
         error(key, "`time` and `value` name the columns of a `file`", "write `times` and `values`")
     times, values = (_entries((*key, x), getattr(entry, x), scope) for x in ("times", "values"))
     known = np.flatnonzero(np.isfinite(times.numbers))
-    for place in np.flatnonzero(np.diff(times.numbers[known]) <= 0)[:1]:
+    out_of_order = np.flatnonzero(np.diff(times.numbers[known]) <= 0)
+    dated = count > 0 and all(map(is_typed_date, entry.times))
+    if dated:
+        report = error if len(out_of_order) else scope.document.warn
+        message = f"'{entry.times[0]}' looks like a date, but is read as a formula"
+        report((*key, "times", 0), message, TIMES_HINT)
+    if not entry.file and (fills := fill_values(values.numbers.tolist())):
+        message = f"'{shorten(entry.values[fills[0]])}' {describe_fill_values(len(fills))}"
+        scope.document.warn((*key, "values", fills[0]), message, FILL_HINT)
+    for place in () if dated else out_of_order[:1]:
         before, after = times.numbers[known[place : place + 2]]
         message = f"the times are out of order: {after:g} follows {before:g}"
         error((*key, "times", int(known[place + 1])), message, "each must be later than the last")

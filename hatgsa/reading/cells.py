@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 
 from hatgsa.algebra.formula import parse_number, refuse_middle_dot_decimals, tidy
-from hatgsa.errors import Cause, Mistake
+from hatgsa.errors import Mistake
 from hatgsa.reading.grid import Cell
 from hatgsa.reading.text import is_error_value
 
@@ -130,7 +130,7 @@ class NumberReader:
     def _refuse_dates(cell: Cell) -> None:
         if is_date(cell):
             hint = "a spreadsheet turns 1/10 into a date; type it again as =1/10 or 0.1"
-            raise Mistake("is a date, not a number", hint, Cause.DATE_FOR_NUMBER)
+            raise Mistake("is a date, not a number", hint)
 
 
 def _is_list(text: str) -> bool:

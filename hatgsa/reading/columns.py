@@ -2,10 +2,11 @@
 
 import re
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 from hatgsa.errors import InputError, Problem, shorten, suggest
-from hatgsa.reading.cells import NumberReader, is_blank
+from hatgsa.reading.cells import NumberReader, is_blank, is_date
 from hatgsa.reading.grid import Cell, CellMistake, Sheet, mistakes_at
 from hatgsa.reading.sheets import read_sheets
 from hatgsa.reading.text import is_comment, is_error_value
@@ -14,10 +15,16 @@ _HEADING_ROWS = 30  # The headings are looked for in this many rows from the top
 _PLAIN = re.compile(r"[-+]?[0-9]+(\.[0-9]{1,2}|\.[0-9]{4,})?([eE][-+]?[0-9]{1,2})?")
 
 
+@dataclass(frozen=True)
+class Column:
+    heading: str  # This is empty if the table has no headings.
+    cells: list[Cell]
+
+
 def read_columns(
     path: Path, headings: Sequence[str | None], max_bytes: int, max_cells: int
-) -> tuple[list[list[tuple[Cell, float]]], list[Problem]]:
-    """Return the cells and numbers of each column, and any warnings.
+) -> tuple[list[Column], NumberReader, list[Problem]]:
+    """Return the columns, a reader for their numbers, and any warnings.
 
     A heading may be None if the table has just these columns, in this order.
     """
@@ -33,16 +40,19 @@ def read_columns(
     sheet = matching[0].read_all() if matching[0].read_all else matching[0]
     first, places = _locate_columns(sheet, headings) or (0, [])
     rows = [row for row in _body(sheet)[first:] if any(_cell(row, x).text for x in places)]
-    width = max(cell.column for cell in _body(sheet)[max(first - 1, 0)] if cell.text)
+    top_row = _body(sheet)[max(first - 1, 0)]
+    width = max(cell.column for cell in top_row if cell.text)
     reader = NumberReader((_cell(row, x) for row in rows for x in places), sheet.separator)
-    try:
-        for cell in (cell for row in rows for cell in row if sheet.separator in (",", " ")):
-            if cell.text and cell.column > width:
-                hint = "a number may have been split at its comma; use decimal points"
-                raise CellMistake(cell, "lies beyond the last heading", hint)
-        return [[_read(reader, _cell(row, x)) for row in rows] for x in places], warnings
-    except CellMistake as mistake:
-        raise InputError(cell_problem(mistake, path)) from None
+    for cell in (cell for row in rows for cell in row if sheet.separator in (",", " ")):
+        if cell.text and cell.column > width:
+            hint = "a number may have been split at its comma; use decimal points"
+            mistake = CellMistake(cell, "lies beyond the last heading", hint)
+            raise InputError(cell_problem(mistake, path))
+    columns = [
+        Column(_cell(top_row, x).text if first else "", [_cell(row, x) for row in rows])
+        for x in places
+    ]
+    return columns, reader, warnings
 
 
 def cell_problem(mistake: CellMistake, path: Path) -> Problem:
@@ -59,10 +69,6 @@ def number_in(reader: NumberReader, cell: Cell) -> float:
     with mistakes_at(cell):
         plain = cell.stored != "date" and _PLAIN.fullmatch(cell.text)
         return float(cell.text) if plain else reader.number(cell)
-
-
-def _read(reader: NumberReader, cell: Cell) -> tuple[Cell, float]:
-    return cell, number_in(reader, cell)
 
 
 def _body(sheet: Sheet) -> list[list[Cell]]:
@@ -83,8 +89,8 @@ def _locate_columns(sheet: Sheet, headings: Sequence[str | None]) -> tuple[int, 
             for i, heading in enumerate(headings)
         ]
         if all(len(x) == 1 for x in fits) and len({x[0] for x in fits}) == len(fits):
-            below = top[first : first + 1]
-            if any(headings) or all(map(_is_number, below[0] if below else cells)):
+            below = top[first] if first < len(top) else cells
+            if any(headings) or all(_is_number(x) or is_date(x) for x in below):
                 headless = not any(headings) and any(map(_is_number, cells))
                 return first - headless, [x[0].column for x in fits]
     return None
@@ -93,7 +99,7 @@ def _locate_columns(sheet: Sheet, headings: Sequence[str | None]) -> tuple[int, 
 def _is_number(cell: Cell) -> bool:
     if cell.stored == "formula" or is_error_value(cell.text):
         return True  # It stands where a number should, so its row is not one of headings.
-    return bool(re.match(r"[-+−]?[.,]?[0-9][^;|\t]*$", cell.text))
+    return bool(re.match(r"=?[-+−]?[.,]?[0-9][^;|\t]*$", cell.text))
 
 
 def _cells_headed(cells: list[Cell], heading: str) -> list[Cell]:

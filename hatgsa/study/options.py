@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 from pydantic import create_model
 
 from hatgsa.errors import shorten, suggest
+from hatgsa.model.model import Model
+from hatgsa.model.series_span import warn_of_series_outside_run
 from hatgsa.reading.document import Document, Key
 from hatgsa.study.schema import ConfigSpec, StudySpec
 
@@ -44,12 +46,19 @@ class Checks:
 
 @dataclass(frozen=True)
 class Option(Generic[T]):
-    """A key, its type as pydantic reads it, and a check that its value fits the model."""
+    """A key, its type as pydantic reads it, and a check that its value fits the model.
+
+    Attributes:
+        horizon: If the analysis runs the model to a time, this gives its name and that time.
+        scenarios: If the analysis runs the model with other parameters, this gives those models.
+    """
 
     key: str
     annotation: Any
     default: Any = None
     check: Callable[[T, "Study", Checks], None] | None = None
+    horizon: Callable[[T], tuple[str, float]] | None = None
+    scenarios: Callable[[T, "Study"], list[Model]] | None = None
 
     def of(self, spec: StudySpec) -> T | None:
         return getattr(spec, self.key)
@@ -77,6 +86,13 @@ class Options:
         )
 
     def check(self, study: "Study", checks: Checks) -> None:
-        for option in self.options:
-            if option.check and (value := option.of(study.spec)):
+        chosen = [(option, value) for option in self.options if (value := option.of(study.spec))]
+        for option, value in chosen:
+            if option.check:
                 option.check(value, study, checks)
+        if study.model.timeline.series and not checks.document.problems:
+            horizons = dict(x.horizon(value) for x, value in chosen if x.horizon)
+            scenarios = [
+                model for x, value in chosen if x.scenarios for model in x.scenarios(value, study)
+            ]
+            warn_of_series_outside_run(study.model, horizons, scenarios)

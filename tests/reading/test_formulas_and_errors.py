@@ -10,9 +10,12 @@ from openpyxl.worksheet.formula import ArrayFormula
 from pytest import approx
 from support import MODELS, refusal
 
+from hatgsa.errors import InputError
 from hatgsa.model.build import read_model
-from hatgsa.reading.columns import read_columns
+from hatgsa.reading.columns import cell_problem, number_in, read_columns
+from hatgsa.reading.grid import CellMistake
 from hatgsa.reading.matrix import read_matrix
+from hatgsa.reading.series import read_series
 from hatgsa.study.tables.reader import apply_table
 
 # XlsxWriter 3 writes the first two, by default and in its manual mode.
@@ -42,7 +45,11 @@ def from_list(path):
 
 
 def from_columns(path):
-    return read_columns(path, ["value"], 10_000, 10_000)[0][0][1][1]
+    (column,), reader, _ = read_columns(path, ["value"], 10_000, 10_000)
+    try:
+        return [number_in(reader, cell) for cell in column.cells][1]
+    except CellMistake as mistake:
+        raise InputError(cell_problem(mistake, path)) from None
 
 
 READERS = [from_table, from_list, from_columns]
@@ -87,7 +94,7 @@ def test_a_row_that_starts_with_an_error_value_is_not_a_comment(write, error, ro
         message = refusal(from_table, write(f"{header}beta,0.5\n{row}\n", "a.csv"))
         assert "cell A3" in message and "error value" in message
     for text in (f"t,x\n{row}\n1,2\n", f"0,1\n{row}\n2,3\n"):
-        message = refusal(read_columns, write(text, "a.csv"), [None, None], 1000, 1000)
+        message = refusal(read_series, write(text, "a.csv"), [None, None])
         assert "cell A2" in message and "error value" in message
 
 

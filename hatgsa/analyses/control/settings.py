@@ -64,7 +64,12 @@ def _check_stops(control: ControlSpec, study: "Study", checks: Checks) -> None:
         checks.error(("control", "horizon"), message, "each starts an interval of the schedule")
 
 
-OPTION = Option("control", ControlSpec | None, check=_check)
+OPTION = Option(
+    "control",
+    ControlSpec | None,
+    check=_check,
+    horizon=lambda control: ("the control horizon", control.horizon),
+)
 
 
 def strategies_of(study: "Study") -> list[tuple[str, ...]]:

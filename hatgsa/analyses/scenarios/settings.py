@@ -9,6 +9,7 @@ from pydantic import BeforeValidator
 
 from hatgsa import limits
 from hatgsa.errors import InputError, Problem
+from hatgsa.model.model import Model
 from hatgsa.model.parameter import Parameter, resolve_parameter
 from hatgsa.model.schema import ParameterSpec
 from hatgsa.reading.document import Key
@@ -99,6 +100,11 @@ def _check(scenarios: dict[str, Changes], study: "Study", checks: Checks) -> Non
             checks.warn(key, f"changes nothing: it is the same as '{twin}'", hint)
 
 
+def _models(scenarios: dict[str, Changes], study: "Study") -> list[Model]:
+    original = study.prior or study.model
+    return [override(original, typed, lambda *x: Problem(x[1])) for typed in scenarios.values()]
+
+
 def _check_minimise(output: str, study: "Study", checks: Checks) -> None:
     if not OPTION.of(study.spec):
         checks.error(("minimise",), "needs `scenarios` to choose between")
@@ -111,7 +117,7 @@ _Scenario = Annotated[
         lambda x: {} if x is None else x, json_schema_input_type=dict[str, Override] | None
     ),
 ]
-OPTION = Option("scenarios", dict[str, _Scenario] | None, check=_check)
+OPTION = Option("scenarios", dict[str, _Scenario] | None, check=_check, scenarios=_models)
 MINIMISE = Option("minimise", Text | None, check=_check_minimise)
 
 

@@ -32,7 +32,12 @@ def _check(course: TimeCourseSpec, study: "Study", checks: Checks) -> None:
         checks.error(("time_course", "points"), message)
 
 
-OPTION = Option("time_course", TimeCourseSpec | None, check=_check)
+OPTION = Option(
+    "time_course",
+    TimeCourseSpec | None,
+    check=_check,
+    horizon=lambda course: ("the time course", course.end),
+)
 
 
 class CourseSettings(SolverSettings):
