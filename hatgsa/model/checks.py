@@ -5,6 +5,7 @@ Those that need the disease-free state are checked by the engine.
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from hatgsa.algebra.polynomial import expand
 from hatgsa.algebra.program import Program
 from hatgsa.model.model import Model
 from hatgsa.model.reciprocity import check_reciprocity
+from hatgsa.model.region import InvariantRegion
 from hatgsa.model.structure import connected, transfers
 from hatgsa.reading.document import Key
 
@@ -130,21 +132,24 @@ def _report_infection_source(model: Model, name: str, start: dict[str, float]) -
 
 
 def _check_non_negativity(model: Model, states: dict[str, np.ndarray]) -> None:
-    """Check condition A2: an empty compartment has no outflow."""
+    """Check condition A2: an empty compartment has no outflow, at any state that can be reached."""
+    when_empty = {name: substitute([x], {name: ZERO})[0] for name, x in model.rates.items()}
 
-    def drains(rate: Expr, scale: float) -> bool:
-        scaled = {name: scale * values for name, values in states.items()}
-        change = _evaluate(model, rate, scaled)
+    def drains(name: str, scale: float, region: InvariantRegion | None = None) -> bool:
+        scaled = {other: scale * (other != name) * values for other, values in states.items()}
+        change = _evaluate(
+            model, when_empty[name], region.moved_inside(scaled) if region else scaled
+        )
         return bool(np.any(change < -_ROUNDING * scale * max(map(np.max, states.values()))))
 
-    for name, rate in model.rates.items():
-        (when_empty,) = substitute([rate], {name: ZERO})
-        if not drains(when_empty, 1.0):
-            continue
+    if not (suspects := [name for name in model.rates if drains(name, 1.0)]):
+        return
+    region = InvariantRegion(model, states, partial(_evaluate, model), suspects)
+    for name in (name for name in suspects if drains(name, 1.0, region)):
         # Three cases get only a warning, because a run may stay non-negative: a fixed number of
         # doses may end in time, a drain only at full size may be a birth rate that falls with
         # crowding, and equations may tie compartments together.
-        certain = drains(when_empty, 0.01) and bool(model.flows) and name in model.infected
+        certain = drains(name, 0.01, region) and bool(model.flows) and name in model.infected
         report = model.document.error if certain else model.document.warn
         message = f"'{name}' can go negative: it still loses members when it is empty"
         hint = f"a rate is the whole flow, so it usually needs {name} as a factor (A2)"
