@@ -7,7 +7,10 @@ from hatgsa.errors import Cause, Mistake, shorten, suggest
 
 _INTEGRAL = Mistake(
     "an integral cannot be written in a formula",
-    "make it an output, {total: beta * S * I, to: 365}, or add a compartment with that rate",
+    "over time, make it an output, {total: beta * S * I, to: 365}, or add a compartment with that "
+    "rate. Over another variable x, from a to b, use the midpoint rule: add `strata: {node: 200}`; "
+    "under `define`, add `x[node]: a + (b - a) * (node - 0.5) / 200`, and `f[node]` for the "
+    "integrand at x[node]; then write (b - a) * sum(f) / 200. Check that 400 nodes give the same",
     Cause.UNSUPPORTED_NOTATION,
 )
 _NOISE = Mistake(
@@ -58,7 +61,7 @@ def misplaced_logic(word: str) -> Mistake:
 
 def unknown_function(word: str, functions: Collection[str]) -> Mistake:
     hints = {
-        "int": f"to round down, write floor(x); for an integral, {_INTEGRAL.hint}",
+        "int": f"to round down, write floor(x); for an integral {_INTEGRAL.hint}",
         "pow": "write a^b",
         "log2": "write log(x) / log(2)",
         "sum": "write out its terms, or give the model `strata`",
