@@ -4,5 +4,5 @@
 - `program` evaluates a graph on arrays, `one_run` on single numbers, and `intervals` on intervals.
 - `derivative`, `polynomial`, `sharing` and `switches` transform a graph.
 - `system` holds the right-hand side of an ODE with its Jacobian and conserved totals.
-- `levels` handles the names of stratified quantities, such as S[child].
+- `levels` handles the names of stratified quantities, such as S[child], and `names` their letters.
 """

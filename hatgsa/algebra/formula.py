@@ -13,6 +13,7 @@ from hatgsa import limits
 from hatgsa.algebra import hints
 from hatgsa.algebra.expression import JUMPS, Expr, apply, constant, truth, with_true_division
 from hatgsa.algebra.levels import LEVEL
+from hatgsa.algebra.names import NAME
 from hatgsa.algebra.spectral import entries_of
 from hatgsa.errors import Mistake, shorten
 
@@ -44,7 +45,7 @@ _COMPARISONS = {
 _DIGITS = r"[0-9]+(?:_[0-9]+)*"
 TOKEN = re.compile(
     rf"(?P<number>(?:{_DIGITS}\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
-    rf"|(?P<name>[^\W\d][\w\u0300-\u036f]*(?:\[{LEVEL}(?:,{LEVEL})*\])?)"
+    rf"|(?P<name>{NAME}(?:\[{LEVEL}(?:,{LEVEL})*\])?)"
     r"|(?P<sign>\*\*|[<>=!]=|\S)"
 )
 
@@ -109,6 +110,11 @@ def _x_as_product(text: str, declared: Collection[str] = ()) -> str:
     )
 
 
+def has_logic(text: str) -> bool:
+    """Return whether the text holds a comparison or a condition."""
+    return any(token[0] in (*_COMPARISONS, *KEYWORDS, "ifelse") for token in TOKEN.finditer(text))
+
+
 def parse_number(value: Any) -> float:
     """Parse a number as people type it, such as 0.3, 1/30, 1e-6, 3 × 10⁻¹ or 25%."""
     if isinstance(value, int | float) and math.isfinite(value):
@@ -122,7 +128,7 @@ def parse_number(value: Any) -> float:
         raise Mistake(f"'{shorten(value)}' is not a number", hint)
 
     refuse_lost_powers(value)
-    if any(token[0] in (*_COMPARISONS, *KEYWORDS, "ifelse") for token in TOKEN.finditer(value)):
+    if has_logic(value):
         raise Mistake(f"'{shorten(value)}' is not a number")
     # A lone e is far more likely to be a footnote mark than 2.718.
     if (text := _x_as_product(value.strip())) == "e":

@@ -7,7 +7,9 @@ stem are a *family*.
 import re
 from collections.abc import Iterable
 
-LEVEL = r"[\w.+-]+"  # This pattern matches the name of one level.
+from hatgsa.algebra.names import WORD_CHARACTERS
+
+LEVEL = rf"[{WORD_CHARACTERS}.+-]+"  # This pattern matches the name of one level.
 TOGETHER = "[*]"  # After a stem, this stands for the whole family as one quantity.
 
 

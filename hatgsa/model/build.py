@@ -158,6 +158,21 @@ def _check_size(spec: ModelSpec, document: Document) -> None:
         if (count := len(getattr(spec, section))) > limit:
             document.error((section,), f"has {count:,} entries, more than the limit of {limit:,}")
             document.stop_on_problems()
+    # YAML's aliases can repeat a long formula, so a small file with no strata can pass this limit.
+    lengths: dict[Key, int] = {
+        (section, name): len(text)
+        for section in ("compartments", "define", "equations", "new_infections", "outputs")
+        for name, text in spec.formulas(section).items()
+    }
+    lengths |= {("flows", arrow): sum(map(len, texts)) for arrow, texts in spec.flows.items()}
+    if not spec.strata and sum(lengths.values()) > limits.EXPANDED_CHARACTERS:
+        message = (
+            "with their aliases written out, the formulas come to over the limit of "
+            f"{limits.EXPANDED_CHARACTERS:,} characters"
+        )
+        longest = max(lengths, key=lengths.__getitem__)
+        document.error(longest, message, "name a shared formula under `define`")
+        document.stop_on_problems()
 
 
 def _check_keys(spec: ModelSpec, document: Document) -> None:

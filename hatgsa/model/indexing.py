@@ -11,13 +11,16 @@ from hatgsa.algebra.expression import ONE, ZERO, symbol
 from hatgsa.algebra.formula import parse_formula, tidy
 from hatgsa.algebra.hints import not_a_matrix
 from hatgsa.algebra.levels import stem
+from hatgsa.algebra.names import NAME, WORD_CHARACTERS
 from hatgsa.errors import Mistake, closest, shorten, suggest
+from hatgsa.model.compared_levels import COMPARISON, ComparedLevels
 
 Bindings = Mapping[str, tuple[str, int]]
 """Maps each index to its stratum and to the position of its current level."""
 
-_WORD = re.compile(r"(?<![\w.])([^\W\d][\w\u0300-\u036f]*)(?: ?\[([^\[\]]*)\])?")
-_COMPARISON = r"[=!]=|[<>]=?|[≤≥≠]"
+WORD = re.compile(rf"(?<![{WORD_CHARACTERS}.])({NAME})(?: ?\[([^\[\]]*)\])?")
+_LOOP = re.compile(rf"\s*({NAME})\s+in\s+({NAME})(?:\s+if\b(.*))?\s*", re.DOTALL)
+_OFFSET = re.compile(rf"({NAME}) ?([-+]) ?([0-9]{{1,6}})")
 _IMPLICIT_INDEX = ""  # This is the unnamed index over which `sum(I)` runs.
 
 
@@ -39,19 +42,27 @@ class Indexer:
     def __init__(self, strata: Mapping[str, Sequence[str]]) -> None:
         self.strata = strata
         self.levels = {level for levels in strata.values() for level in levels}
+        self.counted = {x for x, levels in strata.items() if all(map(str.isdecimal, levels))}
+        # In a formula, an index stands for its level if the stratum is counted. Otherwise it stands
+        # for the level's position, counted from 1, so that levels can be compared.
+        self.numbers = {
+            x: levels if x in self.counted else [str(i + 1) for i in range(len(levels))]
+            for x, levels in strata.items()
+        }
         # The caller fills these in once it knows the declared names, with and without levels.
         self.families: dict[str, list[str]] = {}
         self.plain: Collection[str] = ()
         self.characters_left = limits.EXPANDED_CHARACTERS
+        self._compared: dict[tuple[str, str], ComparedLevels] = {}
 
     def indices(self, key: str, pairs: bool) -> dict[str, str]:
         """Return the stratum of each index in a key. With `pairs`, M[age, age] has two indices."""
         strata: dict[str, str] = {}
-        for item in (x for word in _WORD.finditer(key) if word[2] for x in _items(word[2])):
+        for item in (x for word in WORD.finditer(key) if word[2] for x in items_of(word[2])):
             name, _, stratum = item.partition(" in ")
             if stratum:
                 strata[name] = self._stratum(stratum)
-            elif item not in self.levels and (name := _split_offset(item)[0]) in self.strata:
+            elif item not in self.levels and (name := split_offset(item)[0]) in self.strata:
                 primes = len(strata) if pairs and name in strata else 0
                 strata[name + "'" * primes] = name
         return strata
@@ -60,8 +71,8 @@ class Indexer:
         return math.prod(len(self.strata[stratum]) for stratum in indices.values())
 
     def levels_named(self, key: str) -> int:
-        words = _WORD.finditer(key)
-        return sum(item in self.levels for word in words for item in _items(word[2] or ""))
+        words = WORD.finditer(key)
+        return sum(item in self.levels for word in words for item in items_of(word[2] or ""))
 
     def keys(
         self, key: str, indices: Mapping[str, str], outer: Bindings | None = None
@@ -70,8 +81,8 @@ class Indexer:
         primed, seen = (name for name in indices if name.endswith("'")), set[str]()
         # Each word's indices are listed under its position in the key.
         items: dict[int, list[str]] = {}
-        for word in (word for word in _WORD.finditer(key) if word[2] is not None):
-            for item in (x.partition(" in ")[0] for x in _items(word[2])):
+        for word in (word for word in WORD.finditer(key) if word[2] is not None):
+            for item in (x.partition(" in ")[0] for x in items_of(word[2])):
                 repeated = item in seen and item in indices
                 items.setdefault(word.start(), []).append(next(primed, item) if repeated else item)
                 seen.add(item)
@@ -83,7 +94,7 @@ class Indexer:
 
         for bindings in ({**(outer or {}), **choice} for choice in self._choices(indices)):
             try:
-                yield _WORD.sub(partial(named, bindings), key), bindings
+                yield WORD.sub(partial(named, bindings), key), bindings
             except _LevelOutOfRange:
                 continue
 
@@ -94,13 +105,37 @@ class Indexer:
         written = self._expand(text, bindings, 0)
         self.characters_left -= len(written)
         if self.characters_left < 0:
-            message = (
-                f"the formulas come to over the limit of {limits.EXPANDED_CHARACTERS:,} characters"
-            )
-            raise Mistake(
-                f"with its strata written out, {message}", "name a shared sum under `define`"
-            )
+            raise too_long_together()
         return written
+
+    def starts_sum(self, word: re.Match[str]) -> bool:
+        """Return whether a match of `WORD` is the function `sum`."""
+        is_function = word[0] == "sum" and "sum" not in self.plain
+        return is_function and word.string[word.end() :].lstrip().startswith("(")
+
+    def loops(self, clauses: Iterable[str]) -> tuple[dict[str, str], list[str]]:
+        """Return the stratum of each index in the `for` clauses of a sum, and their conditions."""
+        indices, conditions = dict[str, str](), list[str]()
+        for clause in clauses:
+            if not (match := _LOOP.fullmatch(clause)):
+                raise Mistake(f"cannot read 'for{shorten(clause)}'", "write sum(I[j] for j in age)")
+            indices[match[1]] = self._stratum(match[2])
+            conditions += filter(None, [match[3]])
+        return indices, conditions
+
+    def with_compared_levels(self, text: str, strata: Mapping[str, str]) -> str:
+        """Return the text with each level that is compared with an index replaced by its position.
+
+        `strata` gives the stratum of each index.
+        """
+        for index, stratum in strata.items():
+            if index != _IMPLICIT_INDEX and stratum not in self.counted:
+                if (index, stratum) not in self._compared:
+                    declared = {*self.plain, *self.families, index}
+                    compared = ComparedLevels(index, self.strata[stratum], declared)
+                    self._compared[index, stratum] = compared
+                text = self._compared[index, stratum].replaced(text)
+        return text
 
     def check(self, name: str) -> str:
         """Return the name, or raise Mistake if it lacks its levels or has undeclared ones."""
@@ -120,6 +155,15 @@ class Indexer:
     def _members(self) -> set[str]:
         return {name for members in self.families.values() for name in members}
 
+    @cached_property
+    def _level_sets(self) -> dict[str, int]:
+        """A number for each family, which is the same for families that have the same levels."""
+        numbers: dict[frozenset[str], int] = {}
+        return {
+            name: numbers.setdefault(frozenset(x.removeprefix(name) for x in members), len(numbers))
+            for name, members in self.families.items()
+        }
+
     def _choices(self, indices: Mapping[str, str]) -> Iterator[Bindings]:
         places = product(*(range(len(self.strata[stratum])) for stratum in indices.values()))
         return (
@@ -137,7 +181,7 @@ class Indexer:
     def _level(self, item: str, bindings: Bindings) -> str:
         if item in self.levels and item not in bindings:
             return item
-        name, shift = _split_offset(item)
+        name, shift = split_offset(item)
         if name in bindings:
             stratum, place = bindings[name]
             levels = self.strata[stratum]
@@ -159,78 +203,56 @@ class Indexer:
     def _expand(self, text: str, bindings: Bindings, depth: int) -> str:
         if depth > limits.FORMULA_DEPTH:
             raise Mistake(f"the formula is nested deeper than the limit of {limits.FORMULA_DEPTH}")
-        parts, done = [], 0
-        while word := _WORD.search(text, done):
-            before, after = text[: word.start()], text[word.end() :]
+        parts, done, written = [], 0, 0
+        if re.search(COMPARISON, text):
+            text = self.with_compared_levels(text, {x: y for x, (y, _) in bindings.items()})
+        while word := WORD.search(text, done):
             parts.append(text[done : word.start()])
-            if word[0] == "sum" and "sum" not in self.plain and after.lstrip().startswith("("):
-                clauses, length = _split_clauses(after)
+            if self.starts_sum(word):
+                clauses, length = split_clauses(text[word.end() :])
                 parts.append(self._expand_sum(clauses, bindings, depth + 1))
                 done = word.end() + length
             elif word[0] == "spectral_radius" and word[0] not in self.plain:
                 # The parser takes the matrix by its name, as its entries could be too long a text.
-                if not (argument := re.match(r"\s*\(\s*[^\s()\[]+\s*\)", after)):
+                if not (argument := re.match(r"\s*\(\s*[^\s()\[]+\s*\)", text[word.end() :])):
                     raise not_a_matrix()
                 parts.append(word[0] + argument[0])
                 done = word.end() + argument.end()
             else:
-                parts.append(self._expand_word(word, before, after, bindings))
+                parts.append(self._expand_word(word, bindings))
                 done = word.end()
+            if (written := written + len(parts[-1])) > limits.FORMULA_CHARACTERS:
+                raise _too_long("formula", "name its sums under `define`")
         return "".join(parts) + text[done:]
 
-    def _expand_word(self, word: re.Match[str], before: str, after: str, bindings: Bindings) -> str:
+    def _expand_word(self, word: re.Match[str], bindings: Bindings) -> str:
         name = word[1]
         if word[2] is not None:
             for item in (
-                x for x in _items(word[2]) if any(y.rstrip("'") == x != y for y in bindings)
+                x for x in items_of(word[2]) if any(y.rstrip("'") == x != y for y in bindings)
             ):
                 hint = f"name them in the key, as in [i in {item}, j in {item}]"
                 raise Mistake(f"'{item}' is in the key twice, so it could mean either", hint)
-            return self.check(self._name(name, _items(word[2]), bindings))
+            return self.check(self._name(name, items_of(word[2]), bindings))
         if name in self.families and _IMPLICIT_INDEX in bindings:
             first, place = bindings[_IMPLICIT_INDEX]
-            suffixes, first_suffixes = (
-                [x[len(y) :] for x in self.families[y]] for y in (name, first)
-            )
-            if set(suffixes) != set(first_suffixes):
+            if self._level_sets[name] != self._level_sets[first]:
                 raise Mistake(
                     f"'{name}' and '{first}' have different levels", "write the sum with `for`"
                 )
-            return name + first_suffixes[place]
+            return name + self.families[first][place].removeprefix(first)
         if name in self.plain or name in self.families:
             return self.check(name)
-        # An index stands for its position, counted from 1, so that levels can be compared.
-        beside = re.search(rf"(\w*) *(?:{_COMPARISON}) *$", before) or re.match(
-            rf" *(?:{_COMPARISON}) *(\w*)", after
-        )
-        if name in bindings:
-            stratum, place = bindings[name]
-            levels = self.strata[stratum]
-            if not beside and not all(level.isdecimal() for level in levels):
-                raise Mistake(
-                    f"'{name}' is a level, not a number",
-                    f"give a parameter its levels: x[{stratum}]",
-                )
-            return levels[place] if all(x.isdecimal() for x in levels) else str(place + 1)
-        if (
-            beside
-            and beside[1] in bindings
-            and name in (levels := self.strata[bindings[beside[1]][0]])
-        ):
-            return str(levels.index(name) + 1)
-        return name
+        if name not in bindings:
+            return name
+        stratum, place = bindings[name]
+        if stratum not in self.counted and not _is_compared(word):
+            hint = f"give a parameter its levels: x[{stratum}]"
+            raise Mistake(f"'{name}' is a level, not a number", hint)
+        return self.numbers[stratum][place]
 
     def _expand_sum(self, clauses: list[str], bindings: Bindings, depth: int) -> str:
-        body, indices, conditions = clauses[0], dict[str, str](), list[str]()
-        for clause in clauses[1:]:
-            if not (
-                match := re.fullmatch(
-                    r"\s*(\w+)\s+in\s+(\w+)(?:\s+if\b(.*))?\s*", clause, re.DOTALL
-                )
-            ):
-                raise Mistake(f"cannot read 'for{shorten(clause)}'", "write sum(I[j] for j in age)")
-            indices[match[1]] = self._stratum(match[2])
-            conditions += filter(None, [match[3]])
+        body, (indices, conditions) = clauses[0], self.loops(clauses[1:])
         outer = {name: x for name, x in bindings.items() if name != _IMPLICIT_INDEX}
         implicit: list[Bindings] = [{}]
         while True:
@@ -268,7 +290,7 @@ class Indexer:
             condition = parse_formula(test, symbol) if test else ONE
             if condition is not ZERO:
                 term = self._expand(body, bindings, depth).strip()
-                needs_brackets = re.search(rf"{_COMPARISON}|\b(if|and|or|not)\b", term)
+                needs_brackets = re.search(rf"{COMPARISON}|\b(if|and|or|not)\b", term)
                 term = f"({term})" if needs_brackets else term
                 terms.append(term if condition.op == "const" else f"ifelse({test}, {term}, 0)")
                 if (length := length + len(terms[-1]) + 3) > limits.FORMULA_CHARACTERS:
@@ -276,24 +298,35 @@ class Indexer:
         return terms
 
 
-def _too_long() -> Mistake:
-    message = (
-        f"written out, the sum is longer than the limit of {limits.FORMULA_CHARACTERS:,} characters"
-    )
-    return Mistake(message, "name an inner sum under `define`")
+def too_long_together() -> Mistake:
+    """Return the mistake for a model that is past the limit on all its formulas."""
+    limit = f"the limit of {limits.EXPANDED_CHARACTERS:,} characters"
+    message = f"with its strata written out, the formulas come to over {limit}"
+    return Mistake(message, "name a shared sum under `define`, or use fewer levels")
 
 
-def _items(inside: str) -> list[str]:
+def _too_long(what: str = "sum", hint: str = "name an inner sum under `define`") -> Mistake:
+    limit = f"the limit of {limits.FORMULA_CHARACTERS:,} characters"
+    return Mistake(f"written out, the {what} is longer than {limit}", hint)
+
+
+def _is_compared(word: re.Match[str]) -> bool:
+    """Return whether a sign of comparison stands next to the word."""
+    before, after = word.string[: word.start()].rstrip(" "), word.string[word.end() :].lstrip(" ")
+    return bool(re.search(rf"(?:{COMPARISON})$", before[-2:]) or re.match(COMPARISON, after))
+
+
+def items_of(inside: str) -> list[str]:
     return [" ".join(tidy(item).split()) for item in inside.split(",")]
 
 
-def _split_offset(item: str) -> tuple[str, int]:
+def split_offset(item: str) -> tuple[str, int]:
     """Split an index such as age+1 into its name and its offset."""
-    match = re.fullmatch(r"(\w+) ?([-+]) ?([0-9]{1,6})", item)
+    match = _OFFSET.fullmatch(item)
     return (match[1], int(match[2] + match[3])) if match else (item, 0)
 
 
-def _split_clauses(text: str) -> tuple[list[str], int]:
+def split_clauses(text: str) -> tuple[list[str], int]:
     """Split the bracket that starts the text at each `for`. Also return where the bracket ends."""
     depth, clauses, start = 0, [], text.index("(") + 1
     for sign in re.finditer(r"[()]|\bfor\b", text):

@@ -19,6 +19,7 @@ from hatgsa.algebra.formula import (
 )
 from hatgsa.algebra.hints import unknown_name_hint, unsupported_notation
 from hatgsa.algebra.levels import stem
+from hatgsa.algebra.names import normal_form
 from hatgsa.algebra.switches import DURING, TIME, freeze_switches
 from hatgsa.errors import PROBLEMS_SHOWN, Cause, Mistake, closest, shorten, suggest
 from hatgsa.model.schema import ModelSpec
@@ -47,8 +48,9 @@ class Scope:
         for section in _SECTIONS:
             for name in getattr(spec, section):
                 self._declare(name, section)
-        self.lookalikes = {unicodedata.normalize("NFKC", name): name for name in self.sections}
+        self.lookalikes = {normal_form(name): name for name in self.sections}
         self.declared = {*self.sections, *self.lookalikes}
+        self._warn_of_twins()
         for name in ("R0", R_START, GROWTH_RATE) if spec.infected else ():
             self.sections.setdefault(name, "outputs")
         self.series = {x: course_of(x, s.between == "linear") for x, s in spec.series.items()}
@@ -115,6 +117,18 @@ class Scope:
         else:
             self.sections[name] = section
 
+    def _warn_of_twins(self) -> None:
+        """Warn of two names that look alike, because only their accents' encoding differs."""
+        first_spellings: dict[str, str] = {}
+        for name, section in self.sections.items():
+            first = first_spellings.setdefault(unicodedata.normalize("NFC", name), name)
+            if first != name:
+                message = (
+                    f"looks the same as a name under `{self.sections[first]}`, but is another name "
+                    "because its accents are encoded differently"
+                )
+                self.document.warn((section, name), message, "rename or remove one of them")
+
     def _parse(self, key: Key, text: str) -> Expr:
         def resolve(word: str) -> Expr:
             # An output may bear the name of the built-in quantity that it shows.
@@ -124,7 +138,7 @@ class Scope:
                 return symbol(f"#{word}")
             if word in self.sections:
                 return symbol(word)
-            if match := self.lookalikes.get(unicodedata.normalize("NFKC", word)):
+            if match := self.lookalikes.get(normal_form(word)):
                 return symbol(match)
             if word == "t":
                 return symbol(TIME)

@@ -1,21 +1,37 @@
 """Rewriting the notations that authors use into the one form that the package reads."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from hatgsa.algebra.formula import TOKEN, tidy
 from hatgsa.algebra.levels import stem, unspaced, without_levels
+from hatgsa.algebra.names import NAME, WORD_CHARACTERS, respelt, spellings_of
 from hatgsa.model.strata import expand_strata
-from hatgsa.reading.document import Document
+from hatgsa.reading.document import Document, Key
 
 R0_INPUT = "R0_input"
 _KEYS_OF_A_DEFINITION = {"value", "unit", "description", "source"}
+_DECLARING = ("compartments", "parameters", "define", "controls", "series", "outputs")
+_VERBATIM = (
+    "title",
+    "source",
+    "description",
+    "note",
+    "unit",
+    "time_unit",
+    "file",
+    "model",
+    "draws",
+)
+# A superscript after R0 is a power, and any other letter, digit or mark makes it another name.
+_R0 = re.compile(rf"(?<![{WORD_CHARACTERS}])R0(?:(?=[⁰¹²³⁴-⁹])|(?![{WORD_CHARACTERS}]))")
 
 
 def normalise(document: Document) -> None:
     """Rewrite the document's data in place. Every entry keeps its line number."""
     _rename_derivatives(document)
+    document.data = respell(document, (), document.data, declared_spellings(document.data))
     expand_strata(document)
     _move_formulas_to_define(document)
     _rename_r0(document)
@@ -25,10 +41,48 @@ def parameter_name(name: Any, parameters: Collection[str]) -> Any:
     """Return the model's name for a parameter. Users may write R0 for R0_input, or add spaces."""
     if name == "R0" and R0_INPUT in parameters:
         return R0_INPUT
-    return unspaced(name) if isinstance(name, str) else name
+    if not isinstance(name, str):
+        return name
+    if not name.isascii() and name not in parameters:
+        name = respelt(name, spellings_of(parameters))
+    return unspaced(name)
 
 
-def _section(data: dict[str, Any], name: str) -> dict[str, Any]:
+def declared_spellings(sections: Mapping[str, Any]) -> dict[str, str]:
+    """Return the spellings of the names, strata and levels that a model's sections declare."""
+    strata = _section(sections, "strata")
+    levels = (str(x) for levels in strata.values() if isinstance(levels, list) for x in levels)
+    stems = (stem(name) for section in _DECLARING for name in _section(sections, section))
+    return spellings_of([*strata, *levels, *stems])
+
+
+def respell(document: Document, at: Key, value: Any, spellings: Mapping[str, str]) -> Any:
+    """Return the value at a key, with each name in it spelt as the model declares it.
+
+    Prose, paths and the headings of columns are left as they are. Renamed keys keep their lines.
+    """
+
+    def visit(old: Key, new: Key, value: Any) -> Any:
+        if old != new and old in document.lines:
+            document.lines[new] = document.lines[old]
+        if isinstance(value, list):
+            return [visit((*old, i), (*new, i), item) for i, item in enumerate(value)]
+        if not isinstance(value, dict):
+            return respelt(value, spellings) if isinstance(value, str) else value
+        entries = {}
+        for key, item in value.items():
+            name = respelt(key, spellings) if isinstance(key, str) else key
+            name = key if name in value or name in entries else name
+            is_heading = "file" in value and key in ("time", "value")
+            is_path = key == "parameters" and isinstance(item, str)
+            verbatim = key in _VERBATIM or is_heading or is_path
+            entries[name] = item if verbatim else visit((*old, key), (*new, name), item)
+        return entries
+
+    return visit(at, at, value)
+
+
+def _section(data: Mapping[str, Any], name: str) -> dict[str, Any]:
     return data[name] if isinstance(data.get(name), dict) else {}
 
 
@@ -48,7 +102,7 @@ def _rename_derivatives(document: Document) -> None:
     """Rename the equations dS/dt and S' to S."""
     equations = _section(document.data, "equations")
     for key in list(equations):
-        match = re.fullmatch(r"d ?(\w+) ?/ ?dt|(\w+) ?['′’]", without_levels(key))
+        match = re.fullmatch(rf"d ?({NAME}) ?/ ?dt|({NAME}) ?['′’]", without_levels(key))
         levels = "".join(re.findall(r"\[.*\]", key))
         if match and (name := (match[1] or match[2]) + levels) not in equations:
             _rename(document, ("equations",), equations, key, name)
@@ -95,9 +149,7 @@ def _rename_r0(document: Document) -> None:
             return {key: x if key in kept else renamed(x) for key, x in entry.items()}
         if isinstance(entry, list):
             return list(map(renamed, entry))
-        return (
-            re.sub(r"\bR0(?![^\W⁰¹²³⁴⁵⁶⁷⁸⁹])", R0_INPUT, entry) if isinstance(entry, str) else entry
-        )
+        return _R0.sub(R0_INPUT, entry) if isinstance(entry, str) else entry
 
     formula_sections = (
         "compartments",

@@ -1,8 +1,8 @@
 """The one pass that expands strata, so that the rest of the package sees a flat model."""
 
 import re
-from collections import Counter, defaultdict
-from collections.abc import Collection, Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -10,10 +10,13 @@ from typing import Any
 
 from hatgsa import limits
 from hatgsa.algebra.formula import tidy
-from hatgsa.algebra.levels import LEVEL, families, stem
+from hatgsa.algebra.levels import families, stem
 from hatgsa.errors import InputError, Mistake, shorten
 from hatgsa.model.arrows import ARROW
-from hatgsa.model.indexing import Bindings, Indexer
+from hatgsa.model.compared_levels import decided
+from hatgsa.model.indexing import Bindings, Indexer, too_long_together
+from hatgsa.model.strata_key import read_strata
+from hatgsa.model.written_size import TypedFormula, longest_if_past_limit
 from hatgsa.reading.document import Document, Key
 from hatgsa.reading.matrix import read_matrix
 from hatgsa.reading.validation import listed
@@ -23,7 +26,10 @@ _DECLARATION_LIMITS = {
     **dict.fromkeys(("parameters", "define", "controls", "series", "pulses"), limits.PARAMETERS),
     "outputs": limits.OUTPUTS,
 }
-_KEYED_BY_COMPARTMENT = ("equations", "new_infections", "disease_free")
+_OTHER_LIMITS = {
+    **dict.fromkeys(("equations", "new_infections", "disease_free"), limits.COMPARTMENTS),
+    "flows": limits.FLOWS,
+}
 _TEXT_FIELDS = ("unit", "description", "source", "distribution", "between", "file", "time")
 _FILE_KEYS = {"file", "column"}
 # These fields hold a list even for a single level.
@@ -45,39 +51,10 @@ def expand_strata(document: Document) -> None:
     Each expanded entry keeps the line number of the key that it came from.
     """
     if document.data.get("strata"):
-        strata = _strata(document)
+        strata = read_strata(document)
         document.stop_on_problems()
         document.data["strata"] = strata
         _Expansion(document, Indexer(strata)).run()
-
-
-def _strata(document: Document) -> dict[str, list[str]]:
-    typed, strata = document.data["strata"], {}
-    if not isinstance(typed, dict):
-        document.error(("strata",), "expected a mapping", "write {age: [child, adult], stage: 3}")
-        return {}
-    for name, levels in typed.items():
-        with _errors_at(document, ("strata", name)):
-            if not name.isidentifier():
-                raise Mistake(f"'{shorten(name)}' is not a valid name")
-            strata[name] = _levels(levels, typed)
-    return strata
-
-
-def _levels(typed: Any, strata: Collection[str]) -> list[str]:
-    counted = isinstance(typed, str) and typed.isdecimal() and len(typed) < 30
-    if not counted and not (isinstance(typed, list) and all(isinstance(x, str) for x in typed)):
-        raise Mistake("expected a list of names, or a count", "write [child, adult], or 3")
-    if not 0 < (count := int(typed) if counted else len(typed)) <= limits.LEVELS:
-        raise Mistake(f"has {count:,} levels, but needs from 1 to the limit of {limits.LEVELS:,}")
-    levels = [str(i + 1) for i in range(count)] if counted else list(map(tidy, typed))
-    for level, times in Counter(levels).items():
-        if not re.fullmatch(LEVEL, level) or len(level) > 40:
-            hint = "use up to 40 letters, digits and _ . + -, with no space"
-            raise Mistake(f"'{shorten(level)}' cannot be the name of a level", hint)
-        if times > 1 or level in strata:
-            raise Mistake(f"the level '{level}' is there twice, or is the name of a stratum")
-    return levels
 
 
 @contextmanager
@@ -101,6 +78,9 @@ class _Expansion:
                 self.lines[key[:depth]].append((key[depth:], line))
         self.files: dict[Key, Any] = {}
         self.initial_values = str(self.data.get("compartments"))
+        # While the size is being checked, formulas are listed here instead of being written out.
+        self.uses: dict[TypedFormula, list[Bindings]] | None = None
+        self.moves = 0  # This counts the arrows of all pulses.
 
     def run(self) -> None:
         data, indexer, document = self.data, self.indexer, self.document
@@ -119,15 +99,37 @@ class _Expansion:
                     hint = f"for one value at every level, write {name}[STRATUM]"
                 document.error(entry.key, f"'{name}' is {what} too", hint)
         document.stop_on_problems()
-        for section, entries in declared.items():
+        expanded = declared | {
+            section: self._entries((section,), data[section], limit)
+            for section, limit in _OTHER_LIMITS.items()
+            if isinstance(data.get(section), dict)
+        }
+        self._check_size([entry for entries in expanded.values() for entry in entries.values()])
+        for section, entries in expanded.items():
             data[section] = self._values((section,), entries)
-        for section in (x for x in _KEYED_BY_COMPARTMENT if isinstance(data.get(x), dict)):
-            entries = self._entries((section,), data[section], limits.COMPARTMENTS)
-            data[section] = self._values((section,), entries)
-        if isinstance(data.get("flows"), dict):
-            data["flows"] = self._arrows(("flows",), ("flows",), data["flows"], {})
         self._expand_other_keys()
         document.stop_on_problems()
+
+    def _check_size(self, entries: list[_Entry]) -> None:
+        """Raise InputError if the formulas would be past their limit, before any is written out."""
+        uses = self.uses = defaultdict(list)
+        failed = set()  # Their mistakes are reported when they are written out.
+        for entry in (entry for entry in entries if entry.key not in failed):
+            try:
+                self._value(entry)
+            except (Mistake, InputError):
+                failed.add(entry.key)
+            if self.moves > limits.FLOWS:
+                message = f"the pulses have more than the limit of {limits.FLOWS:,} arrows together"
+                self.document.error(entry.key, f"with its strata, {message}")
+                self.document.stop_on_problems()
+        self.uses = None
+        if longest := longest_if_past_limit(self.indexer, uses):
+            with _errors_at(self.document, longest.key):
+                # A mistake in one entry, such as a sum that is too long, is the nearer cause.
+                self.indexer.formula(longest.text, uses[longest][0])
+                raise too_long_together()
+            self.document.stop_on_problems()
 
     def _expand_other_keys(self) -> None:
         data, indexer = self.data, self.indexer
@@ -151,7 +153,7 @@ class _Expansion:
         ):
             if key[-1] in parent:
                 with _errors_at(self.document, key):
-                    parent[key[-1]] = self._formulas(parent[key[-1]], {})
+                    parent[key[-1]] = self._formulas(parent[key[-1]], _Entry(key, None, {}))
 
     def _entries(
         self, at: Key, typed: dict[str, Any], limit: int, outer: Bindings | None = None
@@ -233,21 +235,25 @@ class _Expansion:
                 with _errors_at(self.document, entry.key):
                     values[name] = self._value(entry, (*at, name))
                     failed.remove(entry.key)
+            if self.indexer.characters_left < 0 and len(at) == 1:
+                self.document.stop_on_problems()  # Every later formula would be blamed too.
         return values
 
-    def _arrows(
-        self, typed_at: Key, at: Key, arrows: dict[str, Any], outer: Bindings
-    ) -> dict[str, Any]:
-        return self._values(at, self._entries(typed_at, arrows, limits.FLOWS, outer))
+    def _moves(self, entry: _Entry, at: Key, arrows: dict[str, Any]) -> dict[str, Any]:
+        moves = self._entries((*entry.key, "move"), arrows, limits.FLOWS, entry.bindings)
+        if self.uses is None:
+            return self._values((*at, "move"), moves)
+        self.moves += len(moves)
+        return {arrow: self._value(move) for arrow, move in moves.items()}
 
     def _value(self, entry: _Entry, at: Key = ()) -> Any:
         value, bindings, section = entry.value, entry.bindings, entry.key[0]
         if section == "flows" or entry.key[2:3] == ("move",):
-            return self._formulas(value, bindings)
+            return self._formulas(value, entry)
         if isinstance(value, list) or self._by_level(entry):
             value = self._pick(value, bindings)
         if not isinstance(value, dict):
-            return self._formulas(value, bindings)
+            return self._formulas(value, entry)
         if section != "series" and "file" in value:
             if "value" in value:
                 raise Mistake("has both a `file` and a `value`", "keep one of them")
@@ -256,7 +262,7 @@ class _Expansion:
         fields = {}
         for field, content in value.items():
             if field == "move" and isinstance(content, dict):
-                fields[field] = self._arrows((*entry.key, field), (*at, field), content, bindings)
+                fields[field] = self._moves(entry, at, content)
                 continue
             if isinstance(content, dict) and "file" in content and content.keys() <= _FILE_KEYS:
                 content = self._file(entry, content["file"], content.get("column"))
@@ -264,7 +270,7 @@ class _Expansion:
             if isinstance(content, dict) or _depth(content) > is_list_field:
                 content = self._pick(content, bindings)
             is_text = field in _TEXT_FIELDS or (section, field) == ("series", "value")
-            fields[field] = content if is_text else self._formulas(content, bindings)
+            fields[field] = content if is_text else self._formulas(content, entry)
         return (
             fields["value"]
             if list(fields) == ["value"] and section in ("compartments", "define")
@@ -318,10 +324,18 @@ class _Expansion:
         pattern = rf"(?<![\w.])(?<!- )(?<!-){name} ?\["  # In N * (1 - p), p is not a size.
         return entry.key[0] == "compartments" or bool(re.search(pattern, self.initial_values))
 
-    def _formulas(self, value: Any, bindings: Bindings) -> Any:
+    def _formulas(self, value: Any, entry: _Entry) -> Any:
         if isinstance(value, list):
-            return [self._formulas(item, bindings) for item in value]
-        return self.indexer.formula(value, bindings) if isinstance(value, str) else value
+            return [self._formulas(item, entry) for item in value]
+        if not isinstance(value, str):
+            return value
+        if self.uses is not None:
+            self.uses[TypedFormula(entry.key, value)].append(entry.bindings)
+            return value
+        written = self.indexer.formula(value, entry.bindings)
+        if entry.key[0] in ("parameters", "controls") and written != value:
+            return decided(written, self.indexer.plain)
+        return written
 
 
 def _depth(value: Any) -> int:

@@ -20,6 +20,7 @@ from ruamel.yaml.parser import ParserError
 
 from hatgsa import limits
 from hatgsa.algebra.levels import without_levels
+from hatgsa.algebra.names import NAME
 from hatgsa.errors import Cause, InputError, Problem, shorten
 from hatgsa.reading.text import decode, read_bytes
 
@@ -147,7 +148,7 @@ def _syntax_problem(document: Document, text: str, error: Exception) -> Problem:
     if "\t" in document.at_line(line, "").text:
         hint = "use spaces, not tabs"
     elif named := re.search(
-        r"[\[{].*?(\w+\[[^\[\]]*\])", document.at_line(line, "").text.partition(":")[2]
+        rf"[\[{{].*?({NAME}\[[^\[\]]*\])", document.at_line(line, "").text.partition(":")[2]
     ):
         hint = (
             f'inside {{ }} or [ ], YAML needs quotes round "{named[1]}" or the formula that has it'

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from hatgsa.algebra.formula import tidy
+from hatgsa.algebra.names import normal_form
 from hatgsa.errors import Mistake, shorten
 from hatgsa.reading.bands import Band, bands_of, is_band, is_plain_number
 from hatgsa.reading.cells import is_date, refuse_failed_formula
@@ -17,8 +18,8 @@ _OLDEST = 100
 
 
 def label_key(label: str) -> str:
-    """Return a key that ignores letter case, spaces and underscores."""
-    return re.sub(r"[\s_]+", "", tidy(label)).casefold()
+    """Return a key that ignores letter case, spaces, underscores and how accents are encoded."""
+    return re.sub(r"[\s_]+", "", normal_form(tidy(label))).casefold()
 
 
 def _key_from_r(label: str) -> str:

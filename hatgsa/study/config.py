@@ -6,9 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from hatgsa import limits
+from hatgsa.algebra.names import WORD_CHARACTERS
 from hatgsa.errors import InputError, Problem, shorten, suggest
 from hatgsa.model.build import built_in_names, find_model, read_model
 from hatgsa.model.model import Model
+from hatgsa.model.spellings import declared_spellings, respell
 from hatgsa.reading.document import Document, Key, data_document, read_document
 from hatgsa.reading.validation import validate
 from hatgsa.study.checks import check_study
@@ -19,7 +21,7 @@ from hatgsa.study.schema import ConfigSpec, StudySpec
 from hatgsa.study.study import Study
 from hatgsa.study.tables.reader import apply_table
 
-_NAME = re.compile(r"\w([\w .,+=()&'-]{0,98}[\w)])?")
+_NAME = re.compile(rf"\w([{WORD_CHARACTERS} .,+=()&'-]{{0,98}}[{WORD_CHARACTERS})])?")
 _RESERVED_FILE_NAMES = ("index.html", "comparison.csv", "readme.md")
 
 
@@ -104,7 +106,11 @@ def _study(
     key: Key,
 ) -> Study:
     """Build a study from the model as its file has it, and record mistakes in the document."""
-    spec = config.studies[name]
+    spec, typed = config.studies[name], document.data["studies"][name] if key else document.data
+    # A config may encode the model's accented names in another way.
+    matched = respell(document, key, typed, declared_spellings(dict(original.spec)))
+    if matched != typed and not document.problems:
+        spec = validate(options.study_schema, document, matched | {"model": spec.model}, key)
     seed = config.seed if spec.seed is None else spec.seed
     spec = spec.model_copy(update={"seed": seed, "figures": spec.figures or config.figures})
 

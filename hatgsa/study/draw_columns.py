@@ -5,11 +5,14 @@ from collections.abc import Callable, Collection, Iterable, Sequence
 from itertools import permutations
 
 from hatgsa.algebra.levels import families
+from hatgsa.algebra.names import WORD_CHARACTERS, normal_form, respelt, spellings_of
 from hatgsa.errors import Mistake
 from hatgsa.model.spellings import parameter_name
 
 Levels = tuple[str, ...]
 Matches = list[tuple[str, Levels]]  # Each match is a column and the levels that it stands for.
+
+_LETTERS = re.compile(rf"(?:(?!_)[{WORD_CHARACTERS}])+")  # These include digits and marks.
 
 
 def match_columns(
@@ -22,8 +25,11 @@ def match_columns(
     else, whether among its parameters or its `other_names`.
     """
     declared, matches = {*parameters, *other_names}, dict[str, list[str]]()
+    spellings, headings = spellings_of(declared), dict[str, list[str]]()
+    for heading in columns:  # A file may encode the model's accented names in another way.
+        headings.setdefault(respelt(heading, spellings), []).append(heading)
     written: dict[str, Matches] = {}
-    for column in (columns := list(columns)):
+    for column in (columns := list(headings)):
         name, indices = _split_name(column)
         written.setdefault(parameter_name(name, parameters), []).append((column, indices))
     for name, members in families(parameters).items():
@@ -39,7 +45,7 @@ def match_columns(
             if not matched or (rewritten and len(matched) < len(indexed)):
                 matched = _match_loosely(name, rest, levels, declared)
         for column, indices in matched:
-            matches.setdefault(family[indices], []).append(column)
+            matches.setdefault(family[indices], []).extend(headings[column])
     return matches
 
 
@@ -53,7 +59,7 @@ def _split_name(column: str) -> tuple[str, Levels]:
 
 
 def _has_stem(column: str, name: str) -> bool:
-    return column.startswith(name) and not column[len(name) :][:1].isalnum()
+    return column.startswith(name) and not _LETTERS.match(column, len(name))
 
 
 def _is_position(index: str) -> bool:
@@ -96,7 +102,7 @@ def _as_r_writes(text: str) -> str:
 
 def _words(text: str) -> Levels:
     """Return the runs of letters and digits, which survive any tool's rewriting of a name."""
-    return tuple(re.findall(r"[^\W_]+", text.casefold()))
+    return tuple(_LETTERS.findall(normal_form(text).casefold()))
 
 
 def _match_spelling(
