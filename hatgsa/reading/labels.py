@@ -95,7 +95,8 @@ def _mismatch(labels: Sequence[Cell], levels: Sequence[str]) -> Mistake:
             return Mistake(message, "only a list of counts is summed into wider bands")
         if not bands_of(levels):
             hint += "; or name the levels as bands such as 0-14, or count them"
-    for cell in labels:
+    # Among bands, a label that is not one is the likelier mistake.
+    for cell in sorted(labels, key=lambda cell: is_band(cell.text)):
         if label_key(cell.text) not in known:
             return CellMistake(
                 cell, "is not one of the levels" if cell.text else "has no label", hint
@@ -110,8 +111,7 @@ def groups_of(labels: Sequence[Cell], levels: Sequence[str]) -> list[list[int]]:
     if len(labels) <= len(levels) or not bands or not wanted or all(map(is_plain_number, levels)):
         return [[i] for i in order_of(labels, levels) or range(len(levels))]
     ascending = sorted(range(len(labels)), key=bands.__getitem__)
-    for i, j in pairwise(ascending):
-        _check_adjacent(labels[i], bands[i], labels[j], bands[j])
+    _check_adjacent([labels[i] for i in ascending], sorted(bands))
     groups: list[list[int]] = [[] for _ in levels]
     for i in ascending:
         low, high = bands[i]
@@ -127,11 +127,21 @@ def groups_of(labels: Sequence[Cell], levels: Sequence[str]) -> list[list[int]]:
     return groups
 
 
-def _check_adjacent(before: Cell, lower: Band, cell: Cell, upper: Band) -> None:
-    """Raise CellMistake if two successive bands overlap or leave a gap."""
-    if upper.low < lower.high:
-        raise CellMistake(cell, f"overlaps '{before.text}' in cell {before.name}")
-    # Plain numbers may widen, as in 0, 1, 5, 10. Where they narrow again, one has been left out.
-    narrows = is_plain_number(before.text) and upper.high - upper.low < lower.high - lower.low
-    if upper.low > lower.high or narrows:
-        raise CellMistake(cell, f"leaves a gap after '{before.text}'", "add the missing row")
+def _check_adjacent(labels: Sequence[Cell], bands: Sequence[Band]) -> None:
+    """Raise CellMistake if ascending bands overlap or leave a gap.
+
+    Plain numbers must be evenly spaced, except that a life table starts with 0, 1 and 5.
+    """
+    first = 2 if bands[:2] == [Band(0, 1), Band(1, 5)] else 0
+    widths = {
+        cell: band.high - band.low
+        for cell, band in zip(labels[first:], bands[first:], strict=True)
+        if is_plain_number(cell.text)
+    }
+    step = min(widths.values(), default=0)
+    for (before, lower), (cell, upper) in pairwise(zip(labels, bands, strict=True)):
+        if upper.low < lower.high:
+            raise CellMistake(cell, f"overlaps '{before.text}' in cell {before.name}")
+        if upper.low > lower.high or not math.isclose(widths.get(before, step), step):
+            hint = "add the missing row, or give both ends of each band, as in 5-14"
+            raise CellMistake(cell, f"leaves a gap after '{before.text}'", hint)

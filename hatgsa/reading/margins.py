@@ -10,6 +10,7 @@ from hatgsa.reading.bands import is_band
 from hatgsa.reading.cells import NumberReader, is_blank
 from hatgsa.reading.columns import number_in
 from hatgsa.reading.grid import Cell, CellMistake, Sheet
+from hatgsa.reading.headers import header_role
 from hatgsa.reading.labels import label_key
 from hatgsa.reading.text import is_comment, is_error_value
 
@@ -48,12 +49,26 @@ def grid_of(sheet: Sheet, levels: Collection[str]) -> Grid:
         headers = (_commented_labels(row, known) for row in rows if row[0].row in comments)
         table = [*filter(None, headers), *table]
     rows = _without_prose(table, known, sheet.separator)
-    columns = sorted({cell.column for cell in chain(*rows)})
+    columns = sorted({cell.column for cell in chain(*rows)} - _columns_of_notes(rows, known))
     filled = ({cell.column: cell for cell in row} for row in rows)
     return [
         [by_column.get(column, Cell(row[0].row, column, "")) for column in columns]
         for by_column, row in zip(filled, rows, strict=True)
     ]
+
+
+def _columns_of_notes(rows: Grid, known: set[str]) -> set[int]:
+    """Return the columns after the first two that are headed as notes and hold only words."""
+    return {
+        heading.column
+        for heading in (rows[0][2:] if rows else [])
+        if header_role(heading.text) in ("note", "source")
+        and all(
+            is_words(cell) and label_key(cell.text) not in known and not is_band(cell.text)
+            for cell in chain(*rows)
+            if cell.column == heading.column
+        )
+    }
 
 
 def _rejoin_intervals(row: list[Cell]) -> list[Cell]:
@@ -106,6 +121,14 @@ def _without_prose(rows: Grid, known: set[str], separator: str) -> Grid:
 def _heads_numbered_rows(word: Cell, below: list[Cell]) -> bool:
     """Return whether a lone word is the heading of a list whose row numbers have no heading."""
     return len(below) == 2 and below[0].text in ("0", "1") and below[1].column == word.column
+
+
+def with_corner(grid: Grid) -> Grid:
+    """Move the header one cell to the right where R has written none above the row names."""
+    *headings, last = grid[0]
+    if last.text or not all(cell.text for cell in headings):
+        return grid
+    return [[last, *headings], *grid[1:]]
 
 
 def is_total(cell: Cell, levels: Collection[str]) -> bool:

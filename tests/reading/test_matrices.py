@@ -45,6 +45,7 @@ def read(write):
         "# child,adult,elder\n8,3,0.5\n1,6,1\n0.25,4,2",
         "# child adult elder\n8 3 0.5\n1 6 1\n0.25 4 2",
         long(NAMED),
+        long(NAMED).replace("2,adult", "2,Adult"),
         long(NAMED, "from,to,n", ""),
         long(NAMED, "country,from,to,n", "Peru,"),
         long(NAMED, "from,to,n"),
@@ -115,7 +116,9 @@ def test_a_refused_matrix_is_told_its_cause(read, text, levels, words):
         ("0.000000,200.0\n1.000000,600.0\n2.000000,300.0", ["0", "1", "2"]),
         ("0.0e+00 2e2\n1.0e+00 6e2\n2.0e+00 3e2", COUNTED),
         ("2.0,300\n1.0,600\n0.0,200", ["0", "1", "2"]),
-        ("0,200\n15,600\n65,300", COUNTED),
+        ("age,people\n0,200\n15,600\n65,300", COUNTED),
+        ("age,people\n0,200\n15,600\n65,300", BANDS),
+        ("age,people,Notes\nchild,200,a guess\nadult,600,\nelder,300,", NAMED),
         (",0\nelder,300\nchild,200\nadult,600", NAMED),
         ("age,2020\nchild,200\nadult,600\nelder,300\nTotal,1100", NAMED),
         ("age,total\nAll ages,1100\nchild,200\nadult,600\nelder,300", NAMED),
@@ -130,6 +133,11 @@ def test_a_list_is_read_as_people_save_it(read, text, levels):
 
 def test_decimal_commas_are_not_taken_for_labels(read):
     assert read("0,5\n3,25\n7,1", COUNTED) == [0.5, 3.25, 7.1]
+    assert read("0,1\n0,3", ["0", "1"]) == [0.1, 0.3]
+    assert read("0,125\n3,5\n7,25", COUNTED, warns="is read as a label") == [125, 5, 25]
+    assert "'5' is not one of" in refusal(read, "age,people\n5,2001\n15,6001\n65,3001", NAMED)
+    assert "with a comma" in refusal(read, "1,000\n2,500\n3,000", NAMED)
+    assert "in its last column" in refusal(read, "n,age\n2,child\n6,adult\n3,elder", NAMED)
     assert read("5,2001\n15,6001\n65,3001", NAMED, warns="is read as 5.2")[0] == 5.2001
 
 
@@ -161,6 +169,8 @@ def test_narrow_bands_are_summed(read, labels):
     ("text", "words"),
     [
         ("age,n\n0,5\n1,5\n3,5\n4,5\n5,5\n6,5", "leaves a gap"),
+        ("age,n\n0,5\n1,5\n2,5\n3,5\n4,5\n5,5\n7+,5", "cell A8: '7+' leaves a gap"),
+        ("age,n\n0,5\n1-4,5\n5+,5\nUnknown,5", "cell A5: 'Unknown' is not one of"),
         ("age,n\n0-1,5\n3-4,5\n5+,5", "cell A3: '3-4' leaves a gap"),
         ("age,n\n0-2,5\n3-7,5\n8+,5", "cell A3: '3-7' cannot be added"),
         ("age,n\n0-4,5\n0-4,5\n5+,5", "overlaps"),
