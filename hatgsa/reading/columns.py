@@ -58,9 +58,7 @@ def read_columns(
 def cell_problem(mistake: CellMistake, path: Path) -> Problem:
     cell = mistake.cell
     message = f"'{shorten(cell.text)}' {mistake}" if cell.text else str(mistake)
-    return Problem(
-        message, mistake.hint, str(path), cell.row, f"cell {cell.name}", cause=mistake.cause
-    )
+    return Problem(message, mistake.hint, str(path), cell.row, f"cell {cell.name}")
 
 
 def number_in(reader: NumberReader, cell: Cell) -> float:

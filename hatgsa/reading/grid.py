@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 from hatgsa import limits
-from hatgsa.errors import Cause, InputError, Mistake, Problem
+from hatgsa.errors import InputError, Mistake, Problem
 
 
 @dataclass(frozen=True)
@@ -43,10 +43,8 @@ class Sheet:
 
 
 class CellMistake(Mistake):
-    def __init__(
-        self, cell: Cell, message: str, hint: str = "", cause: Cause | None = None
-    ) -> None:
-        super().__init__(message, hint, cause)
+    def __init__(self, cell: Cell, message: str, hint: str = "") -> None:
+        super().__init__(message, hint)
         self.cell = cell
 
 
@@ -56,7 +54,7 @@ def mistakes_at(cell: Cell) -> Iterator[None]:
     try:
         yield
     except Mistake as mistake:
-        raise CellMistake(cell, str(mistake), mistake.hint, mistake.cause) from None
+        raise CellMistake(cell, str(mistake), mistake.hint) from None
 
 
 def too_many_cells(file: str, limit: int = limits.TABLE_CELLS) -> InputError:

@@ -42,7 +42,10 @@ _TYPED_DATE = re.compile(rf"{_YEAR}-\d\d?(-\d\d?)?|{_DAY}/{_DAY}/{_YEAR}|{_YEAR}
 _FILL_DIGITS = re.compile(r"-?(9{3,}(\.9+)?|99\.9+|8{4,}(\.8+)?|7{4,})|-(9+(\.9+)?|888|777)")
 _FILL_INTEGERS = (-32768, -32767, 32767, 65535, -2147483648, -2147483647, 2147483647)
 _HUGE = 1e20
-_FILL_BY_SIGN = -99  # From here down, a fill value is suspect among any values that are at least 0.
+# The next three numbers are empirical choices.
+_DEEP_FILL = -99  # From here down, a fill value is judged by its ratio to the lowest other value.
+_DEPTH_RATIO = 10
+_PERCENTAGE_RANGES = 3  # A 99.9 may be a percentage, so it must lie this many ranges away.
 
 
 def read_series(
@@ -68,6 +71,9 @@ def read_series(
     if fills := fill_values(values):
         message = describe_fill_values(len(fills))
         doubts.append(CellMistake(value_column.cells[fills[0]], message, FILL_HINT))
+    for cell in [x for x in value_column.cells if re.fullmatch(r"\([\d., ]+\)", x.text)][:1]:
+        message = "is read as positive, though accounts use brackets for a negative number"
+        doubts.append(CellMistake(cell, message, "remove the brackets, or write a minus sign"))
     return times, values, [*warnings, *(cell_problem(doubt, path) for doubt in doubts)]
 
 
@@ -112,21 +118,22 @@ def _check_order(cells: list[Cell], times: list[float], dated: bool) -> None:
 
 
 def fill_values(values: Sequence[float]) -> list[int]:
-    """Return the positions of values such as -999, which often stand for a missing one.
-
-    Such a value counts only if it lies further from the others than they lie from one another, or
-    is far below 0 while they are not. Both rules are empirical choices.
-    """
+    """Return the positions of values such as -999 that stand apart, and so may mark a gap."""
     numbers = np.array(values, dtype=float)
     distinct = np.unique(numbers[np.isfinite(numbers)])
     usual = np.array([_is_usual_fill(x) for x in distinct], dtype=bool)
-    others, suspects = distinct[~usual], []
-    for fill in distinct[usual]:
-        # One or two other levels, as in a switch from 0 to 999, say nothing of what is far.
-        is_far = len(others) > 2 and max(others[0] - fill, fill - others[-1]) > np.ptp(others)
-        if is_far or (fill <= _FILL_BY_SIGN and (others >= 0).all()):
-            suspects.append(fill)
+    suspects = [fill for fill in distinct[usual] if _stands_apart(fill, distinct[~usual])]
     return np.flatnonzero(np.isin(numbers, suspects)).tolist()
+
+
+def _stands_apart(fill: float, others: np.ndarray) -> bool:
+    """Tell whether a value is far from the others, which are distinct and sorted."""
+    if fill <= _DEEP_FILL and (others > fill / _DEPTH_RATIO).all():
+        return True
+    if len(others) < 2:
+        return False  # One other level, as in a switch from 0 to 999, says nothing of what is far.
+    ranges = _PERCENTAGE_RANGES if 0 < fill < 100 else 1
+    return bool(max(others[0] - fill, fill - others[-1]) > ranges * np.ptp(others))
 
 
 def _is_usual_fill(value: float) -> bool:

@@ -62,6 +62,9 @@ def test_a_fill_value_is_named_and_kept(write, fill):
         ([10, 400, 700, 999], []),
         ([0, 50, 90, 99, 99.9], []),
         ([0, 999], []),
+        ([0, 20, 40, 99.9], []),
+        ([24, 9999, 25], [1]),
+        ([-2.5, -999, 1250], [1]),
         ([-9.9, 0, 12, 25], []),
         ([-1200, -999, -400, 30], []),
         ([1e20, 2e20, 5e21], []),
@@ -118,6 +121,11 @@ def test_ordinary_times_get_no_warning(write, times):
 def test_times_that_cannot_be_used_are_refused_with_their_cause(write, times, words):
     table(write, times)
     assert words in refusal(read_model, model_file(write, "file: x.csv, time: time, value: value"))
+
+
+def test_a_number_in_brackets_gets_a_warning(write):
+    table(write, "0 1", "3 (2.5)")
+    assert "cell B3: '(2.5)' is read as positive" in warned(read_model(model_file(write)))
 
 
 def test_dates_typed_in_the_model_are_named(write):

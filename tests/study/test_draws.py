@@ -98,6 +98,7 @@ TEXTS = {
     "title with spaces": "Draws from the fit\na b\n" + rows("{a} {b}"),
     "title with a comma": "Fit, final\na;b\n" + rows("{a};{b}").replace(".", ","),
     "quoted commas": "a,b\n" + rows('"{a}","{b}"').replace(".", ","),
+    "a heading as a value": "a,b,model\n" + rows("{a},{b},model"),
     "savetxt": "# a b\n" + rows("{a} {b}"),
     "joined": "".join(map(stan, HALVES)),
     "joined under one header": stan(HALVES[0]) + stan(HALVES[1], "", ""),
@@ -131,9 +132,10 @@ def test_text_is_read_however_it_was_saved(write, kind):
         ("a,b\n" + rows("{a},{b}") + "#N/A,1\n", "in line 42, a is not a number"),
         ("a,b\n#REF!,1\n" + rows("{a},{b}"), "in line 2, a is not a number (#REF!)"),
         (rows("{a},{b}"), "has no headings"),
+        ("a,b\n1/day,-\n" + rows("{a},{b}"), "in line 2, a is not a number (1/day)"),
         ("", "holds no draws"),
     ],
-    ids=range(13),
+    ids=range(14),
 )
 def test_text_that_is_not_a_sample_is_refused_with_its_cause(write, text, words):
     assert words in refusal(study, write(text, "d.csv"))
@@ -199,6 +201,15 @@ def test_netcdf_dimensions_may_be_in_any_order(tmp_path, order):
         for i, age in enumerate(STRATA["age"])
         for j, sex in enumerate(STRATA["sex"])
     }
+
+
+@pytest.mark.parametrize("dimension", ["sample", "draw"])
+def test_netcdf_may_have_one_dimension_of_draws_and_no_group(tmp_path, dimension):
+    with h5netcdf.File(tmp_path / "d.nc", "w") as file:
+        file.dimensions = {dimension: 40}
+        for name, values in BOTH.items():
+            file.create_variable(name, (dimension,), data=values)
+    assert drawn(tmp_path / "d.nc") == BOTH
 
 
 @pytest.mark.parametrize("start", [b"a,b\n", b"PAR1", b"\x89HDF", b"\x1f\x8b", b"1 0.5\n"])

@@ -15,6 +15,7 @@ from hatgsa.reading.text import is_comment
 _HEADING_ROWS = 30  # The headings are looked for in this many rows from the top.
 _DECLARED_SEPARATOR = re.compile(r'"?sep=(.)"?[,;\t]*\n')
 _NUMBER = re.compile(r"[-+−]?[.,]?[0-9][0-9.,]*([eE][-+]?[0-9]+)?")
+_NAME = re.compile(r"""(^|[\t;,| ])("?\(')?"?[^\W\d]""")  # A cell that starts with a letter.
 _DECIMAL_COMMA = re.compile(r'"-?[0-9]+,[0-9]+([eE][-+]?[0-9]+)?"')
 _BLOCK_BYTES = 2**24  # No row may be longer than this.
 
@@ -82,7 +83,9 @@ def _find_header(top: list[str], declared: str | None) -> int:
         as_wide = len(_cells(top[i + 1], separator)) - len(cells) in (0, 1)
         return True, as_wide, sum(map(bool, cells)) - numbers
 
-    return max(range(len(top) - 1), key=fitness, default=0)
+    best = max(range(len(top) - 1), key=fitness, default=0)
+    # A row of units, such as 1/day, may lie between the headings and the numbers.
+    return best - 1 if best and not _NAME.search(top[best]) else best
 
 
 def _headers(lines: list[str], filled: list[int], separator: str) -> dict[int, list[str]]:
@@ -94,7 +97,9 @@ def _headers(lines: list[str], filled: list[int], separator: str) -> dict[int, l
         raise Mistake("has no headings", "add a row with the name of each column")
     headers, longest = {filled[0]: names}, max(names, key=len)
     for i in (i for i in filled[1:] if longest in lines[i] or "lp__" in lines[i]):
-        if not {longest, "lp__"}.isdisjoint(cells := _cells(lines[i], separator)):
+        cells = _cells(lines[i], separator)
+        is_header = cells == names or not _count_numbers(lines[i], separator)
+        if is_header and not {longest, "lp__"}.isdisjoint(cells):
             if sorted(cells) != sorted(names):
                 raise Mistake(f"has other headings in line {i + 1} than in line {filled[0] + 1}")
             headers[i] = cells
