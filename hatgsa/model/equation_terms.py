@@ -4,9 +4,10 @@ The equations are multiplied out, and their terms are grouped by the compartment
 that one equation loses and another gains is a transfer, unless the gain only counts it.
 
 The terms alone cannot tell a share from a yield: if I loses `g*I` and W gains `k*g*I`, W may be a
-class of people or a pathogen that they release. `exact_transfers` therefore pairs only terms with
-the same factors, because R0 and the long-run state depend on its answer. `equation_flows` also
-pairs a gain that has further factors, because it only describes the model in tables and figures.
+class of people or a pathogen that they release. R0 and the long-run state depend on the answer of
+`exact_transfers`, so it pairs terms with the same factors, and takes a gain with further factors
+for a share only if it is no more than the loss that is left. `equation_flows` pairs any gain that
+has further factors, because it only describes the model in tables and figures.
 """
 
 from collections import defaultdict
@@ -49,11 +50,20 @@ def exact_transfers(model: Model, counters: Collection[str]) -> set[tuple[str, s
     incidence = model.new_infections
     rates = [(name, rate - incidence.get(name, ZERO)) for name, rate in model.rates.items()]
     edges: set[tuple[str, str]] = set()
+    shares: set[tuple[str, str]] = set()
     for state_factors, coefficients in _group_terms(model, [*rates, *incidence.items()]).items():
         if state_factors:
+            pairs: set[tuple[str, str]] = set()
             for term in {term for _, coefficient in coefficients for term in coefficient}:
                 weights = [(name, x[term]) for name, x in coefficients if term in x]
-                edges.update(_pair_weights(weights, counters))
+                pairs.update(_pair_weights(weights, counters))
+            pairs = _from_true_sources(pairs, {factor.name for factor in state_factors})
+            edges |= pairs
+            if len(state_factors) == 1 and (source := state_factors[0].name) in model.infected:
+                shares.update(_shares(model, source, coefficients, pairs, counters))
+    # An infected class from which nobody moves on may be a pathogen, so its gain may be a yield.
+    sources = {source for source, _ in edges}
+    edges |= {pair for pair in shares if pair[1] in sources or pair[1] not in model.infected}
     # If two equations spell the incidence differently, its source is still one of its factors.
     for target, rate in incidence.items():
         if not any((source, target) in edges for source in model.uninfected):
@@ -64,6 +74,46 @@ def exact_transfers(model: Model, counters: Collection[str]) -> set[tuple[str, s
                 and names_in(model.rates[source]).intersection(model.infected)
             }
     return edges
+
+
+def _from_true_sources(pairs: set[tuple[str, str]], factors: set[str]) -> set[tuple[str, str]]:
+    """Return the pairs of one group of terms, with each complement traced back to its source.
+
+    If R gains p*g*I and D gains (1-p)*g*I, then D seems to lose p*g*I to R. But D is not among the
+    `factors` of that term, and itself gains from I, so R's members come from I.
+    """
+    traced, passed_through = set[tuple[str, str]](), set[str]()
+    for source in {source for source, _ in pairs} & factors:
+        waiting = [source]
+        while waiting:
+            current = waiting.pop()
+            for target in (b for a, b in pairs if a == current and b != source):
+                if (source, target) not in traced and target not in factors:
+                    passed_through.add(target)
+                    waiting.append(target)
+                traced.add((source, target))
+    return traced | {pair for pair in pairs if pair[0] not in passed_through}
+
+
+def _shares(
+    model: Model,
+    source: str,
+    coefficients: Coefficients,
+    pairs: set[tuple[str, str]],
+    counters: Collection[str],
+) -> Iterator[tuple[str, str]]:
+    """Yield the pairs in which a target gains a share, such as p*g*I, of the source's loss g*I."""
+    paired = {source} | {target for origin, target in pairs if origin == source}
+    left: Polynomial = {}
+    for name, coefficient in coefficients:
+        if name in paired:
+            left = combine(left, coefficient, -1)
+    for name, gain in sorted(coefficients, key=lambda pair: pair[0] in counters):
+        lost = {term: weight for term, weight in left.items() if weight > 0}
+        is_share = name not in paired and _is_share_of(gain, lost)
+        if is_share and 0 <= _at_baseline(model, gain) <= _at_baseline(model, left):
+            left = combine(left, gain, -1)
+            yield source, name
 
 
 def _pair_weights(
@@ -124,8 +174,14 @@ def _flows_of_group(
 def _sign(model: Model, coefficient: Polynomial) -> float:
     """Return its sign at the baseline, or that of its weights' sum if it is 0 or NaN there."""
     controls = {name: np.float64(x.max / 2) for name, x in model.spec.controls.items()}
-    (value,) = Program([as_formula(coefficient)])(model.before | controls)
+    value = _at_baseline(model, coefficient, controls)
     return np.sign(np.nan_to_num(value)) or np.sign(float(sum(coefficient.values())))
+
+
+def _at_baseline(
+    model: Model, coefficient: Polynomial, controls: dict[str, np.float64] | None = None
+) -> float:
+    return Program([as_formula(coefficient)])(model.before | (controls or {}))[0]
 
 
 def _is_share_of(gain: Polynomial, loss: Polynomial) -> bool:
