@@ -113,7 +113,7 @@ def _stability(rate: float) -> str:
 def _next_generation(engine: Engine, baseline: Baseline) -> pd.DataFrame:
     """Tabulate the nonzero entries of F, V and the next-generation matrix K = F·V⁻¹."""
     model = engine.model
-    state = np.array([[baseline.disease_free[name]] for name in model.uninfected])
+    state = np.array([baseline.disease_free[name] for name in model.uninfected])[:, None]
     rows = []
     if np.isfinite(baseline.outputs["R0"]) and not baseline.periodic:
         F, V = (x[..., 0] for x in engine.r0_solver.next_generation.matrices(model.before, state))

@@ -194,6 +194,8 @@ def test_a_dear_control_rests_at_its_min_and_is_0_where_it_is_not_used():
     assert set(zip(levels["strategy"], levels["level"], strict=True)) == {("none", 0), ("u", 0.2)}
     assert results["control_ranking"]["p_least_cost"].tolist() == [1, 0]
     assert results["control_limits"]["min"].tolist() == [0.2]
+    # This model has no uninfected compartment, so its disease-free state is an empty array.
+    assert results["next_generation"][["F", "V"]].to_numpy().tolist() == [[0.5, 1]]
 
 
 def two_regulators(write, **controls):
