@@ -106,9 +106,14 @@ class Scope:
             self.sections[name] = section
             hint = "list them, as in `strata: {age: [child, adult]}`"
             self.document.error((section, name), "has levels, but the model has no `strata`", hint)
-        elif token is None or token.lastgroup != "name" or len(stem(name)) > limits.NAME_CHARACTERS:
+        elif (
+            token is None
+            or token.lastgroup != "name"
+            or len(stem(name).encode()) > limits.NAME_BYTES
+        ):
             hint = (
-                f"use up to {limits.NAME_CHARACTERS} letters, digits and _, starting with a letter"
+                f"use up to {limits.NAME_BYTES} letters, digits and _ (fewer in other scripts), "
+                "starting with a letter"
             )
             self.document.error((section, name), f"'{shorten(name)}' is not a valid name", hint)
         elif name in self.sections:

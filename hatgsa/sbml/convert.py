@@ -248,9 +248,9 @@ class Conversion:
         ]:
             draft.flows.setdefault(f"{source} -> {target}".strip(), []).append(rate.text)
         draft.notes += [
-            f"The id {id_} is over {limits.NAME_CHARACTERS} characters long, so it is now {name}."
+            f"The id {id_} is over {limits.NAME_BYTES} characters long, so it is now {name}."
             for id_, name in self.symbols.names.items()
-            if len(id_) > limits.NAME_CHARACTERS
+            if len(id_) > limits.NAME_BYTES
         ]
         unit = unit_text(model, model.getTimeUnits() or "time")
         source = "; ".join([*citation(model), f"imported from {Path(self.file).name}"])

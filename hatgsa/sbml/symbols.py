@@ -49,7 +49,7 @@ class Symbols:
         self._ids = {*self.elements, *self.reactions}
         for id_ in (*self.elements, *self.reactions):
             reserved = id_ in _RESERVED or (id_ == "R0" and id_ in self.species)
-            usable = not reserved and len(id_) <= limits.NAME_CHARACTERS
+            usable = not reserved and len(id_) <= limits.NAME_BYTES
             self.names[id_] = id_ if usable else self.fresh(f"{id_}_")
         functions = {x.getId(): x for x in model.getListOfFunctionDefinitions()}
         self.known = {self.names[x]: number(self._stated_value(x)) for x in settled}
@@ -64,7 +64,7 @@ class Symbols:
     def fresh(self, wanted: str) -> str:
         """Return and reserve an unused name that is close to `wanted`."""
         endings = (f"_{i}" if i > 1 else "" for i in count(1))
-        options = (wanted[: limits.NAME_CHARACTERS - len(ending)] + ending for ending in endings)
+        options = (wanted[: limits.NAME_BYTES - len(ending)] + ending for ending in endings)
         name = next(
             x
             for x in options

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
-from support import at_baseline, loaded, solve
+from support import SIR, at_baseline, loaded, refusal, solve
 
 from hatgsa.assembly.registry import OPTIONS
 from hatgsa.model.build import read_model
@@ -118,3 +118,9 @@ def test_two_names_that_look_the_same_get_a_warning(write):
     warnings = read_model(write(text)).document.warnings
     assert {x.line for x in warnings if "encoded differently" in x.message} == {8}
     assert not read_model(write(ACCENTED + FLOWS)).document.warnings
+
+
+def test_a_name_must_fit_in_the_name_of_a_file(write):
+    longest = "ก" * 66
+    assert longest in read_model(write(SIR.replace("prevalence", longest))).outputs
+    assert "not a valid name" in refusal(read_model, write(SIR.replace("prevalence", "ก" * 67)))

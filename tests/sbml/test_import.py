@@ -276,7 +276,7 @@ def test_long_ids_are_kept_up_to_the_limit_on_names(imported, write, length):
     first, second, rate = ("x" * (length - 1) + end for end in "abk")
     document = sbml({first: 1, second: 0}, {rate: 2}, {f"{first} -> {second}": f"{rate} * {first}"})
     text = imported(document)[1]
-    model, kept = read_model(write(text)), length <= limits.NAME_CHARACTERS
+    model, kept = read_model(write(text)), length <= limits.NAME_BYTES
     assert len({*model.compartments, *model.parameters, *model.outputs}) == 5
     assert ([*model.compartments, *model.parameters] == [first, second, rate]) == kept
     assert ("characters" in text) != kept
