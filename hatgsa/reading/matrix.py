@@ -41,8 +41,12 @@ def read_matrix(
             readings.append((table, _as_matrix(table) if len(axes) == 2 else as_list(table)))
         except Mistake as mistake:
             failures.append((table, mistake))
-    titles = [table.sheet.title for table, _ in readings if table.sheet.title]
-    if len(titles) > 1:
+    # A sheet that only lacks the results of its formulas may still be the one that was meant.
+    pending = [
+        x for x in failures if isinstance(x[1], CellMistake) and x[1].cell.stored == "formula"
+    ]
+    titles = [table.sheet.title for table, _ in (*readings, *pending) if table.sheet.title]
+    if readings and len(titles) > 1:
         message = f"has such a table on both '{titles[0]}' and '{titles[1]}'"
         raise InputError(Problem(message, f"name one, as in {path.name}#{titles[0]}", str(path)))
     if readings:

@@ -86,7 +86,7 @@ def test_a_stored_result_is_read(tmp_path, read):
     assert read(workbook(tmp_path / "a.xlsx#", rows, XLSXWRITER, "<v>1</v>")) == 1
 
 
-@pytest.mark.parametrize("error", ["#N/A", "#REF!", "#DIV/0!", "#BEZUG!"])
+@pytest.mark.parametrize("error", ["#N/A", "#REF!", "#DIV/0!", "#BEZUG!", "#¡REF!"])
 @pytest.mark.parametrize("row", ["{0},0.2", "{0},{0}"])
 def test_a_row_that_starts_with_an_error_value_is_not_a_comment(write, error, row):
     row = row.format(error)
@@ -114,3 +114,14 @@ def test_a_sheet_can_be_named(tmp_path, read):
     assert read(tmp_path / "a.xlsx#South #2") == 0.2
     assert "North" in refusal(read, tmp_path / "a.xlsx")
     assert "did you mean 'North'" in refusal(read, tmp_path / "a.xlsx#Nort")
+
+
+@pytest.mark.parametrize("read", READERS)
+def test_a_sheet_without_results_does_not_yield_to_another(tmp_path, read):
+    book = openpyxl.Workbook()
+    for title, value in (("North", 0.1), ("South", "=North!B3*2")):
+        sheet = book.create_sheet(title)
+        for row in rows_with(value):
+            sheet.append(row)
+    book.save(tmp_path / "a.xlsx")
+    assert "name one" in refusal(read, tmp_path / "a.xlsx")

@@ -37,8 +37,11 @@ _LARGEST_EXPONENT = 700  # The exponential of a much larger number overflows.
 
 def petab_roles(header: list[Cell]) -> dict[int, str]:
     """Return the role of each column that is used, or nothing unless this is a PEtab table."""
-    roles = {x.column: _ROLES[x.text.lower()] for x in header if x.text.lower() in _ROLES}
-    return roles if {"name", "value", "vary"} <= set(roles.values()) else {}
+    keys = {cell.column: re.sub(r"[\s_]", "", cell.text.lower()) for cell in header}
+    roles = {column: _ROLES[key] for column, key in keys.items() if key in _ROLES}
+    # In any other table, a column headed Estimate holds the baseline.
+    used = set(roles.values())
+    return roles if {"name", "vary"} <= used and used & {"value", "sampling"} else {}
 
 
 def read_petab_row(cells: Mapping[str, Cell], numbers: NumberReader) -> ParameterSpec:

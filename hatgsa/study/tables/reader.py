@@ -12,7 +12,7 @@ from hatgsa.reading.cells import NumberReader, refuse_failed_formula
 from hatgsa.reading.grid import Cell, CellMistake, mistakes_at
 from hatgsa.reading.headers import DATA_ROLES
 from hatgsa.reading.sheets import read_sheets, sheet_path
-from hatgsa.reading.text import is_error_value
+from hatgsa.reading.text import is_comment, is_error_value
 from hatgsa.reading.units import time_dimension
 from hatgsa.study.overrides import override
 from hatgsa.study.tables.account import Account, in_words
@@ -181,7 +181,7 @@ def _is_not_data(row: list[Cell], table: Table, names: NameMatcher) -> bool:
     filled = [cell for cell in row if cell.text]
     if _cell_with_open_quote(row, table, names):
         return False
-    if filled[0].text.startswith("#") and not filled[0].text[1:2].isupper():
+    if is_comment(filled[0].text) and not filled[0].text[1:2].isupper():
         return True
     if _joined(row) == _joined(table.header):
         return True

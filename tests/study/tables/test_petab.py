@@ -64,6 +64,12 @@ def test_the_second_version_is_read(read, prior, kind, numbers):
     assert [beta.low, beta.high, *beta.arguments.values()] == approx(numbers)
 
 
+def test_the_flag_is_not_the_baseline_where_there_is_no_nominal_value(read):
+    original = read_model(MODELS / "closed-sir.yaml").parameters["beta"]
+    model = read("parameter_id parameterScale lowerBound upperBound estimate", "beta lin 0 9 1")
+    assert (model.parameters["beta"].value, model.parameters["beta"].high) == (original.value, 9)
+
+
 def test_rows_for_the_observations_are_passed_over_with_a_warning(read):
     model = read(SECOND, "sd_cases 1 9 3 1", "beta 0.1 1 0.3 1", "Beta 1 9 3 1")
     (warning,) = model.document.warnings
