@@ -19,7 +19,7 @@ from hatgsa.assembly.registry import read_studies
 from hatgsa.dynamics.engine import Engine
 from hatgsa.files import PACKAGE
 from hatgsa.indices.prcc import partial_correlations
-from hatgsa.indices.screening import PATH_NOISE, is_constant
+from hatgsa.indices.screening import is_constant
 from hatgsa.indices.sobol import sobol_indices
 from hatgsa.sampling.designs import Saltelli, latin_hypercube
 from hatgsa.sampling.distributions import draw
@@ -97,8 +97,11 @@ def _outputs(case: Case, unit: np.ndarray) -> np.ndarray:
     return np.hstack([case.function(x) for x in np.array_split(unit, -(-len(unit) // 2**16))])
 
 
+_PATH_ERROR = 5e-7  # This is about the relative error of a time course.
+
+
 def _usable(y: np.ndarray) -> np.ndarray:
-    return np.isfinite(y).all(axis=1) & ~is_constant(y, PATH_NOISE)
+    return np.isfinite(y).all(axis=1) & ~is_constant(y, _PATH_ERROR * np.abs(y).max(axis=1))
 
 
 def _sobol(case: Case, seed: int, blocks: int) -> Iterator[tuple[str, np.ndarray]]:

@@ -138,7 +138,7 @@ def sobol(function, samples):
     layout = Saltelli(["a", "b"], {"a": ["a"], "b": ["b"]}, False, 1)
     first, second = layout.base(0, samples)
     y = function(*(layout.expand(n, first[:, i], second[:, i]) for i, n in enumerate("ab")))
-    tables = sobol_tables(y.reshape(samples, -1), ["a", "b"], noise=1e-9, drop_undefined=False)
+    tables = sobol_tables(y.reshape(samples, -1), ["a", "b"], error=0, drop_undefined=False)
     return [table.assign(output="y") for table in tables]
 
 

@@ -5,18 +5,18 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 
 from hatgsa.steps.given import Given
-from hatgsa.steps.settings import AnalysisSettings
+from hatgsa.steps.settings import SolverSettings
 
 if TYPE_CHECKING:
     from hatgsa.study.study import Study
 
 
-class SampleSizeTrial(AnalysisSettings):
+class SampleSizeTrial(SolverSettings):
     precision: float
 
     @classmethod
     def of(cls, study: "Study") -> Self:
-        return cls(**dict(AnalysisSettings.of(study)), precision=study.spec.precision)
+        return cls(**dict(SolverSettings.of(study)), precision=study.spec.precision)
 
     def enough(self, design: str, given: Given) -> bool:
         """Return whether no index lacks runs and every half-width is within the precision."""

@@ -19,7 +19,7 @@ from hatgsa.algebra.program import WITHOUT_NOISE, Program
 from hatgsa.algebra.switches import DURING, TIME
 from hatgsa.algebra.system import Values, take
 from hatgsa.dynamics.integrate.blocks import in_blocks
-from hatgsa.dynamics.longrun.options import ALL_TIERS, TIGHT, LongRunOptions, Tiers
+from hatgsa.dynamics.longrun.options import ALL_TIERS, LongRunOptions, Tiers
 from hatgsa.dynamics.longrun.reductions import Timing
 from hatgsa.dynamics.longrun.result import Attractor, LongRun
 from hatgsa.dynamics.longrun.solver import LongRunSolver
@@ -100,7 +100,7 @@ class Engine:
         """Compute R0, every output and the status of each run, in `n_jobs` threads.
 
         Args:
-            tiers: The attempts at the long run. With the tight one alone, R0 and the timed outputs
+            tiers: The attempts at the long run. If the first is exact, R0 and the timed outputs
                 are computed at exact effort too.
             earlier: Parameters that had other values before time 0, as those that a scenario
                 changes do. They matter only under `start: equilibrium`.
@@ -141,7 +141,7 @@ class Engine:
         self, values: Values, runs: int, tiers: Tiers = ALL_TIERS, earlier: Values | None = None
     ) -> InitialResults:
         """Compute all that comes before the long run, from complete `values`."""
-        effort = Effort.EXACT if tiers == (TIGHT,) else Effort.USUAL
+        effort = Effort.EXACT if tiers[0].exact else Effort.USUAL
         r0 = self.r0_solver.solve(values, runs, effort)
         start, failures = self.initial_states(values, runs, earlier, tiers)
         values, missing_r0_at = {**values, "R0": r0.r0}, ReasonsByRun()
@@ -186,7 +186,7 @@ class Engine:
         """Follow each run into its last regime, and from there to its long-run state."""
         values, start, failures = initial.values, initial.start, ReasonsByRun()
         if self.transient:
-            values, start, failures = self.transient.enter_last_regime(values, start)
+            values, start, failures = self.transient.enter_last_regime(values, start, tiers)
         solver, r0, viable = self.long_run_solver, initial.r0, {}
         for members in self._hosts.values():
             rows = np.isin(self.model.uninfected, list(members - solver.counters))

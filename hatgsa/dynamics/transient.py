@@ -148,7 +148,7 @@ class TransientSolver:
         return outputs, failures
 
     def enter_last_regime(
-        self, values: Values, start: np.ndarray
+        self, values: Values, start: np.ndarray, tiers: Tiers
     ) -> tuple[Values, np.ndarray, ReasonsByRun]:
         """Integrate from `start` until the last one-off change has happened.
 
@@ -161,7 +161,8 @@ class TransientSolver:
         if len(runs := np.flatnonzero((end > 0) & is_valid)):
             given, integrator = take(values, runs), self.piecewise.integrator
             schedule = self.piecewise.timetable.schedule(given, 0.0, end[runs])
-            batch = Batch(integrator, given, start[:, runs], TIGHT.accuracy, schedule)
+            tier = tiers[-1] if tiers[-1].exact else TIGHT
+            batch = Batch(integrator, given, start[:, runs], tier.accuracy, schedule)
             failures = self.piecewise.integrate(batch)
             failures |= reasons_by_run({Reason(Cause.TOO_MANY_STOPS): schedule.too_many}, len(runs))
             state[:, runs] = batch.true_state(MIN_TROUGH_FACTOR)

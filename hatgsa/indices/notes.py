@@ -19,6 +19,7 @@ class Reason(Enum):
     ALWAYS_UNDEFINED = auto()
     SOMETIMES_UNDEFINED = auto()
     CONSTANT_OUTPUT = auto()
+    WITHIN_ERROR = auto()
     RUNS_DROPPED = auto()
     # Partial rank correlation
     TOO_FEW_RUNS = auto()
@@ -51,6 +52,7 @@ _WORDING = {
     Reason.ALWAYS_UNDEFINED: "undefined in every run",
     Reason.SOMETIMES_UNDEFINED: "undefined or failed in {undefined:,} of {total:,} runs",
     Reason.CONSTANT_OUTPUT: "constant at {value:.6g}",
+    Reason.WITHIN_ERROR: "constant to within the solver's error of {value:.2g}",
     Reason.RUNS_DROPPED: "{undefined:,} of {total:,} runs were undefined and are left out",
     Reason.TOO_FEW_RUNS: "{total} runs are too few for {parameters} parameters",
     Reason.COLLINEAR_PARAMETERS: (
@@ -95,7 +97,8 @@ class Note:
         undefined: How many of the total are undefined.
         censored: How many of the total are censored.
         parameters: The number of parameters that vary.
-        value: The value of a constant output, or the share of variance that a surrogate explains.
+        value: The value of a constant output or its error, or the share of variance that a
+            surrogate explains.
     """
 
     reasons: tuple[Reason, ...] = ()
@@ -128,7 +131,12 @@ def needs_more_runs(notes: Iterable[object]) -> bool:
 
 
 # Only the note of a summary can give several reasons at once, and it gives them in this order.
-_SUMMARY_REASONS = (Reason.CONSTANT_SAMPLE, Reason.UNDEFINED_LEFT_OUT, Reason.CENSORED)
+_SUMMARY_REASONS = (
+    Reason.CONSTANT_SAMPLE,
+    Reason.WITHIN_ERROR,
+    Reason.UNDEFINED_LEFT_OUT,
+    Reason.CENSORED,
+)
 
 
 def parse_note(cell: str) -> Note:

@@ -10,7 +10,7 @@ from scipy import special
 
 from hatgsa.indices.jackknife import half_width
 from hatgsa.indices.notes import Note, Reason
-from hatgsa.indices.screening import ROUNDING, screen
+from hatgsa.indices.screening import screen
 
 # These are empirical choices.
 _JACKKNIFE_GROUPS = 20
@@ -18,6 +18,7 @@ _MAX_VALUES_RANKED_AT_ONCE = 2**22  # This bounds the memory used for outputs.
 _MIN_RESIDUAL_SQUARES = 1e-22  # For ranks of unit length, anything smaller is rounding error.
 _MAX_CONDITION_NUMBER = 1e12  # Beyond this, the parameters' ranks count as collinear.
 _TIE_RTOL = 1e-14  # Outputs this close differ only by rounding error.
+_MAX_TIE_WIDTH = 4  # A chain of such neighbours is one tie if it spans at most this many of those.
 
 
 @dataclass(frozen=True)
@@ -118,23 +119,23 @@ def prcc_table(
     y: np.ndarray,
     *,
     drop_undefined: bool = False,
-    noise: float = ROUNDING,
+    error: float = 0,
     ess_fraction: float = 1,
     summed: Sequence[Sequence[str]] = (),
 ) -> pd.DataFrame:
     """Return a row for each column of `samples`, with a `Note` that explains a missing PRCC.
 
-    `y` has shape (runs,), and counts as constant if its relative range is within `noise`. Each set
-    of parameters in `summed` has a fixed sum. Its members get no PRCC, because none can move while
-    the others are held.
+    `y` has shape (runs,), and counts as constant if its numerical `error` explains its range. Each
+    set of parameters in `summed` has a fixed sum. Its members get no PRCC, because none can move
+    while the others are held.
     """
-    return prcc_tables(samples, {"": y}, {"": noise}, drop_undefined, ess_fraction, summed)[""]
+    return prcc_tables(samples, {"": y}, {"": error}, drop_undefined, ess_fraction, summed)[""]
 
 
 def prcc_tables(
     samples: pd.DataFrame,
     outputs: Mapping[str, np.ndarray],
-    noises: Mapping[str, float],
+    errors: Mapping[str, float],
     drop_undefined: bool = False,
     ess_fraction: float = 1,
     summed: Sequence[Sequence[str]] = (),
@@ -146,7 +147,7 @@ def prcc_tables(
     """
     results, by_defined_runs, count = {}, defaultdict(list), samples.shape[1]
     for name, y in outputs.items():
-        usable, note = screen(y, noises[name], drop_undefined)
+        usable, note = screen(y, errors[name], drop_undefined)
         results[name] = np.full((4, count), np.nan), np.full(count, note, dtype=object)
         if usable:
             by_defined_runs[np.packbits(np.isfinite(y)).tobytes()].append(name)
@@ -206,10 +207,19 @@ def _fill_results(
 
 
 def _without_rounding(y: np.ndarray) -> np.ndarray:
-    """Return dense ranks in which values that differ only by rounding error are tied."""
+    """Return dense ranks in which values that differ only by rounding error are tied.
+
+    An output with a large constant part may be crowded so closely that each value is near the next.
+    Such a chain is wider than rounding error, and keeps its order.
+    """
     order = np.argsort(y, kind="stable")
+    ordered, tolerance = y[order], _TIE_RTOL * np.abs(y[order])
     with np.errstate(over="ignore"):
-        distinct = np.r_[True, np.diff(y[order]) > _TIE_RTOL * np.abs(y[order][1:])]
+        steps = np.r_[np.inf, np.diff(ordered)]
+        starts_chain = steps > tolerance
+        firsts = np.flatnonzero(starts_chain)
+        widths = ordered[np.r_[firsts[1:], len(y)] - 1] - ordered[firsts]
+    is_wide = (widths > _MAX_TIE_WIDTH * tolerance[firsts])[np.cumsum(starts_chain) - 1]
     levels = np.empty(len(y))
-    levels[order] = np.cumsum(distinct)
+    levels[order] = np.cumsum(starts_chain | is_wide & (steps > 0))
     return levels

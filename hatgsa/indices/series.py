@@ -1,4 +1,7 @@
-"""Bands and indices for many series at once. Each takes `y` of shape (series, runs)."""
+"""Bands and indices for many series at once. Each takes `y` of shape (series, runs).
+
+`errors` has the numerical error of each series, with shape (series,).
+"""
 
 from collections.abc import Sequence
 
@@ -8,7 +11,7 @@ import pandas as pd
 from hatgsa.indices.notes import Note
 from hatgsa.indices.prcc import partial_correlations, prcc_table
 from hatgsa.indices.scaling import quantiles
-from hatgsa.indices.screening import PATH_NOISE, is_constant, screen
+from hatgsa.indices.screening import is_constant, screen
 from hatgsa.indices.sobol import sobol_indices, sobol_tables, with_intervals
 
 QUANTILES = {"q025": 0.025, "q25": 0.25, "median": 0.5, "q75": 0.75, "q975": 0.975}
@@ -26,13 +29,14 @@ def bands(y: np.ndarray) -> pd.DataFrame:
     return pd.DataFrame(values, columns=list(QUANTILES)).assign(n_defined=defined)
 
 
-def _defined_and_varying(y: np.ndarray) -> np.ndarray:
-    return np.isfinite(y).all(axis=1) & ~is_constant(y, PATH_NOISE)
+def _defined_and_varying(y: np.ndarray, errors: np.ndarray) -> np.ndarray:
+    return np.isfinite(y).all(axis=1) & ~is_constant(y, errors)
 
 
 def series_prcc(
     samples: pd.DataFrame,
     y: np.ndarray,
+    errors: np.ndarray,
     drop: bool,
     ess_fraction: float = 1,
     summed: Sequence[Sequence[str]] = (),
@@ -42,20 +46,20 @@ def series_prcc(
     Series that are always defined and not constant are computed together. The others are taken one
     at a time, so that each gets its note.
     """
-    regular, columns = _defined_and_varying(y), ["prcc", "low", "high"]
+    regular, columns = _defined_and_varying(y, errors), ["prcc", "low", "high"]
     numbers = np.full((len(y), samples.shape[1], 3), np.nan)
     notes = np.full(numbers.shape[:2], Note(), dtype=object)
     if not summed:
         indices = partial_correlations(samples.to_numpy().T, y[regular], ess_fraction)
         numbers[regular] = np.transpose([indices.estimate, indices.low, indices.high])
     for row in np.flatnonzero(np.isnan(numbers[..., 0]).any(axis=1)):
-        usable, notes[row] = screen(y[row], PATH_NOISE, drop)
+        usable, notes[row] = screen(y[row], errors[row], drop)
         if usable:
             table = prcc_table(
                 samples,
                 y[row],
                 drop_undefined=drop,
-                noise=PATH_NOISE,
+                error=errors[row],
                 ess_fraction=ess_fraction,
                 summed=summed,
             )
@@ -63,12 +67,14 @@ def series_prcc(
     return _frame(samples.columns, numbers, columns, notes)
 
 
-def series_sobol(factors: Sequence[str], y: np.ndarray, drop: bool) -> pd.DataFrame:
+def series_sobol(
+    factors: Sequence[str], y: np.ndarray, errors: np.ndarray, drop: bool
+) -> pd.DataFrame:
     """Return a row of S1 and ST for each series and factor, in that order.
 
     The runs are those of a Saltelli design without second order.
     """
-    k, regular = len(factors), _defined_and_varying(y)
+    k, regular = len(factors), _defined_and_varying(y, errors)
     blocks = y.reshape(len(y), -1, k + 2)
     columns = [f"{index}{end}" for index in ("S1", "ST") for end in ("", "_low", "_high")]
     numbers = np.full((len(y), k, 6), np.nan)
@@ -80,9 +86,9 @@ def series_sobol(factors: Sequence[str], y: np.ndarray, drop: bool) -> pd.DataFr
         (indices,) = sobol_indices(np.moveaxis(blocks[batch], 0, 2), k)
         numbers[batch] = pd.DataFrame(with_intervals(indices, k)).to_numpy().reshape(-1, k, 6)
     for row in np.flatnonzero(np.isnan(numbers).any(axis=(1, 2))):
-        numbers[row], (usable, notes[row]) = np.nan, screen(y[row], PATH_NOISE, drop)
+        numbers[row], (usable, notes[row]) = np.nan, screen(y[row], errors[row], drop)
         if usable:
-            table, _, _ = sobol_tables(blocks[row], factors, noise=PATH_NOISE, drop_undefined=drop)
+            table, _, _ = sobol_tables(blocks[row], factors, error=errors[row], drop_undefined=drop)
             numbers[row], notes[row] = table[columns], table["note"]
     return _frame(factors, numbers, columns, notes)
 

@@ -36,7 +36,7 @@ def shapley_table(
     samples: pd.DataFrame,
     y: np.ndarray,
     *,
-    noise: float,
+    error: float,
     drop_undefined: bool,
     ess_fraction: float = 1,
 ) -> pd.DataFrame:
@@ -46,7 +46,7 @@ def shapley_table(
     surrogate explains. The 95% interval combines a jackknife over groups of runs with the error
     from sampling the orders of the inputs.
     """
-    usable, note = screen(y, noise, drop_undefined)
+    usable, note = screen(y, error, drop_undefined)
     numbers = dict.fromkeys(("shapley", "low", "high", "first_order", "fit"), np.nan)
     table = pd.DataFrame({"parameter": samples.columns, **numbers, "note": note})
     if not usable:

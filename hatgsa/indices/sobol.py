@@ -105,21 +105,21 @@ def _saltelli_jansen_sums(y: np.ndarray, k: int) -> np.ndarray:
 
 
 def sobol_tables(
-    y: np.ndarray, factors: Sequence[str], *, noise: float, drop_undefined: bool
+    y: np.ndarray, factors: Sequence[str], *, error: float, drop_undefined: bool
 ) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
     """Return three tables: S1 and ST by factor, S2 by pair, and S1 and ST over nested sizes.
 
-    `y` is one output, with shape (blocks, runs in a block). It counts as constant if its relative
-    range is within `noise`.
+    `y` is one output, with shape (blocks, runs in a block). It counts as constant if its numerical
+    `error` explains its range.
     """
     k = len(factors)
     pairs = list(combinations(factors, 2)) if y.shape[1] == 2 * k + 2 else []
-    usable, note = screen(y, noise, drop_undefined)
+    usable, note = screen(y, error, drop_undefined)
     complete = np.isfinite(y).all(axis=1)
     if usable and not complete.all():
         note = Note((Reason.BLOCKS_DROPPED,), total=len(y), undefined=int((~complete).sum()))
     if usable and (
-        complete.sum() < _MIN_COMPLETE_BLOCKS or is_constant(y[:, [0, -1]][complete].ravel(), noise)
+        complete.sum() < _MIN_COMPLETE_BLOCKS or is_constant(y[:, [0, -1]][complete].ravel(), error)
     ):
         usable, note = False, Note((Reason.TOO_FEW_BLOCKS,))
     blank = np.full((2 * k + len(pairs), 1), np.nan)

@@ -4,12 +4,12 @@ import numpy as np
 
 from hatgsa.indices.notes import Note, Reason
 from hatgsa.indices.scaling import mean, quantiles, rescaled
-from hatgsa.indices.screening import is_constant
+from hatgsa.indices.screening import has_one_value, is_constant
 
 Z95 = 1.959963984540054  # This is the 97.5% quantile of the standard normal distribution.
 
 
-def summary(y: np.ndarray, noise: float, censored: np.ndarray | None = None) -> dict[str, object]:
+def summary(y: np.ndarray, error: float, censored: np.ndarray | None = None) -> dict[str, object]:
     """Return the moments, quantiles and range of the defined values of `y`, as a row of a table.
 
     `y` and the mask `censored` have shape (runs,). A censored run has only a bound for its value.
@@ -18,7 +18,7 @@ def summary(y: np.ndarray, noise: float, censored: np.ndarray | None = None) -> 
     row: dict[str, object] = dict.fromkeys(
         ("mean", "sd", "q025", "median", "q975", "min", "max"), np.nan
     )
-    reasons = []
+    reasons, shown_error = [], 0.0
     if len(defined):
         q025, median, q975 = quantiles(defined, [0.025, 0.5, 0.975])
         scaled, exponent = rescaled(defined)
@@ -26,13 +26,18 @@ def summary(y: np.ndarray, noise: float, censored: np.ndarray | None = None) -> 
             sd = np.ldexp(scaled.std(ddof=1), exponent) if len(defined) > 1 else np.nan
         row.update(mean=mean(defined), sd=sd, q025=q025, median=median, q975=q975)
         row.update(min=defined.min(), max=defined.max())
-        if is_constant(defined, noise):
-            reasons.append(Reason.CONSTANT_SAMPLE)
+        if is_constant(defined, error):
+            if has_one_value(defined):
+                reasons.append(Reason.CONSTANT_SAMPLE)
+            else:
+                reasons, shown_error = [Reason.WITHIN_ERROR], error
     if undefined := len(y) - len(defined):
         reasons.append(Reason.UNDEFINED_LEFT_OUT)
     if count := 0 if censored is None else int(censored.sum()):
         reasons.append(Reason.CENSORED)
-    note = Note(tuple(reasons), total=len(y), undefined=undefined, censored=count)
+    note = Note(
+        tuple(reasons), total=len(y), undefined=undefined, censored=count, value=shown_error
+    )
     counts = {} if censored is None else {"censored": count}
     return row | {"n_defined": len(defined), "note": note, **counts}
 

@@ -82,28 +82,14 @@ class AnalysisSettings(SeedSettings):
 
     outputs: list[str]
     drop_undefined: bool
-    timed: list[str]  # These outputs depend on time, so they are only as accurate as a trajectory.
-
-    def noise(self, output: str, statuses: set[str]) -> float:
-        """Return the output's relative numerical error, given the statuses that its runs have."""
-        from hatgsa.indices.screening import PATH_NOISE, noise_level
-
-        return PATH_NOISE if output in self.timed else noise_level(statuses)
 
     @classmethod
     def of(cls, study: "Study") -> Self:
-        model, drop = study.model, study.spec.drop_undefined
-        timed = [
-            name
-            for name in study.outputs
-            if model.timeline.period or (model.timed and name != "R0")
-        ]
         return cls(
             seed=study.seed,
             joint=study.joint,
             outputs=study.outputs,
-            drop_undefined=drop,
-            timed=timed,
+            drop_undefined=study.spec.drop_undefined,
         )
 
 

@@ -17,9 +17,9 @@ SCALES = pytest.mark.parametrize("scale", [1e-305, 1e-170, 1e170, 1.7e308])
 @SCALES
 def test_a_summary_and_bands(scale):
     y = np.linspace(-1, 1, 101)
-    row = summary(scale * y, 1e-9)
+    row = summary(scale * y, 0)
     assert (row["sd"] / scale, row["q975"] / scale) == pytest.approx((y.std(ddof=1), 0.95))
-    assert summary(scale * np.abs(y), 1e-9)["mean"] / scale == pytest.approx(51 / 101)
+    assert summary(scale * np.abs(y), 0)["mean"] / scale == pytest.approx(51 / 101)
     assert bands(scale * np.array([[-1.0, 1.0]]))["q75"][0] / scale == pytest.approx(0.5)
 
 

@@ -20,7 +20,7 @@ COVARIANCE = [[1, 0, 0], [0, 1, 1], [0, 1, 4]]
 
 
 def effects(x, y, **options):
-    return shapley_table(pd.DataFrame(x), y, noise=1e-12, drop_undefined=False, **options)
+    return shapley_table(pd.DataFrame(x), y, error=0, drop_undefined=False, **options)
 
 
 def covered(table, exact):

@@ -16,7 +16,7 @@ def runs(function, k, samples, second_order=True, factors=None, seed=3):
 
 
 def analyse(y, factors, drop=False):
-    return sobol_tables(y, factors, noise=1e-9, drop_undefined=drop)
+    return sobol_tables(y, factors, error=1e-9, drop_undefined=drop)
 
 
 def ishigami(u):
@@ -99,6 +99,8 @@ def test_one_undefined_run_withholds_the_indices_unless_dropping_is_chosen():
 
 def test_many_series_at_once_equal_each_alone():
     y, names = runs(ishigami, 3, 256, False)
-    found = series_sobol(names, np.array([y.ravel(), 0 * y.ravel(), y.ravel() ** 2]), False)
+    found = series_sobol(
+        names, np.array([y.ravel(), 0 * y.ravel(), y.ravel() ** 2]), np.zeros(3), False
+    )
     assert found["ST"][3:6].isna().all()
     assert found["ST"][6:].tolist() == pytest.approx(analyse(y**2, names)[0]["ST"].tolist())

@@ -14,14 +14,16 @@ from hatgsa.analyses.control.ranking import strategy_ranking, strategy_uncertain
 from hatgsa.analyses.control.schedules import Optimum, Strategy, best_schedules, finer_saving
 from hatgsa.analyses.control.settings import ControlSettings
 from hatgsa.indices.prcc import prcc_table
-from hatgsa.indices.screening import PATH_NOISE
+from hatgsa.indices.solver_error import ROUNDING, Runs, measured_errors
 from hatgsa.report.phrases import apart, listing, number
 from hatgsa.steps.given import Frames, Given
 from hatgsa.steps.pilot import Pilot
+from hatgsa.steps.second_solution import nudged, runs_of
 from hatgsa.steps.work import Arrays, Work, as_arrays
 from hatgsa.tables import stack
 
 _GRADIENTS = 300  # The search for one strategy takes roughly this many gradients.
+_TIGHT_RTOL = 1e-10  # Runs are solved again at this tolerance to measure their error.
 _OUTCOME = ("burden", "effort", "cost", "converged", "note", "negative", "finer_saving")
 
 Optima = dict[Strategy, dict[str, Any]]
@@ -93,12 +95,13 @@ def control(settings: ControlSettings, given: Given) -> Frames:
     burdens = dict(zip(optima, given.whole(sampled)["burdens"], strict=True))
     efforts = {name: x["effort"] for name, x in optima.items()}
     ranking = strategy_ranking(burdens, efforts, settings.joint.ess_fraction)
+    errors = {name: _errors(problem, given, optima, burdens, name) for name in optima}
     prcc = {
         name: prcc_table(
             samples,
             burdens["none"] - y,
             drop_undefined=drop,
-            noise=PATH_NOISE,
+            error=errors[name]["burden_averted"],
             ess_fraction=settings.joint.ess_fraction,
             summed=settings.joint.summed,
         )
@@ -120,7 +123,7 @@ def control(settings: ControlSettings, given: Given) -> Frames:
             }
         ),
         "control_schedules": stack("strategy", schedules),
-        "control_uncertainty": strategy_uncertainty(burdens, efforts),
+        "control_uncertainty": strategy_uncertainty(burdens, efforts, errors),
         "control_ranking": ranking,
         "control_prcc": stack(
             "strategy", prcc, ["parameter", "prcc", "low", "high", "p_value", "p_adjusted", "note"]
@@ -129,6 +132,26 @@ def control(settings: ControlSettings, given: Given) -> Frames:
             {"topic": ["control"], "finding": control_finding(ranking, costs)}
         ),
     }
+
+
+def _errors(
+    problem: ControlProblem, given: Given, optima: dict[str, Any], burdens: Arrays, strategy: str
+) -> dict[str, float]:
+    """Measure the numerical errors of one strategy's cost and of the burden that it averts."""
+
+    def solve_again(runs: Runs) -> np.ndarray:
+        values = nudged(runs_of(given.lhs)(runs))
+        without, burden = (
+            problem.burdens(values, len(runs), optima[name]["levels"], _TIGHT_RTOL)
+            for name in ("none", strategy)
+        )
+        return np.array([burden, without - burden])
+
+    y = np.array([burdens[strategy], burdens["none"] - burdens[strategy]])
+    rounding = ROUNDING * np.fmax.reduce(np.abs(y[0]), initial=0)
+    return dict(
+        zip(("cost", "burden_averted"), measured_errors(y, solve_again, rounding), strict=True)
+    )
 
 
 def _outcome(problem: ControlProblem, strategy: Strategy, optimum: Optimum) -> dict[str, object]:

@@ -165,11 +165,13 @@ class ControlProblem:
     def effort(self, levels: np.ndarray) -> float:
         return float(0.5 * np.sum(self.curvature * levels**2))
 
-    def burdens(self, values: Values, runs: int, levels: np.ndarray) -> np.ndarray:
+    def burdens(
+        self, values: Values, runs: int, levels: np.ndarray, rtol: float = 1e-7
+    ) -> np.ndarray:
         """Return each run's total burden under a schedule; NaN if it fails or goes negative."""
 
         def work(part: Values, count: int) -> np.ndarray:
-            states = self._run(part, count, self.mesh, levels, 1e-7)
+            states = self._run(part, count, self.mesh, levels, rtol)
             valid = ~_negative(states[..., :-1]).any(axis=1) | self.engine.system.signed
             return np.where(valid, states[:, -1, -1], np.nan)
 

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from hatgsa.indices.scaling import mean
-from hatgsa.indices.screening import PATH_NOISE
 from hatgsa.indices.spread import proportion, summary
 
 
@@ -21,11 +20,14 @@ class Standing(StrEnum):
 
 
 def strategy_uncertainty(
-    burdens: Mapping[str, np.ndarray], efforts: Mapping[str, float]
+    burdens: Mapping[str, np.ndarray],
+    efforts: Mapping[str, float],
+    errors: Mapping[str, Mapping[str, float]],
 ) -> pd.DataFrame:
     """Summarise each strategy's burden averted, effort and cost across the runs.
 
-    A schedule is fixed in advance, so its effort is the same in every run.
+    A schedule is fixed in advance, so its effort is the same in every run. `errors` has the
+    numerical error of the other two, by strategy.
     """
     rows = []
     for name, burden in burdens.items():
@@ -36,7 +38,13 @@ def strategy_uncertainty(
             "cost": burden + effort,
         }
         for quantity, y in quantities.items():
-            rows.append({"strategy": name, "quantity": quantity, **summary(y, PATH_NOISE)})
+            rows.append(
+                {
+                    "strategy": name,
+                    "quantity": quantity,
+                    **summary(y, errors[name].get(quantity, 0)),
+                }
+            )
     return pd.DataFrame(rows)
 
 

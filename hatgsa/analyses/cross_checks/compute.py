@@ -8,9 +8,10 @@ import pandas as pd
 from hatgsa.analyses.cross_checks.settings import CrossCheckSettings
 from hatgsa.indices.morris import TRAJECTORIES, morris_design, morris_effects, morris_shares
 from hatgsa.indices.pawn import pawn_indices
-from hatgsa.indices.screening import PATH_NOISE, screen
+from hatgsa.indices.screening import screen
 from hatgsa.sampling.distributions import draw
 from hatgsa.steps.given import Frames, Given
+from hatgsa.steps.second_solution import OutputErrors, runs_of
 from hatgsa.steps.work import Arrays, Work
 
 COLUMNS = ["method", "output", "parameter", "index", "low", "high", "note"]
@@ -42,8 +43,10 @@ def cross_check(settings: CrossCheckSettings, given: Given) -> Frames:
 
 def _morris(settings: CrossCheckSettings, runs: Arrays) -> Iterator[pd.DataFrame]:
     names, design = settings.model.varied, _design(settings)
+    values = draw(settings.model.varied_parameters, morris_shares(design))
+    errors = OutputErrors(settings, runs_of(values))
     for output, y in zip(settings.outputs, runs["outputs"], strict=True):
-        usable, note = screen(y, PATH_NOISE, drop=False)
+        usable, note = screen(y, errors.of(output, y), drop=False)
         index = margin = np.full(len(names), np.nan)
         if usable:
             index, margin = morris_effects(design, y, settings.seed_for("morris"))
@@ -52,9 +55,10 @@ def _morris(settings: CrossCheckSettings, runs: Arrays) -> Iterator[pd.DataFrame
 
 def _pawn(settings: CrossCheckSettings, given: Given) -> Iterator[pd.DataFrame]:
     names, x = settings.model.varied, given.samples().to_numpy()
+    errors = OutputErrors(settings, runs_of(given.lhs))
     for output in settings.outputs:
         y = given.output("lhs", output)
-        usable, note = screen(y, PATH_NOISE, settings.drop_undefined)
+        usable, note = screen(y, errors.of(output, y), settings.drop_undefined)
         blank, defined = np.full(len(names), np.nan), np.isfinite(y)
         index = pawn_indices(x[defined], y[defined]) if usable else blank
         yield _table("pawn", output, names, index, blank, str(note))

@@ -1,7 +1,7 @@
 """Which parameters drive each output? Sobol indices, beside PRCC and elasticities."""
 
 from hatgsa.steps.contract import Analysis, Question, Step, pass_over_sobol
-from hatgsa.steps.settings import AnalysisSettings
+from hatgsa.steps.settings import SolverSettings
 
 ANALYSIS = Analysis(
     __name__,
@@ -9,7 +9,7 @@ ANALYSIS = Analysis(
         Step(
             "analyse_sobol",
             f"{__name__}.compute",
-            AnalysisSettings,
+            SolverSettings,
             needs=("sample_lhs", "run_lhs", "run_sobol"),
             tables=(
                 "sobol",

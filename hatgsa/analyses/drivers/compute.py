@@ -12,11 +12,12 @@ from hatgsa.indices.sobol import sobol_tables
 from hatgsa.indices.tails import logarithm_helps, tail_share
 from hatgsa.sampling.designs import Saltelli
 from hatgsa.steps.given import Frames, Given
-from hatgsa.steps.settings import AnalysisSettings
+from hatgsa.steps.second_solution import OutputErrors, sobol_runs_of
+from hatgsa.steps.settings import SolverSettings
 from hatgsa.tables import stack
 
 
-def analyse_sobol(settings: AnalysisSettings, given: Given) -> Frames:
+def analyse_sobol(settings: SolverSettings, given: Given) -> Frames:
     designs = ("lhs",) if settings.joint.no_sobol else ("lhs", "sobol")
     undefined_rows = []
     for name, design in itertools.product(settings.outputs, designs):
@@ -29,17 +30,17 @@ def analyse_sobol(settings: AnalysisSettings, given: Given) -> Frames:
     return sobol_of_outputs(settings, given) | {"undefined": gaps} | failures
 
 
-def sobol_of_outputs(settings: AnalysisSettings, given: Given) -> Frames:
+def sobol_of_outputs(settings: SolverSettings, given: Given) -> Frames:
     """Return the Sobol tables, from one output at a time because a design can be very large.
 
     If the inputs allow no Sobol design, the tables have empty rows whose note gives the reason.
     """
     if no_design := settings.joint.no_sobol:
         names = list(given.lhs_record["parameters"])
-        layout, statuses = Saltelli(names, {x: [x] for x in names}, False, 0), set()
+        layout = Saltelli(names, {x: [x] for x in names}, False, 0)
     else:
         layout = given.sobol_layout
-        statuses = {x for part in given.statuses("sobol") for x in part["status"].unique()}
+    errors = OutputErrors(settings, sobol_runs_of(settings, layout))
     estimate = partial(
         sobol_tables,
         factors=list(layout.factors),
@@ -50,15 +51,16 @@ def sobol_of_outputs(settings: AnalysisSettings, given: Given) -> Frames:
         y = (np.full(layout.width, np.nan) if no_design else given.output("sobol", name)).reshape(
             -1, layout.width
         )
-        noise = settings.noise(name, statuses)
-        first_order[name], second_order[name], convergence[name] = estimate(y, noise=noise)
+        error = 0 if no_design else errors.of(name, y.ravel())
+        first_order[name], second_order[name], convergence[name] = estimate(y, error=error)
         if no_design:
             first_order[name]["note"] = no_design
             continue
         base_runs = y[:, [0, -1]].ravel()  # The matrices A and B are a plain random sample.
         if logarithm_helps(base_runs) and np.nanmin(y) > 0:
+            # An output with a heavy tail varies by far more than its error.
             logged[name] = (
-                estimate(np.log(y), noise=noise)[0]
+                estimate(np.log(y), error=0)[0]
                 .dropna(subset=["ST"])
                 .assign(tail=tail_share(base_runs))
             )

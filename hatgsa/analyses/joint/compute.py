@@ -11,10 +11,10 @@ from hatgsa.analyses.joint.settings import ShapleySettings
 from hatgsa.indices.shapley import shapley_table
 from hatgsa.indices.spread import proportion
 from hatgsa.model.parameter import resolve_parameter
-from hatgsa.reasons import STATUSES
 from hatgsa.sampling.designs import latin_hypercube
 from hatgsa.sampling.distributions import quantile
 from hatgsa.steps.given import Frames, Given
+from hatgsa.steps.second_solution import OutputErrors, runs_of
 from hatgsa.steps.work import Arrays, Work
 from hatgsa.tables import stack
 
@@ -44,7 +44,7 @@ def works(settings: ShapleySettings) -> list[Work]:
         results = settings.engine.evaluate(
             take(sample(given), slice(rows.start, rows.stop)), len(rows)
         )
-        return {"outputs": results.stacked(settings.outputs), "status": results.status}
+        return {"outputs": results.stacked(settings.outputs)}
 
     work = Work(
         "independent", settings.runs, run, lambda pilot: pilot.long_run, len(settings.outputs), 1
@@ -54,12 +54,12 @@ def works(settings: ShapleySettings) -> list[Work]:
 
 def shapley(settings: ShapleySettings, given: Given) -> Frames:
     samples, results = given.samples(), given.results(settings.outputs)
-    statuses = set(results["status"])
+    errors = OutputErrors(settings, runs_of(given.lhs))
     effects = {
         name: shapley_table(
             samples,
             results[name].to_numpy(),
-            noise=settings.noise(name, statuses),
+            error=errors.of(name, results[name].to_numpy()),
             drop_undefined=settings.drop_undefined,
             ess_fraction=settings.joint.ess_fraction,
         )
@@ -68,12 +68,10 @@ def shapley(settings: ShapleySettings, given: Given) -> Frames:
     independent, independent_effects = samples, {}
     for work in works(settings):
         independent, reruns = pd.DataFrame(_independent_sample(settings, given)), given.whole(work)
-        statuses = {STATUSES[status] for status in np.unique(reruns["status"])}
+        errors = OutputErrors(settings, runs_of(_independent_sample(settings, given)))
         # Independent ranges may reach where an output is undefined, which should not hide the rest.
         independent_effects = {
-            name: shapley_table(
-                independent, y, noise=settings.noise(name, statuses), drop_undefined=True
-            )
+            name: shapley_table(independent, y, error=errors.of(name, y), drop_undefined=True)
             for name, y in zip(settings.outputs, reruns["outputs"], strict=True)
         }
     return {

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from hatgsa.analyses.scenarios.differences import Differences
 from hatgsa.analyses.scenarios.settings import CENSORED, CompareSettings
 from hatgsa.indices.information import value_of_information
 from hatgsa.indices.spread import Z95, proportion
@@ -25,16 +26,11 @@ _DECISION = [
 _INFORMATION = ["parameter", "value", "low", "high", "if_low", "if_high", "note"]
 
 
-def paired(y: np.ndarray, other: np.ndarray, noise: float) -> np.ndarray:
-    """Return the paired differences y - other, with 0 for any within the solver's error."""
-    return np.where(np.abs(y - other) <= noise * np.maximum(np.abs(y), np.abs(other)), 0, y - other)
-
-
 def choose(
     settings: CompareSettings,
     samples: pd.DataFrame,
     runs: dict[str, pd.DataFrame],
-    statuses: set[str],
+    differences: Differences,
 ) -> Frames:
     """Return the tables `decision` and `information`, with the output `minimise` as the loss.
 
@@ -74,7 +70,7 @@ def choose(
         return {"decision": decision, "information": information}
 
     losses = losses[complete]
-    excess = paired(losses, losses.min(axis=1, keepdims=True), settings.noise(output, statuses))
+    excess = differences.excess(output)[complete]
     wins = (excess == 0) / (excess == 0).sum(axis=1, keepdims=True)  # A tie is shared.
     regrets = excess - excess[:, [excess.mean(axis=0).argmin()]]
     chances = pd.DataFrame(

@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from hatgsa.analyses.scenarios.choice import choose, paired
+from hatgsa.analyses.scenarios.choice import choose
+from hatgsa.analyses.scenarios.differences import Differences
 from hatgsa.analyses.scenarios.settings import CENSORED, COURSE, RUNS_OF, CompareSettings, tag_of
 from hatgsa.analyses.scenarios.shown import at_baseline
 from hatgsa.indices.prcc import prcc_table
@@ -22,21 +23,22 @@ def compare_scenarios(settings: CompareSettings, given: Given) -> Frames:
         name: given.tables[RUNS_OF.format(tag=tag)].copy(deep=False) for name, tag in tags.items()
     }
     comparator, samples = next(iter(runs.values())), given.samples()
-    statuses = {status for scenario in runs.values() for status in scenario["status"].unique()}
+    paired, first = Differences(settings, given.lhs, runs), next(iter(runs))
     rows, prcc = [], {}
     for name, scenario in runs.items():
         indices, inputs = {}, _inputs(settings, samples, [scenario, comparator])
         for output in settings.outputs:
-            noise = settings.noise(output, statuses)
-            differences = paired(scenario[output].to_numpy(), comparator[output].to_numpy(), noise)
-            row = _row(settings, output, scenario, comparator, differences, noise)
+            differences, error = paired.between(output, name, first)
+            row = _row(
+                settings, output, scenario, comparator, differences, paired.error_of(output, name)
+            )
             rows.append({"scenario": name, "output": output, **row})
             if scenario is not comparator:
                 indices[output] = prcc_table(
                     inputs,
                     differences,
                     drop_undefined=settings.drop_undefined,
-                    noise=noise,
+                    error=error,
                     ess_fraction=settings.joint.ess_fraction,
                     summed=settings.joint.summed,
                 )
@@ -50,7 +52,7 @@ def compare_scenarios(settings: CompareSettings, given: Given) -> Frames:
         "scenario_prcc": stack("scenario", prcc),
         "scenario_courses": stack("scenario", courses),
         "reached": _reached(settings, runs),
-    } | choose(settings, _inputs(settings, samples, list(runs.values())), runs, statuses)
+    } | choose(settings, _inputs(settings, samples, list(runs.values())), runs, paired)
 
 
 def _inputs(
@@ -69,13 +71,13 @@ def _row(
     scenario: pd.DataFrame,
     comparator: pd.DataFrame,
     differences: np.ndarray,
-    noise: float,
+    error: float,
 ) -> dict[str, object]:
     """Summarise one output under one scenario, and its paired differences from the comparator."""
     y, comparable = scenario[output].to_numpy(), np.isfinite(differences)
     level, difference = (
-        summary(y, noise, scenario[CENSORED + output].to_numpy() > 0),
-        summary(differences, noise),
+        summary(y, error, scenario[CENSORED + output].to_numpy() > 0),
+        summary(differences, 0),
     )
     notes = [str(level["note"])]
     if comparable.sum() < np.isfinite(y).sum():

@@ -7,10 +7,18 @@ import pandas as pd
 
 from hatgsa.algebra.program import Program
 from hatgsa.algebra.system import Values, take
-from hatgsa.analyses.scenarios.settings import CENSORED, COURSE, RUNS_OF, RunSettings, tag_of
+from hatgsa.analyses.scenarios.settings import (
+    CENSORED,
+    COURSE,
+    RUNS_OF,
+    Changes,
+    RunSettings,
+    tag_of,
+)
 from hatgsa.analyses.scenarios.shown import horizon, shown
 from hatgsa.dynamics.censoring import censored_runs
 from hatgsa.indices.series import QUANTILES, bands
+from hatgsa.model.model import Model
 from hatgsa.model.parameter import resolve_parameter
 from hatgsa.reasons import STATUSES
 from hatgsa.sampling.distributions import quantile, share_at
@@ -34,10 +42,10 @@ def _changed(settings: RunSettings, drawn: Values, shares: Arrays) -> Values:
     return values
 
 
-def _earlier(settings: RunSettings, drawn: Values) -> Values:
+def before_changes(model: Model, changes: Changes, drawn: Values) -> Values:
     """Return what the changed parameters were before the scenario began."""
-    values = {**settings.model.baseline, **drawn}
-    return {name: values[name] for name in settings.changes}
+    values = {**model.baseline, **drawn}
+    return {name: values[name] for name in changes}
 
 
 def _times(settings: RunSettings) -> np.ndarray:
@@ -72,7 +80,10 @@ def works(settings: RunSettings) -> list[Work]:
         )
 
     def outputs(given: Given, rows: range) -> Arrays:
-        values, earlier = values_of(given, rows), _earlier(settings, given.lhs_rows(rows))
+        values, earlier = (
+            values_of(given, rows),
+            before_changes(model, settings.changes, given.lhs_rows(rows)),
+        )
         outcomes = settings.engine.evaluate(values, len(rows), given.n_jobs, earlier=earlier)
         censored = censored_runs(model, values, lambda name: outcomes.stacked([name])[0])
         return {
@@ -86,7 +97,7 @@ def works(settings: RunSettings) -> list[Work]:
     def course(given: Given, rows: range) -> Arrays:
         values, runs, n_jobs = values_of(given, rows), len(rows), given.n_jobs
         earlier, trajectories = (
-            _earlier(settings, given.lhs_rows(rows)),
+            before_changes(model, settings.changes, given.lhs_rows(rows)),
             settings.engine.trajectories,
         )
         states = trajectories.simulate(values, runs, times, _RTOL, n_jobs, earlier=earlier).states.T
@@ -104,7 +115,9 @@ def works(settings: RunSettings) -> list[Work]:
         def evaluate(drawn: Values, runs: int) -> None:
             positions = {name: np.random.default_rng(1).random(runs) for name in varied}
             values = _changed(settings, drawn, positions)
-            pilot.engine.evaluate(values, runs, earlier=_earlier(settings, drawn))
+            pilot.engine.evaluate(
+                values, runs, earlier=before_changes(model, settings.changes, drawn)
+            )
 
         return max(pilot.per_run(evaluate, most=8), pilot.long_run)
 

@@ -12,10 +12,12 @@ from hatgsa.analyses.sweeps.turning_points import turning_points
 from hatgsa.dynamics.censoring import censored_runs
 from hatgsa.indices.ranking import by_influence
 from hatgsa.indices.series import bands
+from hatgsa.indices.solver_error import errors_by_run
 from hatgsa.indices.spread import proportion
 from hatgsa.sampling.distributions import bulk
 from hatgsa.steps.given import Frames, Given
 from hatgsa.steps.pilot import Pilot
+from hatgsa.steps.second_solution import solved_again
 from hatgsa.steps.work import Arrays, Work
 from hatgsa.tables import rows_of, stack
 
@@ -136,6 +138,7 @@ def _sweep(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     grid, by_output = _grid(settings, name), pd.concat(spread).groupby(level=0)
     line = _outputs(settings, {name: grid}, len(grid))
+    errors = errors_by_run(line, solved_again(settings, {name: grid}, len(grid)), np.abs(line))
 
     def level(row: int, x: float) -> float:
         return _outputs(settings, {name: np.array([x])}, 1)[row, 0]
@@ -149,7 +152,8 @@ def _sweep(
             )
         tables[output] = pd.DataFrame({"value": grid, "baseline": y}).join(band)
         if settings.model.parameters[name].distribution != "integer" and output not in conditions:
-            turns += [(output, *turn) for turn in turning_points(partial(level, row), grid, y)]
+            points = turning_points(partial(level, row), grid, y, errors[row])
+            turns += [(output, *point) for point in points]
     extremes = pd.DataFrame(turns, columns=["output", "extreme", "value", "level"])
     return stack("output", tables), extremes
 

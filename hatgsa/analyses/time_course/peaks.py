@@ -1,15 +1,40 @@
 """The names under which the size and the time of a peak appear in the `peak_*` tables."""
 
 from collections.abc import Iterable
-from enum import Enum
+from enum import Enum, IntEnum
 from typing import NamedTuple
 
+import numpy as np
+
+from hatgsa.report.phrases import counted
 from hatgsa.tables import Tables
 
 
 class PeakMeasure(Enum):
     SIZE = "peak of"
     TIME = "time of peak of"
+
+
+class NoPeakTime(IntEnum):
+    """Why a run has no time of peak. A run that has one has the code 0."""
+
+    FLAT = 1
+    REPEATED = 2
+    NO_PEAK = 3
+
+    @property
+    def text(self) -> str:
+        return {
+            NoPeakTime.FLAT: "the quantity never changes",
+            NoPeakTime.REPEATED: "three or more waves are equally high",
+            NoPeakTime.NO_PEAK: "the quantity is undefined or the solver fails",
+        }[self]
+
+
+def why_no_times(codes: np.ndarray) -> str:
+    """Count the runs that lack a time of peak by reason, given each one's `NoPeakTime` code."""
+    counts = {reason: int(np.sum(codes == reason)) for reason in NoPeakTime}
+    return "; ".join(f"{x.text} in {counted(runs, 'run')}" for x, runs in counts.items() if runs)
 
 
 class Peak(NamedTuple):

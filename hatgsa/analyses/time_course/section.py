@@ -1,5 +1,7 @@
 """The report's section on time courses."""
 
+import numpy as np
+
 from hatgsa.analyses.time_course.peaks import Peak, PeakMeasure, peaked_quantities
 from hatgsa.report.blocks import Cell, Part, Picture, Prose
 from hatgsa.report.names import figure_name
@@ -8,6 +10,9 @@ from hatgsa.report.spreads import left_out, spread_table
 from hatgsa.steps.hooks import SectionHooks
 from hatgsa.steps.views import View
 from hatgsa.tables import Tables
+
+# These empirical margins are shares of a drawn curve's range and of its height.
+_WELL_ABOVE, _FLAT = 0.25, 1e-3
 
 
 def section(view: View) -> Part:
@@ -57,12 +62,14 @@ def _missed_peaks(tables: Tables) -> Cell | None:
     """Warn if a peak falls between the recorded times and well above the drawn curve."""
     peaks = tables["peak_uncertainty"].set_index("output")["baseline"]
     drawn = tables["time_course"].groupby("quantity")["baseline"].agg(["min", "max"])
-    missed = [
-        name
-        for name in peaked_quantities(tables)
-        if peaks[Peak(name, PeakMeasure.SIZE).label] - drawn["max"][name]
-        > 0.25 * (drawn["max"][name] - drawn["min"][name]) + 1e-3 * abs(drawn["max"][name])
-    ]
+    missed = []
+    for name in peaked_quantities(tables):
+        size, time = (peaks[Peak(name, measure).label] for measure in PeakMeasure)
+        low, high = drawn.loc[name]
+        # A quantity with no time of peak may be flat, and its whole range is then solver error.
+        margin = _WELL_ABOVE * (high - low) + (_FLAT * abs(high) if np.isnan(time) else 0)
+        if size - high > margin:
+            missed.append(name)
     text = (
         f"At the baseline {names(missed)} would rise well above these curves between the recorded "
         "times: see Peaks. Raise `time_course.points`, or choose an earlier `end`."

@@ -10,10 +10,10 @@ from hatgsa.algebra.system import take
 from hatgsa.analyses.trust.settings import ProbeSettings
 from hatgsa.dynamics.checks.audit import audit_run
 from hatgsa.indices.prcc import prcc_tables
-from hatgsa.reasons import STATUSES
 from hatgsa.sampling.designs import latin_hypercube
 from hatgsa.sampling.other_ranges import AS_GIVEN, SCENARIOS, redraw
 from hatgsa.steps.given import Frames, Given
+from hatgsa.steps.second_solution import OutputErrors, runs_of
 from hatgsa.steps.work import Arrays, Work, as_arrays, joined
 from hatgsa.tables import stack
 
@@ -113,23 +113,23 @@ def _run_redrawn(settings: ProbeSettings, given: Given, rows: range) -> Arrays:
     """Evaluate those rows of the redrawn samples, which are stacked in the order of SCENARIOS."""
     values = joined(_redrawn(settings, settings.runs, scenario) for scenario in SCENARIOS)
     results = settings.engine.evaluate(take(values, slice(rows.start, rows.stop)), len(rows))
-    return {"outputs": results.stacked(settings.outputs), "status": results.status}
+    return {"outputs": results.stacked(settings.outputs)}
 
 
 def _ranges(settings: ProbeSettings, results: Arrays) -> pd.DataFrame:
     tables, runs = {}, settings.runs
     for place, scenario in enumerate(SCENARIOS):
         rows = slice(place * runs, (place + 1) * runs)
-        samples = pd.DataFrame(_redrawn(settings, runs, scenario))
-        statuses = {STATUSES[status] for status in np.unique(results["status"][rows])}
+        values = _redrawn(settings, runs, scenario)
+        samples, measured = pd.DataFrame(values), OutputErrors(settings, runs_of(values))
         # Other ranges may reach where an output is undefined, which should not hide the rest.
         drop = settings.drop_undefined or scenario != AS_GIVEN
         extremes = {"range_min": samples.min().to_numpy(), "range_max": samples.max().to_numpy()}
         outputs = dict(zip(settings.outputs, results["outputs"][:, rows], strict=True))
-        noises = {name: settings.noise(name, statuses) for name in outputs}
+        errors = {name: measured.of(name, y) for name, y in outputs.items()}
         by_output = {
             name: table.assign(**extremes)
-            for name, table in prcc_tables(samples, outputs, noises, drop).items()
+            for name, table in prcc_tables(samples, outputs, errors, drop).items()
         }
         tables[scenario] = stack("output", by_output)
     return stack("scenario", tables).drop(columns=["p_value", "p_adjusted"])

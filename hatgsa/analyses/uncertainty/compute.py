@@ -11,13 +11,13 @@ from hatgsa.dynamics.censoring import censored_runs
 from hatgsa.indices.filtering import filtering
 from hatgsa.indices.monotonicity import monotonicity
 from hatgsa.indices.prcc import prcc_tables
-from hatgsa.indices.screening import ROUNDING
 from hatgsa.indices.spread import proportion, summary
 from hatgsa.reasons import Cause, Status, decode, has_cause
 from hatgsa.sampling.joint import Joint
 from hatgsa.steps.given import CAUSES, RUNS, Frames, Given
 from hatgsa.steps.outcomes import Outcome, condition_event
-from hatgsa.steps.settings import AnalysisSettings, SolverSettings
+from hatgsa.steps.second_solution import OutputErrors, runs_of
+from hatgsa.steps.settings import SolverSettings
 from hatgsa.tables import stack
 
 _SPARE_RUNS = 10  # A subsample needs this many more runs than parameters (an empirical choice).
@@ -28,12 +28,13 @@ _R0_ROUNDING = 1e-9  # An R0 this close to 1 is not counted as contradicting the
 def analyse_lhs(settings: SolverSettings, given: Given) -> Frames:
     samples, results = given.samples(), given.results(settings.outputs)
     outputs = {name: results[name].to_numpy() for name in settings.outputs}
-    statuses, prcc = set(results["status"]), prcc_of_outputs(settings, given)
+    errors = _errors(settings, given)
+    prcc = prcc_of_outputs(settings, given, errors)
     ranked = {name: y for name, y in outputs.items() if prcc[name]["prcc"].notna().any()}
     monotonicities = {
         name: monotonicity(samples[(kept := np.isfinite(y))], y[kept]) for name, y in ranked.items()
     }
-    convergence = _nested_prcc(samples, ranked, prcc, settings.joint)
+    convergence = _nested_prcc(samples, ranked, errors, prcc, settings.joint)
 
     r0, engine = given.output("lhs", "R0"), settings.engine
     r_start = engine.r_start(given.lhs, len(r0))
@@ -54,7 +55,7 @@ def analyse_lhs(settings: SolverSettings, given: Given) -> Frames:
     }
     return {RUNS: samples.join(results)} | dict(
         uncertainty=pd.DataFrame(
-            {"output": name, **summary(y, settings.noise(name, statuses), censored[name])}
+            {"output": name, **summary(y, errors[name], censored[name])}
             for name, y in outputs.items()
         ),
         prcc=stack("output", prcc),
@@ -85,14 +86,21 @@ def analyse_lhs(settings: SolverSettings, given: Given) -> Frames:
     )
 
 
-def prcc_of_outputs(settings: AnalysisSettings, given: Given) -> dict[str, pd.DataFrame]:
+def _errors(settings: SolverSettings, given: Given) -> dict[str, float]:
+    errors = OutputErrors(settings, runs_of(given.lhs))
+    return {name: errors.of(name, given.output("lhs", name)) for name in settings.outputs}
+
+
+def prcc_of_outputs(
+    settings: SolverSettings, given: Given, errors: Mapping[str, float] | None = None
+) -> dict[str, pd.DataFrame]:
     """Return the PRCC table of each output, from the runs that have been made so far."""
     results = given.results(settings.outputs)
-    samples, statuses = given.samples()[: len(results)], set(results["status"])
+    samples = given.samples()[: len(results)]
     return prcc_tables(
         samples,
         {name: results[name].to_numpy() for name in settings.outputs},
-        {name: settings.noise(name, statuses) for name in settings.outputs},
+        errors or _errors(settings, given),
         settings.drop_undefined,
         settings.joint.ess_fraction,
         settings.joint.summed,
@@ -100,7 +108,11 @@ def prcc_of_outputs(settings: AnalysisSettings, given: Given) -> dict[str, pd.Da
 
 
 def _nested_prcc(
-    samples: pd.DataFrame, outputs: Mapping[str, np.ndarray], full_prcc: Frames, joint: Joint
+    samples: pd.DataFrame,
+    outputs: Mapping[str, np.ndarray],
+    errors: Mapping[str, float],
+    full_prcc: Frames,
+    joint: Joint,
 ) -> Frames:
     """Return each output's PRCC in the first 1/16, 1/8, 1/4 and 1/2 of the runs, and in all.
 
@@ -113,12 +125,11 @@ def _nested_prcc(
     for names in groups.values():
         rows = np.flatnonzero(np.isfinite(outputs[names[0]]))
         subsamples = (rows[: len(rows) >> k] for k in range(4, 0, -1))
-        noises = dict.fromkeys(names, ROUNDING)
         tables = {
             len(subsample): prcc_tables(
                 samples.iloc[subsample],
                 {x: outputs[x][subsample] for x in names},
-                noises,
+                errors,
                 False,
                 joint.ess_fraction,
                 joint.summed,

@@ -59,7 +59,10 @@ def by_level(runs: pd.DataFrame, title: str) -> Figure | None:
 
 
 def distributions(runs: pd.DataFrame, uncertainty: pd.DataFrame, words: Glossary) -> Figure | None:
-    varies = [not parse_note(cell).has(Reason.CONSTANT_SAMPLE) for cell in uncertainty["note"]]
+    varies = [
+        not parse_note(cell).has(Reason.CONSTANT_SAMPLE, Reason.WITHIN_ERROR)
+        for cell in uncertainty["note"]
+    ]
     shown = uncertainty[(uncertainty["n_defined"] > 0) & np.array(varies, dtype=bool)][:24]
     if shown.empty:
         return None

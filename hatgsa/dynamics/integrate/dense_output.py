@@ -117,7 +117,7 @@ def resolve_flat_peak(
     lowest: np.ndarray,
     end_values: Sequence[np.ndarray],
     end_times: Sequence[Any],
-    noise: float,
+    noise: float | np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return a peak's size and time, corrected where only the solver's error placed it.
 

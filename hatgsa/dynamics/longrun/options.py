@@ -67,6 +67,8 @@ TIGHT = AccuracyTier(
     max_global_error=np.inf,
     exact=True,
 )
+# This tier gives no results. A run is solved again with it to measure the error of the others.
+TIGHTEST = replace(TIGHT, accuracy=replace(TIGHT.accuracy, rtol=1e-11), steady_state_tol=1e-12)
 
 Tiers = tuple[AccuracyTier, ...]
 ALL_TIERS: Tiers = (LOOSE, FIRM, TIGHT)

@@ -7,7 +7,7 @@ from hatgsa.analyses.sweeps.turning_points import turning_points
 def turns(function, low, high, points):
     grid = np.linspace(low, high, points)
     with np.errstate(all="ignore"):
-        return turning_points(function, grid, function(grid))
+        return turning_points(function, grid, function(grid), 1e-9 * np.abs(function(grid)))
 
 
 @pytest.mark.parametrize("points", [4, 5, 40, 41, 1000])
