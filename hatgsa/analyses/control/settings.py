@@ -10,6 +10,7 @@ from hatgsa import limits
 from hatgsa.algebra.expression import ZERO
 from hatgsa.reading.validation import Number, Section, Texts, Whole
 from hatgsa.steps.settings import AnalysisSettings, ModelSettings, equations
+from hatgsa.steps.stop_limit import HINT, StopLimit
 from hatgsa.study.options import Checks, Option
 
 if TYPE_CHECKING:
@@ -62,6 +63,8 @@ def _check_stops(control: ControlSpec, study: "Study", checks: Checks) -> None:
     if schedule.too_many[0] or schedule.edges.shape[1] > limits.CONTROL_INTERVALS:
         message = f"holds more than the limit of {limits.CONTROL_INTERVALS:,} pulses and switches"
         checks.error(("control", "horizon"), message, "each starts an interval of the schedule")
+    elif fault := StopLimit(model, rates, control.horizon).fault_of(study):
+        checks.error(("control", "horizon"), fault, HINT)
 
 
 OPTION = Option(

@@ -5,18 +5,21 @@ import json
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
+import numpy as np
 from pydantic import BeforeValidator
 
 from hatgsa import limits
+from hatgsa.analyses.scenarios.shown import horizon
 from hatgsa.errors import InputError, Problem
 from hatgsa.model.model import Model
 from hatgsa.model.parameter import Parameter, resolve_parameter
 from hatgsa.model.schema import ParameterSpec
 from hatgsa.reading.document import Key
 from hatgsa.reading.validation import Text
-from hatgsa.sampling.distributions import can_be_drawn
+from hatgsa.sampling.distributions import can_be_drawn, quantile
 from hatgsa.steps.ensembles import LhsDesign
 from hatgsa.steps.settings import SolverSettings, bare
+from hatgsa.steps.stop_limit import HINT, TOO_MANY, StopLimit
 from hatgsa.study.options import Checks, Option
 from hatgsa.study.overrides import Locate, override
 from hatgsa.study.schema import Override
@@ -67,6 +70,7 @@ def _check(scenarios: dict[str, Changes], study: "Study", checks: Checks) -> Non
         checks.error(("scenarios",), message, "the first is the comparator, as in `now: {}`")
         return
     seen: dict[str, str] = {}
+    valid: dict[str, Changes] = {}
     for name, typed in scenarios.items():
         key = ("scenarios", name)
         if not name.strip() or len(name) > _NAME_LENGTH or "`" in name or not name.isprintable():
@@ -80,6 +84,7 @@ def _check(scenarios: dict[str, Changes], study: "Study", checks: Checks) -> Non
         except InputError as error:
             checks.document.problems += error.problems
             continue
+        valid[name] = changes
         for parameter, entry in changes.items():
             if (kind := study.joint.replaced.get(parameter)) == "dirichlet":
                 checks.error(key, f"'{parameter}' is one of `shares`, whose sum this would break")
@@ -98,6 +103,29 @@ def _check(scenarios: dict[str, Changes], study: "Study", checks: Checks) -> Non
             if any(x.spread != 0 for x in typed.values()):
                 hint = "a `value` alone does not move a `range`"
             checks.warn(key, f"changes nothing: it is the same as '{twin}'", hint)
+    if study.model.has_timetable and not checks.document.problems:
+        _check_stops(valid, study, checks)
+
+
+def _check_stops(scenarios: dict[str, Changes], study: "Study", checks: Checks) -> None:
+    """Refuse each scenario whose time course would pass the limit on pulses and switches."""
+    model, course = study.model, getattr(study.spec, "time_course", None)
+    if not (end := course.end if course else horizon(model)):
+        return
+    limit = StopLimit(model, list(model.rates.values()), end)
+    if limit.passed({}) is not None:  # The check of the model or of `time_course` reports this.
+        return
+    sample, design = limit.sample(study), LhsDesign.of(study)
+    for name, changes in scenarios.items():
+        values = dict(sample)
+        for x in changes.keys() & limit.parameters:
+            parameter = resolve_parameter(changes[x])
+            values[x] = np.float64(parameter.value)
+            if parameter.distribution:
+                values[x] = quantile(parameter, design.shares([x])[x])
+        if (where := limit.passed(values)) is not None:
+            message = f"its course to time {end:g} holds {TOO_MANY}{where}"
+            checks.error(("scenarios", name), message, HINT)
 
 
 def _models(scenarios: dict[str, Changes], study: "Study") -> list[Model]:

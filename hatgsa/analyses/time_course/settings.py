@@ -8,6 +8,7 @@ from hatgsa import limits
 from hatgsa.reading.validation import Number, Section, Whole
 from hatgsa.steps.contract import Cost, pass_over_lhs
 from hatgsa.steps.settings import SolverSettings
+from hatgsa.steps.stop_limit import HINT, StopLimit
 from hatgsa.study.options import Checks, Option
 from hatgsa.study.schema import SobolSize
 
@@ -30,6 +31,10 @@ def _check(course: TimeCourseSpec, study: "Study", checks: Checks) -> None:
     if rows > limits.TIME_ROWS:
         message = f"gives tables of {rows:,} rows, more than the limit of {limits.TIME_ROWS:,}"
         checks.error(("time_course", "points"), message)
+    if (model := study.model).timed:
+        peaked = (x for name, x in model.outputs.items() if model.changes_over_time(name))
+        if fault := StopLimit(model, [*model.rates.values(), *peaked], course.end).fault_of(study):
+            checks.error(("time_course", "end"), fault, HINT)
 
 
 OPTION = Option(
