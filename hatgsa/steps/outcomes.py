@@ -19,6 +19,7 @@ class Outcome(StrEnum):
     PERSISTS_BELOW_1 = "persists with R0 < 1"
     BURNS_OUT = "dies out with R0 > 1"
     POPULATION_DIES_OUT = "a population dies out"
+    BURNS_OUT_WITH_POPULATION = "dies out with R0 > 1, and so does a population"
     R_START_ABOVE_1 = "R_start > 1"
     NO_OUTBREAK = "no outbreak with R0 > 1"
     R0_AT_START = "R0 at the start"

@@ -122,10 +122,9 @@ def test_the_other_tables_are_as_without_scenarios_and_a_new_parameter_has_its_o
         scenarios={"now": {}, "act": {"act": {"value": 1, "range": [0, 2]}}, "more": more}
     )
     pd.testing.assert_frame_equal(one["prcc"], study()["prcc"])
-    first, second = (
-        x["scenarios"].query("scenario == 'more'")["mean"].tolist() for x in (one, other)
-    )
-    assert first == second and "more" in set(one["scenario_prcc"]["parameter"])
+    first, second = (x["scenarios"].query("scenario == 'more'") for x in (one, other))
+    np.testing.assert_array_equal(first[["mean", "median"]], second[["mean", "median"]])
+    assert "more" in set(one["scenario_prcc"]["parameter"])
     assert not any("/" in name for name in one.tables) and one["decision"].empty
 
 

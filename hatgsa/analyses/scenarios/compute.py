@@ -106,7 +106,9 @@ def _row(
     return {
         **{key: level[key] for key in ("mean", "q025", "median", "q975")},
         **{
-            "difference": difference["mean"],
+            "difference": np.nan
+            if censored_pairs and scenario is not comparator
+            else difference["mean"],
             "difference_q025": difference["q025"],
             "difference_q975": difference["q975"],
         },

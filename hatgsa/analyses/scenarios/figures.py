@@ -119,7 +119,7 @@ def differences(table: pd.DataFrame, words: Glossary) -> Figure | None:
         & (table["scenario"] != comparator)
     ]
     known = plain.groupby("output", sort=False).filter(lambda own: not own["censored"].any())
-    parts = list((known if len(known) else plain).groupby("output", sort=False))
+    parts = list(known.groupby("output", sort=False))
     if not (parts := sorted(parts, key=lambda x: (x[0] == "R0", "[" in x[0]))[:_MOST_PANELS]):
         return None
     figure, axes = canvas.panels(len(parts), 2, 0.85 + 0.25 * len(parts[0][1]), sharey=True)

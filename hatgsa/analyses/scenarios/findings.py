@@ -130,6 +130,11 @@ def _when(reached: pd.DataFrame, settings: FindingsSettings, words: Glossary) ->
     return (half + rest if never else half).strip()
 
 
+def _at_least(share: float) -> str:
+    """Give a share of runs that leaves out those in which both scenarios are censored."""
+    return "every run" if share == 1 else f"at least {percent(share)} of runs"
+
+
 def _differences(table: pd.DataFrame, lead: list[str], words: Glossary) -> str:
     if not lead:
         if not table["pairs"].any():
@@ -145,23 +150,33 @@ def _differences(table: pd.DataFrame, lead: list[str], words: Glossary) -> str:
                 f"`{row.scenario}` {'does not change it' if row.pairs else 'has no run to compare'}"
             )
             continue
-        sign = -1 if row.difference < 0 else 1
-        size, low, high = apart(
-            abs(row.difference), *sorted([sign * row.difference_q025, sign * row.difference_q975])
-        )
         caveats = ""
         if row.pairs < row.runs:
             caveats += f", in the {row.pairs:,} of {row.runs:,} runs that can be compared"
         if row.censored:
-            caveats += ", counting censored runs at their end time"
+            shares = {"lowers": row.p_lower, "raises": row.p_higher}
+            ways = [f"{verb} it in {_at_least(x)}" for verb, x in shares.items() if x]
+            clauses.append(
+                f"`{row.scenario}` {listing(ways)}{caveats}, by a mean that is not known"
+            )
+            continue
+        sign = -1 if row.difference < 0 else 1
+        size, low, high = apart(
+            abs(row.difference), *sorted([sign * row.difference_q025, sign * row.difference_q975])
+        )
         clauses.append(
             f"`{row.scenario}` {'lowers' if sign < 0 else 'raises'} it by {size} ({low} to "
             f"{high}){caveats}"
         )
-    level = words.amount(lead[0], number(comparator.mean)) if comparator.pairs else "undefined"
+    level = "is undefined"
+    if comparator.censored:
+        level = f"is censored in {percent(comparator.censored / comparator.runs)} of runs"
+    elif comparator.pairs:
+        level = f"is {words.amount(lead[0], number(comparator.mean))} on average"
+    has_brackets = any(pd.notna(x.difference) and x.p_lower + x.p_higher for x in others)
     return (
-        f"Under `{comparator.scenario}`, {words.phrase(lead[0])} {words.when(lead[0])}is {level} "
-        f"on average. Run for run, {_some(clauses)}. Brackets hold 95% of runs."
+        f"Under `{comparator.scenario}`, {words.phrase(lead[0])} {words.when(lead[0])}{level}. "
+        f"Run for run, {_some(clauses)}.{' Brackets hold 95% of runs.' if has_brackets else ''}"
     )
 
 
@@ -198,16 +213,18 @@ def _decision(table: pd.DataFrame, words: Glossary) -> str:
     if table.empty:
         return ""
     output, note = table["output"].iloc[0], table["note"].iloc[0]
-    if table["mean"].isna().all():
+    if table["regret"].isna().all():
         return f"Too few runs are left to choose by {words.name(output)}: {note}."
     best, second, *_ = table.sort_values("regret", kind="stable").itertuples()
+    mean = f", {words.amount(output, number(best.mean))}," if pd.notna(best.mean) else ""
     text = (
-        f"`{best.scenario}` has the least mean {words.phrase(output)}, "
-        f"{words.amount(output, number(best.mean))}, and is the best in "
+        f"`{best.scenario}` has the least mean {words.phrase(output)}{mean} and is the best in "
         f"{percent(best.p_best, 0)} of runs "
         f"({percent(best.p_best_low, 0)} to {percent(best.p_best_high, 0)}). "
     )
-    if second.regret_low > 0:
+    if second.regret_low > 0 and pd.isna([best.mean, second.mean]).any():
+        text += f"Next is `{second.scenario}`."
+    elif second.regret_low > 0:
         text += (
             f"Next is `{second.scenario}`, with {words.amount(output, number(second.regret))} more."
         )

@@ -91,7 +91,7 @@ def _decision(table: pd.DataFrame) -> Table:
     rows = [
         (
             x.scenario,
-            number(x.mean),
+            "not known" if pd.isna(x.mean) and pd.notna(x.regret) else number(x.mean),
             estimate(x.regret, x.regret_low, x.regret_high) if x.regret else "least",
             estimate(x.p_best, x.p_best_low, x.p_best_high, percent),
             x.note,
@@ -103,16 +103,23 @@ def _decision(table: pd.DataFrame) -> Table:
     return Table(caption, "decision", headers, "nrrrp", rows, "decision")
 
 
+def _mean(mean: float, low: float, high: float) -> Cell:
+    """Show a mean above its range. A mean is missing beside a range only if runs are censored."""
+    if pd.isna(mean) and pd.notna(low):
+        return Cell("not known", f"{number(low)} to {number(high)}")
+    return estimate(mean, low, high)
+
+
 def _outputs(table: pd.DataFrame, view: View) -> Table:
     rows = []
     for output, by_scenario in table.groupby("output", sort=False):
         for place, x in enumerate(by_scenario.itertuples()):
-            level = estimate(x.mean, x.q025, x.q975)
+            level = _mean(x.mean, x.q025, x.q975)
             if pd.notna(x.probability):
                 level = Cell(
                     f"chance {percent(x.probability)}", f"{percent(x.low)} to {percent(x.high)}"
                 )
-            difference = estimate(x.difference, x.difference_q025, x.difference_q975)
+            difference = _mean(x.difference, x.difference_q025, x.difference_q975)
             compared = (difference, percent(x.p_lower)) if place else ("", "")
             rows.append(("" if place else view.named(output), x.scenario, level, *compared, x.note))
     headers = ("Output", "Scenario", "Mean and 95% of runs", "Difference", "Lower in", "Note")

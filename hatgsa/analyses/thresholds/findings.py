@@ -3,9 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from hatgsa.analyses.thresholds.plausible import is_plausible
 from hatgsa.indices.ranking import leaders
+from hatgsa.model.model import Model
 from hatgsa.report.glossary import Glossary
-from hatgsa.report.phrases import change, number
+from hatgsa.report.phrases import change, names, number
 from hatgsa.steps.hooks import FindingsHooks
 from hatgsa.steps.lookup import baseline_r0, r0_is_at_start
 from hatgsa.steps.views import FindingsSettings
@@ -14,7 +16,7 @@ from hatgsa.tables import Tables, rows_of
 
 def findings(settings: FindingsSettings, tables: Tables) -> dict[str, str]:
     words = settings.glossary_for(tables)
-    text = _threshold(tables, words)
+    text = _threshold(settings.model, tables, words)
     if r0_is_at_start(tables):
         text += " This speaks of the first outbreak, not of whether infection lasts."
     if settings.model.changes_regime:
@@ -22,12 +24,15 @@ def findings(settings: FindingsSettings, tables: Tables) -> dict[str, str]:
     return {"threshold": text}
 
 
-def _threshold(tables: Tables, words: Glossary) -> str:
+def _threshold(model: Model, tables: Tables, words: Glossary) -> str:
     table = tables["thresholds"].dropna(subset=["threshold"]).set_index("parameter", drop=False)
     if np.isnan(baseline_r0(tables)):
         return f"{words.r0} is undefined at the baseline, so it has no thresholds."
     if table.empty:
         return f"No parameter on its own brings {words.r0} to 1 within its domain."
+    table = table[is_plausible(model, table, "threshold")]
+    if table.empty:
+        return f"No plausible change of any one parameter is enough to bring {words.r0} to 1."
     with np.errstate(all="ignore"):
         distance = np.log1p(table["change"]).abs().fillna(np.inf).round(9)
     r0 = rows_of(tables["drivers"], output="R0", varied=True)
@@ -46,14 +51,23 @@ def _threshold(tables: Tables, words: Glossary) -> str:
         f"With all else at the baseline, {words.r0} {reaches} at "
         f"{' or at '.join(place(table.loc[name]) for name in shown)}"
     )
-    needed = tables["elimination"].set_index("parameter")["change"].dropna()
-    if len(needed := needed[needed != 0]):
-        name = shown[0] if shown[0] in needed else np.log1p(needed).abs().idxmin()
-        text += (
-            f". To be 95% sure of {words.r0} < 1 despite the uncertainty, `{name}` must be "
-            f"{change(needed[name], 'it really is now')}"
-        )
-    return text + "."
+    return f"{text}.{_despite_uncertainty(model, tables, shown[0], words)}"
+
+
+def _despite_uncertainty(model: Model, tables: Tables, preferred: str, words: Glossary) -> str:
+    """Give the change for R0 < 1 in 95% of runs, of the `preferred` parameter if it has one."""
+    table = tables["elimination"].set_index("parameter", drop=False).dropna(subset=["change"])
+    if (table := table[table["change"] != 0]).empty:
+        return ""
+    opening = f" To be 95% sure of {words.r0} < 1 despite the uncertainty,"
+    needed = table.loc[is_plausible(model, table, "value"), "change"]
+    if needed.empty:
+        return f"{opening} no plausible change of {names(table.index, 3)} is enough."
+    name = preferred if preferred in needed else np.log1p(needed).abs().idxmin()
+    advice = f"`{name}` must be {change(needed[name], 'it really is now')}."
+    if preferred in table.index and name != preferred:
+        advice = f"no plausible change of `{preferred}` is enough; instead, {advice}"
+    return f"{opening} {advice}"
 
 
 HOOKS = FindingsHooks(findings=findings)

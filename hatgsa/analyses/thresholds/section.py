@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from hatgsa.algebra.levels import condensed, stem
+from hatgsa.analyses.thresholds.plausible import PLAUSIBLE_FACTOR, is_plausible
 from hatgsa.report.blocks import Cell, Part, Prose, Table, by_stem
 from hatgsa.report.phrases import change, names, near_one, number
 from hatgsa.steps.hooks import SectionHooks
@@ -22,6 +23,8 @@ def section(view: View) -> Part:
         return Part("What would end it", ["R0 is undefined, so it has no thresholds."])
     table = tables["thresholds"].merge(tables["elimination"], on="parameter", suffixes=("", "_all"))
     useful = table["threshold"].notna() | (table["value"].notna() & (table["change_all"] != 0))
+    table["plausible"] = is_plausible(view.model, table, "threshold")
+    table["plausible_all"] = is_plausible(view.model, table, "value")
     ratio = (1 + table["change"]).where(table["change"] > -1)
     order = (
         pd.concat([ratio, 1 / ratio], axis=1)
@@ -35,15 +38,21 @@ def section(view: View) -> Part:
             return "R0 is already below 1"
         if pd.isna(row.value):
             return "none is enough"
+        if not row.plausible_all:
+            return "no plausible change is enough"
         return f"set to {number(row.value)}" if pd.isna(row.change_all) else change(row.change_all)
+
+    def at_baseline(row: Any) -> Cell:
+        if pd.isna(row.threshold):
+            return Cell("none")
+        how_far = "" if pd.isna(row.change) else change(row.change)
+        return Cell(number(row.threshold, 4), how_far if row.plausible else "not plausible")
 
     rows: list[Any] = [
         (
             view.named(row.parameter),
             Cell(number(row.baseline, 4), view.glossary.unit(row.parameter)),
-            Cell("none")
-            if pd.isna(row.threshold)
-            else Cell(number(row.threshold, 4), "" if pd.isna(row.change) else change(row.change)),
+            at_baseline(row),
             for_all(row),
         )
         for row in table.loc[order.index].itertuples()
@@ -57,6 +66,14 @@ def section(view: View) -> Part:
         "that: change the parameter by this much, whatever it really is, and R0 is below 1 in 95% "
         "of the sampled runs."
     )
+    too_far = (table["threshold"].notna() & ~table["plausible"]) | (
+        table["value"].notna() & ~table["plausible_all"]
+    )
+    if too_far.any():
+        text += (
+            f" A change is called plausible if it is by a factor of at most {PLAUSIBLE_FACTOR}, or "
+            "stays within the parameter's own range."
+        )
     persists = r0 < 1 and tables["equilibria"]["status"].iloc[-1] in ("endemic", "cycle")
     if r0 < 1 and not persists:
         text = (

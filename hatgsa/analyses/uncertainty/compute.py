@@ -163,7 +163,7 @@ def outcomes(
     """
     defined, persists = np.isfinite(r0), status.isin(["endemic", "cycle"]).to_numpy()
     gone = _runs_with(Cause.POPULATION_DIES_OUT, causes)
-    fades = (status == "disease_free").to_numpy() & (r0 > 1 + _R0_ROUNDING) & ~gone
+    fades = (status == "disease_free").to_numpy() & (r0 > 1 + _R0_ROUNDING)
     at_start = _runs_with(Cause.R0_AT_START, causes)
     grows = _runs_with(Cause.GROWS_FOR_EVER, causes)
     events: dict[str, np.ndarray] = {
@@ -185,6 +185,8 @@ def outcomes(
         known = (Outcome.R0_ABOVE_1, Outcome.FAILED, Outcome.R_START_ABOVE_1, Outcome.R0_AT_START)
         events = {event: x if event in known else x[:0] for event, x in events.items()}
         events[Outcome.NOT_RUN] = skipped
+    elif (together := gone & events[Outcome.BURNS_OUT]).any():
+        events[Outcome.BURNS_OUT_WITH_POPULATION] = together
     if (clear := _runs_with(Cause.UNINFECTED_START, causes)).any():
         events[Outcome.STARTS_UNINFECTED] = clear
     if averaged is not None:

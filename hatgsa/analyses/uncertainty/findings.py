@@ -125,7 +125,7 @@ def _censoring(tables: Tables, words: Glossary) -> str:
         f"{percent(row.censored / runs)} of runs"
         for row in table[table["censored"] > 0].itertuples()
     ]
-    bound = "such runs count at that time, so a mean or a range that includes them is only a bound"
+    bound = "such runs count at that time, so a range is only a bound and no mean is given"
     return f"{listing(clauses, 3)}; {bound}." if clauses else ""
 
 
@@ -222,6 +222,14 @@ def _dynamics(tables: Tables, model: Model, words: Glossary) -> str:
         clauses[Outcome.POPULATION_DIES_OUT] += (
             ", and a run in which the infected share lasts meanwhile counts as endemic"
         )
+    if together := outcome_runs(tables, Outcome.BURNS_OUT_WITH_POPULATION):
+        which = "in all of them"
+        if together < outcome_runs(tables, Outcome.BURNS_OUT):
+            share = together / outcome_runs(tables, Outcome.BURNS_OUT)
+            which = f"in {percent(share)} of them"
+        clauses[Outcome.BURNS_OUT] += f", and {which} {_CLAUSES[Outcome.POPULATION_DIES_OUT]} too"
+        if together == outcome_runs(tables, Outcome.POPULATION_DIES_OUT):
+            del where[Outcome.POPULATION_DIES_OUT]
     parts, r0 = [], words.r0
     for event in (event for event in clauses if event in where):
         parts.append(f"in {where[event]}, {clauses[event].format(r0=r0)}")

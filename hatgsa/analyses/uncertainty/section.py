@@ -28,6 +28,7 @@ _EVENTS = {
     Outcome.UNBOUNDED_GROWTH: "A count or a population grows for ever",
     Outcome.STEADY: "Settles (steady)",
     Outcome.POPULATION_DIES_OUT: "A whole population dies out",
+    Outcome.BURNS_OUT_WITH_POPULATION: "Infection ends with R0 > 1, and a population dies out too",
     Outcome.NOT_RUN: "The long run was not followed, as every output is timed (not_run)",
     Outcome.STARTS_UNINFECTED: "The equilibrium from which it starts has no infection",
     Outcome.AVERAGED_R0_ABOVE_1: "R0 of the averaged model > 1",
@@ -37,10 +38,12 @@ _ALWAYS = (Outcome.R0_ABOVE_1, Outcome.ENDEMIC, Outcome.DISEASE_FREE, Outcome.CY
 
 
 def section(view: View) -> Part:
-    tables, words = view.tables, view.glossary
+    tables, words, labels = view.tables, view.glossary, dict(_EVENTS)
+    if view.model.changes_regime:
+        labels[Outcome.BURNS_OUT] = "Infection ends although R0 > 1 before time 0"
     baseline = tables["baseline"].set_index("quantity")["value"]
     events = [
-        (_EVENTS[row.event], f"{row.runs:,}", estimate(row.share, row.low, row.high, percent))
+        (labels[row.event], f"{row.runs:,}", estimate(row.share, row.low, row.high, percent))
         for row in tables["outcomes"].itertuples()
         if row.of
         and row.event in _EVENTS
