@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hatgsa.report.phrases import counted
 from hatgsa.tables import Tables
 
 
@@ -34,7 +33,9 @@ class NoPeakTime(IntEnum):
 def why_no_times(codes: np.ndarray) -> str:
     """Count the runs that lack a time of peak by reason, given each one's `NoPeakTime` code."""
     counts = {reason: int(np.sum(codes == reason)) for reason in NoPeakTime}
-    return "; ".join(f"{x.text} in {counted(runs, 'run')}" for x, runs in counts.items() if runs)
+    return "; ".join(
+        f"{x.text} in {runs:,} of {len(codes):,} runs" for x, runs in counts.items() if runs
+    )
 
 
 class Peak(NamedTuple):
