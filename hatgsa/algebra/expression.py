@@ -24,6 +24,7 @@ _EXPANDED_POWERS = (0, 1, 2, 3)  # These powers become products, which are faste
 # The reciprocal of a constant is rounded to this many digits to recover a divisor that was typed.
 # The number is empirical: it is more than people type, and well short of a double's 16.
 _TYPED_DIGITS = 12
+_MOST_OPERANDS = 4  # Only the operations on a whole matrix have more.
 
 
 def _comparison(holds: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
@@ -215,9 +216,12 @@ def walk(roots: Iterable[Expr]) -> list[Expr]:
     for root in roots:
         stack = [] if root in order else [root]
         while stack:
-            for arg in stack[-1].args:
+            for arg in (args := stack[-1].args):
                 if arg not in order:
-                    stack.append(arg)
+                    if len(args) > _MOST_OPERANDS:  # Searching a matrix again would be quadratic.
+                        stack += reversed(args)
+                    else:
+                        stack.append(arg)
                     break
             else:
                 order[stack.pop()] = None
