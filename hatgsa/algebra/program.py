@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from hatgsa.algebra.expression import NUMPY, Expr, Operations, walk
+from hatgsa.algebra.expression import NUMPY, ZERO, Expr, Operations, apply, walk
 
 # A sum below this fraction of an operand is taken as rounding error. The value is empirical, and is
 # about 18 times the machine epsilon.
@@ -28,6 +28,21 @@ WITHOUT_NOISE = {
     "add": lambda a, b: _zero_if_cancelled(a + b, a),
     "sub": lambda a, b: _zero_if_cancelled(a - b, a),
 }
+
+
+def substitute_without_noise(roots: Sequence[Expr], values: Mapping[str, Expr]) -> list[Expr]:
+    """Return the formulas with these symbols replaced, and 0 for constants that then cancel.
+
+    Constants are folded as they are substituted, so `WITHOUT_NOISE` would come too late for them.
+    """
+    new: dict[Expr, Expr] = {}
+    for node in walk(roots):
+        args = tuple([new[arg] for arg in node.args])
+        result = values.get(node.name, node) if args == node.args else apply(node.op, *args)
+        is_folded_sum = node.op in ("add", "sub") and result.op == "const"
+        cancels = is_folded_sum and abs(result.value) < _CANCELLATION * abs(args[0].value)
+        new[node] = ZERO if cancels else result
+    return [new[root] for root in roots]
 
 
 class Program:

@@ -10,7 +10,7 @@ import numpy as np
 from hatgsa.algebra.derivative import Jacobian, jacobian
 from hatgsa.algebra.expression import ZERO, Expr, is_condition, names_in, substitute, symbol, walk
 from hatgsa.algebra.levels import without_levels
-from hatgsa.algebra.program import Program
+from hatgsa.algebra.program import Program, substitute_without_noise
 from hatgsa.algebra.switches import REGIME
 from hatgsa.model.arrows import Flow, net_changes
 from hatgsa.model.parameter import Parameter
@@ -179,7 +179,9 @@ class Model:
     def linearised(self, formulas: list[Expr]) -> Jacobian:
         """Return the nonzero derivatives by the infected compartments, with nobody infected."""
         slopes = jacobian(formulas, self.infected)
-        at_zero = zip(slopes, self.without_infection(list(slopes.values())), strict=True)
+        # A mating probability, for example, is 0 there and must not round to either side.
+        exact = substitute_without_noise(list(slopes.values()), dict.fromkeys(self.infected, ZERO))
+        at_zero = zip(slopes, exact, strict=True)
         return {place: slope for place, slope in at_zero if slope is not ZERO}
 
     def new_infection_texts(self) -> list[str]:

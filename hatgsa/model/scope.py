@@ -205,11 +205,9 @@ class Scope:
             usual = following in ("^", "**") if word == "e" else {"sin", "cos", "tan"} & {*words}
             if word in CONSTANTS and word not in self.declared and not usual:
                 hint = "if it is a parameter, add it under `parameters`"
-                warning = self.document.locate(
-                    key, f"'{word}' is read as {CONSTANTS[word]:.6g}", hint
-                )
-                if warning not in self.document.warnings:
-                    self.document.warnings.append(warning)
+                message = f"'{word}' is read as {CONSTANTS[word]:.6g}"
+                if self.document.locate(key, message, hint) not in self.document.warnings:
+                    self.document.warn(key, message, hint)
 
     def _expand_definitions(self, spec: ModelSpec) -> dict[str, Expr]:
         """Return each series, definition and output with the others substituted into it."""
