@@ -103,7 +103,8 @@ class Engine:
             tiers: The attempts at the long run. If the first is exact, R0 and the timed outputs
                 are computed at exact effort too.
             earlier: Parameters that had other values before time 0, as those that a scenario
-                changes do. They matter only under `start: equilibrium`.
+                changes do. They only decide the state under `start: equilibrium`. R0 uses
+                `values`, with the switches as they are before time 0.
         """
         outcomes = Outcomes.empty(self.output_names, self.system.size, runs)
 
@@ -187,6 +188,8 @@ class Engine:
         values, start, failures = initial.values, initial.start, ReasonsByRun()
         if self.transient:
             values, start, failures = self.transient.enter_last_regime(values, start, tiers)
+        # A population counts as viable if it lives on without infection before time 0. The last
+        # regime's own disease-free state is not computed.
         solver, r0, viable = self.long_run_solver, initial.r0, {}
         for members in self._hosts.values():
             rows = np.isin(self.model.uninfected, list(members - solver.counters))

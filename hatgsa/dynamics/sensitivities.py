@@ -175,7 +175,7 @@ class Sensitivities:
 
         If A·u = r·B·u and w·A = r·w·B, then dr = w·(dA − r·dB)·u / (w·B·u). For a reproduction
         number A is F and B is V; for the growth rate they are F − V and the identity. Where two
-        cycles of transmission tie, there is a derivative only if they move alike.
+        components of transmission tie, there is a derivative only if they move alike.
         """
         next_generation, at = self.engine.r0_solver.next_generation, self._values_at(state)
         column = np.reshape([at[name] for name in self.model.uninfected], (-1, 1))

@@ -29,7 +29,8 @@ _MAX_PROBED_INTERVALS = 2**18  # This bounds the memory for one block of runs.
 # A relative change this small is put down to rounding. It is about 5,000 units in the last place.
 _ROUNDING = 1e-12
 # A rate repeats if it returns to within this share of its swing, which lets pass a π that was
-# typed to five digits, plus this share of its size, for the rounding of a late time.
+# typed to five digits, plus this share of its size, for the rounding of a late time. Only two
+# periods are compared, so a trend that is slower than this passes too.
 _REPEAT_SWING_TOL, _REPEAT_SIZE_TOL = 1e-4, 1e-9
 # The period must be a whole number of a pulse's intervals, to this relative tolerance.
 _WHOLE_NUMBER_TOL = 1e-9

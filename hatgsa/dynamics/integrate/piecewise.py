@@ -65,8 +65,11 @@ class PiecewiseSystem:
         return names_in(*self._jacobian.values()).isdisjoint(self.system.states)
 
     @cached_property
-    def tallies(self) -> np.ndarray:
-        """A mask, (states,), of the tallies and of the states that only tallies read."""
+    def accumulators(self) -> np.ndarray:
+        """A mask, (states,), of the tallies and of the states that only such states read.
+
+        One that reads itself is left out, since it has dynamics of its own and can be periodic.
+        """
         is_tally, states = self.system.tallies, range(self.system.size)
         for _ in states:
             is_tally = ~np.isin(states, [j for i, j in self._jacobian if not is_tally[i]])

@@ -4,7 +4,9 @@ Each run is integrated from its initial values, because a model may have several
 answer is the one that this run reaches. Most runs need only a loose integration, after which
 Newton's method finds the equilibrium exactly. A run starts again at the next, tighter tier if that
 finds no stable equilibrium, or if its estimated error grew large on the way. The tighter tiers also
-recognise limit cycles and equilibria that are not isolated. SciPy is the last resort.
+recognise limit cycles and equilibria that are not isolated. SciPy is the last resort for
+a run that is still undecided. A failure is final at any tier, as when a run oscillates to the end
+of the firm tier without repeating.
 """
 
 from dataclasses import dataclass
@@ -53,13 +55,14 @@ class _Progress:
         explicit: Whether it is still taking explicit steps.
         elapsed: The time for which it has been integrated.
         has_oscillated: Whether it oscillated throughout some stretch.
-        not_isolated: Whether it came to rest where Newton's method found no isolated equilibrium.
+        rests_without_root: Whether it came to rest in the loose tier with no stable root beside it,
+            as at a final size or a saddle. It then goes straight to the exact tier.
     """
 
     explicit: np.ndarray
     elapsed: np.ndarray
     has_oscillated: np.ndarray
-    not_isolated: np.ndarray
+    rests_without_root: np.ndarray
 
 
 class AutonomousSolver:
@@ -97,11 +100,11 @@ class AutonomousSolver:
         outputs: OutputFunction = no_outputs,
     ) -> LongRun:
         """Follow each run from `start`, (compartments, runs). `outputs` are averaged on cycles."""
-        result, tiers = LongRun(*start.shape), options.tiers
+        result = LongRun(*start.shape)
+        tiers = [tier.shortened() if options.quick else tier for tier in options.tiers]
         self._fail_invalid_starts(values, start, result)
         if options.may_start_at_rest:
             self._accept_resting_starts(values, start, result)
-        # A run whose equilibrium is not isolated skips the tiers before the exact one.
         needs_exact = np.zeros(len(result), dtype=bool)
         for tier in tiers:
             needs_exact &= tiers[-1].exact and not tier.exact
@@ -149,7 +152,7 @@ class AutonomousSolver:
         """Integrate in stretches, and record each run that is decided.
 
         A run that leaves this tier undecided is left to the next. The mask that is returned, over
-        all runs, is of those that came to rest at an equilibrium that is not isolated.
+        all runs, is of those that are to go straight to the exact tier.
         """
         count = len(result)
         progress = _Progress(np.full(count, explicit), np.zeros(count), *np.zeros((2, count), bool))
@@ -183,7 +186,9 @@ class AutonomousSolver:
             else:
                 leaves |= ~trusted
                 at_rest = status == StepStatus.FINISHED
-                progress.not_isolated[runs] = at_rest & (stability == Stability.NO_EQUILIBRIUM)
+                progress.rests_without_root[runs] = at_rest & (
+                    stability == Stability.NO_EQUILIBRIUM
+                )
             accepted = (is_stable & trusted | is_neutral & tier.exact) & result.undecided(runs)
             self._record_equilibria(batch, state, accepted, tier, result)
 
@@ -191,7 +196,7 @@ class AutonomousSolver:
                 break
             if tier.thorough:
                 limit_cycles.place_section(batch)
-        return progress.not_isolated
+        return progress.rests_without_root
 
     def _integrate_stretch(self, batch: Batch, steps: int, progress: _Progress) -> None:
         """Take the steps: explicit ones where a run still may, and then implicit ones."""

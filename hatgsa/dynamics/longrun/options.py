@@ -22,7 +22,8 @@ class AccuracyTier:
         stretches: The most stretches.
         steady_state_tol: A stretch ends early once a long step changes the state less than this.
         max_global_error: An equilibrium is trusted only if the estimated relative error along the
-            path stayed below this. That error grows near the edge of a basin of attraction.
+            path stayed below this. That error grows near the edge of a basin of attraction. The
+            test is waived for a run that has oscillated through a stretch, and for a cycle.
         thorough: Whether to look for cycles, and for the causes of a failure.
         exact: Whether it is accurate enough for an equilibrium that is not isolated, such as a
             final size, which depends on the whole path.
@@ -37,7 +38,7 @@ class AccuracyTier:
     exact: bool = False
 
     def shortened(self) -> "AccuracyTier":
-        """Return the same tier with few stretches, for a scan in which many runs never settle."""
+        """Return the same tier with few stretches, for a `quick` solution."""
         return replace(self, stretches=min(self.stretches, _QUICK_STRETCHES))
 
 
@@ -79,7 +80,9 @@ class LongRunOptions:
     """What a caller asks of a long-run solver.
 
     Attributes:
-        tiers: The attempts to make, in order.
+        tiers: The attempts to make, in order. Under periodic rates there is only one attempt, which
+            is tight if the first of these is, and otherwise firm.
+        quick: Give up early, as suits a scan of extreme values in which many runs never settle.
         may_start_at_rest: Test first whether the initial state is already an equilibrium.
         scipy_fallback: Give SciPy the runs with constant rates that no tier has settled.
         at_phase: Under periodic rates, give a cycle's state at the regime's time, as if it were an
@@ -87,6 +90,7 @@ class LongRunOptions:
     """
 
     tiers: Tiers = ALL_TIERS
+    quick: bool = False
     may_start_at_rest: bool = False
     scipy_fallback: bool = True
     at_phase: bool = False

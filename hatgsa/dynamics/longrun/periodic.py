@@ -2,7 +2,8 @@
 
 A run is integrated in ever longer stretches of whole periods. If at the end of a stretch it has
 nearly returned to where it was up to 16 periods before, shooting looks for that cycle. Chaos is
-recognised by a twin run, which starts a tiny distance away and drifts apart.
+recognised by a twin run, which starts a tiny distance away and drifts apart. There is one attempt,
+with no tighter tier after it and no SciPy.
 """
 
 from collections.abc import Iterator
@@ -16,7 +17,7 @@ from hatgsa.dynamics.integrate.forcing import Forcing
 from hatgsa.dynamics.integrate.piecewise import PiecewiseSystem
 from hatgsa.dynamics.longrun.autonomous import AutonomousSolver
 from hatgsa.dynamics.longrun.cycle_means import Cycles, cycle_means
-from hatgsa.dynamics.longrun.options import TIGHT, LongRunOptions
+from hatgsa.dynamics.longrun.options import LongRunOptions
 from hatgsa.dynamics.longrun.poincare import PoincarePoint, distance_floors, members_of
 from hatgsa.dynamics.longrun.result import Attractor, LongRun, no_outputs
 from hatgsa.dynamics.longrun.shooting import PeriodicOrbitSolver
@@ -104,8 +105,7 @@ class PeriodicSolver:
         integrator = self.piecewise.integrator
         batch = Batch(integrator, take(values, runs), start[:, runs], accuracy, schedule.rows(runs))
         batch.runs = runs
-        is_quick = options.tiers[-1].stretches < TIGHT.stretches
-        stretches = _STRETCHES[:_QUICK_STRETCHES] if is_quick else _STRETCHES
+        stretches = _STRETCHES[:_QUICK_STRETCHES] if options.quick else _STRETCHES
         for orbit, periods in self._find_orbits(batch, stretches, result, sensitive):
             runs = orbit.runs
             result.period[runs] = periods * (orbit["end"] - orbit["begin"])[0]
@@ -119,7 +119,11 @@ class PeriodicSolver:
         return result, sensitive
 
     def _ends_by_chance(self, values: Values, start: np.ndarray) -> np.ndarray:
-        """Mask the runs in which rounding decides where a chaotic passage ends."""
+        """Mask the runs in which rounding decides where a chaotic passage ends.
+
+        Each is repeated with the default options from slightly scaled starts. If the rates are
+        homogeneous, scaling changes only the rounding. A repeat that fails counts as different.
+        """
         size, runs = start.shape
         copies = np.repeat(np.arange(runs), len(_RESTART_OFFSETS))
         starts = start[:, copies] * (1 + np.tile(_RESTART_OFFSETS, runs))
@@ -139,7 +143,7 @@ class PeriodicSolver:
         The caller must record those in `result` before asking for more. Every other run is failed
         there. A run whose twin drifts away is marked in `sensitive`.
         """
-        piecewise, tallies = self.piecewise, self.piecewise.tallies[:, None]
+        piecewise, tallies = self.piecewise, self.piecewise.accumulators[:, None]
         periods_done, highest = 0, np.zeros(result.state.shape)
         chaotic_stretches, last_closest = np.zeros(len(result)), np.full(len(result), np.inf)
         twin = None if piecewise.is_linear else _twin_of(batch)
@@ -168,7 +172,9 @@ class PeriodicSolver:
                     piecewise, orbit, highest[:, orbit.runs], periods, periods_done
                 )
                 accepted = _fail_running_tallies(solver, solver.solve(), result)
-                tally_moves = points[-1].distance(points[0], floors)[piecewise.tallies][:, places]
+                tally_moves = points[-1].distance(points[0], floors)[piecewise.accumulators][
+                    :, places
+                ]
                 if (accepted := accepted & (tally_moves < _TALLY_FINISHED).all(axis=0)).any():
                     orbit, orbit_floors = orbit.only(accepted), floors[:, places[accepted]]
                     yield orbit, self._least_periods(orbit, periods[accepted], orbit_floors)
@@ -217,7 +223,7 @@ class PeriodicSolver:
         for earlier in points[-2::-1]:
             sank_in_trough = (batch["log_depth"] < 0) & (last.log_totals < earlier.log_totals)
             dying = members_of(batch.system, always_sinks | sank_in_trough)
-            ignored = dying | self.piecewise.tallies[:, None]
+            ignored = dying | self.piecewise.accumulators[:, None]
             distances.append(np.where(ignored, 0, last.distance(earlier, floors)).max(axis=0))
         return np.array(distances)
 

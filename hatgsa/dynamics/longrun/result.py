@@ -28,7 +28,8 @@ class LongRun:
     Attributes:
         attractor: An `Attractor` for each run, (runs,).
         state: The equilibrium, or the means over a cycle, (compartments, runs); else NaN.
-        period: The length of the cycle, (runs,); NaN if there is none, or if SciPy found it.
+        period: The length of the cycle, (runs,); NaN if there is none, or if SciPy found it. With
+            the option `at_phase`, a forced cycle is recorded as an equilibrium that has a period.
         cycle_outputs: For each run on a cycle, the means of the outputs, (outputs,).
         reasons: Why each failed run failed.
         unbounded: A mask, (compartments, runs), of what was seen to grow without bound.

@@ -1,8 +1,8 @@
 """A periodic orbit by single shooting: Newton's method on P(y) − y, where P is the period map.
 
 A forced model often has several periodic orbits, and Newton's method may find any of them. So its
-answer is accepted only if the Floquet multipliers show it to be stable, and if the run itself was
-bound to go there.
+answer is accepted only if the Floquet multipliers show it to be stable, and if the run itself seems
+to be heading there.
 """
 
 import numpy as np
@@ -35,7 +35,7 @@ _STEP_TOL, _STEP_TOLS, _FLOOR_SHARE = 1e-6, 1e3, 1e-3
 _NEUTRAL = 1e-7
 _AT_REST_TOLS, _AT_REST_ALLOWANCE = 20, 25
 
-# A run is bound to reach an orbit that is as near as its damping per cycle, within these bounds.
+# A run is taken to reach an orbit that is as near as its damping per cycle, within these bounds.
 _MIN_NEAR, _MAX_NEAR = 1e-3, 0.05
 _DECAYED = 0.01  # A direction that has shrunk by this factor since the start no longer matters.
 
@@ -103,7 +103,11 @@ class PeriodicOrbitSolver:
 
     def _iterate(self, runs: np.ndarray) -> np.ndarray:
         """Take one Newton step for these runs, and return those that need another."""
-        system, part, tallies = self.system, self.batch.pick(runs), self.piecewise.tallies[:, None]
+        system, part, tallies = (
+            self.system,
+            self.batch.pick(runs),
+            self.piecewise.accumulators[:, None],
+        )
         is_nonlinear, rtol = not self.piecewise.is_linear, part["rtol"][0]
         here, floors = PoincarePoint.of(part), distance_floors(part, self.highest[:, runs])
         is_empty = np.reshape([sum(here.y[x]) for x in system.groups], (-1, len(runs))) == 0
@@ -130,7 +134,7 @@ class PeriodicOrbitSolver:
         is_faithful = np.where(
             is_neutral,
             at_rest & (self._distance_moved[runs] == 0),
-            self._is_bound_to_arrive(runs, multipliers, length),
+            self._is_likely_to_arrive(runs, multipliers, length),
         )
 
         # Take the step. A dying group takes its image, which is a power iteration that keeps it
@@ -159,7 +163,7 @@ class PeriodicOrbitSolver:
     ) -> None:
         """Measure the stale monodromy matrices by forward differences, one run for each column."""
         places = np.flatnonzero(self._monodromy_is_stale[runs])
-        columns = np.flatnonzero(~self.piecewise.tallies)
+        columns = np.flatnonzero(~self.piecewise.accumulators)
         if not len(places) or not len(columns):
             return
         place, column = np.repeat(places, len(columns)), np.tile(columns, len(places))
@@ -227,14 +231,15 @@ class PeriodicOrbitSolver:
             self._dying[g, runs] |= emptied[g]
             batch["log_depth"][g] = np.where(self._dying[g], _EXTINCT_DEPTH, batch["log_depth"][g])
 
-    def _is_bound_to_arrive(
+    def _is_likely_to_arrive(
         self, runs: np.ndarray, multipliers: np.ndarray, length: np.ndarray
     ) -> np.ndarray:
         """Mask the runs for which the orbit that Newton's method seeks is the one they would reach.
 
         That is so if the map is linear and contracts, so that it has one orbit; or if the run was
-        already very near; or if only one slow direction is left. Along one direction, short steps
-        that go the run's own way cannot pass over an orbit.
+        already very near; or if only one slow direction is left, along which the steps go the run's
+        own way. The last two are heuristics that use only the local multipliers. Where several
+        orbits coexist, a long step could still pass over the nearest.
         """
         first, second = multipliers
         cycles_done = self.periods_done / self.periods[runs]

@@ -2,7 +2,11 @@
 
 A run is first solved as it is written. If a counter grows without bound, the run is solved again
 without it. If a population does, or if infection drives one to extinction, the run is solved again
-in shares. Where the reduced run does not settle either, the first result stands.
+in shares. A failed attempt in shares changes nothing, whereas a failed attempt without counters
+replaces the reason for the failure.
+
+A population is not followed in shares if the model has no infected compartments, if only SciPy saw
+it grow, or if it grows too slowly under forcing to reach the ceiling. Such a run stays failed.
 """
 
 from collections import defaultdict
@@ -38,7 +42,8 @@ _ROUNDING = 1e-12
 # that share of the system's fastest rate. Both are empirical.
 _ACCELERATION, _ACCELERATION_FLOOR = 1.1, 1e-9
 # Shares that depend on the path would depend on the true size along it too, which the reduced
-# system does not know. So the exact tier and SciPy, which accept such states, are left out.
+# system does not know. So the exact tier and SciPy, which accept such states, are left out,
+# whatever accuracy the caller asked for. Under forcing, shooting may still accept such an orbit.
 _IN_SHARES = LongRunOptions((LOOSE, FIRM), scipy_fallback=False)
 
 
@@ -119,7 +124,7 @@ class LongRunSolver:
             values: The parameters; for a timed system, those of a regime.
             outputs: What to average over a cycle, and to take the limit of in a reduced run.
             viable: For each population that infection could end, a mask, (runs,), of where it
-                would live on without infection.
+                is taken to live on without infection.
 
         Returns:
             The result, whose state is NaN in what has no long-run value; and the runs that were
@@ -145,7 +150,11 @@ class LongRunSolver:
         return np.isin(reduction.system.states, list(set(names) - outgrown))
 
     def blows_up(self, members: Names, values: Values, start: np.ndarray) -> np.ndarray:
-        """Mask the runs in which growth per head rises with size, and so ends in finite time."""
+        """Mask the runs whose growth is taken to end in finite time, and so has no R0 or limit.
+
+        This is a heuristic. It compares the growth per head at two huge sizes, with the initial
+        composition and at the regime's time. A rise counts, and so does an undefined value.
+        """
         reduction = self.reduction(Names(), members, LIMIT_SCALE)
         fastest_rate = self.system.turnover_range(values, start)[1]
         shares = reduction.share_parameters(start, fastest_rate)

@@ -6,8 +6,8 @@
 |---|---|
 | disease_free | The state to which the model settles without infection |
 | next_generation | F, V and the spectral radius of F·V⁻¹, for constant rates |
-| floquet | The linearised infection under periodic rates, split into cycles of transmission |
-| monodromy | One such cycle's growth over a period, and the search for its R0 |
+| floquet | The linearised infection under periodic rates, split into components of transmission |
+| monodromy | One such component's growth over a period, and the search for its R0 |
 | variational | Exact derivatives of the periodic R0 |
 | averaged | R0 of the rates averaged over the period, for comparison |
 | effort | How accurate the caller needs all this to be |

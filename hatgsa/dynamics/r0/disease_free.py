@@ -38,7 +38,8 @@ class DiseaseFreeStates:
     Attributes:
         state: The uninfected compartments, (uninfected, runs). A counter that grows is NaN.
         at_start: A mask, (runs,), of where the uninfected grow or cycle for ever. There, `state`
-            holds their initial values, with the infected moved back among them.
+            holds their initial values, with the infected moved back among them. Growth that ends
+            in finite time is a failure instead.
         reasons: Why any run has no such state.
     """
 
@@ -118,11 +119,9 @@ class DiseaseFreeSolver:
         timeline, is_quick = self.model.timeline, effort is Effort.QUICK
         if not len(start := self._start.array(values, runs)):
             return DiseaseFreeStates(start, np.zeros(runs, dtype=bool), {})
-        tiers = tuple(tier.shortened() for tier in ALL_TIERS) if is_quick else ALL_TIERS
-        if effort is Effort.EXACT and timeline.period:
-            tiers = (TIGHT,)
+        tiers = (TIGHT,) if effort is Effort.EXACT and timeline.period else ALL_TIERS
         options = LongRunOptions(
-            tiers, may_start_at_rest=True, scipy_fallback=not is_quick, at_phase=True
+            tiers, is_quick, may_start_at_rest=True, scipy_fallback=not is_quick, at_phase=True
         )
         result, _ = self.long_run.solve(values, start, options)
         state = np.where(result.attractor == Attractor.EQUILIBRIUM, result.state, np.nan)

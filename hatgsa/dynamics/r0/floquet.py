@@ -9,8 +9,9 @@ radius of this system's monodromy matrix, which takes x to its value one period 
 the κ for which ρ(κ) = 1: the number by which new infections must be divided for the infection
 neither to grow nor to shrink. The Floquet exponent is log ρ(1), divided by the period.
 
-The system is split into its cycles of transmission. Each is solved apart by `monodromy`, and the
-largest result counts.
+The system is split into its components of transmission, which are the strongly connected components
+of the graph of who feeds whom. Each is solved apart by `monodromy`, and the largest result counts.
+A component without new infections has no R0, and is not tested for a way out.
 """
 
 from collections.abc import Iterator
@@ -26,7 +27,7 @@ from hatgsa.algebra.system import Values
 from hatgsa.dynamics.integrate.forcing import Forcing, Periodicity
 from hatgsa.dynamics.integrate.schedule import Timetable, period_length
 from hatgsa.dynamics.r0.effort import Effort
-from hatgsa.dynamics.r0.monodromy import KAPPA, UNINFECTED_MOVE, Monodromy, TransmissionCycle
+from hatgsa.dynamics.r0.monodromy import KAPPA, UNINFECTED_MOVE, Monodromy, TransmissionComponent
 from hatgsa.model.arrows import net_changes
 from hatgsa.model.model import Model
 from hatgsa.model.structure import reachable
@@ -54,20 +55,25 @@ class Floquet:
         pulse_F = model.linearised(allow_empty(new, model.compartments))
         pulse_V = model.linearised(allow_empty(transfers, model.compartments))
 
-        # The cycles are the strongly connected components of the graph of who feeds whom.
         edges = {(infected[j], infected[i]) for i, j in (*F, *V, *pulse_F, *pulse_V)}
         reversed_edges = {(target, source) for source, target in edges}
-        components = dict.fromkeys(
+        members = dict.fromkeys(
             frozenset(reachable([name], edges) & reachable([name], reversed_edges))
             for name in infected
         )
-        self.cycles = [TransmissionCycle(model, x, (F, V), (pulse_F, pulse_V)) for x in components]
+        self.components = [
+            TransmissionComponent(model, x, (F, V), (pulse_F, pulse_V)) for x in members
+        ]
 
         self._new_infections = [*F.values(), *pulse_F.values()]
         arrivals = model.without_infection([model.changes[name] for name in infected])
         self._imports = allow_empty(arrivals, model.compartments)
-        rates = {name: rate for cycle in self.cycles for name, rate in cycle.rates.items()}
-        jumps = {name: jump for cycle in self.cycles for name, jump in cycle.jumps.items()}
+        rates = {
+            name: rate for component in self.components for name, rate in component.rates.items()
+        }
+        jumps = {
+            name: jump for component in self.components for name, jump in component.jumps.items()
+        }
         rates["#imports"] = total(self._imports)  # A run with seasonal imports is not constant.
         timetable = Timetable(model.timeline, list(rates.values()), jumps, model.compartments)
         self._forcing = Forcing(timetable, rates, jumps, model.compartments)
@@ -78,7 +84,10 @@ class Floquet:
         return self._forcing.periodicity(values, len(moving))
 
     def faults(self, periodicity: Periodicity, state: np.ndarray) -> ReasonsByRun:
-        """Find the runs in which condition A1 or A4 fails at some time in the period."""
+        """Find the runs with negative new infections (condition A1) or imported ones (A4).
+
+        Only the probe times are tested, and the uninfected are held at `state` for them all.
+        """
 
         def over_the_period(formulas: list[Expr], sizes: np.ndarray) -> Iterator[np.ndarray]:
             uninfected = dict(zip(self.model.uninfected, sizes[:, :, None], strict=True))
@@ -99,8 +108,10 @@ class Floquet:
     ) -> tuple[np.ndarray, ReasonsByRun]:
         """Return the periodic R0, (runs,), and why it is NaN in any run."""
         r0, reasons = np.zeros(state.shape[1]), ReasonsByRun()
-        for cycle in (cycle for cycle in self.cycles if cycle.has_new_infections):
-            monodromy = Monodromy(cycle, values, state, moving, effort)
+        for component in (
+            component for component in self.components if component.has_new_infections
+        ):
+            monodromy = Monodromy(component, values, state, moving, effort)
             r0 = np.maximum(r0, monodromy.r0())
             reasons |= monodromy.reasons
         return r0, {run: reason for run, reason in reasons.items() if np.isnan(r0[run])}
@@ -109,6 +120,11 @@ class Floquet:
         self, values: Values, state: np.ndarray, moving: np.ndarray, effort: Effort
     ) -> np.ndarray:
         """Return the leading Floquet exponent, (runs,), which is the mean rate of early growth."""
-        of_cycles = [Monodromy(x, values, state, moving, effort).log_growth() for x in self.cycles]
-        log_growth, length = np.max(of_cycles, axis=0), period_length(self.model.timeline, values)
+        of_components = [
+            Monodromy(x, values, state, moving, effort).log_growth() for x in self.components
+        ]
+        log_growth, length = (
+            np.max(of_components, axis=0),
+            period_length(self.model.timeline, values),
+        )
         return np.where(np.isfinite(log_growth), log_growth / length, np.nan)

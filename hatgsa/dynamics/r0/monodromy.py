@@ -1,12 +1,13 @@
-"""The growth of one cycle of transmission over a period, and the search for its periodic R0.
+"""The growth of one component of transmission over a period, and the search for its periodic R0.
 
 `floquet` gives the definitions: R0 is 1/κ at the root of log ρ(κ). The search has two stages.
 
 1. The secant method finds the root to four digits. Each value of ρ needs the whole monodromy
-   matrix, which takes one loose integration for each infected compartment.
-2. Newton steps with the last secant slope give the remaining digits. Each needs only one tight
-   integration, because ρ is estimated as w·M·v / w·v from the loose matrix's leading eigenvectors,
-   whose errors enter only as their product. At exact effort, the whole matrix is used instead.
+   matrix, which takes one coarse integration for each infected compartment.
+2. The chord method, which keeps the last secant slope, gives the remaining digits. Each step needs
+   only one fine integration, because ρ is estimated as w·M·v / w·v from the coarse matrix's leading
+   eigenvectors, whose errors enter only as their product. At exact effort, the whole matrix is
+   used instead.
 """
 
 from collections.abc import Collection
@@ -32,7 +33,7 @@ KAPPA, UNINFECTED_MOVE = "#per R0", "#moving"
 
 # Each tolerance is 10 to 100 times below the accuracy that its stage is to give. A trough share of
 # 1 holds the infected at their initial total.
-_LOOSE, _FIRM, _EXACT = Accuracy(1e-5, 1e-2, 1), Accuracy(1e-8, 1e-4, 1), Accuracy(1e-12, 1e-6, 1)
+_COARSE, _FINE, _EXACT = Accuracy(1e-5, 1e-2, 1), Accuracy(1e-8, 1e-4, 1), Accuracy(1e-12, 1e-6, 1)
 # The infected start this deep in a trough and never surface, so the kernel keeps their growth as a
 # logarithm. Growth or decay of any size then costs few steps, and cannot overflow.
 _START_DEPTH = -1e4
@@ -42,14 +43,15 @@ _LOG_OF_ZERO = -1e300  # This stands for minus infinity, and can be subtracted f
 _MAX_SECANT_STEPS, _SECANT_TOL = 40, 1e-4
 _FIRST_FACTOR, _MAX_FACTOR = 1.3, 1e3  # κ changes by the first at first, and by at most the second.
 _MAX_KAPPA, _MIN_KAPPA = 1e30, 1e-30  # Beyond these, R0 is 0 or the infected never clear.
-_FAILURES_ALLOWED = 4  # From this step on, a failed integration ends the search.
+_FIRST_FATAL_STEP = 4  # From this step on, a failed integration ends the search.
 _SQUARINGS = 14  # The matrix to the power 2¹⁴ is, in effect, the product of its eigenvectors.
-_MAX_NEWTON_STEPS = 8
-# After a relative step below this, the error left is that times the error of the secant slope.
-_NEWTON_TOL = {Effort.QUICK: 2e-5, Effort.USUAL: 2e-5, Effort.EXACT: 1e-10}
+_MAX_CHORD_STEPS = 8
+# After a relative step below this, the error left is that step times the relative error of the
+# slope. The slope is not checked, but the tests find about seven digits in R0 at usual effort.
+_CHORD_TOL = {Effort.QUICK: 2e-5, Effort.USUAL: 2e-5, Effort.EXACT: 1e-10}
 
 
-class TransmissionCycle:
+class TransmissionComponent:
     """Infected compartments that each feed all the others, with the uninfected that they read.
 
     Args:
@@ -58,7 +60,7 @@ class TransmissionCycle:
 
     Attributes:
         infected: The members, in the model's order. They come first in `rates`.
-        has_new_infections: Whether F has an entry within the cycle. If not, it has no R0.
+        has_new_infections: Whether F has an entry within the component. If not, it has no R0.
         uninfected_rows: The positions, among the uninfected, of those that come next in `rates`.
         rates, jumps: The linearised equations, together with the disease-free ones.
     """
@@ -103,31 +105,31 @@ class TransmissionCycle:
 
 
 class Monodromy:
-    """How one cycle grows over a period in a batch of runs. The arguments are as for `Floquet`.
+    """How one component grows over a period in a batch of runs. The arguments are as for `Floquet`.
 
     Attributes:
-        values: The parameters of the cycle's equations, apart from κ.
-        uninfected: The uninfected that the cycle reads, at the start of the period.
+        values: The parameters of the component's equations, apart from κ.
+        uninfected: The uninfected that the component reads, at the start of the period.
         reasons: Why an integration or the search failed in any run.
     """
 
     def __init__(
         self,
-        cycle: TransmissionCycle,
+        component: TransmissionComponent,
         values: Values,
         state: np.ndarray,
         moving: np.ndarray,
         effort: Effort,
     ) -> None:
-        self.cycle, self.effort, self.reasons = cycle, effort, ReasonsByRun()
+        self.component, self.effort, self.reasons = component, effort, ReasonsByRun()
         self.values = {**values, UNINFECTED_MOVE: 1.0 * moving}
-        self.uninfected = state[cycle.uninfected_rows]
-        self._size, self._runs = len(cycle.infected), state.shape[1]
-        self._schedule = cycle.piecewise.timetable.one_period(self.values)
+        self.uninfected = state[component.uninfected_rows]
+        self._size, self._runs = len(component.infected), state.shape[1]
+        self._schedule = component.piecewise.timetable.one_period(self.values)
 
     def log_growth(self) -> np.ndarray:
         """Return log ρ(1), (runs,): the growth of the model's own infection over one period."""
-        accuracy = _EXACT if self.effort is Effort.EXACT else _FIRM
+        accuracy = _EXACT if self.effort is Effort.EXACT else _FINE
         return self._log_radius(np.arange(self._runs), np.ones(self._runs), accuracy)[0]
 
     def exact_matrix(self, kappa: np.ndarray) -> np.ndarray:
@@ -135,22 +137,24 @@ class Monodromy:
         return self._log_radius(np.arange(self._runs), kappa, _EXACT)[1]
 
     def r0(self) -> np.ndarray:
-        """Return this cycle's periodic R0, (runs,). It is NaN where `reasons` says why."""
+        """Return this component's periodic R0, (runs,). It is NaN where `reasons` says why."""
         kappa, slope, matrix = self._secant_search()
         right, left = _leading_eigenvectors(matrix)
         runs = np.flatnonzero(np.isfinite(kappa))
-        for _ in range(_MAX_NEWTON_STEPS):
+        # An integration may have failed on the way in a run whose search then recovered.
+        self.reasons = {run: x for run, x in self.reasons.items() if np.isnan(kappa[run])}
+        for _ in range(_MAX_CHORD_STEPS):
             if not len(runs):
                 break
             if self.effort is Effort.EXACT:
                 log_radius = self._log_radius(runs, kappa[runs], _EXACT)[0]
             else:
                 v, w = right[:, runs], left[:, runs]
-                image, log_scale = self._propagate(runs, kappa[runs], v, _FIRM)
+                image, log_scale = self._propagate(runs, kappa[runs], v, _FINE)
                 log_radius = np.log(sum(w * image) / sum(w * v)) + log_scale
             step = log_radius / slope[runs]
             kappa[runs] -= step
-            runs = runs[np.abs(step) > _NEWTON_TOL[self.effort] * kappa[runs]]
+            runs = runs[np.abs(step) > _CHORD_TOL[self.effort] * kappa[runs]]
         kappa[runs] = np.nan
         for run in np.flatnonzero(np.isnan(kappa)).tolist():
             self.reasons.setdefault(run, Reason(Cause.R0_DID_NOT_CONVERGE))
@@ -165,7 +169,7 @@ class Monodromy:
             A vector of the same shape and a logarithm, (len(runs),). The infected at the end are
             that vector times the exponential of that logarithm.
         """
-        piecewise, values = self.cycle.piecewise, take(self.values, runs) | {KAPPA: kappa}
+        piecewise, values = self.component.piecewise, take(self.values, runs) | {KAPPA: kappa}
         start = np.vstack([infected, self.uninfected[:, runs]])
         batch = Batch(piecewise.integrator, values, start, accuracy, self._schedule.rows(runs))
         batch["log_depth"] = _START_DEPTH
@@ -209,7 +213,7 @@ class Monodromy:
         matrix, runs = np.ones((self._size, self._size, count)), np.arange(count)
         for step in range(_MAX_SECANT_STEPS):
             tried = kappa[runs]
-            log_radius, matrix[..., runs] = self._log_radius(runs, tried, _LOOSE)
+            log_radius, matrix[..., runs] = self._log_radius(runs, tried, _COARSE)
             shrinks = log_radius < 0  # A run that failed counts as growing too fast to follow.
             low[runs] = np.where(shrinks, tried, low[runs])
             high[runs] = np.where(shrinks, high[runs], tried)
@@ -226,7 +230,7 @@ class Monodromy:
             limited = np.clip(secant, tried / _MAX_FACTOR, tried * _MAX_FACTOR)
             kappa[runs] = proposed = np.where(is_usable, limited, fallback)
 
-            is_lost = np.isnan(log_radius) & (step >= _FAILURES_ALLOWED)
+            is_lost = np.isnan(log_radius) & (step >= _FIRST_FATAL_STEP)
             kappa[runs[proposed > _MAX_KAPPA]] = np.inf
             kappa[runs[is_lost | (proposed < _MIN_KAPPA)]] = np.nan
             never_clears = runs[(proposed < _MIN_KAPPA) & ~is_lost].tolist()

@@ -18,7 +18,7 @@ from hatgsa.dynamics.integrate.dense_output import dense_output_integrator, reco
 from hatgsa.dynamics.integrate.schedule import Schedule, Timetable
 from hatgsa.dynamics.r0.effort import Effort
 from hatgsa.dynamics.r0.floquet import Floquet
-from hatgsa.dynamics.r0.monodromy import KAPPA, Monodromy, TransmissionCycle
+from hatgsa.dynamics.r0.monodromy import KAPPA, Monodromy, TransmissionComponent
 from hatgsa.dynamics.r0.solver import R0Results
 from hatgsa.model.model import Model
 
@@ -30,7 +30,7 @@ _START, _SHIFT, _STRETCH = "#since", "#shift", "#stretch"
 # differentiated by central differences with this relative step.
 _DIFFERENCE_STEP = 1e-6
 _ACCURACY = Accuracy(1e-11, 1e-4, 1)  # This gives the derivatives about nine digits.
-_TIE = 1e-7  # Cycles whose R0 agree this closely tie. That is 1,000 times the error of each.
+_TIE = 1e-7  # Components whose R0 agree this closely tie. That is 1,000 times the error of each.
 _MAX_CONDITION = 1e9  # Beyond this condition number, fewer than two digits would be left.
 
 
@@ -43,7 +43,7 @@ def periodic_r0_derivatives(
 ) -> np.ndarray:
     """Return the derivative of R0 by the logarithm of each parameter, (parameters,).
 
-    It is NaN where two cycles tie, where the conditions are singular, and for a parameter that
+    It is NaN where two components tie, where the conditions are singular, and for a parameter that
     would part two stops that coincide. The caller then takes finite differences.
 
     Args:
@@ -52,15 +52,15 @@ def periodic_r0_derivatives(
     """
     unknown, moving = np.full(len(floquet.model.parameters), np.nan), ~results.at_start
     candidates = [
-        Monodromy(cycle, results.values, results.disease_free, moving, Effort.EXACT)
-        for cycle in floquet.cycles
-        if cycle.has_new_infections
+        Monodromy(component, results.values, results.disease_free, moving, Effort.EXACT)
+        for component in floquet.components
+        if component.has_new_infections
     ]
     leading = [x for x in candidates if abs(x.r0()[0] / results.r0[0] - 1) < _TIE]
     if len(leading) != 1:
         return unknown
     (monodromy,), kappa = leading, 1 / results.r0
-    cycle = monodromy.cycle
+    component = monodromy.component
     multipliers, vectors = np.linalg.eig(monodromy.exact_matrix(kappa)[..., 0])
     shares = np.abs(vectors[:, np.abs(multipliers).argmax()])
     start = np.r_[shares / shares.sum(), monodromy.uninfected[:, 0], 0]
@@ -68,15 +68,15 @@ def periodic_r0_derivatives(
     # The unknowns are the changes in the n starting states, of which m are infected, and in κ.
     # Each state must return to its start, and the logarithm of the total must return to 0.
     n, m = len(start) - 1, len(shares)
-    sensitivities = _end_sensitivities(cycle, take(monodromy.values | {KAPPA: kappa}, 0), start)
+    sensitivities = _end_sensitivities(component, take(monodromy.values | {KAPPA: kappa}, 0), start)
     unit = np.r_[np.where(start[:n] > 0, start[:n], 1), kappa]
     left = (sensitivities[:, : n + 1] - np.diag(np.arange(n + 1) < n)) * unit
     right = -sensitivities[:, n + 1 :]
 
     # The shares must add up to 1, and each conserved total follows its initial value.
-    laws = np.eye(n)[m:] if results.at_start[0] else cycle.piecewise.system.laws
+    laws = np.eye(n)[m:] if results.at_start[0] else component.piecewise.system.laws
     laws = laws[~laws[:, :m].any(axis=1)]
-    uninfected = list(cycle.rates)[m:]
+    uninfected = list(component.rates)[m:]
     of_start = np.reshape([start_derivatives[name] for name in uninfected], (n - m, len(unknown)))
     constraints = np.pad(np.vstack([np.arange(n) < m, laws]), [(0, 0), (0, 1)]) * unit
     row_sizes = np.r_[unit[:n], 1, np.abs(constraints).max(axis=1)][:, None]
@@ -87,19 +87,23 @@ def periodic_r0_derivatives(
     return -results.r0[0] * (np.linalg.pinv(left)[-1] @ right)
 
 
-def _end_sensitivities(cycle: TransmissionCycle, values: Values, start: np.ndarray) -> np.ndarray:
+def _end_sensitivities(
+    component: TransmissionComponent, values: Values, start: np.ndarray
+) -> np.ndarray:
     """Differentiate the state after one period, with one run for each direction.
 
     Returns:
         A matrix with a row for each entry of `start`. Its columns are the derivatives by each
         starting compartment, by κ, and by the logarithm of each parameter.
     """
-    system, parameters = _with_tangents(cycle), list(cycle.model.parameters)
-    names = [*cycle.rates, KAPPA, *parameters]
+    system, parameters = _with_tangents(component), list(component.model.parameters)
+    names = [*component.rates, KAPPA, *parameters]
     seeds = np.diag([1.0] * len(start) + [values[name] for name in parameters])
     direction = dict(zip(names, seeds, strict=True))
-    schedule, is_smooth = _moving_stops(cycle.model, cycle.piecewise.timetable, values, len(start))
-    tangents = [*(direction[name] for name in cycle.rates), np.zeros(len(names))]
+    schedule, is_smooth = _moving_stops(
+        component.model, component.piecewise.timetable, values, len(start)
+    )
+    tangents = [*(direction[name] for name in component.rates), np.zeros(len(names))]
     state = np.vstack([np.tile(start[:, None], len(names)), *tangents])
     values = {**values, **{_tangent(name): direction[name] for name in (KAPPA, *parameters)}}
     batch = Batch(dense_output_integrator(system), values, state, _ACCURACY, schedule)
@@ -107,18 +111,18 @@ def _end_sensitivities(cycle: TransmissionCycle, values: Values, start: np.ndarr
     return np.where(is_smooth, at_end, np.nan)
 
 
-def _with_tangents(cycle: TransmissionCycle) -> System:
-    """Write the cycle in shares and a logarithmic total, and add its variational equations."""
-    timetable, shares = cycle.piecewise.timetable, list(map(symbol, cycle.infected))
-    rates, jumps = dict(cycle.rates), dict(timetable.jumps)
-    rates[_LOG_TOTAL] = total(rates[name] for name in cycle.infected) / total(shares)
+def _with_tangents(component: TransmissionComponent) -> System:
+    """Write the component in shares and a logarithmic total, and add its variational equations."""
+    timetable, shares = component.piecewise.timetable, list(map(symbol, component.infected))
+    rates, jumps = dict(component.rates), dict(timetable.jumps)
+    rates[_LOG_TOTAL] = total(rates[name] for name in component.infected) / total(shares)
     total_after_pulse = total(share + jumps[share.name] for share in shares)
     jumps[_LOG_TOTAL] = apply("log", total_after_pulse)
     for share in shares:
         rates[share.name] = rates[share.name] - rates[_LOG_TOTAL] * share
         jumps[share.name] = (share + jumps[share.name]) / total_after_pulse - share
 
-    names = [*rates, KAPPA, *cycle.model.parameters, *timetable.inputs]
+    names = [*rates, KAPPA, *component.model.parameters, *timetable.inputs]
     time_tangent = symbol(_SHIFT) + symbol(_STRETCH) * (symbol(TIME) - symbol(_START))
     direction = [*(symbol(_tangent(name)) for name in names), time_tangent]
     tangent_names = list(map(_tangent, rates))
