@@ -12,6 +12,7 @@ class Cause(Enum):
     """The kinds of problem that other code acts on, so that it never has to read a message."""
 
     MISSING_PERIOD = auto()  # The rates repeat in time, but the model states no `period`.
+    BREAKPOINT = auto()  # R0 is 0, but infection persists once it is common enough.
     SHEDDING = auto()  # A flow counts as a new infection, but looks like shedding.
     UNUSED = auto()  # Nothing in the model depends on the entry.
     UNSUPPORTED_NOTATION = auto()  # A formula has an integral, noise, a delay or a foreign `if`.

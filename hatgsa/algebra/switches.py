@@ -26,6 +26,7 @@ from hatgsa.algebra.expression import (
     apply,
     depending_on,
     names_in,
+    outermost,
     rewrite,
     substitute,
     swap,
@@ -215,3 +216,13 @@ def _is_polynomial(formula: Expr) -> bool:
         node.op in plain or (node.op in ("div", "pow") and node.args[1] not in with_time)
         for node in with_time
     )
+
+
+def trends_in(formulas: Sequence[Expr], states: Collection[str]) -> list[Expr]:
+    """List the parts that are free of states and depend on `t` without repeating."""
+    trends, mixed = Trends(formulas), depending_on(formulas, states)
+    for node in walk(formulas):
+        if node in trends.turning or any(arg in mixed for arg in node.args):
+            mixed.add(node)
+    parts = outermost(formulas, lambda node: node not in mixed or node in trends.turning)
+    return [part for part in parts if trends.of[part] != 0]

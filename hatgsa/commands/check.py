@@ -16,7 +16,7 @@ from rich.table import Table
 
 from hatgsa.algebra.levels import condensed, families
 from hatgsa.analyses.published.compare import published_table
-from hatgsa.dynamics.baseline import Baseline
+from hatgsa.dynamics.baseline import Baseline, solve_baseline
 from hatgsa.dynamics.censoring import censored_runs
 from hatgsa.dynamics.checks.baseline import check_baseline
 from hatgsa.dynamics.checks.survey import Survey, survey
@@ -43,9 +43,12 @@ def check_model(source: str, table: Path | None, as_json: bool) -> None:
     if table is not None:
         model, account = apply_table(model, table)
         warn_of_series_outside_run(model)
-    engine = Engine(model, long_run=True)
+    engine = Engine(model)
     baseline = check_baseline(engine)
     sensitivities = elasticities(engine, baseline)
+    if not engine.long_run:
+        # No output needs the long run. It is shown, but the model is not judged by it.
+        baseline = solve_baseline(engine.with_brief_long_run())
     sample = survey(engine) if model.varied else None
     runs = (sample.samples, sample.r0) if sample else ({}, np.array([baseline.outputs["R0"]]))
     published = published_table(engine, file_values, *runs)
@@ -113,6 +116,7 @@ def _trials_as_json(sample: Survey | None, published: pd.DataFrame) -> dict[str,
         "runs": sample.runs,
         "failed": _by_text(sample.failures),
         "without_R0": _by_text(sample.without_r0),
+        "negative_flows": _by_text(sample.negative_flows),
     }
     return {
         "sample": tried,
@@ -214,6 +218,10 @@ def _show(
         f"{infected}); {counted(len(model.parameters), 'parameter')}, "
         f"{len(model.varied)} varied"
     )
+    if model.dead_ends:
+        dead_ends = [name for name in model.compartments if name in model.dead_ends]
+        listed = ", ".join(condensed(dead_ends, model.compartments))
+        console.print(f"Listed as infected, but never transmitting and so left out of R0: {listed}")
     for text in timing_of(model):
         console.print(shorten(text.replace("`", "'"), 200))
     if account:

@@ -7,6 +7,7 @@
 3. The outputs are read off that state, and each run is given its status and remarks.
 """
 
+import copy
 from collections.abc import Callable
 from functools import cached_property
 from typing import TypeVar
@@ -20,21 +21,21 @@ from hatgsa.algebra.switches import DURING, TIME
 from hatgsa.algebra.system import Values, take
 from hatgsa.dynamics.integrate.blocks import in_blocks
 from hatgsa.dynamics.longrun.options import ALL_TIERS, LongRunOptions, Tiers
-from hatgsa.dynamics.longrun.reductions import Timing
 from hatgsa.dynamics.longrun.result import Attractor, LongRun
-from hatgsa.dynamics.longrun.solver import LongRunSolver
+from hatgsa.dynamics.longrun.solver import long_run_solver
+from hatgsa.dynamics.negative_flows import NegativeFlowCheck
 from hatgsa.dynamics.r0.averaged import AveragedR0
 from hatgsa.dynamics.r0.disease_free import DiseaseFreeStates
 from hatgsa.dynamics.r0.effort import Effort
 from hatgsa.dynamics.r0.solver import R0Solver
-from hatgsa.dynamics.remarks import remarks_before_long_run, remarks_on_long_run
+from hatgsa.dynamics.remarks import Remarks, remarks_before_long_run, remarks_on_long_run
 from hatgsa.dynamics.results import FinalResults, InitialResults, Outcomes
 from hatgsa.dynamics.trajectories import Trajectories
 from hatgsa.dynamics.transient import TransientSolver
 from hatgsa.model.conditioning import conditioned
+from hatgsa.model.counting import trending_totals, without_trending_totals
 from hatgsa.model.model import Model
 from hatgsa.model.scope import GROWTH_RATE, R_START, measure_symbol
-from hatgsa.model.structure import connected, counters, transfers
 from hatgsa.model.troughs import trough_groups
 from hatgsa.reasons import Cause, Reason, ReasonsByRun, Status, reasons_by_run
 
@@ -45,6 +46,7 @@ T = TypeVar("T")
 # place. The digits are arbitrary, so that no model's own times are hit.
 _STAND_IN_PERIOD, _LATER_CYCLES = 0.7312, (0.1357, 3.1357)
 _SAME_OUTPUT = 1e-4  # The two must agree this well, which lets pass a π typed to five digits.
+_BRIEF_PERIODS = 4096  # A long run that no output needs gets this long, which takes some seconds.
 
 
 class Engine:
@@ -62,32 +64,40 @@ class Engine:
     def __init__(self, model: Model, long_run: bool | None = None) -> None:
         self.model = model
         self.long_run = model.needs_long_run(model.outputs) if long_run is None else long_run
+        self._max_periods = np.inf
         self.output_names = ["R0", *model.outputs]
-        populations = connected(model.compartments, transfers(model)) if model.infected else []
         rates, groups = conditioned(model, model.rates), trough_groups(model, model.rates)
-        timing = Timing(model.timeline, model.jumps, list(model.outputs.values()))
-        self.long_run_solver = LongRunSolver(
-            rates, groups, not model.infected, counters(model), populations, timing
+        lasting_rates, lasting_jumps = (
+            without_trending_totals(model, x) for x in (rates, model.jumps)
         )
+        self.long_run_solver = long_run_solver(model, lasting_rates, lasting_jumps, groups)
         self.system = self.long_run_solver.system
         self.transient = TransientSolver(model, rates, groups) if model.timed else None
         self.r0_solver = R0Solver(model)
         self.trajectories = Trajectories(model, self.system, self.transient, self.initial_states)
+        self._flow_check = NegativeFlowCheck(self.trajectories)
+        self._trending_rows = np.isin(model.compartments, list(trending_totals(model)))
         self.initial = Program(model.initial)
         self._outputs = Program(model.outputs.values())
         timed = (x for m in model.measures.values() for x in (m.formula, m.start, m.end))
         self._derived = names_in(*model.outputs.values(), *timed) & {"R0", R_START, GROWTH_RATE}
         self._infected_rows = [model.compartments.index(name) for name in model.infected]
         self._hosts = {
-            next(name for name in members if name in model.uninfected): frozenset(members)
-            for members in populations
-            if set(members) & set(model.infected) and set(members) & set(model.uninfected)
+            next(name for name in model.uninfected if name in members): members
+            for members in self.long_run_solver.populations
+            if members & set(model.infected) and members & set(model.uninfected)
         }
         self._has_fixed_outflow = bool(model.infected) and any(
             flow.source in model.uninfected
             and any(expand(substitute([flow.rate], {flow.source or "": ZERO})))
             for flow in model.flows
         )
+
+    def with_brief_long_run(self) -> "Engine":
+        """Return an engine that finds the long run too, for display, but does not try for long."""
+        engine = copy.copy(self)
+        engine.long_run, engine._max_periods = True, _BRIEF_PERIODS
+        return engine
 
     def evaluate(
         self,
@@ -111,16 +121,13 @@ class Engine:
         def do_block(block: Values, rows: slice) -> dict[int, tuple[Reason, ...]]:
             count = rows.stop - rows.start
             initial = self.initial_results(block, count, tiers, take(earlier or {}, rows))
-            if self.long_run:
-                final = self.solve_long_run(initial, tiers)
-            else:
-                at_no_time = self.model.timeline.at(initial.values, np.float64("nan"))
-                final = FinalResults(at_no_time, initial.start, LongRun(*initial.start.shape), [])
+            final = self.solve_long_run(initial, tiers)
             long_run, infection_lasts = final.long_run, self._infection_lasts(final)
             failures = long_run.reasons | initial.failures
             outcomes.outputs[0, rows] = initial.r0.r0
             outcomes.outputs[1:, rows] = self._long_run_outputs(final)
             outcomes.state[:, rows], outcomes.period[rows] = long_run.state, long_run.period
+            outcomes.state[self._trending_rows, rows] = np.nan
             outcomes.status[rows] = self._statuses(long_run, infection_lasts, failures)
 
             counting = self.long_run_solver.counters
@@ -132,6 +139,8 @@ class Engine:
                 for run in {**initial.remarks, **later}
             }
             reasons |= {run: (failure,) for run, failure in failures.items()}
+            for run, flows in self.negative_flows(initial, final).items():
+                reasons[run] = (*reasons.get(run, ()), *flows)
             return {rows.start + run: of_run for run, of_run in reasons.items()}
 
         for reasons in self._in_blocks(do_block, values, runs, n_jobs):
@@ -145,7 +154,7 @@ class Engine:
         effort = Effort.EXACT if tiers[0].exact else Effort.USUAL
         r0 = self.r0_solver.solve(values, runs, effort)
         start, failures = self.initial_states(values, runs, earlier, tiers)
-        values, missing_r0_at = {**values, "R0": r0.r0}, ReasonsByRun()
+        values, of_timed_outputs = {**values, "R0": r0.r0}, []
         if R_START in self._derived:
             values[R_START] = self.r0_solver.r_start(values, start, effort)
         if GROWTH_RATE in self._derived:
@@ -153,8 +162,8 @@ class Engine:
         if self.transient:
             timed = self.transient.timed_outputs(self.r0_solver, values, start, effort)
             values, failures = values | timed.values, timed.failures | failures
-            missing_r0_at = timed.remarks
-        remarks = remarks_before_long_run(self.model, r0, start, missing_r0_at)
+            of_timed_outputs = timed.remarks
+        remarks = remarks_before_long_run(self.model, r0, start, of_timed_outputs)
         return InitialResults(values, r0, start, failures, remarks)
 
     def initial_states(
@@ -178,14 +187,18 @@ class Engine:
         initial[:, list(reasons)] = np.nan
         if not self.model.spec.start:
             return initial, reasons
-        start, unsettled = self.transient.starting_equilibrium(
-            self.long_run_solver, values, initial, self._usable(tiers)
-        )
+        start, unsettled = self.transient.starting_equilibrium(values, initial, self._usable(tiers))
         return start, unsettled | reasons
 
     def solve_long_run(self, initial: InitialResults, tiers: Tiers = ALL_TIERS) -> FinalResults:
-        """Follow each run into its last regime, and from there to its long-run state."""
+        """Follow each run into its last regime, and from there to its long-run state.
+
+        An engine without `long_run` leaves every run undecided.
+        """
         values, start, failures = initial.values, initial.start, ReasonsByRun()
+        if not self.long_run:
+            at_no_time = self.model.timeline.at(values, np.float64("nan"))
+            return FinalResults(at_no_time, start, LongRun(*start.shape), [])
         if self.transient:
             values, start, failures = self.transient.enter_last_regime(values, start, tiers)
         # A population counts as viable if it lives on without infection before time 0. The last
@@ -194,10 +207,15 @@ class Engine:
         for members in self._hosts.values():
             rows = np.isin(self.model.uninfected, list(members - solver.counters))
             viable[members] = r0.at_start | (r0.disease_free[rows] > 0).any(axis=0)
-        options = LongRunOptions(self._usable(tiers))
+        options = LongRunOptions(self._usable(tiers), max_periods=self._max_periods)
         long_run, reduced = solver.solve(values, start, options, self.outputs_at, viable)
         long_run.reasons |= failures
         return FinalResults(values, start, long_run, reduced)
+
+    def negative_flows(self, initial: InitialResults, final: FinalResults) -> Remarks:
+        """Name the flows of infection that go negative in each run, while any output follows it."""
+        last_switch = final.values.get(TIME, 0.0) if self.long_run else None
+        return self._flow_check.remarks(initial.values, initial.start, last_switch)
 
     def _usable(self, tiers: Tiers) -> Tiers:
         # A loose step could slide along 0 where a fixed outflow goes on draining a compartment.

@@ -18,13 +18,13 @@ Remarks = dict[int, list[Reason]]
 
 
 def remarks_before_long_run(
-    model: Model, r0: R0Results, start: np.ndarray, of_timed_outputs: Mapping[int, Reason]
+    model: Model, r0: R0Results, start: np.ndarray, of_timed_outputs: Iterable[tuple[int, Reason]]
 ) -> Remarks:
-    """Remark on R0, on any `R0_at`, and on the state `start`, (compartments, runs), at time 0."""
+    """Remark on R0, on the timed outputs, and on the state at time 0, (compartments, runs)."""
     remarks: Remarks = defaultdict(list)
     for run, reason in r0.reasons.items():
         remarks[run].append(reason.within(Cause.NO_R0))
-    for run, reason in of_timed_outputs.items():
+    for run, reason in of_timed_outputs:
         remarks[run].append(reason)
     if model.spec.start and model.infected:
         uninfected = ~start[np.isin(model.compartments, model.infected)].any(axis=0)

@@ -39,7 +39,7 @@ class Trajectories:
     ) -> None:
         self.model, self.system, self.transient = model, system, transient
         self._initial_states = initial_states
-        self._kernel = cache(self._make_kernel)
+        self.kernel = cache(self._make_kernel)
 
     @cached_property
     def peak_formulas(self) -> dict[str, Expr]:
@@ -50,6 +50,7 @@ class Trajectories:
         return outputs | {name: symbol(name) for name in compartments}
 
     def _make_kernel(self, peaks: bool) -> tuple[Integrator, Timetable | None]:
+        """Build what `kernel` gives and keeps: the integrator, and the rules for any stops."""
         observers = Observers([(x, ONE) for x in self.peak_formulas.values()] if peaks else [])
         if not self.transient:
             return dense_output_integrator(self.system, observers), None
@@ -73,7 +74,7 @@ class Trajectories:
             peaks: Also find the peaks of `peak_formulas`. `values` must then include what
                 `Engine.derived` gives.
         """
-        integrator, timetable = self._kernel(peaks)
+        integrator, timetable = self.kernel(peaks)
         states = np.empty((runs, len(times), self.system.size))
         result = TimeCourses(states, *np.empty((3, len(self.peak_formulas) if peaks else 0, runs)))
 

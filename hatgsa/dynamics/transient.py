@@ -2,23 +2,26 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from hatgsa.algebra.expression import Expr
+from hatgsa.algebra.expression import ZERO, Expr
 from hatgsa.algebra.program import Program
 from hatgsa.algebra.system import Values, take
 from hatgsa.compiler.observers import Observers
 from hatgsa.dynamics.integrate.batch import Batch
 from hatgsa.dynamics.integrate.forcing import Forcing
 from hatgsa.dynamics.integrate.piecewise import PiecewiseSystem
+from hatgsa.dynamics.integrate.schedule import Timetable
 from hatgsa.dynamics.integrate.timed_outputs import OutputPass, measures_by_pass
 from hatgsa.dynamics.longrun.options import TIGHT, LongRunOptions, Tiers
 from hatgsa.dynamics.longrun.periodic import MIN_TROUGH_FACTOR
 from hatgsa.dynamics.longrun.result import Attractor
-from hatgsa.dynamics.longrun.solver import LongRunSolver
+from hatgsa.dynamics.longrun.solver import LongRunSolver, long_run_solver
 from hatgsa.dynamics.r0.effort import Effort
 from hatgsa.dynamics.r0.solver import R0Solver
+from hatgsa.model.counting import running_totals, without_trending_totals
 from hatgsa.model.model import Model
 from hatgsa.model.scope import measure_symbol
 from hatgsa.model.timeline import AFTER
@@ -38,12 +41,12 @@ class TimedOutputs:
     Attributes:
         values: Each output by its symbol, (runs,). It is NaN where it is unknown.
         failures: Why any run failed.
-        remarks: Why any run lacks an `R0_at`.
+        remarks: Pairs of a run and the reason why it lacks an `R0_at` or a time of peak.
     """
 
     values: dict[str, np.ndarray]
     failures: ReasonsByRun
-    remarks: ReasonsByRun
+    remarks: list[tuple[int, Reason]]
 
 
 @dataclass
@@ -66,7 +69,11 @@ class TransientSolver:
     ) -> None:
         self.model, self._rates, self._groups = model, rates, groups
         self.piecewise = self.with_observers(Observers())
-        self.forcing = Forcing(self.piecewise.timetable, rates, model.jumps)
+        lasting_rates, lasting_jumps = (
+            without_trending_totals(model, x) for x in (rates, model.jumps)
+        )
+        timetable = Timetable(model.timeline, list(lasting_rates.values()), lasting_jumps, rates)
+        self.forcing = Forcing(timetable, lasting_rates, lasting_jumps)
         self._stages = []
         for measures in measures_by_pass(model):
             r0_times = {name: x.end for name, x in measures.items() if x.kind == "R0_at"}
@@ -86,16 +93,23 @@ class TransientSolver:
             model.timeline, self._rates, model.jumps, self._groups, signed, observers
         )
 
+    @cached_property
+    def _start_solver(self) -> LongRunSolver:
+        """The solver for the time before 0, during which the running totals are held still."""
+        model, held = self.model, dict.fromkeys(running_totals(self.model), ZERO)
+        return long_run_solver(model, {**self._rates, **held}, model.jumps | held, self._groups)
+
     def starting_equilibrium(
-        self, solver: LongRunSolver, values: Values, initial: np.ndarray, tiers: Tiers
+        self, values: Values, initial: np.ndarray, tiers: Tiers
     ) -> tuple[np.ndarray, ReasonsByRun]:
         """Return where the regime before time 0 settles from `initial`, and why a run does not.
 
-        This is the start under `start: equilibrium`. A counter that grows keeps its initial value.
+        This is the start under `start: equilibrium`. A running total keeps its initial value, and
+        so does any other counter that grows.
         """
         regime, options = self.model.timeline.regime(values), LongRunOptions(tiers, at_phase=True)
-        result, _ = solver.solve(regime, initial, options)
-        is_counter = np.isin(self.model.compartments, list(solver.counters))[:, None]
+        result, _ = self._start_solver.solve(regime, initial, options)
+        is_counter = np.isin(self.model.compartments, list(self._start_solver.counters))[:, None]
         state = np.where(is_counter & np.isnan(result.state), initial, result.state)
         faults = {
             Reason(Cause.START_GROWS): np.isnan(state).any(axis=0),
@@ -110,7 +124,7 @@ class TransientSolver:
         self, r0_solver: R0Solver, values: Values, start: np.ndarray, effort: Effort
     ) -> TimedOutputs:
         """Compute every timed output, from the state `start` at time 0."""
-        runs, result = start.shape[1], TimedOutputs({}, {}, {})
+        runs, result = start.shape[1], TimedOutputs({}, {}, [])
         for stage in self._stages:
             for name, time in stage.r0_times.items():
                 (after,) = Program([time]).array({**values, **result.values}, runs)
@@ -118,22 +132,24 @@ class TransientSolver:
                 # Adding 0 times the time makes the output undefined wherever its time is.
                 result.values[measure_symbol(name)] = at_time.r0 + 0 * after
                 for run, reason in at_time.reasons.items():
-                    result.remarks[run] = reason.within(Cause.NO_R0_AT, name)
+                    result.remarks.append((run, reason.within(Cause.NO_R0_AT, name)))
             if stage.output_pass:
                 known = {**values, **result.values}
-                outputs, failures = self._compute_pass(stage.output_pass, known, start, effort)
-                result.values |= {measure_symbol(name): x for name, x in outputs.items()}
-                result.failures |= failures
+                part = self._compute_pass(stage.output_pass, known, start, effort)
+                result.values |= {measure_symbol(name): x for name, x in part.values.items()}
+                result.failures |= part.failures
+                result.remarks += part.remarks
         return result
 
     def _compute_pass(
         self, output_pass: OutputPass, values: Values, start: np.ndarray, effort: Effort
-    ) -> tuple[dict[str, np.ndarray], ReasonsByRun]:
+    ) -> TimedOutputs:
+        """Make one integration, with SciPy as the fallback. Its outputs are given by name."""
         outputs = {name: np.full(start.shape[1], np.nan) for name in output_pass.measures}
         if not len(valid := np.flatnonzero(self.piecewise.system.allows(start).all(axis=0))):
-            return outputs, {}
+            return TimedOutputs(outputs, {}, [])
         rtol = _EXACT_RTOL if effort is Effort.EXACT else _USUAL_RTOL
-        of_valid, failed = output_pass.compute(take(values, valid), start[:, valid], rtol)
+        of_valid, failed, remarks = output_pass.compute(take(values, valid), start[:, valid], rtol)
         for name in outputs:
             outputs[name][valid] = of_valid[name]
         failures = {int(valid[place]): reason for place, reason in failed.items()}
@@ -145,7 +161,7 @@ class TransientSolver:
                 del failures[run]
                 for name, value in by_scipy.values.items():
                     outputs[name][run] = value
-        return outputs, failures
+        return TimedOutputs(outputs, failures, [(int(valid[i]), reason) for i, reason in remarks])
 
     def enter_last_regime(
         self, values: Values, start: np.ndarray, tiers: Tiers

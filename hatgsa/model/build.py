@@ -18,6 +18,7 @@ from hatgsa.algebra.switches import CLOCKS
 from hatgsa.errors import Cause, InputError, Mistake, Problem, shorten, suggest
 from hatgsa.files import PACKAGE
 from hatgsa.model.arrows import Flow, net_changes, read_arrows
+from hatgsa.model.dead_ends import without_dead_ends
 from hatgsa.model.model import Model
 from hatgsa.model.parameter import Parameter, resolve_parameter
 from hatgsa.model.schema import ModelSpec
@@ -120,7 +121,7 @@ def build_model(spec: ModelSpec, document: Document | None = None) -> Model:
             if name not in scope.used:
                 message = "is unused: no rate or output depends on it"
                 document.warn((section, name), message, cause=Cause.UNUSED)
-    return model
+    return without_dead_ends(model)
 
 
 def _check_spectral_radii(model: Model) -> None:

@@ -42,6 +42,7 @@ class Model:
     timeline: Timeline
     measures: dict[str, Measure]  # Each timed output comes after those that it uses.
     sources: dict[Key, Expr]  # This holds every formula by its key, with definitions first.
+    dead_ends: frozenset[str] = frozenset()  # These are listed as infected, but not counted so.
 
     def source_of(self, part: Expr) -> Key:
         """Return the key at which that part of a formula was written."""
@@ -130,11 +131,12 @@ class Model:
 
     @cached_property
     def infected(self) -> list[str]:
-        return [name for name in self.compartments if name in self.spec.infected]
+        listed = set(self.spec.infected) - self.dead_ends
+        return [name for name in self.compartments if name in listed]
 
     @cached_property
     def uninfected(self) -> list[str]:
-        return [name for name in self.compartments if name not in self.spec.infected]
+        return [name for name in self.compartments if name not in self.infected]
 
     @property
     def varied(self) -> list[str]:

@@ -54,17 +54,20 @@ def verdicts(settings: FindingsSettings, tables: Tables) -> dict[str, Verdict]:
 
 
 def findings(settings: FindingsSettings, tables: Tables) -> dict[str, str]:
-    """Repeat the warning about shedding at the top of the report, because it could change R0."""
-    if not shedding(settings.model) or np.isnan(baseline_r0(tables)):
+    """Repeat at the top of the report a warning that changes what R0 is, or what it means."""
+    r0 = baseline_r0(tables)
+    if not (r0 == 0 or (shedding(settings.model) and np.isfinite(r0))):
         return {}
     # The stored table has only each warning's text, so the checks are run again to get its cause.
-    messages = [
-        x.message for x in checked_baseline(settings.engine)[1] if x.cause is Cause.SHEDDING
-    ]
-    text = _sentences(messages[:1])
-    if text and r0_is_at_start(tables):
-        text += " Both values are R0 at the start."
-    return {"model": text}
+    warnings = {x.cause: x for x in checked_baseline(settings.engine)[1]}
+    texts = []
+    if shed := warnings.get(Cause.SHEDDING):
+        texts.append(shed.message)
+        if r0_is_at_start(tables):
+            texts.append("both values are R0 at the start")
+    if breakpoint := warnings.get(Cause.BREAKPOINT):
+        texts += [breakpoint.message, breakpoint.hint]
+    return {"model": _sentences(texts)}
 
 
 def _sentences(texts: Iterable[str]) -> str:

@@ -1,5 +1,7 @@
 """Scenarios side by side: paired differences, and the chance of reaching a target."""
 
+from collections import Counter
+
 import numpy as np
 import pandas as pd
 
@@ -10,8 +12,9 @@ from hatgsa.analyses.scenarios.shown import at_baseline
 from hatgsa.indices.prcc import prcc_table
 from hatgsa.indices.spread import proportion, summary
 from hatgsa.model.parameter import resolve_parameter
+from hatgsa.reasons import Cause, Reason, Status, decode
 from hatgsa.sampling.distributions import bulk
-from hatgsa.steps.given import REASON, Frames, Given
+from hatgsa.steps.given import CAUSES, Frames, Given
 from hatgsa.tables import stack
 
 _POINTS = 101
@@ -136,8 +139,15 @@ def _changes(settings: CompareSettings) -> pd.DataFrame:
 
 
 def _failures(runs: pd.DataFrame) -> pd.DataFrame:
-    counts = runs.loc[runs["status"] == "failed", REASON].astype(str).value_counts()
-    return pd.DataFrame({"runs": counts.to_numpy(), "reason": counts.index})
+    """Count the runs that failed, and those with a negative flow of infection, by reason."""
+    counts = Counter[Reason]()
+    for (status, encoded), count in runs.groupby(["status", CAUSES], sort=False).size().items():
+        reasons = decode(encoded)
+        failure = reasons[:1] if status == Status.FAILED else ()
+        for reason in (*failure, *(x for x in reasons if x.cause is Cause.NEGATIVE_FLOW)):
+            counts[reason] += count
+    rows = [(count, str(reason), reason.cause.code) for reason, count in counts.most_common()]
+    return pd.DataFrame(rows, columns=["runs", "reason", "cause"])
 
 
 def _reached(settings: CompareSettings, runs: dict[str, pd.DataFrame]) -> pd.DataFrame:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from hatgsa.analyses.scenarios.topics import Topic
 from hatgsa.model.model import Model
+from hatgsa.reasons import Cause
 from hatgsa.report.durations import duration
 from hatgsa.report.glossary import Glossary
 from hatgsa.report.phrases import apart, listing, names, number, percent, sentence
@@ -48,7 +49,11 @@ def _differ(table: pd.DataFrame) -> Verdict:
 
 def _complete(tables: Tables) -> Verdict:
     table, failures = tables["scenarios"], tables["scenario_failures"]
+    is_negative = failures["cause"] == Cause.NEGATIVE_FLOW.code
+    negative, failures = _negative_flows(failures[is_negative]), failures[~is_negative]
     if (incomplete := table[table["pairs"] < table["runs"]]).empty:
+        if negative:
+            return WARN, negative, "Multiply reductions, as in (1 - a) * (1 - b), or lessen them."
         return PASS, "Every run of every scenario is in each comparison.", ""
     left_out = 1 - (incomplete["pairs"] / incomplete["runs"]).min()
     detail = (
@@ -58,7 +63,17 @@ def _complete(tables: Tables) -> Verdict:
         "as they failed or are undefined"
     )
     detail += f" ({failures['reason'].iloc[0]})." if len(failures) else "."
-    return WARN, detail, "They may be unlike the rest. For a target they count as not there."
+    remedy = "They may be unlike the rest. For a target they count as not there."
+    return WARN, f"{detail} {negative}".strip(), remedy
+
+
+def _negative_flows(rows: pd.DataFrame) -> str:
+    if rows.empty:
+        return ""
+    return (
+        f"In some runs of {names(rows['scenario'].unique())}, {rows['reason'].iloc[0]}, and those "
+        "runs are in each comparison."
+    )
 
 
 def changed(table: pd.DataFrame) -> pd.DataFrame:

@@ -20,9 +20,9 @@ from hatgsa.dynamics.censoring import censored_runs
 from hatgsa.indices.series import QUANTILES, bands
 from hatgsa.model.model import Model
 from hatgsa.model.parameter import resolve_parameter
-from hatgsa.reasons import STATUSES
+from hatgsa.reasons import STATUSES, encode
 from hatgsa.sampling.distributions import quantile, share_at
-from hatgsa.steps.given import REASON, Frames, Given
+from hatgsa.steps.given import CAUSES, REASON, Frames, Given
 from hatgsa.steps.pilot import Pilot
 from hatgsa.steps.work import Arrays, Work
 from hatgsa.tables import stack
@@ -92,6 +92,7 @@ def works(settings: RunSettings) -> list[Work]:
             **{CENSORED + x: censored[x].astype(float) for x in settings.outputs},
             "status": np.array(STATUSES)[outcomes.status],
             REASON: np.array(outcomes.reason_texts()),
+            CAUSES: np.array([encode(outcomes.reasons.get(run, ())) for run in range(len(rows))]),
         }
 
     def course(given: Given, rows: range) -> Arrays:

@@ -25,7 +25,11 @@ def section(view: View) -> Part:
     blocks: list[Any] = [
         *(Cell(Prose(f"{x.detail} {x.remedy}"), style="warning") for x in warned.itertuples()),
         Table(
-            "Runs that failed", "scenario_failures", ("Scenario", "Runs", "Reason"), "nrp", failures
+            "Runs that failed or have negative infections",
+            "scenario_failures",
+            ("Scenario", "Runs", "Reason"),
+            "nrp",
+            failures,
         ),
         *left_out(courses, "quantity", course_runs),
         Picture(

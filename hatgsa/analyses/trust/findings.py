@@ -17,7 +17,8 @@ from hatgsa.analyses.trust.checks import (
 )
 from hatgsa.indices.precision import precision_table
 from hatgsa.indices.ranking import leaders, shapley_leaders
-from hatgsa.report.phrases import counted, names
+from hatgsa.reasons import Cause
+from hatgsa.report.phrases import counted, names, sentence
 from hatgsa.steps.given import Given
 from hatgsa.steps.hooks import FindingsHooks
 from hatgsa.steps.verdict import SKIP, WARN, Verdict
@@ -25,6 +26,7 @@ from hatgsa.steps.views import FindingsSettings
 from hatgsa.study.overrides import CHANGED_SOURCE
 from hatgsa.tables import Tables, rows_of
 
+_FLOWS_NAMED = 3
 _LEADING = 0.1  # A parameter with this total Sobol index for any output counts as leading.
 # A parameter's `source` is the user's free text, so these words are the only sign of an assumption.
 _ASSUMED = re.compile(r"assum|guess|arbitrar", re.IGNORECASE)
@@ -58,13 +60,29 @@ def verdicts(settings: FindingsSettings, tables: Tables) -> dict[str, Verdict]:
         if settings.joint
         else robust_to_ranges(tables["ranges"]),
         "fixed parameters": nothing_overlooked(tables["drivers"]),
+        **_negative_flows(tables),
     }
+
+
+def _negative_flows(tables: Tables) -> dict[str, Verdict]:
+    """Return this check only if it warns, since most models cannot fail it."""
+    rows = rows_of(tables["failure_causes"], cause=Cause.NEGATIVE_FLOW.code)
+    if rows.empty:
+        return {}
+    rows = rows_of(rows, design=(design := rows["design"].iloc[0]))
+    runs = rows_of(tables["undefined"], design=design)["runs"].iloc[0]
+    counts = rows.groupby("detail", sort=False)["runs"].sum().nlargest(_FLOWS_NAMED)
+    clauses = [f"in {count:,} of {runs:,} runs, {detail}" for detail, count in counts.items()]
+    detail = sentence(f"{'; '.join(clauses)}. Those runs are in every table and index.")
+    remedy = "Multiply reductions, as in (1 - a) * (1 - b), or narrow their ranges."
+    return {"negative infections": (WARN, detail, remedy)}
 
 
 def findings(settings: FindingsSettings, tables: Tables) -> dict[str, str]:
     grade, implausible, _ = plausible(settings.model, tables, settings.glossary_for(tables).r0)
     sentences = (
         _checks(tables["verdicts"]),
+        *(detail for _, detail, _ in _negative_flows(tables).values()),
         implausible if grade is WARN else "",
         _assumed(tables, bool(settings.joint)),
     )

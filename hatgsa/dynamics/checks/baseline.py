@@ -38,6 +38,8 @@ def check_baseline(engine: Engine) -> Baseline:
         warn_of_timing(engine, baseline.reasons)
     if baseline.outputs["R0"] == 0:
         _warn_of_zero_r0(model, baseline)
+    for reason in (x for x in baseline.reasons if x.cause is Cause.NEGATIVE_FLOW):
+        _warn_of_negative_flow(model, reason)
     if baseline.status is Status.FAILED:
         _report_failure(model, baseline.reasons[0])
     document.stop_on_problems()
@@ -56,7 +58,23 @@ def _report_missing_r0(model: Model, reason: Reason) -> None:
     report((key,), f"R0 is undefined at the baseline: {reason}", hint)
 
 
+def _warn_of_negative_flow(model: Model, reason: Reason) -> None:
+    key = ("new_infections", reason.compartment) if reason.compartment else ("flows", reason.name)
+    hint = "multiply reductions, as in (1 - a) * (1 - b), or bound the factor with max(0, ...)"
+    model.document.warn(key, f"at the baseline, {reason}", hint)
+
+
 def _warn_of_zero_r0(model: Model, baseline: Baseline) -> None:
+    persists = baseline.status in (Status.ENDEMIC, Status.CYCLE)
+    if persists and baseline.r_start == 0 and not model.changes_regime:
+        message = (
+            "R0 is 0 at the baseline, and yet infection persists: transmission per case falls to 0 "
+            "as infection becomes rare, as it does with a mating probability. A few cases cannot "
+            "start it, but it lasts above a breakpoint"
+        )
+        hint = "R0 says nothing of elimination here, so judge by the long-run or timed outputs"
+        model.document.warn(("infected",), message, hint, errors.Cause.BREAKPOINT)
+        return
     message = "R0 is 0 at the baseline: a first case infects nobody"
     if baseline.r_start > 0:
         message += " once the uninfected have settled"
@@ -88,6 +106,8 @@ def _warn_of_shedding(model: Model, baseline: Baseline) -> None:
     by_target = {x.target: [flow for flow in others if flow.target == x.target] for x in others}
     counted = {str(name): total(flow.rate for flow in flows) for name, flows in by_target.items()}
     (other,) = R0Solver(replace(model, controlled_infections=counted)).solve(model.baseline, 1).r0
+    if r0 == other == 0:
+        return  # The choice makes no difference.
     message = (
         f"'{shed[0].arrow}' looks like shedding, but counts as a new infection, which makes R0 "
         f"{r0:.6g}; if it is not one, R0 is {f'{other:.6g}' if np.isfinite(other) else 'undefined'}"

@@ -25,12 +25,14 @@ class Survey:
         samples: Their parameters by name, each (runs,).
         r0: Their R0, (runs,).
         failures, without_r0: How many runs failed, and how many have no R0, for each reason.
+        negative_flows: In how many runs each flow of infection is the first named as negative.
     """
 
     samples: dict[str, np.ndarray]
     r0: np.ndarray
     failures: Counter[Reason]
     without_r0: Counter[Reason]
+    negative_flows: Counter[Reason]
 
     @property
     def runs(self) -> int:
@@ -39,8 +41,8 @@ class Survey:
 
     @property
     def has_problems(self) -> bool:
-        """Whether any run fails or has no R0."""
-        return bool(self.failures or self.without_r0)
+        """Whether any run fails, has no R0 or has a negative flow of infection."""
+        return bool(self.failures or self.without_r0 or self.negative_flows)
 
     @property
     def hopeless(self) -> bool:
@@ -48,10 +50,15 @@ class Survey:
         return self.failures.total() >= _HOPELESS_SHARE * self.runs
 
     def describe_problems(self) -> str:
-        """Say what share fails and what share has no R0, each with its commonest reason."""
+        """Say what share of the runs has each kind of problem, with its commonest reason."""
+        kinds = {
+            "fail": self.failures,
+            "have no R0": self.without_r0,
+            "have negative infections": self.negative_flows,
+        }
         clauses = [
             f"{counts.total() / self.runs:.0%} {what} ({counts.most_common(1)[0][0]})"
-            for what, counts in (("fail", self.failures), ("have no R0", self.without_r0))
+            for what, counts in kinds.items()
             if counts
         ]
         return f"of {self.runs} runs sampled from the ranges, {' and '.join(clauses)}"
@@ -65,12 +72,13 @@ def survey(engine: Engine, samples: dict[str, np.ndarray] | None = None) -> Surv
     else:
         samples = draw(varied, np.random.default_rng(0).random((most, len(varied))))
     started, r0 = time.process_time(), np.empty(0)
-    failures, without_r0 = Counter[Reason](), Counter[Reason]()
+    failures, without_r0, negative_flows = (Counter[Reason]() for _ in range(3))
 
     def try_block(values: Values, runs: int) -> np.ndarray:
         initial = engine.initial_results(values, runs)
-        later = engine.solve_long_run(initial).long_run.reasons if engine.long_run else {}
-        failures.update((later | initial.failures).values())
+        final = engine.solve_long_run(initial)
+        failures.update((final.long_run.reasons | initial.failures).values())
+        negative_flows.update(x[0] for x in engine.negative_flows(initial, final).values())
         without_r0.update(initial.r0.reasons.values())
         return initial.r0.r0
 
@@ -78,4 +86,4 @@ def survey(engine: Engine, samples: dict[str, np.ndarray] | None = None) -> Surv
         r0 = np.r_[r0, engine.each(try_block, take(samples, slice(len(r0), len(r0) + size)), size)]
         if time.process_time() - started > _SECONDS:
             break
-    return Survey(take(samples, slice(len(r0))), r0, failures, without_r0)
+    return Survey(take(samples, slice(len(r0))), r0, failures, without_r0, negative_flows)

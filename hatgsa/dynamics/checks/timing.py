@@ -5,23 +5,26 @@ from typing import Any
 
 import numpy as np
 
+from hatgsa import limits
 from hatgsa.algebra.expression import ONE, ZERO, apply, names_in, substitute, walk
 from hatgsa.algebra.program import Program
-from hatgsa.algebra.switches import DURING, crossings
+from hatgsa.algebra.switches import DURING, crossings, trends_in
 from hatgsa.algebra.system import Values
 from hatgsa.dynamics.engine import Engine
 from hatgsa.dynamics.integrate.batch import Batch
-from hatgsa.dynamics.integrate.forcing import Forcing
+from hatgsa.dynamics.integrate.forcing import Forcing, varies
 from hatgsa.dynamics.integrate.piecewise import PiecewiseSystem
 from hatgsa.dynamics.integrate.schedule import Timetable, period_length
 from hatgsa.dynamics.longrun.options import FIRM, TIGHT, LongRunOptions
 from hatgsa.dynamics.r0.disease_free import DiseaseFreeSolver, without_infection
+from hatgsa.model.counting import without_trending_totals
 from hatgsa.model.model import Model
 from hatgsa.model.timeline import AFTER
 from hatgsa.reading.document import Key
 from hatgsa.reasons import Cause, Reason, has_cause
 
 _LASTING_CHANGE = 1e-3  # A change of this share of the largest compartment is worth a warning.
+_STOPS_PER_PERIOD = 100  # A trend is blamed for too many stops if it outlasts them at this pace.
 
 
 def check_regimes(engine: Engine) -> None:
@@ -55,7 +58,7 @@ def _r0_times(model: Model) -> Iterator[tuple[str, float]]:
 
 def _first_not_periodic(model: Model, timetable: Timetable, values: Values) -> Key:
     """Find the first formula that is part of the rates and does not repeat with the period."""
-    in_rates = set(walk(model.changes.values()))
+    in_rates = set(walk(without_trending_totals(model, model.changes).values()))
     for key, formula in model.sources.items():
         is_used = key[0] != "outputs" and (key[0] != "define" or formula in in_rates)
         if is_used and model.timeline.moves(formula):
@@ -75,6 +78,14 @@ def refuse_bad_timing(model: Model, reason: Reason) -> None:
         arrows = (("move", move.arrow) for move in pulse.moves if move.source == name)
         hint = f"all that leaves must be at most {name}: write p * {name}, or min(doses, {name})"
         document.error(("pulses", pulse.name, *next(arrows, ())), at_baseline, hint)
+    elif (
+        reason.cause is Cause.BEFORE_LAST_SWITCH
+        and reason.find(Cause.TOO_MANY_STOPS)
+        and (trend := _slow_trend(model))
+    ):
+        message = f"levels off too late for the long run to be reached: {reason}"
+        hint = "end the trend, as in min(t, 3650), or read what it feeds only in timed outputs"
+        document.error(trend, message, hint)
     elif reason.find(Cause.TOO_MANY_STOPS):
         hint = "write what happens that often as a rate, or end sooner"
         document.error(_most_frequent(model), str(reason), hint)
@@ -83,6 +94,18 @@ def refuse_bad_timing(model: Model, reason: Reason) -> None:
     elif reason.cause is Cause.NO_STARTING_EQUILIBRIUM:
         document.error(("start",), at_baseline)
     document.stop_on_problems()
+
+
+def _slow_trend(model: Model) -> Key:
+    """Find where a trend in the rates was written that still moves after the most stops allowed."""
+    changes = list(without_trending_totals(model, model.changes).values())
+    late = period_length(model.timeline, model.baseline) * limits.STOPS / _STOPS_PER_PERIOD
+    at_late_times = model.timeline.at(model.baseline, late * np.array([[1.0, 2.0]]))
+    for key, formula in model.sources.items():
+        trends = [x for x in trends_in([formula], model.compartments) if x in walk(changes)]
+        if any(varies(np.atleast_2d(x)).any() for x in Program(trends)(at_late_times)):
+            return key
+    return ()
 
 
 def _most_frequent(model: Model) -> Key:

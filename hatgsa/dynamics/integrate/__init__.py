@@ -7,6 +7,7 @@
 | schedule, stops, crossing_times | The times at which a solver must stop |
 | forcing | Whether rates are constant, periodic or neither |
 | piecewise | Integration from stop to stop |
+| poles | Passing a stop at which a rate of loss is infinite |
 | dense_output, timed_outputs | States at given times; totals, peaks and times until an event |
 | floats | Guards against the limits of double precision |
 """

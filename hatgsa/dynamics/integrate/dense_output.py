@@ -13,6 +13,7 @@ from hatgsa.compiler.observers import QUARTIC, SAMPLE_POINTS, Observers
 from hatgsa.compiler.stepper import StepStatus
 from hatgsa.dynamics.integrate.batch import Accuracy, Batch, Integrator
 from hatgsa.dynamics.integrate.floats import TINY
+from hatgsa.dynamics.integrate.poles import advance_past_poles
 from hatgsa.dynamics.integrate.schedule import Schedule
 
 OutputFunction = Callable[[Values, np.ndarray], np.ndarray]
@@ -98,9 +99,12 @@ def record_states(batch: Batch, times: np.ndarray, out: np.ndarray | None = None
         batch["offset"], batch["next"] = np.arange(len(times)) * (count + 1), times[:, at_start]
         if not batch.system.scheduled:
             batch["end"] = times[:, -1]
-        batch.advance(_MAX_STEPS, closed_times, count, out, batch.stop_table)
+        advance_past_poles(batch, _MAX_STEPS, Observers(), closed_times, out)
         for run in np.flatnonzero(batch["index"][0] < count):
-            out[run, int(batch["index"][0, run]) :] = np.nan
+            # A run that ends at a pole has finished without a step that records its last state.
+            has_finished = batch["status"][0, run] == StepStatus.FINISHED and batch.system.timed
+            last = batch.true_state()[:, run] if has_finished else np.nan
+            out[run, int(batch["index"][0, run]) :] = last
     # This comes last, since writing first would have the system clear pages long before their use.
     out[:, :at_start] = initial
     return out

@@ -15,7 +15,7 @@ import numpy as np
 from hatgsa.algebra.expression import ZERO, Expr, depending_on, outermost, walk
 from hatgsa.algebra.intervals import BOUNDS
 from hatgsa.algebra.program import Program
-from hatgsa.algebra.switches import CLOCKS, Trends
+from hatgsa.algebra.switches import CLOCKS, Trends, trends_in
 from hatgsa.algebra.system import Values
 from hatgsa.dynamics.integrate.crossing_times import may_cross
 from hatgsa.dynamics.integrate.schedule import Schedule, Timetable, as_columns, period_length
@@ -217,19 +217,10 @@ class Forcing:
     def _cells_with_a_trend(self, at_cell_ends: Values) -> np.ndarray:
         """Return a mask, (rows, cells), of where a trend that levels off has not yet done so."""
         mask = np.zeros((1, len(_CELL_EDGES) - 1), dtype=bool)
-        for trend in map(np.atleast_2d, Program(self._trends())(at_cell_ends)):
+        trends = trends_in([*self.rates, *self.jumps], self.states)
+        for trend in map(np.atleast_2d, Program(trends)(at_cell_ends)):
             moving = ~(np.abs(trend - trend[:, -1:]) <= _ROUNDING * np.abs(trend[:, -1:]))
             moving = moving & ~moving[:, -_SETTLED_CELLS:].any(axis=1, keepdims=True)
             # What is still moving at the end of one cell moves within the next.
             mask = mask | np.roll(moving, 1, axis=1) & moving.any(axis=1, keepdims=True)
         return mask
-
-    def _trends(self) -> list[Expr]:
-        """List the parts that depend on `t` without repeating, and so may level off."""
-        formulas = [*self.rates, *self.jumps]
-        trends, mixed = Trends(formulas), depending_on(formulas, self.states)
-        for node in walk(formulas):
-            if node in trends.turning or any(arg in mixed for arg in node.args):
-                mixed.add(node)
-        parts = outermost(formulas, lambda node: node not in mixed or node in trends.turning)
-        return [part for part in parts if trends.of[part] != 0]

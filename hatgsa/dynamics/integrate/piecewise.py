@@ -15,6 +15,7 @@ from hatgsa.compiler.stepper import StepStatus
 from hatgsa.dynamics.integrate.batch import Batch, Integrator
 from hatgsa.dynamics.integrate.dense_output import dense_output_integrator
 from hatgsa.dynamics.integrate.floats import NEGLIGIBLE
+from hatgsa.dynamics.integrate.poles import advance_past_poles
 from hatgsa.dynamics.integrate.schedule import Timetable, at_pulse
 from hatgsa.model.timeline import Timeline
 from hatgsa.reasons import Cause, Reason, ReasonsByRun
@@ -92,13 +93,12 @@ class PiecewiseSystem:
         has_length = batch["end"] > batch["begin"]
         batch["status"] = np.where(has_length, StepStatus.RUNNING, StepStatus.FINISHED)
         running, reasons = np.flatnonzero(has_length[0]), ReasonsByRun()
-        unused = np.zeros(1)  # No states are recorded, so there are no times and no output.
         for budget in _STEP_BUDGETS[:budgets]:
             if not len(running):
                 break
             part = batch if len(running) == len(batch) else batch.pick(running)
             steps = budget * (1 + _stops_ahead(part) // _STOPS_PER_BUDGET)
-            part.advance(steps, unused, 0, unused, part.stop_table)
+            advance_past_poles(part, steps, self.observers)
             batch.put_back(part, running)
             failures = self._failures(part)
             reasons |= {int(running[i]): reason for i, reason in failures.items()}

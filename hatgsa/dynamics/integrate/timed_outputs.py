@@ -117,12 +117,13 @@ class OutputPass:
 
     def compute(
         self, values: Values, start: np.ndarray, rtol: float
-    ) -> tuple[dict[str, np.ndarray], ReasonsByRun]:
+    ) -> tuple[dict[str, np.ndarray], ReasonsByRun, list[tuple[int, Reason]]]:
         """Integrate from `start`, (compartments, runs), at time 0.
 
         Returns:
             Each output by name, (runs,), and why any run failed. An output whose window ended
-            before the failure keeps its value.
+            before the failure keeps its value. Last come the runs that have no time of peak, each
+            with the reason.
         """
         runs, compartments = start.shape[1], self.model.compartments
         values, times, schedule = self.prepare(values, runs)
@@ -135,7 +136,7 @@ class OutputPass:
         reached = np.where(batch["status"][0] == StepStatus.FINISHED, np.inf, batch["t"][0])
         reached[np.broadcast_to(schedule.too_many, runs)] = -1
 
-        faults, outputs = {Reason(Cause.TOO_MANY_STOPS): schedule.too_many}, {}
+        faults, outputs, remarks = {Reason(Cause.TOO_MANY_STOPS): schedule.too_many}, {}, []
         for name, measure in self.measures.items():
             first, last = times[measure.start], times[measure.end]
             bad_window = (first < 0) | (last < first)
@@ -143,7 +144,21 @@ class OutputPass:
             value = self._read(measure, batch, values, first, last)
             is_known = np.isfinite(value + first + last) & ~bad_window & (last <= reached)
             outputs[name] = np.where(is_known, value + 0.0, np.nan)  # Adding 0 turns -0 into 0.
-        return outputs, reasons | reasons_by_run(faults, runs)
+            if measure.kind == "time_of_peak":
+                remarks += self._why_no_peak(name, batch, np.flatnonzero(np.isnan(value)))
+        return outputs, reasons | reasons_by_run(faults, runs), remarks
+
+    def _why_no_peak(self, name: str, batch: Batch, runs: np.ndarray) -> list[tuple[int, Reason]]:
+        """Give the reason for each of these runs, unless its quantity is itself undefined."""
+        index = self._peaks.index(_window_of(self.measures[name]))
+        highest, lowest = batch["highest_peak"][index], batch["lowest_value"][index]
+        is_flat = highest - lowest <= PEAK_NOISE * np.abs(highest)
+        repeats = batch["peak_repeats"][index] > MAX_PEAK_REPEATS
+        return [
+            (run, Reason(Cause.FLAT_PEAK if is_flat[run] else Cause.LEVEL_PEAKS, name=name))
+            for run in runs.tolist()
+            if is_flat[run] or repeats[run]
+        ]
 
     def _read(
         self, measure: Measure, batch: Batch, values: Values, first: np.ndarray, last: np.ndarray

@@ -83,6 +83,7 @@ class LongRunOptions:
         tiers: The attempts to make, in order. Under periodic rates there is only one attempt, which
             is tight if the first of these is, and otherwise firm.
         quick: Give up early, as suits a scan of extreme values in which many runs never settle.
+        max_periods: Under periodic rates, give up after about so many periods.
         may_start_at_rest: Test first whether the initial state is already an equilibrium.
         scipy_fallback: Give SciPy the runs with constant rates that no tier has settled.
         at_phase: Under periodic rates, give a cycle's state at the regime's time, as if it were an
@@ -91,6 +92,7 @@ class LongRunOptions:
 
     tiers: Tiers = ALL_TIERS
     quick: bool = False
+    max_periods: float = np.inf
     may_start_at_rest: bool = False
     scipy_fallback: bool = True
     at_phase: bool = False

@@ -28,9 +28,9 @@ from hatgsa.reasons import Cause, Reason
 _USUAL, _EXACT = Accuracy(2e-8, 1e-6, 1e-14), Accuracy(1e-10, 1e-10, 1e-14)
 _SHOOTING_TIGHTENS = 10  # Shooting divides that tolerance by this.
 # Each stretch passes over some periods, and then records the start of each of some more. A cycle
-# of up to 16 periods can thus be seen. A scan of extreme values makes only the first 7 stretches.
+# of up to 16 periods can thus be seen. A scan of extreme values stops after 512 periods.
 _STRETCHES = [(1, 1), (2, 4), (12, 12), *((2**power - 16, 16) for power in range(5, 17))]
-_QUICK_STRETCHES = 7
+_QUICK_PERIODS = 512
 _WORTH_SHOOTING = 0.05  # Shooting is tried on a run that has returned this closely.
 # The cycle is the shortest lag at which the distance is within this factor of the least, or tiny.
 _NEARLY_CLOSEST, _CLOSE_RETURN = 3, 1e-3
@@ -105,7 +105,8 @@ class PeriodicSolver:
         integrator = self.piecewise.integrator
         batch = Batch(integrator, take(values, runs), start[:, runs], accuracy, schedule.rows(runs))
         batch.runs = runs
-        stretches = _STRETCHES[:_QUICK_STRETCHES] if options.quick else _STRETCHES
+        limit = _QUICK_PERIODS if options.quick else options.max_periods
+        stretches = [stretch for stretch in _STRETCHES if sum(stretch) < limit]
         for orbit, periods in self._find_orbits(batch, stretches, result, sensitive):
             runs = orbit.runs
             result.period[runs] = periods * (orbit["end"] - orbit["begin"])[0]

@@ -28,7 +28,8 @@ from hatgsa.dynamics.longrun.reductions import (
     Timing,
 )
 from hatgsa.dynamics.longrun.result import Attractor, LongRun, no_outputs
-from hatgsa.model.structure import influences, reachable
+from hatgsa.model.model import Model
+from hatgsa.model.structure import connected, counters, influences, reachable, transfers
 from hatgsa.reasons import Cause
 
 Names = frozenset[str]
@@ -320,3 +321,15 @@ class LongRunSolver:
             if len(members) >= min_members:
                 is_limit &= state[self._rows(members)].sum(axis=0) > VANISHING_SHARE * shares.total
         return is_limit
+
+
+def long_run_solver(
+    model: Model,
+    rates: Mapping[str, Expr],
+    jumps: Mapping[str, Expr],
+    groups: Sequence[Sequence[str]],
+) -> LongRunSolver:
+    """Return the solver for all of a model's compartments, with these rates, jumps and groups."""
+    populations = connected(model.compartments, transfers(model)) if model.infected else []
+    timing = Timing(model.timeline, jumps, list(model.outputs.values()))
+    return LongRunSolver(rates, groups, not model.infected, counters(model), populations, timing)

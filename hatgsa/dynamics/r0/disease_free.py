@@ -18,6 +18,7 @@ from hatgsa.dynamics.longrun.reductions import Timing
 from hatgsa.dynamics.longrun.result import Attractor
 from hatgsa.dynamics.longrun.solver import LongRunSolver
 from hatgsa.dynamics.r0.effort import Effort
+from hatgsa.model.counting import without_trending_totals
 from hatgsa.model.model import Model
 from hatgsa.model.structure import counters, susceptible_homes
 from hatgsa.reasons import Cause, ReasonsByRun
@@ -82,7 +83,10 @@ class DiseaseFreeSolver:
 
     def __init__(self, model: Model, homes: dict[str, list[str]] | None = None) -> None:
         self.model = model
-        rates, jumps = (without_infection(model, x) for x in (model.rates, model.jumps))
+        rates, jumps = (
+            without_infection(model, without_trending_totals(model, changes))
+            for changes in (model.rates, model.jumps)
+        )
         timing = Timing(model.timeline, jumps)
         self.long_run = LongRunSolver(rates, counters=counters(model), timing=timing)
         self.system = self.long_run.system

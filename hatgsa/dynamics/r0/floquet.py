@@ -22,7 +22,7 @@ import numpy as np
 
 from hatgsa.algebra.derivative import Jacobian
 from hatgsa.algebra.expression import ZERO, Expr, allow_empty, total
-from hatgsa.algebra.program import Program
+from hatgsa.algebra.program import WITHOUT_NOISE, Program
 from hatgsa.algebra.system import Values
 from hatgsa.dynamics.integrate.forcing import Forcing, Periodicity
 from hatgsa.dynamics.integrate.schedule import Timetable, period_length
@@ -91,7 +91,8 @@ class Floquet:
 
         def over_the_period(formulas: list[Expr], sizes: np.ndarray) -> Iterator[np.ndarray]:
             uninfected = dict(zip(self.model.uninfected, sizes[:, :, None], strict=True))
-            return map(np.atleast_2d, Program(formulas)({**periodicity.probes, **uninfected}))
+            given = {**periodicity.probes, **uninfected}
+            return map(np.atleast_2d, Program(formulas)(given, WITHOUT_NOISE))
 
         new = over_the_period(self._new_infections, state)
         negative = (x.min(axis=1) < -_NEGATIVE * np.abs(x).max(axis=1) for x in new)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from hatgsa.algebra.expression import ZERO, allow_empty
-from hatgsa.algebra.program import Program
+from hatgsa.algebra.program import WITHOUT_NOISE, Program
 from hatgsa.algebra.system import Values
 from hatgsa.compiler import matrices
 from hatgsa.model.model import Model
@@ -37,7 +37,7 @@ class NextGeneration:
         transfers = [infections - rate for infections, rate in zip(new, rates, strict=True)]
         self.F = model.linearised(allow_empty(new, model.compartments))
         self.V = model.linearised(allow_empty(transfers, model.compartments))
-        self._entries = Program([*self.F.values(), *self.V.values()])
+        self._F_entries, self._V_entries = Program(self.F.values()), Program(self.V.values())
         self._imports = Program(allow_empty(model.without_infection(rates), model.compartments))
         self._states_at_infection = sorted({row for row, _ in self.F})
 
@@ -100,9 +100,14 @@ class NextGeneration:
         return {**values, **dict(zip(self.model.uninfected, state, strict=True))}
 
     def _entries_at(self, values: Values, state: np.ndarray) -> tuple[_Entries, _Entries]:
-        entries = iter(self._entries(self._bind(values, state)))
-        F = {place: next(entries) for place in self.F}
-        return F, {place: next(entries) for place in self.V}
+        # A factor such as 1 − (p1 + p2) / p3 may be 0, and must not then round to either side.
+        given = self._bind(values, state)
+        F, V = self._F_entries(given, WITHOUT_NOISE), self._V_entries(given)
+        if not _all_signs_are_right({}, dict(zip(self.V, V, strict=True))):
+            without_noise = self._V_entries(given, WITHOUT_NOISE)
+            entries = zip(self.V, V, without_noise, strict=True)
+            V = [v if i == j else np.where(v > 0, exact, v) for (i, j), v, exact in entries]
+        return dict(zip(self.F, F, strict=True)), dict(zip(self.V, V, strict=True))
 
     def _dense(self, entries: _Entries, runs: int) -> np.ndarray:
         matrix = np.zeros((len(self.model.infected), len(self.model.infected), runs))
