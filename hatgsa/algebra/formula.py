@@ -95,10 +95,10 @@ def parse_formula(
         raise Mistake(message, "name its parts under `define`")
     refuse_middle_dot_decimals(text)
     refuse_lost_powers(text)
-    return _Parser(_x_as_product(tidy(text), declared), resolve, declared).parse()
+    return _Parser(x_as_product(tidy(text), declared), resolve, declared).parse()
 
 
-def _x_as_product(text: str, declared: Collection[str] = ()) -> str:
+def x_as_product(text: str, declared: Collection[str] = ()) -> str:
     """Rewrite 365x60 as 365*60, unless x60 is a declared name."""
 
     def product(match: re.Match[str]) -> str:
@@ -131,7 +131,7 @@ def parse_number(value: Any) -> float:
     if has_logic(value):
         raise Mistake(f"'{shorten(value)}' is not a number")
     # A lone e is far more likely to be a footnote mark than 2.718.
-    if (text := _x_as_product(value.strip())) == "e":
+    if (text := x_as_product(value.strip())) == "e":
         refuse(text)
     if re.fullmatch(r"[-+0-9.e/]+ +[^\W\d].*", text):
         raise Mistake(f"'{shorten(text)}' is not a number", "a unit goes under `unit`")

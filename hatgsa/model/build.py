@@ -26,6 +26,7 @@ from hatgsa.model.scope import Scope
 from hatgsa.model.series import read_series_files
 from hatgsa.model.series_span import warn_of_series_outside_run
 from hatgsa.model.spellings import normalise
+from hatgsa.model.symbols import check_symbols
 from hatgsa.model.timing import build_measures, build_timeline, check_timing
 from hatgsa.reading.document import Document, Key, read_document
 from hatgsa.reading.units import time_dimension
@@ -89,6 +90,7 @@ def build_model(spec: ModelSpec, document: Document | None = None) -> Model:
         return dict(zip(texts, substitute(parsed, no_control), strict=True))
 
     _check_keys(spec, document)
+    check_symbols(spec, document)
     flows = read_arrows(spec.flows, ("flows",), spec, scope)
     stated = formulas("disease_free", ("outputs", "time", "series"))
     initial = formulas("compartments", ("compartments", "outputs", "series"))

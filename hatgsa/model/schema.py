@@ -13,6 +13,7 @@ from pydantic import (
     field_validator,
     model_validator,
 )
+from pydantic.json_schema import SkipJsonSchema
 
 from hatgsa.algebra.formula import parse_number, tidy
 from hatgsa.errors import Mistake
@@ -75,6 +76,8 @@ class ParameterSpec(Section):
     unit: Text | None = None
     description: Text | None = None
     source: Text | None = None
+    symbol: Text | None = None
+    """How it is typeset, in TeX. By default `beta_h` is a Greek beta with the subscript h."""
 
 
 def bare_value(value: Any) -> Any:
@@ -287,6 +290,10 @@ class ModelSpec(Section):
     burden: Text | None = None
     """What the controls are to reduce, for each unit of time."""
     published: PublishedSpec | None = None
+    symbols: dict[str, Text] = Field(default_factory=dict)
+    """How any name is typeset, in TeX, such as `I1: I_1`."""
+    unexpanded: SkipJsonSchema[dict[str, dict[str, list[str]]]] = Field(default_factory=dict)
+    """The formulas by section and key before strata were written out, for printing."""
 
     def formulas(self, section: str) -> dict[str, str]:
         """Return the text of each formula in a section, by name."""
@@ -305,7 +312,7 @@ class ModelSpec(Section):
 
     @field_validator(
         *("parameters", "define", "flows", "equations", "new_infections"),
-        *("disease_free", "outputs", "controls", "series", "pulses", "strata"),
+        *("disease_free", "outputs", "controls", "series", "pulses", "strata", "symbols"),
         mode="before",
     )
     @classmethod

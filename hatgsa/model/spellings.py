@@ -11,13 +11,14 @@ from hatgsa.model.strata import expand_strata
 from hatgsa.reading.document import Document, Key
 
 R0_INPUT = "R0_input"
-_KEYS_OF_A_DEFINITION = {"value", "unit", "description", "source"}
+_KEYS_OF_A_DEFINITION = {"value", "unit", "description", "source", "symbol"}
 _DECLARING = ("compartments", "parameters", "define", "controls", "series", "outputs")
 _VERBATIM = (
     "title",
     "source",
     "description",
     "note",
+    "symbol",
     "unit",
     "time_unit",
     "file",
@@ -126,20 +127,32 @@ def _move_formulas_to_define(document: Document) -> None:
         ):
             message = f"is a formula of other parameters, so it cannot have `{other[0]}`"
             document.error(("parameters", name), message, "vary the parameters in it")
+        if isinstance(entry, dict) and "symbol" in entry:
+            _move_symbol(document, name, entry["symbol"])
         del parameters[name]
         data["define"] = _section(data, "define") | {name: text}
         if line := document.lines.get(("parameters", name)):
             document.lines["define", name] = line
 
 
+def _move_symbol(document: Document, name: str, symbol: Any) -> None:
+    """Keep the symbol of a parameter that becomes a definition. Levels share their stem's."""
+    typed = _section(document.data, "unexpanded").get("parameters", {})
+    key = name if name in typed else stem(name)
+    document.data["symbols"] = {key: symbol} | _section(document.data, "symbols")
+    if line := document.lines.get(("parameters", name)):
+        document.lines.setdefault(("symbols", key), line)
+
+
 def _rename_r0(document: Document) -> None:
     """Rename a declared R0 to R0_input, because in outputs and results R0 is the derived number."""
     data = document.data
     declaring = [section for section in ("parameters", "define") if "R0" in _section(data, section)]
-    if not declaring or any(R0_INPUT in _section(data, section) for section in data):
+    if not declaring or any(R0_INPUT in _section(data, section) for section in _DECLARING):
         return
     for section in declaring:
         _rename(document, (section,), data[section], "R0", R0_INPUT)
+    _rename(document, ("symbols",), _section(data, "symbols"), "R0", R0_INPUT)
 
     def renamed(entry: Any) -> Any:
         if isinstance(entry, dict):
@@ -162,6 +175,7 @@ def _rename_r0(document: Document) -> None:
         "period",
         "series",
         "pulses",
+        "unexpanded",
     )
     data.update(
         {section: renamed(data[section]) for section in formula_sections if section in data}

@@ -16,6 +16,7 @@ from hatgsa.model.arrows import ARROW
 from hatgsa.model.compared_levels import decided
 from hatgsa.model.indexing import Bindings, Indexer, too_long_together
 from hatgsa.model.strata_key import read_strata
+from hatgsa.model.unexpanded import typed_formulas
 from hatgsa.model.written_size import TypedFormula, longest_if_past_limit
 from hatgsa.reading.document import Document, Key
 from hatgsa.reading.matrix import read_matrix
@@ -30,7 +31,16 @@ _OTHER_LIMITS = {
     **dict.fromkeys(("equations", "new_infections", "disease_free"), limits.COMPARTMENTS),
     "flows": limits.FLOWS,
 }
-_TEXT_FIELDS = ("unit", "description", "source", "distribution", "between", "file", "time")
+_TEXT_FIELDS = (
+    "unit",
+    "description",
+    "source",
+    "symbol",
+    "distribution",
+    "between",
+    "file",
+    "time",
+)
 _FILE_KEYS = {"file", "column"}
 # These fields hold a list even for a single level.
 _LIST_FIELDS = ("range", "domain", "times", "values", "at")
@@ -54,6 +64,7 @@ def expand_strata(document: Document) -> None:
         strata = read_strata(document)
         document.stop_on_problems()
         document.data["strata"] = strata
+        document.data.setdefault("unexpanded", typed_formulas(document.data))
         _Expansion(document, Indexer(strata)).run()
 
 
@@ -208,13 +219,13 @@ class _Expansion:
             return first if named[0] > named[1] else second
         if second.key[0] != "parameters" or not isinstance(first.value, dict):
             return second
-        # A level given only a range inherits the value. Every level inherits the unit and
-        # description.
+        # A level given only a range inherits the value. Every level inherits the unit,
+        # description and symbol.
         with suppress(Mistake, InputError):
             general = self._value(first)
             specific = second.value if isinstance(second.value, dict) else {"value": second.value}
             if not self._by_level(second):
-                inherited = ["unit", "description"]
+                inherited = ["unit", "description", "symbol"]
                 if "value" not in specific and "file" not in specific:
                     inherited += ["value", "domain"]
                 return replace(

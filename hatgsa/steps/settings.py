@@ -104,8 +104,8 @@ class SolverSettings(AnalysisSettings, ModelSettings):
 
 
 def bare(entries: Mapping[str, S]) -> dict[str, S]:
-    """Return the entries without their unit, description and source, which change no number."""
-    prose = {"unit", "description", "source"}
+    """Return the entries without their prose, such as units, which changes no number."""
+    prose = {"unit", "description", "source", "symbol"}
     return {
         name: x.model_copy(update=dict.fromkeys(prose & type(x).model_fields.keys()))
         for name, x in entries.items()
@@ -139,6 +139,7 @@ def equations(
     return spec.model_copy(
         update={
             **dict.fromkeys(("title", "source", "time_unit", "published")),
+            **{"symbols": {}, "unexpanded": {}},
             "parameters": without_prose(study) if parameters is None else dict(parameters),
             "outputs": spec.formulas("outputs") | bare(spec.timed_outputs),
             **{"series": bare(spec.series), "pulses": bare(spec.pulses)},

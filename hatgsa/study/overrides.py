@@ -10,6 +10,7 @@ from hatgsa.model.model import Model
 from hatgsa.model.parameter import resolve_parameter
 from hatgsa.model.schema import ParameterSpec
 from hatgsa.model.spellings import parameter_name
+from hatgsa.model.symbols import checked_symbol
 
 Locate = Callable[[str, str, str], Problem]
 """Turns a parameter's name, a message and a hint into a problem at the place of its override."""
@@ -49,6 +50,8 @@ def override(model: Model, changes: Mapping[str, ParameterSpec], locate: Locate)
         entries[name] = _merge(entries[name], change, parameters[name].value)
         try:
             parameters[name] = resolve_parameter(entries[name])
+            if change.symbol is not None:
+                checked_symbol(change.symbol)
         except Mistake as mistake:
             problems.append(locate(typed, str(mistake), mistake.hint))
         else:
@@ -77,6 +80,6 @@ def _merge(entry: ParameterSpec, change: ParameterSpec, baseline: float) -> Para
         dropped |= {"distribution", *ALL_ARGUMENTS}
     elif change.distribution and change.distribution != entry.distribution:
         dropped |= set(ALL_ARGUMENTS) - set(ARGUMENTS[change.distribution])
-    if new.keys() - {"unit", "description", "domain"}:
+    if new.keys() - {"unit", "description", "domain", "symbol"}:
         kept["source"] = "; ".join(filter(None, (entry.source, CHANGED_SOURCE)))
     return ParameterSpec.model_validate({k: v for k, v in kept.items() if k not in dropped} | new)
