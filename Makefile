@@ -43,10 +43,8 @@ lint: install
 docs: install
 	$(BIN)/python -m mkdocs build --strict
 
-# A peer that cannot be installed is skipped by name. numbalsoda needs gfortran, and the first
-# release needs seaborn.
+# A peer that cannot be installed is skipped by name. numbalsoda needs gfortran.
 bench: install
-	$(BIN)/python -m pip install --quiet seaborn
 	-$(BIN)/python -m pip install --quiet --only-binary :all: heyoka
 	-$(BIN)/python -m pip install --quiet --only-binary :all: libroadrunner
 	-$(BIN)/python -m pip install --quiet numbalsoda

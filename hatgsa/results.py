@@ -4,29 +4,32 @@ import json
 import os
 import threading
 import warnings
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager
-from functools import cache
+from functools import cache, partial
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from hatgsa.assembly import registry
 from hatgsa.assembly.final_steps import FigureSettings
 from hatgsa.assembly.session import Session
+from hatgsa.assembly.stored import StoredStudy
 from hatgsa.errors import InputError, Problem, suggest
 from hatgsa.jobs import parquet
 from hatgsa.jobs.receipts import FOLDER, FORMAT_VERSION, receipts_in
 from hatgsa.report.blocks import Prose
 from hatgsa.report.page import render
 from hatgsa.report.phrases import listing
-from hatgsa.steps.contract import Analysis
 from hatgsa.steps.given import is_kept_whole
-from hatgsa.steps.hooks import figure_hooks
-from hatgsa.steps.views import Drawings
+from hatgsa.study.schema import FIGURE_FORMATS
 from hatgsa.tables import Tables, stored_tables
+
+if TYPE_CHECKING:
+    import matplotlib.figure
+
+    from hatgsa.assembly.gallery import Drawn
 
 # All computed results share one lock. A session must have one user at a time, and while it works it
 # changes the warning filters and matplotlib's settings, which belong to the whole process.
@@ -45,8 +48,8 @@ os.register_at_fork(after_in_child=_renew_lock)
 class Figure:
     """One figure, as `Results.figure` gives it. It shows in a notebook."""
 
-    def __init__(self, name: str, files: Mapping[str, bytes]) -> None:
-        self.name, self._files = name, files
+    def __init__(self, name: str, files: Mapping[str, bytes], draw: Callable[..., "Drawn"]) -> None:
+        self.name, self._files, self._draw = name, files, draw
 
     def __repr__(self) -> str:
         return f"<hatgsa figure {self.name!r}>"
@@ -54,19 +57,28 @@ class Figure:
     def _repr_png_(self) -> bytes | None:
         return self._files.get("png")
 
-    def save(self, path: str | PathLike[str]) -> None:
+    def save(self, path: str | PathLike[str], **options: Any) -> None:
         """Write it to a file. `savefig` is another name for this.
 
         Args:
-            path: A name that ends with `.png` or `.pdf`, which sets the format.
+            path: A name whose ending sets the format, such as `.png`, `.pdf`, `.svg` or `.tiff`.
+            **options: Those of matplotlib's `savefig`, such as `dpi=600` or `transparent=True`.
 
         Raises:
-            InputError: If the name ends otherwise.
+            InputError: If matplotlib has no such format, or if the figure must be drawn again
+                and `Results.plot` cannot do that.
         """
-        if (suffix := Path(path).suffix[1:].lower()) not in self._files:
-            hint = f"end the name with {' or '.join(f'.{kind}' for kind in self._files)}"
-            raise InputError(Problem("is not a format that the figure has", hint, str(path)))
-        Path(path).write_bytes(self._files[suffix])
+        kind = (options.pop("format", None) or Path(path).suffix[1:]).lower()
+        if options or kind not in self._files:
+            from matplotlib.backend_bases import FigureCanvasBase
+
+            if kind not in (known := FigureCanvasBase.get_supported_filetypes()):
+                hint = f"end the name with .png or .pdf, or one of {', '.join(sorted(known))}"
+                raise InputError(Problem("is not a format that the figure has", hint, str(path)))
+            content = self._draw([kind], **options).files[kind]
+        else:
+            content = self._files[kind]
+        Path(path).write_bytes(content)
 
     savefig = save  # as in matplotlib
 
@@ -86,12 +98,14 @@ class Results:
         tables: Tables,
         runs: Callable[[], pd.DataFrame],
         figures: Callable[[], Collection[str]],
-        figure: Callable[[str], Mapping[str, bytes]],
-        stored: bool,
+        draw: Callable[..., "Drawn"],
+        stored_files: Callable[[str], Mapping[str, bytes]] | None,
         lock: Callable[[], AbstractContextManager[Any]],
     ) -> None:
-        self._name, self._tables, self._stored, self._lock = name, tables, stored, lock
-        self._runs, self._figures, self._figure = cache(runs), cache(figures), cache(figure)
+        self._name, self._tables, self._lock = name, tables, lock
+        self._runs, self._figures, self._drawer = cache(runs), cache(figures), draw
+        self._stored = stored_files is not None
+        self._files = cache(stored_files or (lambda name: self._draw(name, ["png"]).files))
 
     @property
     def tables(self) -> list[str]:
@@ -136,10 +150,35 @@ class Results:
             KeyError: If the study has no such figure.
         """
         with self._lock():
-            files = self._figure(name)
+            files = self._files(name)
         if not files:
-            raise KeyError(f"this study has no figure {name!r}; {suggest(str(name), self.figures)}")
-        return Figure(name, files)
+            raise self._no_figure(name)
+        return Figure(name, files, partial(self._draw, name))
+
+    def plot(self, name: str) -> "matplotlib.figure.Figure":
+        """Draw the figure of that name afresh, as a matplotlib figure that you can go on editing.
+
+        Raises:
+            KeyError: If the study has no such figure.
+            InputError: If stored results lack the data for it, as those of an earlier format may.
+        """
+        figure = self._draw(name, []).figure
+        assert figure
+        return figure
+
+    def _draw(self, name: str, formats: Iterable[str], /, **options: Any) -> "Drawn":
+        from hatgsa.assembly.gallery import missing_letters_warning
+
+        with self._lock():
+            drawn = self._drawer(name, formats, **options)
+            if drawn.figure is None:
+                raise self._no_figure(name)
+            if drawn.missing_letters:
+                warnings.warn(missing_letters_warning(drawn.missing_letters), stacklevel=3)
+        return drawn
+
+    def _no_figure(self, name: str) -> KeyError:
+        return KeyError(f"this study has no figure {name!r}; {suggest(str(name), self.figures)}")
 
     def __repr__(self) -> str:
         return f"<hatgsa results of {self._name!r}: {len(self.tables)} tables>"
@@ -159,38 +198,22 @@ def computed_results(session: Session) -> Results:
             session.choose_sizes()
             return session.samples().join(session.results(session.study.outputs))
 
-    def drawings(analysis: Analysis) -> Drawings:
-        session.choose_sizes()
-        return figure_hooks(analysis).drawings(FigureSettings.of(session.study), session)
-
-    def figure(name: str) -> Mapping[str, bytes]:
-        from hatgsa.assembly.gallery import draw_one  # matplotlib is slow to import
+    def draw(name: str, formats: Iterable[str], /, **options: Any) -> "Drawn":
+        from hatgsa.assembly.gallery import draw_named  # matplotlib is slow to import
 
         with session.working():
-            matches = (by_name[name] for by_name in map(drawings, analyses) if name in by_name)
-            drawing = next(matches, None)
-            return draw_one(drawing, FigureSettings.of(session.study).dpi) if drawing else {}
+            session.choose_sizes()
+            return draw_named(name, FigureSettings.of(session.study), session, formats, **options)
 
     def figures() -> list[str]:
-        from hatgsa.report.canvas import house_style
+        from hatgsa.assembly.gallery import figure_names
 
-        with session.working(), house_style():
-            return [
-                name
-                for by_name in map(drawings, analyses)
-                for name, draw in by_name.items()
-                if draw()
-            ]
+        with session.working():
+            session.choose_sizes()
+            return figure_names(FigureSettings.of(session.study), session)
 
-    analyses = registry.named(registry.names_wanted(session.study))
     return Results(
-        session.study.name,
-        session.tables,
-        runs,
-        figures,
-        figure,
-        stored=False,
-        lock=lambda: _computing,
+        session.study.name, session.tables, runs, figures, draw, None, lambda: _computing
     )
 
 
@@ -214,19 +237,24 @@ def load_results(folder: str | PathLike[str]) -> Results:
     if damaged := [file for receipt in written for file in receipt.damaged()]:
         which = listing(file.relative_to(path).as_posix() for file in damaged)
         warnings.warn(f"{folder}: missing or edited since the run: {which}", stacklevel=2)
-    pictures = [file for kind in ("png", "pdf") for file in path.glob(f"figures/*.{kind}")]
+    pictures = [file for kind in FIGURE_FORMATS for file in path.glob(f"figures/*.{kind}")]
+    study = StoredStudy(path)
 
     def runs() -> pd.DataFrame:
         return parquet.read_arrow(path / "runs/lhs.parquet").to_pandas()
 
-    def figure(name: str) -> Mapping[str, bytes]:
+    def files(name: str) -> Mapping[str, bytes]:
         return {file.suffix[1:]: file.read_bytes() for file in pictures if file.stem == name}
 
     def figures() -> set[str]:
         return {file.stem for file in pictures}
 
+    def draw(name: str, formats: Iterable[str], /, **options: Any) -> "Drawn":
+        with _computing:
+            return study.draw(name, name in figures(), formats, **options)
+
     tables, lock = stored_tables(path.glob("tables/*.csv")), threading.RLock()
-    return Results(path.name, tables, runs, figures, figure, stored=True, lock=lambda: lock)
+    return Results(path.name, tables, runs, figures, draw, files, lambda: lock)
 
 
 def _check_finished(path: Path, given: str) -> None:

@@ -72,7 +72,7 @@ def test_what_is_not_a_sound_study_is_named(tmp_path):
         results = hatgsa.load_results(folder)
     with pytest.raises(KeyError, match="did you mean 'sobol'"):
         results["sobl"]
-    assert "end the name with" in refusal(results.figure("map").save, tmp_path / "map.svg")
+    assert "end the name with" in refusal(results.figure("map").save, tmp_path / "map.docx")
     (folder / "provenance.json").write_text('{"format_version": 99}')
     assert "a later hatgsa" in refusal(hatgsa.load_results, folder)
 

@@ -2,11 +2,15 @@
 
 from typing import TYPE_CHECKING, Any, Self
 
+from hatgsa.algebra.levels import families
 from hatgsa.assembly.registry import ANALYSES, hook_paths, names_wanted, steps_with
+from hatgsa.model.symbols import declared_names, symbols_of
+from hatgsa.report.look import Look
 from hatgsa.sampling.joint import Joint
 from hatgsa.steps.contract import HookFile, Step
 from hatgsa.steps.settings import ModelSettings
 from hatgsa.steps.views import DrawingSettings, FindingsSettings, meanings
+from hatgsa.study.schema import inches
 from hatgsa.study.study import DESIGNS
 from hatgsa.study.tables.account import Account
 
@@ -32,11 +36,16 @@ class ConcludeSettings(FindingsSettings):
 class FigureSettings(DrawingSettings):
     @classmethod
     def of(cls, study: "Study") -> Self:
-        assert study.spec.figures
+        options, model = study.spec.figures, study.model
+        assert options
+        width = inches(options.width) if options.width else None
+        names, symbols = [*declared_names(model.spec), *study.outputs, "R0"], symbols_of(model.spec)
         return cls(
             analyses=names_wanted(study),
-            dpi=study.spec.figures.dpi,
-            most_parameters=study.spec.figures.parameters,
+            formats=list(dict.fromkeys(["png", *options.formats])),
+            look=Look(options.dpi, width, options.font, options.palette, study.figure_style),
+            symbols={name: symbols.of(name) for name in (*names, *families(names))},
+            most_parameters=options.parameters,
             outputs=study.outputs,
             compartments=study.model.compartments,
             infected=study.model.infected,
@@ -56,6 +65,7 @@ class ReportSettings(ModelSettings):
     sobol_runs: int
     joint: Joint
     account: Account | None
+    figure_style: dict[str, str]
 
     @classmethod
     def of(cls, study: "Study") -> Self:
@@ -70,6 +80,7 @@ class ReportSettings(ModelSettings):
             sobol_runs=study.sobol_blocks * study.sobol_width,
             joint=study.joint,
             account=study.account,
+            figure_style=study.figure_style,
         )
 
 

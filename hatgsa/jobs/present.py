@@ -2,13 +2,14 @@
 
 import json
 import platform
+import sys
 from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
 
 from hatgsa.assembly.final_steps import FigureSettings, ReportSettings
 from hatgsa.files import remove_drafts, write_text
-from hatgsa.jobs.job import Job
+from hatgsa.jobs.job import Job, log
 from hatgsa.jobs.receipts import FOLDER, FORMAT_VERSION, receipts_in
 from hatgsa.jobs.steps import STEPS
 from hatgsa.tables import stored_tables, write_table
@@ -17,9 +18,13 @@ _PACKAGES = ("hatgsa", "numpy", "scipy", "SALib", "llvmlite", "sympy", "pandas",
 
 
 def figures(settings: FigureSettings, job: Job) -> None:
-    from hatgsa.assembly.gallery import draw_all
+    from hatgsa.assembly.gallery import draw_all, missing_letters_warning
 
-    for name, content in draw_all(settings, job).items():
+    files, missing_letters = draw_all(settings, job)
+    if missing_letters:
+        log.warning("%s", warning := missing_letters_warning(missing_letters))
+        print(f"warning: {job.folder.name}: {warning}", file=sys.stderr)
+    for name, content in files.items():
         with job.writing(f"figures/{name}") as draft:
             draft.write_bytes(content)
     job.write_text("figures/.drawn", "")
@@ -40,6 +45,7 @@ def report(settings: ReportSettings, job: Job) -> None:
         "runs": {"lhs": settings.lhs_runs, "sobol": settings.sobol_runs},
         "versions": versions,
         "study": settings.study,
+        "figure_style": settings.figure_style,
         "model": settings.spec.model_dump(exclude_defaults=True),
     }
     for name, text in latex.items():

@@ -1,98 +1,52 @@
-"""What all figures share: style, panels and labels."""
+"""What a drawing is made from: panels that fit the chosen width, colours and keys.
+
+Drawings run inside `theme.house_style`, take their text from `labels`, and are completed by
+`finishing.finish`. Sizes are in inches.
+"""
 
 import math
-import string
-import tempfile
-import textwrap
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
+from collections.abc import Mapping
 from typing import Any
 
 import matplotlib
 import numpy as np
-from fontTools.subset import Options, Subsetter
-from fontTools.ttLib import TTFont
+import seaborn as sns
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.collections import PolyCollection
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import Colormap, to_hex
 from matplotlib.figure import Figure
-from matplotlib.font_manager import FontEntry, fontManager
+from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
-from hatgsa.report.lettering import FONT
-from hatgsa.report.phrases import number
-from hatgsa.report.rulers import Ruled
+from hatgsa.report import labels, theme
+from hatgsa.report.labels import label
+from hatgsa.report.look import FULL_WIDTH
+from hatgsa.report.ticks import drawable, log_axis, plain_ticks, spans_decades  # noqa: F401
+from hatgsa.study.schema import GREYSCALE
 
-# Okabe and Ito's palette, which people with any common colour blindness can tell apart.
-BLUE, ORANGE, SKY = "#0072B2", "#D55E00", "#56B4E9"
-_COLOURS = (BLUE, ORANGE, "#009E73", "#CC79A7", SKY, "#E69F00")
+BLUE, ORANGE, SKY = "C0", "C1", "C4"  # These follow the palette, as `colour` does.
+INK, GREY, PALE = "#222222", "#8a8a8a", "#cfcfcf"
 _DASHES: tuple[Any, ...] = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2)))
-_LIGHT = "DejaVu Sans Cut Down"
-INK, GREY = "#222222", "#8a8a8a"
+_MARKERS = "osD^vP"
+_HATCHES = ("", "////", "....", "\\\\\\\\", "xxxx", "----")
+# These sizes are empirical choices.
+_PANEL_WIDTH, _LEAST_FIGURE_WIDTH, _ROOM_FOR_KEY = 2.35, 4.4, 0.45
+SMALL_PANEL = 1.55  # Two panels of this width fit in a column of 85 mm.
 
 
-_STYLE: dict[Any, Any] = {
-    **dict.fromkeys(("text.color", "axes.labelcolor", "axes.edgecolor"), ".15"),
-    **{f"{x}tick.color": ".15" for x in "xy"},
-    **{f"{x}tick.labelsize": 9.25 for x in "xy"},
-    **{f"{x}tick.major.{key}": value for x in "xy" for key, value in (("width", 1), ("size", 4.8))},
-    **{"font.size": 10, "axes.titlesize": "medium", "legend.fontsize": 9.25},
-    **{"axes.linewidth": 1, "axes.axisbelow": True, "grid.color": ".8", "legend.frameon": False},
-    **{"lines.linewidth": 1.2, "lines.markersize": 4.8, "lines.solid_capstyle": "round"},
-    **{"patch.linewidth": 0.8, "patch.edgecolor": "w", "patch.force_edgecolor": True},
-    **{"axes.spines.top": False, "axes.spines.right": False, "axes.titlelocation": "left"},
-    "axes.titley": 1,  # else every drawing measures the axes again, to place it
-    "text.hinting": "no_hinting",
-    **{"pdf.fonttype": 42, "ps.fonttype": 42},  # without the second, − gets a font to itself
-    # A user's $, _ and ^ are text, not mathematics.
-    **{"text.parse_math": False, "text.usetex": False},
-}
-
-
-@contextmanager
-def light_font() -> Iterator[None]:
-    """Offer DejaVu Sans cut down to the usual characters, with the whole font as its fallback.
-
-    Every PDF embeds a subset of its font, and cutting that from the whole takes half its time.
-    """
-    subsetter = Subsetter(Options(hinting=False, legacy_kern=True))
-    subsetter.populate(text=string.printable + "−…×")
-    with tempfile.TemporaryDirectory() as folder:
-        with TTFont(FONT, recalcTimestamp=False) as font:
-            for unused in ("FFTM", "MATH", "GSUB", "GPOS", "GDEF"):
-                del font[unused]
-            subsetter.subset(font)
-            font.save(path := f"{folder}/light.ttf")
-        # Matplotlib remembers where it found a name, so each has its own.
-        entry = FontEntry(path, name=f"{_LIGHT} {Path(folder).name}", size="scalable")
-        fontManager.ttflist.append(entry)
-        try:
-            yield
-        finally:
-            fontManager.ttflist.remove(entry)
-
-
-@contextmanager
-def house_style() -> Iterator[None]:
-    light = [x.name for x in fontManager.ttflist[-1:] if x.name.startswith(_LIGHT)]
-    style: dict[Any, Any] = _STYLE | {"font.family": [*light, "DejaVu Sans"]}
-    with matplotlib.rc_context(style), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout not applied")
-        yield
-
-
-def label(text: str, width: int = 26) -> str:
-    printable = "".join(c if c.isprintable() else " " for c in text)
-    return textwrap.fill(printable, width, max_lines=3, placeholder="…")
+def figure_width(natural: float = FULL_WIDTH) -> float:
+    """Return the study's width, or if it has none the natural width, up to that of a full page."""
+    return theme.current().look.width or min(natural, FULL_WIDTH)
 
 
 def grid(
     width: float, height: float, rows: int, columns: int, **shared: Any
 ) -> tuple[Figure, np.ndarray]:
-    figure, kind = Figure((width, height), layout="constrained"), {"axes_class": Ruled}
-    return figure, figure.subplots(rows, columns, squeeze=False, subplot_kw=kind, **shared)
+    """Return a figure with a fixed table of axes. The study's width replaces `width`."""
+    figure = Figure((figure_width(width), height), layout="constrained")
+    FigureCanvasAgg(figure)  # This gives the figure one renderer, which remembers measured text.
+    return figure, figure.subplots(rows, columns, squeeze=False, **shared)
 
 
 def single(width: float, height: float) -> tuple[Figure, Axes]:
@@ -101,91 +55,125 @@ def single(width: float, height: float) -> tuple[Figure, Axes]:
 
 
 def panels(
-    count: int, most_columns: int = 3, height: float = 2.0, **shared: Any
+    count: int,
+    most_columns: int = 3,
+    height: float = 2.0,
+    *,
+    narrowest: float = 2.0,
+    natural: float = _PANEL_WIDTH,
+    margin: float = 0.0,
+    **shared: Any,
 ) -> tuple[Figure, list[Axes]]:
-    columns = 2 if count == 4 and most_columns == 3 else min(count, most_columns)
-    rows = math.ceil(count / columns)
-    figure, table = grid(max(4.4, 2.35 * columns), height * rows + 0.45, rows, columns, **shared)
+    """Return a figure of `count` panels, in as many columns as fit the study's width.
+
+    Args:
+        count: The number of panels.
+        most_columns: The most panels in one row.
+        height: The height of a panel with its labels.
+        narrowest: The least width of a panel with its labels.
+        natural: The width of a panel if the study sets no width.
+        margin: The width of labels that all panels in a row share.
+        **shared: `sharex` and `sharey`, as in matplotlib.
+    """
+    fitting = max(1, int((figure_width() - margin) / narrowest))
+    rows = math.ceil(count / min(most_columns, fitting))
+    columns = math.ceil(count / rows)  # The rows are then as even as they can be.
+    width = max(_LEAST_FIGURE_WIDTH, margin + natural * columns)
+    figure, table = grid(width, height * rows + _ROOM_FOR_KEY, rows, columns, **shared)
     axes = list(table.flat)
     for spare in axes[count:]:
         spare.remove()
     for ax in axes[:count]:
         plain_ticks(ax)
+    for ax in axes[:count][-columns:]:
+        ax.tick_params(labelbottom=True)
     return figure, axes[:count]
 
 
-def multiples(count: int, height: float, sharey: bool = True) -> tuple[Figure, list[Axes]]:
-    """Small panels on one scale, for the levels of one name."""
-    columns = min(count, 5 if count % 5 == 0 or count > 16 else 4 if count % 3 else 3)
-    figure, axes = panels(count, columns, height, sharex=True, sharey=sharey)
-    figure.set_figwidth(max(4.4, 0.9 + 1.55 * columns))
-    for ax in axes[-columns:]:
-        ax.xaxis.set_major_locator(MaxNLocator(3, steps=(1, 2, 2.5, 5, 10)))
-        ax.tick_params(labelbottom=True)
-    return figure, axes
+def multiples(
+    count: int, height: float, sharey: bool = True, margin: float = 0.6
+) -> tuple[Figure, list[Axes]]:
+    """Return small panels on one scale, for the levels of one name."""
+    sizes = {"narrowest": 1.2, "natural": SMALL_PANEL, "margin": margin}
+    return panels(count, 5, height, **sizes, sharex=True, sharey=sharey)
 
 
-def plain_ticks(ax: Axes) -> None:
-    ax.xaxis.set_major_locator(MaxNLocator(4, steps=(1, 2, 2.5, 5, 10)))
-    ax.yaxis.set_major_locator(MaxNLocator(5, steps=(1, 2, 5, 10)))
+def colour(position: int) -> str:
+    """Return a colour of the palette. It needs a second channel, as `pen` and `fill` give."""
+    colours = matplotlib.rcParams["axes.prop_cycle"].by_key().get("color", [INK])
+    return to_hex(colours[position % len(colours)])
 
 
-def drawable(values: np.ndarray) -> tuple[np.ndarray, str]:
-    """Values that matplotlib can lay an axis over, and what to add to its label if rescaled."""
-    largest = np.max(np.abs(values), initial=0, where=np.isfinite(values))
-    if largest == 0 or 1e-100 < largest < 1e100:
-        return values, ""
-    power = int(np.clip(np.log10(largest), -300, 300))
-    return values / 10.0**power, f" / 1e{power}"
-
-
-def spans_decades(values: np.ndarray) -> bool:
-    """Whether values are so skewed that only a log scale shows them."""
-    values = values[np.isfinite(values)]
-    if not len(values) or values.min() <= 0 or values.max() < 10 * values.min():
-        return False
-    return bool(
-        np.median(values) - values.min() < 0.25 * np.ptp(values)
-        and values.max() < 1e12 * values.min()
-    )
-
-
-def log_axis(ax: Axes, which: str, values: np.ndarray) -> None:
-    getattr(ax, f"set_{which}scale")("log")
-    axis = getattr(ax, f"{which}axis")
-    narrow = np.nanmax(values) < 50 * np.nanmin(values)
-    axis.set_major_locator(LogLocator(subs=(1, 3) if narrow else (1,), numticks=4))
-    axis.set_minor_locator(NullLocator())
-    axis.set_major_formatter(FuncFormatter(lambda value, _: number(value)))
+def tint(position: int, strength: float = 0.35) -> str:
+    """Return a colour of the palette mixed with white, for an area that lies behind dark marks."""
+    return to_hex(sns.blend_palette(["white", colour(position)], as_cmap=True)(strength))
 
 
 def pen(position: int) -> dict[str, Any]:
-    return {"color": _COLOURS[position % 6], "linestyle": _DASHES[(position + position // 6) % 6]}
+    """Return the colour and dashes of a line."""
+    return {"color": colour(position), "linestyle": _DASHES[(position + position // 6) % 6]}
 
 
-def lines_key(figure: Figure, pens: dict[str, dict[str, Any]]) -> None:
-    """Built by hand, as matplotlib would leave out a name that starts with _."""
-    lines = [Line2D([], [], **style) for style in pens.values()]
-    texts, columns = list(map(label, pens)), 3 if max(map(len, pens), default=0) < 16 else 2
-    figure.legend(lines, texts, loc="outside lower center", ncols=columns, fontsize="small")
+def marker(position: int) -> dict[str, Any]:
+    """Return the colour and shape of a point."""
+    return {"color": colour(position), "marker": _MARKERS[(position + position // 6) % 6]}
+
+
+def fill(position: int) -> dict[str, Any]:
+    """Return the colour and hatch of a bar or an area. Black marks show on it."""
+    hatch = _HATCHES[(position + position // 6) % 6]
+    return {"facecolor": tint(position, 0.6), "hatch": hatch, "edgecolor": "white", "linewidth": 0}
+
+
+def colour_map(diverging: bool = False) -> Colormap:
+    """Return shades from pale to dark. Greyscale loses a diverging map's sign, so print it too."""
+    palette = theme.current().look.palette
+    if palette is None:
+        return sns.color_palette("vlag_r" if diverging else "Blues", as_cmap=True)
+    negative, positive = (INK, INK) if palette == [GREYSCALE] else (colour(1), colour(0))
+    ends = [negative, "#f7f7f7", positive] if diverging else ["#f7f7f7", positive]
+    return sns.blend_palette(ends, as_cmap=True)
+
+
+def key(figure: Figure, handles: Mapping[str, Artist], **options: Any) -> Legend:
+    """Add a legend beneath the panels, in as many columns as fit. Its keys are markup."""
+    points = 72 * figure.get_figwidth()
+    # A character is about 0.6 of the font's size wide, and a handle takes about 8 characters.
+    longest = max(12, int(points / (0.6 * 8)) - 8)
+    texts = [labels.wrap(text, longest) for text in handles]
+    columns = max(1, min(len(texts), 4))
+    while True:
+        # Matplotlib would leave out a label that starts with _, so the texts are set afterwards.
+        legend = figure.legend(
+            list(handles.values()),
+            ["x"] * len(texts),
+            loc="outside lower center",
+            ncols=columns,
+            **options,
+        )
+        for artist, text in zip(legend.get_texts(), texts, strict=True):
+            artist.set_text(text)
+        box = legend.get_window_extent()
+        if columns == 1 or box.width <= 0.98 * figure.bbox.width:
+            break
+        legend.remove()
+        columns -= 1
+    figure.set_figheight(figure.get_figheight() + max(0, box.height / figure.dpi - _ROOM_FOR_KEY))
+    return legend
+
+
+def lines_key(figure: Figure, pens: Mapping[str, Mapping[str, Any]]) -> None:
+    """Add a legend of lines. Its keys are users' text."""
+    key(figure, {label(text): Line2D([], [], **style) for text, style in pens.items()})
 
 
 def threshold_line(ax: Axes, which: str) -> None:
     """Mark R0 = 1 if it is in view."""
     low, high = getattr(ax, f"get_{which}lim")()
     if low <= 1 <= high:
-        (ax.axvline if which == "x" else ax.axhline)(1, color=ORANGE, linestyle="--", linewidth=1.1)
+        draw = ax.axvline if which == "x" else ax.axhline
+        draw(1, color=colour(1), linestyle="--", linewidth=1.1)
 
 
 def bars(ax: Axes, places: Any, lengths: Any, height: float, colours: Any) -> None:
-    """Level bars from 0, as one artist."""
-    x, y = (
-        np.outer(lengths, [0, 1, 1, 0]),
-        np.add.outer(places, height * np.array([-1, -1, 1, 1]) / 2),
-    )
-    shapes = PolyCollection(
-        list(np.dstack([np.nan_to_num(x), y])), facecolors=colours, linewidths=0
-    )
-    shapes.sticky_edges.x.append(0)  # type: ignore[union-attr]
-    ax.add_collection(shapes)
-    ax.autoscale_view()
+    ax.barh(places, np.nan_to_num(lengths), height, color=colours, linewidth=0)

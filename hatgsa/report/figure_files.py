@@ -1,37 +1,55 @@
-"""A figure as the bytes of its files."""
+"""A finished figure as the bytes of a file. They hold no date, so equal figures are equal bytes."""
 
 import io
-import struct
-import zlib
+import re
+from typing import Any
 
 import numpy as np
+from matplotlib.collections import Collection
+from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 
-from hatgsa.report.lettering import Pixels
+from hatgsa.report import theme
 
-
-def render(figure: Figure, dpi: int) -> dict[str, bytes]:
-    """The figure as PNG and PDF, with no date inside, so that equal figures are equal bytes."""
-    figure.set_dpi(dpi)  # text is measured at this resolution
-    canvas = Pixels(figure)
-    canvas.draw()
-    png, pdf = _png(np.asarray(canvas.buffer_rgba()), dpi), io.BytesIO()
-    figure.set_layout_engine(None)  # else it would be laid out again
-    figure.savefig(pdf, format="pdf", dpi=dpi, metadata={"CreationDate": None})
-    return {"png": png, "pdf": pdf.getvalue()}
+POSTSCRIPT = ("eps", "ps")
+_NO_DATE = {"pdf": {"CreationDate": None}, "svg": {"Date": None}, "svgz": {"Date": None}}
 
 
-def _png(rgba: np.ndarray, dpi: int) -> bytes:
-    """With no filter on the rows. Pillow tries five on each, which is slower and here larger."""
-    height, width, per_metre = *rgba.shape[:2], round(dpi / 0.0254)
-    rows = np.zeros((height, 1 + 3 * width), np.uint8)
-    for channel in range(3):
-        rows[:, 1 + channel :: 3] = rgba[..., channel]
-    chunks = (
-        b"IHDR" + struct.pack(">2I5B", width, height, 8, 2, 0, 0, 0),
-        b"pHYs" + struct.pack(">2IB", per_metre, per_metre, 1),
-        b"IDAT" + zlib.compress(rows.data, 3),
-        b"IEND",
-    )
-    framed = ((len(x) - 4).to_bytes(4) + x + zlib.crc32(x).to_bytes(4) for x in chunks)
-    return b"\x89PNG\r\n\x1a\n" + b"".join(framed)
+def render(figure: Figure, kind: str, **options: Any) -> bytes:
+    """Return the figure in a format that `savefig` knows, with any of its options.
+
+    PostScript changes the figure's colours for good, so it must be the last format asked for.
+    """
+    figure.set_layout_engine(None)  # Otherwise each format would lay it out again.
+    options = {"dpi": theme.current().look.dpi} | options
+    if kind in _NO_DATE:
+        options["metadata"] = _NO_DATE[kind] | (options.get("metadata") or {})
+    if kind in ("tif", "tiff"):
+        options.setdefault("pil_kwargs", {"compression": "tiff_lzw"})
+    if kind in POSTSCRIPT:
+        _make_opaque(figure)
+    figure.savefig(file := io.BytesIO(), format=kind, **options)
+    if kind in POSTSCRIPT:
+        return re.sub(rb"%%CreationDate: .*\n", b"", file.getvalue(), count=1)
+    return file.getvalue()
+
+
+def _make_opaque(figure: Figure) -> None:
+    """Give each translucent mark the colour that it has on white, as PostScript has no opacity."""
+    for artist in figure.findobj(lambda x: isinstance(x, Collection | Patch | Line2D)):
+        if isinstance(artist, Line2D):
+            if artist.get_alpha() is not None:
+                artist.set(color=_on_white(artist.get_color(), artist.get_alpha())[0], alpha=None)
+        elif isinstance(artist, Collection | Patch):
+            faces = to_rgba_array(artist.get_facecolor())
+            if np.any((faces[:, 3] > 0) & (faces[:, 3] < 1)):
+                opaque: Any = _on_white(faces)
+                artist.set_alpha(None)
+                artist.set_facecolor(opaque[0] if isinstance(artist, Patch) else opaque)
+
+
+def _on_white(colours: Any, alpha: float | None = None) -> list[tuple[float, ...]]:
+    rgba = to_rgba_array(colours, alpha)
+    return list(map(tuple, 1 - rgba[:, 3:] * (1 - rgba[:, :3])))

@@ -1,7 +1,7 @@
 """Names with the descriptions and units that the model gives them."""
 
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from hatgsa.algebra.levels import families
@@ -20,11 +20,13 @@ class Glossary:
         timed: The outputs that are measured over a span of time, and not in the long run.
         r0_qualifier: Words that must follow a sentence's first mention of R0. The methods `r0`,
             `name`, `names` and `phrase` add them, so a later mention is written without these.
+        symbols: The symbol of each name as TeX mathematics, for the labels of figures.
     """
 
     meanings: Mapping[str, tuple[str, str]]
     timed: Collection[str] = ()
     r0_qualifier: str = ""
+    symbols: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def r0(self) -> str:

@@ -9,6 +9,7 @@ from hatgsa.model.schema import ModelSpec
 from hatgsa.report.blocks import Cell, Picture
 from hatgsa.report.durations import time_axis
 from hatgsa.report.glossary import Glossary
+from hatgsa.report.look import Look
 from hatgsa.sampling.joint import Joint
 from hatgsa.steps.lookup import r0_is_at_start, with_r0_label
 from hatgsa.steps.settings import ModelSettings, Settings
@@ -68,7 +69,8 @@ class DrawingSettings(Settings):
     """The settings that the hooks of every `figures.py` share."""
 
     analyses: list[str]
-    dpi: int
+    formats: list[str]
+    look: Look
     most_parameters: int
     outputs: list[str]
     compartments: list[str]
@@ -76,10 +78,11 @@ class DrawingSettings(Settings):
     time_unit: str | None
     clock: str | None
     meanings: dict[str, tuple[str, str]]
+    symbols: dict[str, str]
 
     @property
     def glossary(self) -> Glossary:
-        return Glossary(self.meanings)
+        return Glossary(self.meanings, symbols=self.symbols)
 
     @property
     def time_label(self) -> str:

@@ -15,6 +15,7 @@ from hatgsa.reading.document import Document, Key, data_document, read_document
 from hatgsa.reading.validation import validate
 from hatgsa.study.checks import check_study
 from hatgsa.study.dependence import with_dependence
+from hatgsa.study.figure_options import with_figure_options
 from hatgsa.study.options import Checks, Options
 from hatgsa.study.overrides import override
 from hatgsa.study.schema import ConfigSpec, StudySpec
@@ -129,6 +130,8 @@ def _study(
     )
     checks = Checks(document, key, model.document)
     study = with_dependence(study, folder, checks)
+    figures_at = (*key, "figures") if config.studies[name].figures else ("figures",)
+    study = with_figure_options(study, folder, Checks(document, figures_at, model.document))
     check_study(study, checks)
     options.check(study, checks)
     return study

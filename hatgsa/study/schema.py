@@ -1,5 +1,6 @@
 """The keys of a config file."""
 
+import re
 from typing import Annotated, Any, Literal
 
 from pydantic import (
@@ -13,7 +14,7 @@ from pydantic import (
 )
 
 from hatgsa import limits
-from hatgsa.errors import Mistake
+from hatgsa.errors import Mistake, shorten
 from hatgsa.model.schema import ParameterSpec, bare_value
 from hatgsa.reading.validation import BRANCH, TEXT_BRANCH, Number, Section, Text, Texts, Whole
 
@@ -74,9 +75,59 @@ class SobolSpec(Section):
     """Parameters to treat as one factor."""
 
 
+GREYSCALE = "greyscale"
+GENERIC_FAMILIES = ("serif", "sans-serif", "monospace", "cursive", "fantasy")
+FIGURE_FORMATS = ("png", "pdf", "svg", "eps", "tiff")
+_MILLIMETRES = {"mm": 1, "cm": 10, "in": 25.4}
+# These are in millimetres. Text of 7 points does not fit a narrower figure, and the widest is a
+# poster's.
+_NARROWEST, _WIDEST = 60, 500
+
+
+def inches(width: str) -> float:
+    """Convert a width such as `85 mm` to inches."""
+    if not (match := re.fullmatch(r"(\d+\.?\d*|\.\d+)\s*(mm|cm|in)", width.strip().lower())):
+        message = f"'{shorten(width)}' is not a width"
+        raise Mistake(message, "write a number and mm, cm or in, such as 85 mm")
+    millimetres = float(match[1]) * _MILLIMETRES[match[2]]
+    if not _NARROWEST <= millimetres <= _WIDEST:
+        raise Mistake(f"{shorten(width)} is not between {_NARROWEST} mm and {_WIDEST} mm")
+    return millimetres / _MILLIMETRES["in"]
+
+
+def _width(value: Any) -> str:
+    inches(str(value))
+    return str(value)
+
+
+def _formats(names: list[str]) -> list[str]:
+    kinds = ["tiff" if name.lower() == "tif" else name.lower() for name in names]
+    hint = f"choose from {', '.join(FIGURE_FORMATS)}"
+    if not kinds:
+        raise Mistake("needs at least one format", hint)
+    if unknown := [kind for kind in kinds if kind not in FIGURE_FORMATS]:
+        raise Mistake(f"'{shorten(unknown[0])}' is not a format of figures", hint)
+    return list(dict.fromkeys(kinds))
+
+
+def _palette(names: list[str]) -> list[str]:
+    is_grey = len(names) == 1 and names[0].lower() in (GREYSCALE, "grayscale")
+    return [GREYSCALE] if is_grey else names
+
+
 class FiguresSpec(Section):
+    formats: Annotated[Texts, AfterValidator(_formats)] = Field(default=["png", "pdf"])
+    """Any of png, pdf, svg, eps and tiff. PNG is always written, because the report shows it."""
+    width: Annotated[Text, BeforeValidator(_width)] | None = None
+    """The width of every figure, such as `85 mm`, `18 cm` or `3.5 in`."""
+    font: Text | None = None
+    """The name of an installed font."""
+    palette: Annotated[Texts, AfterValidator(_palette)] | None = None
+    """`greyscale`, the name of a seaborn palette, or a list of colours."""
+    style: Text | None = None
+    """A matplotlib style file, relative to this file. It is applied last."""
     dpi: Annotated[Whole, Field(ge=50, le=600)] = 150
-    """Of the PNG files."""
+    """Of the PNG and TIFF files."""
     parameters: Annotated[Whole, Field(ge=2, le=100)] = 25
     """The most parameters that one figure shows."""
 

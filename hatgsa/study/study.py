@@ -30,6 +30,8 @@ class Study:
     joint: Joint = field(default_factory=Joint)
     # This is the model before `draws` or `shares` replaced any distribution.
     prior: Model | None = None
+    # These are matplotlib's settings in the file that `figures.style` names.
+    figure_style: dict[str, str] = field(default_factory=dict)
 
     def _design(self, design: str) -> LhsSpec | SobolSpec:
         return self.spec.lhs if design == "lhs" else self.spec.sobol

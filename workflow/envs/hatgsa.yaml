@@ -4,11 +4,10 @@ channels:
   - bioconda
 dependencies:
   - python>=3.11
-  - fonttools>=4.40
   - jinja2>=3.1
   - joblib>=1.4
   - llvmlite>=0.45,<0.51
-  - matplotlib>=3.10,<3.12
+  - matplotlib>=3.10
   - numpy>=2.0
   - openpyxl>=3.1,<3.2
   - pandas>=2.2.2
@@ -19,6 +18,7 @@ dependencies:
   - ruamel.yaml>=0.18
   - salib>=1.5.2
   - scipy>=1.15
+  - seaborn>=0.13.2
   - snakemake>=9.27,<9.28
   - sympy>=1.13
   - typer>=0.16

@@ -2,7 +2,7 @@
 
 
 rule figures:
-    """Every figure, as PNG and PDF."""
+    """Every figure, in each of the study's formats."""
     input:
         STUDY / "runs/design/lhs.parquet",
         chunks("lhs"),
@@ -67,7 +67,7 @@ rule figure:
     log:
         STUDY / "logs/figure-{file}.log",
     wildcard_constraints:
-        file=r"[^/]+\.(png|pdf)",
+        file=r"[^/]+\.(png|pdf|svg|eps|tiff)",
     localrule: True
     conda:
         "../envs/hatgsa.yaml"
