@@ -10,7 +10,8 @@ from hatgsa.sampling.joint import Joint
 from hatgsa.steps.contract import HookFile, Step
 from hatgsa.steps.settings import ModelSettings
 from hatgsa.steps.views import DrawingSettings, FindingsSettings, meanings
-from hatgsa.study.schema import inches
+from hatgsa.study.figure_options import palette_colours
+from hatgsa.study.schema import GREYSCALE, FiguresSpec, inches
 from hatgsa.study.study import DESIGNS
 from hatgsa.study.tables.account import Account
 
@@ -33,17 +34,23 @@ class ConcludeSettings(FindingsSettings):
         )
 
 
+def _look(options: FiguresSpec, style: dict[str, str]) -> Look:
+    width = inches(options.width) if options.width else None
+    greyscale = options.palette == [GREYSCALE]
+    colours = palette_colours(options.palette) if options.palette and not greyscale else None
+    return Look(options.dpi, width, options.font, greyscale, colours, style)
+
+
 class FigureSettings(DrawingSettings):
     @classmethod
     def of(cls, study: "Study") -> Self:
         options, model = study.spec.figures, study.model
         assert options
-        width = inches(options.width) if options.width else None
         names, symbols = [*declared_names(model.spec), *study.outputs, "R0"], symbols_of(model.spec)
         return cls(
             analyses=names_wanted(study),
             formats=list(dict.fromkeys(["png", *options.formats])),
-            look=Look(options.dpi, width, options.font, options.palette, study.figure_style),
+            look=_look(options, study.figure_style),
             symbols={name: symbols.of(name) for name in (*names, *families(names))},
             most_parameters=options.parameters,
             outputs=study.outputs,

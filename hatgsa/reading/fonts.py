@@ -7,6 +7,7 @@ from matplotlib import font_manager
 from matplotlib.font_manager import FontProperties, fontManager
 
 DEFAULT_FONT = "DejaVu Sans"  # It comes with matplotlib, so figures are the same on every machine.
+GENERIC_FAMILIES = ("serif", "sans-serif", "monospace", "cursive", "fantasy")
 # Matplotlib also ships these. They hold placeholder boxes, or shapes under other letters' codes.
 _NOT_FOR_TEXT = ("Last Resort", "cm", "STIXNonUni", "STIXSize")
 

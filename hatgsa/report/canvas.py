@@ -23,7 +23,6 @@ from hatgsa.report import labels, theme
 from hatgsa.report.labels import label
 from hatgsa.report.look import FULL_WIDTH
 from hatgsa.report.ticks import drawable, log_axis, plain_ticks, spans_decades  # noqa: F401
-from hatgsa.study.schema import GREYSCALE
 
 BLUE, ORANGE, SKY = "C0", "C1", "C4"  # These follow the palette, as `colour` does.
 INK, GREY, PALE = "#222222", "#8a8a8a", "#cfcfcf"
@@ -127,10 +126,10 @@ def fill(position: int) -> dict[str, Any]:
 
 def colour_map(diverging: bool = False) -> Colormap:
     """Return shades from pale to dark. Greyscale loses a diverging map's sign, so print it too."""
-    palette = theme.current().look.palette
-    if palette is None:
+    look = theme.current().look
+    if look.colours is None and not look.greyscale:
         return sns.color_palette("vlag_r" if diverging else "Blues", as_cmap=True)
-    negative, positive = (INK, INK) if palette == [GREYSCALE] else (colour(1), colour(0))
+    negative, positive = (INK, INK) if look.greyscale else (colour(1), colour(0))
     ends = [negative, "#f7f7f7", positive] if diverging else ["#f7f7f7", positive]
     return sns.blend_palette(ends, as_cmap=True)
 

@@ -14,12 +14,14 @@ class Look:
         dpi: The resolution of PNG and TIFF files, and of clouds of points in the other formats.
         width: The width of every figure in inches. If it is None, each takes what it needs.
         font: The name of a font, or None for the default.
-        palette: The name of one palette or a list of colours, or None for the default.
+        greyscale: Whether to draw in greys alone.
+        colours: The colours of the chosen palette, or None for the default.
         style: The lines of a style file, as matplotlib's settings and their unparsed values.
     """
 
     dpi: int = 150
     width: float | None = None
     font: str | None = None
-    palette: list[str] | None = None
+    greyscale: bool = False
+    colours: list[str] | None = None
     style: dict[str, str] = field(default_factory=dict)

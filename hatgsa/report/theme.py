@@ -13,10 +13,8 @@ import seaborn as sns
 from matplotlib.font_manager import FontProperties
 from matplotlib.rcsetup import cycler
 
-from hatgsa.reading.fonts import DEFAULT_FONT, find_font, font_with, letters_of
+from hatgsa.reading.fonts import DEFAULT_FONT, GENERIC_FAMILIES, find_font, font_with, letters_of
 from hatgsa.report.look import SMALLEST_TEXT, Look
-from hatgsa.study.figure_options import palette_colours
-from hatgsa.study.schema import GENERIC_FAMILIES, GREYSCALE
 
 # These are the colours of seaborn's `colorblind` palette, with blue and vermilion first.
 _COLORBLIND_ORDER = (0, 3, 2, 4, 9, 1)
@@ -114,11 +112,11 @@ def _settings(look: Look) -> dict[str, Any]:
 
 
 def _colours(look: Look) -> list[str]:
-    if look.palette == [GREYSCALE]:
+    if look.greyscale:
         return list(_GREYS)
-    if look.palette is None:
+    if look.colours is None:
         return [sns.color_palette("colorblind").as_hex()[i] for i in _COLORBLIND_ORDER]
-    return palette_colours(look.palette)
+    return look.colours
 
 
 def _apply_fonts(look: Look) -> list[str]:

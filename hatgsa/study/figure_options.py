@@ -11,7 +11,7 @@ from typing import Any
 from hatgsa.errors import InputError, Problem, closest, shorten, suggest
 from hatgsa.reading.text import decode, read_bytes
 from hatgsa.study.options import Checks
-from hatgsa.study.schema import GENERIC_FAMILIES, GREYSCALE
+from hatgsa.study.schema import GREYSCALE
 from hatgsa.study.study import Study
 
 _SEABORN_PALETTES = ("deep", "muted", "pastel", "bright", "dark", "colorblind")
@@ -22,7 +22,7 @@ def with_figure_options(study: Study, folder: Path, checks: Checks) -> Study:
     """Check the study's key `figures`, and return the study with its style file read."""
     options = study.spec.figures
     assert options
-    if options.font is not None and options.font not in GENERIC_FAMILIES:
+    if options.font is not None:
         _check_font(options.font, checks)
     if options.palette not in (None, [GREYSCALE]):
         _check_palette(options.palette or [], checks)
@@ -49,9 +49,9 @@ def palette_colours(palette: list[str]) -> list[str]:
 
 def _check_font(font: str, checks: Checks) -> None:
     """Only warn of a missing font, so that a config still runs on a colleague's machine."""
-    from hatgsa.reading.fonts import DEFAULT_FONT, find_font, installed_fonts
+    from hatgsa.reading.fonts import DEFAULT_FONT, GENERIC_FAMILIES, find_font, installed_fonts
 
-    if not find_font(font):
+    if font not in GENERIC_FAMILIES and not find_font(font):
         nearest = closest(font, installed_fonts())
         hint = f"did you mean '{nearest}'?" if nearest else "install it, or choose another"
         message = f"the font '{shorten(font)}' is not installed, so figures use {DEFAULT_FONT}"

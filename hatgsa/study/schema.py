@@ -76,7 +76,6 @@ class SobolSpec(Section):
 
 
 GREYSCALE = "greyscale"
-GENERIC_FAMILIES = ("serif", "sans-serif", "monospace", "cursive", "fantasy")
 FIGURE_FORMATS = ("png", "pdf", "svg", "eps", "tiff")
 _MILLIMETRES = {"mm": 1, "cm": 10, "in": 25.4}
 # These are in millimetres. Text of 7 points does not fit a narrower figure, and the widest is a
