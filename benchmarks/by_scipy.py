@@ -184,7 +184,8 @@ def gambiense(row: Row) -> dict[str, Any]:
     found, y[-1], last = {"stage1_at_start": y[4:6].sum()}, 0, 0.0
     for begin in 182.5 * np.arange(200):
         if begin % 365 == 0:
-            treated = min(1, p.sensitivity * p.screened / p.k1) * y[[2, 4, 6]]
+            coverage = p.screened + (p.extra_screened if begin >= p.extra_from else 0)
+            treated = min(1, p.sensitivity * coverage / p.k1) * y[[2, 4, 6]]
             y[[2, 4, 6]], y[8] = y[[2, 4, 6]] - treated, y[8] + treated.sum()
             found |= {"stage2_found_year10": treated[2]} if begin == 3650 else {}
         found |= {"infections_20y": y[-1]} if begin == 7300 else {}

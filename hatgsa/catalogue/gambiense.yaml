@@ -43,7 +43,7 @@ parameters:
      description: Share of people at low risk, source: A prior in that code}
   r:
     {value: 5, range: [2, 10], unit: dimensionless,
-     description: Bites at high risk per bite at low, source: Assumed near the fits of that code}
+     description: Relative biting of people at high risk, source: Assumed near the fits of that code}
   gamma:
     {value: 0.002, distribution: gamma, shape: 2.447, scale: 1.918e-3, unit: 1/day,
      description: Exit rate from stage 2, source: A prior in that code}
@@ -56,15 +56,21 @@ parameters:
   screened:
     {value: 0.25, spread: 25%, domain: [0, 1], unit: dimensionless,
      description: Share screened each year, source: Made up; assumed}
+  extra_screened:
+    {value: 0, domain: [0, 1], unit: dimensionless,
+     description: Extra share screened each year, source: Made up; assumed}
+  extra_from:
+    {value: 3650, unit: day,
+     description: Start of extra screening, source: Made up; assumed}
   sensitivity:
     {value: 0.91, unit: dimensionless,
      description: Sensitivity of screening, source: A copy of the Warwick code}
   p_die:
     {value: 0, domain: [0, 1], unit: dimensionless,
-     description: Feeding flies killed by new targets, source: Made up; assumed}
+     description: Share of feeding flies killed by new targets, source: Made up; assumed}
   targets_from:
     {value: 3650, unit: day,
-     description: When targets are first set, source: Made up; assumed}
+     description: Start of tiny targets, source: Made up; assumed}
   mu_H:
     {value: 5.4795e-5, unit: 1/day,
      description: Natural death rate of people, source: A copy of the Warwick code}
@@ -130,7 +136,8 @@ define:
   # Targets wear out, and are replaced twice a year.
   f_T: (t >= targets_from) * p_die * (1 - 1 / (1 + exp(-25/365 * (mod(t, 182.5) - 127.75))))
   fly_death: mu_V + alpha * f_T
-  q: min(1, sensitivity * screened / k1)   # only those at low risk attend
+  coverage: screened + (t >= extra_from) * extra_screened
+  q: min(1, sensitivity * coverage / k1)   # only those at low risk attend
   infections_a_year: 365 * sum(infections)
 
 flows:
@@ -177,6 +184,7 @@ outputs:
   cost:
     value: >-
       (20 * cost_screen * screened * N_H + cost_infection * infections_20y
+      + cost_screen * extra_screened * N_H * max(0, 20 - extra_from / 365)
       + cost_targets * (p_die > 0) * max(0, 20 - targets_from / 365)) / 1e6
     unit: million dollars
     description: Spending and losses to 2034

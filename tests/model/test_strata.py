@@ -56,6 +56,21 @@ def test_gambiense_gives_its_answers(source):
     assert list(later) == approx([89.39663, 14.90285, 4937.66], rel=2e-6)
 
 
+@pytest.mark.slow
+def test_extra_screening_in_gambiense_starts_with_the_targets():
+    """The expected values are from `gambiense` in benchmarks/by_scipy.py."""
+    model = hatgsa.load_model("gambiense")
+    now, more = (
+        x for _, x in model.evaluate(pd.DataFrame({"extra_screened": [0, 0.25]})).iterrows()
+    )
+    early = ["R_control", "infections_year0", "stage2_found_year0"]
+    assert list(more[early]) == approx(list(now[early]), rel=1e-9)
+    later = more[["stage2_found_year10", "infections_20y", "elimination"]]
+    assert list(later) == approx([99.832319, 7751.98727, 23025.2476], rel=1e-6)
+    # A quarter of 100,000 people are screened for 2 dollars each in each of ten more years.
+    assert more.cost == approx((20 * 50_000 + 10 * 50_000 + 500 * 7751.98727) / 1e6)
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_a_stratified_model_equals_the_same_one_written_flat(seed):
     rng = np.random.default_rng(seed)
