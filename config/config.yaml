@@ -2,35 +2,38 @@
 seed: 1
 
 studies:
-  # Will transmission stop by 2030? Time 0 is 2015, targets start in 2025, and the setting is made up.
+  # Time 0 is 2015, and both extra screening and targets start in 2025.
   gambiense:
+    description: >-
+      Four plans from 2025: as now, more screening, tiny targets that kill tsetse, or both.
+      The setting and costs are made up.
     model: gambiense
     outputs: [stopped_by_2030, infections_20y, cost, elimination]
     lhs: {samples: 1024}
     sobol: {samples: 128, second_order: false}
     scenarios:
       as-now: {}
-      more-screening: {screened: {value: 0.5}}       # twice as much, and still ±25%
+      more-screening: {extra_screened: 0.25}         # about twice as many people
       targets: {p_die: {value: 0.0525, range: [0.03, 0.075]}}
-      both: {screened: {value: 0.5}, p_die: {value: 0.0525, range: [0.03, 0.075]}}
+      both: {extra_screened: 0.25, p_die: {value: 0.0525, range: [0.03, 0.075]}}
     minimise: cost
     sweeps:
-      parameters: [screened]
-      map: [screened, p_die]
-      ranges: {screened: [0.1, 0.7], p_die: [0, 0.08]}
+      parameters: [extra_screened]
+      map: [extra_screened, p_die]
+      ranges: {extra_screened: [0, 0.5], p_die: [0, 0.08]}
       points: 9
       samples: 48
 
-  # The paper's own analysis: fly ecology held fixed.
   ndondo:
+    description: The paper's own analysis, in which the ecology of the flies is held fixed.
     model: ndondo
     time_course: {end: 3650, points: 101}
     sweeps:
       parameters: [a, p, d_F]
       ranges: {a: [0.02, 1/3], p: [0, 1], d_F: [1/40, 1/30]}
 
-  # The same model with fly ecology varied too. In about 28% of runs there are no flies.
   ndondo-fly-ecology:
+    description: The ecology of the flies is varied too, so that in some runs they die out.
     model: ndondo
     parameters:
       sigma_L: {range: [1/60, 1/22], source: Table 1}
@@ -40,19 +43,24 @@ studies:
       K_L: {spread: 25%, source: Table 1; range assumed}
       b_L: {spread: 25%, source: Table 1; range assumed}
 
-  # An example: only the runs that agree with a survey. The survey is made up.
   ndondo-survey:
+    description: >-
+      Only runs that agree with a survey are kept: prevalence in humans must be between 5% and 8%.
+      The survey is made up, and is not from the paper.
     model: ndondo
     require: ["0.05 < prevalence_humans < 0.08"]
     outputs: [prevalence_humans]
     lhs: {samples: 4096}
 
   adama:
+    description: The paper's values with assumed ranges, and the best use of its three controls.
     model: adama
     control: {horizon: 100}        # assumed: the paper gives no horizon
 
-  # From a quarter to four times each value, wide enough for the infection to persist sometimes.
   adama-wide:
+    description: >-
+      Each parameter runs from a quarter to four times the paper's value, which is wide enough for
+      infection to persist sometimes.
     model: adama
     parameters:
       Lambda_h: {range: [0.0215/4, 0.0215*4], distribution: loguniform}
@@ -69,4 +77,5 @@ studies:
       mu_v: {range: [0.034/4, 0.034*4], distribution: loguniform}
 
   muia:
+    description: The paper's values with assumed ranges.
     model: muia

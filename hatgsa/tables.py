@@ -20,7 +20,7 @@ scenario check verdict detail remedy topic finding kind printed unit description
 distribution arguments strategy control standing compared_with equilibrium stability into from
 formula extreme study model leaders warnings x_parameter y_parameter negative
 question compartment population members exits cause subject basis raises lowers term
-condition file if_low if_high
+condition file if_low if_high setup
 """
 TEXT_COLUMNS = frozenset(_TEXT.split())
 _FLAGS = frozenset(("varied", "monotone", "same_leader", "converged", "against_r0"))

@@ -8,8 +8,9 @@ from hatgsa.assembly.final_steps import ReportSettings
 from hatgsa.report.blocks import Prose
 from hatgsa.report.page import Heading, render_report
 from hatgsa.steps.hooks import section_hooks
+from hatgsa.steps.verdict import WARN, SideCheck
 from hatgsa.steps.views import View
-from hatgsa.tables import Tables
+from hatgsa.tables import Tables, rows_of
 
 
 def study_report(
@@ -38,7 +39,17 @@ def study_report(
         settings.account,
     )
     by_question = tables["findings"].groupby("question", sort=False)["finding"]
-    answers = {question: list(map(Prose, texts)) for question, texts in by_question}
-    parts = [section_hooks(analysis).section(view) for analysis in analyses]
-    heading = Heading(settings.name, settings.spec.title, settings.spec.source, answers)
+    hooks = [section_hooks(analysis) for analysis in analyses]
+    warned = rows_of(tables["verdicts"], verdict=WARN)
+    warned = warned[~warned["check"].isin(list(SideCheck))]
+    heading = Heading(
+        settings.name,
+        settings.spec.title,
+        settings.spec.source,
+        spec.description,
+        next(filter(None, (hook.answer(view) for hook in hooks))),
+        [(Prose(row.detail), Prose(row.remedy)) for row in warned.itertuples()],
+        {question: list(map(Prose, texts)) for question, texts in by_question},
+    )
+    parts = [hook.section(view) for hook in hooks]
     return render_report(heading, parts, pictures, spec.figures.dpi)

@@ -91,10 +91,10 @@ new_infections:
   E_v: infection_v
 
 outputs:
-  prevalence_humans: {value: (I_h1 + I_h2) / N_h, description: Prevalence in humans}
-  prevalence_stage1: {value: I_h1 / N_h, description: Prevalence of stage 1}
-  prevalence_stage2: {value: I_h2 / N_h, description: Prevalence of stage 2}
-  prevalence_flies: {value: I_v / N_v, description: Prevalence in flies}
+  prevalence_humans: {value: (I_h1 + I_h2) / N_h, unit: proportion, description: Prevalence in humans}
+  prevalence_stage1: {value: I_h1 / N_h, unit: proportion, description: Prevalence of stage 1}
+  prevalence_stage2: {value: I_h2 / N_h, unit: proportion, description: Prevalence of stage 2}
+  prevalence_flies: {value: I_v / N_v, unit: proportion, description: Prevalence in flies}
 
 published:
   formula: >-              # equation 44

@@ -64,8 +64,8 @@ flows:
   I_v ->: [mu_v * I_v, sigma_v * I_v]
 
 outputs:
-  prevalence_animals: {value: I_p / (S_p + I_p + R_p), description: Prevalence in animals}
-  prevalence_vectors: {value: I_v / (S_v + I_v), description: Prevalence in vectors}
+  prevalence_animals: {value: I_p / (S_p + I_p + R_p), unit: proportion, description: Prevalence in animals}
+  prevalence_vectors: {value: I_v / (S_v + I_v), unit: proportion, description: Prevalence in vectors}
   R0_animals: {value: animal_cycle, description: R0 among animals}
   R0_vectors: {value: vector_cycle, description: R0 among vectors}
 

@@ -122,9 +122,9 @@ flows:
   R_C ->: b_C * R_C
 
 outputs:
-  prevalence_humans: {value: I_H / N_H, description: Prevalence in humans}
-  prevalence_cattle: {value: I_C / N_C, description: Prevalence in cattle}
-  prevalence_flies: {value: I_F / (S_F + E_F + I_F), description: Prevalence in flies}
+  prevalence_humans: {value: I_H / N_H, unit: proportion, description: Prevalence in humans}
+  prevalence_cattle: {value: I_C / N_C, unit: proportion, description: Prevalence in cattle}
+  prevalence_flies: {value: I_F / (S_F + E_F + I_F), unit: proportion, description: Prevalence in flies}
   # R0 if flies bit one host alone (equation 30)
   R0H:
     value: sqrt(fly_bites * b * c * q_H / ((q_H + b_H) * (gamma_H + b_H) * N_H))

@@ -74,12 +74,12 @@ def _remove_what_is_outdated(job: Job) -> None:
 
 
 def write_index(page: str, table: str, provenances: Sequence[str], tables: Sequence[str]) -> None:
-    from hatgsa.assembly.comparison import comparison, render_index
+    from hatgsa.assembly.comparison import Finished, comparison, render_index
 
     studies = []
     for path in map(Path, provenances):
         study_tables = (file for file in map(Path, tables) if file.parent.parent == path.parent)
-        title = json.loads(path.read_bytes())["model"].get("title", "")
-        studies.append((path.parent.name, title, stored_tables(study_tables)))
+        provenance = json.loads(path.read_bytes())
+        studies.append(Finished(path.parent.name, provenance, stored_tables(study_tables)))
     write_table(Path(table), compared := comparison(studies))
-    write_text(Path(page), render_index(compared))
+    write_text(Path(page), render_index(compared, studies))

@@ -100,6 +100,14 @@ class Part:
     folded: bool = False
 
 
+@dataclass(frozen=True)
+class Answer:
+    """What a report opens with: one sentence, and the table that it rests on."""
+
+    sentence: str
+    table: Table
+
+
 def estimate(
     value: float, low: float, high: float, show: Callable[[float], str] | None = None
 ) -> Cell:
@@ -112,6 +120,18 @@ def estimate(
 
 def index(value: float) -> str:
     return "" if math.isnan(value) else f"{round(value, 3) + 0.0:.3f}"
+
+
+def sobol_index(value: float, low: float, high: float) -> float:
+    """Return a Sobol index as it is shown, which is 1 if it exceeds 1 only by sampling error.
+
+    An excess of over twice the interval's half-width is left as it is, since a check warns of it.
+    """
+    return 1.0 if 0 < value - 1 <= max(high - low, 1e-3) else value
+
+
+def sobol_estimate(value: float, low: float, high: float) -> Cell:
+    return estimate(sobol_index(value, low, high), low, high, index)
 
 
 def p_value(value: float) -> str:

@@ -11,7 +11,7 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup, escape
 
-from hatgsa.report.blocks import Cell, Opening, Part, Picture, Prose, Row, Table
+from hatgsa.report.blocks import Answer, Cell, Opening, Part, Picture, Prose, Row, Table
 from hatgsa.report.latex import to_latex
 
 
@@ -47,10 +47,20 @@ def render(template: str, **content: Any) -> str:
 
 @dataclass(frozen=True)
 class Heading:
+    """The top of a report.
+
+    Attributes:
+        warnings: What is wrong and what to do, for each warning that may undermine the answer.
+        findings: The sentences under each question.
+    """
+
     study: str
     title: str | None
     source: str | None
-    answers: Mapping[str, Sequence[str]]  # These are the findings under each question.
+    description: str | None
+    answer: Answer
+    warnings: Sequence[tuple[str, str]]
+    findings: Mapping[str, Sequence[str]]
 
 
 def render_report(

@@ -16,7 +16,7 @@ from typing import Protocol, TypeVar
 
 import pandas as pd
 
-from hatgsa.report.blocks import Part
+from hatgsa.report.blocks import Answer, Part
 from hatgsa.steps.contract import Analysis, HookFile
 from hatgsa.steps.given import Given
 from hatgsa.steps.verdict import Verdict
@@ -51,6 +51,11 @@ class SectionHook(Protocol):
         """Return the analysis's part of the report, or None if it has nothing to show."""
 
 
+class AnswerHook(Protocol):
+    def __call__(self, view: View) -> Answer | None:
+        """Return an answer with which to open the report. The first analysis to give one wins."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class FindingsHooks:
     """The hooks of `findings.py`. Any that is left out contributes nothing."""
@@ -69,9 +74,10 @@ class FigureHooks:
 
 @dataclass(frozen=True, kw_only=True)
 class SectionHooks:
-    """The hook of `section.py`."""
+    """The hooks of `section.py`."""
 
     section: SectionHook = lambda view: None
+    answer: AnswerHook = lambda view: None
 
 
 _Hooks = TypeVar("_Hooks", FindingsHooks, FigureHooks, SectionHooks)

@@ -2,9 +2,14 @@
 
 from dataclasses import replace
 
+import numpy as np
+
+from hatgsa.model.spellings import R0_INPUT
 from hatgsa.report.glossary import Glossary
 from hatgsa.steps.outcomes import Outcome
 from hatgsa.tables import Tables, rows_of
+
+_SAME_R0 = 1e-4  # This relative gap is well above the solver's error (an empirical choice).
 
 
 def baseline_r0(tables: Tables) -> float:
@@ -33,6 +38,25 @@ def with_r0_label(words: Glossary, tables: Tables) -> Glossary:
     """Return the glossary with a description of R0, for tables and axes, if it is at the start."""
     label = {"R0": ("R0 at the start", "")} if r0_is_at_start(tables) else {}
     return replace(words, meanings={**words.meanings, **label})
+
+
+def with_r0_qualifier(words: Glossary, tables: Tables) -> Glossary:
+    """Return the glossary for sentences that are read alone, and so must qualify R0 themselves."""
+    return replace(words, r0_qualifier=" at the start" if r0_is_at_start(tables) else "")
+
+
+def r0_is_input(tables: Tables) -> bool:
+    """Return whether R0 merely repeats the model's own parameter R0, across the sampled runs."""
+    given = rows_of(tables["parameters"], parameter=R0_INPUT)
+    derived, quantiles = rows_of(tables["uncertainty"], output="R0"), ["q025", "median", "q975"]
+    if given.empty or derived.empty:
+        return False
+    return np.allclose(
+        [baseline_r0(tables), *derived[quantiles].iloc[0]],
+        [*given[["value", *quantiles]].iloc[0]],
+        rtol=_SAME_R0,
+        atol=0,
+    )
 
 
 def outcome_runs(tables: Tables, event: Outcome) -> int:

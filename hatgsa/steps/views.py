@@ -1,7 +1,7 @@
 """The parts of a study that the findings, the figures and the report are given."""
 
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +11,7 @@ from hatgsa.report.durations import time_axis
 from hatgsa.report.glossary import Glossary
 from hatgsa.report.look import Look
 from hatgsa.sampling.joint import Joint
-from hatgsa.steps.lookup import r0_is_at_start, with_r0_label
+from hatgsa.steps.lookup import with_r0_label, with_r0_qualifier
 from hatgsa.steps.settings import ModelSettings, Settings
 
 if TYPE_CHECKING:
@@ -46,7 +46,14 @@ def meanings(spec: ModelSpec) -> dict[str, tuple[str, str]]:
 
 
 def glossary_of(model: "Model") -> Glossary:
-    return Glossary(meanings(model.spec), list(filter(model.is_timed, model.outputs)))
+    waits = [name for name, measure in model.measures.items() if measure.kind == "time_until"]
+    return Glossary(
+        meanings(model.spec),
+        list(filter(model.is_timed, model.outputs)),
+        events=model.conditions(model.outputs),
+        waits=waits,
+        fractions=[name for name, x in model.parameters.items() if tuple(x.domain) == (0, 1)],
+    )
 
 
 class FindingsSettings(ModelSettings):
@@ -61,8 +68,7 @@ class FindingsSettings(ModelSettings):
 
     def glossary_for(self, tables: "Tables") -> Glossary:
         """Return the words for findings, which are read alone and so must qualify R0 themselves."""
-        qualifier = " at the start" if r0_is_at_start(tables) else ""
-        return replace(glossary_of(self.model), r0_qualifier=qualifier)
+        return with_r0_qualifier(glossary_of(self.model), tables)
 
 
 class DrawingSettings(Settings):

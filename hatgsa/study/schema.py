@@ -149,6 +149,8 @@ class StudySpec(Section):
     # Each optional analysis adds a key of its own: see options.py.
     model: Text
     """A built-in name, or a path relative to this file."""
+    description: Text | None = None
+    """What the study is for, shown at the top of its report and on the index page."""
     parameters: Annotated[
         Annotated[dict[str, Override], Tag(BRANCH)] | Annotated[str, Tag(TEXT_BRANCH)],
         Discriminator(lambda value: TEXT_BRANCH if isinstance(value, str) else BRANCH),

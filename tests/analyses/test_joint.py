@@ -105,7 +105,7 @@ def test_require_keeps_the_conditional_distribution_and_withholds_sobol_indices(
         assert (
             results[name]["ST"].isna().all() and results[name]["note"].str.contains("require").all()
         )
-    assert "`b` would lead for `y`, not `a`" in said(results) and "`b` moves most" in said(results)
+    assert "`b` would lead for `y`, not `a`" in said(results) and "shift is in `b`" in said(results)
     assert "does not meet `z < 1`" in " ".join(results["verdicts"]["detail"])
     assert {"joint", "shapley-y"} <= set(results.figures)
 

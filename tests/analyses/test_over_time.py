@@ -26,7 +26,7 @@ def test_a_study_of_timed_outputs_skips_the_long_run_and_counts_the_censored():
     assert list(table.censored) == [0, (results.runs["over_early"] == 200).sum(), 0]
     assert "censored" in table.note["over_early"] and not table.note["ill_day50"]
     text = said(results)
-    assert "long run was not followed" in text and "`over_early` is not reached" in text
+    assert "long run was not followed" in text and "too soon to measure `over_early`" in text
     assert "In the long run" not in text and "Averaging" not in text
     assert set(results["audit"]["scipy_status"]) == {"not_run"}
     assert results["audit"]["difference"].max() < 1e-5

@@ -88,7 +88,9 @@ def test_the_decision_and_the_value_of_information(two):
         said(two)["information"].startswith("Learning `u`")
         and "`k`" not in said(two)["information"]
     )
-    assert said(two)["scenarios that suffice"].startswith("`faster` gives at least a 90% chance")
+    assert said(two)["scenarios that suffice"].startswith(
+        "`faster` gives at least a 90% probability"
+    )
     assert "`faster` lowers it by 0.204" in said(two)["differences"]
 
 
@@ -175,7 +177,7 @@ def test_the_map_of_a_condition_is_its_chance_across_the_draws():
     rows = results["sweep_map"].query("output == 'soon'")
     exact = np.minimum(1, 1.2 + rows["y"] - log(2))
     assert rows["value"].tolist() == pytest.approx(exact.tolist(), abs=1 / 256)
-    assert "`more` should be 0.4 or more whether" in said(results)["efforts"]
+    assert "`more` should be 0.4 or more with `act` at 0 or 0.6 or 1" in said(results)["efforts"]
     assert "`soon` holds in 50." in said(results)["chance"] and "enough" in results.figures
 
 

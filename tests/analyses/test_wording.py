@@ -122,7 +122,7 @@ def test_part_of_a_note_is_not_a_note():
 def test_each_sentence_says_once_that_r0_is_at_the_start(write):
     findings = hatgsa.analyse(write(GROWING), progress=False, **SMALL)["findings"]["finding"]
     text = " ".join(findings)
-    assert "(contacts that set R0)" in text  # The user's own words are left alone.
+    assert "the contacts that set R0" in text  # The user's own words are left alone.
     sentences = re.split(r"(?<=\.) (?=[A-Z`])", text.replace("contacts that set R0", ""))
     naming = [sentence for sentence in sentences if "R0" in sentence]
     assert len(naming) >= 5

@@ -55,7 +55,7 @@ def test_every_analysis_works_and_none_speaks_of_r0(write, tmp_path):
     results = hatgsa.load_results(tmp_path / "results/s")
     first, *rest = results["findings"]["finding"]
     assert "steady in 100%" in first and not any("R0" in text for text in rest)
-    assert "`f` is the leading driver of `position`" in rest[0]
+    assert "leading driver of `position` is `f`" in rest[0]
     verdicts = results["verdicts"].set_index("check")["verdict"]
     checks = ["audit against SciPy", "time courses against SciPy", "optimal schedules"]
     assert verdicts[checks].tolist() == ["pass"] * 3

@@ -132,8 +132,12 @@ def test_r_start_and_the_growth_rate_have_exact_elasticities(write):
 
 def test_no_outbreak_is_claimed_that_r_start_rules_out():
     immune, naive = said(AUTHORS / "starts-immune.yaml"), said(AUTHORS / "doubling.yaml")
-    assert "`R_start`, is 0.45" in immune and "from the start in no run" in immune
-    assert "can spread at first" in naive and "can spread" not in immune and "R_start" not in naive
+    assert "reproduction number is 0.45" in immune and "from the start in no run" in immune
+    assert (
+        "can spread at first" in naive
+        and "can spread" not in immune
+        and "From the initial values" not in naive
+    )
 
 
 def test_the_report_says_when_r0_is_at_the_start_and_when_the_hosts_die_out():

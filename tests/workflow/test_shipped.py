@@ -90,16 +90,21 @@ def test_outputs_that_are_undefined_or_constant_have_a_note_and_no_index(table):
     [
         (
             "ndondo",
-            ["(fly biting rate) is the leading driver", "a = 0.0825", "elasticity is -33.7"],
+            [
+                "driver of R0 is the fly biting rate",
+                "rate at 0.0825 per day",
+                "elasticity is -33.7",
+            ],
         ),
         ("ndondo", ["What the paper prints agrees with its equations"]),
-        ("ndondo-fly-ecology", ["d_F (fly death rate) is the leading driver of R0"]),
+        ("ndondo-fly-ecology", ["The leading driver of R0 is the fly death rate"]),
         (
             "adama",
             [
                 "never persists",
                 "printed R0 (0.0001 ",
-                "3 signs (gamma_h, rho_h and delta_h) disagree",
+                "3 signs (the progression from stage 1 to stage 2, the recovery through treatment "
+                "and the death from the disease) disagree",
             ],
         ),
         ("muia", ["printed R0 (223,709 against 221,538", "9 signs"]),
@@ -115,15 +120,15 @@ def test_the_reports_say_what_is_known(shipped, study, phrases):
 @pytest.mark.parametrize(
     ("study", "phrase", "said"),
     [
-        ("ndondo", "close to dying out, which it does if `d_F` is 1.5% higher", True),
-        ("ndondo", "cattle) raises R0 but in the long run lowers `prevalence_humans`.", True),
-        ("ndondo", "plausibility", False),
+        ("ndondo", "close to dying out, which it does with the fly death rate 1.5% higher", True),
+        ("ndondo", "cattle raises R0 but in the long run lowers the prevalence in humans.", True),
+        ("ndondo", "unrealistic", False),
         ("ndondo", "heavy tail", False),
         ("adama", f"live {1 / by_hand.ADAMA['mu_h']:.1f} days", True),
         ("adama", "horizon of 100 days", True),
         ("adama", "but in the long run lowers", False),
         ("adama-wide", "trust the indices of its logarithm", True),
-        ("muia", "plausibility. At the baseline R0 is 221,538", True),
+        ("muia", "unrealistic: at the baseline R0 is 221,538", True),
         ("muia", "dying out", False),
     ],
 )
@@ -206,6 +211,15 @@ def test_the_gambiense_report_answers_the_policy_questions_first_and_owns_up(shi
     assert table("gambiense", "audit")["difference"].lt(1e-5).all()
     page = (shipped / "gambiense/report.html").read_text()
     assert "not checked against the papers" in page and "made up" in page
+    assert "Choose <code>targets</code>" in page
+    assert not table("gambiense", "findings")["finding"].str.contains("R0_input|to 1 with").any()
+
+
+def test_the_index_is_one_table_that_says_how_the_studies_differ(shipped):
+    page = (shipped / "index.html").read_text()
+    assert page.count("<table") == 1 and "R0 is an input" in page
+    for text in (page, (shipped / "ndondo-survey/report.html").read_text()):
+        assert "The survey is made up" in text and "0.05 &lt; prevalence_humans &lt; 0.08" in text
 
 
 def test_the_survey_keeps_only_runs_that_agree_with_it(shipped, table):

@@ -98,7 +98,8 @@ rule index:
         expand(STUDY / "report.html", study=PLANS),
         provenances=expand(STUDY / "provenance.json", study=PLANS),
         tables=expand(
-            tables("invasion", "uncertainty", "outcomes", "sobol", "verdicts", "findings"),
+            tables("invasion", "uncertainty", "outcomes", "sobol")
+            + tables("parameters", "verdicts", "findings"),
             study=PLANS,
         )
         + expand(tables("shapley"), study=[x for x in PLANS if "shapley" in PLANS[x].steps]),

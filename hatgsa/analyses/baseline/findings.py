@@ -46,7 +46,7 @@ def _parameters(
 
 
 def verdicts(settings: FindingsSettings, tables: Tables) -> dict[str, Verdict]:
-    checks = {"plausibility": plausible(settings.model, tables)}
+    checks = {"plausibility": plausible(settings.model, tables, settings.glossary_for(tables).r0)}
     if len(warnings := tables["model_warnings"]):
         detail, remedy = (_sentences(warnings[column]) for column in ("detail", "remedy"))
         checks["how the model is written"] = WARN, detail, remedy

@@ -54,7 +54,11 @@ def _is_human(model: Model, population: Any) -> bool:
 def plausible(model: Model, tables: Tables, r0_name: str = "R0") -> Verdict:
     if clauses := list(doubts(model, tables, r0_name)):
         remedy = "Check the units, and whether transmission should be divided by the population."
-        return WARN, f"At the baseline {'; '.join(clauses[:4])}.", remedy
+        return (
+            WARN,
+            f"The model looks unrealistic: at the baseline {'; '.join(clauses[:4])}.",
+            remedy,
+        )
     if tables["stays"]["mean_stay"].isna().all():
         return SKIP, "The baseline has no mean stays to judge.", ""
     examined = "R0"

@@ -8,7 +8,7 @@ from hatgsa.report.blocks import Cell, Part, Picture, Prose, Table, by_stem
 from hatgsa.report.durations import duration
 from hatgsa.report.phrases import listing, number
 from hatgsa.steps.hooks import SectionHooks
-from hatgsa.steps.lookup import baseline_r0, long_run_skipped, r0_is_at_start
+from hatgsa.steps.lookup import baseline_r0, long_run_skipped, r0_is_at_start, r0_is_input
 from hatgsa.steps.views import View
 
 
@@ -61,7 +61,10 @@ def _remarks(view: View) -> Iterator[Cell]:
         )
     if timing := list(timing_of(view.model)):
         yield Cell(Prose(" ".join(timing)), style="quote")
-    if R0_INPUT in view.model.parameters:
+    if r0_is_input(view.tables):
+        text = f"R0 is an input of this model, which the tables call `{R0_INPUT}`."
+        yield Cell(Prose(text), style="quote")
+    elif R0_INPUT in view.model.parameters:
         text = (
             f"The model's own parameter R0 is called `{R0_INPUT}` here, and is "
             f"{number(view.model.parameters[R0_INPUT].value)} at the baseline. R0 is the number "

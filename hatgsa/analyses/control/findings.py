@@ -6,15 +6,16 @@ import numpy as np
 import pandas as pd
 
 from hatgsa.analyses.control.effects import Effect
+from hatgsa.report.glossary import Glossary
 from hatgsa.report.phrases import apart, listing, names, number, percent, share_of
 from hatgsa.steps.hooks import FindingsHooks
-from hatgsa.steps.verdict import PASS, WARN, Verdict
+from hatgsa.steps.verdict import PASS, WARN, SideCheck, Verdict
 from hatgsa.steps.views import FindingsSettings
 from hatgsa.tables import Tables, rows_of
 
 
 def verdicts(settings: FindingsSettings, tables: Tables) -> dict[str, Verdict]:
-    return {"optimal schedules": optimised(tables["control"])}
+    return {SideCheck.SCHEDULES: optimised(tables["control"])}
 
 
 def optimised(control: pd.DataFrame) -> Verdict:
@@ -83,12 +84,15 @@ def findings(settings: FindingsSettings, tables: Tables) -> dict[str, str]:
     unit = f"{settings.model.clock}s" if settings.model.clock else "time units"
     text = tables["control_findings"]["finding"].iloc[0]
     text = f"Over a horizon of {number(end)} {unit}: {text[0].lower()}{text[1:]}"
-    return {
-        "control": " ".join([text, *side_effects(tables["control"], tables["control_effects"])])
-    }
+    words, control = settings.glossary_for(tables), tables["control"]
+    key = [f"`{x}` is {words.aside(x)}" for x in settings.spec.controls if words.aside(x)]
+    sentences = [text, *side_effects(control, tables["control_effects"], words)]
+    if key:
+        sentences.append(f"Here {listing(key)}.")
+    return {"control": " ".join(sentences)}
 
 
-def side_effects(control: pd.DataFrame, effects: pd.DataFrame) -> Iterator[str]:
+def side_effects(control: pd.DataFrame, effects: pd.DataFrame, words: Glossary) -> Iterator[str]:
     """Say what makes up most of the burden, and what the cheapest strategy makes worse."""
     if control["cost"].isna().all() or (control["negative"] != "").any():
         return
@@ -114,9 +118,12 @@ def side_effects(control: pd.DataFrame, effects: pd.DataFrame) -> Iterator[str]:
         ["kind", "quantity"]
     )
     risen = risen.sort_index(ascending=False)
-    wording = {Effect.BURDEN: "the burden of `{0}`", Effect.OUTPUT: "the mean of `{0}`"}
+    wording = {Effect.BURDEN: "the burden of `{0}`"}
     clauses = [
-        wording.get(row.kind, "deaths or other exits from `{0}` by `{1}`").format(
+        f"the mean of {words.name(row.quantity)} from {words.value(row.quantity, row.without)} to "
+        f"{words.value(row.quantity, row.value)}"
+        if row.kind == Effect.OUTPUT
+        else wording.get(row.kind, "deaths or other exits from `{0}` by `{1}`").format(
             row.quantity, row.term
         )
         + f" from {number(row.without)} to {number(row.value)}"

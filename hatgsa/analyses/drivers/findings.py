@@ -11,10 +11,12 @@ from hatgsa.analyses.drivers.side_by_side import agreement, drivers, overlooked
 from hatgsa.analyses.uncertainty.findings import runs_of
 from hatgsa.indices.notes import Reason, parse_note
 from hatgsa.indices.ranking import leaders
+from hatgsa.report.blocks import sobol_index
 from hatgsa.report.glossary import Glossary
-from hatgsa.report.phrases import apart, listing, names, number, sentence
+from hatgsa.report.phrases import number, sentence
 from hatgsa.steps.given import Given
 from hatgsa.steps.hooks import FindingsHooks
+from hatgsa.steps.lookup import r0_is_input
 from hatgsa.steps.views import FindingsSettings
 from hatgsa.tables import Tables, rows_of
 
@@ -31,24 +33,16 @@ def conclusions(
 
 def findings(settings: FindingsSettings, tables: Tables) -> dict[str, str]:
     words, lead = settings.glossary_for(tables), tables["uncertainty"]["output"].iloc[0]
-    logged, plain = (rows_of(tables[name], output=lead) for name in ("sobol_log", "sobol"))
-    tail = [which_to_trust(lead, logged, plain, words)] if len(logged) else []
+    logged = rows_of(tables["sobol_log"], output=lead)
+    tail = [which_to_trust(lead, logged, words)] if len(logged) else []
     against = [
         opposite_ways(row, words)
         for row in rows_of(tables["opposed"], against_r0=True).itertuples()
     ]
+    driver = [] if by_shapley(settings, tables, lead) else [_driver(settings, tables, lead, words)]
+    about_lead = " ".join([*driver, *_levels(tables, lead, words), *tail])
     return {
-        f"driver of {lead}": " ".join(
-            [
-                *(
-                    []
-                    if by_shapley(settings, tables, lead)
-                    else [_driver(settings, tables, lead, words)]
-                ),
-                *_levels(tables, lead, words),
-                *tail,
-            ]
-        ),
+        f"driver of {lead}": "" if r0_is_input(tables) else about_lead,
         "fixed parameter": _fixed(tables, words),
         "other outputs": " ".join(
             [*([] if settings.joint else [_other_outputs(settings, tables, words)]), *against[:1]]
@@ -73,24 +67,24 @@ def _driver(settings: FindingsSettings, tables: Tables, output: str, words: Glos
         return f"No parameter can be said to drive {words.name(output)}, which is {note.cause}."
     top = part.loc[leading[0]]
     low, high = top[f"{method}_low"], top[f"{method}_high"]
-    evidence = f"has {method.upper()} {top[method]:.2f} (interval {low:.2f} to {high:.2f})"
+    size = sobol_index(top.ST, low, high) if method == "ST" else top.prcc
+    index_name = "a total Sobol index" if method == "ST" else "a PRCC"
+    evidence = f"{index_name} of {size:.2f} (95% interval {low:.2f} to {high:.2f})"
     if method == "ST" and high < 0.995:
-        evidence = (
-            f"is involved in {top.ST:.0%} of the variance (ST; interval {low:.0%} to {high:.0%})"
-        )
+        evidence = f"a part in {size:.0%} of its variance (95% interval {low:.0%} to {high:.0%})"
     if len(leading) > 1:
         return (
-            f"{listing(map(words.phrase, leading), 3)} are tied as the leading drivers of "
-            f"{words.name(output)}; `{leading[0]}` {evidence}."
+            f"The leading drivers of {words.name(output)} are {words.names(leading, 3)}, which "
+            f"these runs cannot rank; the first has {evidence}."
         )
     direction = ""
     if len(rows_of(tables["monotonicity"], output=output, parameter=top.parameter, monotone=False)):
-        direction = ", though not always in the same direction"
+        direction = " The effect is not always in the same direction."
     elif top.prcc_low * top.prcc_high > 0:
-        direction = f", and `{output}` {'rises' if top.prcc > 0 else 'falls'} as it grows"
+        direction = f" Higher values {'raise' if top.prcc > 0 else 'lower'} it."
     return (
-        f"{words.phrase(leading[0])} is the leading driver of {words.name(output)}: it "
-        f"{evidence}{direction}."
+        f"The leading driver of {words.name(output)} is {words.name(leading[0])}, with "
+        f"{evidence}.{direction}"
     )
 
 
@@ -100,19 +94,23 @@ def _levels(tables: Tables, output: str, words: Glossary) -> Iterator[str]:
         table[(table["varied_levels"] > 1) & (table["ST"] >= 0.1)].nlargest(1, "ST").itertuples()
     ):
         yield (
-            f"Together, the {row.varied_levels} varied levels of {words.phrase(row.parameter)} "
-            f"have ST {row.ST:.2f} (interval {row.ST_low:.2f} to {row.ST_high:.2f})."
+            f"Together, the {row.varied_levels} varied levels of {words.name(row.parameter)} "
+            f"have a total Sobol index of {sobol_index(row.ST, row.ST_low, row.ST_high):.2f} "
+            f"(95% interval {row.ST_low:.2f} to {row.ST_high:.2f})."
         )
 
 
 def _fixed(tables: Tables, words: Glossary) -> str:
-    if (larger := overlooked(tables["drivers"], "R0")).empty:
+    if (larger := overlooked(tables["drivers"], "R0")).empty or r0_is_input(tables):
         return ""
     top = larger.iloc[0]
-    causes = map(why_so_large, rows_of(tables["surprises"], parameter=top.parameter).itertuples())
+    causes = (
+        why_so_large(row, words)
+        for row in rows_of(tables["surprises"], parameter=top.parameter).itertuples()
+    )
     return (
-        f"{words.phrase(top.parameter)} is held fixed, yet {words.r0} is more sensitive to it than "
-        f"to any varied parameter: its elasticity is "
+        f"The study holds {words.name(top.parameter)} fixed, but {words.r0} is more sensitive to "
+        "that than to any varied parameter: the elasticity is "
         f"{', '.join(filter(None, (number(top.elasticity), *causes)))}."
     )
 
@@ -128,15 +126,14 @@ def _other_outputs(settings: FindingsSettings, tables: Tables, words: Glossary) 
         logged = rows_of(tables["sobol_log"], output=row.output)
         leading = leaders(logged if len(logged) else rows_of(sobol, output=row.output), "ST")
         lead = (
-            f"{words.phrase(leading[0])} is its leading driver"
+            f"Its leading driver is {words.name(leading[0])}"
             if len(leading) == 1
-            else f"{names(leading)} are tied as its leading drivers"
+            else f"Its leading drivers are {words.names(leading, 4)}, which these runs cannot rank"
         )
-        median, low, high = apart(row.median, row.q025, row.q975)
+        median, low, high = words.spread(row.output, row.median, row.q025, row.q975)
         return sentence(
-            f"{words.when(row.output)}{words.phrase(row.output)} has median "
-            f"{words.amount(row.output, median)}, and lies between "
-            f"{low} and {high} in 95% of {runs_of(row, tables)}; {lead}."
+            f"{words.when(row.output)}the median of {words.name(row.output)} is {median}, and 95% "
+            f"of {runs_of(row, tables)} lie between {low} and {high}. {lead}."
         )
     # A constant output with any other reason is not constant in every run.
     notes = map(parse_note, others["note"])
@@ -145,8 +142,8 @@ def _other_outputs(settings: FindingsSettings, tables: Tables, words: Glossary) 
         value = levels[0] if len(levels) == 1 else "the same"
         verb, them = ("is", "it") if len(constant) == 1 else ("are", "them")
         return sentence(
-            f"{words.when(*constant['output'])}{names(constant['output'])} {verb} {value} in every "
-            f"run, so nothing drives {them}."
+            f"{words.when(*constant['output'])}{words.names(constant['output'])} {verb} {value} "
+            f"in every run, so nothing drives {them}."
         )
     if len(others):
         return _driver(settings, tables, others["output"].iloc[0], words)

@@ -7,10 +7,22 @@ import pandas as pd
 from hatgsa.algebra.levels import condensed, families
 from hatgsa.analyses.drivers.sentences import opposite_ways, which_to_trust, why_so_large
 from hatgsa.analyses.drivers.side_by_side import NEGLIGIBLE, beyond_noise
-from hatgsa.report.blocks import Cell, Part, Picture, Prose, Row, Table, by_stem, estimate, index
+from hatgsa.report.blocks import (
+    Cell,
+    Part,
+    Picture,
+    Prose,
+    Row,
+    Table,
+    by_stem,
+    estimate,
+    index,
+    sobol_estimate,
+)
 from hatgsa.report.names import figure_name
 from hatgsa.report.phrases import listing, names, number
 from hatgsa.steps.hooks import SectionHooks
+from hatgsa.steps.lookup import r0_is_input
 from hatgsa.steps.views import View
 from hatgsa.tables import rows_of
 
@@ -30,6 +42,7 @@ def section(view: View) -> Part:
         f"For the Sobol indices, {name} stands for {listing(group, 99)}."
         for name, group in view.spec.sobol.groups.items()
     ]
+    lead = _lead(view)
     others = [
         Part(
             ("In the long run: " if view.glossary.when(*levels) else "")
@@ -37,7 +50,7 @@ def section(view: View) -> Part:
             _drivers_of(view, name) if levels == [name] else _by_level(view, name, levels),
             folded=True,
         )
-        for name, levels in families(view.outputs[1:]).items()
+        for name, levels in families([x for x in view.outputs if x != lead]).items()
     ]
     return Part(
         "Drivers",
@@ -45,11 +58,19 @@ def section(view: View) -> Part:
             *members,
             *_surprises(view),
             *_opposed(view),
-            *_drivers_of(view, view.outputs[0]),
+            *_drivers_of(view, lead),
             *others,
             Part("How to read these", [guide], folded=True),
         ],
     )
+
+
+def _lead(view: View) -> str:
+    """Return the output to show first. If R0 is an input, that is the next one with any index."""
+    if not r0_is_input(view.tables):
+        return view.outputs[0]
+    ranked = set(view.tables["drivers"].dropna(subset=["ST", "prcc"], how="all")["output"])
+    return next((x for x in view.outputs[1:] if x in ranked and "[" not in x), "R0")
 
 
 def _by_level(view: View, name: str, outputs: list[str]) -> list[Any]:
@@ -61,15 +82,17 @@ def _by_level(view: View, name: str, outputs: list[str]) -> list[Any]:
 
 def _surprises(view: View) -> list[Any]:
     """Return one sentence for each cause, naming the other parameters that share it."""
-    table, blocks = view.tables["surprises"], []
+    table, words, blocks = view.tables["surprises"], view.glossary, []
     for _, rows in table[table["cause"] != ""].groupby(["cause", "subject"], sort=False):
         first, *rest = rows.itertuples()
         text = (
-            f"{view.glossary.phrase(first.parameter)} has an elasticity of R0 as large as "
-            f"{number(first.elasticity)} {why_so_large(first)}."
+            f"The elasticity of R0 to {words.name(first.parameter)} is as large as "
+            f"{number(first.elasticity)} {why_so_large(first, words)}."
         )
         if rest:
-            text += f" The same cause makes R0 sensitive to {names(x.parameter for x in rest)}."
+            text += (
+                f" The same cause makes R0 sensitive to {words.names(x.parameter for x in rest)}."
+            )
         blocks.append(Prose(text))
     return blocks
 
@@ -113,9 +136,7 @@ def _drivers_of(view: View, output: str) -> list[Any]:
         return Picture(figure_name(kind, output, view.outputs), caption)
 
     if len(logged := rows_of(tables["sobol_log"], output=output)):
-        blocks.append(
-            Cell(Prose(which_to_trust(output, logged, table, view.glossary)), style="warning")
-        )
+        blocks.append(Cell(Prose(which_to_trust(output, logged, view.glossary)), style="warning"))
     pairs = rows_of(tables["sobol_s2"], output=output)
     interact = (beyond_noise(pairs["S2"], pairs["S2_low"]) & (pairs["S2"] > 2 * NEGLIGIBLE)).any()
     dashed = " The dashed line, where in view, is R0 = 1." if output == "R0" else ""
@@ -134,7 +155,7 @@ def _drivers_of(view: View, output: str) -> list[Any]:
         _agreement(rows_of(tables["agreement"], output=output)),
         *(
             [Part(f"{output} by every method", details, folded=True)]
-            if output == view.outputs[0]
+            if output == _lead(view)
             else details
         ),
     ]
@@ -145,39 +166,70 @@ def _table(view: View, output: str, table: pd.DataFrame) -> list[Any]:
         rank = "" if pd.isna(row[f"{method}_rank"]) else f"#{row[f'{method}_rank']:.0f}"
         if method == "elasticity":
             return Cell(number(row[method]), rank)
-        shown = estimate(row[method], row[f"{method}_low"], row[f"{method}_high"], index)
+        ends = row[f"{method}_low"], row[f"{method}_high"]
+        shown = (
+            estimate(row.prcc, *ends, index)
+            if method == "prcc"
+            else sobol_estimate(row[method], *ends)
+        )
         return Cell(shown.text, f"{rank} · {shown.detail}" if rank else "")
 
     # If a parameter has no elasticity and no share of the variance, its PRCC is only noise.
     idle = (table["elasticity"] == 0) & (~table["varied"] | (table["ST_high"] < 1e-12))
-    rows = [
-        (view.named(row.parameter), *(cell(row, method) for method in _METHODS), row.note)
+    rows: list[Any] = [
+        (view.named(row.parameter), *(cell(row, method) for method in _METHODS), _note(row))
         for _, row in table[~idle].iterrows()
     ]
     levels = rows_of(view.tables["levels"], output=output).set_index("parameter")
 
     def together(name: str, _: list[str]) -> Row:
         row = levels.loc[name]
-        shares = (estimate(row[x], row[f"{x}_low"], row[f"{x}_high"], index) for x in ("S1", "ST"))
+        shares = (sobol_estimate(row[x], row[f"{x}_low"], row[f"{x}_high"]) for x in ("S1", "ST"))
         note = "all levels together" if row.varied_levels else "held fixed"
         return Cell(number(row.elasticity), "summed"), "", *shares, note
 
     headers = ("Parameter", *_METHODS.values(), "Why they differ")
     caption = f"Drivers of {output}, with ranks and 95% intervals"
-    unseen = condensed(table["parameter"][idle], table["parameter"])
-    left_out = f"No effect on `{output}` is seen from {names(unseen, 40)}."
     return [
         Table(caption, "drivers", headers, "nrrrrp", by_stem(rows, together), "drivers"),
-        Prose(left_out if idle.any() else ""),
+        Prose(_left_out(view, output, table[idle], table["parameter"])),
     ]
+
+
+def _note(row: pd.Series) -> str:
+    """Return why the measures differ for a row of `drivers`, unless all of them are negligible."""
+    return "" if row.ST_high < NEGLIGIBLE and abs(row.elasticity) < NEGLIGIBLE else row.note
+
+
+def _left_out(view: View, output: str, idle: pd.DataFrame, every: pd.Series) -> str:
+    """Account for the parameters that have no row, because every measure of them is 0.
+
+    That shows nothing about a parameter that is held at 0, since its elasticity is then always 0.
+    """
+    if output == "R0" and r0_is_input(view.tables):
+        return ""
+    changes = view.tables.get("scenario_changes")
+    fixed = list(idle["parameter"][~idle["varied"]])
+    planned = [x for x in fixed if changes is not None and x in set(changes["parameter"])]
+    at_zero = [x for x in fixed if view.model.baseline[x] == 0 and x not in planned]
+    unseen = [x for x in idle["parameter"] if x not in (*planned, *at_zero)]
+    opening = "No" if changes is None else "Without any scenario, no"
+    sentences = (
+        (f"{opening} effect on {view.glossary.name(output)} is seen from", unseen),
+        ("Only the scenarios vary these, so their effects are in that section:", planned),
+        ("These are held at 0, where an elasticity cannot show an effect:", at_zero),
+    )
+    return " ".join(
+        f"{text} {names(condensed(group, every), 40)}." for text, group in sentences if group
+    )
 
 
 def _logarithm(view: View, output: str, logged: pd.DataFrame) -> Table:
     rows = [
         (
             view.named(row.parameter),
-            estimate(row.S1, row.S1_low, row.S1_high, index),
-            estimate(row.ST, row.ST_low, row.ST_high, index),
+            sobol_estimate(row.S1, row.S1_low, row.S1_high),
+            sobol_estimate(row.ST, row.ST_low, row.ST_high),
         )
         for row in logged[logged["ST_high"] >= 1e-12]
         .sort_values("ST", ascending=False)

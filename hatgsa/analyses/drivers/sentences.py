@@ -8,16 +8,16 @@ from hatgsa.analyses.baseline.causes import SurpriseCause
 from hatgsa.analyses.drivers.opposed import Basis
 from hatgsa.indices.ranking import leaders
 from hatgsa.report.glossary import Glossary
-from hatgsa.report.phrases import change, names, number
+from hatgsa.report.phrases import change, number
 
 
-def why_so_large(row: Any) -> str:
+def why_so_large(row: Any, words: Glossary) -> str:
     """Return a clause that starts with 'because' for a row of `surprises`, or '' if it has none."""
     subject = f"the population of `{row.subject}`"
     if row.cause == SurpriseCause.EXTINCTION:
         return (
-            f"because {subject} is close to dying out, which it does if `{row.parameter}` is "
-            f"{change(row.amount)}"
+            f"because {subject} is close to dying out, which it does with "
+            f"{words.name(row.parameter)} {change(row.amount)}"
         )
     if row.cause == SurpriseCause.SIZE:
         return f"because the size of {subject} has an elasticity of {number(row.amount)}"
@@ -32,20 +32,17 @@ def opposite_ways(row: Any, words: Glossary) -> str:
     (verb, first), (other, second) = sides[:: -1 if "R0" in sides[1][1] else 1]
     where = "At the baseline" if row.basis == Basis.ELASTICITY else "Across the ranges"
     return (
-        f"{where}, more {words.phrase(row.parameter)} {verb} "
-        f"{words.r0 if 'R0' in first else names(first, 3)} "
-        f"but {words.when(*second)}{other} {names(second, 3)}."
+        f"{where}, an increase in {words.name(row.parameter)} {verb} "
+        f"{words.r0 if 'R0' in first else words.names(first, 3)} "
+        f"but {words.when(*second)}{other} {words.names(second, 3)}."
     )
 
 
-def which_to_trust(output: str, logged: pd.DataFrame, plain: pd.DataFrame, words: Glossary) -> str:
-    """Warn of a heavy tail, given one output's rows of `sobol_log` and of `sobol`."""
-    sums = f"{logged['S1'].sum():.2f}"
-    sums += f", against {plain['S1'].sum():.2f}" if plain["S1"].notna().any() else ""
+def which_to_trust(output: str, logged: pd.DataFrame, words: Glossary) -> str:
+    """Warn of a heavy tail, given one output's rows of `sobol_log`."""
     return (
-        f"{words.name(output)} has a heavy tail: 1% of runs hold "
+        f"The distribution of {words.name(output)} has a heavy tail: 1% of runs hold "
         f"{logged['tail'].iloc[0]:.0%} of its variance, "
         "so its own Sobol indices describe those few. To rank the parameters, trust the indices "
-        f"of its logarithm, whose S1 add to {sums}; they put {names(leaders(logged, 'ST'), 3)} "
-        "first."
+        f"of its logarithm, which put {words.names(leaders(logged, 'ST'), 3)} first."
     )

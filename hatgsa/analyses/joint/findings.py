@@ -6,9 +6,10 @@ from hatgsa.algebra.expression import names_in
 from hatgsa.algebra.program import Program
 from hatgsa.indices.ranking import shapley_leaders
 from hatgsa.report.glossary import Glossary
-from hatgsa.report.phrases import apart, counted, listing, names, percent
+from hatgsa.report.phrases import counted, listing, names, percent, sentence
 from hatgsa.steps.hooks import FindingsHooks
-from hatgsa.steps.verdict import PASS, SKIP, WARN, Verdict
+from hatgsa.steps.lookup import r0_is_input
+from hatgsa.steps.verdict import PASS, SKIP, WARN, SideCheck, Verdict
 from hatgsa.steps.views import FindingsSettings
 from hatgsa.study.dependence import condition
 from hatgsa.tables import Tables, rows_of
@@ -22,12 +23,12 @@ def leading(table: pd.DataFrame, output: str) -> list[str]:
 
 
 def verdicts(settings: FindingsSettings, tables: Tables) -> dict[str, Verdict]:
-    checks = {"fit for Shapley effects": _fit(tables["shapley"])}
+    checks: dict[str, Verdict] = {SideCheck.SHAPLEY_FIT: _fit(tables["shapley"])}
     if settings.joint.draws or settings.joint.require:
-        checks["baseline against the data"] = _baseline(settings, tables)
+        checks[SideCheck.BASELINE] = _baseline(settings, tables)
     if draws := settings.joint.draws:
         ess = draws.rows / draws.inflation
-        detail = f"The {draws.rows:,} rows are worth about {ess:,.0f} independent ones."
+        detail = f"The fit's {draws.rows:,} rows are worth about {ess:,.0f} independent ones."
         checks["worth of the draws"] = (
             (PASS, detail, "")
             if ess >= _LEAST_ESS
@@ -50,7 +51,9 @@ def _baseline(settings: FindingsSettings, tables: Tables) -> Verdict:
     ]
     faults = []
     if outside:
-        faults.append(f"lies outside 95% of the draws of {names(outside)}")
+        faults.append(
+            f"lies outside 95% of the draws of {settings.glossary_for(tables).names(outside)}"
+        )
     if broken:
         faults.append(f"does not meet {names(broken)}")
     if not faults:
@@ -82,6 +85,8 @@ def _fit(table: pd.DataFrame) -> Verdict:
 def findings(settings: FindingsSettings, tables: Tables) -> dict[str, str]:
     table, words = tables["shapley"], settings.glossary_for(tables)
     outputs = list(table.dropna(subset=["shapley"])["output"].unique())
+    if r0_is_input(tables):
+        outputs = [name for name in outputs if name != "R0"]
     return {
         "Shapley effects": " ".join(
             _driver(table, x, words, x == outputs[0]) for x in outputs[: 2 if settings.joint else 1]
@@ -93,14 +98,14 @@ def findings(settings: FindingsSettings, tables: Tables) -> dict[str, str]:
 def _driver(table: pd.DataFrame, output: str, words: Glossary, opening: bool) -> str:
     first = leading(table, output)
     top = rows_of(table, output=output, parameter=first[0]).iloc[0]
-    size = f"{top.shapley:.0%} of the variance (interval {top.low:.0%} to {top.high:.0%})"
-    who = f"{words.phrase(first[0])} is the leading driver of {words.name(output)}, with"
+    size = f"{top.shapley:.0%} of the variance (95% interval {top.low:.0%} to {top.high:.0%})"
+    who = f"the leading driver of {words.name(output)} is {words.name(first[0])}, with"
     if len(first) > 1:
         who = (
-            f"{names(first, 4)} are tied as the leading drivers of {words.name(output)}; "
-            f"`{first[0]}` has"
+            f"the leading drivers of {words.name(output)} are {words.names(first, 4)}, which these "
+            "runs cannot rank; the first has"
         )
-    return f"{'By Shapley effects, ' if opening else ''}{who} {size}."
+    return sentence(f"{'by Shapley effects, ' if opening else ''}{who} {size}.")
 
 
 def _kept(tables: Tables, words: Glossary) -> str:
@@ -112,12 +117,12 @@ def _kept(tables: Tables, words: Glossary) -> str:
     least_distance = max(_MOVED, 3 / tables["outcomes"]["of"].max() ** 0.5)
     for x in moved[moved["distance"] > least_distance].nlargest(1, "distance").itertuples():
         after, before = (
-            apart(x.median, *ends)[1:]
+            words.spread(x.parameter, x.median, *ends)[1:]
             for ends in ((x.q025, x.q975), (x.before_q025, x.before_q975))
         )
         text += (
-            f"{words.phrase(x.parameter)} moves most: 95% of runs lie from {after[0]} to "
-            f"{after[1]}, against {before[0]} to {before[1]} in its own range."
+            f"The largest shift is in {words.name(x.parameter)}: 95% of runs lie from {after[0]} "
+            f"to {after[1]}, against {before[0]} to {before[1]} in its own range."
         )
     return text.strip()
 
@@ -130,7 +135,8 @@ def _changed(tables: Tables, outputs: list[str], words: Glossary) -> str:
     }
     both = {output: pair for output, pair in both.items() if pair[1]}
     differ = [
-        f"`{independent[0]}` would lead for {words.name(output)}, not `{joint[0]}`"
+        f"{words.name(independent[0])} would lead for {words.name(output)}, not "
+        f"{words.name(joint[0])}"
         for output, (joint, independent) in both.items()
         if not set(joint) & set(independent)
     ]

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from hatgsa.analyses.published.compare import NOT_A_NUMBER, Agreement, Claim, published_table
-from hatgsa.report.phrases import listing, names, number
+from hatgsa.report.glossary import Glossary
+from hatgsa.report.phrases import listing, number
 from hatgsa.steps.given import Given
 from hatgsa.steps.hooks import FindingsHooks
 from hatgsa.steps.views import FindingsSettings
@@ -21,10 +22,11 @@ def conclusions(
 
 
 def findings(settings: FindingsSettings, tables: Tables) -> dict[str, str]:
-    return {"published": _published(tables["published"], settings.glossary_for(tables).r0)}
+    return {"published": _published(tables["published"], settings.glossary_for(tables))}
 
 
-def _published(table: pd.DataFrame, r0_name: str) -> str:
+def _published(table: pd.DataFrame, words: Glossary) -> str:
+    r0_name = words.r0
     table = table[table["verdict"] != Agreement.UNDEFINED]
     if table.empty:
         return ""
@@ -48,7 +50,7 @@ def _published(table: pd.DataFrame, r0_name: str) -> str:
     plurals = {Claim.SIGN: "signs", Claim.ELASTICITY: "elasticities", Claim.VALUE: "values"}
     for kind, plural in plurals.items():
         if len(rows := rows_of(wrong.drop(r0.index), kind=kind)):
-            which = names(rows["quantity"], 4)
+            which = words.names(rows["quantity"], 4)
             parts.append(
                 f"{len(rows)} {plural} ({which})" if len(rows) > 1 else f"{kind} for {which}"
             )

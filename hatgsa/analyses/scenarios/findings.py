@@ -11,7 +11,7 @@ from hatgsa.model.model import Model
 from hatgsa.reasons import Cause
 from hatgsa.report.durations import duration
 from hatgsa.report.glossary import Glossary
-from hatgsa.report.phrases import apart, listing, names, number, percent, sentence
+from hatgsa.report.phrases import listing, names, percent, sentence
 from hatgsa.steps.hooks import FindingsHooks
 from hatgsa.steps.verdict import PASS, WARN, Verdict
 from hatgsa.steps.views import FindingsSettings
@@ -32,7 +32,7 @@ class ScenarioCheck(StrEnum):
 def verdicts(settings: FindingsSettings, tables: Tables) -> dict[str, Verdict]:
     return {
         ScenarioCheck.DIFFER: _differ(tables["scenarios"]),
-        ScenarioCheck.COMPLETE: _complete(tables),
+        ScenarioCheck.COMPLETE: _complete(tables, settings.glossary_for(tables)),
     }
 
 
@@ -47,7 +47,7 @@ def _differ(table: pd.DataFrame) -> Verdict:
     return PASS, f"No scenario gives just what `{comparator}` does.", ""
 
 
-def _complete(tables: Tables) -> Verdict:
+def _complete(tables: Tables, words: Glossary) -> Verdict:
     table, failures = tables["scenarios"], tables["scenario_failures"]
     is_negative = failures["cause"] == Cause.NEGATIVE_FLOW.code
     negative, failures = _negative_flows(failures[is_negative]), failures[~is_negative]
@@ -58,12 +58,12 @@ def _complete(tables: Tables) -> Verdict:
     left_out = 1 - (incomplete["pairs"] / incomplete["runs"]).min()
     detail = (
         f"Up to {percent(left_out)} of runs are left out of the "
-        f"comparison of {names(incomplete['output'].unique())} under "
+        f"comparison of {words.names(incomplete['output'].unique())} under "
         f"{names(incomplete['scenario'].unique())}, "
         "as they failed or are undefined"
     )
     detail += f" ({failures['reason'].iloc[0]})." if len(failures) else "."
-    remedy = "They may be unlike the rest. For a target they count as not there."
+    remedy = "They may be unlike the rest. For a target they count as not reaching it."
     return WARN, f"{detail} {negative}".strip(), remedy
 
 
@@ -100,8 +100,8 @@ def findings(settings: FindingsSettings, tables: Tables) -> dict[str, str]:
     return {
         Topic.TARGET: f"{_chance(chances, words)} {when}".strip(),
         Topic.DIFFERENCES: _differences(table, lead, words),
-        Topic.DRIVERS: "" if settings.joint else _drivers(tables, lead),
-        Topic.SUFFICIENT: _enough(chances),
+        Topic.DRIVERS: "" if settings.joint else _drivers(tables, lead, words),
+        Topic.SUFFICIENT: _enough(chances, words),
         Topic.DECISION: _decision(tables["decision"], words),
         Topic.INFORMATION: _information(tables, words),
     }
@@ -122,7 +122,7 @@ def _chance(rows: pd.DataFrame, words: Glossary) -> str:
         for x in rows.itertuples()
     ]
     return (
-        f"The chance of {words.phrase(rows['output'].iloc[0])}, with its 95% interval, is "
+        f"The probability of {words.name(rows['output'].iloc[0])}, with its 95% interval, is "
         f"{_some(clauses)}."
     )
 
@@ -136,11 +136,11 @@ def _when(reached: pd.DataFrame, settings: FindingsSettings, words: Glossary) ->
             clauses.append(f"{duration(times.iloc[0], clock)} under `{name}`")
         else:
             never.append(f"{percent(curve['probability'].iloc[-1], 0)} under `{name}`")
-    what, end = words.phrase(output), rows_of(reached, output=output)["time"].max()
-    half = f"Half the runs reach {what} within {_some(clauses)}. " if clauses else ""
+    what, end = words.name(output), rows_of(reached, output=output)["time"].max()
+    half = f"The median of {what} is {_some(clauses)}. " if clauses else ""
     rest = (
-        f"By {duration(end, clock)}, the share that reach {'it' if clauses else what} is only "
-        f"{_some(never)}."
+        f"The probability that {'it' if clauses else what} is within {duration(end, clock)} is "
+        f"only {_some(never)}."
     )
     return (half + rest if never else half).strip()
 
@@ -176,26 +176,27 @@ def _differences(table: pd.DataFrame, lead: list[str], words: Glossary) -> str:
             )
             continue
         sign = -1 if row.difference < 0 else 1
-        size, low, high = apart(
-            abs(row.difference), *sorted([sign * row.difference_q025, sign * row.difference_q975])
-        )
+        low, high = sorted([sign * row.difference_q025, sign * row.difference_q975])
+        size = words.difference(lead[0], abs(row.difference), low, high)
         clauses.append(
-            f"`{row.scenario}` {'lowers' if sign < 0 else 'raises'} it by {size} ({low} to "
-            f"{high}){caveats}"
+            f"`{row.scenario}` {'lowers' if sign < 0 else 'raises'} it by {size}{caveats}"
         )
     level = "is undefined"
     if comparator.censored:
-        level = f"is censored in {percent(comparator.censored / comparator.runs)} of runs"
+        level = (
+            f"is not known, as {percent(comparator.censored / comparator.runs)} of runs end first"
+        )
     elif comparator.pairs:
-        level = f"is {words.amount(lead[0], number(comparator.mean))} on average"
+        level = f"is {words.value(lead[0], comparator.mean)}"
     has_brackets = any(pd.notna(x.difference) and x.p_lower + x.p_higher for x in others)
     return (
-        f"Under `{comparator.scenario}`, {words.phrase(lead[0])} {words.when(lead[0])}{level}. "
+        f"Under `{comparator.scenario}`, {words.when(lead[0])}the mean of {words.name(lead[0])} "
+        f"{level}. "
         f"Run for run, {_some(clauses)}.{' Brackets hold 95% of runs.' if has_brackets else ''}"
     )
 
 
-def _drivers(tables: Tables, lead: list[str]) -> str:
+def _drivers(tables: Tables, lead: list[str], words: Glossary) -> str:
     """Name the parameters that drive the largest difference, by PRCC.
 
     The PRCC ranks parameters only if the inputs are independent.
@@ -207,16 +208,16 @@ def _drivers(tables: Tables, lead: list[str]) -> str:
         return ""
     prcc = rows_of(tables["scenario_prcc"], scenario=(name := sizes.abs().idxmax()), output=lead[0])
     significant = prcc[prcc["p_adjusted"] < 0.05].sort_values("prcc", key=abs, ascending=False)[:2]
-    clauses = [f"`{x.parameter}` (PRCC {x.prcc:.2f})" for x in significant.itertuples()]
+    clauses = [words.name(x.parameter) for x in significant.itertuples()]
     return (
         f"The difference that `{name}` makes depends most on {listing(clauses)}." if clauses else ""
     )
 
 
-def _enough(rows: pd.DataFrame) -> str:
+def _enough(rows: pd.DataFrame, words: Glossary) -> str:
     if rows.empty:
         return ""
-    what = f"a 90% chance of `{rows['output'].iloc[0]}`"
+    what = f"a 90% probability of {words.name(rows['output'].iloc[0])}"
     if len(enough := rows["scenario"][rows["probability"] >= 0.9]):
         return f"{names(enough)} {'gives' if len(enough) == 1 else 'give'} at least {what}."
     best = rows.loc[rows["probability"].idxmax()]
@@ -231,18 +232,17 @@ def _decision(table: pd.DataFrame, words: Glossary) -> str:
     if table["regret"].isna().all():
         return f"Too few runs are left to choose by {words.name(output)}: {note}."
     best, second, *_ = table.sort_values("regret", kind="stable").itertuples()
-    mean = f", {words.amount(output, number(best.mean))}," if pd.notna(best.mean) else ""
+    mean = f", {words.value(output, best.mean)}," if pd.notna(best.mean) else ""
     text = (
-        f"`{best.scenario}` has the least mean {words.phrase(output)}{mean} and is the best in "
+        f"`{best.scenario}` has the lowest mean of {words.name(output)}{mean} and is the best in "
         f"{percent(best.p_best, 0)} of runs "
         f"({percent(best.p_best_low, 0)} to {percent(best.p_best_high, 0)}). "
     )
     if second.regret_low > 0 and pd.isna([best.mean, second.mean]).any():
         text += f"Next is `{second.scenario}`."
     elif second.regret_low > 0:
-        text += (
-            f"Next is `{second.scenario}`, with {words.amount(output, number(second.regret))} more."
-        )
+        more = words.difference(output, second.regret, second.regret_low, second.regret_high)
+        text += f"Next is `{second.scenario}`, which is higher by {more}."
     else:
         text += f"These runs cannot tell its mean from that of `{second.scenario}`."
     if (often := table.loc[table["p_best"].idxmax()]).p_best_low > best.p_best:
@@ -268,30 +268,30 @@ def _information(tables: Tables, words: Glossary) -> str:
     output = tables["decision"]["output"].iloc[0]
 
     def gain(x: Any) -> str:
-        return f"{words.amount(output, number(x.value))} ({number(x.low)} to {number(x.high)})"
+        return words.difference(output, x.value, x.low, x.high)
 
     worthwhile = list(
         evppi[(evppi["low"] > 0) & (evppi["value"] >= _SLIGHT * evpi.value)][:3].itertuples()
     )
     if not worthwhile:
         return (
-            "Learning every parameter before choosing would lower the mean "
+            "Learning every parameter before choosing would lower the mean of "
             f"{words.name(output)} by {gain(evpi)}, "
             "but no single one is clearly worth measuring."
         )
     first, *others = worthwhile
     tied = [x for x in others if x.high > first.low]
     text = (
-        f"Learning {words.phrase(first.parameter)} before choosing would lower the mean "
+        f"Learning {words.name(first.parameter)} before choosing would lower the mean of "
         f"{words.name(output)} by {gain(first)}"
     )
     if first.if_low:
         text += f": `{first.if_low}` wins if it is low, and `{first.if_high}` if it is high"
     if tied:
         text += (
-            f". These runs cannot rank it above {listing(words.phrase(x.parameter) for x in tied)}"
+            f". These runs cannot rank it above {listing(words.name(x.parameter) for x in tied)}"
         )
-    rest = [f"`{x.parameter}` is worth {gain(x)}" for x in others if x not in tied]
+    rest = [f"{words.name(x.parameter)} is worth {gain(x)}" for x in others if x not in tied]
     return f"{text}. Learning {listing([*rest, f'everything is worth {gain(evpi)}'])}."
 
 

@@ -4,26 +4,24 @@ from typing import Any
 
 import pandas as pd
 
-from hatgsa.analyses.scenarios.findings import ScenarioCheck
+from hatgsa.analyses.scenarios.answer import answer
 from hatgsa.analyses.scenarios.runs import COURSE_RUNS
 from hatgsa.report.blocks import Cell, Part, Picture, Prose, Table, estimate, index
+from hatgsa.report.glossary import Glossary
 from hatgsa.report.phrases import listing, number, percent
 from hatgsa.report.spreads import left_out
 from hatgsa.steps.hooks import SectionHooks
-from hatgsa.steps.verdict import WARN
 from hatgsa.steps.views import ENOUGH_MAP, View
 
 
 def section(view: View) -> Part:
     tables, course_runs = view.tables, min(view.lhs_runs, COURSE_RUNS)
     table, courses = tables["scenarios"], tables["scenario_courses"]
-    comparator, checks = table["scenario"].iloc[0], tables["verdicts"]
-    warned = checks[checks["check"].isin(list(ScenarioCheck)) & (checks["verdict"] == WARN)]
+    comparator = table["scenario"].iloc[0]
     failures = [
         (x.scenario, f"{x.runs:,}", x.reason) for x in tables["scenario_failures"].itertuples()
     ]
     blocks: list[Any] = [
-        *(Cell(Prose(f"{x.detail} {x.remedy}"), style="warning") for x in warned.itertuples()),
         Table(
             "Runs that failed or have negative infections",
             "scenario_failures",
@@ -77,16 +75,19 @@ def section(view: View) -> Part:
     return Part("Scenarios", blocks)
 
 
+def _setting(row: Any, words: Glossary) -> str:
+    """Describe a row of `scenario_changes`, such as '`a` (biting rate) at 0.1 per day'."""
+    aside = words.aside(row.parameter)
+    _, low, _ = words.spread(row.parameter, row.low, row.low, row.high)
+    where = f"from {low} to" if row.distribution else "at"
+    who = f"`{row.parameter}` ({aside})" if aside else f"`{row.parameter}`"
+    return f"{who} {where} {words.value(row.parameter, row.high)}"
+
+
 def _changes(view: View) -> Table:
     rows = []
     for name, changes in view.tables["scenario_changes"].groupby("scenario", sort=False):
-        clauses = [
-            f"{view.glossary.phrase(x.parameter)} "
-            f"{'from ' + number(x.low) + ' to' if x.distribution else 'at'} "
-            + view.glossary.amount(x.parameter, number(x.high))
-            for x in changes.itertuples()
-            if x.parameter
-        ]
+        clauses = [_setting(x, view.glossary) for x in changes.itertuples() if x.parameter]
         rows.append((name, Prose(listing(clauses) or "Nothing")))
     return Table("The scenarios", "scenario_changes", ("Scenario", "What it sets"), "np", rows)
 
@@ -157,4 +158,4 @@ def _information(view: View) -> Table:
     )
 
 
-HOOKS = SectionHooks(section=section)
+HOOKS = SectionHooks(section=section, answer=answer)

@@ -7,21 +7,26 @@ import pandas as pd
 
 from hatgsa.algebra.levels import condensed, stem
 from hatgsa.analyses.thresholds.plausible import PLAUSIBLE_FACTOR, is_plausible
+from hatgsa.model.spellings import R0_INPUT
 from hatgsa.report.blocks import Cell, Part, Prose, Table, by_stem
 from hatgsa.report.phrases import change, names, near_one, number
 from hatgsa.steps.hooks import SectionHooks
-from hatgsa.steps.lookup import baseline_r0, outcome_runs
+from hatgsa.steps.lookup import baseline_r0, outcome_runs, r0_is_input
 from hatgsa.steps.outcomes import Outcome
 from hatgsa.steps.views import View
 
 _SHOWN = 8
 
 
-def section(view: View) -> Part:
+def section(view: View) -> Part | None:
     tables = view.tables
     if pd.isna(baseline_r0(tables)) and tables["elimination"]["value"].isna().all():
         return Part("What would end it", ["R0 is undefined, so it has no thresholds."])
     table = tables["thresholds"].merge(tables["elimination"], on="parameter", suffixes=("", "_all"))
+    if r0_is_input(tables):
+        table = table[table["parameter"] != R0_INPUT]
+        if table[["threshold", "value"]].isna().all(axis=None):
+            return None
     useful = table["threshold"].notna() | (table["value"].notna() & (table["change_all"] != 0))
     table["plausible"] = is_plausible(view.model, table, "threshold")
     table["plausible_all"] = is_plausible(view.model, table, "value")
@@ -96,6 +101,8 @@ def section(view: View) -> Part:
         "No value of these brings R0 to 1 on its own: "
         f"{names(condensed(table.loc[~useful, 'parameter'], table['parameter']), 40)}."
     )
+    if view.model.changes_regime:
+        futile += " What begins at time 0 or later does not count in R0."
     rest: list[Any] = [full_table, Prose("" if useful.all() else futile)]
     if len(rows) > _SHOWN:
         first = replace(full_table, caption="The nearest thresholds", rows=rows[:_SHOWN], latex="")

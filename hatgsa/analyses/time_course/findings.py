@@ -6,7 +6,7 @@ from hatgsa.analyses.time_course.peaks import Peak, stored_peaks
 from hatgsa.indices.precision import half_widths
 from hatgsa.report.phrases import counted, names, number
 from hatgsa.steps.hooks import FindingsHooks
-from hatgsa.steps.verdict import PASS, SKIP, WARN, Verdict
+from hatgsa.steps.verdict import PASS, SKIP, WARN, SideCheck, Verdict
 from hatgsa.steps.views import FindingsSettings
 from hatgsa.tables import Tables
 
@@ -25,7 +25,7 @@ _SIZE_KEYS = {
 def verdicts(settings: FindingsSettings, tables: Tables) -> dict[str, Verdict]:
     return {
         "time courses against SciPy": courses_audited(tables["time_audit"]),
-        "intervals over time": precise_over_time(tables, settings.precision),
+        SideCheck.INTERVALS_OVER_TIME: precise_over_time(tables, settings.precision),
     }
 
 
@@ -52,7 +52,9 @@ def precise_over_time(tables: Tables, precision: float) -> Verdict:
     raised = [key for key, (width, _) in widest.items() if width > precision]
     capped = ", which `sobol.samples` caps" if _SIZE_KEYS["time_sobol"] in raised else ""
     remedy = f"Raise {names(raised)}{capped}."
-    return (WARN, detail, remedy) if raised else (PASS, detail, "")
+    if raised:
+        return WARN, f"There are too few runs to rank the parameters over time. {detail}", remedy
+    return PASS, detail, ""
 
 
 def _peak(peak: Peak) -> str:

@@ -8,29 +8,32 @@ import pandas as pd
 from hatgsa.analyses.drivers.side_by_side import overlooked
 from hatgsa.indices.ranking import leaders, prcc_columns
 from hatgsa.reasons import Cause
+from hatgsa.report.glossary import Glossary
 from hatgsa.report.phrases import counted, listing, names, number, percent
 from hatgsa.sampling.other_ranges import AS_GIVEN
 from hatgsa.steps.verdict import PASS, SKIP, WARN, Verdict
 
 AUDIT_TOLERANCE = 1e-4  # Outputs may differ from SciPy's by this relative amount.
+_NAMES = Glossary({})  # With no descriptions, a sentence uses the names themselves.
 
 
-def converged(table: pd.DataFrame, auto: Collection[str] = ()) -> Verdict:
+def converged(table: pd.DataFrame, auto: Collection[str] = (), words: Glossary = _NAMES) -> Verdict:
     """Check the widths and leaders in `precision`. `auto` lists the auto-sized designs."""
     if table.empty:
         return SKIP, "No output has indices.", ""
     target, widest = number(table["precision"].iloc[0]), table.loc[table["half_width"].idxmax()]
     wide, new_leader = table[table["half_width"] > table["precision"]], table[~table["same_leader"]]
+    index = "a PRCC" if widest.method == "PRCC" else "a Sobol index"
     detail = (
-        f"The widest interval is ±{number(widest.half_width, 2)}, for {widest.method} of "
-        f"`{widest.output}`; the aim is ±{target}."
+        f"The widest interval is ±{number(widest.half_width, 2)}, for {index} of "
+        f"{words.name(widest.output)}; the aim is ±{target}."
     )
     if len(new_leader):
         detail += (
             " At half the sample size another parameter leads for "
-            f"{names(new_leader['output'].unique())}."
+            f"{words.names(new_leader['output'].unique())}."
         )
-    else:
+    elif wide.empty:
         detail += " The leaders are the same at half the sample size."
     steps = []
     for key, rows in (("sobol", table["method"] != "PRCC"), ("lhs", table["method"] == "PRCC")):
@@ -40,21 +43,27 @@ def converged(table: pd.DataFrame, auto: Collection[str] = ()) -> Verdict:
                 f"`{key}.{'max_' if key in auto else ''}samples` to "
                 f"{max(undersampled['samples_needed'].max(), 2 * undersampled['samples'].max())}"
             )
-    return (WARN, detail, f"Raise {listing(steps)}.") if steps else (PASS, detail, "")
+    if not steps:
+        return PASS, detail, ""
+    problem = "There are too few runs to rank the parameters precisely."
+    return WARN, f"{problem} {detail}", f"Raise {listing(steps)}."
 
 
-def monotone(table: pd.DataFrame) -> Verdict:
+def monotone(table: pd.DataFrame, words: Glossary = _NAMES) -> Verdict:
     if table.empty:
         return SKIP, "No output has a PRCC.", ""
     non_monotone = table[~table["monotone"].astype(bool)]
     if non_monotone.empty:
         return PASS, "On average, each output only rises or only falls with each parameter.", ""
-    pairs = listing(f"`{row.output}` with `{row.parameter}`" for row in non_monotone.itertuples())
-    remedy = "PRCC understates these: read ST, and look at the scatter plots."
-    return WARN, f"The response turns back for {pairs}.", remedy
+    pairs = listing(
+        f"{words.name(row.output)} with {words.name(row.parameter)}"
+        for row in non_monotone.itertuples()
+    )
+    remedy = "PRCC understates this, so read the total Sobol index (ST) and the scatter plots."
+    return WARN, f"The response both rises and falls for {pairs}.", remedy
 
 
-def consistent(sobol: pd.DataFrame) -> Verdict:
+def consistent(sobol: pd.DataFrame, words: Glossary = _NAMES) -> Verdict:
     """Check that 0 ≤ S1 ≤ ST ≤ 1.
 
     Some of many 95% intervals miss by chance, so only a breach of twice the half-width counts.
@@ -68,9 +77,11 @@ def consistent(sobol: pd.DataFrame) -> Verdict:
     bad = sobol[negative | excess | (sobol["ST"] - 1 > np.maximum(2 * total, 1e-3))]
     if bad.empty:
         return PASS, "No S1 is negative or above its ST, and no ST above 1, beyond noise.", ""
-    pairs = listing(f"`{row.parameter}` on `{row.output}`" for row in bad.itertuples())
+    pairs = listing(
+        f"{words.name(row.parameter)} on {words.name(row.output)}" for row in bad.itertuples()
+    )
     remedy = "Raise `sobol.samples`; if the output has a long tail, analyse its logarithm too."
-    return WARN, f"Beyond noise, 0 ≤ S1 ≤ ST ≤ 1 fails for {pairs}.", remedy
+    return WARN, f"The Sobol indices have impossible values for the effect of {pairs}.", remedy
 
 
 def complete(
@@ -79,6 +90,7 @@ def complete(
     causes: pd.DataFrame,
     places: pd.DataFrame,
     dropped: bool,
+    words: Glossary = _NAMES,
 ) -> Verdict:
     """Check that no run failed and that every output is defined.
 
@@ -89,7 +101,7 @@ def complete(
     failed = failures[failures["status"] == "failed"].groupby("reason")["runs"].sum()
     if gaps.empty and failed.empty:
         return PASS, "No run failed, and every output is defined in every run.", ""
-    detail = "No run failed."
+    detail = ""
     if len(failed):
         detail = (
             f"Of the {runs:,} runs in both designs, {failed.sum():,} failed; the commonest "
@@ -98,12 +110,13 @@ def complete(
     if len(gaps):
         worst = gaps.sort_values(["design", "share"], ascending=[True, False]).iloc[0]
         affected = gaps["output"].unique()
-        verb = "is undefined in" if len(affected) == 1 else "are undefined in up to"
-        detail += f" {names(affected)} {verb} {percent(worst.share)} of runs."
+        share = percent(worst.share) if len(affected) == 1 else f"up to {percent(worst.share)}"
+        detail += f" In {share} of runs there is no value for {words.names(affected)}."
     significant = places[places["p_adjusted"] < 0.05].head(3)
     if len(significant):
         sides = (
-            f"{'high' if row.median_affected > row.median_others else 'low'} `{row.parameter}`"
+            f"{'high' if row.median_affected > row.median_others else 'low'} values of "
+            f"{words.name(row.parameter)}"
             for row in significant.itertuples()
         )
         detail += f" Those runs have {listing(sides)}."
@@ -121,7 +134,7 @@ def complete(
             "The indices describe only the other runs; narrow those ranges for indices of the "
             "whole."
         )
-    return WARN, detail, remedy
+    return WARN, detail.strip(), remedy
 
 
 def audited(audit: pd.DataFrame) -> Verdict:
@@ -143,8 +156,8 @@ def audited(audit: pd.DataFrame) -> Verdict:
     if wrong.empty and 2 * unsolved >= len(audit):
         return (
             WARN,
-            detail,
-            "The audit is thin: see the notes in audit.csv, and check a run with `simulate`.",
+            f"Too few runs could be checked against a second solver. {detail}",
+            "See the notes in audit.csv, and check a run with `simulate`.",
         )
     if wrong.empty:
         return PASS, detail, ""
@@ -154,12 +167,12 @@ def audited(audit: pd.DataFrame) -> Verdict:
     )
     return (
         WARN,
-        f"{detail} They disagree on {listing(f'run {run}' for run in wrong['run'])}.",
+        f"{detail} The two solvers disagree on {listing(f'run {run}' for run in wrong['run'])}.",
         remedy,
     )
 
 
-def robust_to_ranges(ranges: pd.DataFrame) -> Verdict:
+def robust_to_ranges(ranges: pd.DataFrame, words: Glossary = _NAMES) -> Verdict:
     ranges = prcc_columns(ranges).dropna(subset=["prcc"])
     changes, compared = [], False
     for output, part in ranges.groupby("output", sort=False):
@@ -171,7 +184,8 @@ def robust_to_ranges(ranges: pd.DataFrame) -> Verdict:
         for scenario, leading in by_scenario.items():
             if original and not set(leading) & set(original):
                 changes.append(
-                    f"{scenario}, `{leading[0]}` replaces `{original[0]}` for `{output}`"
+                    f"{scenario}, the leading driver of {words.name(output)} is "
+                    f"{words.name(leading[0])}, not {words.name(original[0])}"
                 )
     if not compared:
         return SKIP, "No output has a PRCC to compare.", ""
@@ -185,17 +199,17 @@ def robust_to_ranges(ranges: pd.DataFrame) -> Verdict:
     return WARN, f"With ranges {'; '.join(changes[:4])}.", remedy
 
 
-def nothing_overlooked(drivers: pd.DataFrame) -> Verdict:
+def nothing_overlooked(drivers: pd.DataFrame, words: Glossary = _NAMES) -> Verdict:
     if drivers["elasticity"].isna().all():
         return SKIP, "No output has elasticities.", ""
     for output in drivers["output"].unique():
         if len(larger := overlooked(drivers, output)):
             top = larger.iloc[0]
             detail = (
-                f"`{top.parameter}` is held fixed, yet its elasticity of `{output}`, "
-                f"{number(top.elasticity)}, is larger than that of any varied parameter."
+                f"The study holds {words.name(top.parameter)} fixed, but that has a greater effect "
+                f"on {words.name(output)}, for the same relative change, than any varied parameter."
             )
             if len(larger) > 1:
-                detail += f" The same holds for {names(larger['parameter'][1:])}."
+                detail += f" The same holds for {words.names(larger['parameter'][1:], 3)}."
             return WARN, detail, f"Give {names(larger['parameter'])} a range, unless known exactly."
     return PASS, "No fixed parameter has a larger elasticity than the varied ones.", ""

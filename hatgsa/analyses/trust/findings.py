@@ -5,7 +5,6 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from hatgsa.analyses.baseline.plausibility import plausible
 from hatgsa.analyses.trust.checks import (
     audited,
     complete,
@@ -18,10 +17,11 @@ from hatgsa.analyses.trust.checks import (
 from hatgsa.indices.precision import precision_table
 from hatgsa.indices.ranking import leaders, shapley_leaders
 from hatgsa.reasons import Cause
-from hatgsa.report.phrases import counted, names, sentence
+from hatgsa.report.glossary import Glossary
+from hatgsa.report.phrases import counted, sentence
 from hatgsa.steps.given import Given
 from hatgsa.steps.hooks import FindingsHooks
-from hatgsa.steps.verdict import SKIP, WARN, Verdict
+from hatgsa.steps.verdict import SKIP, WARN, SideCheck, Verdict
 from hatgsa.steps.views import FindingsSettings
 from hatgsa.study.overrides import CHANGED_SOURCE
 from hatgsa.tables import Tables, rows_of
@@ -40,26 +40,28 @@ def conclusions(
 
 
 def verdicts(settings: FindingsSettings, tables: Tables) -> dict[str, Verdict]:
+    words = settings.glossary_for(tables)
     return {
-        "convergence": converged(tables["precision"], settings.auto),
-        "monotonicity": monotone(tables["monotonicity"]),
-        "Sobol consistency": consistent(tables["sobol"]),
+        SideCheck.CONVERGENCE: converged(tables["precision"], settings.auto, words),
+        SideCheck.MONOTONICITY: monotone(tables["monotonicity"], words),
+        SideCheck.SOBOL_CONSISTENCY: consistent(tables["sobol"], words),
         "failed or undefined runs": complete(
             tables["undefined"],
             tables["failures"],
             tables["failure_causes"],
             tables["failure_filtering"],
             settings.drop_undefined,
+            words,
         ),
         "audit against SciPy": audited(tables["audit"]),
-        "choice of ranges": (
+        SideCheck.RANGES: (
             SKIP,
             "The inputs are dependent, and are set beside independent ranges instead.",
             "",
         )
         if settings.joint
-        else robust_to_ranges(tables["ranges"]),
-        "fixed parameters": nothing_overlooked(tables["drivers"]),
+        else robust_to_ranges(tables["ranges"], words),
+        "fixed parameters": nothing_overlooked(tables["drivers"], words),
         **_negative_flows(tables),
     }
 
@@ -79,28 +81,19 @@ def _negative_flows(tables: Tables) -> dict[str, Verdict]:
 
 
 def findings(settings: FindingsSettings, tables: Tables) -> dict[str, str]:
-    grade, implausible, _ = plausible(settings.model, tables, settings.glossary_for(tables).r0)
-    sentences = (
-        _checks(tables["verdicts"]),
-        *(detail for _, detail, _ in _negative_flows(tables).values()),
-        implausible if grade is WARN else "",
-        _assumed(tables, bool(settings.joint)),
-    )
-    return {"trust": " ".join(filter(None, sentences))}
+    assumed = _assumed(tables, settings.glossary_for(tables), bool(settings.joint))
+    return {"trust": f"{_warnings(tables['verdicts'])} {assumed}".strip()}
 
 
-def _checks(table: pd.DataFrame) -> str:
+def _warnings(table: pd.DataFrame) -> str:
+    """Say what is wrong and what to do, for every check that warns."""
     warned, made = rows_of(table, verdict=WARN), int((table["verdict"] != SKIP).sum())
     if warned.empty:
         return f"All {made} checks on these results pass."
-    verb = "calls" if len(warned) == 1 else "call"
-    return (
-        f"{len(warned)} of the {made} checks on these results {verb} for care: "
-        f"{'; '.join(warned['check'])}."
-    )
+    return " ".join(f"{row.detail} {row.remedy}".strip() for row in warned.itertuples())
 
 
-def _assumed(tables: Tables, dependent: bool = False) -> str:
+def _assumed(tables: Tables, words: Glossary, dependent: bool = False) -> str:
     """Say which leading parameters have assumed ranges, since the ranking depends on those."""
     table, leading = rows_of(tables["drivers"], varied=True), []
     for output, rows in table.groupby("output", sort=False):
@@ -124,7 +117,7 @@ def _assumed(tables: Tables, dependent: bool = False) -> str:
     verb = "has a range that is" if len(assumed) == 1 else "have ranges that are"
     stated = all("assum" in sources[name].lower() for name in assumed)
     unsourced = "" if stated else " or without a source"
-    return f"{which}, {len(assumed)} {verb} only assumed{unsourced} ({names(assumed, 4)})."
+    return f"{which}, {len(assumed)} {verb} only assumed{unsourced} ({words.names(assumed, 4)})."
 
 
 HOOKS = FindingsHooks(conclusions=conclusions, verdicts=verdicts, findings=findings)

@@ -10,8 +10,10 @@ from hatgsa.steps.views import View
 def section(view: View) -> Part:
     tables = view.tables
     checks = [
-        Cell(
-            Prose(f"{row.check[0].upper()}{row.check[1:]}"),
+        Cell(Prose(row.detail), Prose(row.remedy or " "), row.verdict)
+        if row.verdict == WARN
+        else Cell(
+            Prose(f"{row.check[0].upper()}{row.check[1:]}."),
             Prose(f"{row.detail} {row.remedy}".strip()),
             row.verdict,
         )

@@ -8,11 +8,18 @@ from hatgsa.reasons import Cause, Status
 from hatgsa.report.glossary import Glossary
 from hatgsa.report.phrases import listing, near_one, percent, sentence, share_of
 from hatgsa.steps.hooks import FindingsHooks
-from hatgsa.steps.lookup import averaged_r0, baseline_r0, long_run_skipped, outcome_runs
+from hatgsa.steps.lookup import (
+    averaged_r0,
+    baseline_r0,
+    long_run_skipped,
+    outcome_runs,
+    r0_is_input,
+)
 from hatgsa.steps.outcomes import Outcome, condition_event
 from hatgsa.steps.views import FindingsSettings
 from hatgsa.tables import Tables, rows_of
 
+_NEGLIGIBLE = 0.01  # A smaller relative gap from R0 is not worth a sentence (an empirical choice).
 _CLAUSES = {
     Outcome.STARTS_UNINFECTED: (
         "the equilibrium from which the model starts already has no infection"
@@ -53,8 +60,8 @@ def findings(settings: FindingsSettings, tables: Tables) -> dict[str, str]:
     else:
         opening = _persistence(tables, words) if model.infected else _settling(tables)
     if model.changes_regime and model.infected:
-        opening += f" {words.r0} is of the rates just before time 0"
-        opening += "." if skipped else "; the long run is under those with which the model ends."
+        opening += f" {words.r0} is computed from the rates just before time 0"
+        opening += "." if skipped else ", and the long run from the final rates."
     if has_scenarios:
         opening += " This and what follows are without any scenario."
     return {
@@ -77,10 +84,10 @@ def condition_outcomes(tables: Tables, model: Model) -> dict[str, pd.Series]:
 
 def _chances(tables: Tables, model: Model, words: Glossary) -> str:
     clauses = [
-        f"{words.phrase(output)} holds in {_share(row)}"
+        f"{words.name(output)} holds in {_share(row)}"
         for output, row in condition_outcomes(tables, model).items()
     ]
-    return f"{listing(clauses, 3)}." if clauses else ""
+    return sentence(f"{listing(clauses, 3)}.") if clauses else ""
 
 
 def _r0_range(tables: Tables, subject: str = "R0") -> str:
@@ -97,6 +104,8 @@ def _without_long_run(tables: Tables, words: Glossary, has_r0: bool) -> str:
     r0 = tables["uncertainty"].iloc[0]
     if not (has_r0 and above.of):
         return text
+    if r0_is_input(tables):
+        return f"{_r0_range(tables, words.r0)}, as the model takes it as an input. {text}"
     share = {0: "no run", 1: "every run"}.get(above.share) or _share(above, runs_of(r0, tables))
     return f"{_r0_range(tables, words.r0)}; it is above 1 in {share}. {text}"
 
@@ -107,11 +116,11 @@ def _averaging(tables: Tables, words: Glossary) -> str:
     text = ""
     if averaged is not None and np.isfinite([averaged, r0]).all():
         other_side = ", on the other side of 1" if (averaged > 1) != (r0 > 1) else ""
-        value = "the same" if abs(averaged - r0) < 1e-6 * r0 else near_one(averaged) + other_side
-        text = (
-            f"This is the periodic {words.r0}. Averaging the rates over the period, as most papers "
-            f"do, gives {value} at the baseline."
-        )
+        if other_side or abs(averaged - r0) >= _NEGLIGIBLE * r0:
+            text = (
+                f"This is the periodic {words.r0}. Averaging the rates over the period, as most "
+                f"papers do, gives {near_one(averaged)}{other_side} at the baseline."
+            )
     if misleading["runs"].sum():
         share = percent(misleading["share"].iloc[0])
         text += f" Averaging puts {words.r0} on the wrong side of 1 in {share} of runs."
@@ -121,12 +130,12 @@ def _averaging(tables: Tables, words: Glossary) -> str:
 def _censoring(tables: Tables, words: Glossary) -> str:
     table, runs = tables["uncertainty"], tables["outcomes"]["of"].max()
     clauses = [
-        f"{words.phrase(row.output)} is not reached by its end time in "
-        f"{percent(row.censored / runs)} of runs"
+        f"{words.name(row.output)} in {percent(row.censored / runs)} of runs"
         for row in table[table["censored"] > 0].itertuples()
     ]
-    bound = "such runs count at that time, so a range is only a bound and no mean is given"
-    return f"{listing(clauses, 3)}; {bound}." if clauses else ""
+    bound = "Such runs count at that time, so a range is only a bound and no mean is given."
+    opening = "The end time comes too soon to measure"
+    return f"{opening} {listing(clauses, 3)}. {bound}" if clauses else ""
 
 
 def _settling(tables: Tables) -> str:
@@ -148,7 +157,7 @@ def _start(tables: Tables) -> str:
         return ""
     where = {0: "no run", 1: "every run"}.get(share) or f"{percent(share)} of runs"
     return (
-        f"From the initial values the reproduction number, `R_start`, is {near_one(start.value)} "
+        f"From the initial values the reproduction number is {near_one(start.value)} "
         f"at the baseline: infection grows from the start in {where}."
     )
 

@@ -3,6 +3,7 @@
 from typing import Any
 
 from hatgsa.algebra.levels import families
+from hatgsa.analyses.uncertainty.answer import answer
 from hatgsa.analyses.uncertainty.findings import condition_outcomes
 from hatgsa.report.blocks import Cell, Part, Picture, Prose, Table, estimate, index, p_value
 from hatgsa.report.names import figure_name
@@ -58,7 +59,7 @@ def section(view: View) -> Part:
         Table(
             "Outputs that are conditions",
             "outcomes",
-            ("Condition", "Runs", "Chance"),
+            ("Condition", "Runs", "Probability"),
             "lrr",
             chances,
         ),
@@ -126,4 +127,4 @@ def section(view: View) -> Part:
     )
 
 
-HOOKS = SectionHooks(section=section)
+HOOKS = SectionHooks(section=section, answer=answer)

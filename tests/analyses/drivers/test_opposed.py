@@ -12,7 +12,7 @@ def test_an_output_that_always_runs_against_r0_is_listed_but_is_no_finding(write
     assert table.loc["beta", ["raises", "lowers"]].tolist() == ["R0 prevalence debt", "free"]
     assert table.index[table["against_r0"]].tolist() == ["mu"]
     said = " ".join(results["findings"]["finding"])
-    assert "more `mu` lowers R0 but in the long run raises `prevalence`" in said
+    assert "an increase in `mu` lowers R0 but in the long run raises `prevalence`" in said
 
 
 @pytest.mark.parametrize(

@@ -77,7 +77,9 @@ def test_failed_runs_are_located():
 
     assert judge(x.b > 2)[0] == "pass"
     verdict, detail, _ = judge(x.b > 0.9)
-    assert verdict == "warn" and "S goes negative" in detail and detail.endswith("high `b`.")
+    assert (
+        verdict == "warn" and "S goes negative" in detail and detail.endswith("high values of `b`.")
+    )
 
 
 def test_the_audit_catches_a_wrong_output():
@@ -117,7 +119,7 @@ def test_ranges_fire_when_the_leader_depends_on_them():
 
     assert judge(lambda x: x.a**2 * x.b)[0] == "pass"
     verdict, detail, _ = judge(lambda x: x.a * x.b**1.8)
-    assert verdict == "warn" and "log-uniform, `a` replaces `b`" in detail
+    assert verdict == "warn" and "log-uniform, the leading driver of `y` is `a`, not `b`" in detail
 
 
 @pytest.mark.parametrize(("fixed", "verdict"), [(-1.0, "pass"), (-33.7, "warn")])
