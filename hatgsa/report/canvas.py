@@ -75,8 +75,8 @@ def panels(
         **shared: `sharex` and `sharey`, as in matplotlib.
     """
     fitting = max(1, int((figure_width() - margin) / narrowest))
-    rows = math.ceil(count / min(most_columns, fitting))
-    columns = math.ceil(count / rows)  # The rows are then as even as they can be.
+    columns = _even_columns(count, min(most_columns, fitting))
+    rows = math.ceil(count / columns)
     width = max(_LEAST_FIGURE_WIDTH, margin + natural * columns)
     figure, table = grid(width, height * rows + _ROOM_FOR_KEY, rows, columns, **shared)
     axes = list(table.flat)
@@ -84,9 +84,21 @@ def panels(
         spare.remove()
     for ax in axes[:count]:
         plain_ticks(ax)
-    for ax in axes[:count][-columns:]:
+    for ax in lowest(axes[:count]):
         ax.tick_params(labelbottom=True)
     return figure, axes[:count]
+
+
+def _even_columns(count: int, most: int) -> int:
+    """Return the fewest columns that hold `count` items in as few rows as `most` columns would."""
+    return math.ceil(count / math.ceil(count / most)) if count else 1
+
+
+def lowest(axes: list[Axes]) -> list[Axes]:
+    """Return the panels that have none beneath them."""
+    table = axes[0].get_gridspec()
+    assert table
+    return axes[-table.ncols :]
 
 
 def multiples(
@@ -142,6 +154,7 @@ def key(figure: Figure, handles: Mapping[str, Artist], **options: Any) -> Legend
     texts = [labels.wrap(text, longest) for text in handles]
     columns = max(1, min(len(texts), 4))
     while True:
+        columns = _even_columns(len(texts), columns)
         # Matplotlib would leave out a label that starts with _, so the texts are set afterwards.
         legend = figure.legend(
             list(handles.values()),
@@ -164,6 +177,11 @@ def key(figure: Figure, handles: Mapping[str, Artist], **options: Any) -> Legend
 def lines_key(figure: Figure, pens: Mapping[str, Mapping[str, Any]]) -> None:
     """Add a legend of lines. Its keys are users' text."""
     key(figure, {label(text): Line2D([], [], **style) for text, style in pens.items()})
+
+
+def cloud(ax: Axes, x: np.ndarray, y: np.ndarray) -> None:
+    """Draw many runs as points. They are an image in a vector file, which keeps it small."""
+    sns.scatterplot(x=x, y=y, color=colour(0), s=4, linewidth=0, alpha=0.4, rasterized=True, ax=ax)
 
 
 def threshold_line(ax: Axes, which: str) -> None:

@@ -1,66 +1,108 @@
 """Heat maps of indices."""
 
+from collections.abc import Mapping, Sequence
+
 import numpy as np
 import pandas as pd
+import seaborn as sns
 from matplotlib.figure import Figure
 
-from hatgsa.report import canvas
-from hatgsa.report.canvas import INK, label
+from hatgsa.report import bar_charts, canvas, labels
+from hatgsa.report.glossary import Glossary
+from hatgsa.report.look import SMALLEST_TEXT
+
+TOTAL_INDEX, FIRST_INDEX = r"$S_\mathrm{T}$", "$S_1$"
+# These are empirical choices. Sizes are in inches, and lengths in characters.
+_CELL_WIDTH, _LEAST_CELL_WIDTH, _COLOUR_BAR_WIDTH = 0.42, 0.33, 0.75
+_CHARACTER_WIDTH, _LINE_HEIGHT = 0.062, 0.14
+_LONGEST_UPRIGHT_HEADING, _HEADING_LENGTH = 4, 20
+_MOST_ROWS, _MOST_COLUMNS, _LEAST_SHOWN = 24, 10, 0.1
+
+
+def _longest_line(texts: Sequence[str]) -> int:
+    return max(labels.length(line) for text in texts for line in text.split("\n"))
+
+
+def columns_that_fit(rows: Sequence[str]) -> int:
+    """Return how many cells fit across a heat map whose rows have these labels."""
+    room = canvas.figure_width() - _COLOUR_BAR_WIDTH - _CHARACTER_WIDTH * _longest_line(rows)
+    return max(2, int(room / _LEAST_CELL_WIDTH))
 
 
 def heat_map(
-    values: pd.DataFrame, title: str, scale: str, limits: tuple[float, float], texts: pd.DataFrame
+    values: pd.DataFrame,
+    texts: pd.DataFrame,
+    rows: Sequence[str],
+    words: Glossary,
+    title: str,
+    scale: str,
+    limits: tuple[float, float],
 ) -> Figure:
-    rows, columns = values.shape
-    margin = 0.075 * min(26, max(len(str(name)) for name in values.index))
-    figure, ax = canvas.single(
-        max(4.6, 1.2 + margin + (0.38 if values.notna().all(axis=None) else 0.3) * columns),
-        max(
-            2.6, 1.1 + 0.27 * rows + 0.065 * min(26, max(len(str(name)) for name in values.columns))
-        ),
-    )
-    mesh = ax.pcolormesh(
-        values,
-        cmap="RdBu" if limits[0] < 0 else "Blues",
+    """Draw a column for each parameter, with `texts` in the cells. The labels are markup."""
+    headings = [labels.wrap(labels.symbol(words, name), _HEADING_LENGTH) for name in values]
+    turned = _longest_line(headings) > _LONGEST_UPRIGHT_HEADING
+    row_height = max(0.25, 0.04 + _LINE_HEIGHT * max(row.count("\n") + 1 for row in rows))
+    height = 0.9 + row_height * len(rows) + _CHARACTER_WIDTH * _longest_line(headings)
+    margins = _COLOUR_BAR_WIDTH + _CHARACTER_WIDTH * _longest_line(rows)
+    figure, ax = canvas.single(max(4.6, margins + _CELL_WIDTH * len(headings)), max(2.2, height))
+    figure.set_visible(False)  # Seaborn draws the figure to measure labels that we then replace.
+    sns.heatmap(
+        values.to_numpy(dtype=float),
+        annot=texts.map(lambda text: text.replace("-", "−")).to_numpy(),
+        fmt="",
+        annot_kws={"fontsize": SMALLEST_TEXT, "in_layout": False},
+        cmap=canvas.colour_map(diverging=limits[0] < 0),
         vmin=limits[0],
         vmax=limits[1],
-        edgecolors="white",
-        linewidth=0.5,
+        linewidths=0.5,
+        xticklabels=False,
+        yticklabels=False,
+        cbar_kws={"label": scale, "aspect": 8 * max(2.2, height), "pad": 0.03},
+        ax=ax,
     )
-    for (i, j), text in np.ndenumerate(texts.to_numpy()):
-        if text:
-            dark = abs(values.iat[i, j]) > 0.6 * limits[1]
-            ax.text(
-                j + 0.5,
-                i + 0.5,
-                text.replace("-", "−"),
-                ha="center",
-                va="center",
-                fontsize=7,
-                color="white" if dark else INK,
-            )
-    ax.set_xticks(
-        np.arange(columns) + 0.5, [label(name) for name in values.columns], rotation=90, fontsize=8
-    )
-    ax.set_yticks(np.arange(rows) + 0.5, [label(name, 34) for name in values.index], fontsize=8)
-    ax.invert_yaxis()
-    ax.tick_params(length=0, left=False, bottom=False)
-    ax.spines[:].set_visible(False)
-    ax.set_title(label(title, 48))
-    bar = ax.inset_axes(
-        (1.05, 0.075, 0.16 / (figure.get_figwidth() - 1.2 - margin), 0.85), axes_class=type(ax)
-    )
-    figure.colorbar(mesh, cax=bar, label=scale).outline.set_visible(False)
+    figure.set_visible(True)
+    bar = ax.collections[0].colorbar
+    assert bar and bar.solids
+    bar.solids.set(rasterized=False, edgecolor="face")
+    ax.set_xticks(np.arange(len(headings)) + 0.5, headings, rotation=90 if turned else 0)
+    ax.set_yticks(np.arange(len(rows)) + 0.5, rows, rotation=0)
+    ax.tick_params(length=0)
+    figure.suptitle(title)
     return figure
 
 
-def index_grid(table: pd.DataFrame, rows: str, column: str, title: str, most: int) -> Figure | None:
-    """ST or PRCC for several outputs at once, with the leading parameters across."""
+def index_grid(
+    table: pd.DataFrame,
+    rows: str,
+    column: str,
+    title: str,
+    most: int,
+    words: Glossary | None = None,
+    row_labels: Mapping[str, str] | None = None,
+) -> Figure | None:
+    """Draw ST or PRCC for several outputs at once, with the leading parameters across.
+
+    `row_labels` gives markup in place of the text in the column `rows`.
+    """
+    words = words or Glossary({})
     values = table.pivot(index=rows, columns="parameter", values=column).loc[table[rows].unique()]
-    values = values.dropna(how="all")[:24]
+    values = values.dropna(how="all")[:_MOST_ROWS].clip(upper=1)  # More is only sampling error.
     if values.empty:
         return None
+    line_length = int(5.5 * canvas.figure_width())
+    names = [
+        labels.wrap((row_labels or {}).get(row) or labels.label(row), line_length)
+        for row in values.index
+    ]
     size = values.abs().max()
-    values = values[values.abs().mean()[size >= min(0.1, size.max())].nlargest(min(most, 10)).index]
-    texts = values.map("{:.2f}".format).where(values.abs() >= 0.1, "")
-    return heat_map(values, title, column.upper(), (0, 1) if column == "ST" else (-1, 1), texts)
+    leading = values.abs().mean()[size >= min(_LEAST_SHOWN, size.max())]
+    values = values[leading.nlargest(min(most, _MOST_COLUMNS, columns_that_fit(names))).index]
+    texts = values.map("{:.2f}".format).where(values.abs() >= _LEAST_SHOWN, "")
+    scale, limits = (TOTAL_INDEX, (0, 1)) if column == "ST" else ("PRCC", (-1, 1))
+    title += bar_charts.top_of(values.shape[1], len(leading))
+    figure = heat_map(values, texts, names, words, title, scale, limits)
+    described = [labels.title(words, name) for name in values if words.description(name)]
+    if described and bar_charts.has_room_for_descriptions():
+        figure.supxlabel("; ".join(described), fontsize=SMALLEST_TEXT)
+        figure.set_figheight(figure.get_figheight() + _LINE_HEIGHT * len(described) / 2)
+    return figure

@@ -21,8 +21,7 @@ _RATE = re.compile(
     rf"(?:(?P<one>{_UNIT_WORD})|\((?P<several>{_UNIT_WORD}(?:[ *]+{_UNIT_WORD})*)\))"
 )
 _POWER = re.compile(r"\^(?:\(([-−]?\d+)\)|\{([-−]?\d+)\}|([-−]?\d+)(?![.\d]))")
-# These lengths are in characters, and are empirical choices. A symbol longer than the first is a
-# word, which adds nothing to a description.
+# These are empirical choices, in characters and lines. A symbol longer than the first is a word.
 _LONGEST_SYMBOL, _LONGEST_DESCRIPTION, _MOST_LINES = 8, 60, 3
 
 
@@ -54,6 +53,17 @@ def symbol(words: Glossary, name: str) -> str:
     return f"${tex}$" if tex and can_typeset(tex) else label(name)
 
 
+def is_word(words: Glossary, name: str) -> bool:
+    """Tell whether a name is typeset as a word, which adds nothing to its description."""
+    is_upright = re.fullmatch(r"\\mathrm\{[^{}]*\}", words.symbols.get(name, ""))
+    return bool(is_upright) or length(symbol(words, name)) > _LONGEST_SYMBOL
+
+
+def level(name: str) -> str:
+    """Return the levels of a stratified name as text, such as `child, urban`."""
+    return label(name.partition("[")[2].removesuffix("]").replace(",", ", ") or name)
+
+
 def title(words: Glossary, name: str, longest: int = _LONGEST_DESCRIPTION) -> str:
     """Return a name's description and symbol, such as `Fly biting rate, $a$`."""
     description = shorten(words.description(name), longest)
@@ -63,7 +73,7 @@ def title(words: Glossary, name: str, longest: int = _LONGEST_DESCRIPTION) -> st
     if description.startswith(f"{name} "):
         return typeset + label(description.removeprefix(name))
     descriptions = [shorten(meaning, longest) for meaning, _ in words.meanings.values()]
-    if length(typeset) > _LONGEST_SYMBOL and descriptions.count(description) == 1:
+    if is_word(words, name) and descriptions.count(description) == 1:
         return label(description)
     return f"{label(description)}, {typeset}"
 

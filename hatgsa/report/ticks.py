@@ -1,5 +1,6 @@
 """The ticks and scales of axes."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -23,6 +24,8 @@ class PlainNumbers(Formatter):
             texts = [number(tick, digits) for tick in ticks]
             if len(set(texts)) == len(texts):
                 break
+        if any("e" in text for text in texts):  # 0.0001 would look odd beside 1e-5.
+            texts = [re.sub(r"^0\.0001$", "1e-4", text) for text in texts]
         return list(map(_typeset, texts))
 
 

@@ -1,169 +1,210 @@
 """Figures of the indices. Each gives None where there is nothing to show."""
 
+import math
+from collections.abc import Iterable
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch
 
 from hatgsa.algebra.levels import families, stem
 from hatgsa.analyses.drivers.levels import levels_table, together
 from hatgsa.analyses.drivers.side_by_side import beyond_noise
 from hatgsa.indices.ranking import by_influence
-from hatgsa.report import canvas
-from hatgsa.report.canvas import BLUE, GREY, INK, ORANGE, SKY, label
+from hatgsa.report import canvas, labels
+from hatgsa.report.bar_charts import (
+    HATCHED_GREY,
+    NATURAL_WIDTH,
+    bars_key,
+    chart,
+    draw_bars,
+    draw_intervals,
+    hatched,
+    name_rows,
+    row_labels,
+    solid,
+    top_of,
+)
 from hatgsa.report.glossary import Glossary
-from hatgsa.report.grids import heat_map
+from hatgsa.report.grids import FIRST_INDEX, TOTAL_INDEX, columns_that_fit, heat_map
 from hatgsa.report.names import figure_name
-from hatgsa.report.phrases import number
+from hatgsa.report.phrases import counted, number
 from hatgsa.steps.given import Given
 from hatgsa.steps.hooks import FigureHooks
 from hatgsa.steps.lookup import with_r0_label
 from hatgsa.steps.views import Drawings, DrawingSettings
 from hatgsa.tables import rows_of
 
-_MOST_POINTS = 2000
-_MOST_LEVELS = 40
+# These limits are empirical choices.
+_MOST_POINTS, _MOST_LEVELS, _MOST_LEADERS, _MOST_UNDEFINED = 2000, 40, 4, 8
+_LEAST_VISIBLE = 0.002  # A bar under this share of the longest could not be seen.
+_LEAST_INFLUENCE = 0.05  # A parameter whose ST or |PRCC| is under this is not a leader.
+_SIGNIFICANCE = 0.05
 
 
 def drawings(settings: DrawingSettings, given: Given) -> Drawings:
     tables, outputs, most = given.tables, settings.outputs, settings.most_parameters
-    runs, words = (
-        given.samples().join(given.results(outputs)),
-        with_r0_label(settings.glossary, given.tables),
-    )
-
-    def titled(table: pd.DataFrame) -> pd.DataFrame:
-        return table.assign(parameter=table["parameter"].map(words.title))
-
-    found: Drawings = {
-        "convergence": partial(convergence, titled(tables["convergence_sobol"]), outputs[0])
+    runs = given.samples().join(given.results(outputs))
+    words = with_r0_label(settings.glossary, tables)
+    by_name: Drawings = {
+        "convergence": partial(convergence, tables["convergence_sobol"], outputs[0], words)
     }
     stems, summed = families(outputs[1:]), levels_table(tables)
-    for name, own in (x for x in stems.items() if x[1] != [x[0]]):
+    for name, members in (x for x in stems.items() if x[1] != [x[0]]):
         shares = [
             together(rows_of(tables["sobol"], output=output), rows_of(summed, output=output), "ST")
-            for output in own
+            for output in members
         ]
-        drawing = partial(by_level, pd.concat(shares), words.title(name))
-        found[figure_name("by-level", name, list(families(outputs)))] = drawing
+        drawing = partial(by_level, pd.concat(shares), name, words)
+        by_name[figure_name("by-level", name, list(families(outputs)))] = drawing
     for output in (x for x in outputs if x == outputs[0] or "[" not in x):
         levels = rows_of(summed, output=output)
         prcc, sobol, logged, pairs, elasticity = (
             rows_of(tables[name], output=output)
             for name in ("prcc", "sobol", "sobol_log", "sobol_s2", "elasticity")
         )
-        leading, title = by_influence(prcc, sobol).dropna().index[:4].tolist(), words.title(output)
-        varied = {words.title(x) for name in prcc["parameter"] for x in (name, stem(name))}
+        ranked = by_influence(prcc, sobol)
+        leading = ranked.dropna().index[:_MOST_LEADERS].tolist()
         elasticity = together(elasticity, levels, "elasticity")
         by_kind: Drawings = {
-            "prcc": partial(tornado, titled(prcc), title, most),
-            "sobol": partial(first_and_total, titled(together(sobol, levels, "ST")), title, most),
-            "logarithm": partial(first_and_total, titled(logged), f"Logarithm of {title}", most),
+            "prcc": partial(tornado, prcc, output, most, words),
+            "sobol": partial(first_and_total, together(sobol, levels, "ST"), output, most, words),
+            "logarithm": partial(first_and_total, logged, output, most, words, "Logarithm of "),
             "interactions": partial(interactions, pairs, sobol, output, most, words),
-            "elasticity": partial(elasticity_bars, titled(elasticity), varied, title, most),
+            "elasticity": partial(elasticity_bars, elasticity, ranked, output, most, words),
             "scatter": partial(scatter, runs[[*leading, output]], leading, output, words),
         }
-        found |= {figure_name(kind, output, outputs): drawing for kind, drawing in by_kind.items()}
-    return found
-
-
-def _bar_chart(
-    names: pd.Series, total: int, title: str, row_height: float = 0.2
-) -> tuple[Figure, Axes]:
-    labels = [label(name).replace("\n", " ") for name in names]
-    margin = 0.062 * max(map(len, labels))
-    figure, ax = canvas.single(max(4.6, 2.3 + margin), 1.25 + row_height * len(names))
-    ax.set_yticks(range(len(names)), labels, fontsize=8)
-    ax.set_ylim(len(names) - 0.4, -0.6)
-    ax.tick_params(axis="y", length=0)
-    ax.spines["left"].set_visible(False)
-    ax.axvline(0, color=INK, linewidth=0.8)
-    ax.grid(axis="x", color="#e6e6e6", linewidth=0.6)
-    ax.set_axisbelow(True)
-    shown = f": top {len(names)} of {total}" if total > len(names) else ""
-    figure.suptitle(label(title + shown, 60), fontsize="medium")
-    return figure, ax
+        by_name |= {figure_name(kind, output, outputs): draw for kind, draw in by_kind.items()}
+    return by_name
 
 
 def _largest(table: pd.DataFrame, column: str, most: int, slight: float = 0) -> pd.DataFrame:
-    """Without those under `slight` times the largest, whose bars could not be seen."""
+    """Return the leading rows, without those under `slight` times the largest."""
     size = table[column].dropna().abs().round(9)
     size = size[size >= slight * size.max()]
     return table.loc[size.sort_values(ascending=False, kind="stable").index[:most]]
 
 
-def tornado(prcc: pd.DataFrame, output: str, most: int) -> Figure | None:
+def tornado(prcc: pd.DataFrame, output: str, most: int, words: Glossary) -> Figure | None:
     if (top := _largest(prcc, "prcc", most)).empty:
         return None
-    figure, ax = _bar_chart(top["parameter"], prcc["prcc"].count(), output)
-    colours = np.where(
-        top["p_adjusted"] >= 0.05, "#c4c4c4", np.where(top["prcc"] > 0, BLUE, ORANGE)
-    )
-    canvas.bars(ax, range(len(top)), top["prcc"], 0.7, colours)
-    ax.hlines(range(len(top)), top["low"], top["high"], color=INK, linewidth=1.1)
-    ax.set(xlim=(-1.03, 1.03), xlabel="PRCC, 95% interval\n(grey: not significant)")
+    rows = row_labels(words, top["parameter"])
+    figure, ax = chart(rows, labels.title(words, output) + top_of(len(top), prcc["prcc"].count()))
+    styles = [
+        HATCHED_GREY if row.p_adjusted >= _SIGNIFICANCE else solid(0 if row.prcc > 0 else 1)
+        for row in top.itertuples()
+    ]
+    (places,) = draw_bars(ax, (top["prcc"], styles))
+    draw_intervals(ax, places, top["low"], top["high"])
+    name_rows(ax, rows)
+    ax.set(xlim=(-1.03, 1.03), xticks=np.linspace(-1, 1, 5), xlabel="PRCC, 95% interval")
+    if HATCHED_GREY in styles:
+        bars_key(figure, {"not significant": HATCHED_GREY})
     return figure
 
 
-def first_and_total(sobol: pd.DataFrame, output: str, most: int) -> Figure | None:
-    if (top := _largest(sobol, "ST", most, 0.002)).empty:
+def first_and_total(
+    sobol: pd.DataFrame, output: str, most: int, words: Glossary, prefix: str = ""
+) -> Figure | None:
+    if (top := _largest(sobol, "ST", most, _LEAST_VISIBLE)).empty:
         return None
-    figure, ax = _bar_chart(top["parameter"], len(sobol), output, 0.22)
-    keys = []
-    for index, shift, colour, meaning in (
-        ("S1", -0.2, SKY, "alone"),
-        ("ST", 0.2, BLUE, "with interactions"),
-    ):
-        places = np.arange(len(top)) + shift
-        canvas.bars(ax, places, top[index], 0.4, colour)
-        keys.append(Patch(color=colour, label=f"{index}: {meaning}"))
-        ax.hlines(places, top[f"{index}_low"], top[f"{index}_high"], color=INK, linewidth=0.9)
+    rows = row_labels(words, top["parameter"])
+    title = prefix + labels.title(words, output) + top_of(len(top), len(sobol))
+    figure, ax = chart(rows, title, row_height=0.24)
+    styles = {"S1": hatched(canvas.colour(0)), "ST": solid()}
+    # An estimate above 1 is sampling error, so its bar stops at 1. Its interval is left as it is.
+    series = [(top[index].clip(upper=1), style) for index, style in styles.items()]
+    for index, places in zip(styles, draw_bars(ax, *series), strict=True):
+        draw_intervals(ax, places, top[f"{index}_low"], top[f"{index}_high"])
+    name_rows(ax, rows)
     ax.set_xlabel("Share of variance, 95% interval")
-    figure.legend(handles=keys, loc="outside lower center", ncols=2)
+    meanings = (f"{FIRST_INDEX}: alone", f"{TOTAL_INDEX}: with interactions")
+    bars_key(figure, dict(zip(meanings, styles.values(), strict=True)))
     return figure
 
 
-def by_level(sobol: pd.DataFrame, title: str) -> Figure | None:
-    """Small multiples: the same parameters and the same scale at every level."""
+def by_level(sobol: pd.DataFrame, output: str, words: Glossary) -> Figure | None:
+    """Draw small multiples, with the same parameters and the same scale at every level."""
     sobol = sobol.dropna(subset=["ST"])
     if sobol.empty:
         return None
     leading = sobol.groupby("parameter", sort=False)["ST"].max().nlargest(6).index
     levels = list(sobol.groupby("output", sort=False))[:_MOST_LEVELS]
-    figure, axes = canvas.multiples(len(levels), 0.55 + 0.17 * len(leading))
+    rows = [labels.wrap(labels.symbol(words, name), 20) for name in leading]
+    margin = 0.1 + 0.065 * min(20, max(map(labels.length, rows)))
+    figure, axes = canvas.multiples(len(levels), 0.55 + 0.2 * len(leading), margin=margin)
     for ax, (name, part) in zip(axes, levels, strict=True):
-        own = part.set_index("parameter").reindex(leading)
-        canvas.bars(ax, range(len(own)), own["ST"], 0.7, BLUE)
-        ax.hlines(range(len(own)), own["ST_low"], own["ST_high"], color=INK, linewidth=0.9)
-        ax.set_yticks(range(len(own)), [label(x) for x in leading], fontsize=8)
-        ax.set(title=label(name, 20), ylim=(len(own) - 0.4, -0.6))
-    figure.supxlabel(label(f"ST for {title}, 95% interval", 60), fontsize="medium")
+        indices, places = part.set_index("parameter").reindex(leading), np.arange(len(rows))
+        ax.barh(places, indices["ST"].fillna(0).clip(upper=1), **solid())
+        draw_intervals(ax, places, indices["ST_low"], indices["ST_high"])
+        name_rows(ax, rows)
+        ax.set_title(labels.level(name))
+    figure.supxlabel(f"{TOTAL_INDEX}, 95% interval")
+    figure.suptitle(labels.title(words, output))
     return figure
 
 
-def elasticity_bars(table: pd.DataFrame, varied: set[str], output: str, most: int) -> Figure | None:
-    top = _largest(table, "elasticity", most, 0.002)
+def elasticity_bars(
+    table: pd.DataFrame, influence: pd.Series, output: str, most: int, words: Glossary
+) -> Figure | None:
+    """Draw the largest elasticities, and say which parameters have none.
+
+    `influence` ranks the varied parameters. Its leaders have a row whatever their elasticity, since
+    a parameter that matters over its range can have one that is 0 or undefined at the baseline.
+    """
+    top = _largest(table, "elasticity", most, _LEAST_VISIBLE)
     if not top["elasticity"].any():
         return None
-    figure, ax = _bar_chart(top["parameter"], table["elasticity"].count(), output)
-    colours = np.where(top["parameter"].isin(varied), BLUE, GREY)
-    canvas.bars(ax, range(len(top)), top["elasticity"], 0.7, colours)
-    for place, x in enumerate(top["elasticity"]):
-        text, side = f" {number(x)} ".replace("-", "−"), "right" if x < 0 else "left"
-        ax.text(x, place, text, ha=side, va="center", fontsize="small", in_layout=False)
-    reach = top["elasticity"].abs().max()
-    ax.set_xlim(
-        min(top["elasticity"].min(), 0) - 0.5 * reach, max(top["elasticity"].max(), 0) + 0.5 * reach
-    )
+    by_name, names = table.set_index("parameter"), top["parameter"].tolist()
+
+    def rows_for(parameters: Iterable[str]) -> list[str]:
+        """A stratified parameter may have one row, under its stem."""
+        matches = (x if x in by_name.index else stem(x) for x in parameters)
+        return [name for name in dict.fromkeys(matches) if name in by_name.index]
+
+    varied = rows_for(influence.index)
+    leaders = rows_for(influence[influence >= _LEAST_INFLUENCE].index[:_MOST_LEADERS])
+    undefined = by_name.index[by_name["elasticity"].isna()]
+    without = sorted(undefined, key=lambda x: varied.index(x) if x in varied else len(varied))
+    extra = [x for x in dict.fromkeys([*leaders, *without[:_MOST_UNDEFINED]]) if x not in names]
+    extra = extra[: most // 2]
+    names = [*names[: most - len(extra)], *extra]
+    values, rows = by_name.loc[names, "elasticity"], row_labels(words, names)
+    total = table["elasticity"].count()
+    figure, ax = chart(rows, labels.title(words, output) + top_of(values.count(), total))
+    styles = {"varied": solid(), "held fixed": HATCHED_GREY}
+    draw_bars(ax, (values, [styles["varied" if x in varied else "held fixed"] for x in names]))
+    name_rows(ax, rows)
+    for place, value in enumerate(values):
+        text = "undefined" if np.isnan(value) else number(value).replace("-", "−")
+        side = "right" if value < 0 else "left"
+        ax.text(np.nan_to_num(value), place, f" {text} ", ha=side, va="center", fontsize="small")
+    _make_room_for_values(ax, values)
     ax.set_xlabel("Elasticity at the baseline")
-    if GREY in colours:
-        keys = [Patch(color=BLUE, label="varied"), Patch(color=GREY, label="held fixed")]
-        figure.legend(handles=keys, loc="outside lower center", ncols=2)
+    remark = ""
+    if len(undefined):
+        reasons = "; ".join(filter(None, by_name.loc[undefined, "note"].unique()))
+        remark = f"Undefined for {counted(len(undefined), 'parameter')}: {reasons}"
+    all_varied = set(names) <= set(varied)
+    bars_key(figure, {} if all_varied else styles, labels.label(remark.removesuffix(": ")))
     return figure
+
+
+def _make_room_for_values(ax: Axes, values: pd.Series) -> None:
+    """Widen the axis so that the text at the end of each bar stays within it."""
+    labels_width = max(text.get_window_extent().width for text in ax.get_yticklabels())
+    room = 0.92 * ax.figure.bbox.width - labels_width  # The rest is the figure's margins.
+    shares = np.array([min(0.4, text.get_window_extent().width / room) for text in ax.texts])
+    ends = values.fillna(0).to_numpy()
+    low, high = min(ends.min(), 0), max(ends.max(), 0)
+    for _ in range(10):  # The text's share is under a half on each side, so this converges.
+        reach = ends + np.where(ends < 0, -shares, shares) * (high - low)
+        low, high = min(reach.min(), 0), max(reach.max(), 0)
+    for text in ax.texts:
+        text.set_in_layout(False)
+    ax.set_xlim(low - 0.02 * (high - low), high)
 
 
 def interactions(
@@ -172,6 +213,7 @@ def interactions(
     names = _largest(sobol, "ST", min(most, 10))["parameter"].tolist()
     if len(names) < 2 or pairs["S2"].isna().all():
         return None
+    names = names[: columns_that_fit(row_labels(words, names[1:])) + 1]
     both = pd.concat(
         [pairs, pairs.rename(columns={"parameter": "partner", "partner": "parameter"})]
     )
@@ -183,66 +225,54 @@ def interactions(
     texts = value.map("{:.2f}".format).where(beyond_noise(value, low), "")
     reach = max(0.05, value.abs().max(axis=None))
     which = "numbered where" if (texts != "").any(axis=None) else "none is"
-    return heat_map(
-        value.rename(index=words.title),
-        f"{output} ({which} beyond noise)",
-        "S2",
-        (-reach, reach),
-        texts,
-    )
+    title = f"{labels.title(words, output)} ({which} beyond noise)"
+    rows = row_labels(words, names[1:])
+    return heat_map(value, texts, rows, words, title, "$S_2$", (-reach, reach))
 
 
 def scatter(runs: pd.DataFrame, names: list[str], output: str, words: Glossary) -> Figure | None:
     if not names:
         return None
-    figure, axes = canvas.panels(len(names), 2, height=1.85, sharey=True)
+    figure, axes = canvas.panels(
+        len(names), 2, 1.9, narrowest=1.3, margin=0.6, natural=2.1, sharey=True
+    )
     values, scale = canvas.drawable(runs[output].to_numpy())
     runs = runs.assign(**{output: values})
     shown = runs[:_MOST_POINTS]
-    figure.supylabel(
-        label(words.axis(output), 24 if len(names) < 3 else 50) + scale, fontsize="medium"
-    )
+    figure.supylabel(labels.axis(words, output) + scale)
     for ax, name in zip(axes, names, strict=True):
-        dots: dict[str, Any] = {
-            "markersize": 2.2,
-            "markeredgewidth": 0,
-            "alpha": 0.35,
-            "rasterized": True,
-        }
-        ax.plot(shown[name].to_numpy(), shown[output].to_numpy(), "o", color=BLUE, **dots)
+        canvas.cloud(ax, shown[name].to_numpy(), shown[output].to_numpy())
+        ax.set_xlabel(labels.axis(words, name))
+    for ax, name in zip(axes, names, strict=True):
         for which, column in (("x", name), ("y", output)):
             if canvas.spans_decades(runs[column].to_numpy()):
                 canvas.log_axis(ax, which, runs[column].to_numpy())
-        ax.set_xlabel(label(words.axis(name)))
         if output == "R0" and not scale:
             canvas.threshold_line(ax, "y")
     return figure
 
 
-def convergence(history: pd.DataFrame, output: str) -> Figure | None:
+def convergence(history: pd.DataFrame, output: str, words: Glossary) -> Figure | None:
     history = rows_of(history, output=output, method="ST")
     if history["samples"].nunique() < 2:
         return None
-    figure, ax = canvas.single(5.8, 3.0)
     final = history[history["samples"] == history["samples"].max()]
-    for position, name in enumerate(_largest(final, "estimate", 5)["parameter"]):
-        part, pen = rows_of(history, parameter=name), canvas.pen(position)
+    if (leading := _largest(final, "estimate", 5)["parameter"]).empty:
+        return None
+    figure, ax = canvas.single(NATURAL_WIDTH, 3.0)
+    lines = {}
+    for position, (name, text) in enumerate(zip(leading, row_labels(words, leading), strict=True)):
+        part, style = rows_of(history, parameter=name), canvas.pen(position)
         x, y, margin = part[["samples", "estimate", "half_width"]].to_numpy().T
-        ax.plot(x, y, **pen, marker="o", markersize=3, label=label(name))
-        ax.fill_between(x, y - margin, y + margin, color=pen["color"], alpha=0.15, linewidth=0)
+        (lines[text],) = ax.plot(x, y, **style | canvas.marker(position), markersize=3.5)
+        ax.fill_between(x, y - margin, y + margin, color=style["color"], alpha=0.15, linewidth=0)
     ax.set_xscale("log")
-    ax.set_xticks(x, [f"{size:,.0f}" for size in x])
+    ticks = x[:: -math.ceil(len(x) / (1.6 * figure.get_figwidth()))][::-1]
+    ax.set_xticks(ticks, [f"{size:,.0f}" for size in ticks])
     ax.minorticks_off()
-    ax.set(
-        xlabel="Sobol samples",
-        ylabel=label(f"ST for {output}, with 95% interval", 36),
-        ylim=(0, None),
-    )
-    figure.legend(
-        handles=ax.get_lines(),
-        labels=[str(line.get_label()) for line in ax.get_lines()],
-        loc="outside right upper",
-    )
+    ax.set(xlabel="Sobol samples", ylabel=f"{TOTAL_INDEX}, 95% interval", ylim=(0, None))
+    figure.suptitle(labels.title(words, output))
+    canvas.key(figure, lines)
     return figure
 
 

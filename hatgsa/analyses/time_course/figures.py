@@ -1,17 +1,19 @@
 """Figures over time. Each gives None where there is nothing to show."""
 
 from functools import partial
+from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
-from hatgsa.algebra.levels import families
-from hatgsa.analyses.time_course.peaks import peaked_quantities
-from hatgsa.report import canvas
+from hatgsa.algebra.levels import families, stem
+from hatgsa.analyses.time_course.peaks import Peak, peaked_quantities, stored_peaks
+from hatgsa.report import bar_charts, canvas, labels
 from hatgsa.report.bands import bands_key, draw_bands, mark_events
-from hatgsa.report.canvas import GREY, label
+from hatgsa.report.canvas import GREY
 from hatgsa.report.glossary import Glossary
-from hatgsa.report.grids import index_grid
+from hatgsa.report.grids import TOTAL_INDEX, index_grid
 from hatgsa.report.names import figure_name
 from hatgsa.steps.given import Given
 from hatgsa.steps.hooks import FigureHooks
@@ -22,22 +24,21 @@ _MOST_PANELS = 24
 
 
 def drawings(settings: DrawingSettings, given: Given) -> Drawings:
-    tables, time_label, words = given.tables, label(settings.time_label), settings.glossary
+    tables, time_label, words = given.tables, labels.label(settings.time_label), settings.glossary
     course, compartments = tables["time_course"], settings.compartments
     peaked, events = peaked_quantities(tables), tables["time_events"]
     outputs = [name for name in peaked if name not in compartments]
     plain = [name for name in outputs if "[" not in name]
-    found: Drawings = {
+    by_name: Drawings = {
         "courses-outputs": partial(
             courses, course, events, plain[:_MOST_PANELS], time_label, words
         ),
         "peaks": partial(
-            index_grid,
-            tables["peak_sobol"].assign(parameter=lambda x: x["parameter"].map(words.title)),
-            "output",
-            "ST",
-            "What drives the peaks",
+            peak_drivers,
+            tables["peak_sobol"],
+            stored_peaks(tables),
             settings.most_parameters,
+            words,
         ),
     }
     for kind, pages in (
@@ -45,7 +46,7 @@ def drawings(settings: DrawingSettings, given: Given) -> Drawings:
         ("levels", _pages(outputs)[bool(plain) :]),
     ):
         for page, some in enumerate(pages, start=1):
-            found[f"courses-{kind}-{page}"] = partial(
+            by_name[f"courses-{kind}-{page}"] = partial(
                 courses, course, events, some, time_label, words
             )
     shown, totals = plain or (outputs or peaked)[:4], tables["time_sobol"]
@@ -57,8 +58,8 @@ def drawings(settings: DrawingSettings, given: Given) -> Drawings:
             rows_of(tables[table], quantity=name) for table in ("time_prcc", "time_sobol")
         )
         drawing = partial(indices_over_time, prcc, sobol, name, time_label, order, words)
-        found[figure_name("over-time", name, peaked)] = drawing
-    return found
+        by_name[figure_name("over-time", name, peaked)] = drawing
+    return by_name
 
 
 def _pages(names: list[str]) -> list[list[str]]:
@@ -68,6 +69,16 @@ def _pages(names: list[str]) -> list[list[str]]:
     return [
         x[first : first + _MOST_PANELS] for x in sets for first in range(0, len(x), _MOST_PANELS)
     ]
+
+
+def peak_drivers(
+    sobol: pd.DataFrame, peaks: dict[str, Peak], most: int, words: Glossary
+) -> Figure | None:
+    rows = {}
+    for cell, peak in peaks.items():
+        typeset = labels.title if labels.is_word(words, peak.quantity) else labels.symbol
+        rows[cell] = f"{typeset(words, peak.quantity)}: {peak.measure.name.lower()}"
+    return index_grid(sobol, "output", "ST", "What drives the peaks", most, words, rows)
 
 
 def courses(
@@ -82,15 +93,25 @@ def courses(
     count, levels = len(quantities), "[" in quantities[0]
     if levels:
         figure, axes = canvas.multiples(count, 1.5)
+        figure.suptitle(labels.axis(words, stem(quantities[0])))
     else:
-        figure, axes = canvas.panels(count, 3 if count <= 12 else 4, height=1.75)
+        most_columns = 3 if count <= 12 else 4
+        figure, axes = canvas.panels(count, most_columns, 1.6, narrowest=canvas.SMALL_PANEL)
     for ax, name in zip(axes, quantities, strict=True):
         part = rows_of(table, quantity=name)
         scale = draw_bands(ax, part["time"], part)
         mark_events(ax, events)
-        ax.set(title=label(name if levels else words.axis(name), 24) + scale, xlabel=time_label)
+        ax.set_title((labels.level(name) if levels else labels.axis(words, name)) + scale)
+    for ax in canvas.lowest(axes):
+        ax.set_xlabel(time_label)
     bands_key(figure, axes[0])
     return figure
+
+
+def _pens(names: list[str], order: list[str]) -> dict[str, dict[str, Any]]:
+    """Give the first six in `order` their own pens, and the others those that are left over."""
+    spare = (i for i, name in enumerate(order[:6]) if name not in names)
+    return {x: canvas.pen(order.index(x) if x in order[:6] else next(spare)) for x in names}
 
 
 def indices_over_time(
@@ -101,7 +122,7 @@ def indices_over_time(
     order: list[str],
     words: Glossary,
 ) -> Figure | None:
-    """A parameter's place in `order` picks its line, so that it is the same in every figure."""
+    """A leading parameter's place in `order` picks its line, which is the same in every figure."""
     if sobol["ST"].isna().all() and prcc["prcc"].isna().all():
         return None
     by_total = (
@@ -109,8 +130,8 @@ def indices_over_time(
     )
     by_rank = prcc.assign(size=prcc["prcc"].abs()).groupby("parameter", sort=False)["size"].max()
     names = list(dict.fromkeys([*by_total, *by_rank.nlargest(6).index]))[:6]
-    pens = {parameter: canvas.pen(i) for i, parameter in enumerate(order) if parameter in names}
-    figure, axes = canvas.panels(2, 1, height=1.9)
+    pens = _pens([parameter for parameter in order if parameter in names], order)
+    figure, axes = canvas.panels(2, 1, 1.9, natural=bar_charts.NATURAL_WIDTH, sharex=True)
     for ax, table, columns in zip(
         axes, (prcc, sobol), (["prcc", "low", "high"], ["ST", "ST_low", "ST_high"]), strict=True
     ):
@@ -120,11 +141,13 @@ def indices_over_time(
             ax.plot(time, estimate, **pen)
             ax.fill_between(time, low, high, color=pen["color"], alpha=0.15, linewidth=0)
         ax.axhline(0, color=GREY, linewidth=0.6)
-        ax.set(ylabel=columns[0].upper(), xlim=(0, table["time"].max()))
-    axes[0].set(title=label(words.title(name), 44), ylim=(-1, 1))
-    axes[1].set(xlabel=time_label, ylim=(0, min(1.3, max(1, axes[1].get_ylim()[1]))))
-    figure.set_size_inches(4.8, 4.8)
-    canvas.lines_key(figure, {words.title(name): pen for name, pen in pens.items()})
+    end = pd.concat([prcc["time"], sobol["time"]]).max()
+    figure.suptitle(labels.title(words, name))
+    axes[0].set(ylabel="PRCC", xlim=(0, end), ylim=(-1.03, 1.03))
+    top = min(1.3, max(1, axes[1].get_ylim()[1]))
+    axes[1].set(xlabel=time_label, ylabel=TOTAL_INDEX, ylim=(0, top))
+    lines = (Line2D([], [], **pen) for pen in pens.values())
+    canvas.key(figure, dict(zip(bar_charts.row_labels(words, pens), lines, strict=True)))
     return figure
 
 

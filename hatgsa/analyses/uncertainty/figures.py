@@ -4,13 +4,13 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hatgsa.algebra.levels import families
 from hatgsa.indices.notes import Reason, parse_note
-from hatgsa.report import canvas
-from hatgsa.report.canvas import BLUE, ORANGE, label
+from hatgsa.report import canvas, labels
 from hatgsa.report.glossary import Glossary
 from hatgsa.report.names import figure_name
 from hatgsa.steps.given import Given
@@ -22,25 +22,27 @@ from hatgsa.steps.views import Drawings, DrawingSettings
 def drawings(settings: DrawingSettings, given: Given) -> Drawings:
     runs, table = given.results(settings.outputs), given.tables["uncertainty"]
     words, stems = with_r0_label(settings.glossary, given.tables), families(settings.outputs)
-    found: Drawings = {
+    by_name: Drawings = {
         figure_name("distributions", name, list(stems)): partial(
-            by_level, runs[own], words.axis(name)
+            by_level, runs[members], name, words
         )
-        for name, own in stems.items()
-        if own != [name]
+        for name, members in stems.items()
+        if members != [name]
     }
     plain = table[table["output"].isin(stems)]
-    return {"distributions": partial(distributions, runs, plain, words), **found}
+    return {"distributions": partial(distributions, runs, plain, words), **by_name}
 
 
 def _histogram(ax: Axes, values: np.ndarray, bins: np.ndarray) -> None:
-    """In per cent of all the values, undefined ones too."""
+    """Draw shares in per cent of all the values, undefined ones included."""
     shares = 100 * np.histogram(values[np.isfinite(values)], bins)[0] / len(values)
-    ax.stairs(shares, bins, fill=True, color=BLUE, alpha=0.75)
+    style = {"element": "step", "color": canvas.colour(0), "alpha": 0.72, "linewidth": 0}
+    sns.histplot(x=bins[:-1], weights=shares, bins=bins.tolist(), **style, ax=ax)
+    ax.set_ylabel("")
 
 
-def by_level(runs: pd.DataFrame, title: str) -> Figure | None:
-    """Small multiples on one scale."""
+def by_level(runs: pd.DataFrame, output: str, words: Glossary) -> Figure | None:
+    """Draw small multiples on one scale."""
     levels, scale = canvas.drawable(runs.to_numpy()[:, :40])
     known = levels[np.isfinite(levels)]
     if not len(known) or np.ptp(known) <= 1e-6 * np.abs(known).max():
@@ -50,11 +52,11 @@ def by_level(runs: pd.DataFrame, title: str) -> Figure | None:
     bins = (np.geomspace if logarithmic else np.linspace)(known.min(), known.max(), 41)
     for ax, name, values in zip(axes, runs, levels.T, strict=False):
         _histogram(ax, values, bins)
-        ax.set_title(label(name, 20))
-        if logarithmic:
-            canvas.log_axis(ax, "x", known)
-    figure.supxlabel(label(title, 60) + scale, fontsize="medium")
-    figure.supylabel("% of runs", fontsize="medium")
+        ax.set_title(labels.level(name))
+    if logarithmic:
+        canvas.log_axis(axes[0], "x", known)  # The panels share this axis.
+    figure.supxlabel(labels.axis(words, output) + scale)
+    figure.supylabel("% of runs")
     return figure
 
 
@@ -66,7 +68,8 @@ def distributions(runs: pd.DataFrame, uncertainty: pd.DataFrame, words: Glossary
     shown = uncertainty[(uncertainty["n_defined"] > 0) & np.array(varies, dtype=bool)][:24]
     if shown.empty:
         return None
-    figure, axes = canvas.panels(len(shown))
+    figure, axes = canvas.panels(len(shown), height=1.8, narrowest=canvas.SMALL_PANEL)
+    figure.supylabel("% of runs")
     for ax, row in zip(axes, shown.itertuples(), strict=True):
         values, scale = canvas.drawable(runs[row.output].dropna().to_numpy())
         logarithmic = canvas.spans_decades(values)
@@ -74,7 +77,7 @@ def distributions(runs: pd.DataFrame, uncertainty: pd.DataFrame, words: Glossary
         _histogram(ax, values, bins)
         if logarithmic:
             canvas.log_axis(ax, "x", values)
-        ax.set(xlabel=label(words.axis(row.output)) + scale, ylabel="% of runs")
+        ax.set_xlabel(labels.axis(words, row.output) + scale)
         if np.mean(values <= bins[1]) > 0.5:  # one bar would hide all the others
             canvas.log_axis(ax, "y", np.array([100 / len(values), 100]))
         if row.output == "R0" and not scale:
@@ -82,12 +85,10 @@ def distributions(runs: pd.DataFrame, uncertainty: pd.DataFrame, words: Glossary
                 ax.set_xlim(min(values.min(), 0.9), max(values.max(), 1.1))
             canvas.threshold_line(ax, "x")
             low, high = ax.get_xlim()
-            where = (
-                "dashed: R0 = 1"
-                if low <= 1 <= high
-                else f"R0 = 1 is far to the {'left' if low > 1 else 'right'}"
-            )
-            ax.set_title(where, color=ORANGE, fontsize="small")
+            threshold, side = f"{labels.symbol(words, 'R0')} = 1", "left" if low > 1 else "right"
+            in_view = low <= 1 <= high
+            where = f"dashed: {threshold}" if in_view else f"{threshold} is far to the {side}"
+            ax.set_title(where, fontsize="small")
     return figure
 
 
