@@ -53,6 +53,7 @@ nav:
   - Answer a question:
       - studies.md
       - report.md
+      - figures.md
       - scenarios.md
       - control.md
       - fits.md

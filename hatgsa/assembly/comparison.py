@@ -6,9 +6,11 @@ from typing import Any
 
 import pandas as pd
 
+from hatgsa.assembly.index_figure import index_png
 from hatgsa.assembly.setups import describe_setups
 from hatgsa.indices.ranking import leaders, shapley_leaders
 from hatgsa.report.blocks import Cell, Prose, estimate
+from hatgsa.report.look import Look
 from hatgsa.report.page import render
 from hatgsa.report.phrases import counted, listing, near_one, percent
 from hatgsa.steps.lookup import baseline_r0, r0_is_at_start, r0_is_input
@@ -74,7 +76,7 @@ def render_index(compared: pd.DataFrame, studies: Sequence[Finished]) -> str:
         }
         for row, study in zip(compared.itertuples(), studies, strict=True)
     ]
-    return render("index.html", studies=rows)
+    return render("index.html", studies=rows, png=index_png(compared), dpi=Look().dpi)
 
 
 def _leaders(leading: str, tables: Tables) -> Cell:

@@ -94,7 +94,7 @@ def draw_one(drawing: Drawing, look: Look, formats: Iterable[str] = (), /, **opt
 def missing_letters_warning(letters: Iterable[str]) -> str:
     shown = sorted(letters)
     return (
-        f"no installed font has {listing(shown)}, so figures show such letters as code points, "
-        f"like <U+{ord(shown[0]):04X}>; install a font that has them, such as one of the Noto "
-        "family, or give each name a symbol"
+        f"no installed font has {listing(shown)}, so figures leave out descriptions with those "
+        f"letters and show the others as code points, such as <U+{ord(shown[0]):04X}>; install a "
+        "font that has them, such as one of the Noto family, or give each name a symbol"
     )

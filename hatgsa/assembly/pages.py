@@ -52,4 +52,4 @@ def study_report(
         {question: list(map(Prose, texts)) for question, texts in by_question},
     )
     parts = [hook.section(view) for hook in hooks]
-    return render_report(heading, parts, pictures, spec.figures.dpi)
+    return render_report(heading, parts, pictures, spec.figures.dpi, spec.figures.formats)

@@ -25,13 +25,14 @@ from hatgsa.tables import Tables, stored_tables
 if TYPE_CHECKING:
     from hatgsa.assembly.gallery import Drawn
 
-# Format 1 had no strata, no events in time and no R0 at the start, and drew no indices of
-# logarithms. Its studies are therefore drawn as if these tables were empty.
-_INDEX_COLUMNS = "output parameter S1 S1_low S1_high ST ST_low ST_high note"
-_EMPTY_IN_FORMAT_1 = {
-    "sobol_levels": _INDEX_COLUMNS,
-    "sobol_log": _INDEX_COLUMNS,
-    "time_events": "event kind start end",
+# Format 1 had no strata, no events in time, no indices of logarithms and no note on R0. These stand
+# in for its tables of them. No number is made up, since they hold none.
+_INDICES = ["output", "parameter", "S1", "S1_low", "S1_high", "ST", "ST_low", "ST_high", "note"]
+_ABSENT_FROM_FORMAT_1 = {
+    "sobol_levels": pd.DataFrame(columns=_INDICES),
+    "sobol_log": pd.DataFrame(columns=_INDICES),
+    "time_events": pd.DataFrame(columns=["event", "kind", "start", "end"]),
+    "invasion": pd.DataFrame({"quantity": ["R0"], "note": [""]}),
 }
 
 
@@ -40,14 +41,14 @@ class MissingData(Exception):
 
 
 class _StoredTables(Tables):
-    def __init__(self, folder: Path, empty: Mapping[str, str]) -> None:
-        self._tables, self._empty = stored_tables(folder.glob("tables/*.csv")), empty
+    def __init__(self, folder: Path, stand_ins: Tables) -> None:
+        self._tables, self._stand_ins = stored_tables(folder.glob("tables/*.csv")), stand_ins
 
     def __getitem__(self, name: str) -> pd.DataFrame:
         if name in self._tables:
             return self._tables[name]
-        if name in self._empty:
-            return pd.DataFrame(columns=self._empty[name].split())
+        if name in self._stand_ins:
+            return self._stand_ins[name]
         raise MissingData(f"tables/{name}.csv")
 
     def __contains__(self, name: object) -> bool:
@@ -89,7 +90,7 @@ class StoredStudy(Given):
         if not was_drawn:
             return Drawn(None, {}, set())
         lacking = listing(dict.fromkeys(missing)) or "its data"
-        message = f"cannot draw '{name}' again, as these results of format {version} lack {lacking}"
+        message = f"cannot redraw '{name}' from results of format {version} that lack {lacking}"
         hint = "repeat the command that made them, which adds what is missing"
         raise InputError(Problem(message, hint, str(self._folder)))
 
@@ -113,7 +114,7 @@ class StoredStudy(Given):
     @cached_property
     def tables(self) -> Tables:
         is_first_format = self._provenance["format_version"] == 1
-        return _StoredTables(self._folder, _EMPTY_IN_FORMAT_1 if is_first_format else {})
+        return _StoredTables(self._folder, _ABSENT_FROM_FORMAT_1 if is_first_format else {})
 
     @cached_property
     def _runs(self) -> pd.DataFrame:

@@ -32,7 +32,7 @@ def find_font(name: str) -> str | None:
 @cache
 def letters_of(font: str) -> frozenset[str]:
     """Return the characters that the regular face of a font has."""
-    face = FontProperties([font], style="normal", weight="normal", stretch="normal")
+    face = FontProperties(family=[font], style="normal", weight="normal", stretch="normal")
     try:
         return frozenset(map(chr, font_manager.get_font(fontManager.findfont(face)).get_charmap()))
     except (OSError, RuntimeError):

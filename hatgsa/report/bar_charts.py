@@ -48,11 +48,15 @@ def row_labels(words: Glossary, names: Iterable[str]) -> list[str]:
     return [labels.wrap(labels.title(words, name, longest), longest + 8) for name in names]
 
 
+def height_of(rows: Sequence[str], row_height: float) -> float:
+    """Return the height of all the rows, which grow if any label has several lines."""
+    lines = 1 + max((row.count("\n") for row in rows), default=0)
+    return max(row_height, _LINE_HEIGHT * lines + 0.03) * len(rows)
+
+
 def chart(rows: Sequence[str], title: str, row_height: float = 0.19) -> tuple[Figure, Axes]:
     """Return an empty chart that is tall enough for these labels. Its title is markup."""
-    lines = 1 + max((row.count("\n") for row in rows), default=0)
-    height = 1.2 + max(row_height, _LINE_HEIGHT * lines + 0.03) * len(rows)
-    figure, ax = canvas.single(NATURAL_WIDTH, height)
+    figure, ax = canvas.single(NATURAL_WIDTH, 1.2 + height_of(rows, row_height))
     figure.suptitle(title)
     ax.spines["left"].set_visible(False)
     ax.axvline(0, color=INK, linewidth=0.8)

@@ -41,8 +41,7 @@ def heat_map(
     """Draw a column for each parameter, with `texts` in the cells. The labels are markup."""
     headings = [labels.wrap(labels.symbol(words, name), _HEADING_LENGTH) for name in values]
     turned = _longest_line(headings) > _LONGEST_UPRIGHT_HEADING
-    row_height = max(0.25, 0.04 + _LINE_HEIGHT * max(row.count("\n") + 1 for row in rows))
-    height = 0.9 + row_height * len(rows) + _CHARACTER_WIDTH * _longest_line(headings)
+    height = 0.9 + bar_charts.height_of(rows, 0.25) + _CHARACTER_WIDTH * _longest_line(headings)
     margins = _COLOUR_BAR_WIDTH + _CHARACTER_WIDTH * _longest_line(rows)
     figure, ax = canvas.single(max(4.6, margins + _CELL_WIDTH * len(headings)), max(2.2, height))
     figure.set_visible(False)  # Seaborn draws the figure to measure labels that we then replace.

@@ -67,6 +67,8 @@ def level(name: str) -> str:
 def title(words: Glossary, name: str, longest: int = _LONGEST_DESCRIPTION) -> str:
     """Return a name's description and symbol, such as `Fly biting rate, $a$`."""
     description = shorten(words.description(name), longest)
+    if legible(description) != description:  # A sentence of code points would help nobody.
+        description = ""
     typeset = symbol(words, name) if can_typeset(description) else label(name)
     if not description or description == name:
         return typeset

@@ -64,7 +64,11 @@ class Heading:
 
 
 def render_report(
-    heading: Heading, parts: Iterable[Part | None], pictures: Mapping[str, bytes], dpi: int
+    heading: Heading,
+    parts: Iterable[Part | None],
+    pictures: Mapping[str, bytes],
+    dpi: int,
+    formats: Sequence[str],
 ) -> tuple[str, dict[str, str]]:
     """Return the HTML page, and the LaTeX of its main tables by name."""
     shown = _tidy(parts, pictures)
@@ -72,7 +76,9 @@ def render_report(
     for table in _tables(shown):
         if table.latex:
             latex.setdefault(table.latex, []).append(table)
-    page = render("report.html", heading=heading, parts=shown, pictures=pictures, dpi=dpi)
+    page = render(
+        "report.html", heading=heading, parts=shown, pictures=pictures, dpi=dpi, formats=formats
+    )
     return page, {name: to_latex(heading.study, name, tables) for name, tables in latex.items()}
 
 

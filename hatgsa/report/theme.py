@@ -132,7 +132,7 @@ def _apply_fonts(look: Look) -> list[str]:
     font = next(filter(None, installed), DEFAULT_FONT)
     settings["font.family"] = fonts = list(dict.fromkeys([font, DEFAULT_FONT]))
     if font != DEFAULT_FONT and "mathtext.fontset" not in look.style:
-        pattern = str(FontProperties([font])).partition(":")[0]
+        pattern = str(FontProperties(family=[font])).partition(":")[0]
         faces = {"rm": "", "sf": "", "it": ":italic", "cal": ":italic", "bf": ":bold"}
         settings.update({f"mathtext.{key}": pattern + face for key, face in faces.items()})
         settings.update({"mathtext.fontset": "custom", "mathtext.fallback": "stixsans"})
