@@ -43,4 +43,5 @@ def letters_of(font: str) -> frozenset[str]:
 def font_with(letter: str) -> str | None:
     """Return a font that has the letter, by preference a sans serif one, or None if none has."""
     fonts = sorted(installed_fonts(), key=lambda font: ("Sans" not in font, "Mono" in font))
-    return next((font for font in fonts if letter in letters_of(font)), None)
+    regular = {entry.name for entry in fontManager.ttflist if entry.weight in (400, "normal")}
+    return next((font for font in fonts if font in regular and letter in letters_of(font)), None)

@@ -18,6 +18,7 @@ from hatgsa.report.ticks import PlainNumbers
 # labels of neighbouring ticks need a few points between them.
 _OVERHANG, _TICK_GAP = 5, 4
 _MOST_LAYOUTS, _SHORTEST_LINE = 4, 8
+_LINE_SPACING = 1.2  # This is matplotlib's default, as a multiple of the font's size.
 
 
 def finish(figure: Figure) -> None:
@@ -34,10 +35,10 @@ def finish(figure: Figure) -> None:
             line.set_color(to_hex(line.get_color()))
     if not (engine := figure.get_layout_engine()):
         return
-    _wrap_long_labels(figure)  # The axes will not grow much, so this usually saves a layout.
+    unwrapped = {text: text.get_text() for text, _ in _labels_and_room(figure)}
     for _ in range(_MOST_LAYOUTS):
         engine.execute(figure)
-        if not any([_wrap_long_labels(figure), *map(_thin_crowded_ticks, axes)]):
+        if not any([_wrap_long_labels(figure, unwrapped), *map(_thin_crowded_ticks, axes)]):
             return
     engine.execute(figure)
 
@@ -65,25 +66,35 @@ def _labels_and_room(figure: Figure) -> Iterator[tuple[Text, float]]:
     for ax in figure.axes:
         box = ax.bbox
         # A label is centred on its axes, so the nearer edge of the figure also limits it.
-        across = min(box.x0 + box.x1, 2 * figure.bbox.width - box.x0 - box.x1)
+        across = min(box.x0 + box.x1, 2 * figure.bbox.width - box.x0 - box.x1) - overhang / 2
         upward = min(box.y0 + box.y1, 2 * figure.bbox.height - box.y0 - box.y1)
         width = across if len(figure.axes) == 1 else min(across, box.width + overhang)
         yield from ((ax.title, width), (ax.xaxis.label, width))
         yield ax.yaxis.label, min(upward, box.height + 2 * overhang)
 
 
-def _wrap_long_labels(figure: Figure) -> bool:
-    """Wrap each label that is longer than its room, and tell whether any changed."""
-    changed = False
+def _wrap_long_labels(figure: Figure, unwrapped: dict[Text, str]) -> bool:
+    """Wrap each label that is longer than its room, and tell whether any changed.
+
+    A panel has room for a label of two lines. The figure grows by the height of any more.
+    """
+    changed, extra_points = False, 0.0
     for text, room in _labels_and_room(figure):
         if not (before := text.get_text()):
             continue
         box = text.get_window_extent()
         extent = box.height if text.get_rotation() else box.width
-        if extent > room:
-            longest = max(map(labels.length, before.split("\n")))
-            text.set_text(labels.wrap(before, max(_SHORTEST_LINE, int(longest * room / extent))))
-            changed |= text.get_text() != before
+        if extent <= room:
+            continue
+        longest = max(map(labels.length, before.split("\n")))
+        after = labels.wrap(unwrapped[text], max(_SHORTEST_LINE, int(longest * room / extent)))
+        text.set_text(after)
+        changed |= after != before
+        if not text.get_rotation():
+            lines = after.count("\n") - max(1, before.count("\n"))
+            extra_points = max(extra_points, lines * _LINE_SPACING * float(text.get_fontsize()))
+    if extra_points and (table := figure.axes[0].get_gridspec()):
+        figure.set_figheight(figure.get_figheight() + table.nrows * extra_points / 72)
     return changed
 
 
@@ -100,10 +111,12 @@ def _thin_crowded_ticks(axis: Axis) -> bool:
     boxes = [text.get_window_extent().padded(gap, 0) for text, seen in shown if seen]
     if not any(first.overlaps(second) for first, second in pairwise(boxes)):
         return False
-    if isinstance(locator, MaxNLocator) and len(boxes) > 3:
-        locator.set_params(nbins=len(boxes) - 2)
-    else:
-        axis.set_major_locator(_Thinned(ticks[in_view][::2].tolist()))
+    if isinstance(locator, MaxNLocator):  # It then goes on following the limits of the axis.
+        for intervals in range(len(boxes), 0, -1):
+            locator.set_params(nbins=intervals)
+            if sum(low <= tick <= high for tick in locator()) < len(boxes):
+                return True
+    axis.set_major_locator(_Thinned(ticks[in_view][::2].tolist()))
     return True
 
 

@@ -39,7 +39,9 @@ def heat_map(
     limits: tuple[float, float],
 ) -> Figure:
     """Draw a column for each parameter, with `texts` in the cells. The labels are markup."""
-    headings = [labels.wrap(labels.symbol(words, name), _HEADING_LENGTH) for name in values]
+    symbols = [labels.symbol(words, name) for name in values]
+    # A cell is only wide enough for two lines of a turned heading.
+    headings = [labels.wrap(x, max(_HEADING_LENGTH, 3 * labels.length(x) // 4)) for x in symbols]
     turned = _longest_line(headings) > _LONGEST_UPRIGHT_HEADING
     height = 0.9 + bar_charts.height_of(rows, 0.25) + _CHARACTER_WIDTH * _longest_line(headings)
     margins = _COLOUR_BAR_WIDTH + _CHARACTER_WIDTH * _longest_line(rows)

@@ -21,8 +21,10 @@ _RATE = re.compile(
     rf"(?:(?P<one>{_UNIT_WORD})|\((?P<several>{_UNIT_WORD}(?:[ *]+{_UNIT_WORD})*)\))"
 )
 _POWER = re.compile(r"\^(?:\(([-−]?\d+)\)|\{([-−]?\d+)\}|([-−]?\d+)(?![.\d]))")
-# These are empirical choices, in characters and lines. A symbol longer than the first is a word.
-_LONGEST_SYMBOL, _LONGEST_DESCRIPTION, _MOST_LINES = 8, 60, 3
+# These are empirical choices, and the lengths are in characters.
+_LONGEST_SYMBOL = 8  # A longer one reads as a word.
+_LONGEST_TYPESET, _LONGEST_DESCRIPTION, _MOST_LINES = 24, 60, 3
+_MOST_MEMBERS = 4  # A factor with more members stays text, which can be wrapped.
 
 
 def label(text: str, width: int | None = None) -> str:
@@ -49,14 +51,23 @@ def can_typeset(text: str) -> bool:
 
 def symbol(words: Glossary, name: str) -> str:
     r"""Return a name's symbol, such as `$\beta_h$`, or the name as text if it has none."""
-    tex = words.symbols.get(name)
-    return f"${tex}$" if tex and can_typeset(tex) else label(name)
+    # A Sobol factor of dependent parameters is named a+b, and a level may hold a + as well.
+    members = [words.symbols.get(member, "") for member in re.split(r"\+(?![^\[]*\])", name)]
+    tex = r",\,".join(members) if all(members) and len(members) <= _MOST_MEMBERS else ""
+    # Mathematics cannot be wrapped, so a long name stays text, as does a plain word.
+    is_text = not tex or length(f"${tex}$") > _LONGEST_TYPESET or _upright(name) == tex
+    return label(name) if is_text or not can_typeset(tex) else f"${tex}$"
+
+
+def _upright(word: str) -> str:
+    return "\\mathrm{" + word.replace("_", r"\_") + "}"
 
 
 def is_word(words: Glossary, name: str) -> bool:
     """Tell whether a name is typeset as a word, which adds nothing to its description."""
-    is_upright = re.fullmatch(r"\\mathrm\{[^{}]*\}", words.symbols.get(name, ""))
-    return bool(is_upright) or length(symbol(words, name)) > _LONGEST_SYMBOL
+    return (
+        words.symbols.get(name) == _upright(name) or length(symbol(words, name)) > _LONGEST_SYMBOL
+    )
 
 
 def level(name: str) -> str:
@@ -119,8 +130,17 @@ def wrap(markup: str, width: int) -> str:
         needs_two_fonts = _MATHEMATICS.search(joined) and not can_typeset(joined)
         if lines and length(joined) <= width and not needs_two_fonts:
             lines[-1] = joined
-        elif "$" in word or len(word) <= 1.5 * width:
-            lines.append(word)
         else:
-            lines += textwrap.wrap(word, width)
+            lines += [word] if "$" in word else _broken(word, width)
     return "\n".join(lines)
+
+
+def _broken(word: str, width: int) -> list[str]:
+    """Break a long name between its parts, or anywhere if a part is far too long."""
+    lines = [""]
+    for part in re.split(r"(?<=[_+,])(?=\w)|(?=\[)", word):
+        if len(lines[-1] + part) <= width:
+            lines[-1] += part
+        else:
+            lines += textwrap.wrap(part, width) if len(part) > 1.5 * width else [part]
+    return list(filter(None, lines))

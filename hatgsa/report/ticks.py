@@ -9,9 +9,11 @@ from matplotlib.ticker import Formatter, LogLocator, MaxNLocator, NullLocator
 
 from hatgsa.report.phrases import number
 
+_SHARE_OF_GAP = 0.01  # A label may be off by this share of the gap between ticks. It is empirical.
+
 
 class PlainNumbers(Formatter):
-    """Short labels with no offset, and with enough digits to tell neighbours apart."""
+    """Short labels with no offset, and with enough digits to say where each tick is."""
 
     def __call__(self, x: float, pos: int | None = None) -> str:
         return _typeset(number(x))
@@ -20,9 +22,12 @@ class PlainNumbers(Formatter):
         ticks = np.asarray(values, dtype=float)
         if len(ticks) > 2 and np.allclose(np.diff(ticks), ticks[1] - ticks[0], atol=0):
             ticks = np.where(np.abs(ticks) < 1e-14 * np.ptp(ticks), 0, ticks)  # rounding error
+        gaps = np.abs(np.diff(ticks)) if len(ticks) > 1 else 1e-9 * np.abs(ticks)
+        tolerance = np.maximum(_SHARE_OF_GAP * gaps.min(initial=np.inf), 1e-13 * np.abs(ticks))
         for digits in range(3, 13):
             texts = [number(tick, digits) for tick in ticks]
-            if len(set(texts)) == len(texts):
+            printed = [float(text.replace(",", "") or "nan") for text in texts]
+            if np.all(np.abs(printed - ticks) <= tolerance):
                 break
         if any("e" in text for text in texts):  # 0.0001 would look odd beside 1e-5.
             texts = [re.sub(r"^0\.0001$", "1e-4", text) for text in texts]

@@ -22,6 +22,7 @@ from hatgsa.assembly.gallery import draw_one
 from hatgsa.report import canvas, labels, theme
 from hatgsa.report.glossary import Glossary
 from hatgsa.report.look import Look
+from hatgsa.report.ticks import PlainNumbers
 
 SMALL = {"lhs": {"samples": 64}, "sobol": {"samples": 32}}
 DESCRIBED = SIR.replace("spread: 25%", "spread: 25%, unit: 1/day, description: Cure at $5 or $6")
@@ -76,6 +77,19 @@ def test_wrapping_never_breaks_mathematics():
     assert (
         labels.wrap(r"costs \$5 at $a + b + c$ or \$6", 9) == "costs \\$5\nat $a + b + c$\nor \\$6"
     )
+
+
+@pytest.mark.parametrize(
+    ("ticks", "texts"),
+    [
+        ([1.025, 1.05, 1.075], ["1.025", "1.05", "1.075"]),
+        ([-0.1, 1e-17, 0.1], ["−0.1", "0", "0.1"]),
+        ([1e-20, 1, 1e3], ["10$^{-20}$", "1", "1,000"]),
+        ([1.0000002e9], ["1.0000002×10$^{9}$"]),
+    ],
+)
+def test_a_tick_is_labelled_with_its_value(ticks, texts):
+    assert PlainNumbers().format_ticks(ticks) == texts
 
 
 def test_names_are_typeset_and_a_users_dollars_are_not(study):

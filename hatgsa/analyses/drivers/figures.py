@@ -22,6 +22,7 @@ from hatgsa.report.bar_charts import (
     draw_bars,
     draw_intervals,
     hatched,
+    height_of,
     name_rows,
     row_labels,
     solid,
@@ -134,7 +135,7 @@ def by_level(sobol: pd.DataFrame, output: str, words: Glossary) -> Figure | None
     levels = list(sobol.groupby("output", sort=False))[:_MOST_LEVELS]
     rows = [labels.wrap(labels.symbol(words, name), 20) for name in leading]
     margin = 0.1 + 0.065 * min(20, max(map(labels.length, rows)))
-    figure, axes = canvas.multiples(len(levels), 0.55 + 0.2 * len(leading), margin=margin)
+    figure, axes = canvas.multiples(len(levels), 0.55 + height_of(rows, 0.2), margin=margin)
     for ax, (name, part) in zip(axes, levels, strict=True):
         indices, places = part.set_index("parameter").reindex(leading), np.arange(len(rows))
         ax.barh(places, indices["ST"].fillna(0).clip(upper=1), **solid())
