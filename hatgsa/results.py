@@ -5,7 +5,7 @@ import os
 import threading
 import warnings
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from functools import cache, partial
 from os import PathLike
 from pathlib import Path
@@ -54,6 +54,14 @@ class Figure:
     def __repr__(self) -> str:
         return f"<hatgsa figure {self.name!r}>"
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A pickle holds the figure's files, including a PDF, but not the study that draws it."""
+        files = dict(self._files)
+        if "pdf" not in files:
+            with suppress(InputError):
+                files |= self._draw(["pdf"]).files
+        return Figure, (self.name, files, _cannot_draw)
+
     def _repr_png_(self) -> bytes | None:
         return self._files.get("png")
 
@@ -81,6 +89,11 @@ class Figure:
         Path(path).write_bytes(content)
 
     savefig = save  # as in matplotlib
+
+
+def _cannot_draw(formats: Iterable[str], /, **options: Any) -> "Drawn":
+    message = "a figure from a pickle can be saved only as PNG or PDF, and with no options"
+    raise InputError(Problem(message, "save it before it is pickled"))
 
 
 class Results:

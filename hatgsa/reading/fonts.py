@@ -5,6 +5,7 @@ from functools import cache
 
 from matplotlib import font_manager
 from matplotlib.font_manager import FontProperties, fontManager
+from matplotlib.ft2font import FT2Font
 
 DEFAULT_FONT = "DejaVu Sans"  # It comes with matplotlib, so figures are the same on every machine.
 GENERIC_FAMILIES = ("serif", "sans-serif", "monospace", "cursive", "fantasy")
@@ -29,14 +30,25 @@ def find_font(name: str) -> str | None:
     return next((font for font in installed_fonts() if font.casefold() == name.casefold()), None)
 
 
+def _regular_face(font: str) -> FT2Font:
+    face = FontProperties(family=[font], style="normal", weight="normal", stretch="normal")
+    return font_manager.get_font(fontManager.findfont(face))
+
+
 @cache
 def letters_of(font: str) -> frozenset[str]:
     """Return the characters that the regular face of a font has."""
-    face = FontProperties(family=[font], style="normal", weight="normal", stretch="normal")
     try:
-        return frozenset(map(chr, font_manager.get_font(fontManager.findfont(face)).get_charmap()))
+        return frozenset(map(chr, _regular_face(font).get_charmap()))
     except (OSError, RuntimeError):
         return frozenset()
+
+
+@cache
+def is_truetype(font: str) -> bool:
+    """Tell whether a font has TrueType outlines, which its `maxp` table shows by version 1."""
+    profile = _regular_face(font).get_sfnt_table("maxp")
+    return profile is not None and profile["version"][0] == 1
 
 
 @cache

@@ -4,6 +4,7 @@ import io
 import re
 from typing import Any
 
+import matplotlib
 import numpy as np
 from matplotlib.collections import Collection
 from matplotlib.colors import to_rgba_array
@@ -11,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from hatgsa.reading.fonts import is_truetype
 from hatgsa.report import theme
 
 POSTSCRIPT = ("eps", "ps")
@@ -30,10 +32,18 @@ def render(figure: Figure, kind: str, **options: Any) -> bytes:
         options.setdefault("pil_kwargs", {"compression": "tiff_lzw"})
     if kind in POSTSCRIPT:
         _make_opaque(figure)
-    figure.savefig(file := io.BytesIO(), format=kind, **options)
+    with matplotlib.rc_context(_font_embedding()):
+        figure.savefig(file := io.BytesIO(), format=kind, **options)
     if kind in POSTSCRIPT:
         return re.sub(rb"%%CreationDate: .*\n", b"", file.getvalue(), count=1)
     return file.getvalue()
+
+
+def _font_embedding() -> dict[Any, int]:
+    """Return the settings for fonts that cannot be embedded as Type 42, which is TrueType."""
+    if all(map(is_truetype, theme.current().fonts)):
+        return {}
+    return {"pdf.fonttype": 3, "ps.fonttype": 3}
 
 
 def _make_opaque(figure: Figure) -> None:

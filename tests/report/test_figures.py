@@ -3,6 +3,7 @@
 import io
 import itertools
 import json
+import pickle
 import re
 import shutil
 import warnings
@@ -158,6 +159,13 @@ def test_save_takes_the_options_of_savefig(study, tmp_path):
     study(width="4 in").figure("prcc-R0").save(tmp_path / "a.png", dpi=300, transparent=True)
     pixels = imread(tmp_path / "a.png")
     assert pixels.shape[1] == 4 * 300 and pixels[0, 0, 3] == 0
+
+
+def test_a_pickled_figure_keeps_its_png_and_pdf(study, tmp_path):
+    figure = pickle.loads(pickle.dumps(study().figure("prcc-R0")))
+    figure.save(tmp_path / "a.pdf")
+    assert (tmp_path / "a.pdf").read_bytes()[:4] == b"%PDF" and figure._repr_png_()[1:4] == b"PNG"
+    assert "only as PNG or PDF" in refusal(figure.save, tmp_path / "a.svg")
 
 
 def test_a_style_file_is_applied_last(study, write):
