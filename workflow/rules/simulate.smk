@@ -203,9 +203,8 @@ rule control:
         receipts("control"),
     output:
         reported(tables("control", "control_limits", "control_schedules", "control_findings")),
-        reported(
-            tables("control_effects", "control_uncertainty", "control_ranking", "control_prcc")
-        ),
+        reported(tables("control_effects", "control_compartments")),
+        reported(tables("control_uncertainty", "control_ranking", "control_prcc")),
         receipt=receipt("control"),
     log:
         STUDY / "logs/control.log",

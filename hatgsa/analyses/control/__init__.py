@@ -16,6 +16,7 @@ ANALYSIS = Analysis(
                 "control_limits",
                 "control_effects",
                 "control_schedules",
+                "control_compartments",
                 "control_uncertainty",
                 "control_ranking",
                 "control_prcc",

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hatgsa.analyses.control.effects import effects_table
+from hatgsa.analyses.control.effects import compartments_table, effects_table
 from hatgsa.analyses.control.findings import control_finding
 from hatgsa.analyses.control.problem import ControlProblem, with_last_row
 from hatgsa.analyses.control.ranking import strategy_ranking, strategy_uncertainty
@@ -108,12 +108,11 @@ def control(settings: ControlSettings, given: Given) -> Frames:
         for name, y in list(burdens.items())[1:]
     }
     schedules = {name: _schedule(problem, x["levels"], x["rates"]) for name, x in optima.items()}
-    effects = effects_table(
-        problem, {name: x["levels"] for name, x in optima.items()}, settings.outputs
-    )
+    levels = {name: x["levels"] for name, x in optima.items()}
     return {
         "control": costs,
-        "control_effects": effects,
+        "control_effects": effects_table(problem, levels, settings.outputs),
+        "control_compartments": compartments_table(problem, levels),
         "control_limits": pd.DataFrame(
             {
                 "control": problem.controls,

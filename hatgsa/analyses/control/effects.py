@@ -1,4 +1,4 @@
-"""The effect of each strategy on the burden's terms, the outputs and the outflows."""
+"""The effect of each strategy on the compartments, the burden, the outputs and the outflows."""
 
 from collections.abc import Mapping
 from enum import StrEnum
@@ -61,3 +61,20 @@ def effects_table(
     without = next(iter(tables.values()))["value"]
     table = stack("strategy", {name: x.assign(without=without) for name, x in tables.items()})
     return table.replace([np.inf, -np.inf], np.nan)
+
+
+def compartments_table(
+    problem: ControlProblem, schedules: Mapping[str, np.ndarray]
+) -> pd.DataFrame:
+    """Tabulate each compartment over time under each schedule, at the baseline.
+
+    The first schedule must be the one with no control, whose values are repeated as `without`.
+    """
+    names, times = problem.engine.model.compartments, problem.mesh
+    rows = pd.DataFrame(
+        {"compartment": np.repeat(names, len(times)), "time": np.tile(times, len(names))}
+    )
+    values = {name: problem.states(levels).T.ravel() for name, levels in schedules.items()}
+    without = next(iter(values.values()))
+    tables = {name: rows.assign(value=x, without=without) for name, x in values.items()}
+    return stack("strategy", tables).replace([np.inf, -np.inf], np.nan)

@@ -180,6 +180,10 @@ class ControlProblem:
             [self.engine.each(work, take(values, np.array(x)), len(x)) for x in blocks]
         )
 
+    def states(self, levels: np.ndarray) -> np.ndarray:
+        """Return the baseline's compartments at each mesh point, just before any pulse there."""
+        return self._run(None, 1, self.mesh, levels, _RTOL)[0, :, :-1]
+
     def follow(self, levels: np.ndarray) -> tuple[np.ndarray, list[str]]:
         """Return the baseline's burden rate at each mesh point, and the names of what goes
         negative.
@@ -189,7 +193,7 @@ class ControlProblem:
         """
         model = self.engine.model
         baseline = model.timeline.at(model.baseline, self.mesh)
-        states = self._run(None, 1, self.mesh, levels, _RTOL)[0, :, :-1]
+        states = self.states(levels)
         controls = dict(zip(self.controls, with_last_row(levels).T, strict=True))
         bound = self.engine.system.bind(baseline | controls, states.T)
         readings = self._readings.array(bound, len(self.mesh))

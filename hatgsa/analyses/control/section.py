@@ -4,7 +4,7 @@ import pandas as pd
 
 from hatgsa.analyses.control.effects import Effect
 from hatgsa.analyses.control.ranking import Standing
-from hatgsa.report.blocks import Cell, Part, Picture, Prose, Table, estimate
+from hatgsa.report.blocks import Cell, Part, Picture, Prose, Table, by_stem, estimate
 from hatgsa.report.phrases import apart, number, percent
 from hatgsa.steps.hooks import SectionHooks
 from hatgsa.steps.views import View
@@ -70,7 +70,7 @@ def section(view: View) -> Part:
         Picture("control-costs", "The total cost of each strategy."),
         Picture(
             "control-effectiveness",
-            "Burden averted against effort. Labels that share a place are in order of effort.",
+            "Burden averted against effort. The line joins the strategies that are not dominated.",
         ),
         Picture("control-prcc", "What drives the burden that each strategy averts."),
     ]
@@ -91,9 +91,38 @@ def section(view: View) -> Part:
             Table("Controls", "control_limits", limits, "nrrrp", described),
             Table("Least costs at the baseline", "control", least, "nrrrp", costs, "control"),
             _effects(tables["control_effects"]),
+            Picture(
+                "control-compartments",
+                "The compartments at the baseline, with no control and under each strategy's best "
+                "schedule. A compartment with levels is shown as their sum.",
+            ),
+            _compartments(tables["control_compartments"]),
             Part("Schedules", schedules, folded=True),
             Part("Does the strategy hold up?", holding_up, folded=True),
         ],
+    )
+
+
+def _compartments(table: pd.DataFrame) -> Table:
+    """Return a table of each compartment at the start, and at the end under each strategy."""
+    strategies = table["strategy"].unique().tolist()
+    ends = table.groupby(["compartment", "strategy"], sort=False)["value"]
+    starts, finals = (
+        ends.nth(place).to_numpy().reshape(len(strategies), -1).T for place in (0, -1)
+    )
+    values = pd.DataFrame(finals, index=table["compartment"].unique())
+    values.insert(0, "start", starts[:, 0])
+    rows = by_stem(
+        ((name, *map(number, row)) for name, row in values.iterrows()),
+        lambda _, levels: list(map(number, values.loc[levels].sum(skipna=False))),
+    )
+    return Table(
+        "Compartments at the end of the horizon under each strategy, at the baseline",
+        "control_compartments",
+        ("Compartment", "At the start", *strategies),
+        "nr" + "r" * len(strategies),
+        rows,
+        "control_compartments",
     )
 
 
