@@ -48,6 +48,7 @@ class FigureSettings(DrawingSettings):
         assert options
         names, symbols = [*declared_names(model.spec), *study.outputs, "R0"], symbols_of(model.spec)
         return cls(
+            spec=model.spec,
             analyses=names_wanted(study),
             formats=list(dict.fromkeys(["png", *options.formats])),
             look=_look(options, study.figure_style),

@@ -12,7 +12,7 @@ from hatgsa.report.glossary import Glossary
 from hatgsa.report.look import Look
 from hatgsa.sampling.joint import Joint
 from hatgsa.steps.lookup import with_r0_label, with_r0_qualifier
-from hatgsa.steps.settings import ModelSettings, Settings
+from hatgsa.steps.settings import ModelSettings
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -71,7 +71,7 @@ class FindingsSettings(ModelSettings):
         return with_r0_qualifier(glossary_of(self.model), tables)
 
 
-class DrawingSettings(Settings):
+class DrawingSettings(ModelSettings):
     """The settings that the hooks of every `figures.py` share."""
 
     analyses: list[str]

@@ -8,7 +8,7 @@ import pandas as pd
 from hatgsa.analyses.scenarios.choice import choose
 from hatgsa.analyses.scenarios.differences import Differences
 from hatgsa.analyses.scenarios.settings import CENSORED, COURSE, RUNS_OF, CompareSettings, tag_of
-from hatgsa.analyses.scenarios.shown import at_baseline
+from hatgsa.analyses.scenarios.shown import at_baseline, deadlines
 from hatgsa.indices.prcc import prcc_table
 from hatgsa.indices.spread import proportion, summary
 from hatgsa.model.parameter import resolve_parameter
@@ -171,7 +171,8 @@ def _reached(settings: CompareSettings, runs: dict[str, pd.DataFrame]) -> pd.Dat
         quantiles = (
             sorted_waits[places[places < len(sorted_waits)]] for sorted_waits in waits.values()
         )
-        times = np.unique(np.concatenate([np.linspace(0, end, _POINTS), *quantiles]))
+        dates = [x for x in deadlines(settings.model, settings.outputs, output) if x <= end]
+        times = np.unique(np.concatenate([np.linspace(0, end, _POINTS), dates, *quantiles]))
         for name, sorted_waits in waits.items():
             undefined = int(runs[name][output].isna().sum())
             for time, count in zip(

@@ -39,7 +39,7 @@ def section(view: View) -> Part:
         ),
         Picture(
             "scenario-courses",
-            f"Each scenario over time: the median and 95% of {course_runs:,} runs.",
+            f"Each scenario over time, on one scale: the median and 95% of {course_runs:,} runs.",
         ),
         Picture(
             "scenario-differences",

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hatgsa.algebra.expression import COMPARISONS, Expr, names_in, symbol
+from hatgsa.algebra.expression import COMPARISONS, Expr, names_in, symbol, walk
 from hatgsa.algebra.program import Program
 from hatgsa.model.model import Model
 
@@ -54,6 +54,22 @@ def shown(model: Model, outputs: list[str]) -> dict[str, Shown]:
     chosen = {name: x for name, x in chosen.items() if names_in(x.formula) <= known}
     chosen = chosen or {name: Shown(symbol(name)) for name in model.infected or model.compartments}
     return dict(sorted(chosen.items(), key=lambda item: "[" in item[0])[:_MOST])
+
+
+def deadlines(model: Model, outputs: list[str], wait: str) -> list[float]:
+    """Return the fixed times with which these outputs compare the `time_until` output `wait`.
+
+    An output such as `elimination < 15 * 365` asks about the time 15 * 365.
+    """
+    formulas = [model.outputs[name] for name in outputs if name in model.outputs]
+    times = {
+        at_baseline(model, other)
+        for node in walk(formulas)
+        if node.op in COMPARISONS
+        for side, other in (node.args, node.args[::-1])
+        if side is model.outputs[wait] and names_in(other).isdisjoint(model.varied)
+    }
+    return sorted(time for time in times if 0 < time < np.inf)
 
 
 def horizon(model: Model) -> float | None:
