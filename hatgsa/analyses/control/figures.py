@@ -25,7 +25,7 @@ from hatgsa.steps.views import Drawings, DrawingSettings
 from hatgsa.tables import rows_of
 
 # These limits are empirical, and keep the figures legible.
-_MOST_SCHEDULES, _MOST_NAMED_POINTS, _LONGEST_NAME = 16, 16, 24
+_MOST_SCHEDULES, _NAMED_POINTS_PER_INCH, _LONGEST_NAME = 16, 2.6, 24
 _MOST_COURSES, _MOST_COMPARTMENTS = 7, 16
 _NO_CONTROL = "none"
 
@@ -83,6 +83,7 @@ def schedules(table: pd.DataFrame, settings: DrawingSettings) -> Figure | None:
             part = rows_of(table, strategy=strategy, control=name)
             ax.step(factor * part["time"], part["level"], where="post", **pens[name])
         ax.set_title(_name(strategy, words))
+        ax.update_datalim([(0, 0)])  # Levels are shown from 0, even if a control is never off.
     for ax in canvas.lowest(axes):
         ax.set_xlabel(time_label)
     figure.supylabel("Level of the control")
@@ -166,7 +167,8 @@ def cost_effectiveness(ranking: pd.DataFrame, words: Glossary) -> Figure | None:
             sns.scatterplot(x=x, y=y, marker=shape, color=colour, s=30, linewidth=0.4, ax=ax)
             keys[kind] = Line2D([], [], color=colour, marker=shape, linewidth=width)
     names = [_name(strategy, words) for strategy in ranking["strategy"]]
-    if len(names) > _MOST_NAMED_POINTS or max(map(labels.length, names)) > _LONGEST_NAME:
+    crowded = len(names) > _NAMED_POINTS_PER_INCH * figure.get_figwidth()
+    if crowded or max(map(labels.length, names)) > _LONGEST_NAME:
         # The names would not fit among the points, so they are numbered and listed in the key.
         keys |= {f"{i}: {x}": Line2D([], [], linestyle="") for i, x in enumerate(names, start=1)}
         names = [str(i + 1) for i in range(len(names))]

@@ -29,6 +29,7 @@ _PROBABILITIES = (0.1, 0.25, 0.5, 0.75, 0.9)
 # These are empirical choices. A contour within this share of the range from an extreme would only
 # trace the solver's error, and black lines do not show on shades darker than this.
 _NEAR_EXTREME, _DARKEST = 1e-4, 0.68
+_LEAST_VARIATION = 1e-9  # An output that varies by a smaller share of its size counts as constant.
 _MOST_TRACED = 300  # A label is tried at no more than this many points of its contour.
 _LEAST_WIDTH_WITH_BAR = 2.6  # This is in inches, for a map with its labels and colour bar.
 _UNDEFINED: dict[str, Any] = {
@@ -69,7 +70,7 @@ def sweep_map(table: pd.DataFrame, words: Glossary) -> Figure | None:
     for output, grid in _grids(table).items():
         values, scale = drawable(grid.to_numpy())
         low, high = np.nanmin(values), np.nanmax(values)
-        if low < high:
+        if high - low > _LEAST_VARIATION * max(abs(low), abs(high)):
             threshold = [1.0] if output == "R0" and not scale and low < 1 < high else []
             levels = sorted({*_round_levels(values), *threshold})
             contours = dict(zip(levels, PlainNumbers().format_ticks(levels), strict=True))
