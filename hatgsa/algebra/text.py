@@ -7,6 +7,7 @@ from hatgsa.algebra.switches import DURING, REGIME
 
 # These limits are arbitrary. A graph can be exponentially longer when it is written out.
 _MOST_CHARACTERS, _MOST_SUMMANDS = 200, 200
+ELLIPSIS = "…"  # This stands for the rest of a formula that is cut short.
 _SIGNS = {"lt": "<", "le": "<=", "eq": "=="}
 
 
@@ -27,7 +28,7 @@ def text_of(formula: Expr) -> str:
     for node in walk([formula]):
         text, precedence = _print_node(node, printed)
         if len(text) > _MOST_CHARACTERS:
-            text = text[:_MOST_CHARACTERS] + "…"
+            text = text[:_MOST_CHARACTERS] + ELLIPSIS
         printed[node] = text, precedence
     return printed[formula][0]
 

@@ -28,10 +28,10 @@ def section(view: View) -> Part:
         for row in tables["populations"].itertuples()
     ]
     headers = ("Compartments", "At the start", "Without infection", "Life span without infection")
-    caption = "The model, drawn from its equations, with the mean stay in each compartment."
+    caption = "The model, drawn from its equations. Each formula is the whole of its flow."
     if strata := view.model.spec.strata:
         sizes = listing(f"{len(levels)} of {name}" for name, levels in strata.items())
-        caption += f" Each is drawn once for all its levels: {sizes}."
+        caption += f" Each compartment is drawn once for all its levels: {sizes}."
     details = [
         "A mean stay is a compartment's size over all that leaves it, at the baseline's "
         + ("initial values." if long_run_skipped(tables) else "long-run state."),
