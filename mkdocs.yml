@@ -53,6 +53,7 @@ nav:
   - Answer a question:
       - studies.md
       - report.md
+      - paper.md
       - figures.md
       - scenarios.md
       - control.md

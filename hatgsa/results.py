@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from hatgsa.assembly.final_steps import FigureSettings
+from hatgsa.assembly.final_steps import FigureSettings, ReportSettings
 from hatgsa.assembly.session import Session
 from hatgsa.assembly.stored import StoredStudy
 from hatgsa.errors import InputError, Problem, suggest
@@ -21,6 +21,7 @@ from hatgsa.jobs import parquet
 from hatgsa.jobs.receipts import FOLDER, FORMAT_VERSION, receipts_in
 from hatgsa.report.blocks import Prose
 from hatgsa.report.page import render
+from hatgsa.report.paper_files import PAPER_FILES
 from hatgsa.report.phrases import listing
 from hatgsa.steps.given import is_kept_whole
 from hatgsa.study.schema import FIGURE_FORMATS
@@ -114,7 +115,9 @@ class Results:
         draw: Callable[..., "Drawn"],
         stored_files: Callable[[str], Mapping[str, bytes]] | None,
         lock: Callable[[], AbstractContextManager[Any]],
+        paper: Callable[[], Mapping[str, str]],
     ) -> None:
+        self._paper = cache(paper)
         self._name, self._tables, self._lock = name, tables, lock
         self._runs, self._figures, self._drawer = cache(runs), cache(figures), draw
         self._stored = stored_files is not None
@@ -179,6 +182,27 @@ class Results:
         assert figure
         return figure
 
+    @property
+    def paper(self) -> dict[str, str]:
+        """The text of `supplement.tex` and of each of its parts, by file name.
+
+        Raises:
+            InputError: If the results were stored by a release that wrote no supplement.
+        """
+        with self._lock():
+            return dict(self._paper())
+
+    def save_paper(self, folder: str | PathLike[str]) -> None:
+        """Write the files of `paper` into a folder, replacing any of the same names.
+
+        Args:
+            folder: It is made if it does not exist.
+        """
+        files = self.paper
+        Path(folder).mkdir(parents=True, exist_ok=True)
+        for name, text in files.items():
+            Path(folder, name).write_text(text, encoding="utf-8")
+
     def _draw(self, name: str, formats: Iterable[str], /, **options: Any) -> "Drawn":
         from hatgsa.assembly.gallery import missing_letters_warning
 
@@ -225,8 +249,16 @@ def computed_results(session: Session) -> Results:
             session.choose_sizes()
             return figure_names(FigureSettings.of(session.study), session)
 
+    def paper() -> dict[str, str]:
+        from hatgsa.assembly.pages import installed_versions, study_paper
+
+        with session.working():
+            session.choose_sizes()
+            settings = ReportSettings.of(session.study)
+            return study_paper(settings, session.tables, installed_versions())
+
     return Results(
-        session.study.name, session.tables, runs, figures, draw, None, lambda: _computing
+        session.study.name, session.tables, runs, figures, draw, None, lambda: _computing, paper
     )
 
 
@@ -266,8 +298,14 @@ def load_results(folder: str | PathLike[str]) -> Results:
         with _computing:
             return study.draw(name, name in figures(), formats, **options)
 
+    def paper() -> dict[str, str]:
+        if not (path / "paper/supplement.tex").is_file():
+            raise InputError(Problem("has no supplement", "repeat its command", str(folder)))
+        parts = (path / "paper" / name for name in PAPER_FILES)
+        return {part.name: part.read_text(encoding="utf-8") for part in parts if part.is_file()}
+
     tables, lock = stored_tables(path.glob("tables/*.csv")), threading.RLock()
-    return Results(path.name, tables, runs, figures, draw, files, lambda: lock)
+    return Results(path.name, tables, runs, figures, draw, files, lambda: lock, paper)
 
 
 def _check_finished(path: Path, given: str) -> None:

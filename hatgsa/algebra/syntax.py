@@ -42,6 +42,9 @@ class Node:
         for arg in self.args:
             yield from arg.walk()
 
+    def size(self) -> int:
+        return 1 + sum(arg.size() for arg in self.args)
+
 
 ZERO, ONE = Node("number", "0"), Node("number", "1")
 

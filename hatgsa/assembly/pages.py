@@ -1,6 +1,8 @@
-"""A study's report, from the sections of its analyses."""
+"""A study's report and supplement, from the sections of its analyses."""
 
-from collections.abc import Mapping
+import platform
+from collections.abc import Collection, Mapping
+from importlib.metadata import version
 from typing import Any
 
 from hatgsa.assembly import registry
@@ -12,19 +14,20 @@ from hatgsa.steps.verdict import WARN, SideCheck
 from hatgsa.steps.views import View
 from hatgsa.tables import Tables, rows_of
 
+_PACKAGES = ("hatgsa", "numpy", "scipy", "SALib", "llvmlite", "sympy", "pandas", "snakemake")
 
-def study_report(
-    settings: ReportSettings,
-    tables: Tables,
-    pictures: Mapping[str, bytes],
-    versions: Mapping[str, Any],
-) -> tuple[str, dict[str, str]]:
-    """Return the HTML page, and the LaTeX of its main tables by name."""
+
+def installed_versions() -> dict[str, str]:
+    return {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
+
+
+def _view(
+    settings: ReportSettings, tables: Tables, pictures: Collection[str], versions: Mapping[str, Any]
+) -> View:
     analyses = registry.named(settings.analyses)
     spec = registry.OPTIONS.study_schema.model_validate(settings.study)
-    assert spec.figures
     methods = [analysis.method for analysis in analyses if analysis.method]
-    view = View(
+    return View(
         settings.model,
         spec,
         settings.outputs,
@@ -38,6 +41,27 @@ def study_report(
         settings.joint,
         settings.account,
     )
+
+
+def study_paper(
+    settings: ReportSettings, tables: Tables, versions: Mapping[str, Any]
+) -> dict[str, str]:
+    """Return the text of each file of the folder `paper`, by name."""
+    view = _view(settings, tables, (), versions)
+    hooks = map(section_hooks, registry.named(settings.analyses))
+    return {name: text for hook in hooks for name, text in hook.paper(view, settings.name).items()}
+
+
+def study_report(
+    settings: ReportSettings,
+    tables: Tables,
+    pictures: Mapping[str, bytes],
+    versions: Mapping[str, Any],
+) -> tuple[str, dict[str, str]]:
+    """Return the HTML page, and the LaTeX of its main tables by name."""
+    analyses, view = registry.named(settings.analyses), _view(settings, tables, pictures, versions)
+    spec = view.spec
+    assert spec.figures
     by_question = tables["findings"].groupby("question", sort=False)["finding"]
     hooks = [section_hooks(analysis) for analysis in analyses]
     warned = rows_of(tables["verdicts"], verdict=WARN)

@@ -79,11 +79,14 @@ def check(
         Path | None, typer.Option(metavar="TABLE", help="A CSV, TSV or XLSX table to apply.")
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    as_latex: Annotated[
+        bool, typer.Option("--latex", help="Print the equations and R0 as LaTeX.")
+    ] = False,
 ) -> None:
     """Validate a model and print its baseline."""
     from hatgsa.commands.check import check_model
 
-    check_model(model, parameters, as_json)
+    check_model(model, parameters, as_json, as_latex)
 
 
 @app.command()

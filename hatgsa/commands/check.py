@@ -22,7 +22,7 @@ from hatgsa.dynamics.checks.baseline import check_baseline
 from hatgsa.dynamics.checks.survey import Survey, survey
 from hatgsa.dynamics.elasticity import Elasticities, elasticities
 from hatgsa.dynamics.engine import Engine
-from hatgsa.errors import shorten
+from hatgsa.errors import InputError, Problem, shorten
 from hatgsa.model.build import read_model
 from hatgsa.model.model import Model
 from hatgsa.model.parameter import Parameter
@@ -37,7 +37,9 @@ from hatgsa.study.tables.reader import apply_table
 _MOST_LEVELS = 4  # A parameter with more levels than this is shown as one row.
 
 
-def check_model(source: str, table: Path | None, as_json: bool) -> None:
+def check_model(source: str, table: Path | None, as_json: bool, as_latex: bool = False) -> None:
+    if as_json and as_latex:
+        raise InputError(Problem("cannot be combined with --json", "give one", key="--latex"))
     model, account = read_model(source), None
     file_values = {name: parameter.value for name, parameter in model.parameters.items()}
     if table is not None:
@@ -55,6 +57,10 @@ def check_model(source: str, table: Path | None, as_json: bool) -> None:
     if as_json:
         facts = _as_json(model, baseline, sensitivities) | _trials_as_json(sample, published)
         print(json.dumps(facts, indent=1, allow_nan=False))
+    elif as_latex:
+        from hatgsa.commands.check_latex import model_latex
+
+        print(model_latex(engine, baseline), end="")
     else:
         _show(model, baseline, sensitivities, account)
         _show_trials(sample, published)

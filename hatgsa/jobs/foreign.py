@@ -7,6 +7,7 @@ from pathlib import Path
 
 from hatgsa.errors import Problem
 from hatgsa.jobs.receipts import FOLDER, FORMAT_VERSION
+from hatgsa.report.paper_files import PAPER_FILES, SIGNATURE
 
 _HINT = "move it, or choose another results folder or study name"
 
@@ -46,4 +47,12 @@ def foreign_results(folder: Path) -> list[Problem]:
             return [Problem(message, f"upgrade hatgsa, or {_HINT}", str(folder))]
         ours |= "hatgsa" in provenance["versions"]
     names = () if ours else ("figures", "tables", "runs", "report.html", "provenance.json")
-    return _in_the_way(folder / name for name in names)
+    # An earlier release wrote no supplement, so one beside its results may be the user's own.
+    parts = [] if _has_written_paper(folder) else [folder / "paper" / name for name in PAPER_FILES]
+    return _in_the_way([*(folder / name for name in names), *parts])
+
+
+def _has_written_paper(folder: Path) -> bool:
+    return any(
+        _first_bytes(folder / "paper" / x).startswith(SIGNATURE.encode()) for x in PAPER_FILES
+    )

@@ -1,10 +1,8 @@
 """The jobs of stage 4: figures, the report, and the record of how they were made."""
 
 import json
-import platform
 import sys
 from collections.abc import Sequence
-from importlib.metadata import version
 from pathlib import Path
 
 from hatgsa.assembly.final_steps import FigureSettings, ReportSettings
@@ -12,9 +10,8 @@ from hatgsa.files import remove_drafts, write_text
 from hatgsa.jobs.job import Job, log
 from hatgsa.jobs.receipts import FOLDER, FORMAT_VERSION, receipts_in
 from hatgsa.jobs.steps import STEPS
+from hatgsa.report.paper_files import PAPER_FILES
 from hatgsa.tables import stored_tables, write_table
-
-_PACKAGES = ("hatgsa", "numpy", "scipy", "SALib", "llvmlite", "sympy", "pandas", "snakemake")
 
 
 def figures(settings: FigureSettings, job: Job) -> None:
@@ -31,9 +28,9 @@ def figures(settings: FigureSettings, job: Job) -> None:
 
 
 def report(settings: ReportSettings, job: Job) -> None:
-    from hatgsa.assembly.pages import study_report
+    from hatgsa.assembly.pages import installed_versions, study_paper, study_report
 
-    versions = {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
+    versions = installed_versions()
     files = (file for file in job.files_of("figures") if file.suffix == ".png")
     pictures = {file.stem: file.read_bytes() for file in files}
     page, latex = study_report(settings, job.tables, pictures, versions)
@@ -50,6 +47,8 @@ def report(settings: ReportSettings, job: Job) -> None:
     }
     for name, text in latex.items():
         job.write_text(f"tables/{name}.tex", text)
+    for name, text in study_paper(settings, job.tables, versions).items():
+        job.write_text(f"paper/{name}", text)
     job.write_text("provenance.json", json.dumps(provenance, indent=1, ensure_ascii=False) + "\n")
     job.write_text("report.html", page)
     _remove_what_is_outdated(job)
@@ -65,6 +64,7 @@ def _remove_what_is_outdated(job: Job) -> None:
             name.receipt(folder).unlink(missing_ok=True)
     tables = (name for step in STEPS.values() for name in step.tables)
     ours = [folder / f"tables/{name}.{suffix}" for name in tables for suffix in ("csv", "tex")]
+    ours += [folder / "paper" / name for name in PAPER_FILES]
     kept = (name.format(tag="*") + ".parquet" for step in STEPS.values() for name in step.keeps)
     for pattern in ("design/*.parquet", "chunks/*.parquet", "parts/*.npz", "auto/*.json", *kept):
         ours += folder.glob(f"runs/{pattern}")

@@ -32,6 +32,8 @@ class Symbols:
         symbols = {name: self.of(name) for name in names}
         counts = Counter(symbols.values())
         self._spelt_out = {stem(name) for name, tex in symbols.items() if counts[tex] > 1}
+        if self.of("R0") in counts:  # The model has an R_0 of its own.
+            self._given.setdefault("R0", r"\mathcal{R}_{0}")
 
     def of(self, name: str) -> str:
         """Return the symbol of a name, which may have levels."""
@@ -44,9 +46,6 @@ class Symbols:
         """Return the symbol of a stem, with these pieces of TeX added to its subscript."""
         default = upright(name) if name in self._spelt_out else _default_symbol(name)
         return with_scripts(self._given.get(name, default), ",".join(subscripts))
-
-    def is_given(self, name: str) -> bool:
-        return name in self._given
 
 
 def symbol_of(model_spec: ModelSpec, name: str) -> str:

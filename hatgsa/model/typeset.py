@@ -98,29 +98,31 @@ class Typesetter:
 
     def _product(self, node: Node) -> str:
         factors = list(_factors(node))
-        text = ""
-        for place, factor in enumerate(factors, 1):
-            # Without brackets, a sum or an inline fraction would seem to take in what follows it.
-            open_ended = factor.op == "sum" or (factor.op == "div" and self.inline)
-            tex = self._bracketed(factor, "add", "neg")
-            if open_ended and place < len(factors):
-                tex = self._enclosed(tex)
-            after_number = place > 1 and factors[place - 2].op == "number"
-            if text and (tex[0].isdigit() or (after_number and factor.op == "div")):
-                text += r" \cdot "
-            elif text:
-                text += r"\,"
-            text += tex
-        if self._fits(text):
-            return text.replace(BREAK, "")
-        return rf" {BREAK}\times ".join(self._bracketed(x, "add", "neg", "sum") for x in factors)
+        texts = [self._bracketed(factor, "add", "neg") for factor in factors]
+        for place, factor in enumerate(factors[:-1]):
+            # Without brackets, a sum or a slash would seem to take in what follows it.
+            if _ends_in_sum(factor) or (
+                factor.op == "div" and not texts[place].startswith(r"\frac")
+            ):
+                texts[place] = self._enclosed(texts[place])
+        text = texts[0]
+        for before, factor, tex in zip(factors, factors[1:], texts[1:], strict=False):
+            is_ambiguous = tex[0].isdigit() or (before.op == "number" and factor.op == "div")
+            text += f" {self._break}\\cdot {tex}" if is_ambiguous else f"{self._break}\\,{tex}"
+        return text.replace(BREAK, "") if self._fits(text) else text
 
     def _fraction(self, node: Node) -> str:
-        if not self.inline and self._fits(*(parts := [self.tex(x) for x in node.args])):
-            return rf"\frac{{{parts[0]}}}{{{parts[1]}}}".replace(BREAK, "")
-        numerator, denominator = node.args
-        above, below = (self.tex(x) for x in node.args) if self.inline else parts
-        if numerator.op in ("add", "div") or any(x.op == "sum" for x in _factors(numerator)):
+        (numerator, denominator), (above, below) = node.args, map(self.tex, node.args)
+        if not self.inline and self._fits(above, below):
+            return rf"\frac{{{above}}}{{{below}}}".replace(BREAK, "")
+        if not self.inline and self._fits(below):
+            # The longest factor of a wide numerator, if it is a sum, goes after the fraction.
+            *others, longest = sorted(_factors(numerator), key=Node.size)
+            front = self.tex(Node("mul", "", tuple(others))) if others else "1"
+            if longest.op == "add" and self._fits(front):
+                bracket = self._enclosed(self.tex(longest) if others else above)
+                return rf"\frac{{{front}}}{{{below}}}".replace(BREAK, "") + rf"{BREAK}\,{bracket}"
+        if numerator.op in ("add", "div") or _ends_in_sum(numerator):
             above = self._enclosed(above)
         if denominator.op not in ("name", "level", "tex", "pow", "call") and not below.isdecimal():
             below = self._enclosed(below)
@@ -177,3 +179,7 @@ class Typesetter:
 
 def _factors(node: Node) -> Iterable[Node]:
     return (x for arg in node.args for x in _factors(arg)) if node.op == "mul" else [node]
+
+
+def _ends_in_sum(node: Node) -> bool:
+    return _ends_in_sum(node.args[-1]) if node.op in ("mul", "neg") else node.op == "sum"

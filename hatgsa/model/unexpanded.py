@@ -3,7 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
-_SECTIONS = ("compartments", "parameters", "define", "flows", "equations", "outputs", "controls")
+_SECTIONS = (
+    *("compartments", "parameters", "define", "controls", "outputs"),
+    *("flows", "equations", "new_infections"),
+)
 
 
 def typed_formulas(data: Mapping[str, Any]) -> dict[str, dict[str, list[str]]]:

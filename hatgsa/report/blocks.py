@@ -87,11 +87,6 @@ class Picture:
 
 
 @dataclass(frozen=True)
-class Formulas:
-    lines: Sequence[tuple[str, str]]
-
-
-@dataclass(frozen=True)
 class Part:
     """Blocks under a heading. A folded part opens on a click, and prints as it is shown."""
 

@@ -13,6 +13,7 @@ from markupsafe import Markup, escape
 
 from hatgsa.report.blocks import Answer, Cell, Opening, Part, Picture, Prose, Row, Table
 from hatgsa.report.latex import to_latex
+from hatgsa.report.mathml import to_html
 
 
 def render(template: str, **content: Any) -> str:
@@ -36,6 +37,7 @@ def render(template: str, **content: Any) -> str:
     )
     environment.filters |= {
         "text": text,
+        "mathematics": lambda block: Markup(to_html(block)),
         "kind": lambda block: "text" if isinstance(block, str) else type(block).__name__,
         "anchor": lambda title: "-".join(re.findall(r"\w+", title.lower())),
         "base64": lambda png: base64.b64encode(png).decode(),
@@ -89,7 +91,7 @@ def _tidy(blocks: Iterable[Any], pictures: Mapping[str, bytes]) -> list[Any]:
         if isinstance(block, Part):
             block = replace(block, blocks=_tidy(block.blocks, pictures))
         elif isinstance(block, Table):
-            block = _without_empty_columns(block) if block.rows else None
+            block = without_empty_columns(block) if block.rows else None
         elif isinstance(block, Picture) and block.name not in pictures:
             block = None
         kept += [block] if block else []
@@ -97,7 +99,7 @@ def _tidy(blocks: Iterable[Any], pictures: Mapping[str, bytes]) -> list[Any]:
     return [item for is_picture, run in runs for item in ([list(run)] if is_picture else run)]
 
 
-def _without_empty_columns(table: Table) -> Table:
+def without_empty_columns(table: Table) -> Table:
     def filled(cell: str | Cell) -> bool:
         return bool(cell if isinstance(cell, str) else cell.text or cell.detail)
 

@@ -80,3 +80,9 @@ def _letter(letter: str) -> str:
         command = shift.get(unicodedata.decomposition(letter).partition(" ")[0])
         return f"{command}{{{text}}}" if command else text
     return f"{{[}}U+{ord(letter):04X}{{]}}"
+
+
+def ascii_math(tex: str) -> str:
+    """Return the mathematics with each letter that is not ASCII, and its accents, set as text."""
+    unusual = "(?:[A-Za-z][\u0300-\u036f]+|[^\x00-\x7f])+"
+    return re.sub(unusual, lambda match: rf"\mbox{{{escape(match[0])}}}", tex)

@@ -138,7 +138,7 @@ class Analysis:
         other_options: Further keys of a study that it reads.
         implied: Whether a study needs it even though `option` is not set.
         needs_r0: Whether it is left out for a model with no infected compartments.
-        method: Its sentence in the report's paragraph of methods.
+        method: Its sentences in the methods, with citations as `methods/references.py` reads them.
     """
 
     package: str

@@ -56,6 +56,11 @@ class AnswerHook(Protocol):
         """Return an answer with which to open the report. The first analysis to give one wins."""
 
 
+class PaperHook(Protocol):
+    def __call__(self, view: View, study: str) -> Mapping[str, str]:
+        """Return the text of each file that the analysis adds to the folder `paper`, by name."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class FindingsHooks:
     """The hooks of `findings.py`. Any that is left out contributes nothing."""
@@ -77,6 +82,7 @@ class SectionHooks:
     """The hooks of `section.py`."""
 
     section: SectionHook = lambda view: None
+    paper: PaperHook = lambda view, study: {}
     answer: AnswerHook = lambda view: None
 
 

@@ -11,7 +11,7 @@ import hatgsa
 from hatgsa.algebra.formula import parse_number
 from hatgsa.analyses.methods import compute
 from hatgsa.analyses.methods.outcome import Outcome
-from hatgsa.analyses.methods.section import _reproduction
+from hatgsa.analyses.methods.reproduction import reproduction_blocks
 from hatgsa.model.build import read_model
 
 pytestmark = pytest.mark.slow
@@ -20,7 +20,7 @@ pytestmark = pytest.mark.slow
 def status_and_text(file):
     """The stored status, and the sentences of the report's part on R0."""
     results = hatgsa.analyse(file, progress=False)
-    blocks = _reproduction(read_model(file), results)
+    blocks = reproduction_blocks(read_model(file), results)
     return results["derivation"]["status"].item(), " ".join(x for x in blocks if isinstance(x, str))
 
 
@@ -82,7 +82,7 @@ def test_a_process_that_cannot_start_is_a_failure(write, tmp_path, monkeypatch):
 
 
 def test_a_long_formula_is_not_shown(write, monkeypatch):
-    monkeypatch.setattr(compute, "_MAX_FORMULA_CHARACTERS", 5)
+    monkeypatch.setattr(compute, "_MAX_PRINTED_CHARACTERS", 5)
     status, text = status_and_text(write(SIR))
     assert status == "too_long" and "too long to show" in text
 

@@ -24,7 +24,7 @@ rule analyse_baseline:
 rule derive_formulas:
     """The next-generation matrix and R0 as formulas, under a limit on processor time."""
     output:
-        reported(tables("formulas", "derivation")),
+        reported(tables("formulas", "r0_formulas", "derivation")),
         receipt=receipt("derive_formulas"),
     log:
         STUDY / "logs/derive_formulas.log",

@@ -7,6 +7,7 @@ from hatgsa.jobs.receipts import FOLDER, JobName
 from hatgsa.jobs.sizing import plan_for
 from hatgsa.jobs.steps import STEPS
 from hatgsa.jobs.workspace import warn
+from hatgsa.report.paper_files import IN_EVERY_STUDY
 
 
 def for_job(name, function):

@@ -34,7 +34,7 @@ rule figures:
 
 
 rule report:
-    """The report, its main tables as LaTeX, and the provenance."""
+    """The report, its main tables and the supplement as LaTeX, and the provenance."""
     input:
         STUDY / "figures",
         earlier_tables("report"),
@@ -42,6 +42,7 @@ rule report:
     output:
         report(STUDY / "report.html", category="{study}", subcategory="Report"),
         STUDY / "provenance.json",
+        [STUDY / "paper" / name for name in IN_EVERY_STUDY],
         receipt=receipt("report"),
     log:
         STUDY / "logs/report.log",
@@ -85,6 +86,21 @@ rule latex_table:
         STUDY / "logs/latex_table-{file}.log",
     wildcard_constraints:
         file=r"[^/]+\.tex",
+    localrule: True
+    conda:
+        "../envs/hatgsa.yaml"
+    script:
+        "../scripts/pick.py"
+
+
+rule adjoints:
+    """The part of the supplement that only a study of optimal control has."""
+    input:
+        receipt=receipt("report"),
+    output:
+        update(STUDY / "paper/adjoints.tex"),
+    log:
+        STUDY / "logs/adjoints.log",
     localrule: True
     conda:
         "../envs/hatgsa.yaml"

@@ -31,11 +31,9 @@ def analyse_baseline(settings: BaselineSettings, given: Given) -> Frames:
     values = {name: baseline.outputs[name] for name in outputs} | baseline.outputs | baseline.state
     return dict(
         baseline=pd.DataFrame(values.items(), columns=["quantity", "value"]),
-        disease_free=pd.DataFrame(baseline.disease_free.items(), columns=["quantity", "value"]),
         elasticity=pd.DataFrame(elasticity, columns=["output", "parameter", "elasticity", "note"]),
         equilibria=_equilibria(engine, baseline),
-        next_generation=_next_generation(engine, baseline),
-        invasion=_invasion(baseline),
+        **r0_tables(engine, baseline),
         model_warnings=pd.DataFrame(
             [(x.message, x.hint) for x in warnings], columns=["detail", "remedy"]
         ),
@@ -43,6 +41,15 @@ def analyse_baseline(settings: BaselineSettings, given: Given) -> Frames:
         stays=stay_table(engine.model, baseline),
         populations=population_table(engine.model, baseline),
         surprises=surprise_table(engine, baseline, sensitivities.values[0]),
+    )
+
+
+def r0_tables(engine: Engine, baseline: Baseline) -> Frames:
+    """Tabulate the disease-free state, the next-generation matrix and R0."""
+    return dict(
+        disease_free=pd.DataFrame(baseline.disease_free.items(), columns=["quantity", "value"]),
+        next_generation=_next_generation(engine, baseline),
+        invasion=_invasion(baseline),
     )
 
 

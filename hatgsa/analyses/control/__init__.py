@@ -27,7 +27,8 @@ ANALYSIS = Analysis(
         ),
     ),
     OPTION,
-    method="Optimal controls were found at the baseline by Pontryagin's principle, from several "
-    "starting schedules.",
+    method="Optimal controls were found at the baseline by Pontryagin's principle "
+    "[@pontryagin1962]. The adjoint equations gave the gradient of the cost, which L-BFGS-B "
+    "[@byrd1995] followed over piecewise-constant schedules from several starting points.",
     answers=Question.ELIMINATION,
 )

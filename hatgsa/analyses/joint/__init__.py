@@ -20,7 +20,7 @@ ANALYSIS = Analysis(
     implied=lambda study: bool(study.joint),
     answers=Question.DRIVERS,
     method=(
-        "Shapley effects (Owen 2014; Song et al. 2016) came from polynomial regressions on subsets "
+        "Shapley effects [@owen2014; @song2016] came from polynomial regressions on subsets "
         "of the inputs, checked on held-out runs."
     ),
 )

@@ -12,7 +12,7 @@ ANALYSIS = Analysis(
             "derive_formulas",
             f"{__name__}.compute",
             FormulaSettings,
-            tables=("formulas", "derivation"),
+            tables=("formulas", "r0_formulas", "derivation"),
             cost=lambda study, pilot: Cost(),
             code=(Path(__file__).with_name("symbolic.py"),),
         ),

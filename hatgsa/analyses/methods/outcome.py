@@ -12,3 +12,10 @@ class Outcome(StrEnum):
     NOT_ATTEMPTED = "not_attempted"  # The model has no R0, depends on time, or is too large.
     OUT_OF_TIME = "out_of_time"
     FAILED = "failed"  # The table's `reason` gives the cause.
+
+
+class Basis(StrEnum):
+    """What the formulas in the table `r0_formulas` are written in. The values are stored."""
+
+    PARAMETERS = "parameters"
+    COMPARTMENTS = "compartments"  # A compartment in these stands for its disease-free size.

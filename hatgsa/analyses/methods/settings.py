@@ -1,9 +1,10 @@
-"""The formulas depend on no value, so every parameter is set to 1 in this step's settings."""
+"""The formulas depend on no value but the times of switches, so other parameters are set to 1."""
 
 from typing import TYPE_CHECKING, Self
 
+from hatgsa.analyses.methods.regime import timing_parameters
 from hatgsa.model.schema import ParameterSpec
-from hatgsa.steps.settings import ModelSettings, equations
+from hatgsa.steps.settings import ModelSettings, baseline_only, equations
 
 if TYPE_CHECKING:
     from hatgsa.study.study import Study
@@ -13,4 +14,5 @@ class FormulaSettings(ModelSettings):
     @classmethod
     def of(cls, study: "Study") -> Self:
         ones = dict.fromkeys(study.model.parameters, ParameterSpec(value=1))
-        return cls(spec=equations(study, ones))
+        baseline, timing = baseline_only(study), timing_parameters(study.model)
+        return cls(spec=equations(study, ones | {name: baseline[name] for name in timing}))

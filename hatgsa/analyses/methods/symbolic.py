@@ -1,4 +1,4 @@
-"""Formulas for the next-generation matrix and R0 (van den Driessche and Watmough 2002).
+"""Formulas for the disease-free state, F, V and R0 (van den Driessche and Watmough 2002).
 
 Run as a script, it reads the arguments of `main` as JSON and prints one JSON line for each formula
 as soon as it is finished, so that the caller keeps those if the time runs out.
@@ -11,13 +11,17 @@ import gc
 import json
 import signal
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import sympy
 
 Steps = Sequence[tuple[str, Any, Sequence[int]]]
 """The steps of a `Program`: an operation, its name or value, and the places of its operands."""
+Formula = tuple[str, str, str, str, str]
+"""A row of the table `r0_formulas`: its basis, quantity, row, column and formula."""
+
+_FEW = 4  # A sum in this many symbols is quick to factor, which is an empirical choice.
 
 _OPERATIONS: dict[str, Any] = {
     "const": lambda value: sympy.Rational(value).limit_denominator(10**12) or sympy.Rational(value),
@@ -61,35 +65,118 @@ def _text(formula: Any) -> str:
 
 
 def derive(
-    names: list[str], infected_names: list[str], steps: Steps, results: Sequence[int]
-) -> Iterator[tuple[str, str]]:
-    """Yield the name and formula of each entry of K = F V⁻¹ that is not 0, and then those of R0.
+    names: list[str],
+    infected_names: list[str],
+    uninfected_names: list[str],
+    steps: Steps,
+    results: Sequence[int],
+) -> Iterator[Formula]:
+    """Yield the entries of F, V and K = F V⁻¹ that are not 0, and R0, in two forms.
 
-    The results of the program are the rate of change of each infected compartment, followed by the
-    new infections in each. In the formulas, a compartment stands for its disease-free size. Nothing
-    is yielded if the rates use an operation that is not translated, such as a comparison.
+    In the first form a compartment stands for its disease-free size. Then come those sizes, and the
+    second form, which has parameters alone. The results of the program are the rate of change of
+    each infected compartment, the new infections in each, the rate of change of each uninfected one
+    without infection, and the state from which these settle. Nothing is yielded if they use an
+    operation that is not translated, such as a comparison.
     """
     if any(operation not in (*_OPERATIONS, "symbol") for operation, _, _ in steps):
         return
     symbols = {name: sympy.Symbol(name, positive=True) for name in names}
-    infected = [symbols[name] for name in infected_names]
+    infected, uninfected = ([symbols[x] for x in xs] for xs in (infected_names, uninfected_names))
     size, expressions = len(infected), to_sympy(steps, results, symbols)
-    rates, incidence = sympy.Matrix(expressions[:size]), sympy.Matrix(expressions[size:])
-    disease_free = dict.fromkeys(infected, 0)
-    F = incidence.jacobian(infected).subs(disease_free)
-    V = (incidence - rates).jacobian(infected).subs(disease_free)
+    rates, incidence = sympy.Matrix(expressions[:size]), sympy.Matrix(expressions[size : 2 * size])
+    nobody_infected = dict.fromkeys(infected, 0)
+    F = incidence.jacobian(infected).subs(nobody_infected)
+    V = (incidence - rates).jacobian(infected).subs(nobody_infected)
+    yield from _entries("compartments", "F", F, infected_names)
+    yield from _entries("compartments", "V", V, infected_names)
     # K is restricted to the states at infection, which leaves its spectral radius unchanged.
     at_infection = [i for i in range(size) if any(F.row(i))]
     residence_times = V.LUsolve(sympy.eye(size)[:, at_infection], iszerofunc=lambda x: x == 0)
     K = (F[at_infection, :] * residence_times).applyfunc(sympy.factor)
-    for (i, j), formula in sorted(K.todok().items()):
-        yield f"K[{infected[at_infection[i]]}, {infected[at_infection[j]]}]", _text(formula)
+    entered = [infected_names[i] for i in at_infection]
+    yield from _entries("compartments", "K", K, entered)
+    yield from _r0("compartments", K, _text)
 
+    others = expressions[2 * size :]
+    state = _disease_free_state(uninfected, others[: len(uninfected)], others[len(uninfected) :])
+    if state is None:
+        return
+    for compartment, value in state.items():
+        yield "parameters", "disease_free", compartment.name, "", _text(value)
+    F, V, K = (x.applyfunc(lambda entry: _at_state(entry, state)) for x in (F, V, K))
+    yield from _entries("parameters", "F", F, infected_names)
+    yield from _entries("parameters", "V", V, infected_names)
+    yield from _entries("parameters", "K", K, entered)
+    yield from _r0("parameters", K, _text_under_one_root)
+
+
+def _entries(basis: str, quantity: str, matrix: Any, names: list[str]) -> Iterator[Formula]:
+    for (i, j), formula in sorted(matrix.todok().items()):
+        yield basis, quantity, names[i], names[j], _text(formula)
+
+
+def _r0(basis: str, K: Any, write: Callable[[Any], str]) -> Iterator[Formula]:
     blocks = (K.extract(part, part) for part in K.strongly_connected_components())
     radii = [_spectral_radius(block) for block in blocks]
     if None not in radii and (radii := [radius for radius in radii if radius != 0]):
-        texts = [_text(radius) for radius in radii]
-        yield "R0", texts[0] if len(texts) == 1 else f"max({', '.join(texts)})"
+        texts = list(dict.fromkeys(map(write, radii)))
+        yield basis, "R0", "", "", texts[0] if len(texts) == 1 else f"max({', '.join(texts)})"
+
+
+def _at_state(entry: Any, state: Mapping[Any, Any]) -> Any:
+    """Put the disease-free sizes into a formula, and factor it if that makes it shorter."""
+    if not entry.free_symbols & state.keys():
+        return entry
+    return _shortest(entry.xreplace(state))
+
+
+def _shortest(formula: Any) -> Any:
+    return min(sympy.factor(formula), formula, key=sympy.count_ops)
+
+
+def _text_under_one_root(radius: Any) -> str:
+    """Write R0 with what the routes of transmission share taken out of their sum."""
+    if not (radius.is_Pow and radius.exp.is_Rational and radius.exp.p == 1):
+        return _text(radius)
+    factors = sympy.Mul.make_args(sympy.factor_terms(radius.base))
+    base = sympy.Mul(*(_shortest(x) if len(x.free_symbols) <= _FEW else x for x in factors))
+    if (root := base**radius.exp).is_Symbol:  # The model has R0 as an input.
+        return _text(root)
+    return f"sqrt({_text(base)})" if radius.exp.q == 2 else f"({_text(base)})^({radius.exp})"
+
+
+def _disease_free_state(
+    compartments: list[Any], rates: list[Any], start: list[Any]
+) -> dict[Any, Any] | None:
+    """Solve for the equilibrium that has the most compartments above 0, if there is just one.
+
+    A total that the rates conserve, such as the size of a closed population, keeps its value at
+    `start`. Whether the model settles at this equilibrium depends on numbers, so the caller checks.
+    """
+    at_start = {x: sympy.factor(value) for x, value in zip(compartments, start, strict=True)}
+    if all(_vanishes(rate.xreplace(at_start)) for rate in rates):
+        return at_start
+    terms = [sympy.expand(rate).as_coefficients_dict() for rate in rates]
+    distinct = dict.fromkeys(term for of_rate in terms for term in of_rate)
+    stoichiometry = sympy.Matrix([[of_rate.get(x, 0) for of_rate in terms] for x in distinct])
+    changes = sympy.Matrix([x - at_start[x] for x in compartments])
+    conserved = [weights.dot(changes) for weights in stoichiometry.nullspace()]
+    # The symbols of the compartments are positive, which would rule out a size of 0.
+    unknowns = {x: sympy.Dummy() for x in compartments}
+    equations = [x.xreplace(unknowns) for x in (*rates, *conserved) if x != 0]
+    try:
+        solutions = sympy.solve(equations, list(unknowns.values()), dict=True, simplify=False)
+    except NotImplementedError:
+        return None
+    states = [
+        {x: sympy.factor(solution[unknown]) for x, unknown in unknowns.items()}
+        for solution in solutions
+        if len(solution) == len(unknowns)
+    ]
+    states = [state for state in states if not any(x.is_negative for x in state.values())]
+    empty = [sum(size == 0 for size in state.values()) for state in states]
+    return states[empty.index(min(empty))] if empty and empty.count(min(empty)) == 1 else None
 
 
 def _vanishes(formula: Any) -> bool:
@@ -130,8 +217,8 @@ def main(cpu_seconds: float, **problem: Any) -> None:
     signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGPROF])
     signal.setitimer(signal.ITIMER_PROF, cpu_seconds)
     gc.disable()  # The process is short-lived, so collecting garbage would only slow it.
-    for quantity, text in derive(**problem):
-        print(json.dumps([quantity, text]), flush=True)
+    for formula in derive(**problem):
+        print(json.dumps(formula), flush=True)
 
 
 if __name__ == "__main__":

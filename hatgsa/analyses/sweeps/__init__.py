@@ -17,5 +17,6 @@ ANALYSIS = Analysis(
         ),
     ),
     OPTION,
+    method="Chosen parameters were swept over a grid of values.",
     answers=Question.EFFORTS,
 )

@@ -20,4 +20,6 @@ ANALYSIS = Analysis(
     ),
     answers=Question.ELIMINATION,
     needs_r0=True,
+    method="The value of each parameter at which $R0$ = 1, with the others at the baseline, was "
+    "sought by a scan and then by bisection.",
 )

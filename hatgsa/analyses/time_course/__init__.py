@@ -28,4 +28,5 @@ ANALYSIS = Analysis(
         ),
     ),
     OPTION,
+    method="The sampled runs were also followed over time, to give the uncertainty at each time.",
 )

@@ -11,7 +11,7 @@ from hatgsa.dynamics.longrun.equilibrium import net_flows
 from hatgsa.dynamics.longrun.options import LongRunOptions
 from hatgsa.dynamics.longrun.periodic import PeriodicSolver
 from hatgsa.dynamics.longrun.result import Attractor
-from hatgsa.dynamics.r0.disease_free import DiseaseFreeSolver
+from hatgsa.dynamics.r0.disease_free import DiseaseFreeSolver, starting_point
 
 _STATED_TOL = 1e-4  # A stated state may have been typed to five digits.
 _SOLVED_TOL = 1e-8  # Two solved states agree to the accuracy of the tight tier.
@@ -33,7 +33,7 @@ def check_disease_free(solver: DiseaseFreeSolver) -> None:
 def _settled(solver: DiseaseFreeSolver, homes: Mapping[str, str]) -> np.ndarray:
     """Return the uninfected, (uninfected,), at which R0 would be evaluated with these homes."""
     values = solver.model.before
-    start = Program(solver.starting_point(homes)).array(values, 1)
+    start = Program(starting_point(solver.model, homes)).array(values, 1)
     options = LongRunOptions(may_start_at_rest=True, at_phase=True)
     result, _ = solver.long_run.solve(values, start, options)
     is_stated = solver.model.stated_disease_free is not None

@@ -65,6 +65,22 @@ class DiseaseFreeStates:
         return cls(state, np.concatenate([part.at_start for part in parts]), reasons)
 
 
+def starting_point(model: Model, homes: Mapping[str, str]) -> list[Expr]:
+    """Return formulas for the uninfected: the model's `disease_free`, or everyone at home."""
+    if model.stated_disease_free is None:
+        return _moved_home(model, homes, model.initial)
+    initial = dict(zip(model.compartments, model.initial, strict=True))
+    stated = substitute(model.stated_disease_free, initial)
+    return [stated[model.compartments.index(name)] for name in model.uninfected]
+
+
+def _moved_home(model: Model, homes: Mapping[str, str], sizes: Sequence[Expr]) -> list[Expr]:
+    moved = dict(zip(model.compartments, sizes, strict=True))
+    for name, home in homes.items():
+        moved[home], moved[name] = moved.get(home, ZERO) + moved[name], ZERO
+    return [moved[name] for name in model.uninfected]
+
+
 class DiseaseFreeSolver:
     """Finds the disease-free states of one model.
 
@@ -93,25 +109,10 @@ class DiseaseFreeSolver:
         self.homes = susceptible_homes(model) if homes is None else homes
         chosen = {name: options[0] for name, options in self.homes.items()}
         of_infected = {name: home for name, home in chosen.items() if name in model.infected}
-        self.start = self.starting_point(chosen)
-        self.cured_start = self._moved_home(of_infected, model.initial)
+        self.start = starting_point(model, chosen)
+        self.cured_start = _moved_home(model, of_infected, model.initial)
         self._start, self._cured_start = Program(self.start), Program(self.cured_start)
-        self._cure = Program(self._moved_home(of_infected, list(map(symbol, model.compartments))))
-
-    def starting_point(self, homes: Mapping[str, str]) -> list[Expr]:
-        """Return formulas for the uninfected: the model's `disease_free`, or everyone at home."""
-        model = self.model
-        if model.stated_disease_free is None:
-            return self._moved_home(homes, model.initial)
-        initial = dict(zip(model.compartments, model.initial, strict=True))
-        stated = substitute(model.stated_disease_free, initial)
-        return [stated[model.compartments.index(name)] for name in model.uninfected]
-
-    def _moved_home(self, homes: Mapping[str, str], sizes: Sequence[Expr]) -> list[Expr]:
-        moved = dict(zip(self.model.compartments, sizes, strict=True))
-        for name, home in homes.items():
-            moved[home], moved[name] = moved.get(home, ZERO) + moved[name], ZERO
-        return [moved[name] for name in self.model.uninfected]
+        self._cure = Program(_moved_home(model, of_infected, list(map(symbol, model.compartments))))
 
     def cured(self, state: np.ndarray) -> np.ndarray:
         """Move the infected home in `state`, (compartments, runs), and return the uninfected."""
