@@ -151,7 +151,7 @@ class Engine:
         self, values: Values, runs: int, tiers: Tiers = ALL_TIERS, earlier: Values | None = None
     ) -> InitialResults:
         """Compute all that comes before the long run, from complete `values`."""
-        effort = Effort.EXACT if tiers[0].exact else Effort.USUAL
+        effort = Effort.EXACT if tiers and tiers[0].exact else Effort.USUAL
         r0 = self.r0_solver.solve(values, runs, effort)
         start, failures = self.initial_states(values, runs, earlier, tiers)
         values, of_timed_outputs = {**values, "R0": r0.r0}, []
