@@ -23,6 +23,10 @@ REWORDED = re.compile(
 
 
 class Rewording(ast.NodeTransformer):
+    def visit_Call(self, node):
+        # The purpose from which a seed is derived is a key, and not prose.
+        return node if getattr(node.func, "attr", "") == "seed_for" else self.generic_visit(node)
+
     def visit_Constant(self, node):
         # The names of internal symbols, which start with '#', are not prose.
         if isinstance(text := node.value, str) and " " in text and not text.startswith("#"):
