@@ -10,7 +10,7 @@ docstring says otherwise. Each part imports only from those above it:
 | reference/ | SciPy's LSODA, as the last resort and the independent check |
 | longrun/ | Equilibria and cycles |
 | r0/ | The disease-free state and reproduction numbers |
-| transient, trajectories, remarks, negative_flows, engine | A whole model's results in each run |
+| transient, trajectories, readout, remarks, negative_flows, engine | A whole model's results |
 | baseline, censoring, elasticity, sensitivities | What is derived from those |
 | checks/ | Checks of a model that need its solution, and the audit against SciPy |
 """

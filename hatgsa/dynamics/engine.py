@@ -4,30 +4,30 @@
 
 1. `initial_results` finds R0, the state at time 0 and the timed outputs.
 2. `solve_long_run` integrates to the last regime, and from there to an equilibrium or a cycle.
-3. The outputs are read off that state, and each run is given its status and remarks.
+3. `Readout` reads the outputs and the status off that state, and each run is given its remarks.
 """
 
 import copy
 from collections.abc import Callable
-from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
 
 from hatgsa.algebra.expression import ZERO, names_in, substitute
 from hatgsa.algebra.polynomial import expand
-from hatgsa.algebra.program import WITHOUT_NOISE, Program
-from hatgsa.algebra.switches import DURING, TIME
+from hatgsa.algebra.program import Program
+from hatgsa.algebra.switches import TIME
 from hatgsa.algebra.system import Values, take
 from hatgsa.dynamics.integrate.blocks import in_blocks
 from hatgsa.dynamics.longrun.options import ALL_TIERS, LongRunOptions, Tiers
-from hatgsa.dynamics.longrun.result import Attractor, LongRun
+from hatgsa.dynamics.longrun.result import LongRun
 from hatgsa.dynamics.longrun.solver import long_run_solver
 from hatgsa.dynamics.negative_flows import NegativeFlowCheck
 from hatgsa.dynamics.r0.averaged import AveragedR0
 from hatgsa.dynamics.r0.disease_free import DiseaseFreeStates
 from hatgsa.dynamics.r0.effort import Effort
 from hatgsa.dynamics.r0.solver import R0Solver
+from hatgsa.dynamics.readout import Readout
 from hatgsa.dynamics.remarks import Remarks, remarks_before_long_run, remarks_on_long_run
 from hatgsa.dynamics.results import FinalResults, InitialResults, Outcomes
 from hatgsa.dynamics.trajectories import Trajectories
@@ -37,15 +37,10 @@ from hatgsa.model.counting import trending_totals, without_trending_totals
 from hatgsa.model.model import Model
 from hatgsa.model.scope import GROWTH_RATE, R_START, measure_symbol
 from hatgsa.model.troughs import trough_groups
-from hatgsa.reasons import Cause, Reason, ReasonsByRun, Status, reasons_by_run
+from hatgsa.reasons import Cause, Reason, ReasonsByRun, reasons_by_run
 
 T = TypeVar("T")
 
-# To see whether an output goes on changing with time, it is read at two later times, which are a
-# whole number of cycles apart. Without a cycle, the first value gives a span of time to use in its
-# place. The digits are arbitrary, so that no model's own times are hit.
-_STAND_IN_PERIOD, _LATER_CYCLES = 0.7312, (0.1357, 3.1357)
-_SAME_OUTPUT = 1e-4  # The two must agree this well, which lets pass a π typed to five digits.
 _BRIEF_PERIODS = 4096  # A long run that no output needs gets this long, which takes some seconds.
 
 
@@ -78,10 +73,10 @@ class Engine:
         self._flow_check = NegativeFlowCheck(self.trajectories)
         self._trending_rows = np.isin(model.compartments, list(trending_totals(model)))
         self.initial = Program(model.initial)
-        self._outputs = Program(model.outputs.values())
+        self._readout = Readout(model, self.long_run_solver)
+        self.outputs_at = self._readout.outputs_at
         timed = (x for m in model.measures.values() for x in (m.formula, m.start, m.end))
         self._derived = names_in(*model.outputs.values(), *timed) & {"R0", R_START, GROWTH_RATE}
-        self._infected_rows = [model.compartments.index(name) for name in model.infected]
         self._hosts = {
             next(name for name in model.uninfected if name in members): members
             for members in self.long_run_solver.populations
@@ -122,13 +117,13 @@ class Engine:
             count = rows.stop - rows.start
             initial = self.initial_results(block, count, tiers, take(earlier or {}, rows))
             final = self.solve_long_run(initial, tiers)
-            long_run, infection_lasts = final.long_run, self._infection_lasts(final)
+            long_run, infection_lasts = final.long_run, self._readout.infection_lasts(final)
             failures = long_run.reasons | initial.failures
             outcomes.outputs[0, rows] = initial.r0.r0
-            outcomes.outputs[1:, rows] = self._long_run_outputs(final)
+            outcomes.outputs[1:, rows] = self._readout.outputs(final, self.long_run)
             outcomes.state[:, rows], outcomes.period[rows] = long_run.state, long_run.period
             outcomes.state[self._trending_rows, rows] = np.nan
-            outcomes.status[rows] = self._statuses(long_run, infection_lasts, failures)
+            outcomes.status[rows] = self._readout.statuses(long_run, infection_lasts, failures)
 
             counting = self.long_run_solver.counters
             later = remarks_on_long_run(
@@ -220,68 +215,6 @@ class Engine:
     def _usable(self, tiers: Tiers) -> Tiers:
         # A loose step could slide along 0 where a fixed outflow goes on draining a compartment.
         return tuple(tier for tier in tiers if tier.thorough or not self._has_fixed_outflow)
-
-    def _infection_lasts(self, final: FinalResults) -> np.ndarray:
-        """Mask the runs in which the infected, or their share of a population, stay above 0."""
-        lasts: np.ndarray = np.any(final.long_run.state[self._infected_rows], axis=0)
-        for part in final.reduced:
-            rows = self.long_run_solver.holds_a_share(part.reduction, self.model.infected)
-            lasts[part.runs] = part.state[rows].any(axis=0)
-        return lasts
-
-    def _statuses(
-        self, long_run: LongRun, infection_lasts: np.ndarray, failures: ReasonsByRun
-    ) -> np.ndarray:
-        cycles = long_run.attractor == Attractor.CYCLE
-        if self.model.infected and self.model.timeline.period:
-            cycles &= infection_lasts  # Under forcing, the uninfected cycle without infection too.
-        cases = {
-            Status.FAILED: np.isin(np.arange(len(long_run)), list(failures)),
-            Status.NOT_RUN: long_run.undecided(),
-            Status.CYCLE: cycles,
-            Status.ENDEMIC: infection_lasts,
-        }
-        otherwise = Status.DISEASE_FREE if self.model.infected else Status.STEADY
-        return np.select(list(cases.values()), [status.code for status in cases], otherwise.code)
-
-    def _long_run_outputs(self, final: FinalResults) -> np.ndarray:
-        """Return the outputs other than R0, (outputs, runs): values, cycle means or limits."""
-        long_run = final.long_run
-        at_state = self.outputs_at(final.values, long_run.state)
-        outputs = at_state.copy() if self.transient else at_state
-        for run, means in long_run.cycle_outputs.items():
-            if long_run.attractor[run] == Attractor.CYCLE:
-                outputs[:, run] = means
-        for part in final.reduced:
-            outputs[:, part.runs] = part.outputs
-        if self.transient:  # A timed output is a number already, and needs no mean or limit.
-            outputs[~self._reads_the_state] = at_state[~self._reads_the_state]
-        if self.long_run and self.model.timeline.moves(*self.model.outputs.values()):
-            outputs[self._keeps_changing(final)] = np.nan
-        return outputs
-
-    def _keeps_changing(self, final: FinalResults) -> np.ndarray:
-        """Mask the outputs, (outputs, runs), that go on changing with time, as cases / t does."""
-        values, long_run, timeline = final.values, final.long_run, self.model.timeline
-        stand_in = _STAND_IN_PERIOD * (1 + values[TIME])
-        period = np.where(np.isnan(long_run.period), stand_in, long_run.period)
-        state = np.where(np.isnan(long_run.state), 1, long_run.state)
-        shifts = (cycles * period for cycles in _LATER_CYCLES)
-        first, second = (
-            self.outputs_at(timeline.at(values, values[TIME] + x, values[DURING] + x), state)
-            for x in shifts
-        )
-        return np.abs(first - second) > _SAME_OUTPUT * np.abs(first)
-
-    @cached_property
-    def _reads_the_state(self) -> np.ndarray:
-        return np.array([self.model.changes_over_time(x) for x in self.model.outputs], dtype=bool)
-
-    def outputs_at(self, values: Values, states: np.ndarray) -> np.ndarray:
-        """Return the outputs other than R0, (outputs, ...), at `states`, (compartments, ...)."""
-        given = self.system.bind(values, states)
-        outputs = self._outputs.array(given, *states.shape[1:], operations=WITHOUT_NOISE)
-        return np.where(np.isfinite(outputs), outputs + 0.0, np.nan)  # Adding 0 turns -0 into 0.
 
     def r0(
         self,
