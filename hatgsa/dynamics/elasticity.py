@@ -19,9 +19,12 @@ from hatgsa.dynamics.sensitivities import Sensitivities
 from hatgsa.reasons import Status
 
 _SAME_SLOPE = 1e-9  # At a kink, the elasticities from above and below differ by more than this.
-# A smaller elasticity is set to 0. These are the errors of the exact methods: rounding, and the
-# variational equations under periodic rates; and that of the finite differences.
-_ROUNDING, _PERIODIC_ERROR, _DIFFERENCE_ERROR = 1e-12, 1e-9, 1e-8
+# A smaller exact elasticity is set to 0. These are the errors of the exact methods: rounding, and
+# the variational equations under periodic rates.
+_ROUNDING, _PERIODIC_ERROR = 1e-12, 1e-9
+# A difference below the first value may be the solver's error, or a real effect beside a large
+# constant. It is real if the three largest steps agree on it to the second. Both are empirical.
+_DIFFERENCE_ERROR, _CONSISTENT = 1e-8, 0.05
 
 # Central differences are taken at five relative steps, from 2% down, each a quarter of the last.
 _STEP_RATIO = 4.0
@@ -86,7 +89,7 @@ def elasticities(engine: Engine, baseline: Baseline) -> Elasticities:
 
     is_zero = np.array([value == 0 for value in model.baseline.values()], dtype=bool)
     values[:, is_zero], notes[:, is_zero] = 0, ElasticityNote.PARAMETER_IS_ZERO
-    values[np.abs(values) < (_PERIODIC_ERROR if baseline.periodic else _ROUNDING)] = 0
+    values[is_exact & (np.abs(values) < (_PERIODIC_ERROR if baseline.periodic else _ROUNDING))] = 0
     for row in np.flatnonzero(~is_defined):
         values[row], notes[row] = np.nan, why_no_elasticity(outputs[row, 0])
     censored = censored_runs(model, model.baseline, lambda name: np.array([baseline.outputs[name]]))
@@ -133,4 +136,7 @@ def by_differences(results: np.ndarray, at_baseline: np.ndarray) -> np.ndarray:
         slope_change = np.abs(up[..., -1] + down[..., -1] - 2) / _STEPS[-1]
         size = 1 + np.abs(estimate)
         is_reliable = (errors.min(axis=2) < _AGREEMENT * size) & (slope_change < _KINK * size**2)
-    return np.where(is_reliable, estimate * (np.abs(estimate) > _DIFFERENCE_ERROR), np.nan)
+    is_consistent = np.ptp(central[..., :3], axis=2) < _CONSISTENT * np.abs(central[..., 0])
+    slight = np.where(is_consistent, extrapolated[..., 0], 0)
+    estimate = np.where(np.abs(estimate) > _DIFFERENCE_ERROR, estimate, slight)
+    return np.where(is_reliable, estimate, np.nan)

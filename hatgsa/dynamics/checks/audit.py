@@ -72,8 +72,10 @@ def _audit_timed_outputs(engine: Engine, initial: InitialResults) -> AuditResult
         effort += min(_TIMED_EFFORT_WEIGHT * by_scipy.effort, _MAX_TIMED_EFFORT)
         for name, theirs in by_scipy.values.items():
             ours, kind = values[measure_symbol(name)], output_pass.measures[name].kind
-            if kind == "time_of_peak" and np.isnan(ours):
-                continue  # Of waves that are equally high, SciPy's highest may be any.
+            if kind == "time_of_peak" and np.isnan(ours + theirs):
+                # SciPy picks any of waves that are equally high, and misses a peak that is tiny
+                # beside a constant.
+                continue
             is_time = kind in ("time_of_peak", "time_until")
             floor = _TIMED_FLOOR if is_time else _TIMED_FLOOR * np.abs(start).max()
             difference = abs(ours - theirs) / (max(abs(ours), abs(theirs)) + floor)

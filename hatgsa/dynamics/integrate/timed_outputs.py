@@ -12,7 +12,7 @@ from numpy.polynomial.polynomial import polyval
 from hatgsa.algebra.expression import ONE, Expr, allow_empty, apply, names_in, symbol
 from hatgsa.algebra.program import WITHOUT_NOISE, Program
 from hatgsa.algebra.switches import DURING
-from hatgsa.algebra.system import Values
+from hatgsa.algebra.system import Values, take
 from hatgsa.compiler.lanes import dot
 from hatgsa.compiler.observers import QUARTIC, SAMPLE_POINTS, SUBINTERVALS, Condition, Observers
 from hatgsa.compiler.stepper import StepStatus
@@ -30,11 +30,17 @@ from hatgsa.model.scope import measure_symbol
 from hatgsa.model.timeline import Measure
 from hatgsa.reasons import Cause, Reason, ReasonsByRun, reasons_by_run
 
-# A value within this share of a peak is level with it. It is 100 times the usual tolerance.
+# The solver's error in a peak is at most this share of it, which is 100 times the usual tolerance.
+# An end that is within this share of the whole swing is always level with the peak.
 PEAK_NOISE = 1e-6
+# Where that bound leaves it open whether a peak is real, as beside a large constant, the run is
+# solved again this much more tightly. Its error is taken as that multiple of the change.
+_RECHECK_TIGHTENS, _ERROR_SAFETY = 100, 10
+_MIN_RTOL, _ROUNDING = 1e-13, 1e-14  # These are about 500 and 50 times the machine epsilon.
 _FLOOR = 1e-6  # Errors are relative down to this share of a compartment; empirical.
 _BISECTIONS = 40  # They narrow a sixteenth of a step to 6e-14 of the step.
 _AT_THE_END = 1e-13  # A time this close to the end of its window differs only by rounding.
+_PEAK_KINDS = ("peak", "time_of_peak")
 
 
 class _Window(NamedTuple):
@@ -43,6 +49,28 @@ class _Window(NamedTuple):
     formula: Expr
     start: Expr
     end: Expr
+
+
+class _Peak(NamedTuple):
+    """The maximum of a formula in a window. Each array has the shape (runs,)."""
+
+    size: np.ndarray
+    time: np.ndarray
+    is_flat: np.ndarray
+
+
+class _Extremes(NamedTuple):
+    """What the kernel saw of a formula in a window. Each array has the shape (runs,)."""
+
+    highest: np.ndarray
+    time: np.ndarray
+    lowest: np.ndarray
+    at_ends: tuple[np.ndarray, np.ndarray]
+
+    @property
+    def gaps(self) -> np.ndarray:
+        """How far the lowest value and each end lie below the highest, (3, runs)."""
+        return self.highest - np.array(np.broadcast_arrays(self.lowest, *self.at_ends))
 
 
 def _window_of(measure: Measure) -> _Window:
@@ -74,7 +102,7 @@ class OutputPass:
         def windows(*kinds: str) -> list[_Window]:
             return list(dict.fromkeys(_window_of(x) for x in measures.values() if x.kind in kinds))
 
-        self._peaks, self._totals = windows("peak", "time_of_peak"), windows("total")
+        self._peaks, self._totals = windows(*_PEAK_KINDS), windows("total")
         self._conditions = windows("time_until")
         # These are the compartments to record, each with a time at which an output reads it.
         self._snapshots = list(
@@ -125,14 +153,10 @@ class OutputPass:
             before the failure keeps its value. Last come the runs that have no time of peak, each
             with the reason.
         """
-        runs, compartments = start.shape[1], self.model.compartments
+        runs = start.shape[1]
         values, times, schedule = self.prepare(values, runs)
-        accuracy = Accuracy(rtol, _FLOOR, TROUGH_PER_RTOL * rtol)
-        batch = Batch(self.piecewise.integrator, values, start, accuracy, schedule)
-        batch["last_values"] = start[[compartments.index(name) for name, _ in self._snapshots]]
-        batch["last_violation"] = -1
-        reset_peaks(batch)
-        reasons = self.piecewise.integrate(batch)
+        batch, reasons = self._integrate(values, start, schedule, rtol)
+        peaks = self._resolved_peaks(batch, values, times, schedule)
         reached = np.where(batch["status"][0] == StepStatus.FINISHED, np.inf, batch["t"][0])
         reached[np.broadcast_to(schedule.too_many, runs)] = -1
 
@@ -141,29 +165,71 @@ class OutputPass:
             first, last = times[measure.start], times[measure.end]
             bad_window = (first < 0) | (last < first)
             faults[Reason(Cause.OUTPUT_TIMES_INVALID, name=name)] = bad_window
-            value = self._read(measure, batch, values, first, last)
+            if peak := peaks.get(_window_of(measure)) if measure.kind in _PEAK_KINDS else None:
+                value = peak.time if measure.kind == "time_of_peak" else peak.size
+            else:
+                value = self._read(measure, batch, values, first, last)
             is_known = np.isfinite(value + first + last) & ~bad_window & (last <= reached)
             outputs[name] = np.where(is_known, value + 0.0, np.nan)  # Adding 0 turns -0 into 0.
-            if measure.kind == "time_of_peak":
-                remarks += self._why_no_peak(name, batch, np.flatnonzero(np.isnan(value)))
+            if peak and measure.kind == "time_of_peak":
+                for run in np.flatnonzero(np.isnan(peak.time) & np.isfinite(peak.size)).tolist():
+                    cause = Cause.FLAT_PEAK if peak.is_flat[run] else Cause.LEVEL_PEAKS
+                    remarks.append((run, Reason(cause, name=name)))
         return outputs, reasons | reasons_by_run(faults, runs), remarks
 
-    def _why_no_peak(self, name: str, batch: Batch, runs: np.ndarray) -> list[tuple[int, Reason]]:
-        """Give the reason for each of these runs, unless its quantity is itself undefined."""
-        index = self._peaks.index(_window_of(self.measures[name]))
-        highest, lowest = batch["highest_peak"][index], batch["lowest_value"][index]
-        is_flat = highest - lowest <= PEAK_NOISE * np.abs(highest)
-        repeats = batch["peak_repeats"][index] > MAX_PEAK_REPEATS
-        return [
-            (run, Reason(Cause.FLAT_PEAK if is_flat[run] else Cause.LEVEL_PEAKS, name=name))
-            for run in runs.tolist()
-            if is_flat[run] or repeats[run]
-        ]
+    def _integrate(
+        self, values: Values, start: np.ndarray, schedule: Schedule, rtol: float
+    ) -> tuple[Batch, ReasonsByRun]:
+        accuracy, names = Accuracy(rtol, _FLOOR, TROUGH_PER_RTOL * rtol), self.model.compartments
+        batch = Batch(self.piecewise.integrator, values, start, accuracy, schedule)
+        batch["last_values"] = start[[names.index(name) for name, _ in self._snapshots]]
+        batch["last_violation"] = -1
+        reset_peaks(batch)
+        return batch, self.piecewise.integrate(batch)
+
+    def _resolved_peaks(
+        self, batch: Batch, values: Values, times: Mapping[Expr, np.ndarray], schedule: Schedule
+    ) -> dict[_Window, _Peak]:
+        """Find each peak, telling a plateau or a constant from a real maximum by the error."""
+        peaks = {}
+        for window in self._peaks:
+            span = times[window.start], times[window.end]
+            seen = self._extremes(window, batch, values, span)
+            gaps, size = seen.gaps, np.abs(seen.highest)
+            most = PEAK_NOISE * size
+            error = np.minimum(PEAK_NOISE * gaps[0] + _ROUNDING * size, most)
+            if len(runs := np.flatnonzero(((gaps > error) & (gaps <= most)).any(axis=0))):
+                given, rtol = take(values, runs), batch["rtol"][0, 0] / _RECHECK_TIGHTENS
+                again, _ = self._integrate(
+                    given, batch.start[:, runs], schedule.rows(runs), max(rtol, _MIN_RTOL)
+                )
+                tighter = self._extremes(window, again, given, (span[0][runs], span[1][runs]))
+                # The lowest value is known only roughly, so it does not measure the error.
+                change = np.abs(tighter.gaps - gaps[:, runs])[1:].max(axis=0)
+                error[runs] = np.fmin(error[runs] + _ERROR_SAFETY * change, most[runs])
+            noise = np.divide(error, size, out=np.zeros(len(size)), where=size > 0)
+            resolved = resolve_flat_peak(*seen, span, noise)
+            peaks[window] = _Peak(*resolved, gaps[0] <= error)
+        return peaks
+
+    def _extremes(
+        self, window: _Window, batch: Batch, values: Values, span: tuple[np.ndarray, np.ndarray]
+    ) -> _Extremes:
+        index = self._peaks.index(window)
+        at_first = self._value_at(window.formula, window.start, span[0], batch, values)
+        at_last = self._value_at(window.formula, window.end, span[1], batch, values)
+        highest, time = batch["peaks"].reshape(len(self._peaks), -1, len(batch))[index, :2]
+        return _Extremes(
+            np.maximum(highest, np.maximum(at_first, at_last)),
+            np.where(batch["peak_repeats"][index] <= MAX_PEAK_REPEATS, time, np.nan),
+            np.minimum(batch["lowest_value"][index], np.minimum(at_first, at_last)),
+            (at_first, at_last),
+        )
 
     def _read(
         self, measure: Measure, batch: Batch, values: Values, first: np.ndarray, last: np.ndarray
     ) -> np.ndarray:
-        """Read one output, (runs,), from what the kernel has recorded."""
+        """Read one output other than a peak, (runs,), from what the kernel has recorded."""
         window = _window_of(measure)
         if measure.kind == "total":
             return batch["totals"][self._totals.index(window)]
@@ -173,21 +239,9 @@ class OutputPass:
             return at_last
         if measure.kind == "change":
             return WITHOUT_NOISE["sub"](at_last, at_first)
-        if measure.kind == "time_until":
-            time = self._last_violation(batch, self._conditions.index(window), first)
-            # Adding 0 times the condition makes the time undefined wherever the condition is.
-            return np.where(last - time <= _AT_THE_END * last, last, time) + 0 * at_last
-        index = self._peaks.index(window)
-        size, time = batch["peaks"].reshape(len(self._peaks), -1, len(batch))[index, :2]
-        size, time = resolve_flat_peak(
-            np.maximum(size, np.maximum(at_first, at_last)),
-            np.where(batch["peak_repeats"][index] <= MAX_PEAK_REPEATS, time, np.nan),
-            batch["lowest_value"][index],
-            (at_first, at_last),
-            (first, last),
-            PEAK_NOISE,
-        )
-        return time if measure.kind == "time_of_peak" else size
+        time = self._last_violation(batch, self._conditions.index(window), first)
+        # Adding 0 times the condition makes the time undefined wherever the condition is.
+        return np.where(last - time <= _AT_THE_END * last, last, time) + 0 * at_last
 
     def _value_at(
         self, formula: Expr, when: Expr, time: np.ndarray, batch: Batch, values: Values
