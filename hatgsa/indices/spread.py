@@ -13,7 +13,7 @@ def summary(y: np.ndarray, error: float, censored: np.ndarray | None = None) -> 
     """Return the moments, quantiles and range of the defined values of `y`, as a row of a table.
 
     `y` and the mask `censored` have shape (runs,). A censored run has only a bound for its value,
-    so the mean and the standard deviation are then withheld.
+    so the mean is then only a bound too, and is not to be shown.
     """
     defined = y[np.isfinite(y)]
     row: dict[str, object] = dict.fromkeys(
@@ -36,7 +36,6 @@ def summary(y: np.ndarray, error: float, censored: np.ndarray | None = None) -> 
         reasons.append(Reason.UNDEFINED_LEFT_OUT)
     if count := 0 if censored is None else int(censored.sum()):
         reasons.append(Reason.CENSORED)
-        row.update(mean=np.nan, sd=np.nan)
     note = Note(
         tuple(reasons), total=len(y), undefined=undefined, censored=count, value=shown_error
     )

@@ -5,6 +5,7 @@ from pytest import approx
 from support import loaded
 
 import hatgsa
+from hatgsa.analyses.scenarios.withheld import shown_decision, shown_scenarios
 from hatgsa.tables import rows_of
 
 pytestmark = pytest.mark.slow
@@ -64,7 +65,7 @@ def test_infection_that_ends_with_its_vectors_is_counted():
     assert "n 100% of runs, infection ends although" in text and "in 75% of them a whole" in text
 
 
-def test_a_censored_mean_is_given_nowhere():
+def test_a_censored_mean_is_shown_nowhere():
     # Halving takes log(2) / rate, which is beyond the end, 1, if the rate is below 0.69.
     model = loaded("""
         compartments: {X: 1}
@@ -78,11 +79,12 @@ def test_a_censored_mean_is_given_nowhere():
         "faster": {"extra": 1},
     }
     results = hatgsa.analyse(model, **SMALL, scenarios=scenarios, minimise="halved")
-    assert results["uncertainty"][["mean", "sd"]].isna().all(axis=None)
-    for table in ("scenarios", "decision"):
-        assert list(results[table]["mean"].isna()) == [True, True, False]
-        assert results[table]["mean"].iloc[2] == approx(0.693147 * 0.510826, rel=1e-3)
-    assert results["scenarios"]["difference"][1:].isna().all()
+    # On disk it is the mean of min(log(2) / rate, 1), as in earlier releases.
+    assert results["uncertainty"]["mean"][0] == approx(0.193147 + 0.693147 * 0.771978, rel=1e-3)
+    for table in (shown_scenarios(results), shown_decision(results)):
+        assert list(table["mean"].isna()) == [True, True, False]
+        assert table["mean"].iloc[2] == approx(0.693147 * 0.510826, rel=1e-3)
+    assert shown_scenarios(results)["difference"][1:].isna().all()
     text = " ".join(results["findings"]["finding"])
     assert "`faster` lowers it in every run" in text and "Next is `now`." in text
     assert "on average" not in text and "nan" not in text

@@ -47,10 +47,7 @@ def choose(
         np.column_stack([scenario_runs[output] for scenario_runs in runs.values()]),
     )
     complete = np.isfinite(losses).all(axis=1)
-    cut_short = (
-        np.column_stack([x[CENSORED + output] > 0 for x in runs.values()]) & complete[:, None]
-    )
-    censored = cut_short.any(axis=1)
+    censored = complete & np.any([x[CENSORED + output] for x in runs.values()], axis=0)
     notes = []
     if not complete.all():
         notes.append(
@@ -81,10 +78,7 @@ def choose(
         Z95 * regrets.std(axis=0, ddof=1) / np.sqrt(count * settings.joint.ess_fraction),
     )
     decision = decision.assign(
-        **{
-            "mean": np.where(cut_short.any(axis=0), np.nan, losses.mean(axis=0)),
-            "p_best": chances["share"],
-        },
+        **{"mean": losses.mean(axis=0), "p_best": chances["share"]},
         **{"p_best_low": chances["low"], "p_best_high": chances["high"]},
         **{"regret": regret, "regret_low": regret - margin, "regret_high": regret + margin},
     )

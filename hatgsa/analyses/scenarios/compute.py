@@ -109,9 +109,7 @@ def _row(
     return {
         **{key: level[key] for key in ("mean", "q025", "median", "q975")},
         **{
-            "difference": np.nan
-            if censored_pairs and scenario is not comparator
-            else difference["mean"],
+            "difference": difference["mean"],
             "difference_q025": difference["q025"],
             "difference_q975": difference["q975"],
         },
@@ -119,6 +117,7 @@ def _row(
         "p_higher": (differences > 0).sum() / comparable.sum() if comparable.any() else np.nan,
         **{"probability": chance["share"], "low": chance["low"], "high": chance["high"]},
         **{"runs": len(y), "pairs": int(comparable.sum()), "censored": censored_pairs},
+        "censored_runs": level["censored"],
         "note": "; ".join(filter(None, notes)),
     }
 

@@ -11,6 +11,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from hatgsa.analyses.scenarios.choice import EVERYTHING
 from hatgsa.analyses.scenarios.findings import changed
+from hatgsa.analyses.scenarios.withheld import shown_scenarios
 from hatgsa.report import canvas
 from hatgsa.report.canvas import BLUE, INK, ORANGE, label
 from hatgsa.report.durations import time_axis
@@ -26,7 +27,7 @@ def drawings(settings: DrawingSettings, given: Given) -> Drawings:
     tables, words = given.tables, settings.glossary
     return {
         "scenario-courses": partial(courses, tables["scenario_courses"], settings),
-        "scenario-differences": partial(differences, tables["scenarios"], words),
+        "scenario-differences": partial(differences, shown_scenarios(tables), words),
         "reached": partial(reached, tables["reached"], settings),
         "information": partial(information, tables["information"], tables["decision"], words),
     }

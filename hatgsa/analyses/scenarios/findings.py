@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from hatgsa.analyses.scenarios.topics import Topic
+from hatgsa.analyses.scenarios.withheld import shown_decision, shown_scenarios
 from hatgsa.model.model import Model
 from hatgsa.reasons import Cause
 from hatgsa.report.durations import duration
@@ -92,7 +93,7 @@ def lead_outputs(table: pd.DataFrame, model: Model, minimise: Collection[str]) -
 
 
 def findings(settings: FindingsSettings, tables: Tables) -> dict[str, str]:
-    table, words = tables["scenarios"], settings.glossary_for(tables)
+    table, words = shown_scenarios(tables), settings.glossary_for(tables)
     chances = table.dropna(subset=["probability"])
     chances = chances[chances["output"].isin(chances["output"].iloc[:1])]
     lead = lead_outputs(table, settings.model, set(tables["decision"]["output"]))[:1]
@@ -102,7 +103,7 @@ def findings(settings: FindingsSettings, tables: Tables) -> dict[str, str]:
         Topic.DIFFERENCES: _differences(table, lead, words),
         Topic.DRIVERS: "" if settings.joint else _drivers(tables, lead),
         Topic.SUFFICIENT: _enough(chances),
-        Topic.DECISION: _decision(tables["decision"], words),
+        Topic.DECISION: _decision(shown_decision(tables), words),
         Topic.INFORMATION: _information(tables, words),
     }
 

@@ -6,6 +6,7 @@ import pandas as pd
 
 from hatgsa.analyses.scenarios.findings import ScenarioCheck
 from hatgsa.analyses.scenarios.runs import COURSE_RUNS
+from hatgsa.analyses.scenarios.withheld import shown_decision, shown_scenarios
 from hatgsa.report.blocks import Cell, Part, Picture, Prose, Table, estimate, index
 from hatgsa.report.phrases import listing, number, percent
 from hatgsa.report.spreads import left_out
@@ -16,7 +17,7 @@ from hatgsa.steps.views import ENOUGH_MAP, View
 
 def section(view: View) -> Part:
     tables, course_runs = view.tables, min(view.lhs_runs, COURSE_RUNS)
-    table, courses = tables["scenarios"], tables["scenario_courses"]
+    table, courses = shown_scenarios(tables), tables["scenario_courses"]
     comparator, checks = table["scenario"].iloc[0], tables["verdicts"]
     warned = checks[checks["check"].isin(list(ScenarioCheck)) & (checks["verdict"] == WARN)]
     failures = [
@@ -61,7 +62,7 @@ def section(view: View) -> Part:
             else ""
         ),
         _changes(view),
-        _decision(tables["decision"]),
+        _decision(shown_decision(tables)),
         Prose(
             "To choose between them, name an output under `minimise`."
             if tables["decision"].empty
