@@ -16,9 +16,10 @@ def pytest_addoption(parser):
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Whatever reads the results of a workflow has to run that workflow first."""
+    """Mark the folder `workflow`, and whatever reads results that a workflow must make first."""
     for item in items:
-        if {"shipped", "upgraded"} & set(item.fixturenames):
+        reads_results = {"shipped", "upgraded"} & set(item.fixturenames)
+        if reads_results or item.path.parent.name == "workflow":
             item.add_marker(pytest.mark.workflow)
 
 

@@ -117,6 +117,7 @@ def test_an_analysis_has_the_functions_that_its_files_promise(analysis):
         assert callable(getattr(module, step.name)) and step.divisible == hasattr(module, "works")
 
 
+@pytest.mark.slow
 def test_a_key_covers_all_the_code_that_a_module_imports():
     for path in PACKAGE.rglob("*.py"):
         names = (x for name in imports(path) for x in (name, name.rpartition(".")[0]))
@@ -124,6 +125,7 @@ def test_a_key_covers_all_the_code_that_a_module_imports():
         assert ours <= set(code_of(path)), path
 
 
+@pytest.mark.slow
 def test_the_package_imports_no_snakemake_and_evaluates_no_text():
     for path in PACKAGE.rglob("*.py"):
         assert not any(name.startswith("snakemake") for name in imports(path)), path

@@ -39,6 +39,7 @@ def test_any_undefined_time_of_a_pulse_fails_the_run(write):
     assert runs["status.reason"].tolist() == ["a time of 'dose' is undefined", ""]
 
 
+@pytest.mark.slow
 def test_the_table_of_causes_counts_each_remark():
     """In every run, infection makes deaths exceed births, so the population dies out."""
     small = {"lhs": {"samples": 16}, "sobol": {"samples": 32}}

@@ -115,6 +115,7 @@ def test_prcc_warns_of_an_index_that_disagrees(recwarn):
         hatgsa.prcc(x, (x.a + x.b).sort_values())
 
 
+@pytest.mark.slow
 def test_the_example_runs(tmp_path):
     printed = run([sys.executable, ROOT / "examples/from_python.py"], tmp_path)
     assert "leading driver" in printed.stdout and "Warning" not in printed.stderr

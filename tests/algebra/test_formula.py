@@ -46,6 +46,7 @@ def test_only_the_grammar_is_allowed(text):
         parse(text)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "text",
     [

@@ -15,8 +15,9 @@ from importlib.machinery import SourceFileLoader
 from pathlib import Path
 from string import ascii_lowercase
 
+# `steps.ensembles` is left out, since its only strings with a space are the purposes of seeds.
 REWORDED = re.compile(
-    r"hatgsa\.(analyses\.(?!methods)|assembly\.|steps\.|dynamics\.|reasons"
+    r"hatgsa\.(analyses\.(?!methods)|assembly\.|steps\.(?!ensembles)|dynamics\.|reasons"
     r"|report\.(phrases|glossary|spreads)|indices\.notes"
     r"|sampling\.other_ranges|study\.(dependence|overrides))"
 )

@@ -45,6 +45,7 @@ def chain(path, rows=2000, repeat=1):
     return str(path)
 
 
+@pytest.mark.slow
 def test_the_exact_normal_cases():
     normal = {
         f"x{i + 1}": {"value": 0, "distribution": "normal", "sd": sd, "range": [-40, 40]}
@@ -65,12 +66,14 @@ def test_the_exact_normal_cases():
     assert "independent ranges, no other parameter" in said(results)
 
 
+@pytest.mark.slow
 def test_for_independent_inputs_each_effect_lies_between_s1_and_st():
     results = hatgsa.analyse("ndondo", shapley=True, progress=False)
     both = results["shapley"].merge(results["sobol"], on=["output", "parameter"])
     assert both["shapley"].between(both["S1"] - 0.02, both["ST"] + 0.02).all()
 
 
+@pytest.mark.slow
 def test_shares_keep_their_sum_and_have_a_dirichlets_moments():
     source = model({"y": "a + c * u"}, a=0.2, b=0.6, c=1.2, u=UNIT)
     results = study(
@@ -86,6 +89,7 @@ def test_shares_keep_their_sum_and_have_a_dirichlets_moments():
     assert results["parameters"]["distribution"].tolist() == ["dirichlet"] * 3 + ["uniform"]
 
 
+@pytest.mark.slow
 def test_require_keeps_the_conditional_distribution_and_withholds_sobol_indices():
     source = model({"y": "a + 2 * b", "z": "10 * b"}, a=UNIT, b=UNIT, c=UNIT)
     results = study(
@@ -256,6 +260,7 @@ def test_bad_keys_are_refused(keys, words):
     assert words in refusal(lambda: study(**keys))
 
 
+@pytest.mark.workflow
 def test_the_workflow_agrees_with_python_and_follows_an_edit_to_the_draws(tmp_path):
     (tmp_path / "m.yaml").write_text(yaml.safe_dump(PLAIN, sort_keys=False))
     keys = {"model": "m.yaml", "draws": "d.csv", "sobol": SMALL["sobol"]}

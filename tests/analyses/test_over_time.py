@@ -3,6 +3,7 @@
 import textwrap
 
 import numpy as np
+import pytest
 from pytest import approx
 from support import MODELS, integrate
 
@@ -19,6 +20,7 @@ def said(results):
     return " ".join(results["findings"]["finding"])
 
 
+@pytest.mark.slow
 def test_a_study_of_timed_outputs_skips_the_long_run_and_counts_the_censored():
     results = hatgsa.analyse(LOCKDOWN, outputs=["over_early", "ill_day50"], **SMALL)
     assert set(results.runs["status"]) == {"not_run"}
@@ -40,6 +42,7 @@ def test_a_time_course_marks_the_lockdown_and_agrees_with_scipy():
     assert list(peaks[["peak of I", "time of peak of I"]]) == approx([134056.790, 177.8401])
 
 
+@pytest.mark.slow
 def test_the_findings_say_where_averaging_misleads_and_only_there():
     source = MODELS / "time/seasonal-seir.yaml"
     near = hatgsa.analyse(source, parameters={"beta0": {"range": [6.1, 6.3]}}, **SMALL)

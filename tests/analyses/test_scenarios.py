@@ -92,6 +92,7 @@ def test_the_decision_and_the_value_of_information(two):
     assert "`faster` lowers it by 0.204" in said(two)["differences"]
 
 
+@pytest.mark.slow
 def test_the_intervals_of_information_cover_and_are_no_wider_than_twice_the_need():
     """2uw has the mean u given u, so it is worth what u was. The last input does nothing."""
     exact, found = np.array([WORTH["u"], WORTH["v"], WORTH["u"], 0]), []
@@ -179,6 +180,7 @@ def test_the_map_of_a_condition_is_its_chance_across_the_draws():
     assert "`soon` holds in 50." in said(results)["chance"] and "enough" in results.figures
 
 
+@pytest.mark.workflow
 def test_the_workflow_agrees_with_python_and_a_new_scenario_reruns_only_itself(tmp_path):
     def run(**scenarios):
         keys = {"model": "m.yaml", "outputs": ["left", "gone", "loss"], "scenarios": scenarios}
@@ -197,6 +199,7 @@ def test_the_workflow_agrees_with_python_and_a_new_scenario_reruns_only_itself(t
         pd.testing.assert_frame_equal(stored, ours[name])
 
 
+@pytest.mark.slow
 def test_a_condition_does_not_hold_by_a_censored_time_and_may_be_read_at_a_date():
     more = {"ever": "gone <= 2", "low": {"value": "X < 0.5", "at": 1}, "two": "(u < 0.5) * (k > 0)"}
     model = hatgsa.load_model(MODEL | {"outputs": MODEL["outputs"] | more})
@@ -211,6 +214,7 @@ def test_a_condition_does_not_hold_by_a_censored_time_and_may_be_read_at_a_date(
     )
 
 
+@pytest.mark.slow
 def test_the_median_time_is_exact_and_twins_of_the_comparator_can_be_compared():
     results = study(scenarios={"now": {}, "x": FASTER})
     half = results["reached"].query("scenario == 'now' and probability >= 0.5")["time"].min()

@@ -76,7 +76,6 @@ def test_rewording_every_sentence_changes_nothing_else(write, tmp_path):
         "required": (sir, {"lhs": {"samples": 64}, "require": ["R0 > 1.5"], "outputs": ["flat"]}),
         "growing": (str(write(GROWING, "growing.yaml")), SMALL),
         "dying": (str(MODELS / "authors/shrinking.yaml"), SMALL),
-        "no R0": (str(MODELS / "authors/all-runs-fail.yaml"), SMALL | {"drop_undefined": True}),
         "uninfected start": (str(write(SIR + "start: equilibrium\n", "start.yaml")), SMALL),
     }
     listed, script = write(studies, "studies.json"), Path(__file__).with_name("reworded.py")

@@ -5,6 +5,7 @@ import pytest
 from support import MODELS, ROOT, SIR, borrowing_environment, hatgsa_command, run
 
 
+@pytest.mark.slow
 def test_check_prints_one_json_object(tmp_path):
     table = MODELS / "table-pasted.tsv"
     command = ("check", MODELS / "closed-sir.yaml", "--parameters", table)
@@ -18,11 +19,13 @@ def test_check_prints_one_json_object(tmp_path):
     assert "beta = 0.3, uniform 0.2 to 0.5" in hatgsa_command(tmp_path, *command).stdout
 
 
+@pytest.mark.slow
 def test_what_is_undefined_is_null(tmp_path):
     found = json.loads(hatgsa_command(tmp_path, "check", "adama", "--json").stdout)
     assert set(found["elasticity"]["prevalence_humans"].values()) == {None}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("arguments", ["check ndonda", "run ndonda", "init x --from ndonda"])
 def test_bad_input_exits_with_status_two(tmp_path, arguments):
     done = hatgsa_command(tmp_path, *arguments.split(), status=2)
@@ -30,6 +33,7 @@ def test_bad_input_exits_with_status_two(tmp_path, arguments):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.workflow
 def test_init_writes_a_working_project_and_overwrites_nothing(tmp_path):
     hatgsa_command(tmp_path, "init", "a", "--from", "muia")
     assert "R0 = 221538.46" in hatgsa_command(tmp_path, "check", "a/model.yaml").stdout
@@ -41,6 +45,7 @@ def test_init_writes_a_working_project_and_overwrites_nothing(tmp_path):
     assert (tmp_path / "a/model.yaml").read_text() == "mine"
 
 
+@pytest.mark.slow
 def test_a_warning_is_printed_once_and_changes_passed_to_snakemake_are_checked(tmp_path, write):
     write(SIR.replace("  mu: 0.01", "  mu: 0.01\n  spare: 1"))
     dry = ("run", "model.yaml", "--", "-n")
@@ -49,6 +54,7 @@ def test_a_warning_is_printed_once_and_changes_passed_to_snakemake_are_checked(t
     assert "seed: must be" in refused
 
 
+@pytest.mark.slow
 def test_a_wheel_carries_the_workflow_and_needs_no_activation_or_home(tmp_path):
     """The new environment holds the wheel alone, and borrows its dependencies from this one."""
     run(

@@ -12,6 +12,7 @@ from hatgsa.dynamics.reference import autonomous as reference
 from hatgsa.model.build import read_model
 
 
+@pytest.mark.slow
 def test_sixty_compartments_follow_their_equations_written_as_matrices():
     ages = np.arange(15)
     contacts, mu, ageing = 3 / (1 + abs(ages[:, None] - ages)), 1 / (70 * 365), 1 / (5 * 365)
@@ -35,6 +36,7 @@ def test_sixty_compartments_follow_their_equations_written_as_matrices():
     assert at_baseline(model)["prevalence"] == pytest.approx(prevalence, rel=1e-7)
 
 
+@pytest.mark.slow
 def test_scipy_settles_a_large_model_on_a_tenth_of_its_budget():
     """Near rest, a ripple that is taken for a cycle would stall it."""
     engine = Engine(read_model(ROOT / "benchmarks/ages.yaml"))
@@ -45,6 +47,7 @@ def test_scipy_settles_a_large_model_on_a_tenth_of_its_budget():
         assert not answer.failure and answer.state.sum() == pytest.approx(15001, rel=1e-7)
 
 
+@pytest.mark.slow
 def test_a_model_of_over_two_hundred_compartments_has_its_closed_forms():
     """SIS in equal patches: R0 = beta / gamma, and the prevalence is 1 - 1 / R0."""
     model = loaded("""

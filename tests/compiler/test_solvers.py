@@ -81,6 +81,7 @@ def verdicts(matrix, offset):
     return sparse_newton(AutonomousSolver(system).polisher, approach, approach.state, never, 1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [2, 5, 16, 32], ids=["two", "unrolled", "listed", "tabled"])
 def test_the_polish_finds_the_root_and_agrees_with_lapack_on_stability(size):
     rng = np.random.default_rng(size)
@@ -116,6 +117,7 @@ def check_with_cache(folder, cache):
     return run(command, folder, env=os.environ | {"HATGSA_CACHE": str(cache)}).stdout
 
 
+@pytest.mark.slow
 def test_the_cache_is_reused_mended_and_optional(tmp_path, write):
     write(SIR)
     cache = tmp_path / "cache"
@@ -132,6 +134,7 @@ def test_the_cache_is_reused_mended_and_optional(tmp_path, write):
     assert check_with_cache(tmp_path, tmp_path / "model.yaml/not-a-folder") == first
 
 
+@pytest.mark.slow
 def test_jobs_that_start_together_share_one_cache(tmp_path, write):
     from concurrent.futures import ThreadPoolExecutor
 

@@ -221,6 +221,7 @@ def page(name):
     return PAGES[name].read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_tutorial(follow):
     findings = follow(page("tutorial")).studies["malaria"]["findings"]
     assert "agrees with its equations" in " ".join(findings["finding"])
@@ -229,6 +230,7 @@ def test_tutorial(follow):
         assert f"| {question} |" in page("report")
 
 
+@pytest.mark.slow
 def test_writing(follow):
     reader = follow(page("writing"))
     r0 = {name: found["R0"] for name, found in reader.baselines.items()}
@@ -245,11 +247,13 @@ def test_strata(follow):
     assert found["R0"] == approx(np.linalg.eigvals([[3, 1], [0.5, 1]]).max(), rel=2e-3)
 
 
+@pytest.mark.slow
 def test_time(follow):
     found = follow(page("time")).baselines["campaign.yaml"]
     assert [found["R0"], found.R_screening] == approx([1.05, 0.0021 / (0.002 - np.log(0.8) / 365)])
 
 
+@pytest.mark.slow
 def test_scenarios(follow):
     rows = follow(page("scenarios")).studies["plans"]["scenarios"].set_index(["scenario", "output"])
     # At rest, infections match recoveries: gamma N (1 - gamma / beta) a day.
@@ -271,16 +275,19 @@ def test_sbml(follow):
     assert "# infected: [" in Path("first-look.yaml").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_scripting(follow):
     (released_project(Path.cwd()) / "results/sir").rename("results/ndondo")
     assert isinstance(follow(page("scripting")).names["runs"], pd.DataFrame)
     assert Path("sobol.pdf").read_bytes().startswith(b"%PDF")
 
 
+@pytest.mark.workflow
 def test_snakemake(follow):
     assert "gsa/results/flies/report.html" in follow(page("snakemake")).printed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in PAGES if f"test_{name}" not in globals()])
 def test_other_page(follow, name):
     follow(page(name))

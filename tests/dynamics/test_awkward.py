@@ -18,6 +18,7 @@ def load(name):
     return hatgsa.load_model(MODELS / f"{name}.yaml")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "r0", "status", "output"),
     [
@@ -72,6 +73,7 @@ CLOSED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flows", "extra", "r0"),
     [
@@ -149,6 +151,7 @@ def test_deep_troughs_end_at_the_endemic_state():
     assert found["prevalence"].to_numpy() == pytest.approx(exact, rel=1e-9)
 
 
+@pytest.mark.slow
 def test_the_second_wave_comes_on_time_after_a_trough_of_hundreds_of_orders():
     beta, gamma, mu = 2 / 3, 1 / 3, 1 / (75 * 365)
 
@@ -211,6 +214,7 @@ def test_a_cycle_beside_a_stable_equilibrium(write):
     assert found.outputs[1] == pytest.approx([0] * 3 + [0.8] * 4, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_means_over_a_cycle_are_of_the_outputs_and_have_elasticities(write):
     text = (MODELS / "cycle.yaml").read_text() + "  squared: I^2\n"
     baseline, elasticity = solve(write(text))
@@ -242,6 +246,7 @@ def test_an_ensemble_across_a_hopf_bifurcation_has_no_failure():
     assert set(found["status"]) == {"endemic", "cycle"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("old", "new", "infected", "r0", "rates"),
     [

@@ -37,6 +37,7 @@ def test_ndondo():
     assert model.simulate(samples, times[:-1]) == pytest.approx(exact[:, :-1], rel=2e-5, abs=1e-7)
 
 
+@pytest.mark.slow
 def test_the_stiff_muia():
     model, samples = wide("muia", 40, 10)
     times = np.r_[0, np.geomspace(1e-4, 3650, 12), 1e6]
@@ -48,6 +49,7 @@ def test_the_stiff_muia():
     assert model.simulate(samples, times, 1e-8) == pytest.approx(exact, rel=1e-5, abs=1e-7)
 
 
+@pytest.mark.slow
 def test_adama():
     model, samples = wide("adama", 80, 6)
     exact = []
@@ -73,6 +75,7 @@ def test_adama():
     assert found["prevalence_humans"].to_numpy() == pytest.approx(exact, rel=1e-7, abs=1e-12)
 
 
+@pytest.mark.slow
 def test_a_model_too_large_to_unroll(write):
     groups, mu, ageing = 6, 1 / (70 * 365), 1 / (5 * 365)
     contacts = 3 / (1 + np.abs(np.subtract.outer(range(groups), range(groups))))

@@ -13,7 +13,7 @@ from benchmarks import by_scipy, timed
 from hatgsa.analyses.thresholds.search import nearest_thresholds
 from hatgsa.dynamics.checks.audit import audit_run
 from hatgsa.dynamics.checks.baseline import check_baseline
-from hatgsa.dynamics.elasticity import elasticities
+from hatgsa.dynamics.elasticity import ElasticityNote, elasticities
 from hatgsa.dynamics.engine import Engine
 from hatgsa.model.build import read_model
 from hatgsa.reasons import STATUSES
@@ -57,6 +57,7 @@ def test_pulse_vaccination_has_its_threshold_interval():
     assert table.threshold["interval"] == approx(1.95694451, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_period_doubling_is_found():
     baseline, _ = solve(TIME / "biennial.yaml")
     assert (baseline.status, baseline.period) == ("cycle", 2)
@@ -72,6 +73,7 @@ def test_chaos_fails_with_that_reason():
     assert np.isfinite(found.R0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", by_scipy.SCRIPTS)
 def test_samples_agree_with_scipy(name):
     model, samples = timed.sampled(name, 32)
@@ -107,9 +109,10 @@ def test_elasticities_of_the_periodic_r0_are_exact(write):
     cure = -np.log(0.4) / 2
     expected = [1, -1 / (1 + cure), -0.6 / 0.4 / 2 / (1 + cure), cure / (1 + cure)]
     assert found.values[0] == approx(expected, abs=1e-9)
-    assert not any(found.notes[0])
+    assert set(found.notes[0]) == {ElasticityNote.EXACT}
 
 
+@pytest.mark.slow
 def test_elasticities_follow_the_periodic_state_and_a_moving_switch(write):
     def slope(r0, at, name):
         up, down = (r0(at | {name: at[name] * (1 + h)}) for h in (1e-5, -1e-5))

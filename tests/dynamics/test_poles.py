@@ -52,6 +52,7 @@ def test_a_total_of_the_outflow_is_undefined_and_not_wrong(write):
     assert runs["deaths"].isna().all() and runs["days"].notna().all()
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*the baseline run fails")
 def test_a_pole_in_a_rate_of_gain_is_not_passed(write):
     text = POLE.replace("I -> D: mu * I", "-> I: mu * I, I -> D: 0.01 * I")

@@ -75,6 +75,7 @@ class RandomModel:
         }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(16))
 def test_properties_of_a_random_model(write, seed):
     model = RandomModel(seed)

@@ -12,6 +12,7 @@ ONE_RUN = pd.DataFrame(index=[0])
 GAMMA, MU = 1 / 3, 1 / (75 * 365)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("typed", "force"),
     [

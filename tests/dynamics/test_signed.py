@@ -38,6 +38,7 @@ def test_an_undamped_one_cycles(write):
     assert [row.position, row.square] == pytest.approx([-1.5, 1.5**2 + 0.5**2 / 2], rel=1e-5)
 
 
+@pytest.mark.workflow
 def test_every_analysis_works_and_none_speaks_of_r0(write, tmp_path):
     write(
         SPRING

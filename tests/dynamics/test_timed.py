@@ -42,6 +42,7 @@ def test_the_lockdown_has_its_answers():
     assert slopes.loc["R0", "cut"] == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rate", "area"),
     [
@@ -102,6 +103,7 @@ def test_every_kind_of_timed_output_has_its_closed_form():
         assert found[name].to_numpy() == approx(value + 0 * k, rel=3e-6, nan_ok=True), name
 
 
+@pytest.mark.slow
 def test_a_total_and_a_time_are_right_deep_in_a_trough():
     found = at_baseline(
         loaded("""
@@ -193,6 +195,7 @@ def test_the_long_run_is_of_the_last_regime_and_r0_of_the_first():
     assert found.status == "endemic" and np.isnan(found.drifts)
 
 
+@pytest.mark.slow
 def test_an_equilibrium_start_keeps_a_counter_as_typed():
     model = loaded("""
         start: equilibrium

@@ -87,6 +87,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_the_next_wave_comes_on_time(write, case):
     entries, in_logarithms = CASES[case]

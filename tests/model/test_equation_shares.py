@@ -8,6 +8,7 @@ RECOVERY = {"S": f"-{CASES}", "I": f"{CASES} - p*g*I - (1-p)*g*I"}
 LATENT = {"S": f"-{CASES}", "E": f"{CASES} - s*E", "I": "p*s*E - g*I"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("equations", "exact"),
     [

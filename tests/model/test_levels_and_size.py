@@ -55,6 +55,7 @@ def test_a_number_that_could_be_misread_is_still_refused(write, entry, words):
     assert ":8: " in message and words in message
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("strata", "section", "line"),
     [

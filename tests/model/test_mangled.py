@@ -56,6 +56,7 @@ def check(path):
     elasticities(engine, check_baseline(engine))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [1])
 def test_mangled_models(write, seed):
     originals = [SIR, *((MODELS / f"{name}.yaml").read_text() for name in ("closed-sir", "sirs"))]

@@ -43,6 +43,7 @@ def test_three_ages_give_the_final_sizes_of_the_package_finalsize():
     assert list(outputs.values()) == approx(expected, rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", [STRATA / "gambiense.yaml", "gambiense"])
 def test_gambiense_gives_its_answers(source):
     found = hatgsa.load_model(source).evaluate(pd.DataFrame({"p_die": [0, 0.052549]}))
@@ -56,6 +57,7 @@ def test_gambiense_gives_its_answers(source):
     assert list(later) == approx([89.39663, 14.90285, 4937.66], rel=2e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_a_stratified_model_equals_the_same_one_written_flat(seed):
     rng = np.random.default_rng(seed)
@@ -238,6 +240,7 @@ def test_a_stem_means_all_its_levels_and_samples_name_one(write):
     assert alone["R0"] == approx(3)
 
 
+@pytest.mark.slow
 def test_levels_have_their_summed_elasticity_and_their_index_as_a_group(write):
     """R0 is b * (s[1] + s[2]), with each uniform on 0 to 2."""
     model = {

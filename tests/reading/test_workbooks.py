@@ -51,22 +51,26 @@ def beta(path):
     return apply_table(read_model(MODELS / "closed-sir.yaml"), path)[0].parameters["beta"].value
 
 
+@pytest.mark.slow
 def test_a_small_sheet_is_read_beside_a_large_one(tmp_path):
     path = workbook(tmp_path / "a.xlsx", row(7, 1.5, 2.5) * 500_000, TABLE)
     assert beta(path) == beta(tmp_path / "a.xlsx#Values") == 0.35
 
 
+@pytest.mark.slow
 def test_a_long_table_is_read_to_its_end(tmp_path):
     values = row(TEXTS, TEXTS + 1) + row(7) * 12_000 + row(TEXTS + 2, 0.35)
     assert beta(workbook(tmp_path / "a.xlsx", "", values)) == 0.35
 
 
+@pytest.mark.slow
 def test_a_table_at_the_top_of_a_large_sheet_is_not_overlooked(tmp_path):
     path = workbook(tmp_path / "a.xlsx", TABLE + row(7, 1.5) * 600_000, TABLE)
     assert "several sheets" in refusal(beta, path)
     assert "limit" in refusal(beta, tmp_path / "a.xlsx#Data")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("where", ["sheet", "texts"])
 def test_what_unpacks_to_too_much_never_fills_the_memory(tmp_path, where):
     huge = " " * 120_000_000

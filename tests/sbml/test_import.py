@@ -218,6 +218,7 @@ def test_without_the_library_it_says_what_to_install(imported, monkeypatch):
     assert "pip install python-libsbml" in refusal(imported, text)
 
 
+@pytest.mark.slow
 def test_the_commands_point_to_import_which_overwrites_nothing(write, tmp_path):
     write(libsbml.writeSBMLToString(sbml(**SIR)), "sir.xml")
     for command in ("check", "run"):

@@ -21,6 +21,7 @@ def test_mean_stays_have_their_closed_forms_also_in_empty_compartments(write, be
     assert results["populations"]["lifespan"].tolist() == pytest.approx([100])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changes", "words"),
     [

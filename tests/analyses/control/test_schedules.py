@@ -22,6 +22,7 @@ def adama():
     return ControlProblem(Engine(read_model("adama")), 100, 160)
 
 
+@pytest.mark.slow
 def test_adamas_least_costs_and_that_more_controls_never_cost_more(adama):
     optima = best_schedules(adama, STRATEGIES)
     exact = [63457, 57532, 63094, 4282, 56056, 4221, 3991, 3930]
@@ -75,6 +76,7 @@ def test_an_iteration_that_does_not_converge_says_so(write, monkeypatch):
     assert not best_schedule(regulator(write, 5), ("u",)).converged
 
 
+@pytest.mark.slow
 def test_several_starts_find_both_local_minima_of_full_awareness(write):
     text = read_model("adama").document.text
     model = read_model(write("\n".join(text).replace("u1: {max: 0.9", "u1: {max: 1")))
@@ -160,6 +162,7 @@ def test_the_gradient_is_known_through_a_trough_of_fifty_orders(write):
     assert gradient[middle] / problem.widths[middle] == pytest.approx(-later, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_mesh_that_is_too_coarse_is_noticed(write):
     """With weight 1/100, u = 10 e^(-10 t) is too quick for ten intervals; it costs 1/20."""
     engine = regulator(write, 20, 0.01).engine

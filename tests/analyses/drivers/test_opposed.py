@@ -4,6 +4,7 @@ from support import SIR
 import hatgsa
 
 
+@pytest.mark.slow
 def test_an_output_that_always_runs_against_r0_is_listed_but_is_no_finding(write):
     """A longer life raises R0 = beta / (gamma + mu), but brings fewer new susceptibles."""
     small = {"lhs": {"samples": 64}, "sobol": {"samples": 16}}
@@ -15,6 +16,7 @@ def test_an_output_that_always_runs_against_r0_is_listed_but_is_no_finding(write
     assert "more `mu` lowers R0 but in the long run raises `prevalence`" in said
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("source", "words"),
     [
