@@ -15,14 +15,19 @@ from importlib.machinery import SourceFileLoader
 from pathlib import Path
 from string import ascii_lowercase
 
+# `steps.ensembles` is left out, since its only strings with a space are the purposes of seeds.
 REWORDED = re.compile(
-    r"hatgsa\.(analyses\.(?!methods)|assembly\.|steps\.|dynamics\.|reasons"
+    r"hatgsa\.(analyses\.(?!methods)|assembly\.|steps\.(?!ensembles)|dynamics\.|reasons"
     r"|report\.(phrases|glossary|spreads)|indices\.notes"
     r"|sampling\.other_ranges|study\.(dependence|overrides))"
 )
 
 
 class Rewording(ast.NodeTransformer):
+    def visit_Call(self, node):
+        # The purpose from which a seed is derived is a key, and not prose.
+        return node if getattr(node.func, "attr", "") == "seed_for" else self.generic_visit(node)
+
     def visit_Constant(self, node):
         # The names of internal symbols, which start with '#', are not prose.
         if isinstance(text := node.value, str) and " " in text and not text.startswith("#"):

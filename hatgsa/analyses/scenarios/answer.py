@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 
 from hatgsa.analyses.scenarios.findings import lead_outputs
+from hatgsa.analyses.scenarios.withheld import shown_decision, shown_scenarios
 from hatgsa.report.blocks import Answer, Cell, Prose, Table
 from hatgsa.report.glossary import Glossary
 from hatgsa.report.phrases import number, percent, sentence
@@ -14,7 +15,7 @@ from hatgsa.tables import rows_of
 
 
 def answer(view: View) -> Answer:
-    table, decision = view.tables["scenarios"], view.tables["decision"]
+    table, decision = shown_scenarios(view.tables), shown_decision(view.tables)
     words, minimised = with_r0_qualifier(view.glossary, view.tables), list(decision["output"][:1])
     condition = list(table.dropna(subset=["probability"])["output"][:1])
     changed = [x for x in lead_outputs(table, view.model, minimised) if x not in minimised]
@@ -85,7 +86,7 @@ def _range(rows: pd.DataFrame, words: Glossary) -> str:
 
 
 def _plans(view: View, outputs: list[str], ranked: list[Any], words: Glossary) -> Table:
-    table = view.tables["scenarios"]
+    table = shown_scenarios(view.tables)
     conditions = view.model.conditions(outputs)
 
     def header(output: str) -> str:

@@ -16,6 +16,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from hatgsa.analyses.scenarios.choice import EVERYTHING
 from hatgsa.analyses.scenarios.findings import changed
 from hatgsa.analyses.scenarios.shown import deadlines
+from hatgsa.analyses.scenarios.withheld import shown_scenarios
 from hatgsa.report import canvas, labels
 from hatgsa.report.canvas import GREY, INK
 from hatgsa.report.durations import duration, time_axis
@@ -39,7 +40,7 @@ def drawings(settings: DrawingSettings, given: Given) -> Drawings:
     }
     return {
         "scenario-courses": partial(courses, tables["scenario_courses"], settings),
-        "scenario-differences": partial(differences, tables["scenarios"], words),
+        "scenario-differences": partial(differences, shown_scenarios(tables), words),
         "reached": partial(reached, tables["reached"], dates, settings),
         "information": partial(information, tables["information"], tables["decision"], words),
     }
