@@ -80,12 +80,16 @@ class Glossary:
         pairs = {(stem(name), text) for name, (text, _) in self.meanings.items()}
         return Counter(text for _, text in pairs)
 
+    def plain(self, name: str) -> str:
+        """Return what `name` does, for a caption or a heading, in which nothing is marked."""
+        return self.name(name).replace("`", "")
+
     def names(self, names: Iterable[str], most: int = 6) -> str:
         return listing(map(self.name, names), most)
 
     def when(self, *outputs: str) -> str:
-        """Return 'in the long run ' to open a statement on these outputs, unless any is timed."""
-        return "" if any(name in self.timed for name in outputs) else "in the long run "
+        """Return 'in the long run ' to open a statement on outputs, unless any is timed or R0."""
+        return "" if any(x in self.timed or x == "R0" for x in outputs) else "in the long run "
 
     def _meaning(self, name: str) -> tuple[str, str]:
         return self.meanings.get(name) or self._stem_meanings.get(name, ("", ""))

@@ -62,6 +62,18 @@ def test_a_plan_is_chosen_only_as_surely_as_the_runs_allow(plan, answer):
     assert "no effect" not in text.lower()
 
 
+def test_no_plan_is_chosen_by_a_mean_that_is_not_known():
+    # Halving takes log(2) / rate, which is beyond the end in some runs of both plans.
+    model = """
+        compartments: {X: 1}
+        parameters: {rate: {value: 1, range: [0.1, 1.5]}, extra: 0}
+        flows: {X ->: (rate + extra) * X}
+        outputs: {halved: {time_until: X < 0.5, to: 1}}
+    """
+    _, opening = report(model, scenarios={"now": {}, "more": {"extra": 0.1}}, minimise="halved")
+    assert "No plan can be chosen" in opening and "more not known" in opening
+
+
 def test_without_minimise_no_plan_is_recommended():
     _, opening = report(PLANS, scenarios={"now": {}, "act": {"act": 1}})
     assert "ranges from 0.25 under `act` to 0.5 under `now`" in opening and "Choose" not in opening

@@ -26,6 +26,9 @@ from hatgsa.steps.lookup import r0_is_input
 from hatgsa.steps.views import View
 from hatgsa.tables import rows_of
 
+_ALIKE = (
+    0.9  # Rankings that correlate this well differ too little to discuss (an empirical choice).
+)
 _METHODS = {"elasticity": "Elasticity", "prcc": "PRCC", "S1": "S1", "ST": "ST"}
 
 
@@ -74,7 +77,9 @@ def _lead(view: View) -> str:
 
 
 def _by_level(view: View, name: str, outputs: list[str]) -> list[Any]:
-    caption = f"Each varied parameter's share of the variance of {name}, at each level."
+    caption = (
+        f"Each varied parameter's share of the variance of {view.glossary.plain(name)}, by level."
+    )
     stems = list(families(view.outputs))
     tables = (Part(output, _drivers_of(view, output), folded=True) for output in outputs)
     return [Picture(figure_name("by-level", name, stems), caption), *tables]
@@ -139,22 +144,23 @@ def _drivers_of(view: View, output: str) -> list[Any]:
         blocks.append(Cell(Prose(which_to_trust(output, logged, view.glossary)), style="warning"))
     pairs = rows_of(tables["sobol_s2"], output=output)
     interact = (beyond_noise(pairs["S2"], pairs["S2_low"]) & (pairs["S2"] > 2 * NEGLIGIBLE)).any()
+    term = view.glossary.plain(output)
     dashed = " The dashed line, where in view, is R0 = 1." if output == "R0" else ""
     details = [
         *_table(view, output, table),
         _logarithm(view, output, logged),
-        picture("prcc", f"PRCC of {output}."),
-        picture("scatter", f"{output} against its leading parameters.{dashed}"),
-        picture("interactions", f"Interactions between pairs, for {output}.") if interact else None,
+        picture("prcc", f"PRCC of {term}."),
+        picture("scatter", f"Scatter plots of {term} against its leading parameters.{dashed}"),
+        picture("interactions", f"Interactions between pairs, for {term}.") if interact else None,
     ]
     return [
         *blocks,
-        picture("logarithm", f"Sobol indices of the logarithm of {output}."),
-        picture("sobol", f"Each varied parameter's share of the variance of {output}."),
-        picture("elasticity", f"The per cent change in {output} for 1% more of each parameter."),
+        picture("logarithm", f"Sobol indices of the logarithm of {term}."),
+        picture("sobol", f"Each varied parameter's share of the variance of {term}."),
+        picture("elasticity", f"The per cent change in {term} for 1% more of each parameter."),
         _agreement(rows_of(tables["agreement"], output=output)),
         *(
-            [Part(f"{output} by every method", details, folded=True)]
+            [Part(f"Every method, for {term}", details, folded=True)]
             if output == _lead(view)
             else details
         ),
@@ -251,7 +257,7 @@ def _agreement(table: pd.DataFrame) -> Prose:
             f"{_METHODS[row.method]} and {_METHODS[row.other]}" for row in conflicts.itertuples()
         )
         text = f"These methods name different leaders: {'; '.join(pairs)}."
-    if table["correlation"].min() < 0.995:
+    if table["correlation"].min() < _ALIKE:
         least = table.loc[table["correlation"].idxmin()]
         text += (
             f" The two rankings furthest apart, {_METHODS[least.method]} and "

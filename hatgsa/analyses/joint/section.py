@@ -95,7 +95,8 @@ def _draws(draws: Draws) -> str:
 
 
 def _picture(view: View, output: str) -> Picture:
-    return Picture(figure_name("shapley", output, view.outputs), f"Shapley effects of {output}.")
+    caption = f"Shapley effects of {view.glossary.plain(output)}."
+    return Picture(figure_name("shapley", output, view.outputs), caption)
 
 
 def _effects(view: View, output: str) -> list[Any]:

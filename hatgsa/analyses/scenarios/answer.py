@@ -8,7 +8,7 @@ from hatgsa.analyses.scenarios.findings import lead_outputs
 from hatgsa.analyses.scenarios.withheld import shown_decision, shown_scenarios
 from hatgsa.report.blocks import Answer, Cell, Prose, Table
 from hatgsa.report.glossary import Glossary
-from hatgsa.report.phrases import number, percent, sentence
+from hatgsa.report.phrases import names, number, percent, sentence
 from hatgsa.steps.lookup import with_r0_qualifier
 from hatgsa.steps.views import View
 from hatgsa.tables import rows_of
@@ -34,14 +34,19 @@ def answer(view: View) -> Answer:
 
 def _choice(ranked: list[Any], table: pd.DataFrame, condition: list[str], words: Glossary) -> str:
     """Name the plan with the lowest mean, and say how sure that is. `ranked` starts with it."""
-    best, second = ranked[:2]
+    best = ranked[0]
     measure = words.name(best.output).removeprefix("the ")
     if best.output in words.events:
         measure = f"probability of {measure}"
-    if not second.regret_low > 0:
+    if pd.isna(best.mean):
         return (
-            f"These simulations cannot choose between `{best.scenario}` and `{second.scenario}`, "
-            f"which have the lowest {measure} on average."
+            "No plan can be chosen, as some simulations end too soon to measure "
+            f"{words.name(best.output)}."
+        )
+    if rivals := _rivals(ranked):
+        return (
+            f"These simulations cannot choose between {names([best.scenario, *rivals], 4)}: none "
+            f"of them clearly has the lowest {measure} on average."
         )
     share, often = percent(best.p_best, 0), max(ranked, key=lambda row: row.p_best)
     text = f"Choose `{best.scenario}`: it has the lowest {measure} on average"
@@ -59,6 +64,11 @@ def _choice(ranked: list[Any], table: pd.DataFrame, condition: list[str], words:
         if pd.notna(chance):
             text += f"; its probability of {words.name(output)} is {percent(chance, 0)}"
     return f"{text}."
+
+
+def _rivals(ranked: list[Any]) -> list[str]:
+    """Return the plans whose mean the runs cannot tell from the lowest."""
+    return [row.scenario for row in ranked[1:] if not row.regret_low > 0]
 
 
 def _range(rows: pd.DataFrame, words: Glossary) -> str:
@@ -94,7 +104,7 @@ def _plans(view: View, outputs: list[str], ranked: list[Any], words: Glossary) -
         if output in conditions:
             return f"{label} (probability)"
         if output in words.waits:
-            label = sentence(words.name(output).removeprefix("the ").replace("`", ""))
+            label = sentence(words.plain(output).removeprefix("the ")) if label != output else label
         return f"{label} ({words.unit(output)})" if words.unit(output) else label
 
     def cell(plan: str, output: str) -> Cell:
@@ -107,7 +117,8 @@ def _plans(view: View, outputs: list[str], ranked: list[Any], words: Glossary) -
         return Cell(words.value(output, mean) if words.is_share(output) else number(mean))
 
     shares = {row.scenario: [percent(row.p_best, 0)] for row in ranked}
-    chosen = ranked[0].scenario if ranked and ranked[1].regret_low > 0 else None
+    is_clear = bool(ranked) and pd.notna(ranked[0].mean) and not _rivals(ranked)
+    chosen = ranked[0].scenario if is_clear else None
     rows = [
         (
             Cell(plan, style="best" if plan == chosen else ""),

@@ -60,7 +60,7 @@ def section(view: View) -> Part:
             else ""
         ),
         _changes(view),
-        _decision(shown_decision(tables)),
+        _decision(shown_decision(tables), view.glossary),
         Prose(
             "To choose between them, name an output under `minimise`."
             if tables["decision"].empty
@@ -93,7 +93,7 @@ def _changes(view: View) -> Table:
     return Table("The scenarios", "scenario_changes", ("Scenario", "What it sets"), "np", rows)
 
 
-def _decision(table: pd.DataFrame) -> Table:
+def _decision(table: pd.DataFrame, words: Glossary) -> Table:
     rows = [
         (
             x.scenario,
@@ -104,7 +104,8 @@ def _decision(table: pd.DataFrame) -> Table:
         )
         for x in table.itertuples()
     ]
-    caption = f"Which has the least {''.join(table['output'][:1])}, with 95% intervals"
+    measure = "".join(map(words.plain, table["output"][:1])).removeprefix("the ")
+    caption = f"Which has the least {measure}, with 95% intervals"
     headers = ("Scenario", "Mean", "More than the least", "Best in", "Note")
     return Table(caption, "decision", headers, "nrrrp", rows, "decision")
 

@@ -9,6 +9,7 @@ from hatgsa.steps.views import View
 
 def section(view: View) -> Part:
     tables = view.tables
+    # A cell is laid out as a check only if it has a detail, so a missing remedy is a space.
     checks = [
         Cell(Prose(row.detail), Prose(row.remedy or " "), row.verdict)
         if row.verdict == WARN

@@ -39,9 +39,8 @@ def _sentence(view: View, outputs: pd.DataFrame, words: Glossary) -> str:
         return "every output is undefined, or is cut short by its end time in some runs."
     row = known.sort_values("output", key=lambda names: names == "R0", kind="stable").iloc[0]
     median, low, high = words.spread(row.output, row["median"], row.q025, row.q975)
-    when = "" if row.output == "R0" else words.when(row.output)
     return (
-        f"{when}the median of {words.name(row.output)} is {median}, and 95% of "
+        f"{words.when(row.output)}the median of {words.name(row.output)} is {median}, and 95% of "
         f"{runs_of(row, tables)} lie between {low} and {high}."
     )
 
