@@ -48,7 +48,7 @@ class Glossary:
     def r0(self) -> str:
         return f"R0{self.r0_qualifier}"
 
-    def name(self, name: str) -> str:
+    def name(self, name: str, article: bool = True) -> str:
         """Return what a sentence calls a name, such as 'the fly biting rate'.
 
         The name itself is used if it has no description, and is added to one that is cut short or
@@ -60,9 +60,10 @@ class Glossary:
         if not (text := self.aside(name)):
             return f"`{name}`"
         quoted = name in self.events or text.split()[0].lower() in _NOT_NOUNS.split()
-        term = f"“{text}”" if quoted else f"the {text}"
+        the = "the " if article else ""
+        term = f"“{text}”" if quoted else f"{the}{text}"
         if name in self.waits and not _TIME_WORDS.search(text):
-            term = f"the time until “{text}”"
+            term = f"{the}time until “{text}”"
         if text.endswith("…") or self._stems_described_as[self.description(name)] > 1:
             return f"{term} (`{name}`)"
         if name != stem(name) and stem(name) in self._stem_meanings:
@@ -80,9 +81,9 @@ class Glossary:
         pairs = {(stem(name), text) for name, (text, _) in self.meanings.items()}
         return Counter(text for _, text in pairs)
 
-    def plain(self, name: str) -> str:
+    def plain(self, name: str, article: bool = True) -> str:
         """Return what `name` does, for a caption or a heading, in which nothing is marked."""
-        return self.name(name).replace("`", "")
+        return self.name(name, article).replace("`", "")
 
     def names(self, names: Iterable[str], most: int = 6) -> str:
         return listing(map(self.name, names), most)

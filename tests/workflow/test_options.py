@@ -124,7 +124,7 @@ def test_cross_checks_and_verdicts_see_the_u_shape(study):
     for _, rows in table(study, "cross_checks").query("output == '_u'").groupby("method"):
         assert rows.set_index("parameter")["index"].idxmax() == "a"
     warned = table(study, "verdicts").query("verdict == 'warn'").set_index("check")["detail"]
-    assert "`_u` with `a`" in warned["monotonicity"]
+    assert re.search(r"`_u` with the =cmd[^`]*… \(`a`\)", warned["monotonicity"])
     assert "low values of `b`" in warned["failed or undefined runs"]
     assert table(study, "sobol").query("output == 'gap'")["ST"].notna().all()
 

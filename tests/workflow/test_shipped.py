@@ -103,7 +103,7 @@ def test_outputs_that_are_undefined_or_constant_have_a_note_and_no_index(table):
             [
                 "never persists",
                 "printed R0 (0.0001 ",
-                "3 signs (the progression from stage 1 to stage 2, the recovery through treatment "
+                "3 signs (the recovery through treatment, the progression from stage 1 to stage 2 "
                 "and the death from the disease) disagree",
             ],
         ),

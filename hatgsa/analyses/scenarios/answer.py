@@ -35,7 +35,7 @@ def answer(view: View) -> Answer:
 def _choice(ranked: list[Any], table: pd.DataFrame, condition: list[str], words: Glossary) -> str:
     """Name the plan with the lowest mean, and say how sure that is. `ranked` starts with it."""
     best = ranked[0]
-    measure = words.name(best.output).removeprefix("the ")
+    measure = words.name(best.output, article=False)
     if best.output in words.events:
         measure = f"probability of {measure}"
     if pd.isna(best.mean):
@@ -104,7 +104,7 @@ def _plans(view: View, outputs: list[str], ranked: list[Any], words: Glossary) -
         if output in conditions:
             return f"{label} (probability)"
         if output in words.waits:
-            label = sentence(words.plain(output).removeprefix("the ")) if label != output else label
+            label = sentence(words.plain(output, article=False)) if label != output else label
         return f"{label} ({words.unit(output)})" if words.unit(output) else label
 
     def cell(plan: str, output: str) -> Cell:

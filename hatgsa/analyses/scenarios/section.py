@@ -104,7 +104,7 @@ def _decision(table: pd.DataFrame, words: Glossary) -> Table:
         )
         for x in table.itertuples()
     ]
-    measure = "".join(map(words.plain, table["output"][:1])).removeprefix("the ")
+    measure = "".join(words.plain(name, article=False) for name in table["output"][:1])
     caption = f"Which has the least {measure}, with 95% intervals"
     headers = ("Scenario", "Mean", "More than the least", "Best in", "Note")
     return Table(caption, "decision", headers, "nrrrp", rows, "decision")

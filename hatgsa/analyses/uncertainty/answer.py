@@ -64,7 +64,7 @@ def _table(view: View, outputs: pd.DataFrame, words: Glossary) -> Table:
     chances = condition_outcomes(view.tables, view.model)
     rows: list[Row] = []
     for row in outputs.itertuples():
-        label = sentence(words.name(row.output).removeprefix("the "))
+        label = sentence(words.name(row.output, article=False))
         if pd.isna(row.median):
             cells = ["undefined", ""]
         elif row.output in chances:
