@@ -3,7 +3,7 @@
 from contextlib import suppress
 from functools import cache
 
-from matplotlib import font_manager
+from matplotlib import font_manager, get_data_path
 from matplotlib.font_manager import FontProperties, fontManager
 from matplotlib.ft2font import FT2Font
 
@@ -20,6 +20,9 @@ def installed_fonts() -> list[str]:
     for path in sorted(set(font_manager.findSystemFonts()) - known):
         with suppress(OSError, RuntimeError, ValueError):  # Matplotlib cannot read bitmap fonts.
             fontManager.addfont(path)
+    # Of equally good files matplotlib takes the first, and it lists them in a random order.
+    bundled = get_data_path()
+    fontManager.ttflist.sort(key=lambda entry: (not entry.fname.startswith(bundled), entry.fname))
     return sorted(
         name for name in fontManager.get_font_names() if not name.startswith(_NOT_FOR_TEXT)
     )
