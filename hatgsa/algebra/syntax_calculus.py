@@ -102,13 +102,20 @@ def _slope_of_function(node: Node) -> Node:
     }[node.text]
 
 
+def positive_first(node: Node) -> Node:
+    """Return a - b for -b + a, and any other formula as it is."""
+    if node.op == "add" and node.args[0].op == "neg":
+        return added(sorted(node.args, key=lambda term: term.op == "neg"))
+    return node
+
+
 def with_tidy_signs(node: Node) -> Node:
     """Return an equal formula with a - b for -b + a, and with x (b - a) for -x (a - b)."""
     if node.op == "name":
         return node
     node = replace(node, args=tuple(map(with_tidy_signs, node.args)))
-    if node.op == "add" and node.args[0].op == "neg":
-        return added(sorted(node.args, key=lambda term: term.op == "neg"))
+    if node.op == "add":
+        return positive_first(node)
     is_square = node.op == "pow" and node.args[1] == _TWO
     if is_square and node.args[0].op == "add" and node.args[0].args[-1] == negated(ONE):
         return _squared(_opposite(node.args[0]) or node.args[0])  # This is (1 - p)², for a share p.
@@ -118,7 +125,7 @@ def with_tidy_signs(node: Node) -> Node:
 def _opposite(node: Node) -> Node | None:
     """Return minus the formula if a difference in it can take the sign, and otherwise None."""
     if node.op == "add" and any(term.op == "neg" for term in node.args):
-        return added(sorted(map(negated, node.args), key=lambda term: term.op == "neg"))
+        return positive_first(added(map(negated, node.args)))
     for place, factor in enumerate(node.args) if node.op in ("mul", "div") else ():
         if turned := _opposite(factor):
             return replace(node, args=(*node.args[:place], turned, *node.args[place + 1 :]))

@@ -41,8 +41,8 @@ class Box:
     """A piece of mathematics.
 
     `kind` is `letter`, `operator`, `function`, `space`, `row`, `font`, `accent`, `frac`, `sqrt`,
-    `fenced` (between `\\left` and `\\right`) or `scripts`. The parts of `scripts` are the base, the
-    subscript and the superscript, and a missing one is `EMPTY`.
+    `big` (a tall bracket), `fenced` (between `\\left` and `\\right`) or `scripts`. The parts of
+    `scripts` are the base, the subscript and the superscript, and a missing one is `EMPTY`.
     """
 
     kind: str
@@ -108,7 +108,7 @@ def _atom(tokens: list[str]) -> Box:
     if name in ("frac", "sqrt"):
         return Box(name, "", tuple(_atom(tokens) for _ in range(2 if name == "frac" else 1)))
     if name in ("Bigl", "Bigr"):
-        return _atom(tokens)
+        return Box("big", _atom(tokens).text)
     if name == "left":
         return Box("fenced", "", (_atom(tokens), _row(tokens, r"\right"), _atom(tokens)))
     raise Mistake(f"the command {token} is not known")
@@ -148,4 +148,4 @@ def width(box: Box) -> float:
         return 0.8 if box.text.isupper() or box.text in "mw" else 0.54
     if box.kind == "operator":
         return 0.45 if box.text in "()[]|,./" else 1.35
-    return sum(parts) + {"sqrt": 1.0, "fenced": 0.6}.get(box.kind, 0.0)
+    return sum(parts) + {"sqrt": 1.0, "fenced": 0.6, "big": 0.6}.get(box.kind, 0.0)

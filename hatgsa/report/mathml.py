@@ -50,6 +50,8 @@ def _element(box: Box, font: str = "") -> str:
     if box.kind == "operator":
         sign = escape(_SIGNS.get(box.text, box.text))
         return f'<mo stretchy="false">{sign}</mo>' if sign in "()[]|{}/" else f"<mo>{sign}</mo>"
+    if box.kind == "big":
+        return f'<mrow><mo minsize="1.8em" maxsize="1.8em">{box.text}</mo></mrow>'
     if box.kind == "function":
         return f"<mi>{box.text}</mi>"
     if box.kind == "space":

@@ -7,7 +7,7 @@ from graphlib import TopologicalSorter
 from typing import Any
 
 from hatgsa.algebra.syntax import ONE, ZERO, Node, added, full_name, negated
-from hatgsa.algebra.syntax_calculus import call, derivative, multiplied, with_tidy_signs
+from hatgsa.algebra.syntax_calculus import call, derivative, multiplied, positive_first
 from hatgsa.analyses.methods.notation import time_derivative, typesetter_of, value_tex
 from hatgsa.analyses.methods.references import citing
 from hatgsa.model.model import Model
@@ -118,7 +118,10 @@ class _Problem:
         ]
         optimal, is_implicit = [], False
         for name, control in self.spec.controls.items():
-            unbounded = Node("div", "", (slopes[name], _number(control.weight)))
+            weight = _number(control.weight)
+            unbounded = Node("div", "", (slopes[name], weight))
+            if any(node.op == "div" for node in slopes[name].walk()):
+                unbounded = Node("mul", "", (Node("div", "", (ONE, weight)), slopes[name]))
             bounded = call(
                 "min", _number(control.max), call("max", _number(control.min), unbounded)
             )
@@ -166,7 +169,7 @@ def _weighted(weight: Node, slope: Node) -> Node:
         return negated(_weighted(negated(weight), slope))
     if slope in (ZERO, ONE):
         return multiplied(weight, slope)
-    return Node("mul", "", (weight, with_tidy_signs(slope)))
+    return Node("mul", "", (weight, positive_first(slope)))
 
 
 def _opposite(weight: Node) -> Node:

@@ -7,7 +7,6 @@ import subprocess
 import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import groupby
 from pathlib import Path
 
 import pandas as pd
@@ -83,14 +82,11 @@ def derive(model: Model) -> Derivation:
     if errors := child.stderr.decode(errors="replace").strip():
         log.warning("SymPy's process wrote: %s", errors)
     # A child that was stopped may have left a last line unfinished.
-    printed = [json.loads(line) for line in child.stdout.split(b"\n")[:-1]]
-    # A form of a matrix is kept whole or not at all, since a missing entry would be read as 0.
-    forms = [list(rows) for _, rows in groupby(printed, key=lambda row: row[:2])]
-    if child.returncode != 0 and printed and printed[-1][1] != "R0":
-        forms.pop()
+    forms = [json.loads(line) for line in child.stdout.split(b"\n")[:-1]]
+    # A matrix is kept whole or not at all, since a missing entry would be read as 0.
     short = (form for form in forms if all(len(x[-1]) <= _MAX_PRINTED_CHARACTERS for x in form))
     rows = [row for form in short for row in form]
-    if lengths := [len(row[-1]) for row in printed if row[1] == "R0"]:
+    if lengths := [len(row[-1]) for form in forms for row in form if row[1] == "R0"]:
         if min(lengths) <= _MAX_PRINTED_CHARACTERS:
             return Derivation(Outcome.DERIVED, "", rows)
         return Derivation(Outcome.TOO_LONG, f"it has {min(lengths):,} characters", rows)

@@ -1,6 +1,6 @@
 """Formulas for the disease-free state, F, V and R0 (van den Driessche and Watmough 2002).
 
-Run as a script, it reads the arguments of `main` as JSON and prints one JSON line for each formula
+Run as a script, it reads the arguments of `main` as JSON and prints one JSON line for each matrix
 as soon as it is finished, so that the caller keeps those if the time runs out.
 
 This file must import nothing from hatgsa. In a conda environment, Snakemake adds hatgsa to the path
@@ -70,7 +70,7 @@ def derive(
     uninfected_names: list[str],
     steps: Steps,
     results: Sequence[int],
-) -> Iterator[Formula]:
+) -> Iterator[list[Formula]]:
     """Yield the entries of F, V and K = F V⁻¹ that are not 0, and R0, in two forms.
 
     In the first form a compartment stands for its disease-free size. Then come those sizes, and the
@@ -88,40 +88,39 @@ def derive(
     nobody_infected = dict.fromkeys(infected, 0)
     F = incidence.jacobian(infected).subs(nobody_infected)
     V = (incidence - rates).jacobian(infected).subs(nobody_infected)
-    yield from _entries("compartments", "F", F, infected_names)
-    yield from _entries("compartments", "V", V, infected_names)
+    yield _entries("compartments", "F", F, infected_names)
+    yield _entries("compartments", "V", V, infected_names)
     # K is restricted to the states at infection, which leaves its spectral radius unchanged.
     at_infection = [i for i in range(size) if any(F.row(i))]
     residence_times = V.LUsolve(sympy.eye(size)[:, at_infection], iszerofunc=lambda x: x == 0)
     K = (F[at_infection, :] * residence_times).applyfunc(sympy.factor)
     entered = [infected_names[i] for i in at_infection]
-    yield from _entries("compartments", "K", K, entered)
+    yield _entries("compartments", "K", K, entered)
     yield from _r0("compartments", K, _text)
 
     others = expressions[2 * size :]
     state = _disease_free_state(uninfected, others[: len(uninfected)], others[len(uninfected) :])
     if state is None:
         return
-    for compartment, value in state.items():
-        yield "parameters", "disease_free", compartment.name, "", _text(value)
+    yield [("parameters", "disease_free", x.name, "", _text(size)) for x, size in state.items()]
     F, V, K = (x.applyfunc(lambda entry: _at_state(entry, state)) for x in (F, V, K))
-    yield from _entries("parameters", "F", F, infected_names)
-    yield from _entries("parameters", "V", V, infected_names)
-    yield from _entries("parameters", "K", K, entered)
+    yield _entries("parameters", "F", F, infected_names)
+    yield _entries("parameters", "V", V, infected_names)
+    yield _entries("parameters", "K", K, entered)
     yield from _r0("parameters", K, _text_under_one_root)
 
 
-def _entries(basis: str, quantity: str, matrix: Any, names: list[str]) -> Iterator[Formula]:
-    for (i, j), formula in sorted(matrix.todok().items()):
-        yield basis, quantity, names[i], names[j], _text(formula)
+def _entries(basis: str, quantity: str, matrix: Any, names: list[str]) -> list[Formula]:
+    entries = sorted(matrix.todok().items())
+    return [(basis, quantity, names[i], names[j], _text(x)) for (i, j), x in entries]
 
 
-def _r0(basis: str, K: Any, write: Callable[[Any], str]) -> Iterator[Formula]:
+def _r0(basis: str, K: Any, write: Callable[[Any], str]) -> Iterator[list[Formula]]:
     blocks = (K.extract(part, part) for part in K.strongly_connected_components())
     radii = [_spectral_radius(block) for block in blocks]
     if None not in radii and (radii := [radius for radius in radii if radius != 0]):
         texts = list(dict.fromkeys(map(write, radii)))
-        yield basis, "R0", "", "", texts[0] if len(texts) == 1 else f"max({', '.join(texts)})"
+        yield [(basis, "R0", "", "", f"max({', '.join(texts)})" if texts[1:] else texts[0])]
 
 
 def _at_state(entry: Any, state: Mapping[Any, Any]) -> Any:
@@ -217,8 +216,8 @@ def main(cpu_seconds: float, **problem: Any) -> None:
     signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGPROF])
     signal.setitimer(signal.ITIMER_PROF, cpu_seconds)
     gc.disable()  # The process is short-lived, so collecting garbage would only slow it.
-    for formula in derive(**problem):
-        print(json.dumps(formula), flush=True)
+    for formulas in derive(**problem):
+        print(json.dumps(formulas), flush=True)
 
 
 if __name__ == "__main__":
