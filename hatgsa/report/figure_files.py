@@ -32,17 +32,18 @@ def render(figure: Figure, kind: str, **options: Any) -> bytes:
         options.setdefault("pil_kwargs", {"compression": "tiff_lzw"})
     if kind in POSTSCRIPT:
         _make_opaque(figure)
-    with matplotlib.rc_context(_font_embedding()):
+    with matplotlib.rc_context(_font_embedding(kind)):
         figure.savefig(file := io.BytesIO(), format=kind, **options)
     if kind in POSTSCRIPT:
         return re.sub(rb"%%CreationDate: .*\n", b"", file.getvalue(), count=1)
     return file.getvalue()
 
 
-def _font_embedding() -> dict[Any, int]:
-    """Return the settings for fonts that cannot be embedded as Type 42, which is TrueType."""
+def _font_embedding(kind: str) -> dict[Any, int]:
+    """Return the settings that embed the fonts in a format. Only TrueType can be Type 42."""
     if all(map(is_truetype, theme.current().fonts)):
-        return {}
+        # Matplotlib sizes a PDF's font subsets by the setting for PostScript, so they must agree.
+        return {"ps.fonttype": matplotlib.rcParams["pdf.fonttype"]} if kind == "pdf" else {}
     return {"pdf.fonttype": 3, "ps.fonttype": 3}
 
 

@@ -288,3 +288,8 @@ def test_the_workflow_writes_the_chosen_formats_and_follows_the_style_file(tmp_p
     shutil.move(folder, moved := tmp_path / "moved")
     hatgsa.load_results(moved).figure("scatter-R0").save(tmp_path / "again.png", dpi=50)
     assert (tmp_path / "again.png").read_bytes() == (moved / "figures/scatter-R0.png").read_bytes()
+
+
+def test_a_pdf_with_type_3_fonts_can_hold_greek_letters(study, tmp_path):
+    study().figure("flow-diagram").save(path := tmp_path / "a.pdf")
+    assert b"/Type3" in path.read_bytes() and b"/beta" in path.read_bytes()
