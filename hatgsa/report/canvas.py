@@ -17,14 +17,11 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import Colormap, to_hex
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
-from matplotlib.lines import Line2D
 
 from hatgsa.report import labels, theme
-from hatgsa.report.labels import label
 from hatgsa.report.look import FULL_WIDTH
 from hatgsa.report.ticks import drawable, log_axis, plain_ticks, spans_decades  # noqa: F401
 
-BLUE, ORANGE, SKY = "C0", "C1", "C4"  # These follow the palette, as `colour` does.
 INK, GREY, PALE = "#222222", "#8a8a8a", "#cfcfcf"
 _DASHES: tuple[Any, ...] = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2)))
 _MARKERS = "osD^vP"
@@ -174,11 +171,6 @@ def key(figure: Figure, handles: Mapping[str, Artist], **options: Any) -> Legend
     return legend
 
 
-def lines_key(figure: Figure, pens: Mapping[str, Mapping[str, Any]]) -> None:
-    """Add a legend of lines. Its keys are users' text."""
-    key(figure, {label(text): Line2D([], [], **style) for text, style in pens.items()})
-
-
 def cloud(ax: Axes, x: np.ndarray, y: np.ndarray) -> None:
     """Draw many runs as points. They are an image in a vector file, which keeps it small."""
     sns.scatterplot(x=x, y=y, color=colour(0), s=4, linewidth=0, alpha=0.4, rasterized=True, ax=ax)
@@ -190,7 +182,3 @@ def threshold_line(ax: Axes, which: str) -> None:
     if low <= 1 <= high:
         draw = ax.axvline if which == "x" else ax.axhline
         draw(1, color=colour(1), linestyle="--", linewidth=1.1)
-
-
-def bars(ax: Axes, places: Any, lengths: Any, height: float, colours: Any) -> None:
-    ax.barh(places, np.nan_to_num(lengths), height, color=colours, linewidth=0)

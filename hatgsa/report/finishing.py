@@ -5,9 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 from matplotlib.axis import Axis
-from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from matplotlib.text import Text
 from matplotlib.ticker import FixedLocator, LogLocator, MaxNLocator, ScalarFormatter
 
@@ -30,9 +28,6 @@ def finish(figure: Figure) -> None:
         if type(axis.get_major_formatter()) is ScalarFormatter:
             axis.set_major_formatter(PlainNumbers())
     _settle_text(figure, axes)
-    for line in figure.findobj(Line2D):
-        if line.get_color() in ("C0", "C1", "C4"):
-            line.set_color(to_hex(line.get_color()))
     if not (engine := figure.get_layout_engine()):
         return
     unwrapped = {text: text.get_text() for text, _ in _labels_and_room(figure)}

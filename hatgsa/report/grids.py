@@ -78,22 +78,20 @@ def index_grid(
     column: str,
     title: str,
     most: int,
-    words: Glossary | None = None,
-    row_labels: Mapping[str, str] | None = None,
+    words: Glossary,
+    row_labels: Mapping[str, str],
 ) -> Figure | None:
     """Draw ST or PRCC for several outputs at once, with the leading parameters across.
 
     `row_labels` gives markup in place of the text in the column `rows`.
     """
-    words = words or Glossary({})
     values = table.pivot(index=rows, columns="parameter", values=column).loc[table[rows].unique()]
     values = values.dropna(how="all")[:_MOST_ROWS].clip(upper=1)  # More is only sampling error.
     if values.empty:
         return None
     line_length = int(5.5 * canvas.figure_width())
     names = [
-        labels.wrap((row_labels or {}).get(row) or labels.label(row), line_length)
-        for row in values.index
+        labels.wrap(row_labels.get(row) or labels.label(row), line_length) for row in values.index
     ]
     size = values.abs().max()
     leading = values.abs().mean()[size >= min(_LEAST_SHOWN, size.max())]
