@@ -17,12 +17,11 @@ from hatgsa.dynamics.integrate.batch import Batch, positive_sizes
 # The sliver is at most this share of the time. Nearer to a pole, the rounding of the time is more
 # than the solver's tolerance of the distance that is left.
 _SLIVER = 1e-7
-# A compartment has a pole if its rate of loss per head, times the distance to the stop, is above
-# this. An ordinary rate gives far less within the sliver. The value is empirical.
-_MIN_RESIDUE = 1e-3
-# A formula has the pole too if it is this many times smaller at twice the distance; for a simple
-# pole that is 2, and for an ordinary formula it is 1.
+# A formula has a pole if it is this many times smaller at twice the distance. For a simple pole
+# that factor is 2, and for an ordinary formula it is 1.
 _SINGULAR = 1.1
+# A compartment empties if its rate of loss per head has a pole whose residue is above this.
+_MIN_RESIDUE = 1e-3
 _MAX_CONDITION = 1e6  # Beyond this, the compartments with poles only exchange among themselves.
 
 
@@ -53,16 +52,15 @@ def advance_past_poles(
 
 
 def _pass_pole(batch: Batch, run: int, observers: Observers) -> bool:
+    """Move a run across the sliver beside a stop, and return True, if there is a pole there."""
     system, y = batch.system, batch["y"][:, run]
     t, stop, end = (batch[field][0, run] for field in ("t", "stop", "end"))
-    earlier_stops = batch.stop_table[
-        int(batch["first_row"][0, run]) // batch.stop_table[0].size, :, 0
-    ]
-    previous = earlier_stops[earlier_stops < stop].max(initial=batch["begin"][0, run])
+    stops = batch.stop_table[int(batch["first_row"][0, run]) // batch.stop_table[0].size, :, 0]
+    previous = stops[stops < stop].max(initial=batch["begin"][0, run])
     sliver = min(_SLIVER * max(abs(previous), abs(stop)), (stop - previous) / 4)
     if stop - t <= sliver:
         target, inside, farther = stop, stop - sliver, stop - 2 * sliver
-    elif t - previous < sliver:
+    elif t < previous + sliver:
         target, inside, farther = previous + sliver, previous + sliver, previous + 2 * sliver
     else:
         return False
@@ -72,7 +70,8 @@ def _pass_pole(batch: Batch, run: int, observers: Observers) -> bool:
     values = take(batch.values, run) | inputs | {TIME: inside}
     jacobian = system.linearise(values, y)[1]
     loss = -np.diagonal(jacobian)
-    has_pole = loss * sliver > _MIN_RESIDUE
+    loss_farther = -np.diagonal(system.linearise(values | {TIME: farther}, y)[1])
+    has_pole = (loss * sliver > _MIN_RESIDUE) & (loss > _SINGULAR * loss_farther)
     if not (has_pole.any() and np.isfinite(jacobian).all()):
         return False
     # Each such compartment empties along its outflows, and may empty into another of them.
