@@ -213,6 +213,12 @@ def test_an_equilibrium_at_which_the_model_does_not_settle_is_not_printed():
 
 
 @pytest.mark.slow
+def test_shares_of_a_population_add_up_without_rounding():
+    latex = r0_latex(built(MODELS / "strata/three-ages.yaml"))
+    assert r"S_{\mathrm{old}}^{0} &= N_{\mathrm{old}}" in latex
+
+
+@pytest.mark.slow
 def test_a_periodic_model_gets_the_definition_and_no_formula():
     latex = r0_latex(built(MODELS / "time/seasonal-seir.yaml"))
     assert "monodromy" in latex and "wang2008" in latex and "driessche" not in latex

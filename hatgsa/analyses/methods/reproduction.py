@@ -199,7 +199,7 @@ class _Derivation:
             "host-vector cycle prints its square."
         )
         F, V, K, R0 = map(self._best, ("F", "V", "K", "R0"))
-        if F and V:
+        if F and V and len(infected) > 1:
             order = math_list(map(self.symbols.of, infected))
             text += f" The rows and columns are in the order {order}."
         blocks: list[Any] = [citing(text)]

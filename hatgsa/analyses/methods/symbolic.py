@@ -9,9 +9,11 @@ of the job's own process only, and a child of that process cannot import it.
 
 import gc
 import json
+import math
 import signal
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from fractions import Fraction
 from typing import Any
 
 import sympy
@@ -23,8 +25,17 @@ Formula = tuple[str, str, str, str, str]
 
 _FEW = 4  # A sum in this many symbols is quick to factor, which is an empirical choice.
 
+
+def _fraction(value: float) -> Any:
+    """Return a simple fraction that equals the number but for rounding, such as 1/365 or 99/100."""
+    exact = Fraction(value)
+    simple = (exact.limit_denominator(10**digits) for digits in range(1, 13))
+    near = (x for x in simple if abs(x - exact) <= 4 * math.ulp(value))
+    return sympy.Rational(*next(near, Fraction(repr(float(value)))).as_integer_ratio())
+
+
 _OPERATIONS: dict[str, Any] = {
-    "const": lambda value: sympy.Rational(value).limit_denominator(10**12) or sympy.Rational(value),
+    "const": _fraction,
     "add": lambda a, b: a + b,
     "sub": lambda a, b: a - b,
     "mul": lambda a, b: a * b,
@@ -139,7 +150,7 @@ def _text_under_one_root(radius: Any) -> str:
     if not (radius.is_Pow and radius.exp.is_Rational and radius.exp.p == 1):
         return _text(radius)
     factors = sympy.Mul.make_args(sympy.factor_terms(radius.base))
-    base = sympy.Mul(*(_shortest(x) if len(x.free_symbols) <= _FEW else x for x in factors))
+    base = sympy.Mul(*(x.factor() if len(x.free_symbols) <= _FEW else x for x in factors))
     if (root := base**radius.exp).is_Symbol:  # The model has R0 as an input.
         return _text(root)
     return f"sqrt({_text(base)})" if radius.exp.q == 2 else f"({_text(base)})^({radius.exp})"
