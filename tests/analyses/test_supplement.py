@@ -290,7 +290,7 @@ def test_check_prints_the_equations_and_r0(write, tmp_path):
     latex = hatgsa_command(tmp_path, "check", "model.yaml", "--latex").stdout
     page = Page(latex, {symbol_of(model.spec, x): y for x, y in model.baseline.items()})
     p = model.baseline
-    assert r"\frac{dS}{dt}" in page
+    assert r"\frac{dS}{dt}" in page and "Watmough" in latex and r"\cite" not in latex
     assert page["R_{0}"] == pytest.approx(p["beta"] / (p["gamma"] + p["mu"]))
 
 
