@@ -33,6 +33,7 @@ _HOUSE_RULES: dict[str, Any] = {
     "axes.titlelocation": "center",  # A user's `set_title` then replaces our title.
     "axes.titley": 1,  # Otherwise every drawing measures the axes again to place the title.
     "text.hinting": "no_hinting",  # Text then has the same width in every format.
+    **{"pdf.fonttype": 42, "ps.fonttype": 42},  # Many journals refuse Type 3 fonts.
     "svg.hashsalt": "hatgsa",  # Otherwise the identifiers in an SVG file are random.
 }
 # A style file cannot change these, because labels and layout depend on them.
@@ -103,9 +104,6 @@ def _settings(look: Look) -> dict[str, Any]:
         **seaborn_theme,
         **_HOUSE_RULES,
         **dict.fromkeys(_TICK_AND_KEY_SIZES, 8),
-        # Many journals refuse Type 3 fonts, but embedding TrueType takes a third of a figure's
-        # time. A study that sets a width or a font is taken to be meant for one.
-        **dict.fromkeys(("pdf.fonttype", "ps.fonttype"), 42 if look.width or look.font else 3),
         "font.size": size,
         "font.family": [look.font or DEFAULT_FONT],
         "figure.dpi": look.dpi,

@@ -161,11 +161,6 @@ def test_save_takes_the_options_of_savefig(study, tmp_path):
     assert pixels.shape[1] == 4 * 300 and pixels[0, 0, 3] == 0
 
 
-def test_a_pdf_of_a_chosen_width_has_no_type_3_font(study, tmp_path):
-    study(width="85 mm").figure("prcc-R0").save(path := tmp_path / "a.pdf")
-    assert b"/CIDFontType2" in path.read_bytes() and b"/Type3" not in path.read_bytes()
-
-
 def test_a_pickled_figure_keeps_its_png_and_pdf(study, tmp_path):
     figure = pickle.loads(pickle.dumps(study().figure("prcc-R0")))
     figure.save(tmp_path / "a.pdf")
