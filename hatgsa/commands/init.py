@@ -28,7 +28,8 @@ class _SchemaWithDescriptions(GenerateJsonSchema):
         described, section = super().model_schema(schema), schema["cls"]
         for name, text in _docstrings(section).items():
             key = section.model_fields[name].alias or name
-            described["properties"][key]["description"] = text
+            if key in described["properties"]:  # An internal field is left out of the schema.
+                described["properties"][key]["description"] = text
         return described
 
 

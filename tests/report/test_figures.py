@@ -285,6 +285,6 @@ def test_the_workflow_writes_the_chosen_formats_and_follows_the_style_file(tmp_p
     assert (tmp_path / "again.png").read_bytes() == (moved / "figures/scatter-R0.png").read_bytes()
 
 
-def test_a_pdf_with_type_3_fonts_can_hold_greek_letters(study, tmp_path):
+def test_a_pdf_with_greek_letters_has_no_type_3_font(study, tmp_path):
     study().figure("flow-diagram").save(path := tmp_path / "a.pdf")
-    assert b"/Type3" in path.read_bytes() and b"/beta" in path.read_bytes()
+    assert b"/CIDFontType2" in path.read_bytes() and b"/Type3" not in path.read_bytes()
