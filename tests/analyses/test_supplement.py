@@ -267,7 +267,8 @@ def test_the_supplement_compiles_and_its_parts_fit_a_plain_article(source, keys,
     results = hatgsa.analyse(source, **SMALL, **keys)
     results.save_paper(tmp_path)
     paper = results.paper
-    assert ("adjoints.tex" in paper) == ("Pontryagin" in paper["methods.tex"]) == bool(keys)
+    has_control = "control" in keys
+    assert ("adjoints.tex" in paper) == ("Pontryagin" in paper["methods.tex"]) == has_control
     cited = ",".join(re.findall(r"\\citep\{(.*?)\}", paper["supplement.tex"])).split(",")
     assert set(cited) == set(re.findall(r"@\w+\{(\w+),", paper["references.bib"]))
     compiled(tmp_path, "supplement.tex")
