@@ -148,8 +148,9 @@ def test_results_of_format_2_are_upgraded_and_keep_their_numbers(study, upgraded
     for name in before:
         assert set(before[name].columns) <= set(after[name].columns), name
     # The tolerance allows for another kind of processor than the one that stored them.
-    compared = ["baseline", "elasticity", "uncertainty", "prcc", "sobol", "formulas"]
-    for name in [*compared, "time_course" if study == "sir" else "scenarios"]:
+    compared = ["baseline", "elasticity", "uncertainty", "prcc", "sobol"]
+    # Format 2 derived no formula for the model with pulses, so there is none to compare.
+    for name in compared + (["time_course", "formulas"] if study == "sir" else ["scenarios"]):
         was, now = before[name], after[name]
         pd.testing.assert_frame_equal(now[was.columns], was, rtol=1e-5, atol=1e-9, obj=name)
     assert json.loads((new / "provenance.json").read_text())["format_version"] == FORMAT_VERSION
