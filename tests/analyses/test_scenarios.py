@@ -172,6 +172,7 @@ def test_bad_keys_are_refused(keys, words):
     assert words in refusal(lambda: study(**keys))
 
 
+@pytest.mark.slow
 def test_the_map_of_a_condition_is_its_chance_across_the_draws():
     sweeps = {"map": ["act", "more"], "ranges": {"act": [0, 1], "more": [0, 0.5]}, "points": 6}
     results = study(lhs={"samples": 256}, sweeps=sweeps, outputs=["left", "soon"])

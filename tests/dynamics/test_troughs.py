@@ -106,6 +106,7 @@ def test_the_next_wave_comes_on_time(write, case):
         assert found[:, 2:] == pytest.approx(np.exp(exact[:, 2:]), rel=1e-3, abs=1e-13)
 
 
+@pytest.mark.slow
 def test_a_route_that_is_switched_off_with_a_zero_hides_no_trough(write):
     text = write(CASES["chronic cases"][0]).read_text().replace("b*S*I", "b*S*(I + e*C)")
     model = hatgsa.load_model(write(text.replace('"b": 1,', '"b": 1, "e": 0,')))

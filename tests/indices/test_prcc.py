@@ -43,6 +43,7 @@ def test_prcc_matches_an_independent_implementation(ties):
     assert found["low"].tolist() == pytest.approx(np.tanh(np.arctanh(r) - margin))
 
 
+@pytest.mark.slow
 def test_intervals_of_an_idle_parameter_cover_zero_95_times_in_100():
     covered = 0
     for seed in range(400):

@@ -46,6 +46,7 @@ def test_thirty_inputs_of_which_one_matters_only_through_another():
 
 
 @pytest.mark.parametrize("kind", ["independent", "repeated", "chain"])
+@pytest.mark.slow
 def test_intervals_cover(kind):
     hits = []
     for seed in range(40):

@@ -67,6 +67,7 @@ def test_resources_grow_with_the_work_and_on_a_retry(plan):
         assert need(plan, small) < need(plan, large) < need(plan, large, 2)
 
 
+@pytest.mark.slow
 def test_the_pilot_sees_slow_runs_that_the_baseline_hides(write, tmp_path):
     """Where r > 25 this is Lorenz's chaos, which costs thousands of times as much as rest."""
     lorenz = {

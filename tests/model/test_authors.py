@@ -140,6 +140,7 @@ def test_no_outbreak_is_claimed_that_r_start_rules_out():
     )
 
 
+@pytest.mark.slow
 def test_the_report_says_when_r0_is_at_the_start_and_when_the_hosts_die_out():
     text = said(AUTHORS / "shrinking.yaml")
     assert "R0 at the start" in text and "dies out" in text and "persists in all 128" in text
@@ -154,6 +155,7 @@ def test_what_never_changes_has_no_time_of_peak():
     assert "In the long run `overflow` is 0" in " ".join(results["findings"]["finding"])
 
 
+@pytest.mark.slow
 def test_a_study_in_which_nearly_all_fail_is_refused_with_the_reason(tmp_path):
     path = AUTHORS / "all-runs-fail.yaml"
     checked = hatgsa_command(tmp_path, "check", path, "--json")

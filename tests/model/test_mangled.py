@@ -64,6 +64,7 @@ def test_mangled_models(write, seed):
 
 
 @pytest.mark.parametrize("seed", [2])
+@pytest.mark.slow
 def test_mangled_tables(write, seed):
     model = read_model(MODELS / "closed-sir.yaml")
     originals = [path.read_text(errors="replace") for path in sorted(MODELS.glob("table-*"))]
@@ -73,6 +74,7 @@ def test_mangled_tables(write, seed):
 
 
 @pytest.mark.parametrize("seed", [3])
+@pytest.mark.slow
 def test_mangled_configs(write, seed):
     write(SIR)
     write("beta\n" + "".join(f"{0.1 + row / 1e5}\n" for row in range(8192)), "posterior.csv")

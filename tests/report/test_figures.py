@@ -124,6 +124,7 @@ def test_all_text_is_large_enough_inside_the_figure_and_apart(millimetres):
         assert np.ptp(pixels, axis=2).max() <= 1, name
 
 
+@pytest.mark.slow
 def test_a_users_settings_change_nothing_and_are_left_alone(study, tmp_path):
     def files():
         for suffix in ("png", "pdf", "svg", "eps", "tiff"):
